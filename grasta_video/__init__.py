@@ -1,0 +1,43 @@
+"""Separate video into background and moving objects with GRASTA.
+
+The names in `__all__`, and those of `grasta_video.subspace`, are the public interface. Every other
+module is private. Names load on first use, so importing the package loads neither numba nor OpenCV.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from grasta_video.errors import GrastaError, InputError, ModelError, OutputError, SettingsError
+    from grasta_video.separation.result import Separation
+    from grasta_video.separation.settings import Settings
+    from grasta_video.separation.subtractor import BackgroundSubtractor
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BackgroundSubtractor",
+    "GrastaError",
+    "InputError",
+    "ModelError",
+    "OutputError",
+    "Separation",
+    "Settings",
+    "SettingsError",
+]
+
+_HOMES = {
+    "BackgroundSubtractor": "separation.subtractor",
+    "Separation": "separation.result",
+    "Settings": "separation.settings",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'errors')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: the trainer, the separators and the model file."""

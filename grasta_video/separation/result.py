@@ -1,0 +1,30 @@
+"""One separated frame."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """A frame and its parts, all uint8 and of one size.
+
+    `frame` is the input after `scale` and `grey`. It and `background` are (height, width, 3) BGR,
+    or (height, width) when grey. `mask` is (height, width), 255 on moving objects and 0 elsewhere.
+    """
+
+    frame: np.ndarray
+    background: np.ndarray
+    mask: np.ndarray
+
+    @cached_property
+    def foreground(self) -> np.ndarray:
+        """The moving objects on black."""
+        return cv2.copyTo(self.frame, self.mask)
+
+    @cached_property
+    def residual(self) -> np.ndarray:
+        """`frame - background`, around mid-grey and clipped to 0..255."""
+        return cv2.addWeighted(self.frame, 1, self.background, -1, 128)
