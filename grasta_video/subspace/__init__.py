@@ -1,0 +1,1 @@
+"""GRASTA on plain vectors. Imports no OpenCV."""

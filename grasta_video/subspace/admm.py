@@ -1,0 +1,161 @@
+"""Algorithm 2: least absolute deviations by ADMM."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grasta_video._jit import helper, kernel
+
+PENALTY_GROWTH = 1.8  # per iteration, as in the authors' program: 20 iterations span five decades
+_BLOCK = 1024  # entries handled at a time, so that a block's rows stay in the first-level cache
+_RIDGE = 1e-10  # of the Gram matrix's trace: keeps it invertible when the rows do not fix w
+
+
+class Fit(NamedTuple):
+    """The solution of `min ‖s‖₁ subject to Uw + s = v`."""
+
+    weights: np.ndarray  # w, (rank,) float64
+    outliers: np.ndarray  # s, (entries,)
+    dual: np.ndarray  # y, (entries,), within ±1
+    residual: np.ndarray  # v − Uw, (entries,)
+    iterations: int
+
+
+def solve(
+    rows: np.ndarray,
+    observed: np.ndarray,
+    *,
+    penalty: float,
+    iterations: int,
+    growth: float = PENALTY_GROWTH,
+    absolute_tolerance: float = 1e-7,
+    relative_tolerance: float = 1e-4,
+) -> Fit:
+    """Fit `observed` (entries,) with the basis rows `rows` (rank, entries), of one float type.
+
+    `penalty` is the first ρ: residuals beyond 1/ρ start out as outliers. This is the textbook form
+    (shrink by 1/ρ, dual scaled by 1/ρ), where the paper prints 1/(1+ρ) and an unscaled dual.
+    Costs O(entries · rank · (rank + iterations)).
+    """
+    rank = len(rows)
+    gram, work = np.empty((rank, rank)), np.zeros((6, rank))
+    residual, outliers, dual = observed.copy(), np.empty_like(observed), np.zeros_like(observed)
+    _gram(rows, observed, gram, work[0])
+    inverse = np.linalg.inv(gram + (_RIDGE * gram.trace() + 1e-30) * np.eye(rank))
+    tolerances = float(absolute_tolerance), float(relative_tolerance)
+    schedule = float(penalty), float(growth), int(iterations)
+    used = _iterate(rows, gram, inverse, work, residual, outliers, dual, *schedule, *tolerances)
+    return Fit(work[1], outliers, dual, residual, used)
+
+
+@helper
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    total = left.dtype.type(0)
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def _gram(rows: np.ndarray, observed: np.ndarray, gram: np.ndarray, projection: np.ndarray) -> None:
+    """`gram = UᵀU` and `projection = Uᵀv`, summed in float64 so that the inverse can be trusted."""
+    for j in range(len(rows)):
+        for k in range(j + 2):
+            left, right = rows[j], rows[k] if k <= j else observed
+            total = 0.0
+            for i in range(len(left)):
+                total += np.float64(left[i]) * np.float64(right[i])
+            if k <= j:
+                gram[j, k] = gram[k, j] = total
+            else:
+                projection[j] = total
+
+
+@helper
+def _sweep(
+    rows: np.ndarray,
+    move: np.ndarray,
+    residual: np.ndarray,
+    outliers: np.ndarray,
+    dual: np.ndarray,
+    penalty: float,
+    pull: np.ndarray,
+) -> tuple[float, float]:
+    """Move w, then update s and y. Sets `pull = Uᵀy`; returns ‖Uw + s − v‖² and ‖s‖².
+
+    With `z = v − Uw − y/ρ`, shrinking gives `s = z − clip(z, ±1/ρ)` and so `y = −ρ clip(z, ±1/ρ)`.
+    """
+    real = residual.dtype.type
+    rho, limit = real(penalty), real(1 / penalty)
+    gap_squared = outliers_squared = 0.0
+    for k in range(len(rows)):
+        pull[k] = 0.0
+    for start in range(0, len(residual), _BLOCK):
+        stop = start + _BLOCK
+        r, s, y = residual[start:stop], outliers[start:stop], dual[start:stop]
+        for k in range(len(rows)):
+            row, amount = rows[k][start:stop], real(move[k])
+            for i in range(len(r)):
+                r[i] -= amount * row[i]
+        gaps = sizes = real(0)
+        for i in range(len(r)):
+            scaled = y[i] * limit
+            z = r[i] - scaled
+            inside = min(max(z, -limit), limit)
+            s[i] = z - inside
+            y[i] = -rho * inside
+            gaps += (inside + scaled) * (inside + scaled)
+            sizes += (z - inside) * (z - inside)
+        gap_squared += gaps
+        outliers_squared += sizes
+        for k in range(len(rows)):
+            pull[k] += _dot(rows[k][start:stop], y)
+    return gap_squared, outliers_squared
+
+
+@kernel
+def _iterate(
+    rows: np.ndarray,
+    gram: np.ndarray,
+    inverse: np.ndarray,
+    work: np.ndarray,
+    residual: np.ndarray,
+    outliers: np.ndarray,
+    dual: np.ndarray,
+    penalty: float,
+    growth: float,
+    iterations: int,
+    absolute: float,
+    relative: float,
+) -> int:
+    """The loop of Algorithm 2, with its stopping rule. Returns the iterations used.
+
+    The w step is taken as an increment, `(UᵀU)⁻¹ · demand`. All it needs of the long vectors is
+    Uᵀy, which is bounded, so float32 loses nothing to cancellation as ρ grows.
+    """
+    rank, entries = rows.shape
+    demand, weights, move = work[0], work[1], work[2]
+    pull, last_pull, last_gap = work[3], work[4], work[5]
+    observed_squared = np.float64(_dot(residual, residual))
+    for k in range(rank):
+        last_gap[k] = -demand[k]  # Uᵀ(Uw + s − v) at w = s = 0
+    for iteration in range(iterations):
+        for k in range(rank):
+            move[k] = _dot(inverse[k], demand)
+            weights[k] += move[k]
+        gap_squared, outliers_squared = _sweep(rows, move, residual, outliers, dual, penalty, pull)
+        fit_squared = drift_squared = 0.0
+        for k in range(rank):
+            gap = (pull[k] - last_pull[k]) / penalty
+            drift = gap - last_gap[k] - _dot(gram[k], move)  # Uᵀ(s − previous s)
+            drift_squared += drift * drift
+            fit_squared += weights[k] * _dot(gram[k], weights)
+            demand[k] = -gap - pull[k] / (penalty * growth)
+            last_pull[k], last_gap[k] = pull[k], gap
+        largest = np.sqrt(max(fit_squared, max(outliers_squared, observed_squared)))
+        primal_limit = np.sqrt(entries) * absolute + relative * largest
+        dual_limit = np.sqrt(rank) * absolute + relative * penalty * np.sqrt(_dot(pull, pull))
+        if np.sqrt(gap_squared) <= primal_limit and penalty * np.sqrt(drift_squared) <= dual_limit:
+            return iteration + 1
+        penalty *= growth
+    return iterations

@@ -1,0 +1,57 @@
+"""Algorithm 3: the multi-level adaptive step size."""
+
+import math
+
+import numpy as np
+
+from grasta_video._jit import kernel
+
+# The paper's constants.
+MU_MIN, MU_START, MU_MAX = 1.0, 3.0, 15.0
+SIGMOID_WIDTH = 0.1
+
+
+class StepSize:
+    """Halves the step while successive gradients disagree, and doubles it while they agree."""
+
+    def __init__(self, size: int, rank: int, dtype: np.dtype):
+        self.mu, self.level = MU_START, 0
+        # The last gradient Γwᵀ, as two unit vectors. Γ is taken as Γ₁, since the solver's optimum
+        # has Γ₂ = Uᵀy = 0, and this keeps the cost at O(|Ω|).
+        self._gradient = np.zeros(size, dtype)
+        self._sample = np.empty(0, np.int64)
+        self._weights = np.zeros(rank)
+
+    def update(self, sample: np.ndarray, gradient: np.ndarray, weights: np.ndarray) -> float:
+        """Take in a gradient and return `η/C = 2⁻ˡ / (1 + μ)`.
+
+        The sigmoid gets the cosine between the gradients, not their inner product as printed, so
+        that the rule does not depend on the data's scale.
+        """
+        unit = weights / (math.sqrt(weights @ weights) or 1.0)
+        cosine = _swap(self._gradient, self._sample, sample, gradient) * (unit @ self._weights)
+        self._sample, self._weights = sample, unit
+        # The paper's sigmoid(−x), for f_max = −f_min = 1.
+        self.mu -= math.tanh(cosine / (2 * SIGMOID_WIDTH))
+        if self.mu >= MU_MAX:
+            self.mu, self.level = MU_START, self.level + 1
+        elif self.mu <= MU_MIN:
+            self.mu, self.level = MU_START, self.level - 1
+        return 2.0**-self.level / (1 + self.mu)
+
+
+@kernel
+def _swap(
+    kept: np.ndarray, kept_sample: np.ndarray, sample: np.ndarray, gradient: np.ndarray
+) -> float:
+    """Replace the unit vector `kept` by `gradient`'s direction; return the cosine between them."""
+    product = squared = 0.0
+    for j in range(len(sample)):
+        product += kept[sample[j]] * gradient[j]
+        squared += gradient[j] * gradient[j]
+    shrink = 1 / np.sqrt(squared) if squared > 0 else 0.0
+    for j in range(len(kept_sample)):
+        kept[kept_sample[j]] = 0
+    for j in range(len(sample)):
+        kept[sample[j]] = gradient[j] * shrink
+    return product * shrink
