@@ -1,0 +1,60 @@
+"""The saved model: a versioned .npz with no pickle, written atomically.
+
+`format` is the format's number and `header` is JSON text. Every other entry is a numeric array.
+"""
+
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grasta_video.errors import ModelError, OutputError
+
+FORMAT = 1
+
+State = dict[str, np.ndarray]
+
+
+def write_model(path: Path, header: dict[str, Any], state: State) -> None:
+    """Write the file whole, or leave what was there."""
+    entries: dict[str, Any] = {"format": FORMAT, "header": json.dumps(header), **state}
+    partial = path.parent / f".{uuid.uuid4().hex}.partial"
+    try:
+        try:
+            with partial.open("wb") as file:
+                np.savez(file, allow_pickle=False, **entries)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise OutputError(f"{path}: cannot write the model: {error.strerror}") from error
+
+
+def read_model(path: Path) -> tuple[dict[str, Any], State]:
+    """The header and the arrays."""
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise ModelError(f"{path}: cannot read the model: {error.strerror}") from error
+    try:
+        with file, np.load(file, allow_pickle=False) as archive:
+            number = int(archive["format"])
+            if number <= FORMAT:
+                state = {name: archive[name] for name in archive.files if name != "format"}
+                return dict(json.loads(str(state.pop("header")))), state
+    except Exception as error:  # zipfile, zlib, json and numpy each raise their own kinds
+        raise damaged(path) from error
+    raise ModelError(
+        f"{path}: the model has format {number}, and this release reads up to format {FORMAT};"
+        " upgrade grasta-video"
+    )
+
+
+def damaged(path: Path) -> ModelError:
+    """The refusal of a file that cannot be made sense of."""
+    return ModelError(f"{path}: the file is damaged, or is not a grasta-video model")

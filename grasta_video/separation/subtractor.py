@@ -1,0 +1,258 @@
+"""`BackgroundSubtractor`, the Python interface."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, replace
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, Self
+
+import cv2
+import numpy as np
+
+from grasta_video.errors import GrastaError, InputError, ModelError
+from grasta_video.separation.limits import check_size, scaled_size
+from grasta_video.separation.model_file import damaged, read_model, write_model
+from grasta_video.separation.plain import PlainSeparator
+from grasta_video.separation.result import Separation
+from grasta_video.separation.settings import Settings
+
+_FIXED_BY_MODEL = ("preset", "rank", "grey", "scale")
+
+
+class BackgroundSubtractor:
+    """Separates the frames of one camera into background and moving objects.
+
+    The keywords are the fields of `Settings`, which mirror the command line's flags. Frames are
+    uint8 arrays of one size: (height, width, 3) BGR, (height, width) grey, or BGRA.
+    One thread at a time may use a subtractor.
+    """
+
+    def __init__(self, **options: Any):
+        self._settings = Settings.create(**options)
+        self.reset()
+
+    @property
+    def settings(self) -> Settings:
+        """The options in force."""
+        return self._settings
+
+    @property
+    def threshold(self) -> float:
+        """The sensitivity, in grey levels; lower marks more. It can be set between frames."""
+        return self._settings.threshold
+
+    @threshold.setter
+    def threshold(self, value: float) -> None:
+        self._settings = replace(self._settings, threshold=value)
+        if self._separator is not None:
+            self._separator.settings = self._settings
+
+    @property
+    def trained(self) -> bool:
+        """Whether training is over: after `fit`, `load`, or `train_frames` frames of warm-up."""
+        return self._separator is not None and self._warm_up is None
+
+    def reset(self) -> None:
+        """Forget the scene and the frame size. The next frame starts a new warm-up."""
+        self._separator: PlainSeparator | None = None
+        self._warm_up: list[np.ndarray] | None = None
+        self._source_shape: tuple[int, ...] | None = None
+        self._model_path: Path | None = None
+        self._watched: np.ndarray | None = None
+
+    def fit(self, frames: Iterable[np.ndarray]) -> Self:
+        """Learn the background afresh from frames in time order. People may be in view.
+
+        Of a list or an array longer than `train_frames`, `train_from` picks the frames. Any other
+        iterable is read once, as far as `train_frames`.
+        """
+        self.reset()
+        prepared = map(self._admit, self._training_frames(frames))
+        try:
+            self._train(prepared)
+        except BaseException:
+            self.reset()
+            raise
+        return self
+
+    def apply(
+        self, image: np.ndarray, fgmask: np.ndarray | None = None, learningRate: float = -1
+    ) -> np.ndarray:
+        """The mask of a frame: uint8, 255 on moving objects and 0 elsewhere.
+
+        The arguments are those of OpenCV's subtractors. `fgmask` is filled if it has the mask's
+        shape. A `learningRate` of 0 learns nothing from this frame and 1 starts again from it;
+        any other leaves the rate to the tracker.
+        """
+        if learningRate >= 1:
+            self.reset()
+        mask = self._mask(self._admit(image), learn=learningRate != 0)
+        if fgmask is None or fgmask.shape != mask.shape or fgmask.dtype != mask.dtype:
+            return mask
+        fgmask[:] = mask
+        return fgmask
+
+    def separate(self, frame: np.ndarray, *, learn: bool = True) -> Separation:
+        """As `apply`, and with the background and the foreground."""
+        frame = self._admit(frame)
+        mask = self._mask(frame, learn=learn)
+        return Separation(frame, self.getBackgroundImage(), mask)
+
+    def prepare(self, frame: np.ndarray) -> np.ndarray:
+        """The frame after `scale` and `grey`, which is what gets separated."""
+        frame = _checked(frame)
+        size = scaled_size(frame.shape[1], frame.shape[0], self._settings.scale)
+        if size != frame.shape[1::-1]:
+            frame = cv2.resize(frame, size, interpolation=cv2.INTER_AREA)
+        grey = self._settings.grey or len(self._source_shape or frame.shape) == 2
+        if grey != (frame.ndim == 2):
+            frame = cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY if grey else cv2.COLOR_GRAY2BGR)
+        return frame
+
+    def getBackgroundImage(self) -> np.ndarray:
+        """The background of the last frame. The name is OpenCV's."""
+        return self._started().background()
+
+    def plate(self) -> np.ndarray:
+        """One picture of the empty scene."""
+        return self._started().plate()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, so that `load` goes on exactly as this subtractor would."""
+        state = self._started().state()
+        if self._warm_up is not None:
+            state["warm_up"] = np.array(self._warm_up)
+        if self._watched is not None:
+            state["watched"] = self._watched
+        header = {
+            "settings": asdict(self._settings),
+            "source_shape": self._source_shape,
+            "random": self._random.bit_generator.state,
+        }
+        write_model(Path(path), header, state)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], **options: Any) -> Self:
+        """Read a saved model. `options` override its settings, except those that shape it."""
+        path = Path(path)
+        header, state = read_model(path)
+        try:
+            saved = Settings(**header["settings"])
+        except (KeyError, TypeError, GrastaError) as error:
+            raise damaged(path) from error
+        given = {name: value for name, value in options.items() if value is not None}
+        subtractor = cls(**{**asdict(saved), **given})
+        for name in _FIXED_BY_MODEL:
+            if getattr(subtractor.settings, name) != getattr(saved, name):
+                raise ModelError(
+                    f"{path}: the model was trained with {name} {getattr(saved, name)},"
+                    f" which cannot change to {given[name]}; train a new one"
+                )
+        try:
+            subtractor._restore(header, state)
+        except (KeyError, TypeError, ValueError, IndexError, OverflowError, cv2.error) as error:
+            raise damaged(path) from error
+        if (subtractor.settings.roi, subtractor.settings.ignore) != (saved.roi, saved.ignore):
+            subtractor._watch()
+        subtractor._model_path = path
+        return subtractor
+
+    def _restore(self, header: dict[str, Any], state: dict[str, np.ndarray]) -> None:
+        self._source_shape = tuple(header["source_shape"])
+        check_size(self._source_shape[1], self._source_shape[0], self._settings)
+        shape = self.prepare(np.zeros(self._source_shape, np.uint8)).shape
+        self._watched = state.pop("watched", None)
+        self._warm_up = list(state.pop("warm_up")) if "warm_up" in state else None
+        self._separator = self._new_separator(shape)
+        self._separator.restore(state)
+        self._random.bit_generator.state = header["random"]
+
+    def _started(self) -> PlainSeparator:
+        if self._separator is None:
+            raise InputError("there is no background yet: call fit() or apply() first")
+        return self._separator
+
+    def _training_frames(self, frames: Iterable[np.ndarray]) -> Iterable[np.ndarray]:
+        count = self._settings.train_frames
+        if not isinstance(frames, list | tuple | np.ndarray) or len(frames) <= count:
+            return islice(frames, count)
+        if self._settings.train_from == "first":
+            return frames[:count]
+        edges = np.arange(count + 1) * len(frames) // count
+        picks = np.random.default_rng(self._settings.seed).integers(edges[:-1], edges[1:])
+        return [frames[index] for index in picks]
+
+    def _admit(self, frame: np.ndarray) -> np.ndarray:
+        """Check a frame against the size of the first, and prepare it."""
+        frame = _checked(frame)
+        height, width = frame.shape[:2]
+        if self._source_shape is None:
+            check_size(width, height, self._settings)
+            self._source_shape = frame.shape
+            self._watch()
+        elif (height, width) != self._source_shape[:2]:
+            known = f"{self._source_shape[1]}×{self._source_shape[0]}"
+            if self._model_path is not None:
+                raise ModelError(
+                    f"{self._model_path}: the model is for frames of {known}, not {width}×{height}"
+                )
+            raise InputError(f"a frame of {width}×{height} follows frames of {known}")
+        return self.prepare(frame)
+
+    def _watch(self) -> None:
+        if not self._settings.roi and not self._settings.ignore:
+            self._watched = None
+            return
+        from grasta_video.separation.regions import watched_pixels
+
+        assert self._source_shape is not None
+        source_size = self._source_shape[1], self._source_shape[0]
+        size = scaled_size(*source_size, self._settings.scale)
+        self._watched = watched_pixels(self._settings.roi, self._settings.ignore, source_size, size)
+
+    def _new_separator(self, shape: tuple[int, ...]) -> PlainSeparator:
+        self._random = np.random.default_rng(self._settings.seed)
+        return PlainSeparator(self._settings, shape, self._random)
+
+    def _train(self, frames: Iterator[np.ndarray]) -> None:
+        first = next(frames, None)
+        if first is None:
+            raise InputError("there is no frame to train on")
+        separator = self._new_separator(first.shape)
+        separator.train(chain([first], frames))
+        self._separator = separator
+
+    def _mask(self, frame: np.ndarray, *, learn: bool) -> np.ndarray:
+        if self._separator is None:  # until training, the first frame stands for the background
+            self._train(iter([frame]))
+            self._warm_up = []
+        if self._warm_up is not None and (learn or not self._warm_up):
+            self._warm_up.append(frame.copy())
+            if len(self._warm_up) >= self._settings.train_frames:
+                self._train(iter(self._warm_up))
+                self._warm_up = None
+        mask = self._started().apply(frame, learn=learn and self._settings.mode == "track")
+        if self._watched is not None:
+            cv2.bitwise_and(mask, self._watched, mask)
+        return mask
+
+
+def compile_kernels(settings: Settings) -> None:
+    """Load or compile now every kernel that these settings can call, by rehearsing a tiny clip."""
+    frames = np.random.default_rng(0).integers(0, 256, (3, 24, 32, 3), np.uint8)
+    subtractor = BackgroundSubtractor(preset=settings.preset, mode="track", train_cycles=1)
+    subtractor.fit(frames[:2]).separate(frames[2])
+
+
+def _checked(frame: np.ndarray) -> np.ndarray:
+    """The frame as contiguous BGR or grey."""
+    if not isinstance(frame, np.ndarray):
+        raise InputError(f"a frame must be a numpy array, not {type(frame).__name__}")
+    if frame.dtype != np.uint8:
+        raise InputError(f"a frame must be of type uint8, not {frame.dtype}")
+    if frame.ndim < 2 or frame.shape[2:] not in ((), (1,), (3,), (4,)) or frame.size == 0:
+        raise InputError(f"a frame must be grey, BGR or BGRA, not of shape {frame.shape}")
+    if frame.shape[2:] == (4,):
+        return cv2.cvtColor(frame, cv2.COLOR_BGRA2BGR)
+    return np.ascontiguousarray(frame[..., 0] if frame.shape[2:] == (1,) else frame)
