@@ -1,0 +1,124 @@
+"""One opening of a camera, seen from the parent of its capture process."""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from io import BufferedReader
+from typing import Any
+
+from grasta_video.sources.live import causes, grabber
+from grasta_video.sources.live.address import Address
+from grasta_video.sources.live.wire import Request, receive, send
+
+START_SECONDS = 3.0  # for Python and OpenCV to load, on top of the timeout for opening
+WATCH_SECONDS = 0.1  # between two looks at the deadline
+PIPE_BYTES = 1 << 20  # Linux's limit; at the usual 64 kB a 720p frame takes 43 hand-overs
+
+
+class Disconnected(Exception):
+    """No more frames will come. `kind` is the capture process's word, and the message the cause."""
+
+    def __init__(self, kind: str, cause: str):
+        super().__init__(cause)
+        self.kind = kind
+
+
+def python_process(*arguments: str, **options: Any) -> "subprocess.Popen[bytes]":
+    """Start this Python with our modules, out of reach of the terminal's Ctrl-C."""
+    environment = {
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join(sys.path),
+        "OPENCV_FFMPEG_LOGLEVEL": "24",  # warnings, among which is the status of an HTTP reply
+    }
+    return subprocess.Popen(
+        [sys.executable, "-P", *arguments],
+        env=environment,
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        **options,
+    )
+
+
+class Connection:
+    """Reads one camera until it fails, stalls, or `stop` is set."""
+
+    def __init__(self, address: Address, request: Request, threaded: bool, stop: threading.Event):
+        self.damaged = False
+        self._address, self._request, self._stop = address, request, stop
+        self._frames = 0
+        self._logged_cause: str | None = None
+        self._timed_out = False
+        self._deadline = time.monotonic() + START_SECONDS + request.open_timeout
+        pipe = subprocess.PIPE
+        self._process: Any = python_process(
+            "-m", grabber.__name__, stdin=pipe, stdout=pipe, stderr=pipe, bufsize=0
+        )
+        if sys.platform == "linux":
+            import fcntl
+
+            with suppress(OSError):
+                fcntl.fcntl(self._process.stdout, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+        # By pipe, since any user of the machine can read a process's arguments.
+        order = {"address": asdict(address), "request": asdict(request), "threaded": threaded}
+        with suppress(OSError):  # it died at once, which `read` reports
+            send(self._process.stdin, order)
+        self._closing = threading.Event()
+        self._threads = [
+            threading.Thread(target=job, daemon=True) for job in (self._watch, self._read_log)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def read(self) -> dict[str, Any]:
+        """The next frame's `image`, `captured` and `fps`, or else `Disconnected`."""
+        try:
+            message = receive(self._process.stdout)
+        except EOFError:
+            message = {"end": "died"}
+        if "end" in message:
+            self.close()
+            raise Disconnected(message["end"], self._cause(message["end"]))
+        self._frames += 1
+        self._deadline = time.monotonic() + self._request.timeout
+        return message
+
+    def close(self) -> None:
+        """End the capture process. For the thread that reads; others set `stop`."""
+        self._closing.set()
+        self._process.stdout.close()
+        for thread in self._threads:
+            thread.join()
+
+    def _cause(self, kind: str) -> str:
+        if self._timed_out and self._frames:
+            return f"no frame for {self._request.timeout:g} s"
+        if self._timed_out:
+            return "no picture in time; check the camera and its address, or raise --timeout"
+        if kind == "died":
+            return f"the decoder stopped with status {self._process.returncode}"
+        if self._frames:
+            return "the connection ended"
+        if self._address.kind == "stream" and self._logged_cause:
+            return self._logged_cause
+        return causes.likely_cause(self._address)
+
+    def _watch(self) -> None:
+        while not (self._closing.wait(WATCH_SECONDS) or self._stop.is_set() or self._timed_out):
+            self._timed_out = time.monotonic() > self._deadline
+        self._process.stdin.close()  # asks it to leave
+        try:
+            self._process.wait(grabber.RELEASE_SECONDS)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+    def _read_log(self) -> None:
+        with BufferedReader(self._process.stderr) as log:
+            for raw in log:
+                line = raw.decode(errors="replace")
+                self._logged_cause = self._logged_cause or causes.stream_cause(line)
+                self.damaged = self.damaged or causes.shows_damage(line)

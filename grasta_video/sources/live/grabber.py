@@ -1,0 +1,159 @@
+"""The capture process: opens one camera, once, and sends its frames to the parent.
+
+It is a process because a thread stuck in a driver can be neither ended nor left behind safely, and
+because OpenCV and FFmpeg print URLs, passwords included, straight to the standard streams.
+"""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import IO, Any
+from urllib.parse import urlsplit
+
+import cv2
+import numpy as np
+
+from grasta_video.sources.live.address import Address
+from grasta_video.sources.live.wire import MAX_FPS, Request, receive, send
+
+RELEASE_SECONDS = 0.3  # to say goodbye to the camera once the parent has gone
+BAD_READS = 10  # in a row, before the camera counts as lost: one damaged frame is not the end
+# A decoder that needs this share of a core, over this many seconds, is about to fall behind.
+BUSY_SHARE, BUSY_SECONDS = 0.85, 3.0
+MAX_PACING_SECONDS = 1.0  # a timestamp further off than this is a jump, and is not waited for
+_MJPG = cv2.VideoWriter.fourcc(*"MJPG")
+
+
+def main() -> None:
+    """Serve the order on standard input until that closes."""
+    frames = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # OpenCV logs to standard output too
+    orders = os.fdopen(os.dup(0), "rb", buffering=0)
+    order = receive(orders)
+    stop = threading.Event()
+    threading.Thread(target=_leave_with_parent, args=(orders, stop), daemon=True).start()
+    address, request = Address(**order["address"]), Request(**order["request"])
+    with suppress(BrokenPipeError), frames:
+        for message, image in grab(address, request, order["threaded"], stop):
+            send(frames, message, image)
+
+
+def _leave_with_parent(orders: IO[bytes], stop: threading.Event) -> None:
+    orders.read(1)
+    stop.set()
+    time.sleep(RELEASE_SECONDS)
+    os._exit(0)
+
+
+def grab(
+    address: Address, request: Request, threaded: bool, stop: threading.Event
+) -> Iterator[tuple[dict[str, Any], np.ndarray | None]]:
+    """A message for each frame, and then one that says why there are no more."""
+    stream = address.kind == "stream"
+    capture = _open_stream(address, request, threaded) if stream else _open_device(address, request)
+    try:
+        if not capture.isOpened():
+            yield {"end": "unopened"}, None
+            return
+        fps = _stated_rate(capture, stream)
+        count = capture.get(cv2.CAP_PROP_FRAME_COUNT) if stream else 0
+        # A file on a server, or a playlist's segment, arrives faster than it plays.
+        paced = stream and (count > 0 or urlsplit(address.target).path.endswith(".m3u8"))
+        pace, load, sent = _Pace(), _Load(), 0
+        for image in _images(capture, stop):
+            if paced:
+                stop.wait(pace.delay(capture.get(cv2.CAP_PROP_POS_MSEC) / 1000))
+            yield {"captured": time.perf_counter(), "fps": fps}, image
+            sent += 1
+            if stream and not threaded and load.too_high():
+                yield {"end": "overloaded"}, None
+                return
+        finished = 0 < count <= sent + (fps or 1)  # a count is an estimate: allow it a second
+        yield {"end": "finished" if finished else "lost"}, None
+    finally:
+        capture.release()
+
+
+def _images(capture: cv2.VideoCapture, stop: threading.Event) -> Iterator[np.ndarray]:
+    failures = 0
+    while failures < BAD_READS and not stop.is_set():
+        good, image = capture.read()
+        failures = 0 if good else failures + 1
+        if good:
+            yield image
+
+
+def _open_stream(address: Address, request: Request, threaded: bool) -> cv2.VideoCapture:
+    # FFmpeg would study a stream for 5 s before the first frame. The user's own options win.
+    ours = f"rtsp_transport;{request.rtsp_transport}|analyzeduration;500000|fpsprobesize;4"
+    theirs = os.environ.get("OPENCV_FFMPEG_CAPTURE_OPTIONS")
+    os.environ["OPENCV_FFMPEG_CAPTURE_OPTIONS"] = f"{ours}|{theirs}" if theirs else ours
+    milliseconds = round(1000 * request.open_timeout) + 1000  # the parent's clock runs out first
+    options = [cv2.CAP_PROP_OPEN_TIMEOUT_MSEC, milliseconds]
+    options += [cv2.CAP_PROP_READ_TIMEOUT_MSEC, milliseconds]
+    if not threaded:  # each further thread holds one frame back
+        options += [cv2.CAP_PROP_N_THREADS, 1]
+    capture = cv2.VideoCapture(address.target, cv2.CAP_FFMPEG, options)
+    capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)
+    return capture
+
+
+def _open_device(address: Address, request: Request) -> cv2.VideoCapture:
+    backend = cv2.CAP_V4L2 if sys.platform == "linux" else cv2.CAP_ANY
+    if address.target.isdigit():
+        capture = cv2.VideoCapture(int(address.target), backend)
+    else:
+        capture = cv2.VideoCapture(address.target, backend)
+    wishes = {
+        cv2.CAP_PROP_FRAME_WIDTH: request.width,
+        cv2.CAP_PROP_FRAME_HEIGHT: request.height,
+        cv2.CAP_PROP_FPS: request.fps,
+    }
+    if any(wishes.values()):  # USB 2 carries large frames at full rate only when compressed
+        capture.set(cv2.CAP_PROP_FOURCC, _MJPG)
+    for name, value in wishes.items():
+        if value:
+            capture.set(name, value)
+    return capture
+
+
+def _stated_rate(capture: cv2.VideoCapture, stream: bool) -> float | None:
+    if stream and capture.get(cv2.CAP_PROP_FOURCC) == _MJPG:
+        return None  # MJPEG carries no rate, and FFmpeg makes up 25
+    fps = capture.get(cv2.CAP_PROP_FPS)
+    return fps if 0 < fps <= MAX_FPS else None
+
+
+class _Pace:
+    """Holds frames back until their timestamps are due."""
+
+    def __init__(self) -> None:
+        self._origin = -np.inf
+
+    def delay(self, timestamp: float) -> float:
+        now = time.perf_counter()
+        if abs(self._origin + timestamp - now) > MAX_PACING_SECONDS:
+            self._origin = now - timestamp
+        return max(0.0, self._origin + timestamp - now)
+
+
+class _Load:
+    """Notices when one thread is too few to decode the stream."""
+
+    def __init__(self) -> None:
+        self._since = time.perf_counter(), time.thread_time()
+
+    def too_high(self) -> bool:
+        now = time.perf_counter(), time.thread_time()
+        passed, worked = now[0] - self._since[0], now[1] - self._since[1]
+        if passed < BUSY_SECONDS:
+            return False
+        self._since = now
+        return worked > BUSY_SHARE * passed
+
+
+if __name__ == "__main__":
+    main()
