@@ -1,0 +1,132 @@
+"""The command line: each command parses, calls the library and prints.
+
+A command's module imports OpenCV and numba inside its function, so that `--help` needs neither.
+"""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import click
+
+from grasta_video import __version__
+from grasta_video.errors import GrastaError, SettingsError
+
+FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
+
+# Each is a module of this package that holds a click command of the same name.
+_COMMANDS = ("run", "live", "batch", "pan", "train", "evaluate")
+# Seconds for which a thread may keep the GIL. At Python's 5 ms the decoder waits longer for the
+# GIL after each frame than it took to decode it.
+_SWITCH_INTERVAL = 0.0005
+_NO_SYSTEM_LIBRARY = (
+    "OpenCV cannot load {library}; install it (Debian, Ubuntu: apt install libgl1 libglib2.0-0), or"
+    " run: pip uninstall -y opencv-python && pip install opencv-python-headless"
+)
+
+
+class Failure(click.ClickException):
+    """One line on standard error, and an exit status."""
+
+    def __init__(self, message: str, status: int = FAILED):
+        super().__init__(" ".join(message.splitlines()))
+        self.exit_code = status  # type: ignore[misc]
+
+
+class _Messages(logging.Handler):
+    """Shows the library's log on standard error, above any progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
+        prefix = "Warning: " if record.levelno == logging.WARNING else ""
+        tqdm.write(prefix + record.getMessage(), file=sys.stderr)
+
+
+@contextmanager
+def _messages_shown() -> Iterator[None]:
+    logger, handler = logging.getLogger("grasta_video"), _Messages()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
+def _failures_in_one_line() -> Iterator[None]:
+    try:
+        yield
+    except click.exceptions.NoArgsIsHelpError:
+        raise
+    except click.UsageError as error:
+        raise Failure(error.format_message(), WRONG_USAGE) from error
+    except SettingsError as error:
+        raise Failure(str(error), WRONG_USAGE) from error
+    except GrastaError as error:
+        raise Failure(str(error)) from error
+    except KeyboardInterrupt:
+        click.echo("Interrupted.", err=True)
+        raise click.exceptions.Exit(INTERRUPTED) from None
+    except MemoryError as error:
+        raise Failure("out of memory; lower --scale, --rank or --train-frames") from error
+    except BrokenPipeError:
+        raise  # as under `| head`; click ends quietly
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        raise Failure(f"{place}{error.strerror or error}") from error
+    except ImportError as error:
+        library, found, _ = str(error).partition(": cannot open shared object file")
+        if not found:
+            raise
+        raise Failure(_NO_SYSTEM_LIBRARY.format(library=library)) from error
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in _COMMANDS if find_spec(f"{__name__}.{name}")]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _failures_in_one_line():
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with _messages_shown(), _failures_in_one_line():
+            return super().invoke(ctx)
+
+
+@click.group(
+    "grasta-video",
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="grasta-video")
+def cli() -> None:
+    """Separate video into background and moving objects, with GRASTA.
+
+    Start with: grasta-video run VIDEO
+    """
+
+
+def main() -> None:
+    """The program: `cli`, in a process that is set up for it."""
+    # The decoders' own messages name no file, and we report what they mean. Set these to see them.
+    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    cli(prog_name="grasta-video")

@@ -1,0 +1,145 @@
+"""The options that commands share, and the way from their values to the library's objects.
+
+A command takes the groups that it needs as decorators and their values as `**flags`. A flag that
+was not given is None, so that a preset or a saved model can supply it.
+"""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from grasta_video.separation.settings import MODES, PRESETS, TRAIN_FROM, Settings
+from grasta_video.writers.options import CODECS, OUTPUT_FILES, OutputOptions
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+_Options = TypeVar("_Options", bound=OutputOptions)
+_Decorator = Callable[[_Command], _Command]
+
+PATH = click.Path(path_type=Path, readable=False)  # the library says what is wrong with a path
+
+
+def _group(*options: _Decorator) -> _Decorator:
+    def decorate(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _flag(name: str, kind: Any, metavar: str | None, text: str) -> _Decorator:
+    """A flag whose default is that of the field of the same name."""
+    field = name.replace("-", "_")
+    default = getattr(Settings, field, getattr(OutputOptions, field, None))
+    if default is not None:
+        text += f"  [default: {f'{default:g}' if isinstance(default, float) else default}]"
+    kind = click.Choice(kind) if isinstance(kind, tuple) else kind
+    return click.option(f"--{name}", type=kind, metavar=metavar, help=text)
+
+
+def _region(name: str, text: str) -> _Decorator:
+    return click.option(f"--{name}", multiple=True, metavar="REGION", help=text)
+
+
+source_argument = click.argument("source", type=PATH)
+
+settings_options = _group(
+    _flag("mode", MODES, None, "Keep learning the background, or freeze it after training."),
+    _flag("threshold", float, "LEVELS", "Sensitivity, in grey levels: lower marks more."),
+    _flag("hold", float, "SECONDS", "How long something that stops stays foreground."),
+    click.option(
+        "--cleanup/--no-cleanup",
+        default=None,
+        help="Remove specks and fill holes. Turn it off for objects a few pixels wide.",
+    ),
+    _region(
+        "roi",
+        "Watch only here: a rectangle X,Y,WIDTH,HEIGHT, a polygon X1,Y1,X2,Y2,X3,Y3,... or a"
+        " picture that is white there. In source pixels. Can be repeated.",
+    ),
+    _region("ignore", "Never mark this region, given as for --roi. Can be repeated."),
+    click.option("--grey", is_flag=True, default=None, help="Work in grey, not in colour."),
+    _flag("scale", float, "FACTOR", "Shrink the frames first: 0.5 halves each side."),
+    _flag("preset", tuple(PRESETS), None, "A set-up of the paper, with its plain algorithm."),
+    _flag("rank", int, "N", "Dimension of the background's subspace."),
+    _flag("train-frames", int, "N", "Frames to train on."),
+    _flag("train-from", TRAIN_FROM, None, "Take them from all over the source, or its start."),
+    _flag("train-sampling", float, "SHARE", "Share of the pixels used in training."),
+    _flag("train-cycles", int, "N", "Passes over the training frames."),
+    _flag("sampling", float, "SHARE", "Share of the pixels used to fit each frame."),
+    _flag("track-sampling", float, "SHARE", "Share of the pixels used to update the subspace."),
+    _flag("iterations", int, "N", "Most ADMM iterations for a frame."),
+    _flag("seed", int, "N", "The same input, options and seed give the same masks."),
+)
+
+model_option = click.option(
+    "--model", type=PATH, metavar="MODEL.npz", help="Start from a model that `train` wrote."
+)
+
+span_options = _group(
+    _flag("start", str, "FRAME|TIME", "First frame: its number, or a time such as 90s or 1:30."),
+    _flag("end", str, "FRAME|TIME", "Last frame, or the time at which to stop."),
+    _flag("fps", float, "RATE", "Frames a second, in place of the source's own timing."),
+)
+
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier results.")
+
+quiet_option = click.option(
+    "-q", "--quiet", is_flag=True, help="Show no progress bar and no summary."
+)
+
+
+def output_options(
+    save: str = ",".join(OutputOptions.save), folder: str = "<source name>_grasta"
+) -> _Decorator:
+    """-o, --save, --overwrite, --codec and the event options, with a command's own defaults."""
+    return _group(
+        click.option(
+            "-o",
+            "--output",
+            type=PATH,
+            metavar="DIR",
+            help=f"Folder for the results.  [default: {folder}]",
+        ),
+        click.option(
+            "--save",
+            default=save,
+            metavar="LIST",
+            help=f"Comma list of {', '.join(OUTPUT_FILES)}; or none.  [default: {save}]",
+        ),
+        overwrite_option,
+        _flag("codec", CODECS, None, "Of the .mp4 files; auto is h264 where there is an ffmpeg."),
+        _flag(
+            "min-area",
+            float,
+            "PIXELS",
+            "Smallest object that makes an event, in source pixels.  [default: 0.1% of the frame]",
+        ),
+        _flag("min-duration", float, "SECONDS", "Unbroken motion that it takes to start an event."),
+        _flag("merge-gap", float, "SECONDS", "Longest stillness within one event."),
+        _flag("padding", float, "SECONDS", "Kept before and after the event in each clip."),
+    )
+
+
+def settings_from(flags: dict[str, Any]) -> Settings:
+    """The defaults, or the settings of `--model`, overridden by the flags that were given."""
+    given = _given(Settings, flags)
+    if flags.get("model") is None:
+        return Settings.create(**given)
+    from grasta_video.separation.subtractor import BackgroundSubtractor
+
+    saved = BackgroundSubtractor.load(flags["model"], **given).settings
+    return replace(saved, fps=given.get("fps"))  # the rate belongs to the source, not the model
+
+
+def options_from(kind: type[_Options], flags: dict[str, Any]) -> _Options:
+    """`OutputOptions`, or a subclass of it, from the flags that are named as its fields."""
+    return kind(**_given(kind, flags))
+
+
+def _given(kind: type, flags: dict[str, Any]) -> dict[str, Any]:
+    values = {field.name: flags.get(field.name) for field in fields(kind)}
+    return {name: value for name, value in values.items() if value is not None and value != ()}

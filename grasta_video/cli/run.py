@@ -1,0 +1,38 @@
+"""`grasta-video run`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from grasta_video.cli import Failure, options
+from grasta_video.writers.report import Report
+
+
+@click.command()
+@options.source_argument
+@options.output_options()
+@options.span_options
+@options.model_option
+@options.settings_options
+@options.quiet_option
+def run(source: Path, output: Path | None, **flags: Any) -> None:
+    """Separate a video into background and moving objects.
+
+    SOURCE is a video file, a folder of numbered images, or a dataset folder that holds input/ or
+    input.mp4. Write a name that starts with a dash as ./-name.mp4.
+    """
+    from grasta_video import pipeline
+
+    run_options = options.options_from(pipeline.RunOptions, flags)
+    output = output or pipeline.default_output(source)
+    report = pipeline.run(source, output, options.settings_from(flags), run_options)
+    conclude(report, output, quiet=run_options.quiet)
+
+
+def conclude(report: Report, output: Path, *, quiet: bool) -> None:
+    """Print the summary, and fail if the source ended early."""
+    if not quiet:
+        click.echo(report.summary(output), err=True)
+    if not report.complete:
+        raise Failure(f"{report.source}: only a part could be read, so the results are incomplete")

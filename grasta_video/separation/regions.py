@@ -1,0 +1,165 @@
+"""`--roi` and `--ignore`: rectangles, polygons and mask pictures, in source pixels.
+
+A region is kept as text, so that it fits in a report or a model. `Settings` imports this module, so
+numpy and OpenCV are imported only where they are used.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from grasta_video.errors import InputError, SettingsError
+
+if TYPE_CHECKING:
+    import numpy as np
+
+_SEPARATORS = re.compile(r"[\s,;:()\[\]]+")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_FARTHEST = 100_000  # pixels from the origin: beyond any frame, and safe for OpenCV's integers
+_FORMS = "a rectangle X,Y,WIDTH,HEIGHT, a polygon X1,Y1,X2,Y2,X3,Y3,... or a picture file"
+
+
+def normalise_regions(value: Any) -> tuple[str, ...]:
+    """One region or several, each as "X,Y,WIDTH,HEIGHT", "X1,Y1,X2,Y2,..." or a picture's path.
+
+    A region is given as text, a path, a sequence of numbers, or a sequence of (x, y) corners.
+    No file is opened, so a saved model loads without the pictures that it names.
+    """
+    if value is None:
+        return ()
+    if isinstance(value, str | os.PathLike):
+        return (_from_text(os.fsdecode(value)),)
+    items = _items(value)
+    if items and all(isinstance(item, Real) for item in items):
+        return (_from_numbers(items, value),)
+    if items and all(_is_corner(item) for item in items):
+        if len(items) < 3:
+            raise _refusal(value, "a polygon needs three corners or more")
+        return (_from_numbers([number for item in items for number in item], value),)
+    return tuple(region for item in items for region in normalise_regions(item))
+
+
+def picture_paths(regions: Iterable[str]) -> list[Path]:
+    """The files that these regions are read from."""
+    return [Path(region) for region in regions if _numbers(region) is None]
+
+
+def watched_pixels(
+    roi: Sequence[str], ignore: Sequence[str], source_size: tuple[int, int], size: tuple[int, int]
+) -> np.ndarray:
+    """uint8 of `size`: 255 in any `roi`, or everywhere if there is none, less every `ignore`.
+
+    Sizes are (width, height), and the regions refer to `source_size`.
+    """
+    import cv2
+    import numpy as np
+
+    watched = np.full(source_size[::-1], 0 if roi else 255, np.uint8)
+    for regions, level in ((roi, 255), (ignore, 0)):
+        for region in regions:
+            watched[_covered(region, source_size)] = level
+    if size != source_size:
+        shares = cv2.resize(watched, size, interpolation=cv2.INTER_AREA)
+        watched = np.where(shares > 127, np.uint8(255), np.uint8(0))
+    if not watched.any():
+        raise InputError("--roi and --ignore leave no pixel to watch")
+    return watched
+
+
+def _covered(region: str, size: tuple[int, int]) -> np.ndarray:
+    """True on the region's pixels. A polygon includes its outline."""
+    import cv2
+    import numpy as np
+
+    numbers = _numbers(region)
+    if numbers is None:
+        return _picture(Path(region), size)
+    covered, whole = np.zeros(size[::-1], np.uint8), [round(number) for number in numbers]
+    if len(whole) == 4:
+        x, y, width, height = whole
+        covered[max(y, 0) : max(y + height, 0), max(x, 0) : max(x + width, 0)] = 1
+    else:
+        cv2.fillPoly(covered, [np.array(whole, np.int32).reshape(-1, 2)], (1,))
+    if not covered.any():
+        raise InputError(f"the region {region} lies outside the frame of {size[0]}×{size[1]}")
+    return covered.astype(bool)
+
+
+def _picture(path: Path, size: tuple[int, int]) -> np.ndarray:
+    """True where the picture is at least half as bright as its brightest, and not transparent."""
+    import cv2
+    import numpy as np
+
+    try:
+        image = cv2.imdecode(np.frombuffer(path.read_bytes(), np.uint8), cv2.IMREAD_UNCHANGED)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; a region is {_FORMS}") from error
+    except cv2.error:
+        image = None
+    if image is None:
+        raise InputError(f"{path}: is not a picture that can be read; a region is {_FORMS}")
+    if image.shape[1::-1] != size:
+        raise InputError(
+            f"{path}: the picture is {image.shape[1]}×{image.shape[0]},"
+            f" and must have the source's size of {size[0]}×{size[1]}"
+        )
+    image = np.atleast_3d(image)
+    level = image[..., :3].max(axis=2)
+    if image.shape[2] == 4 and image[..., 3].min() < image[..., 3].max():
+        opaque = image[..., 3] > image[..., 3].max() / 2
+        # Black paint on a transparent layer marks the region as well as white does.
+        level = level * opaque if level[opaque].any() else opaque
+    if not level.any():
+        raise InputError(f"{path}: the picture is all black; paint the region white")
+    return level > level.max() / 2
+
+
+def _numbers(text: str) -> list[float] | None:
+    words = [word for word in _SEPARATORS.split(text) if word]
+    return [float(word) for word in words] if all(map(_NUMBER.fullmatch, words)) else None
+
+
+def _from_text(text: str) -> str:
+    numbers = _numbers(text)
+    if numbers is not None:
+        return _from_numbers(numbers, text)
+    if "\0" in text or not Path(text).suffix[1:2].isalpha():
+        raise _refusal(text, f"give {_FORMS}")
+    return text
+
+
+def _from_numbers(numbers: Sequence[Any], given: Any) -> str:
+    if len(numbers) < 4 or len(numbers) % 2:
+        raise _refusal(given, f"give {_FORMS}")
+    if not all(-_FARTHEST <= number <= _FARTHEST for number in numbers):
+        raise _refusal(given, f"its numbers must lie within ±{_FARTHEST}")
+    whole = [round(float(number)) for number in numbers]
+    if all(0 <= number <= 1 for number in numbers) and whole != list(numbers):
+        raise _refusal(given, "give pixels, not shares of the frame")
+    if len(whole) == 4 and min(whole[2:]) < 1:
+        raise _refusal(given, "a rectangle's width and height must be 1 or more")
+    return ",".join(map(str, whole))
+
+
+def _items(value: Any) -> list[Any]:
+    try:
+        return list(value)
+    except TypeError:
+        raise _refusal(value, f"give {_FORMS}") from None
+
+
+def _is_corner(item: Any) -> bool:
+    try:
+        return len(item) == 2 and all(isinstance(number, Real) for number in item)
+    except TypeError:
+        return False
+
+
+def _refusal(given: Any, cause: str) -> SettingsError:
+    shown = " ".join(repr(given).split())
+    return SettingsError(f"{shown[:80]} is not a region: {cause}")

@@ -1,0 +1,54 @@
+"""What every source yields and offers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A picture, uint8 BGR or grey, and its place in the source. Nobody changes `image`."""
+
+    number: int
+    time: float  # seconds since the source's first frame; always increasing
+    image: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceInfo:
+    """What writers need to know of a source. The size is the one on screen, after rotation."""
+
+    name: str  # for messages
+    width: int
+    height: int
+    fps: float  # the mean rate, if the rate varies
+    pixel_aspect: Fraction = Fraction(1)  # a pixel's width on screen, over its height
+    live: bool = False  # frames may be dropped, and `fps` is only what the camera promises
+
+
+class Source(ABC):
+    """A stretch of recorded frames, which can be read more than once."""
+
+    info: SourceInfo
+    path: Path  # the video file, or the folder that holds the images
+    count: int  # frames in the stretch; decoding may find fewer
+
+    def __init__(self) -> None:
+        # These three are final once `frames` has been read to its end.
+        self.warnings: list[str] = []
+        self.damaged_frames = 0
+        self.complete = True
+
+    @abstractmethod
+    def frames(self) -> Generator[Frame, None, None]:
+        """Every readable frame, in order."""
+
+    @abstractmethod
+    def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
+        """The images at these rising places in `range(count)`, as cheaply as they can be had."""

@@ -1,0 +1,49 @@
+"""What every writer takes and offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from grasta_video.errors import OutputError
+from grasta_video.separation.result import Separation
+from grasta_video.sources.base import Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A frame as the source gave it, and its mask, which is smaller under `scale`.
+
+    `parts` is there if a writer asked for it. Writers share a result, so none may change it.
+    """
+
+    frame: Frame
+    mask: np.ndarray
+    parts: Separation | None = None
+
+
+class Writer(ABC):
+    """Takes the results of one source, in order and of one size."""
+
+    def wants_parts(self, frame: Frame) -> bool:
+        """Whether this frame's result must hold `parts`, which cost more than the mask alone."""
+        return False
+
+    @abstractmethod
+    def write(self, result: Result) -> None:
+        """Raises OutputError if the result cannot be stored."""
+
+    def close(self) -> None:  # noqa: B027
+        """Finish the files. Called once, after a failure or an interrupt too."""
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to write `path`, such as a full disk, into an OutputError."""
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"{path}: cannot write: {error.strerror or error}") from error

@@ -1,0 +1,59 @@
+"""What to write and how, checked once. Imports nothing heavy: `--help` reads it."""
+
+import math
+from dataclasses import dataclass
+
+from grasta_video.errors import SettingsError
+
+# The names that --save takes, and their files. `#` stands for a number.
+OUTPUT_FILES = {
+    "background": "background.mp4",
+    "foreground": "foreground.mp4",
+    "residual": "residual.mp4",
+    "mask": "mask.mkv",
+    "masks": "masks/bin#.png",
+    "panel": "panel.mp4",
+    "plate": "background.png",
+    "events": "events.csv",
+    "clips": "clips/event#.mp4",
+}
+CODECS = ("auto", "h264", "mp4v")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputOptions:
+    """Each field is the command-line flag of the same name. `save` may be a comma list."""
+
+    save: tuple[str, ...] = ("background", "foreground")
+    overwrite: bool = False
+    codec: str = "auto"
+    min_area: float | None = None  # source pixels; None follows the frame's size
+    min_duration: float = 0.2  # seconds; longer than a flicker or a passing insect
+    merge_gap: float = 1.0  # seconds; about the time to walk behind a pillar
+    padding: float = 1.0  # seconds
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "save", _output_names(self.save))
+        if self.codec not in CODECS:
+            raise SettingsError(f"--codec must be one of {', '.join(CODECS)}, not {self.codec!r}")
+        for name in ("min_area", "min_duration", "merge_gap", "padding"):
+            value = getattr(self, name)
+            if value is not None and not 0 <= value < math.inf:
+                raise SettingsError(f"--{name.replace('_', '-')} must be 0 or more, not {value:g}")
+
+    @property
+    def files(self) -> list[str]:
+        """The files of `save`, relative to the output folder."""
+        return [OUTPUT_FILES[name] for name in self.save]
+
+
+def _output_names(value: str | tuple[str, ...]) -> tuple[str, ...]:
+    text = value if isinstance(value, str) else ",".join(value) or "none"
+    names = tuple(dict.fromkeys(text.lower().replace(",", " ").split()))
+    if names == ("none",):
+        return ()
+    if not names or not OUTPUT_FILES.keys() >= set(names):
+        raise SettingsError(
+            f"--save takes a comma list of {', '.join(OUTPUT_FILES)}, or none alone; not {text!r}"
+        )
+    return names

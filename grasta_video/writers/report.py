@@ -1,0 +1,104 @@
+"""report.json, and its summary for the terminal."""
+
+import json
+import logging
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from grasta_video import __version__
+
+REPORT_FILE = "report.json"
+PROGRAM = "grasta-video"
+
+
+@dataclass(kw_only=True)
+class Report:
+    """What a run did. `extra` holds the keys that only some commands have."""
+
+    source: str
+    complete: bool = False
+    error: str | None = None
+    frames: int = 0
+    damaged_frames: int = 0
+    width: int = 0  # of the results, after `scale`
+    height: int = 0
+    source_width: int = 0
+    source_height: int = 0
+    source_fps: float = 0.0
+    training_seconds: float = 0.0
+    separation_seconds: float = 0.0
+    total_seconds: float = 0.0
+    codec: str | None = None
+    outputs: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    extra: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def separation_fps(self) -> float:
+        """Frames a second of the algorithm alone."""
+        return self.frames / self.separation_seconds if self.separation_seconds else 0.0
+
+    @property
+    def fps(self) -> float:
+        """Frames a second of the whole run."""
+        return self.frames / self.total_seconds if self.total_seconds else 0.0
+
+    def warn(self, message: str) -> None:
+        """Log a warning and keep it, once."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+            logging.getLogger("grasta_video").warning(message)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The content of report.json."""
+        entries = {"program": PROGRAM, "version": __version__}
+        for name, value in asdict(self).items():
+            entries.update(value if name == "extra" else {name: value})
+            if name == "total_seconds":
+                entries.update(separation_fps=self.separation_fps, fps=self.fps)  # type: ignore[call-overload]
+        return _plain(entries)
+
+    def summary(self, folder: Path | None) -> str:
+        """A few lines for the terminal."""
+        lines = [
+            f"{self.source}: {counted(self.frames, 'frame')} of {self.width}×{self.height}"
+            + ("" if self.complete else " (incomplete)"),
+            f"  training    {self.training_seconds:7.2f} s",
+            f"  separation  {self.separation_seconds:7.2f} s {self.separation_fps:8.1f} frames/s",
+            f"  whole run   {self.total_seconds:7.2f} s {self.fps:8.1f} frames/s",
+        ]
+        if "events" in self.extra:
+            lines.append(f"  events      {self.extra['events']:7d}")
+        if folder is not None:
+            names = [f"{name.split('/')[0]}/" if "/" in name else name for name in self.outputs]
+            lines.append(f"Wrote {', '.join([*names, REPORT_FILE])} to {folder}")
+        return "\n".join(lines)
+
+
+def read_report(folder: Path) -> dict[str, Any] | None:
+    """The report in a folder, if it holds one that this program wrote."""
+    try:
+        entries = json.loads((folder / REPORT_FILE).read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return None
+    return entries if isinstance(entries, dict) and entries.get("program") == PROGRAM else None
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 frame" or "3 frames"."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _plain(value: Any) -> Any:
+    """The value in types that strict JSON has: it has no path, tuple or infinity."""
+    if isinstance(value, dict):
+        return {name: _plain(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, Path) or (isinstance(value, float) and not math.isfinite(value)):
+        return str(value)
+    return value

@@ -1,0 +1,38 @@
+"""Fixtures for every test. `footage.py` has the plain helpers."""
+
+import os
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from footage import walker_frames, write_video
+
+from grasta_video.cli import cli
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real footage, with clips/ and labelled/. Skips the test where it is absent."""
+    folder = Path(os.environ.get("GRASTA_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("no real footage: set GRASTA_DATA")
+    return folder
+
+
+@pytest.fixture
+def grasta(tmp_path, monkeypatch):
+    """Runs the command line in this process, in tmp_path, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(*arguments, status=0):
+        result = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return invoke
+
+
+@pytest.fixture(scope="session")
+def clip(tmp_path_factory):
+    """`walker_frames()` as a lossless video at 10 frames a second. Tests must not change it."""
+    return write_video(tmp_path_factory.mktemp("clip") / "walker.mkv", walker_frames())

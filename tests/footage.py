@@ -1,0 +1,72 @@
+"""Small footage whose answer is known, and ways to write it and read results back."""
+
+import json
+import subprocess
+
+import cv2
+import numpy as np
+import pytest
+
+WALKER_SIZE = (12, 20)  # width and height
+
+
+def walker_box(number):
+    """The walker's (x, y, width, height) in a frame, or None: it is in view in frames 21 to 40."""
+    return (4 * (number - 21) + 4, 22, *WALKER_SIZE) if 21 <= number <= 40 else None
+
+
+def walker_frames(count=60, size=(96, 64), seed=0):
+    """A textured scene, which a red block crosses. It is brighter at its top left."""
+    random = np.random.default_rng(seed)
+    scene = cv2.resize(random.uniform(70, 130, (8, 12, 3)), size, interpolation=cv2.INTER_CUBIC)
+    scene[: size[1] // 4, : size[0] // 4] += 80
+    frames = []
+    for number in range(1, count + 1):
+        frame = (scene + random.normal(0, 1, scene.shape)).clip(0, 255).astype(np.uint8)
+        if box := walker_box(number):
+            x, y, width, height = box
+            frame[y : y + height, x : x + width] = (20, 20, 250)
+        frames.append(frame)
+    return frames
+
+
+def write_video(path, frames, fps=10, fourcc="FFV1"):
+    """Write BGR frames of even size; FFV1 in .mkv or .avi is lossless. Returns the path."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    size = frames[0].shape[1::-1]
+    writer = cv2.VideoWriter(str(path), cv2.CAP_FFMPEG, cv2.VideoWriter.fourcc(*fourcc), fps, size)
+    assert writer.isOpened()
+    for frame in frames:
+        writer.write(frame)
+    writer.release()
+    return path
+
+
+def write_images(folder, frames, name="in{:06d}.png", first=1):
+    """Write a numbered picture for each frame. Returns the folder."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, frame in enumerate(frames, first):
+        path = folder / name.format(number)
+        path.write_bytes(cv2.imencode(path.suffix.lower(), frame)[1].tobytes())
+    return folder
+
+
+def read_video(path):
+    """Every frame of a video, as BGR, and each one's time in seconds."""
+    capture = cv2.VideoCapture(str(path), cv2.CAP_FFMPEG)
+    frames, times = [], []
+    while (frame := capture.read()[1]) is not None:
+        frames.append(frame)
+        times.append(capture.get(cv2.CAP_PROP_POS_MSEC) / 1000)
+    capture.release()
+    return frames, times
+
+
+def read_report(folder):
+    return json.loads((folder / "report.json").read_text())
+
+
+def ffmpeg(*arguments):
+    """Run ffmpeg, to make a file that OpenCV cannot. Skips the test where there is none."""
+    program = pytest.importorskip("imageio_ffmpeg").get_ffmpeg_exe()
+    subprocess.run([program, "-v", "error", "-nostdin", "-y", *map(str, arguments)], check=True)
