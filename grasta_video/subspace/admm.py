@@ -8,6 +8,7 @@ from grasta_video._jit import helper, kernel
 
 PENALTY_GROWTH = 1.8  # per iteration, as in the authors' program: 20 iterations span five decades
 _BLOCK = 1024  # entries handled at a time, so that a block's rows stay in the first-level cache
+_MAX_PENALTY = 1e18  # keeps ρ and 1/ρ² within float32, however many iterations are asked for
 _RIDGE = 1e-10  # of the Gram matrix's trace: keeps it invertible when the rows do not fix w
 
 
@@ -28,6 +29,7 @@ def solve(
     penalty: float,
     iterations: int,
     growth: float = PENALTY_GROWTH,
+    slack: float = 1.0,
     absolute_tolerance: float = 1e-7,
     relative_tolerance: float = 1e-4,
 ) -> Fit:
@@ -35,15 +37,17 @@ def solve(
 
     `penalty` is the first ρ: residuals beyond 1/ρ start out as outliers. This is the textbook form
     (shrink by 1/ρ, dual scaled by 1/ρ), where the paper prints 1/(1+ρ) and an unscaled dual.
+    A ρ that grows too soon freezes w short of the optimum, where Uᵀy = 0. So ρ waits while the part
+    of y that lies in the rows' span has an rms above `slack`; as |y| ≤ 1, at 1 it never waits.
     Costs O(entries · rank · (rank + iterations)).
     """
     rank = len(rows)
     gram, work = np.empty((rank, rank)), np.zeros((6, rank))
     residual, outliers, dual = observed.copy(), np.empty_like(observed), np.zeros_like(observed)
     _gram(rows, observed, gram, work[0])
-    inverse = np.linalg.inv(gram + (_RIDGE * gram.trace() + 1e-30) * np.eye(rank))
+    inverse = np.linalg.inv(gram)
     tolerances = float(absolute_tolerance), float(relative_tolerance)
-    schedule = float(penalty), float(growth), int(iterations)
+    schedule = float(penalty), float(growth), float(slack), int(iterations)
     used = _iterate(rows, gram, inverse, work, residual, outliers, dual, *schedule, *tolerances)
     return Fit(work[1], outliers, dual, residual, used)
 
@@ -59,6 +63,7 @@ def _dot(left: np.ndarray, right: np.ndarray) -> float:
 @kernel
 def _gram(rows: np.ndarray, observed: np.ndarray, gram: np.ndarray, projection: np.ndarray) -> None:
     """`gram = UᵀU` and `projection = Uᵀv`, summed in float64 so that the inverse can be trusted."""
+    trace = 0.0
     for j in range(len(rows)):
         for k in range(j + 2):
             left, right = rows[j], rows[k] if k <= j else observed
@@ -69,6 +74,9 @@ def _gram(rows: np.ndarray, observed: np.ndarray, gram: np.ndarray, projection: 
                 gram[j, k] = gram[k, j] = total
             else:
                 projection[j] = total
+        trace += gram[j, j]
+    for j in range(len(rows)):
+        gram[j, j] += _RIDGE * trace + 1e-30
 
 
 @helper
@@ -124,6 +132,7 @@ def _iterate(
     dual: np.ndarray,
     penalty: float,
     growth: float,
+    slack: float,
     iterations: int,
     absolute: float,
     relative: float,
@@ -144,18 +153,22 @@ def _iterate(
             move[k] = _dot(inverse[k], demand)
             weights[k] += move[k]
         gap_squared, outliers_squared = _sweep(rows, move, residual, outliers, dual, penalty, pull)
-        fit_squared = drift_squared = 0.0
+        fit_squared = drift_squared = unbalanced_squared = 0.0
+        for k in range(rank):
+            unbalanced_squared += pull[k] * _dot(inverse[k], pull)
+        waits = slack < 1 and unbalanced_squared > slack * slack * entries
+        next_penalty = penalty if waits else min(penalty * growth, _MAX_PENALTY)
         for k in range(rank):
             gap = (pull[k] - last_pull[k]) / penalty
             drift = gap - last_gap[k] - _dot(gram[k], move)  # Uᵀ(s − previous s)
             drift_squared += drift * drift
             fit_squared += weights[k] * _dot(gram[k], weights)
-            demand[k] = -gap - pull[k] / (penalty * growth)
+            demand[k] = -gap - pull[k] / next_penalty
             last_pull[k], last_gap[k] = pull[k], gap
         largest = np.sqrt(max(fit_squared, max(outliers_squared, observed_squared)))
         primal_limit = np.sqrt(entries) * absolute + relative * largest
         dual_limit = np.sqrt(rank) * absolute + relative * penalty * np.sqrt(_dot(pull, pull))
         if np.sqrt(gap_squared) <= primal_limit and penalty * np.sqrt(drift_squared) <= dual_limit:
             return iteration + 1
-        penalty *= growth
+        penalty = next_penalty
     return iterations

@@ -9,6 +9,9 @@ from grasta_video._jit import kernel
 # The paper's constants.
 MU_MIN, MU_START, MU_MAX = 1.0, 3.0, 15.0
 SIGMOID_WIDTH = 0.1
+# The paper has no bounds. A caller caps the angle, so without them the level would wind on while
+# the gradients agree, take as long to come back, and in the end overflow.
+MIN_LEVEL, MAX_LEVEL = -2, 60
 
 
 class StepSize:
@@ -30,13 +33,13 @@ class StepSize:
         """
         unit = weights / (math.sqrt(weights @ weights) or 1.0)
         cosine = _swap(self._gradient, self._sample, sample, gradient) * (unit @ self._weights)
-        self._sample, self._weights = sample, unit
+        self._sample, self._weights = sample.copy(), unit
         # The paper's sigmoid(−x), for f_max = −f_min = 1.
         self.mu -= math.tanh(cosine / (2 * SIGMOID_WIDTH))
         if self.mu >= MU_MAX:
-            self.mu, self.level = MU_START, self.level + 1
+            self.mu, self.level = MU_START, min(self.level + 1, MAX_LEVEL)
         elif self.mu <= MU_MIN:
-            self.mu, self.level = MU_START, self.level - 1
+            self.mu, self.level = MU_START, max(self.level - 1, MIN_LEVEL)
         return 2.0**-self.level / (1 + self.mu)
 
 

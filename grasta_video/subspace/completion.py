@@ -1,0 +1,125 @@
+"""Robust matrix completion: track the columns' subspace, then fit each column in it."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from grasta_video.errors import InputError, SettingsError
+from grasta_video.subspace.observation import Observation, real_array, whole_number
+from grasta_video.subspace.tracker import FINEST_PRECISION, ITERATIONS, Descent
+
+# By default: enough steps for the step size to settle, and at least the paper's two cycles.
+_STEPS_PER_RANK = 800
+_LEAST_CYCLES = 2
+# Refinement ends when no row moves by more than this share of the median residual (the noise),
+_SETTLED = 0.3
+_ROUNDING = 1e-11  # or, where there is no noise, of the result's largest entry
+
+
+def complete_matrix(
+    observed: ArrayLike,
+    rank: int,
+    *,
+    cycles: int | None = None,
+    refinements: int = 30,
+    iterations: int = ITERATIONS,
+    seed: int = 0,
+) -> np.ndarray:
+    """Recover a matrix of low rank from some of its entries, of which some may be grossly wrong.
+
+    Seeks the matrix of rank `rank` with the least absolute deviation from the observed entries.
+    The problem is not convex: it takes several times `rank` good entries in each row and column.
+    A cycle or a refinement costs O(observed entries · rank · (rank + iterations)).
+
+    Args:
+        observed: (rows, columns), with NaN for a missing entry. It is not changed.
+        rank: The result's rank, below both sides of the matrix.
+        cycles: GRASTA's passes over the columns. By default 800 · rank steps, and 2 passes or more.
+        refinements: The most rounds of refitting all rows and then all columns afterwards.
+            0 gives the paper's method alone.
+        iterations: The most ADMM iterations for one solve.
+        seed: For the random start and the order of the columns.
+
+    Returns:
+        The whole low-rank matrix, so without the outliers and noise of the observed entries:
+        float32 if `observed` is, else float64.
+
+    Raises:
+        InputError: An entry is infinite, or a row or column has fewer than `rank` observed entries.
+        SettingsError: The rank is too large, or an option is impossible.
+    """
+    matrix = real_array("observed", observed, 2)
+    rank, iterations = whole_number("rank", rank, 1), whole_number("iterations", iterations, 1)
+    refinements = whole_number("refinements", refinements, 0)
+    random = np.random.default_rng(whole_number("seed", seed, 0))
+    _check_determined(matrix, rank)
+    if cycles is None:
+        cycles = max(math.ceil(_STEPS_PER_RANK * rank / matrix.shape[1]), _LEAST_CYCLES)
+    cycles = whole_number("cycles", cycles, 1)
+
+    columns = [Observation.of(column) for column in np.ascontiguousarray(matrix.T)]
+    descent = Descent(random.standard_normal((rank, len(matrix))), iterations)
+    for _ in range(cycles):
+        for index in random.permutation(len(columns)).tolist():
+            descent.learn(columns[index])
+    descent.basis.orthonormalise()
+    left = descent.basis.vectors
+    low_rank = left.T @ (right := _fit_each(columns, left, iterations, descent.precision))
+    if refinements:
+        low_rank = _refine(matrix, columns, low_rank, right, refinements, iterations)
+    return low_rank.astype(matrix.dtype, copy=False)
+
+
+def _check_determined(matrix: np.ndarray, rank: int) -> None:
+    if rank >= min(matrix.shape):
+        height, width = matrix.shape
+        raise SettingsError(f"rank must be below both sides of a {height}×{width} matrix, not {rank}")
+    seen = ~np.isnan(matrix)
+    for axis, line in enumerate(("column", "row")):
+        counts = seen.sum(axis, dtype=np.int32)
+        short = np.flatnonzero(counts < rank)
+        if len(short):
+            others = f" (as do {len(short) - 1} more)" if len(short) > 1 else ""
+            raise InputError(
+                f"{line} {short[0]} has fewer observed entries than the rank{others}:"
+                f" {counts[short[0]]} against {rank}; leave such {line}s out, or lower the rank"
+            )
+
+
+def _fit_each(
+    lines: list[Observation], vectors: np.ndarray, iterations: int, precision: float
+) -> np.ndarray:
+    """The weights (rank, lines) of each row or column, in the orthonormal `vectors`."""
+    return np.array(
+        [line.weights(vectors.take(line.sample, axis=1), iterations, precision) for line in lines]
+    ).T
+
+
+def _refine(
+    matrix: np.ndarray,
+    columns: list[Observation],
+    low_rank: np.ndarray,
+    right: np.ndarray,
+    rounds: int,
+    iterations: int,
+) -> np.ndarray:
+    """Algorithm 2 on the rows and the columns in turn.
+
+    GRASTA's steps move every row and every direction at one pace, so they leave long rows and weak
+    directions behind. Solving for each row outright does not.
+    """
+    rows = [Observation.of(row) for row in matrix]
+    for _ in range(rounds):
+        left = _orthonormal(_fit_each(rows, _orthonormal(right), iterations, FINEST_PRECISION))
+        right = _fit_each(columns, left, iterations, FINEST_PRECISION)
+        previous, low_rank = low_rank, left.T @ right
+        moved = np.abs(low_rank - previous).mean(axis=1).max()
+        noise = np.nanmedian(np.abs(matrix - low_rank))
+        if moved <= max(_SETTLED * noise, _ROUNDING * np.abs(low_rank).max()):
+            break
+    return low_rank
+
+
+def _orthonormal(vectors: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.linalg.qr(vectors.T)[0].T)
