@@ -4,7 +4,6 @@ A command's module imports OpenCV and numba inside its function, so that `--help
 """
 
 import logging
-import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -16,15 +15,13 @@ from typing import Any
 import click
 
 from grasta_video import __version__
+from grasta_video._process import set_up_process
 from grasta_video.errors import GrastaError, SettingsError
 
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 
 # Each is a module of this package that holds a click command of the same name.
 _COMMANDS = ("run", "live", "batch", "pan", "train", "evaluate")
-# Seconds for which a thread may keep the GIL. At Python's 5 ms the decoder waits longer for the
-# GIL after each frame than it took to decode it.
-_SWITCH_INTERVAL = 0.0005
 _NO_SYSTEM_LIBRARY = (
     "OpenCV cannot load {library}; install it (Debian, Ubuntu: apt install libgl1 libglib2.0-0), or"
     " run: pip uninstall -y opencv-python && pip install opencv-python-headless"
@@ -35,7 +32,9 @@ class Failure(click.ClickException):
     """One line on standard error, and an exit status."""
 
     def __init__(self, message: str, status: int = FAILED):
-        super().__init__(" ".join(message.splitlines()))
+        from grasta_video.sources.live.address import redact
+
+        super().__init__(redact(" ".join(message.splitlines())))
         self.exit_code = status  # type: ignore[misc]
 
 
@@ -124,9 +123,6 @@ def cli() -> None:
 
 def main() -> None:
     """The program: `cli`, in a process that is set up for it."""
-    # The decoders' own messages name no file, and we report what they mean. Set these to see them.
-    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
-    os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
-    sys.setswitchinterval(_SWITCH_INTERVAL)
+    set_up_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     cli(prog_name="grasta-video")

@@ -1,7 +1,5 @@
 """What every source yields and offers."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
@@ -9,6 +7,10 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+
+from grasta_video.errors import InputError
+from grasta_video.separation.limits import MAX_PIXELS
+from grasta_video.sources.span import clock_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,3 +54,17 @@ class Source(ABC):
     @abstractmethod
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
         """The images at these rising places in `range(count)`, as cheaply as they can be had."""
+
+
+def check_limit(path: Path, width: int, height: int) -> None:
+    """Refuse frames that are too large, before more of them are decoded."""
+    if width * height > MAX_PIXELS:
+        raise InputError(f"{path}: {width}×{height} is above the limit of 8K (8192×4320)")
+
+
+def nothing_in_span(path: Path, first: int, last: int, duration: float) -> InputError:
+    """The refusal of a --start and an --end that miss the source."""
+    return InputError(
+        f"{path}: no frame lies between --start and --end;"
+        f" it has frames {first} to {last}, and lasts {clock_time(duration)}"
+    )

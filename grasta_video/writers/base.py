@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,10 @@ class Writer(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Finish the files. Called once, after a failure or an interrupt too."""
+
+    def findings(self) -> dict[str, Any]:
+        """Entries for the report, asked for after `close`."""
+        return {}
 
 
 @contextmanager

@@ -1,0 +1,37 @@
+"""`grasta-video train`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from grasta_video.cli import options
+
+
+@click.command()
+@options.source_argument
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    metavar="MODEL.npz",
+    help="The model file.  [default: <source name>.npz]",
+)
+@options.overwrite_option
+@options.span_options
+@options.settings_options
+@options.quiet_option
+def train(source: Path, output: Path | None, overwrite: bool, quiet: bool, **flags: Any) -> None:
+    """Learn a camera's background, and save it as a model.
+
+    `run`, `live` and `batch` start from it with --model, and with the settings given here.
+    """
+    from grasta_video import pipeline, training
+    from grasta_video.sources.files import open_source
+
+    settings = options.settings_from(flags)
+    output = output or pipeline.default_output(source, ".npz")
+    opened = open_source(source, flags["start"], flags["end"], settings.fps)
+    seconds = training.train_model(opened, output, settings, overwrite=overwrite, quiet=quiet)
+    if not quiet:
+        click.echo(f"{opened.info.name}: trained in {seconds:.2f} s\nWrote {output}", err=True)

@@ -1,0 +1,122 @@
+"""The paper's panning experiment: how many frames the background needs to follow the camera."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from grasta_video import pipeline
+from grasta_video.separation.settings import Settings
+from grasta_video.sources.base import Frame, Source
+from grasta_video.sources.panned import PannedSource
+from grasta_video.writers.base import Result, Writer, writing
+from grasta_video.writers.encoders import VideoFormat, choose_codec, open_encoder
+from grasta_video.writers.report import Report
+
+CLIP_FILE, ERRORS_FILE = "panned.mp4", "pan.csv"
+_LEFT_OF_JUMP = 0.1  # recovery is shedding 90% of the jump
+_REFERENCE_FRAMES = 51
+
+
+@dataclass(frozen=True)
+class Pan:
+    """One move of the camera. Errors are mean absolute grey levels."""
+
+    frame: int  # the first in the new position
+    shift: int  # pixels to the right
+    error_before: float
+    error_after: float
+    recovery_frames: int | None  # None if the next pan or the end came first
+
+
+def recovery_frames(before: float, errors: Sequence[float]) -> int | None:
+    """How many frames pass until the error has shed 90% of its jump from `before` to `errors[0]`."""
+    target = before + _LEFT_OF_JUMP * max(errors[0] - before, 0)
+    return next((count for count, error in enumerate(errors) if error <= target), None)
+
+
+def pan(
+    source: Source, output: Path, settings: Settings, options: pipeline.RunOptions, **camera: Any
+) -> Report:
+    """Run a `PannedSource(source, **camera)`. The report gains `pans`, each a `Pan`."""
+    panned = PannedSource(source, **camera)
+    if panned.count <= panned.period:
+        panned.warnings.append(
+            f"{source.info.name}: ends before the first pan; lower --period from {panned.period}"
+        )
+    video_format = VideoFormat(
+        fps=panned.info.fps,
+        codec=choose_codec(options.codec),
+        pixel_aspect=panned.info.pixel_aspect,
+        warn=lambda message: message in panned.warnings or panned.warnings.append(message),  # type: ignore[arg-type]
+    )
+    meter = _Meter(panned, _empty_scene(source), output, video_format)
+    files = [CLIP_FILE, ERRORS_FILE]
+    return pipeline.run(panned, output, settings, options, extra=[meter], extra_files=files)
+
+
+def _empty_scene(source: Source) -> np.ndarray:
+    """The reference: the grey median of frames from all over the source, at its full width."""
+    indices = np.unique(np.linspace(0, source.count - 1, _REFERENCE_FRAMES).round().astype(int))
+    frames = np.array([_grey(image) for image in source.pick(indices.tolist())])
+    frames.partition(len(frames) // 2, axis=0)
+    return frames[len(frames) // 2].copy()
+
+
+def _grey(image: np.ndarray) -> np.ndarray:
+    return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+
+
+class _Meter(Writer):
+    """Writes the panned clip, and measures each frame's background against the empty scene."""
+
+    def __init__(
+        self, camera: PannedSource, scene: np.ndarray, folder: Path, video_format: VideoFormat
+    ):
+        self._camera, self._scene, self._table = camera, scene, folder / ERRORS_FILE
+        self._clip = open_encoder(folder / CLIP_FILE, video_format)
+        self._numbers: list[int] = []
+        self._errors: list[float] = []
+
+    def wants_parts(self, frame: Frame) -> bool:
+        return True
+
+    def write(self, result: Result) -> None:
+        assert result.parts is not None
+        self._clip.write(result.frame.image, result.frame.time)
+        background = _grey(result.parts.background)
+        truth = self._camera.view(self._scene, len(self._errors))
+        truth = cv2.resize(truth, background.shape[::-1], interpolation=cv2.INTER_AREA)
+        self._numbers.append(result.frame.number)
+        self._errors.append(round(cv2.norm(background, truth, cv2.NORM_L1) / truth.size, 3))
+
+    def close(self) -> None:
+        self._clip.close()
+        rows = [
+            f"{number},{self._camera.left(index)},{error:.3f}\n"
+            for index, (number, error) in enumerate(zip(self._numbers, self._errors, strict=True))
+        ]
+        with writing(self._table):
+            self._table.write_text("".join(["frame,x,error\n", *rows]), encoding="ascii")
+
+    def findings(self) -> dict[str, Any]:
+        camera, errors = self._camera, self._errors
+        pans = [
+            Pan(
+                frame=self._numbers[index],
+                shift=camera.left(index) - camera.left(index - 1),
+                error_before=errors[index - 1],
+                error_after=errors[index],
+                recovery_frames=recovery_frames(
+                    errors[index - 1], errors[index : index + camera.period]
+                ),
+            )
+            for index in range(camera.period, len(errors), camera.period)
+        ]
+        return {
+            "camera": {"width": camera.info.width, "step": camera.step, "period": camera.period},
+            "pans": [asdict(entry) for entry in pans],
+        }

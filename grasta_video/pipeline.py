@@ -1,0 +1,167 @@
+"""A whole run: source, trainer, separator and writers, which overlap behind bounded queues."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from grasta_video.separation.limits import scaled_size
+from grasta_video.separation.regions import picture_paths
+from grasta_video.separation.settings import Settings
+from grasta_video.sources.base import Frame, Source, SourceInfo
+from grasta_video.sources.files import open_source
+from grasta_video.sources.prefetch import Prefetch
+from grasta_video.sources.span import Span
+from grasta_video.training import new_subtractor, progress_bar, ready_subtractor
+from grasta_video.writers.base import Result, Writer
+from grasta_video.writers.encoders import choose_codec
+from grasta_video.writers.folder import OutputFolder
+from grasta_video.writers.options import OutputOptions
+from grasta_video.writers.outputs import Outputs
+from grasta_video.writers.report import Report
+
+if TYPE_CHECKING:
+    from grasta_video.separation.subtractor import BackgroundSubtractor
+
+__all__ = [
+    "RunOptions",
+    "default_output",
+    "input_files",
+    "new_report",
+    "new_subtractor",
+    "run",
+    "separate",
+]
+
+_FRAMES_AHEAD = 4  # enough to ride out a key frame
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions(OutputOptions):
+    """The flags of `run` that are not `Settings`."""
+
+    start: str | int | None = None
+    end: str | int | None = None
+    model: Path | None = None
+    quiet: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        Span.parse(self.start, self.end)
+
+
+def default_output(source: Path, ending: str = "_grasta") -> Path:
+    """`<source name>_grasta` in the working folder. A data set's `input` takes its folder's name."""
+    source = Path(os.path.abspath(source))  # noqa: PTH100 (`resolve` would follow links)
+    name = source.name if os.path.isdir(source) else source.stem  # noqa: PTH112 (never raises)
+    return Path((source.parent.name if name.lower() == "input" else name) + ending)
+
+
+def run(
+    source: Source | str | os.PathLike[str],
+    output: Path,
+    settings: Settings,
+    options: RunOptions,
+    *,
+    extra: Sequence[Writer] = (),
+    extra_files: Sequence[str] = (),
+) -> Report:
+    """Separate a source into a folder. `extra` writers see every result, and own `extra_files`.
+
+    Earlier results stay until training has succeeded. From then on the folder has a
+    report, whatever happens. If the source ends well short, the report is not `complete`.
+    """
+    started = time.perf_counter()
+    if not isinstance(source, Source):
+        source = open_source(source, options.start, options.end, settings.fps)
+    folder = OutputFolder(
+        output,
+        [*options.files, *extra_files],
+        inputs=[source.path, *input_files(settings, options.model)],
+        overwrite=options.overwrite,
+    )
+    if options.codec == "h264":
+        choose_codec(options.codec)
+    report = new_report(source.info, settings, options)
+    subtractor, report.training_seconds = ready_subtractor(
+        source, settings, options.model, quiet=options.quiet
+    )
+    folder.start(report)
+    try:
+        outputs = Outputs(output, options, source.info, report, plate=subtractor.plate, extra=extra)
+        _separate_all(source, subtractor, outputs, report, quiet=options.quiet)
+        report.complete = source.complete
+    except BaseException as error:
+        report.error = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
+        raise
+    finally:
+        for warning in source.warnings:
+            report.warn(warning)
+        for writer in extra:
+            report.extra.update(writer.findings())
+        report.damaged_frames = source.damaged_frames
+        report.total_seconds = time.perf_counter() - started
+        folder.write_report(report)
+    return report
+
+
+def separate(
+    subtractor: BackgroundSubtractor, frame: Frame, writer: Writer, learn: bool = True
+) -> Result:
+    """Separate a frame as far as the writer needs it."""
+    if writer.wants_parts(frame):
+        parts = subtractor.separate(frame.image, learn=learn)
+        return Result(frame, parts.mask, parts)
+    return Result(frame, subtractor.apply(frame.image, learningRate=-1 if learn else 0))
+
+
+def new_report(info: SourceInfo, settings: Settings, options: OutputOptions) -> Report:
+    """The report of a run that has yet to start."""
+    width, height = scaled_size(info.width, info.height, settings.scale)
+    flags = asdict(options)
+    return Report(
+        source=info.name,
+        width=width,
+        height=height,
+        source_width=info.width,
+        source_height=info.height,
+        source_fps=info.fps,
+        settings=asdict(settings),
+        options={name: flags[name] for name in flags if name not in ("overwrite", "quiet")},
+    )
+
+
+def input_files(settings: Settings, model: Path | None) -> list[Path]:
+    """What a run reads besides its source."""
+    return picture_paths([*settings.roi, *settings.ignore]) + ([model] if model else [])
+
+
+def _separate_all(
+    source: Source,
+    subtractor: BackgroundSubtractor,
+    outputs: Outputs,
+    report: Report,
+    *,
+    quiet: bool,
+) -> None:
+    try:
+        with (
+            closing(outputs),
+            Prefetch(source.frames(), _FRAMES_AHEAD) as frames,
+            progress_bar("Separating", source.count, quiet=quiet) as bar,
+        ):
+            for frame in frames:
+                started = time.perf_counter()
+                result = separate(subtractor, frame, outputs)
+                report.separation_seconds += time.perf_counter() - started
+                outputs.write(result)
+                report.frames += 1
+                bar.update()
+    finally:
+        if outputs.written is not None:
+            report.frames = outputs.written

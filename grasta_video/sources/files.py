@@ -1,0 +1,62 @@
+"""From a path to the source that reads it."""
+
+import os
+import stat
+from pathlib import Path
+
+from grasta_video.errors import InputError
+from grasta_video.sources.base import Source
+from grasta_video.sources.images import IMAGE_SUFFIXES, ImageSource
+from grasta_video.sources.span import Span
+from grasta_video.sources.video import VideoSource
+
+# For finding videos in a folder. A file that is named outright is tried whatever its ending.
+VIDEO_SUFFIXES = frozenset(
+    [".264", ".265", ".3g2", ".3gp", ".asf", ".avi", ".dav", ".divx", ".dv", ".flv", ".gif", ".h264", ".h265", ".hevc", ".ivf", ".m2ts", ".m2v", ".m4v", ".mjpeg", ".mjpg", ".mkv", ".mod", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".mxf", ".ogv", ".ts", ".vob", ".webm", ".wmv", ".y4m"]
+)
+
+
+def open_source(
+    path: str | os.PathLike[str],
+    start: str | int | None = None,
+    end: str | int | None = None,
+    fps: float | None = None,
+) -> Source:
+    """Open a video, a folder of numbered images, or a dataset folder that holds either as `input`.
+
+    `start`, `end` and `fps` are the values of the flags of those names.
+    """
+    span, path = Span.parse(start, end), Path(path)
+    try:
+        path = locate(path)
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            return ImageSource(path, span, fps)
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path}: is a device or a pipe; for a camera, use grasta-video live")
+        if status.st_size == 0:
+            raise InputError(f"{path}: the file is empty")
+        kind = ImageSource if path.suffix.lower() in IMAGE_SUFFIXES else VideoSource
+        return kind(path, span, fps)
+    except OSError as error:
+        scheme = path.parts[0] if path.parts else ""
+        if scheme.endswith(":") and scheme[:-1].isalpha():  # the rest may hold a password
+            raise InputError(
+                f"{scheme}//…: is a URL; for a stream, use grasta-video live"
+            ) from None
+        raise InputError(f"{path}: {error.strerror}") from error
+
+
+def locate(path: Path) -> Path:
+    """A dataset folder's `input/` or `input.<ext>`; any other path as it is."""
+    if not path.is_dir():
+        return path
+    found = sorted(
+        entry
+        for entry in path.iterdir()
+        if entry.stem.lower() == "input"
+        and (entry.suffix.lower() in VIDEO_SUFFIXES or (not entry.suffix and entry.is_dir()))
+    )
+    if len(found) > 1:
+        raise InputError(f"{path}: holds both {found[0].name} and {found[1].name}; name one")
+    return found[0] if found else path

@@ -1,0 +1,123 @@
+"""From a source, or from a saved model, to a subtractor that is ready for the first frame."""
+
+from __future__ import annotations
+
+import logging
+import time
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from tqdm import tqdm
+
+from grasta_video.errors import InputError, OutputError
+from grasta_video.separation.limits import check_size
+from grasta_video.separation.settings import Settings
+from grasta_video.sources.base import Source
+from grasta_video.sources.prefetch import Prefetch
+from grasta_video.writers.base import writing
+
+if TYPE_CHECKING:
+    from grasta_video.separation.subtractor import BackgroundSubtractor
+
+# Bytes of training frames that are decoded ahead, while numba and the kernels load.
+_AHEAD_BYTES = 100_000_000
+
+
+def new_subtractor(
+    settings: Settings, fps: float, model: Path | None = None
+) -> BackgroundSubtractor:
+    """An untrained subtractor, or a saved one, for a source of this rate, with its kernels loaded."""
+    # Imported late: numba takes as long to load as a few hundred frames take to decode.
+    from grasta_video.separation.subtractor import BackgroundSubtractor, compile_kernels
+
+    compile_kernels(settings)
+    options = {**asdict(settings), "fps": settings.fps or fps}
+    if model is None:
+        return BackgroundSubtractor(**options)
+    return BackgroundSubtractor.load(model, **options)
+
+
+def training_indices(count: int, settings: Settings) -> list[int]:
+    """Which of `count` frames to train on: the first, or one from each of equal stretches."""
+    wanted = settings.train_frames
+    if count <= wanted or settings.train_from == "first":
+        return list(range(min(count, wanted)))
+    edges = np.arange(wanted + 1) * count // wanted
+    return np.random.default_rng(settings.seed).integers(edges[:-1], edges[1:]).tolist()
+
+
+def ready_subtractor(
+    source: Source, settings: Settings, model: Path | None = None, *, quiet: bool = True
+) -> tuple[BackgroundSubtractor, float]:
+    """A subtractor that is trained on the source or loaded, and the seconds that training took.
+
+    They include waiting for the frames to be decoded, but not loading the kernels.
+    """
+    info = source.info
+    with naming(source):
+        check_size(info.width, info.height, settings)
+    if model is not None:
+        # A trial on a copy refuses another frame size now, before any earlier result is removed.
+        blank = np.zeros((info.height, info.width, 3), np.uint8)
+        new_subtractor(settings, info.fps, model).apply(blank, learningRate=0)
+        return new_subtractor(settings, info.fps, model), 0.0
+    indices = training_indices(source.count, settings)
+    with Prefetch(source.pick(indices), _AHEAD_BYTES // (3 * info.width * info.height)) as images:
+        subtractor = new_subtractor(settings, info.fps)
+        started = time.perf_counter()
+        with progress_bar("Training", len(indices), quiet=quiet) as bar, naming(source):
+            subtractor.fit(image for image in images if bar.update() or True)
+        return subtractor, time.perf_counter() - started
+
+
+def train_model(
+    source: Source, path: Path, settings: Settings, *, overwrite: bool, quiet: bool = True
+) -> float:
+    """Train on a source and save the model. Returns the seconds that training took."""
+    with writing(path):
+        if path.exists() and not _is_model(path):
+            raise OutputError(f"{path}: is in the way, and is not a model; choose another with -o")
+        if path.exists() and not overwrite:
+            raise OutputError(f"{path}: exists; add --overwrite, or choose another name with -o")
+        subtractor, seconds = ready_subtractor(source, settings, quiet=quiet)
+        path.parent.mkdir(parents=True, exist_ok=True)
+    subtractor.save(path)
+    for warning in source.warnings:
+        logging.getLogger("grasta_video").warning(warning)
+    return seconds
+
+
+def _is_model(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {"format.npy", "header.npy"} <= set(archive.namelist())
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
+def progress_bar(label: str, total: int, *, quiet: bool) -> tqdm:
+    """A bar on standard error, shown only on a terminal."""
+    return tqdm(
+        desc=label,
+        total=total,
+        unit="frame",
+        leave=False,
+        dynamic_ncols=True,
+        disable=quiet or None,
+    )
+
+
+@contextmanager
+def naming(source: Source) -> Iterator[None]:
+    """Put the source's name before a complaint about its frames, which the library cannot do."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(source.info.name):
+            raise
+        raise InputError(f"{source.info.name}: {error}") from error

@@ -1,0 +1,145 @@
+"""The writers that `--save` names, each working on a thread of its own."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import attrgetter
+from pathlib import Path
+from queue import Queue
+from threading import Thread
+
+import numpy as np
+
+from grasta_video.separation.result import Separation
+from grasta_video.sources.base import Frame, SourceInfo
+from grasta_video.writers.base import Result, Writer
+from grasta_video.writers.clips import ClipCutter
+from grasta_video.writers.encoders import Encoder, VideoFormat, choose_codec, open_encoder
+from grasta_video.writers.events import EventListener, EventsWriter, EventTable, mask_area
+from grasta_video.writers.options import OUTPUT_FILES, OutputOptions
+from grasta_video.writers.pictures import MasksWriter, PlateWriter
+from grasta_video.writers.report import Report
+from grasta_video.writers.videos import VideoWriter, panel
+
+_QUEUE_FRAMES = 3  # enough to ride out a key frame; each holds up to three pictures
+
+
+class Outputs(Writer):
+    """Hands each result to every writer. A writer's failure is raised by `write` or `close`.
+
+    `plate` is called when closing. `extra` writers are fed and closed with the others. `encoder`
+    opens the videos that run the length of the source.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        options: OutputOptions,
+        info: SourceInfo,
+        report: Report,
+        *,
+        plate: Callable[[], np.ndarray],
+        extra: Sequence[Writer] = (),
+        encoder: Callable[[Path, VideoFormat], Encoder] = open_encoder,
+    ):
+        self._folder, self._options, self._info, self._report = folder, options, info, report
+        self._plate, self._encoder = plate, encoder
+        writers = [*self._frame_writers(), *self._event_writers(), *extra]
+        self._lanes = [_Lane(writer) for writer in writers]
+
+    def wants_parts(self, frame: Frame) -> bool:
+        return any(lane.writer.wants_parts(frame) for lane in self._lanes)
+
+    def write(self, result: Result) -> None:
+        self._raise_failure()
+        try:
+            for lane in self._lanes:
+                lane.offer(result)
+        except KeyboardInterrupt:  # the files must not differ by a frame
+            for lane in self._lanes:
+                lane.offer(result)
+            raise
+
+    def close(self) -> None:
+        for lane in self._lanes:
+            lane.queue.put(None)
+        for lane in self._lanes:
+            lane.join()
+        self._raise_failure()
+
+    @property
+    def written(self) -> int | None:
+        """How many results every writer has stored, or None if there is no writer."""
+        return min((lane.written for lane in self._lanes), default=None)
+
+    def _raise_failure(self) -> None:
+        for lane in self._lanes:
+            if lane.failure is not None:
+                raise lane.failure
+
+    def _frame_writers(self) -> list[Writer]:
+        makers: dict[str, Callable[[Path], Writer]] = {
+            "background": partial(self._video, draw=attrgetter("background")),
+            "foreground": partial(self._video, draw=attrgetter("foreground")),
+            "residual": partial(self._video, draw=attrgetter("residual")),
+            "panel": partial(self._video, draw=self._panel),
+            "mask": self._video,
+            "masks": lambda path: MasksWriter(self._folder),
+            "plate": lambda path: PlateWriter(path, self._plate),
+        }
+        names = [name for name in self._options.save if name in makers]
+        return [makers[name](self._folder / OUTPUT_FILES[name]) for name in names]
+
+    def _event_writers(self) -> list[Writer]:
+        options = self._options
+        listeners: list[EventListener] = []
+        if "events" in options.save:
+            listeners.append(EventTable(self._folder / OUTPUT_FILES["events"]))
+        if "clips" in options.save:
+            listeners.append(ClipCutter(self._folder, options, self._video_format()))
+        return [EventsWriter(listeners, options, self._info, self._report)] if listeners else []
+
+    def _video(self, path: Path, draw: Callable[[Separation], np.ndarray] | None = None) -> Writer:
+        return VideoWriter(self._encoder(path, self._video_format()), draw)
+
+    def _panel(self, parts: Separation) -> np.ndarray:
+        return panel(parts, mask_area(self._options.min_area, parts.mask, self._info))
+
+    def _video_format(self) -> VideoFormat:
+        self._report.codec = choose_codec(self._options.codec)
+        return VideoFormat(
+            fps=self._info.fps,
+            codec=self._report.codec,
+            pixel_aspect=self._info.pixel_aspect,
+            live=self._info.live,
+            warn=self._report.warn,
+        )
+
+
+class _Lane(Thread):
+    """One writer behind a bounded queue. After a failure it discards, so that nobody waits on it."""
+
+    def __init__(self, writer: Writer):
+        super().__init__(name=type(writer).__name__, daemon=True)
+        self.writer, self.written = writer, 0
+        self.queue: Queue[Result | None] = Queue(_QUEUE_FRAMES)
+        self.failure: Exception | None = None
+        self.start()
+
+    def offer(self, result: Result) -> None:
+        """Queue a result. One that is offered twice running is written once."""
+        self.queue.put(result)
+
+    def run(self) -> None:
+        last = None
+        while (result := self.queue.get()) is not None:
+            if self.failure is None and result is not last:
+                try:
+                    self.writer.write(result)
+                    self.written += 1
+                except Exception as error:
+                    self.failure = error
+            last = result
+        try:
+            self.writer.close()
+        except Exception as error:
+            self.failure = self.failure or error
