@@ -6,6 +6,7 @@
 import json
 import os
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -58,3 +59,31 @@ def read_model(path: Path) -> tuple[dict[str, Any], State]:
 def damaged(path: Path) -> ModelError:
     """The refusal of a file that cannot be made sense of."""
     return ModelError(f"{path}: the file is damaged, or is not a grasta-video model")
+
+
+def collect_state(parts: Mapping[str, Any]) -> State:
+    """The attributes that each part lists in `saved`, as `part.attribute`."""
+    return {
+        f"{prefix}.{name}": np.asarray(getattr(part, name))
+        for prefix, part in parts.items()
+        for name in part.saved
+    }
+
+
+def restore_state(parts: Mapping[str, Any], state: State) -> None:
+    """Fill new parts from `collect_state`'s arrays. Raises ValueError or KeyError on a misfit."""
+    for prefix, part in parts.items():
+        for name in part.saved:
+            blank = getattr(part, name)
+            stored = checked(state[f"{prefix}.{name}"], like=np.asarray(blank))
+            if isinstance(blank, np.ndarray):
+                blank[...] = stored
+            else:
+                setattr(part, name, stored.item())
+
+
+def checked(stored: np.ndarray, *, like: np.ndarray) -> np.ndarray:
+    """`stored`, if it is finite and has the shape and type of `like`. Kernels check no bounds."""
+    if (stored.shape, stored.dtype) != (like.shape, like.dtype) or not np.isfinite(stored).all():
+        raise ValueError("an array does not fit the model's settings")
+    return stored

@@ -1,0 +1,201 @@
+"""Connected regions of cells: which to keep, which holes to fill, and which are not objects.
+
+Regions are found as runs along the rows, so the work beyond one scan follows their size.
+"""
+
+import numpy as np
+
+from grasta_video._jit import helper, kernel
+
+_MIN_BORDER = 6  # pairs of cells across a region's border; fewer decide nothing
+_GHOST = np.float32(1.3)  # the background's outline is this much stronger than the picture's
+_TRANSPARENT = np.float32(0.8)  # correlation of the slopes within a region that is only lit anew
+_LEAST_SLOPE = np.float32(1.5)  # grey levels; the root mean square slope that can be judged
+
+
+class Blobs:
+    """Holds the working memory for maps of one shape."""
+
+    def __init__(self, shape: tuple[int, int]):
+        most = shape[0] * (shape[1] + 1) // 2 + 1
+        self._runs = np.empty((most, 4), np.int32)  # row, first column, end column, region
+        self._sums = np.empty((most, 7), np.float32)
+
+    def keep_strong(
+        self, scores: np.ndarray, weak: int, strong: int, mass: int, out: np.ndarray
+    ) -> None:
+        """Map the regions that reach `weak`, and whose excess over `strong` adds up to `mass`."""
+        runs = self._label(scores, weak, 255)
+        _keep_strong(scores, runs, self._sums, strong, mass, out)
+
+    def fill_holes(self, objects: np.ndarray, scores: np.ndarray, small: int, faint: int) -> None:
+        """Fill the enclosed holes of up to `small` cells, or with a mean score above `faint`."""
+        _fill_holes(objects, scores, self._label(objects, 0, 0), self._sums, small, faint)
+
+    def find_false(
+        self,
+        candidates: np.ndarray,
+        objects: np.ndarray,
+        picture: np.ndarray,
+        background: np.ndarray,
+        *,
+        light: bool,
+    ) -> bool:
+        """Keep of `candidates` the regions that are no objects. Returns whether there are any.
+
+        A ghost has its outline in the background and not in the picture. A patch of `light` shows
+        the background's texture. A border counts only where it leads out of `objects`.
+        """
+        runs = self._label(candidates, 1, 255)
+        _sum_contrasts(candidates, objects, picture, background, runs, self._sums)
+        return _keep_false(candidates, runs, self._sums, light)
+
+    def _label(self, values: np.ndarray, low: int, high: int) -> np.ndarray:
+        return self._runs[: _label(values, low, high, self._runs)]
+
+
+@helper
+def _root(runs: np.ndarray, run: int) -> int:
+    while runs[run, 3] != run:
+        runs[run, 3] = runs[runs[run, 3], 3]
+        run = runs[run, 3]
+    return run
+
+
+@kernel
+def _label(values: np.ndarray, low: int, high: int, runs: np.ndarray) -> int:
+    """List the runs of values from `low` to `high`, each with the first run of its region."""
+    rows, columns = values.shape
+    base, span = np.uint8(low), np.uint8(high - low)
+    count = above = 0
+    for y in range(rows):
+        row, row_start, x = values[y], count, 0
+        inside = np.int32(0)
+        for i in range(columns):
+            inside = np.int32(inside + (np.uint8(row[i] - base) <= span))
+        while inside > 0:
+            while np.uint8(row[np.uint64(x)] - base) > span:
+                x += 1
+            first = x
+            if inside == columns - x:
+                x = columns
+            while x < columns and np.uint8(row[np.uint64(x)] - base) <= span:
+                x += 1
+            inside = np.int32(inside - (x - first))
+            runs[count, 0], runs[count, 1], runs[count, 2], runs[count, 3] = y, first, x, count
+            while above < row_start and runs[above, 2] <= first:
+                above += 1
+            other = above
+            while other < row_start and runs[other, 1] < x:
+                a, b = _root(runs, other), _root(runs, count)
+                runs[max(a, b), 3] = min(a, b)
+                other += 1
+            count += 1
+        above = row_start
+    for run in range(count):
+        runs[run, 3] = runs[runs[run, 3], 3]
+    return count
+
+
+@helper
+def _paint(out: np.ndarray, run: np.ndarray, value: int) -> None:
+    cells = out[run[0]][run[1] : run[2]]
+    for i in range(len(cells)):
+        cells[i] = value
+
+
+@helper
+def _excess(scores: np.ndarray, run: np.ndarray, level: int) -> int:
+    cells, total = scores[run[0]][run[1] : run[2]], 0
+    for i in range(len(cells)):
+        total += max(np.int64(cells[i]) - level, 0)
+    return total
+
+
+@kernel
+def _keep_strong(
+    scores: np.ndarray, runs: np.ndarray, sums: np.ndarray, strong: int, mass: int, out: np.ndarray
+) -> None:
+    for i in range(len(runs)):
+        sums[i, 0] = 0
+        sums[runs[i, 3], 0] += _excess(scores, runs[i], strong)
+    flat = out.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = 0
+    for i in range(len(runs)):
+        if sums[runs[i, 3], 0] >= mass:
+            _paint(out, runs[i], np.int64(255))
+
+
+@kernel
+def _fill_holes(
+    objects: np.ndarray,
+    scores: np.ndarray,
+    runs: np.ndarray,
+    sums: np.ndarray,
+    small: int,
+    faint: int,
+) -> None:
+    rows, columns = objects.shape
+    for i in range(len(runs)):
+        sums[i, 0] = sums[i, 1] = sums[i, 2] = 0
+        y, first, end, region = runs[i, 0], runs[i, 1], runs[i, 2], runs[i, 3]
+        if y == 0 or y == rows - 1 or first == 0 or end == columns:
+            sums[region, 0] = 1
+        elif sums[region, 0] == 0:
+            sums[region, 1] += end - first
+            sums[region, 2] += _excess(scores, runs[i], np.int64(0))
+    for i in range(len(runs)):
+        is_open, area, score = sums[runs[i, 3], 0], sums[runs[i, 3], 1], sums[runs[i, 3], 2]
+        if not is_open and (area <= small or score > faint * area):
+            _paint(objects, runs[i], np.int64(255))
+
+
+@kernel
+def _sum_contrasts(
+    candidates: np.ndarray,
+    objects: np.ndarray,
+    picture: np.ndarray,
+    background: np.ndarray,
+    runs: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """For each region: border pairs, contrast across them in picture and background; then inner
+    pairs, and the sums of the products of their slopes pp, bb and pb."""
+    rows, columns = candidates.shape
+    for i in range(len(runs)):
+        for k in range(7):
+            sums[i, k] = 0
+        y, total = np.int64(runs[i, 0]), sums[runs[i, 3]]
+        for x in range(runs[i, 1], runs[i, 2]):
+            for dy, dx in ((0, 1), (1, 0), (0, -1), (-1, 0)):
+                far_y, far_x = y + 2 * dy, x + 2 * dx
+                if not (0 <= far_y < rows and 0 <= far_x < columns):
+                    continue
+                if candidates[y + dy, x + dx]:
+                    p = picture[0, y + dy, x + dx] - picture[0, y, x]
+                    b = background[0, y + dy, x + dx] - background[0, y, x]
+                    total[3], total[4] = total[3] + 1, total[4] + p * p
+                    total[5], total[6] = total[5] + b * b, total[6] + p * b
+                elif not objects[far_y, far_x]:
+                    in_y, in_x = min(max(y - dy, 0), rows - 1), min(max(x - dx, 0), columns - 1)
+                    if not candidates[in_y, in_x]:
+                        in_y, in_x = y, x
+                    total[0] += 1
+                    for k in range(3):
+                        total[1] += abs(picture[k, far_y, far_x] - picture[k, in_y, in_x])
+                        total[2] += abs(background[k, far_y, far_x] - background[k, in_y, in_x])
+
+
+@kernel
+def _keep_false(candidates: np.ndarray, runs: np.ndarray, sums: np.ndarray, light: bool) -> bool:
+    found = False
+    for i in range(len(runs)):
+        total = sums[runs[i, 3]]
+        ghost = total[0] >= _MIN_BORDER and total[2] > _GHOST * total[1]
+        judged = light and total[3] > 2 * total[0] and total[5] > total[3] * _LEAST_SLOPE**2
+        if ghost or (judged and total[6] > _TRANSPARENT * np.sqrt(total[4] * total[5])):
+            found = True
+        else:
+            _paint(candidates, runs[i], np.int64(0))
+    return found

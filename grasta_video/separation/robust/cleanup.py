@@ -1,0 +1,52 @@
+"""From the scores of single cells to a map of whole objects."""
+
+import cv2
+import numpy as np
+
+from grasta_video.separation.robust.blobs import Blobs
+from grasta_video.separation.robust.evidence import UNIT
+
+# Scores are in limits, and sizes in cells.
+_SMOOTHING = 0.9  # standard deviation
+_WEAK = 1.0  # an object reaches as far as this score
+_STRONG = 1.4  # and its scores above this one
+_MASS = 3.0  # add up to this
+_MEMORY = 0.15  # added where the last frame had an object
+_SMALL_HOLE = 60.0
+_FAINT_HOLE = 0.5  # a larger hole is filled only if its mean score is above this
+_CLOSING = 3
+_MARGIN = 5  # width of the square by which objects are widened before anything is learnt
+
+
+class Cleanup:
+    """Smoothing, hysteresis, closing and hole filling."""
+
+    saved = ("objects", "hidden")
+
+    def __init__(self, shape: tuple[int, int]):
+        self.objects = np.zeros(shape, np.uint8)
+        self.hidden = np.zeros(shape, np.uint8)  # the objects and a margin around them
+        self.blobs = Blobs(shape)
+        self._smooth = np.zeros(shape, np.uint8)
+        self._taps = cv2.getGaussianKernel(5, _SMOOTHING, cv2.CV_32F)
+        self._closing = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (_CLOSING, _CLOSING))
+        self._margin = np.ones((_MARGIN, _MARGIN), np.uint8)
+
+    def find_objects(self, scores: np.ndarray) -> np.ndarray:
+        """Fill `objects` and `hidden`."""
+        smooth, objects = self._smooth, self.objects
+        cv2.sepFilter2D(scores, -1, self._taps, self._taps, smooth)
+        cv2.addWeighted(smooth, 1, objects, _MEMORY * UNIT / 255, 0, smooth)
+        levels = (round(level * UNIT) for level in (_WEAK, _STRONG, _MASS))
+        self.blobs.keep_strong(smooth, *levels, objects)
+        cv2.morphologyEx(objects, cv2.MORPH_CLOSE, self._closing, objects)
+        self.blobs.fill_holes(objects, smooth, round(_SMALL_HOLE), round(_FAINT_HOLE * UNIT))
+        self.widen(objects, self.hidden)
+        return objects
+
+    def widen(self, cells: np.ndarray, out: np.ndarray | None = None, times: int = 1) -> np.ndarray:
+        return cv2.dilate(cells, self._margin, out, iterations=times)
+
+    def forget(self) -> None:
+        self.objects.fill(0)
+        self.hidden.fill(0)

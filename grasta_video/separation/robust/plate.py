@@ -1,0 +1,71 @@
+"""The empty scene, from pictures under one light in which objects may hide much of it."""
+
+import cv2
+import numpy as np
+
+from grasta_video._jit import kernel
+from grasta_video.separation.robust.blobs import Blobs
+
+_ALIKE = np.float32(14)  # grey levels, summed over the planes, within which two looks agree
+_UNLIKE = np.float32(24)  # and beyond which they are different things
+_WITNESSES = 50  # pictures that each look is compared with
+_STABLE = 0.06  # share of them that must agree with a look before it can replace a commoner one
+_ROUNDS = 2
+
+
+def estimate_plate(pictures: np.ndarray) -> np.ndarray:
+    """Each cell's commonest look, unless another stable one joins its neighbours better.
+
+    `pictures` is (count, 3, rows, columns).
+    """
+    count, _, *shape = pictures.shape
+    flat = pictures.reshape(count, 3, -1)
+    witnesses = np.unique(np.arange(_WITNESSES) * count // _WITNESSES)
+    support = np.zeros((count, *shape), np.uint8)
+    for picture, votes in zip(flat, support.reshape(count, -1), strict=True):
+        for witness in witnesses:
+            _count_near(picture, flat[witness], _ALIKE, votes)
+    best = np.argmax([cv2.blur(votes.astype(np.float32), (5, 5)) for votes in support], axis=0)
+    plate = _settle(np.take_along_axis(pictures, best[None, None], 0)[0], pictures)
+
+    blobs, square = Blobs(plate.shape[1:]), np.ones((3, 3), np.uint8)
+    least = max(2, round(_STABLE * len(witnesses)))
+    for _ in range(_ROUNDS):
+        swapped = False
+        for picture, votes in zip(pictures, support, strict=True):
+            differs = cv2.medianBlur(1 - _near(picture, plate, _UNLIKE), 3)
+            differs = cv2.morphologyEx(differs, cv2.MORPH_CLOSE, square)
+            rival = differs & cv2.medianBlur((votes >= least).view(np.uint8), 3)
+            if blobs.find_false(rival, differs, picture, plate, light=False):
+                swap = (cv2.dilate(rival, square, iterations=2) > 0) & (votes >= least)
+                np.copyto(plate, picture, where=swap | (rival > 0))
+                swapped = True
+        if not swapped:
+            break
+        plate = _settle(plate, pictures)
+    return plate
+
+
+def _near(picture: np.ndarray, other: np.ndarray, limit: float) -> np.ndarray:
+    near = np.zeros(picture.shape[1:], np.uint8)
+    _count_near(picture.reshape(3, -1), other.reshape(3, -1), limit, near.reshape(-1))
+    return near
+
+
+def _settle(plate: np.ndarray, pictures: np.ndarray) -> np.ndarray:
+    """The mean of the looks near `plate`."""
+    total, count = plate * np.float32(0.01), np.full(plate.shape[1:], 0.01, np.float32)
+    for picture in pictures:
+        near = _near(picture, plate, _UNLIKE)
+        for plane, sums in zip(picture, total, strict=True):
+            cv2.accumulate(plane, sums, near)
+        count += near
+    return total / count
+
+
+@kernel
+def _count_near(first: np.ndarray, second: np.ndarray, limit: float, counts: np.ndarray) -> None:
+    y, u, v, other_y, other_u, other_v = first[0], first[1], first[2], second[0], second[1], second[2]
+    for i in range(len(counts)):
+        distance = abs(y[i] - other_y[i]) + abs(u[i] - other_u[i]) + abs(v[i] - other_v[i])
+        counts[i] += np.uint8(distance < limit)
