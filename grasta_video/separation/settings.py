@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from grasta_video.errors import SettingsError
+from grasta_video.separation.regions import normalise_regions
 
 MODES = ("track", "static")
 TRAIN_FROM = ("random", "first")
@@ -82,6 +83,8 @@ class Settings:
         self._positive("hold", most=math.inf)
         if self.fps is not None:
             self._positive("fps", most=100_000)
+        for name in ("roi", "ignore"):
+            object.__setattr__(self, name, normalise_regions(getattr(self, name)))
         for name in ("cleanup", "grey"):
             self._choice(name, (True, False))
             object.__setattr__(self, name, bool(getattr(self, name)))

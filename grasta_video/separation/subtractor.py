@@ -14,9 +14,12 @@ from grasta_video.errors import GrastaError, InputError, ModelError
 from grasta_video.separation.limits import check_size, scaled_size
 from grasta_video.separation.model_file import damaged, read_model, write_model
 from grasta_video.separation.plain import PlainSeparator
+from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.result import Separation
+from grasta_video.separation.robust.separator import RobustSeparator
 from grasta_video.separation.settings import Settings
 
+_Separator = PlainSeparator | RobustSeparator
 _FIXED_BY_MODEL = ("preset", "rank", "grey", "scale")
 
 
@@ -55,7 +58,7 @@ class BackgroundSubtractor:
 
     def reset(self) -> None:
         """Forget the scene and the frame size. The next frame starts a new warm-up."""
-        self._separator: PlainSeparator | None = None
+        self._separator: _Separator | None = None
         self._warm_up: list[np.ndarray] | None = None
         self._source_shape: tuple[int, ...] | None = None
         self._model_path: Path | None = None
@@ -168,7 +171,7 @@ class BackgroundSubtractor:
         self._separator.restore(state)
         self._random.bit_generator.state = header["random"]
 
-    def _started(self) -> PlainSeparator:
+    def _started(self) -> _Separator:
         if self._separator is None:
             raise InputError("there is no background yet: call fit() or apply() first")
         return self._separator
@@ -204,16 +207,15 @@ class BackgroundSubtractor:
         if not self._settings.roi and not self._settings.ignore:
             self._watched = None
             return
-        from grasta_video.separation.regions import watched_pixels
-
         assert self._source_shape is not None
         source_size = self._source_shape[1], self._source_shape[0]
         size = scaled_size(*source_size, self._settings.scale)
         self._watched = watched_pixels(self._settings.roi, self._settings.ignore, source_size, size)
 
-    def _new_separator(self, shape: tuple[int, ...]) -> PlainSeparator:
+    def _new_separator(self, shape: tuple[int, ...]) -> _Separator:
         self._random = np.random.default_rng(self._settings.seed)
-        return PlainSeparator(self._settings, shape, self._random)
+        kind = RobustSeparator if self._settings.preset is None else PlainSeparator
+        return kind(self._settings, shape, self._random)
 
     def _train(self, frames: Iterator[np.ndarray]) -> None:
         first = next(frames, None)
