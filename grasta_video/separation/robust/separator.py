@@ -9,10 +9,11 @@ import numpy as np
 from grasta_video.separation.model_file import State, collect_state, restore_state
 from grasta_video.separation.robust.cleanup import Cleanup
 from grasta_video.separation.robust.detail import Detail, shifted
-from grasta_video.separation.robust.evidence import UNIT, Evidence
+from grasta_video.separation.robust.evidence import Evidence
 from grasta_video.separation.robust.grid import Grid
 from grasta_video.separation.robust.light import LightField, compare, relit
 from grasta_video.separation.robust.motion import Motion
+from grasta_video.separation.robust.pixelwise import Pixelwise
 from grasta_video.separation.robust.scene import Scene
 from grasta_video.separation.robust.stillness import Stillness
 from grasta_video.separation.robust.training import prepare_lesson
@@ -56,6 +57,8 @@ class RobustSeparator:
         self.count = self.x = self.y = self.steady = 0
         self.switches, self.blind = _SWITCH_BURST, 0.0
         self._interval = 1 / (settings.fps or DEFAULT_FPS)
+        self._frame_shape = shape
+        self._pixelwise: Pixelwise | None = None
 
     def train(self, frames: Iterable[np.ndarray]) -> None:
         """Clear the frames of objects, span their leading directions, and cycle over them."""
@@ -90,7 +93,10 @@ class RobustSeparator:
             self._review(frame)
         self._picture, self.previous = self.previous, self._picture
         self.count += 1
-        return self._grid.expand(cleanup.objects, (self.x, self.y))
+        if self.settings.cleanup:
+            return self._grid.expand(cleanup.objects, (self.x, self.y))
+        rate = min(self._interval / _NOISE_TIME, _MAX_RATE / 2) * learn
+        return self._fine().mask(frame, self.background(), self.settings.threshold, rate)
 
     def background(self) -> np.ndarray:
         """`Uw` for the last frame, with the detail within the cells."""
@@ -98,6 +104,35 @@ class RobustSeparator:
 
     def plate(self) -> np.ndarray:
         return self._detail.compose(self.picture_of_scene, (0, 0))
+
+    def state(self) -> State:
+        """Everything that `restore` needs to go on exactly as this separator would."""
+        return collect_state(self._parts())
+
+    def restore(self, state: State) -> None:
+        """Take the place of training."""
+        if "pixelwise.noise" in state:
+            self._fine()
+        restore_state(self._parts(), state)
+        self._scene.rebuild()
+        self._light.spread()
+
+    def _parts(self) -> dict[str, object]:
+        return {
+            "separator": self,
+            "scene": self._scene,
+            "motion": self._motion,
+            "light": self._light,
+            "evidence": self._evidence,
+            "cleanup": self._cleanup,
+            "stillness": self._stillness,
+            "detail": self._detail,
+        } | ({"pixelwise": self._pixelwise.evidence} if self._pixelwise else {})
+
+    def _fine(self) -> Pixelwise:
+        if self._pixelwise is None:
+            self._pixelwise = Pixelwise(self._frame_shape, self._evidence.noise, self._grid.cell)
+        return self._pixelwise
 
     def _follow_camera(self, frame: np.ndarray, learn: bool) -> None:
         """Fill `_picture` from where the frame now shows the model's view."""
