@@ -7,8 +7,13 @@ import numpy as np
 
 from grasta_video._jit import helper, kernel
 
-_MIN_BORDER = 6  # pairs of cells across a region's border; fewer decide nothing
-_GHOST = np.float32(1.3)  # the background's outline is this much stronger than the picture's
+# Each pair of cells across a region's border votes, by where the contrast is: in the background
+# for a ghost, and in the picture for an object.
+_FAINT = np.float32(10)  # grey levels; contrasts below this weaken a vote
+_DOUBT = np.float32(
+    8
+)  # votes that a ghost must make up for, so that a short border decides nothing
+_INNER_DOUBT = np.float32(0.3)  # and more for each pair that leads into the rest of an object
 _TRANSPARENT = np.float32(0.8)  # correlation of the slopes within a region that is only lit anew
 _LEAST_SLOPE = np.float32(1.5)  # grey levels; the root mean square slope that can be judged
 
@@ -19,7 +24,7 @@ class Blobs:
     def __init__(self, shape: tuple[int, int]):
         most = shape[0] * (shape[1] + 1) // 2 + 1
         self._runs = np.empty((most, 4), np.int32)  # row, first column, end column, region
-        self._sums = np.empty((most, 7), np.float32)
+        self._sums = np.empty((most, 8), np.float32)
 
     def keep_strong(
         self, scores: np.ndarray, weak: int, strong: int, mass: int, out: np.ndarray
@@ -39,6 +44,7 @@ class Blobs:
         picture: np.ndarray,
         background: np.ndarray,
         *,
+        majority: float,
         light: bool,
     ) -> bool:
         """Keep of `candidates` the regions that are no objects. Returns whether there are any.
@@ -48,7 +54,7 @@ class Blobs:
         """
         runs = self._label(candidates, 1, 255)
         _sum_contrasts(candidates, objects, picture, background, runs, self._sums)
-        return _keep_false(candidates, runs, self._sums, light)
+        return _keep_false(candidates, runs, self._sums, majority, light)
 
     def _label(self, values: np.ndarray, low: int, high: int) -> np.ndarray:
         return self._runs[: _label(values, low, high, self._runs)]
@@ -164,7 +170,7 @@ def _sum_contrasts(
     pairs, and the sums of the products of their slopes pp, bb and pb."""
     rows, columns = candidates.shape
     for i in range(len(runs)):
-        for k in range(7):
+        for k in range(8):
             sums[i, k] = 0
         y, total = np.int64(runs[i, 0]), sums[runs[i, 3]]
         for x in range(runs[i, 1], runs[i, 2]):
@@ -181,19 +187,28 @@ def _sum_contrasts(
                     in_y, in_x = min(max(y - dy, 0), rows - 1), min(max(x - dx, 0), columns - 1)
                     if not candidates[in_y, in_x]:
                         in_y, in_x = y, x
-                    total[0] += 1
+                    p = b = np.float32(0)
                     for k in range(3):
-                        total[1] += abs(picture[k, far_y, far_x] - picture[k, in_y, in_x])
-                        total[2] += abs(background[k, far_y, far_x] - background[k, in_y, in_x])
+                        p += abs(picture[k, far_y, far_x] - picture[k, in_y, in_x])
+                        b += abs(background[k, far_y, far_x] - background[k, in_y, in_x])
+                    vote = (b - p) / (b + p + _FAINT)
+                    total[0] += 1
+                    total[2 if vote > 0 else 1] += abs(vote)
+                else:
+                    total[7] += 1
 
 
 @kernel
-def _keep_false(candidates: np.ndarray, runs: np.ndarray, sums: np.ndarray, light: bool) -> bool:
+def _keep_false(
+    candidates: np.ndarray, runs: np.ndarray, sums: np.ndarray, majority: float, light: bool
+) -> bool:
     found = False
     for i in range(len(runs)):
         total = sums[runs[i, 3]]
-        ghost = total[0] >= _MIN_BORDER and total[2] > _GHOST * total[1]
-        judged = light and total[3] > 2 * total[0] and total[5] > total[3] * _LEAST_SLOPE**2
+        ghost = total[2] > majority * total[1] + _DOUBT + _INNER_DOUBT * total[7]
+        judged = (
+            light and total[3] > total[0] + total[7] + 20 and total[5] > total[3] * _LEAST_SLOPE**2
+        )
         if ghost or (judged and total[6] > _TRANSPARENT * np.sqrt(total[4] * total[5])):
             found = True
         else:

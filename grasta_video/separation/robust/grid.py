@@ -31,7 +31,9 @@ class Grid:
     def reduce(self, frame: np.ndarray, offset: Offset, picture: np.ndarray) -> np.ndarray:
         """Fill `picture` with the means of the cells. Beyond the frame, its edge is repeated."""
         rows = frame.reshape(self.height, -1)
-        in_bands(_reduce, self.shape[0], frame.size, rows, self.channels, self.cell, *offset, picture)
+        in_bands(
+            _reduce, self.shape[0], frame.size, rows, self.channels, self.cell, *offset, picture
+        )
         return picture
 
     def outside(self, offset: Offset) -> list[tuple[slice, slice]]:
@@ -69,7 +71,11 @@ def _reduce(
     across = np.empty(span * channels, np.uint16)
     inside = down[start * channels : stop * channels]
     share = np.float32(1 / (cell * cell))
-    stride, green, red = np.uint64(cell * channels), np.uint64(channels // 3), np.uint64(channels - 1)
+    stride, green, red = (
+        np.uint64(cell * channels),
+        np.uint64(channels // 3),
+        np.uint64(channels - 1),
+    )
     for row in range(first, last):
         for i in range(len(inside)):
             inside[i] = 0

@@ -16,7 +16,7 @@ _DIM = np.float32(16)  # grey levels added before taking ratios, which mean litt
 _TEXTURED = np.float32(3)  # grey levels; the least standard deviation of a tile that can be judged
 _SAME_TEXTURE = np.float32(0.8)  # correlation
 _LIGHT_STEP = np.float32(0.05)  # share of a tile's brightness
-_COLOUR_STEP = np.float32(4)  # grey levels
+_COLOUR_STEP = np.float32(8)  # grey levels
 
 
 class LightField:

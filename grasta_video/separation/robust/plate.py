@@ -10,6 +10,7 @@ _ALIKE = np.float32(14)  # grey levels, summed over the planes, within which two
 _UNLIKE = np.float32(24)  # and beyond which they are different things
 _WITNESSES = 50  # pictures that each look is compared with
 _STABLE = 0.06  # share of them that must agree with a look before it can replace a commoner one
+_MAJORITY = 1.5  # by which the border must favour the rarer look
 _ROUNDS = 2
 
 
@@ -36,7 +37,7 @@ def estimate_plate(pictures: np.ndarray) -> np.ndarray:
             differs = cv2.medianBlur(1 - _near(picture, plate, _UNLIKE), 3)
             differs = cv2.morphologyEx(differs, cv2.MORPH_CLOSE, square)
             rival = differs & cv2.medianBlur((votes >= least).view(np.uint8), 3)
-            if blobs.find_false(rival, differs, picture, plate, light=False):
+            if blobs.find_false(rival, differs, picture, plate, majority=_MAJORITY, light=False):
                 swap = (cv2.dilate(rival, square, iterations=2) > 0) & (votes >= least)
                 np.copyto(plate, picture, where=swap | (rival > 0))
                 swapped = True
@@ -65,7 +66,14 @@ def _settle(plate: np.ndarray, pictures: np.ndarray) -> np.ndarray:
 
 @kernel
 def _count_near(first: np.ndarray, second: np.ndarray, limit: float, counts: np.ndarray) -> None:
-    y, u, v, other_y, other_u, other_v = first[0], first[1], first[2], second[0], second[1], second[2]
+    y, u, v, other_y, other_u, other_v = (
+        first[0],
+        first[1],
+        first[2],
+        second[0],
+        second[1],
+        second[2],
+    )
     for i in range(len(counts)):
         distance = abs(y[i] - other_y[i]) + abs(u[i] - other_u[i]) + abs(v[i] - other_v[i])
         counts[i] += np.uint8(distance < limit)

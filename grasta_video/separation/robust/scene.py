@@ -15,6 +15,7 @@ _QUIET = np.float32(2)  # grey levels added to a cell's noise, so that no cell r
 # A weight resists change as strongly as this share of the samples could pull it. Without that, an
 # object that covers a small lamp would be fitted with the direction that holds the lamp.
 _INERTIA = 0.05
+_HIDDEN_SAY = np.float32(0.05)  # weight of a hidden cell, so that a fit exists when all are
 _STEP_CLIP = np.float32(8)  # grey levels; with three noise levels, the most that a step follows
 _NEW_LIGHT = 2.0  # grey levels; the root mean square distance that earns a direction of its own
 
@@ -70,18 +71,20 @@ class Scene:
         picture: np.ndarray,
         hidden: np.ndarray,
         noise: np.ndarray,
-        gains: np.ndarray,
         *,
         sampling: float,
         iterations: int,
         draw: float,
     ) -> np.ndarray:
         """Algorithm 2 for the change of the weights, on a sample that `draw`, in 0..1, picks."""
-        count = min(max(round(sampling * self._cells), _LEAST_SAMPLES * self.rank), self._column.size)
+        count = min(
+            max(round(sampling * self._cells), _LEAST_SAMPLES * self.rank), self._column.size
+        )
         rows = np.empty((self.rank, count + self.rank), np.float32)
         observed = np.empty(count + self.rank, np.float32)
-        maps = hidden.reshape(-1), noise.reshape(-1), gains.reshape(-1)
-        _gather(self.vectors, self._column, picture.reshape(-1), *maps, draw, _INERTIA, rows, observed)
+        maps = hidden.reshape(-1), noise.reshape(-1)
+        known = self.vectors, self._basis.coefficients(self.weights)
+        _gather(*known, picture.reshape(-1), *maps, draw, _INERTIA, rows, observed)
         fit = admm.solve(
             self.mixing.T.astype(np.float32) @ rows,
             observed,
@@ -124,7 +127,7 @@ class Scene:
     def absorb(self, picture: np.ndarray, cells: np.ndarray) -> None:
         """A step that makes the background equal `picture` in the marked cells."""
         gradient = self._gradient.reshape(self._channels, *cells.shape)
-        np.subtract(self.fitted[: self._channels], picture[: self._channels], gradient)
+        np.subtract(self.rebuild()[: self._channels], picture[: self._channels], gradient)
         gradient *= cells > 0
         target = self._column - self._gradient
         along = self._coordinates(self._gradient)
@@ -171,11 +174,10 @@ class Scene:
 @kernel
 def _gather(
     vectors: np.ndarray,
-    fitted: np.ndarray,
+    coefficients: np.ndarray,
     picture: np.ndarray,
     hidden: np.ndarray,
     noise: np.ndarray,
-    gains: np.ndarray,
     draw: float,
     inertia: float,
     rows: np.ndarray,
@@ -192,12 +194,13 @@ def _gather(
         while at >= plane_start + cells:
             plane_start += cells
         entry, cell = np.uint64(at), np.uint64(at - plane_start)
-        # Hidden cells keep a small say, so that the fit holds when everything is hidden.
-        weight = np.float32(0.05 if hidden[cell] else 1) / (noise[cell] + _QUIET)
+        weight = (_HIDDEN_SAY if hidden[cell] else np.float32(1)) / (noise[cell] + _QUIET)
         total += weight
-        observed[j] = weight * (picture[entry] / gains[cell] - fitted[entry])
+        residual = picture[entry]
         for k in range(rank):
             rows[k, j] = weight * vectors[k, entry]
+            residual -= coefficients[k] * vectors[k, entry]
+        observed[j] = weight * residual
     for j in range(rank):
         observed[count + j] = 0
         for k in range(rank):

@@ -26,12 +26,16 @@ _MAX_RATE = 0.3  # of a residual in one step, however few frames a second there 
 _DETAIL_ROUNDS = 8  # frames over which the detail takes in each row once
 _REVIEW_TIME = 0.16  # between looks at the objects that stand still
 _SETTLE_TIME = 0.4  # of stillness, before a region is tested for being a ghost
+_MAJORITY = 4.0  # by which its border must say so
 _PROBE_FRAMES = 32
 
 _DEADBAND = 0.15  # cells; with one pixel's worth at least, the smallest shift that is followed
 _PAN_FRAMES = 2  # for which an offset must hold before the model moves there
-_PAN_SHARE = 0.08  # of the frame's side; a larger offset is a pan at once
+_PAN_SHARE = 0.2  # of the frame's side; a larger offset is a pan at once
+_DRIFT = 4.0  # cells; and so is an offset that averages this much, which shake does not
+_DRIFT_RATE = 0.05  # per frame
 
+_NOVEL = 0.0005  # share of the picture; less new foreground, away from the old, is no switch
 _SWITCH = 0.25  # share of the tiles whose light changes from one frame to the next
 _SWITCH_BURST = 8.0  # switches believed in a row
 _SWITCH_TIME = 2.0  # for one more to be believed; flicker must not wipe out the objects
@@ -43,7 +47,17 @@ _BLIND_TIME = 3.0
 class RobustSeparator:
     """Follows the camera, fits the subspace, finds the objects, and learns around them."""
 
-    saved = ("count", "x", "y", "steady", "switches", "blind", "previous", "picture_of_scene")
+    saved = (
+        "count",
+        "x",
+        "y",
+        "steady",
+        "drift",
+        "switches",
+        "blind",
+        "previous",
+        "picture_of_scene",
+    )
 
     def __init__(self, settings: Settings, shape: tuple[int, ...], random: np.random.Generator):
         self.settings, self._random = settings, random
@@ -55,9 +69,11 @@ class RobustSeparator:
         self._picture, self.previous = grid.new_picture(), grid.new_picture()
         self.picture_of_scene = grid.new_picture()
         self.count = self.x = self.y = self.steady = 0
+        self.drift = np.zeros(2)
         self.switches, self.blind = _SWITCH_BURST, 0.0
         self._interval = 1 / (settings.fps or DEFAULT_FPS)
         self._frame_shape = shape
+        self._before, self._clear = np.zeros((2, *grid.shape), np.uint8)
         self._pixelwise: Pixelwise | None = None
 
     def train(self, frames: Iterable[np.ndarray]) -> None:
@@ -84,7 +100,9 @@ class RobustSeparator:
         """The frame's mask."""
         cleanup = self._cleanup
         self._follow_camera(frame, learn)
-        before = cleanup.objects.copy()
+        np.copyto(self._before, cleanup.objects)
+        cv2.bitwise_not(cleanup.hidden, self._clear)
+        before = self._before
         self._find_objects()
         if learn:
             if self._light_switched(before):
@@ -146,7 +164,8 @@ class RobustSeparator:
         self.y = min(max(self.y + y, 1 - grid.height), grid.height - 1)
         far = abs(self.x) > _PAN_SHARE * grid.width or abs(self.y) > _PAN_SHARE * grid.height
         settled = self.steady >= _PAN_FRAMES and max(abs(self.x), abs(self.y)) > 1.5 * grid.cell
-        if learn and (far or settled):
+        self.drift += _DRIFT_RATE * (np.array([self.x, self.y]) / grid.cell - self.drift)
+        if learn and (far or settled or math.hypot(*self.drift) > _DRIFT):
             self._pan(frame)
         elif x or y:
             grid.reduce(frame, (self.x, self.y), self._picture)
@@ -156,6 +175,7 @@ class RobustSeparator:
         grid, cleanup = self._grid, self._cleanup
         x, y = round(self.x / grid.cell), round(self.y / grid.cell)
         self.x, self.y = self.x - x * grid.cell, self.y - y * grid.cell
+        self.drift.fill(0)
         grid.reduce(frame, (self.x, self.y), self._picture)
         order = np.arange(math.prod(grid.shape), dtype=np.int32).reshape(grid.shape)
         self._scene.rearrange(shifted(order, x, y))
@@ -191,7 +211,6 @@ class RobustSeparator:
             picture,
             hidden,
             self._evidence.noise,
-            self._light.field,
             sampling=self.settings.sampling,
             iterations=self.settings.iterations,
             draw=self._random.random(),
@@ -202,12 +221,12 @@ class RobustSeparator:
         objects = self._cleanup.objects
         self.switches = min(self.switches + self._interval / _SWITCH_TIME, _SWITCH_BURST)
         area = cv2.countNonZero(objects)
-        grown = (area - cv2.countNonZero(before)) / objects.size
+        grown = cv2.countNonZero(cv2.bitwise_and(objects, self._clear, self._clear)) / objects.size
         self.blind = self.blind + self._interval if area > _BLIND * objects.size else 0.0
         if self.blind > _BLIND_TIME:
             before.fill(0)
             return True
-        if grown <= 0 or self.switches < 1:
+        if grown < _NOVEL or self.switches < 1:
             return False
         last = self.previous if self.count else self.picture_of_scene
         same, changed, _ = compare(last, self._picture)
@@ -256,7 +275,12 @@ class RobustSeparator:
         times = frames * self._interval, _SETTLE_TIME, self.settings.hold
         settled, overdue = stillness.advance(picture, cleanup.objects, self._evidence.noise, *times)
         found = settled and cleanup.blobs.find_false(
-            stillness.settled, cleanup.objects, picture, self.picture_of_scene, light=True
+            stillness.settled,
+            cleanup.objects,
+            picture,
+            self.picture_of_scene,
+            majority=_MAJORITY,
+            light=True,
         )
         if found or overdue:
             cells = stillness.settled | stillness.overdue
