@@ -1,0 +1,41 @@
+"""`grasta-video evaluate`."""
+
+import json
+import logging
+from pathlib import Path
+
+import click
+
+from grasta_video.cli import options
+
+
+@click.command()
+@click.argument("masks", type=options.PATH)
+@click.argument("groundtruth", type=options.PATH)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
+def evaluate(masks: Path, groundtruth: Path, as_json: bool) -> None:
+    """Score masks against ground truth, with CDnet's seven measures.
+
+    MASKS is a folder of numbered masks, or the output of `run --save masks`. GROUNDTRUTH is a
+    folder of labels, or a sequence's folder that holds groundtruth/. A file belongs to the frame
+    whose number is the last in its name. ROI.bmp and temporalROI.txt are honoured.
+    """
+    from grasta_video.scoring.groundtruth import GroundTruth
+    from grasta_video.scoring.measures import MEASURES
+    from grasta_video.scoring.scorer import score_folder
+
+    scorer = score_folder(masks, GroundTruth.open(groundtruth))
+    for warning in scorer.warnings:
+        logging.getLogger("grasta_video").warning(warning)
+    if as_json:
+        click.echo(json.dumps(scorer.as_dict(), indent=2))
+        return
+    rows = {
+        MEASURES[name]: "undefined" if value is None else f"{value:.4f}"
+        for name, value in scorer.counts.measures().items()
+    }
+    rows["Frames scored"] = str(scorer.scored_frames)
+    rows["Labels with no mask"] = str(len(scorer.labels_without_mask))
+    width = max(map(len, rows))
+    for title, value in rows.items():
+        click.echo(f"{title:<{width}} {value:>9}")

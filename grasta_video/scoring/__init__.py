@@ -1,0 +1,1 @@
+"""Masks against ground truth, under the rules of CDnet (Goyette et al., 2012)."""
