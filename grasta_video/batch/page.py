@@ -1,0 +1,84 @@
+"""index.html: one file, with no script and nothing to fetch."""
+
+import os
+from html import escape
+from urllib.parse import quote
+
+from grasta_video import __version__
+from grasta_video.batch import columns
+from grasta_video.batch.job import DONE, Row
+from grasta_video.batch.observers import THUMBNAILS
+from grasta_video.writers.report import REPORT_FILE
+
+_HEAD = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>grasta-video batch</title>
+<style>
+:root { color-scheme: light dark; font: 14px/1.4 system-ui, sans-serif }
+body { margin: 1.5rem }
+h1 { font-size: 1.4rem; margin: 0 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+thead th { position: sticky; top: 0; background: Canvas; white-space: nowrap }
+th, td { padding: .4rem .5rem; border-bottom: 1px solid #8884; text-align: right }
+tr > :nth-child(-n + 2) { text-align: left }
+tbody th { min-width: 11rem; max-width: 22rem; overflow-wrap: anywhere }
+tfoot { font-weight: bold }
+.picture { padding: .25rem; text-align: center }
+img { display: block; margin: auto; max-width: max(12vw, 120px); max-height: 140px }
+small { display: block; font-weight: normal; font-size: .85rem }
+.trouble { color: light-dark(#b3261e, #ff9a90) }
+.warning { color: light-dark(#7a5600, #e8c468) }
+</style>
+"""
+
+
+def page(rows: list[Row]) -> str:
+    """The table, with thumbnails, and links to the results that lie beside the page."""
+    titles = "".join(f'<th scope="col">{title}</th>' for title in columns.TITLES)
+    titles += "".join(f'<th scope="col" class="picture">{name}</th>' for name in THUMBNAILS)
+    means = "".join(f"<tr>{_cells(line)}</tr>" for line in columns.mean_cells(rows))
+    return (
+        f"{_HEAD}<h1>grasta-video batch</h1>\n"
+        f"<p>{columns.tally(rows)}. FPS counts the separation alone. Version {__version__}.</p>\n"
+        f"<table>\n<thead><tr>{titles}</tr></thead>\n<tbody>\n{''.join(map(_row, rows))}</tbody>\n"
+        f"<tfoot>{means}</tfoot>\n</table>\n</html>\n"
+    )
+
+
+def _row(row: Row) -> str:
+    name, status, *numbers = columns.cells(row)
+    notes = [("trouble", row.error)] if row.error else []
+    notes += [("warning", warning) for warning in row.warnings]
+    remarks = "".join(f'<small class="{kind}">{_text(note)}</small>' for kind, note in notes)
+    pictures = "".join(
+        f'<td class="picture"><img alt="{part}" src="data:image/jpeg;base64,{escape(jpeg)}"></td>'
+        if (jpeg := row.thumbnails.get(part))
+        else "<td></td>"
+        for part in THUMBNAILS
+    )
+    return (
+        f'<tr><th scope="row" title="{_text(row.source)}">{escape(name)}{_links(row)}{remarks}</th>'
+        f'<td class="{"" if status == DONE else "trouble"}">{escape(status)}</td>'
+        f"{_cells(numbers)}{pictures}</tr>\n"
+    )
+
+
+def _links(row: Row) -> str:
+    if row.frames is None:
+        return ""
+    folder = f"./{quote(os.fsencode(row.name))}"
+    files = [name.partition("/")[0] for name in [*row.outputs, REPORT_FILE]]
+    links = (f'<a href="{folder}/{quote(file)}">{escape(file)}</a>' for file in files)
+    return f"<small>{' '.join(links)}</small>"
+
+
+def _cells(texts: list[str]) -> str:
+    return "".join(f"<td>{escape(text)}</td>" for text in texts)
+
+
+def _text(text: str) -> str:
+    return escape(columns.printable(text))

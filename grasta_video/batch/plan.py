@@ -1,0 +1,53 @@
+"""From clips and flags to jobs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from grasta_video.batch.discovery import Clip, absolute
+from grasta_video.batch.job import Job
+from grasta_video.errors import InputError
+from grasta_video.pipeline import RunOptions
+from grasta_video.scoring.groundtruth import series_name
+from grasta_video.separation.regions import picture_paths
+from grasta_video.separation.settings import Settings
+
+# The rows of the paper's video table: each preset, and the Li04 sequence that it runs on.
+_PAPER_ROWS = {
+    "hall": "Hall",
+    "shopping-mall": "ShoppingMall",
+    "lobby": "Lobby",
+    "pan-full": "Hall",
+    "pan-half": "Hall",
+}
+
+
+def plan(clips: list[Clip], tree: Path, settings: Settings, options: RunOptions) -> list[Job]:
+    """A job for each clip."""
+    settings = replace(settings, roi=_anchored(settings.roi), ignore=_anchored(settings.ignore))
+    options = replace(options, quiet=True, model=options.model and absolute(options.model))
+    tree = absolute(tree)
+    return [Job(clip=clip, tree=tree, settings=settings, options=options) for clip in clips]
+
+
+def plan_paper_table(
+    clips: list[Clip], tree: Path, settings_of: Callable[[str], Settings], options: RunOptions
+) -> list[Job]:
+    """A job for each row of the paper's video table, named after its preset."""
+    jobs = []
+    for preset, sequence in _PAPER_ROWS.items():
+        found = [c for c in clips if series_name(Path(c.name).name) == sequence.casefold()]
+        if len(found) != 1:
+            raise InputError(
+                f"--paper-table needs one sequence named {sequence}, and found"
+                f" {', '.join(clip.name for clip in found) or 'none'}"
+            )
+        pan = preset.startswith("pan")  # the labels are of the whole view, so pans go unscored
+        clip = replace(found[0], name=preset, labels=None if pan else found[0].labels)
+        jobs.append(replace(plan([clip], tree, settings_of(preset), options)[0], pan=pan))
+    return jobs
+
+
+def _anchored(regions: tuple[str, ...]) -> tuple[str, ...]:
+    """The regions with absolute paths to their pictures, for a worker in another folder."""
+    return tuple(str(absolute(text)) if picture_paths([text]) else text for text in regions)

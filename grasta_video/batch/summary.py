@@ -1,0 +1,104 @@
+"""A batch's table: on the terminal, and as summary.json, summary.csv and index.html."""
+
+import csv
+import io
+import json
+import os
+import re
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from grasta_video import __version__
+from grasta_video.batch import columns
+from grasta_video.batch.discovery import SUMMARY_FILES
+from grasta_video.batch.job import DONE, Row
+from grasta_video.batch.page import page
+from grasta_video.batch.record import RECORDS, store
+from grasta_video.errors import OutputError
+from grasta_video.writers.report import PROGRAM
+
+_CSV_COLUMNS = (
+    *("name", "status", "width", "height", "frames", "training_seconds", "separation_seconds"),
+    *("separation_fps", "fps", *columns.SCORES, "scored_frames", "unscored_labels"),
+    *("source", "error"),
+)
+# Where a spreadsheet would start a formula, a number or a date. It may split cells at a semicolon.
+_NOT_TEXT = re.compile(r"\A(?![^\W\d_]|/|\Z)|(?<=;)(?=[\s\"]*[-=+@])")
+
+
+@dataclass
+class Summary:
+    """A row for each job. `skipped` of them were done by an earlier run."""
+
+    folder: Path
+    rows: list[Row]
+    skipped: int = 0
+
+    @property
+    def unfinished(self) -> list[Row]:
+        return [row for row in self.rows if row.status != DONE]
+
+    def check_folder(self) -> None:
+        """Refuse to replace files that no batch wrote."""
+        if self.folder.exists() and not self.folder.is_dir():
+            raise OutputError(f"{self.folder}: is a file, and the output must be a folder")
+        for path in (self.folder / name for name in SUMMARY_FILES):
+            if os.path.lexists(path) and not (self.folder / RECORDS).is_dir():
+                raise OutputError(
+                    f"{path}: is in the way, and is not a result of grasta-video;"
+                    " move it, or choose another folder with -o"
+                )
+
+    def write(self) -> None:
+        contents = (self._json(), self._csv(), page(self.rows))
+        for name, content in zip(SUMMARY_FILES, contents, strict=True):
+            store(self.folder / name, content.encode())
+
+    def table(self) -> str:
+        """For the terminal. The columns of scores are left out if there is none."""
+        lines = [list(columns.TITLES), *map(columns.cells, self.rows)]
+        lines += columns.mean_cells(self.rows)
+        if not any(row.score for row in self.rows):
+            lines = [line[: -len(columns.SCORES)] for line in lines]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join(
+            "  ".join(
+                cell.ljust(width) if index < columns.TEXT_COLUMNS else cell.rjust(width)
+                for index, (cell, width) in enumerate(zip(line, widths, strict=True))
+            )
+            for line in lines
+        )
+
+    def _json(self) -> str:
+        content = {
+            "program": PROGRAM,
+            "version": __version__,
+            "complete": not self.unfinished,
+            "mean": columns.means(self.rows),
+            "sequences": [_entry(row) for row in self.rows],
+        }
+        return json.dumps(content, indent=2) + "\n"
+
+    def _csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(_CSV_COLUMNS)
+        writer.writerows([_cell(_entry(row)[name]) for name in _CSV_COLUMNS] for row in self.rows)
+        # Excel takes a file for UTF-8 only if it is marked, and scripts trip over the mark.
+        return ("" if text.getvalue().isascii() else "\ufeff") + text.getvalue()
+
+
+def _entry(row: Row) -> dict[str, Any]:
+    """A row with the headline figures of its score beside the others."""
+    entry, score = asdict(row), row.score or {}
+    del entry["thumbnails"]
+    entry.update({name: score.get(name) for name in (*columns.SCORES, "scored_frames")})
+    entry["unscored_labels"] = len(score["labels_without_mask"]) if score else None
+    return entry
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return _NOT_TEXT.sub("'", columns.printable(value))
+    return round(value, 6) if isinstance(value, float) else value

@@ -1,0 +1,88 @@
+"""`grasta-video batch`."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import click
+
+from grasta_video.cli import Failure, options
+
+_NAMED_AT_THE_END = 5  # failures; each has had a line of its own already
+
+
+@click.command()
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=options.PATH)
+@click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Clips at a time, which share the cores.  [default: one for each core, up to 8]",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler.")
+@click.option(
+    "--groundtruth", type=options.PATH, metavar="DIR", help="A separate tree of ground truth."
+)
+@click.option(
+    "--paper-table",
+    is_flag=True,
+    help="Run the five rows of the paper's video table on Li04's Hall, ShoppingMall and Lobby.",
+)
+@options.output_options(folder="<PATH's name>_grasta, or batch_grasta for several")
+@options.span_options
+@options.model_option
+@options.settings_options
+@options.quiet_option
+def batch(
+    paths: tuple[Path, ...],
+    output: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    groundtruth: Path | None,
+    paper_table: bool,
+    **flags: Any,
+) -> None:
+    """Process every video and image sequence under the PATHs.
+
+    Each is processed as `run` would, into a tree that mirrors the input, and scored if it has
+    ground truth. A second run skips what is complete for the same input and settings; --overwrite
+    does it all again.
+    """
+    if jobs and scheduler:
+        raise click.UsageError("--jobs is for this machine; a cluster's workers set their own")
+    if paper_table and (flags["preset"] or flags["model"]):
+        raise click.UsageError("--paper-table trains with its own presets: drop --preset, --model")
+
+    from grasta_video import pipeline
+    from grasta_video.batch import columns, plan
+    from grasta_video.batch.discovery import SUMMARY_FILES, discover
+    from grasta_video.batch.runner import run_jobs
+
+    settings = options.settings_from(flags)
+    run_options = options.options_from(pipeline.RunOptions, flags)
+    output = output or pipeline.default_output(paths[0] if len(paths) == 1 else Path("batch"))
+    found = discover(paths, groundtruth)
+    for warning in found.warnings:
+        logging.getLogger("grasta_video").warning(columns.printable(warning))
+    if paper_table:
+        work = plan.plan_paper_table(
+            found.clips,
+            output,
+            lambda preset: options.settings_from({**flags, "preset": preset}),
+            run_options,
+        )
+    else:
+        work = plan.plan(found.clips, output, settings, run_options)
+    summary = run_jobs(work, at_once=jobs, scheduler=scheduler, quiet=run_options.quiet)
+    if not run_options.quiet:
+        click.echo(summary.table())
+        earlier = f"; skipped {summary.skipped} done earlier" if summary.skipped else ""
+        click.echo(f"{columns.tally(summary.rows)}{earlier}.", err=True)
+        click.echo(f"Wrote {', '.join(SUMMARY_FILES)} to {output}", err=True)
+    if names := [columns.printable(row.name) for row in summary.unfinished]:
+        more = len(names) - _NAMED_AT_THE_END
+        raise Failure(
+            f"not finished: {', '.join(names[:_NAMED_AT_THE_END])}"
+            + f" and {more} more" * (more > 0)
+        )
