@@ -5,7 +5,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+
+# A kernel is compiled anew for each type of its scalars, so they are passed as numpy's own.
+Real = float | np.floating
+Whole = int | np.integer
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -33,7 +33,7 @@ class Pan:
 
 
 def recovery_frames(before: float, errors: Sequence[float]) -> int | None:
-    """How many frames pass until the error has shed 90% of its jump from `before` to `errors[0]`."""
+    """The frames until the error has shed 90% of its jump from `before` to `errors[0]`."""
     target = before + _LEFT_OF_JUMP * max(errors[0] - before, 0)
     return next((count for count, error in enumerate(errors) if error <= target), None)
 
@@ -47,11 +47,16 @@ def pan(
         panned.warnings.append(
             f"{source.info.name}: ends before the first pan; lower --period from {panned.period}"
         )
+
+    def warn(message: str) -> None:
+        if message not in panned.warnings:
+            panned.warnings.append(message)
+
     video_format = VideoFormat(
         fps=panned.info.fps,
         codec=choose_codec(options.codec),
         pixel_aspect=panned.info.pixel_aspect,
-        warn=lambda message: message in panned.warnings or panned.warnings.append(message),  # type: ignore[arg-type]
+        warn=warn,
     )
     meter = _Meter(panned, _empty_scene(source), output, video_format)
     files = [CLIP_FILE, ERRORS_FILE]

@@ -56,7 +56,7 @@ class RunOptions(OutputOptions):
 
 
 def default_output(source: Path, ending: str = "_grasta") -> Path:
-    """`<source name>_grasta` in the working folder. A data set's `input` takes its folder's name."""
+    """`<source name>_grasta` in the working folder. An `input` takes its folder's name."""
     source = Path(os.path.abspath(source))  # noqa: PTH100 (`resolve` would follow links)
     name = source.name if os.path.isdir(source) else source.stem  # noqa: PTH112 (never raises)
     return Path((source.parent.name if name.lower() == "input" else name) + ending)

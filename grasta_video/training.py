@@ -31,7 +31,7 @@ _AHEAD_BYTES = 100_000_000
 def new_subtractor(
     settings: Settings, fps: float, model: Path | None = None
 ) -> BackgroundSubtractor:
-    """An untrained subtractor, or a saved one, for a source of this rate, with its kernels loaded."""
+    """A new or a saved subtractor for a source of this rate, with its kernels loaded."""
     # Imported late: numba takes as long to load as a few hundred frames take to decode.
     from grasta_video.separation.subtractor import BackgroundSubtractor, compile_kernels
 
@@ -40,6 +40,14 @@ def new_subtractor(
     if model is None:
         return BackgroundSubtractor(**options)
     return BackgroundSubtractor.load(model, **options)
+
+
+def check_model(model: Path, settings: Settings, width: int, height: int) -> None:
+    """Refuse a model for frames of another size, before any earlier result is removed."""
+    from grasta_video.separation.subtractor import BackgroundSubtractor
+
+    blank = np.zeros((height, width, 3), np.uint8)
+    BackgroundSubtractor.load(model, **asdict(settings))._admit(blank)
 
 
 def training_indices(count: int, settings: Settings) -> list[int]:
@@ -62,9 +70,7 @@ def ready_subtractor(
     with naming(source):
         check_size(info.width, info.height, settings)
     if model is not None:
-        # A trial on a copy refuses another frame size now, before any earlier result is removed.
-        blank = np.zeros((info.height, info.width, 3), np.uint8)
-        new_subtractor(settings, info.fps, model).apply(blank, learningRate=0)
+        check_model(model, settings, info.width, info.height)
         return new_subtractor(settings, info.fps, model), 0.0
     indices = training_indices(source.count, settings)
     with Prefetch(source.pick(indices), _AHEAD_BYTES // (3 * info.width * info.height)) as images:

@@ -1,6 +1,7 @@
 """OpenCV's FFmpeg reader, made safe to step through a file with."""
 
 import os
+from contextlib import closing
 from fractions import Fraction
 from pathlib import Path
 
@@ -41,6 +42,8 @@ class Decoder:
         codec = (int(get(cv2.CAP_PROP_FOURCC)) % 2**32).to_bytes(4, "little")
         if not self._capture.isOpened() or codec in _TEXT_CODECS:
             raise InputError(f"{path}: is not a video, or is too damaged to open")
+        if not raw and codec == bytes(4) and _stored_bottom_up(path):
+            raise InputError(f"{path}: holds AVI bitmaps outside an AVI file; use the original AVI")
         check_limit(path, int(get(cv2.CAP_PROP_FRAME_WIDTH)), int(get(cv2.CAP_PROP_FRAME_HEIGHT)))
         self._capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)  # off by default in some releases
         rate = get(cv2.CAP_PROP_FPS)
@@ -93,3 +96,12 @@ class Decoder:
     def close(self) -> None:
         """Free the decoder's threads and memory."""
         self._capture.release()
+
+
+def _stored_bottom_up(path: Path) -> bool:
+    """Whether frames that would crash OpenCV (see `Bitmap`) were copied to another container."""
+    with closing(Decoder(path, packets=True)) as packets:
+        capture = packets._capture
+        capture.grab()
+        extra = capture.retrieve(flag=int(capture.get(cv2.CAP_PROP_CODEC_EXTRADATA_INDEX)))[1]
+    return extra is not None and extra.tobytes().endswith(b"BottomUp\0")

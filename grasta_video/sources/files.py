@@ -11,9 +11,11 @@ from grasta_video.sources.span import Span
 from grasta_video.sources.video import VideoSource
 
 # For finding videos in a folder. A file that is named outright is tried whatever its ending.
-VIDEO_SUFFIXES = frozenset(
-    [".264", ".265", ".3g2", ".3gp", ".asf", ".avi", ".dav", ".divx", ".dv", ".flv", ".gif", ".h264", ".h265", ".hevc", ".ivf", ".m2ts", ".m2v", ".m4v", ".mjpeg", ".mjpg", ".mkv", ".mod", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".mxf", ".ogv", ".ts", ".vob", ".webm", ".wmv", ".y4m"]
+_SUFFIXES = (
+    ".264 .265 .3g2 .3gp .asf .avi .dav .divx .dv .flv .gif .h264 .h265 .hevc .ivf .m2ts .m2v"
+    " .m4v .mjpeg .mjpg .mkv .mod .mov .mp4 .mpeg .mpg .mts .mxf .ogv .ts .vob .webm .wmv .y4m"
 )
+VIDEO_SUFFIXES = frozenset(_SUFFIXES.split())
 
 
 def open_source(

@@ -11,8 +11,11 @@ import numpy as np
 
 _HEAD = 1 << 16  # bytes; AVI and Matroska describe their streams well within this
 _MATROSKA, _SEGMENT = bytes.fromhex("1a45dfa3"), bytes.fromhex("18538067")
+_CODEC_PRIVATE = bytes.fromhex("63a2")
+_ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 _MPEG_PROGRAM, _MPEG_SYNC = bytes.fromhex("000001ba"), 0x47
 _BITFIELDS = 3  # a bitmap's "compression" when it only names the bits of each colour
+_UNCOMPRESSED = (0, _BITFIELDS, int.from_bytes(b"WRAW", "little"))
 
 
 def movie_duration(path: Path) -> float | None:
@@ -45,20 +48,40 @@ def _enter_box(file: BinaryIO, name: bytes) -> bool:
 def looks_whole(path: Path) -> bool:
     """Whether a picture that ends before the stated duration can be put down to longer sound.
 
-    Matroska states one duration for all its streams, but also its own size. An MPEG stream's
-    duration is measured from the file as it is.
+    Matroska, ASF and FLV state one duration for all their streams, but show where they should end.
+    An MPEG stream's duration is measured from the file as it is.
     """
     with path.open("rb") as file:
         head = file.read(_HEAD)
         size = file.seek(0, os.SEEK_END)
         file.seek(max(size - 256, 0))
-        if not any(file.read()):  # a download that reserved its room and stopped
+        if not any(tail := file.read()):  # a download that reserved its room and stopped
             return False
-    if head.startswith(_MATROSKA) and 0 < (at := head.find(_SEGMENT) + 4) < len(head):
+        if head.startswith(b"FLV"):  # each tag is followed by its length
+            length = int.from_bytes(tail[-4:])
+            file.seek(max(size - 4 - length, 0))
+            return int.from_bytes(file.read(4)[1:]) + 11 == length
+    if head.startswith(_MATROSKA) and 4 <= (at := head.find(_SEGMENT) + 4) < len(head):
         length = 9 - head[at].bit_length()
         return at + length + int.from_bytes(head[at : at + length]) % (1 << 7 * length) <= size
+    if (at := head.find(_ASF_PROPERTIES)) >= 0:
+        return int.from_bytes(head[at + 40 : at + 48], "little") <= size
     transport = set(head[:940:188]) == {_MPEG_SYNC} or set(head[4:964:192]) == {_MPEG_SYNC}
     return transport or head.startswith(_MPEG_PROGRAM)
+
+
+def _bitmap_header(path: Path) -> bytes:
+    """The BITMAPINFOHEADER and palette of an AVI, or of one that was copied into Matroska."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+    if head.startswith(b"RIFF") and (at := head.find(b"strf", max(head.find(b"vids"), 0))) >= 0:
+        return head[at + 8 :][: int.from_bytes(head[at + 4 : at + 8], "little")]
+    if head.startswith(_MATROSKA) and (codec := head.find(b"V_MS/VFW/FOURCC")) >= 0:
+        _, _, rest = head[codec:].partition(_CODEC_PRIVATE)
+        length = 9 - int.from_bytes(rest[:1]).bit_length()
+        private = rest[length:][: int.from_bytes(rest[:length]) % (1 << 7 * length)]
+        return private.removesuffix(b"BottomUp\0")
+    return b""
 
 
 @dataclass(frozen=True)
@@ -77,17 +100,15 @@ class Bitmap:
     @classmethod
     def of(cls, path: Path) -> "Bitmap | None":
         """The layout, or None for any other kind of file."""
-        with path.open("rb") as file:
-            head = file.read(_HEAD)
-        at = head.find(b"strf", max(head.find(b"vids"), 0)) + 8
-        if not head.startswith(b"RIFF") or not 8 <= at <= len(head) - 40:
+        header = _bitmap_header(path)
+        if len(header) < 40:
             return None
-        width, height, bits, compression = struct.unpack_from("<4xii2xHI", head, at)
-        if compression not in (0, _BITFIELDS) or min(width, height) <= 0:
+        width, height, bits, compression = struct.unpack_from("<4xii2xHI", header)
+        if compression not in _UNCOMPRESSED or min(width, height) <= 0:
             return None
         if bits not in (1, 2, 4, 8, 16, 24, 32):
             return None
-        table = head[at + 40 : at + int.from_bytes(head[at - 4 : at], "little")]
+        table = header[40:]
         if len(table) >= 8:
             palette = np.frombuffer(table[:1024].ljust(1024, b"\0"), np.uint8).reshape(256, 4)
         else:

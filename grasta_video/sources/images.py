@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Generator, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import cv2
@@ -13,9 +14,8 @@ from grasta_video.separation.settings import DEFAULT_FPS
 from grasta_video.sources.base import Frame, Source, SourceInfo, check_limit, nothing_in_span
 from grasta_video.sources.span import Span
 
-IMAGE_SUFFIXES = frozenset(
-    [".avif", ".bmp", ".jp2", ".jpe", ".jpeg", ".jpg", ".pbm", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff", ".webp"]
-)
+_SUFFIXES = ".avif .bmp .jp2 .jpe .jpeg .jpg .pbm .pgm .png .pnm .ppm .tif .tiff .webp"
+IMAGE_SUFFIXES = frozenset(_SUFFIXES.split())
 _LAST_NUMBER = re.compile(r"([0-9]+)[^0-9]*\Z")
 # Li04 keeps its labels among the frames.
 _LABEL = re.compile(r"(gt|ground[_ -]?truth)(?![a-z])|roi(?![a-z])", re.IGNORECASE)
@@ -135,7 +135,8 @@ class ImageSource(Source):
                 yield Frame(number, time, image)
         if causes:
             self.warnings.append(
-                f"{self.path}: skipped {self.damaged_frames} of {self.count} pictures; first, {causes}"
+                f"{self.path}: skipped {self.damaged_frames} of {self.count} pictures;"
+                f" the first, {causes}"
             )
 
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
@@ -159,7 +160,7 @@ class ImageSource(Source):
         return image
 
     def _look(self) -> tuple[int, int]:
-        """Settle the size, colour and depth from a few pictures, as the first may be the odd one."""
+        """Settle the size, colour and depth from a few pictures: the first may be an odd one."""
         files = [entry[2] for entry in self._entries]
         spread = files[:: -(-len(files) // _DEPTH_SAMPLES)]
         shapes: list[tuple[int, ...]] = []
@@ -195,7 +196,7 @@ def _white_level(image: np.ndarray) -> float:
 
 def _places(numbers: list[int]) -> np.ndarray:
     """Each frame's place in time, in frame periods. A gap in the numbering is a gap in time."""
-    steps = np.array([min(b - a, 2**62) for a, b in zip(numbers, numbers[1:], strict=False)], float)
+    steps = np.array([min(b - a, 2**62) for a, b in pairwise(numbers)], float)
     if len(steps):
         steps = np.rint(steps / np.quantile(steps, 0.5, method="lower"))
         steps[(steps < 1) | (steps > _WIDEST_GAP)] = 1

@@ -7,8 +7,8 @@ from threading import Thread
 from typing import Generic, Self, TypeVar
 
 _Item = TypeVar("_Item")
-# Seconds to wait for the reader when leaving early. It stops at its next item, which may lie minutes
-# of decoding away in a file that cannot be jumped in.
+# Seconds to wait for the reader when leaving early. It stops at its next item, which may lie
+# minutes of decoding away in a file that cannot be jumped in.
 _PATIENCE = 2.0
 
 

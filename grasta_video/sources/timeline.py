@@ -101,6 +101,7 @@ class Timeline:
         steps = np.diff(self.times) / self.period
         if not self.exact or np.mean(abs(steps - 1) < 0.25) < _STEADY_SHARE:
             return 0
-        steps = steps[indices.start : indices.stop - 1]
+        # A gap after the first frame is how AVI lets the sound start first.
+        steps = steps[max(indices.start, 1) : indices.stop - 1]
         gaps = steps[(steps > 1.75) & (steps * self.period < _LONGEST_LOSS)]
         return int(np.rint(gaps - 1).sum())

@@ -37,6 +37,9 @@ class Writer(ABC):
     def write(self, result: Result) -> None:
         """Raises OutputError if the result cannot be stored."""
 
+    def lull(self) -> None:  # noqa: B027
+        """A camera has been lost, so finish whatever waits for the next frame."""
+
     def close(self) -> None:  # noqa: B027
         """Finish the files. Called once, after a failure or an interrupt too."""
 

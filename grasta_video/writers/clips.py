@@ -58,15 +58,14 @@ class ClipCutter(EventListener):
 
     def close(self) -> None:
         with ExitStack() as closing:
-            for clip in self._clips:
-                closing.callback(clip.encoder.close)
+            while self._clips:
+                closing.callback(self._clips.pop().encoder.close)
 
     def _catch_up(self, clip: _Clip) -> bool:
         """Write the waiting frames that are known to be in a clip. False if some lie beyond it."""
+        end = clip.event.end + self._options.padding - min(_ROUNDING, 0.5 / self._format.fps)
         for time, image in self._waiting:
-            if time >= clip.event.end + self._options.padding - min(
-                _ROUNDING, 0.5 / self._format.fps
-            ):
+            if time >= end:
                 return False
             if time > clip.written_until:
                 packed = image.ndim == 1

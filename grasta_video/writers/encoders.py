@@ -5,6 +5,7 @@ import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -208,5 +209,6 @@ class _OpenCv(_FileEncoder):
                 for _ in range(2):  # the first write may stop short without an error
                     file.write(bytes(1 << 16))
             finally:
-                file.truncate(size)
+                with suppress(OSError):
+                    file.truncate(size)
         return OutputError(f"{self._path}: cannot write: {cause}")

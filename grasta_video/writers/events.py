@@ -108,7 +108,7 @@ class EventListener:
         """Called as soon as an event is over."""
 
     def close(self) -> None:
-        """Finish the files."""
+        """Finish the files that are open. After a lull, more frames may follow."""
 
 
 class EventTable(EventListener):
@@ -150,6 +150,9 @@ class EventsWriter(Writer):
         self._announce(self._finder.update(result.frame, self._moving_box(result.mask)))
         for listener in self._listeners:
             listener.frame(result.frame, self._finder.current)
+
+    def lull(self) -> None:
+        self.close()
 
     def close(self) -> None:
         with ExitStack() as closing:

@@ -6,6 +6,7 @@ from operator import attrgetter
 from pathlib import Path
 from queue import Queue
 from threading import Thread
+from typing import Literal
 
 import numpy as np
 
@@ -40,11 +41,12 @@ class Outputs(Writer):
         plate: Callable[[], np.ndarray],
         extra: Sequence[Writer] = (),
         encoder: Callable[[Path, VideoFormat], Encoder] = open_encoder,
+        queue_frames: int = _QUEUE_FRAMES,
     ):
         self._folder, self._options, self._info, self._report = folder, options, info, report
         self._plate, self._encoder = plate, encoder
         writers = [*self._frame_writers(), *self._event_writers(), *extra]
-        self._lanes = [_Lane(writer) for writer in writers]
+        self._lanes = [_Lane(writer, queue_frames) for writer in writers]
 
     def wants_parts(self, frame: Frame) -> bool:
         return any(lane.writer.wants_parts(frame) for lane in self._lanes)
@@ -58,6 +60,10 @@ class Outputs(Writer):
             for lane in self._lanes:
                 lane.offer(result)
             raise
+
+    def lull(self) -> None:
+        for lane in self._lanes:
+            lane.queue.put("lull")
 
     def close(self) -> None:
         for lane in self._lanes:
@@ -116,12 +122,12 @@ class Outputs(Writer):
 
 
 class _Lane(Thread):
-    """One writer behind a bounded queue. After a failure it discards, so that nobody waits on it."""
+    """One writer behind a bounded queue. After a failure it discards, so nobody waits on it."""
 
-    def __init__(self, writer: Writer):
+    def __init__(self, writer: Writer, queue_frames: int):
         super().__init__(name=type(writer).__name__, daemon=True)
         self.writer, self.written = writer, 0
-        self.queue: Queue[Result | None] = Queue(_QUEUE_FRAMES)
+        self.queue: Queue[Result | Literal["lull"] | None] = Queue(queue_frames)
         self.failure: Exception | None = None
         self.start()
 
@@ -134,8 +140,11 @@ class _Lane(Thread):
         while (result := self.queue.get()) is not None:
             if self.failure is None and result is not last:
                 try:
-                    self.writer.write(result)
-                    self.written += 1
+                    if result == "lull":
+                        self.writer.lull()
+                    else:
+                        self.writer.write(result)
+                        self.written += 1
                 except Exception as error:
                     self.failure = error
             last = result

@@ -4,6 +4,7 @@ import logging
 import statistics
 import time
 from contextlib import closing
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,9 @@ class Camera(Feed):
         self._origin = 0.0
         self._arrivals: list[float] = []
         self._announced: tuple[int, ...] | None = None
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._origin if self._count else 0.0
 
     def _produce(self) -> None:
         pause = FIRST_PAUSE
@@ -73,6 +77,7 @@ class Camera(Feed):
         image, captured = message["image"], message["captured"]
         if not self._count:
             self._origin = captured
+            self.pixel_aspect = Fraction(*message["pixel_aspect"])
         if self.trouble:
             self.trouble = None
             self.reconnects += 1
@@ -104,7 +109,5 @@ class Camera(Feed):
                 self._warn(f"asked for --{name} {asked:g}, but the camera gives {given:.4g}")
 
     def _warn(self, text: str) -> None:
-        text = f"{self.name}: {text}"
-        if text not in self.warnings:
+        if (text := f"{self.name}: {text}") not in self.warnings:
             self.warnings.append(text)
-            log.warning("%s", text)

@@ -27,19 +27,22 @@ class Disconnected(Exception):
         self.kind = kind
 
 
-def python_process(*arguments: str, **options: Any) -> "subprocess.Popen[bytes]":
-    """Start this Python with our modules, out of reach of the terminal's Ctrl-C."""
+def _start_grabber() -> Any:
+    """The capture process, with our modules, and out of reach of the terminal's Ctrl-C."""
     environment = {
         **os.environ,
         "PYTHONPATH": os.pathsep.join(sys.path),
         "OPENCV_FFMPEG_LOGLEVEL": "24",  # warnings, among which is the status of an HTTP reply
     }
     return subprocess.Popen(
-        [sys.executable, "-P", *arguments],
+        [sys.executable, "-P", "-m", grabber.__name__],
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
         env=environment,
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        **options,
     )
 
 
@@ -53,10 +56,7 @@ class Connection:
         self._logged_cause: str | None = None
         self._timed_out = False
         self._deadline = time.monotonic() + START_SECONDS + request.open_timeout
-        pipe = subprocess.PIPE
-        self._process: Any = python_process(
-            "-m", grabber.__name__, stdin=pipe, stdout=pipe, stderr=pipe, bufsize=0
-        )
+        self._process = _start_grabber()
         if sys.platform == "linux":
             import fcntl
 

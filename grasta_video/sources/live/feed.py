@@ -1,35 +1,35 @@
 """A source that runs by itself and keeps only its newest frame."""
 
 import threading
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Self
 
-import numpy as np
+from grasta_video.sources.base import Frame
 
 CLOSE_SECONDS = 0.5  # the longest wait for a reader that may be stuck in a driver
 
 
 @dataclass(frozen=True, eq=False)
-class LiveFrame:
-    """`number` counts from 1, dropped frames included, and `time` is seconds since the first.
+class LiveFrame(Frame):
+    """Dropped frames leave gaps in `number`."""
 
-    `captured` is `time.perf_counter()` at the moment when the frame was decoded.
-    """
-
-    number: int
-    time: float
-    image: np.ndarray
-    captured: float
+    captured: float  # `time.perf_counter()` when the frame came out of the decoder
 
 
-class Feed:
+class Feed(ABC):
     """Runs `_produce` in a thread. A frame that is not taken before the next one comes is lost."""
+
+    can_wait = False  # whether `hold` does anything
 
     def __init__(self, name: str):
         self.name = name
         self.fps: float | None = None  # None until it is stated or measured
         self.trouble: str | None = None  # why no frames are coming just now
-        self.reconnects = 0
+        self.pixel_aspect = Fraction(1)
+        self.dropped = self.reconnects = self.damaged_frames = 0
+        self.complete = True  # False if a file ends well short
         self.warnings: list[str] = []
         self._stop = threading.Event()
         self._changed = threading.Condition()
@@ -43,8 +43,12 @@ class Feed:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._stop.set()
+        self.stop()
         self._thread.join(CLOSE_SECONDS)
+
+    def stop(self) -> None:
+        """Ask for no more frames, without waiting."""
+        self._stop.set()
 
     @property
     def ended(self) -> bool:
@@ -61,14 +65,20 @@ class Feed:
                 raise self._error
             return frame
 
-    def hold(self, held: bool) -> None:
-        """Ask the source to wait, or to go on. A camera cannot wait."""
+    def hold(self, held: bool) -> None:  # noqa: B027
+        """Ask the source to wait, or to go on."""
 
+    @abstractmethod
+    def elapsed(self) -> float:
+        """The present on the clock of the frames' `time`, whether or not frames are coming."""
+
+    @abstractmethod
     def _produce(self) -> None:
-        raise NotImplementedError
+        """Offer frames until there are no more, or `_stop` is set."""
 
     def _offer(self, frame: LiveFrame) -> None:
         with self._changed:
+            self.dropped += self._newest is not None
             self._newest = frame
             self._changed.notify()
 

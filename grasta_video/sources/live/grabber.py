@@ -59,6 +59,8 @@ def grab(
             yield {"end": "unopened"}, None
             return
         fps = _stated_rate(capture, stream)
+        aspect = [int(capture.get(name)) for name in (cv2.CAP_PROP_SAR_NUM, cv2.CAP_PROP_SAR_DEN)]
+        facts = {"fps": fps, "pixel_aspect": aspect if min(aspect) > 0 else [1, 1]}
         count = capture.get(cv2.CAP_PROP_FRAME_COUNT) if stream else 0
         # A file on a server, or a playlist's segment, arrives faster than it plays.
         paced = stream and (count > 0 or urlsplit(address.target).path.endswith(".m3u8"))
@@ -66,7 +68,7 @@ def grab(
         for image in _images(capture, stop):
             if paced:
                 stop.wait(pace.delay(capture.get(cv2.CAP_PROP_POS_MSEC) / 1000))
-            yield {"captured": time.perf_counter(), "fps": fps}, image
+            yield {"captured": time.perf_counter(), **facts}, image
             sent += 1
             if stream and not threaded and load.too_high():
                 yield {"end": "overloaded"}, None

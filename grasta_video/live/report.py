@@ -1,0 +1,71 @@
+"""The figures of a live run."""
+
+from collections import Counter, deque
+from dataclasses import dataclass
+from itertools import accumulate
+from pathlib import Path
+
+from grasta_video.writers.report import Report
+
+RECENT_FRAMES = 25  # that the figures on the screen are averaged over
+
+
+class Meter:
+    """Rate and latency, in memory that does not grow with the length of the run."""
+
+    def __init__(self) -> None:
+        self._latencies: Counter[float] = Counter()  # frames, by milliseconds to three digits
+        self._recent: deque[tuple[float, float]] = deque(maxlen=RECENT_FRAMES)
+
+    def add(self, captured: float, done: float, *, separated: bool) -> None:
+        """Count a frame. Only one that was separated counts towards the percentiles."""
+        milliseconds = 1000 * (done - captured)
+        self._recent.append((done, milliseconds))
+        if separated:
+            self._latencies[float(f"{milliseconds:.3g}")] += 1
+
+    def percentile(self, percent: int) -> float | None:
+        """The least latency, in milliseconds, that this share of the frames did not exceed."""
+        values = sorted(self._latencies)
+        needed = percent * self._latencies.total()
+        counts = accumulate(self._latencies[value] for value in values)
+        return next((v for v, n in zip(values, counts, strict=True) if 100 * n >= needed), None)
+
+    def __str__(self) -> str:
+        if len(self._recent) < 2:
+            return ""
+        rate = (len(self._recent) - 1) / (self._recent[-1][0] - self._recent[0][0])
+        lag = sum(milliseconds for _, milliseconds in self._recent) / len(self._recent)
+        return f"{rate:.1f} FPS   lag {lag:.0f} ms"
+
+
+@dataclass(kw_only=True)
+class LiveReport(Report):
+    """Each field is a key of report.json. Latency runs from the decoder to the finished mask."""
+
+    started: str  # the time of day at which the frames' time is 0
+    dropped_frames: int = 0
+    reconnects: int = 0
+    latency_median_ms: float | None = None
+    latency_p99_ms: float | None = None
+    trainings: int = 0
+    untrained_frames: int = 0  # of `frames`: those that passed while no model was ready
+    untrained_dropped_frames: int = 0
+
+    @property
+    def separation_fps(self) -> float:
+        separated = max(self.frames - self.untrained_frames, 0)
+        return separated / self.separation_seconds if self.separation_seconds else 0.0
+
+    def summary(self, folder: Path | None) -> str:
+        lines = [
+            f"  dropped     {self.dropped_frames:7d} after training",
+            f"  reconnects  {self.reconnects:7d}",
+        ]
+        if self.latency_median_ms is not None:
+            lines.append(
+                f"  latency     {self.latency_median_ms:7.1f} ms median,"
+                f" {self.latency_p99_ms:.1f} ms 99th percentile"
+            )
+        figures = super().summary(None)
+        return "\n".join([figures, *lines]) + super().summary(folder).removeprefix(figures)
