@@ -12,9 +12,11 @@ from grasta_video.subspace.tracker import FINEST_PRECISION, ITERATIONS, Descent
 # By default: enough steps for the step size to settle, and at least the paper's two cycles.
 _STEPS_PER_RANK = 800
 _LEAST_CYCLES = 2
-# Refinement ends when no row moves by more than this share of the median residual (the noise),
-_SETTLED = 0.3
-_ROUNDING = 1e-11  # or, where there is no noise, of the result's largest entry
+# A refinement is kept only if it cuts the misfit to this share. One that gains less is fitting
+# noise or outliers, with directions that the matrix does not have if the rank was set too high.
+_GAIN = 0.8
+_PATIENCE = 3  # refinements without such a gain before giving up
+_EXACT = 1e-11  # a misfit that is mere rounding, as a share of a typical entry
 
 
 def complete_matrix(
@@ -62,10 +64,11 @@ def complete_matrix(
     descent = Descent(random.standard_normal((rank, len(matrix))), iterations)
     for _ in range(cycles):
         for index in random.permutation(len(columns)).tolist():
-            descent.learn(columns[index])
+            descent.learn(columns[index].sample, descent.fit(columns[index], descent.precision))
     descent.basis.orthonormalise()
     left = descent.basis.vectors
-    low_rank = left.T @ (right := _fit_each(columns, left, iterations, descent.precision))
+    right = _fit_each(columns, left, iterations, descent.precision)
+    low_rank = left.T @ right
     if refinements:
         low_rank = _refine(matrix, columns, low_rank, right, refinements, iterations)
     return low_rank.astype(matrix.dtype, copy=False)
@@ -74,7 +77,9 @@ def complete_matrix(
 def _check_determined(matrix: np.ndarray, rank: int) -> None:
     if rank >= min(matrix.shape):
         height, width = matrix.shape
-        raise SettingsError(f"rank must be below both sides of a {height}×{width} matrix, not {rank}")
+        raise SettingsError(
+            f"rank must be below both sides of a {height}×{width} matrix, not {rank}"
+        )
     seen = ~np.isnan(matrix)
     for axis, line in enumerate(("column", "row")):
         counts = seen.sum(axis, dtype=np.int32)
@@ -91,9 +96,11 @@ def _fit_each(
     lines: list[Observation], vectors: np.ndarray, iterations: int, precision: float
 ) -> np.ndarray:
     """The weights (rank, lines) of each row or column, in the orthonormal `vectors`."""
-    return np.array(
-        [line.weights(vectors.take(line.sample, axis=1), iterations, precision) for line in lines]
-    ).T
+    weights = np.empty((len(vectors), len(lines)))
+    for index, line in enumerate(lines):
+        fit = line.fit(vectors.take(line.sample, axis=1), iterations, precision)
+        weights[:, index] = fit.weights * line.scale
+    return weights
 
 
 def _refine(
@@ -110,15 +117,26 @@ def _refine(
     directions behind. Solving for each row outright does not.
     """
     rows = [Observation.of(row) for row in matrix]
+    exact = _EXACT * np.mean([column.scale for column in columns])
+    misfit, idle = _misfit(rows, columns, low_rank), 0
     for _ in range(rounds):
+        if misfit <= exact or idle == _PATIENCE:
+            break
         left = _orthonormal(_fit_each(rows, _orthonormal(right), iterations, FINEST_PRECISION))
         right = _fit_each(columns, left, iterations, FINEST_PRECISION)
-        previous, low_rank = low_rank, left.T @ right
-        moved = np.abs(low_rank - previous).mean(axis=1).max()
-        noise = np.nanmedian(np.abs(matrix - low_rank))
-        if moved <= max(_SETTLED * noise, _ROUNDING * np.abs(low_rank).max()):
-            break
+        candidate, idle = left.T @ right, idle + 1
+        if (new_misfit := _misfit(rows, columns, candidate)) < _GAIN * misfit:
+            low_rank, misfit, idle = candidate, new_misfit, 0
     return low_rank
+
+
+def _misfit(rows: list[Observation], columns: list[Observation], low_rank: np.ndarray) -> float:
+    """The rms of each line's median residual: blind to outliers, but not to one wrong line."""
+    medians = [
+        np.median(np.abs(line.values * line.scale - estimate[line.sample]))
+        for line, estimate in zip([*rows, *columns], [*low_rank, *low_rank.T], strict=True)
+    ]
+    return math.hypot(*medians) / math.sqrt(len(medians))
 
 
 def _orthonormal(vectors: np.ndarray) -> np.ndarray:

@@ -56,10 +56,6 @@ class Observation(NamedTuple):
             relative_tolerance=precision / self.spread,
         )
 
-    def weights(self, rows: np.ndarray, iterations: int, precision: float) -> np.ndarray:
-        """The `w` of `fit`, in the vector's own units."""
-        return self.fit(rows, iterations, precision).weights * self.scale
-
 
 def real_array(name: str, data: ArrayLike, dimensions: int) -> np.ndarray:
     """`data` as float32 if it is that already, else as float64. Masked entries become NaN."""

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grasta_video.errors import InputError, SettingsError
+from grasta_video.subspace.admm import Fit
 from grasta_video.subspace.geodesic import MAX_ANGLE, Basis
 from grasta_video.subspace.observation import Observation, real_array, whole_number
 from grasta_video.subspace.step_size import StepSize
+from grasta_video.subspace.whitening import Whitening
 
 ITERATIONS = 200  # a limit: the stopping rule ends most solves after 15 to 60
 FINEST_PRECISION = 1e-13  # of a typical entry: near the rounding of float64
@@ -19,6 +21,7 @@ _PRECISION = 0.03
 # The paper's C, in radians; the first step is a quarter of it. An l¹ step moves all rows equally
 # far, so from a gentler start the steps can dwindle before the longest row has arrived.
 _STEP_SCALE = 4.0
+_TRUSTING_LEVEL = 12  # from a given basis, steps start at 2⁻¹² rad and grow only if it is wrong
 
 
 class Decomposition(NamedTuple):
@@ -32,27 +35,33 @@ class Decomposition(NamedTuple):
 class Descent:
     """The state of Algorithm 1, for input that has been checked."""
 
-    def __init__(self, vectors: np.ndarray, iterations: int):
+    def __init__(self, vectors: np.ndarray, iterations: int, level: int = 0):
         rank, size = vectors.shape
-        self.basis, self.iterations = Basis(vectors), iterations
-        self.angle, self.precision = 0.0, _COARSEST_PRECISION
+        self.basis, self._iterations = Basis(vectors), iterations
+        self.angle = 0.0
+        self.precision = _COARSEST_PRECISION  # enough for the next step
         self._step_size = StepSize(size, rank, vectors.dtype)
+        self._step_size.level = level
+        self._whitening = Whitening(rank)
 
-    def learn(self, observation: Observation) -> None:
-        """Turn the basis towards `observation`.
+    def fit(self, observation: Observation, precision: float) -> Fit:
+        """Algorithm 2 in the present basis."""
+        return observation.fit(self.basis.rows(observation.sample), self._iterations, precision)
+
+    def learn(self, sample: np.ndarray, fit: Fit) -> None:
+        """Turn the basis towards the vector that was fitted.
 
         The angle is the paper's `η‖Γ‖‖w‖` for a `w` of unit length, and with `‖Γ‖` taken per entry,
         so that neither the data's scale nor one huge vector has a say in it.
         """
-        sample = observation.sample
-        if len(sample) <= len(self.basis.vectors) or not observation.values.any():
-            self.angle = 0.0  # every subspace fits it
-            return
-        fit = observation.fit(self.basis.rows(sample), self.iterations, self.precision)
-        step = _STEP_SCALE * self._step_size.update(sample, fit.dual, fit.weights)
+        self.angle = 0.0
+        if len(sample) <= len(fit.weights) or fit.weights.dot(fit.weights) == 0:
+            return  # every subspace fits it, or there is nothing to turn
+        white, direction = self._whitening.directions(fit.weights)
+        step = _STEP_SCALE * self._step_size.update(sample, fit.dual, white)
         self.precision = min(max(_PRECISION * step, FINEST_PRECISION), _COARSEST_PRECISION)
-        self.angle = min(step * math.sqrt(fit.dual @ fit.dual / len(sample)), MAX_ANGLE)
-        self.basis.step(sample, fit.dual, fit.weights, self.angle)
+        self.angle = min(step * math.sqrt(fit.dual.dot(fit.dual) / len(sample)), MAX_ANGLE)
+        self.basis.step(sample, fit.dual, direction, self.angle)
 
 
 class SubspaceTracker:
@@ -85,7 +94,8 @@ class SubspaceTracker:
         random = np.random.default_rng(whole_number("seed", seed, 0))
         start = random.standard_normal((size, rank)) if basis is None else self._checked(basis)
         vectors = np.linalg.qr(start)[0].T.copy()
-        self._descent = Descent(vectors, whole_number("iterations", iterations, 1))
+        level = 0 if basis is None else _TRUSTING_LEVEL
+        self._descent = Descent(vectors, whole_number("iterations", iterations, 1), level)
 
     @property
     def basis(self) -> np.ndarray:
@@ -99,10 +109,7 @@ class SubspaceTracker:
 
     def update(self, vector: ArrayLike) -> Decomposition:
         """Return `decompose(vector)`, and then learn from the vector."""
-        entries, observation = self._observe(vector)
-        parts = self._split(entries, observation)
-        self._descent.learn(observation)
-        return parts
+        return self._split(vector, learn=True)
 
     def decompose(self, vector: ArrayLike) -> Decomposition:
         """Split `vector` (size,), in which NaN marks a missing entry, without learning from it.
@@ -110,22 +117,21 @@ class SubspaceTracker:
         The parts are float32 if the vector is, else float64. They are all NaN if fewer than `rank`
         entries are observed, since those leave the weights open.
         """
-        return self._split(*self._observe(vector))
+        return self._split(vector, learn=False)
 
-    def _observe(self, vector: ArrayLike) -> tuple[np.ndarray, Observation]:
+    def _split(self, vector: ArrayLike, *, learn: bool) -> Decomposition:
         entries = real_array("vector", vector, 1)
         if len(entries) != self._size:
-            raise InputError(f"vector has {len(entries)} entries; the tracker's have {self._size}")
-        return entries, Observation.of(entries)
-
-    def _split(self, entries: np.ndarray, observation: Observation) -> Decomposition:
-        basis = self._descent.basis
+            raise InputError(f"vector must have {self._size} entries, not {len(entries)}")
+        observation = Observation.of(entries)
+        fit = self._descent.fit(observation, FINEST_PRECISION)
         if len(observation.sample) < self._rank:
             weights, low_rank = np.full(self._rank, np.nan), np.full(self._size, np.nan)
         else:
-            rows = basis.rows(observation.sample)
-            weights = observation.weights(rows, self._descent.iterations, FINEST_PRECISION)
-            low_rank = basis.combine(weights)
+            weights = fit.weights * observation.scale
+            low_rank = self._descent.basis.combine(weights)
+        if learn:
+            self._descent.learn(observation.sample, fit)
         low_rank = low_rank.astype(entries.dtype, copy=False)
         return Decomposition(low_rank, entries - low_rank, weights.astype(entries.dtype))
 
