@@ -6,8 +6,14 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 from footage import walker_frames, write_video
+from hypothesis import settings
 
 from grasta_video.cli import cli
+from grasta_video.writers.ffmpeg import find_ffmpeg
+
+# Property tests are seeded, keep no files, and are not timed.
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
@@ -36,3 +42,11 @@ def grasta(tmp_path, monkeypatch):
 def clip(tmp_path_factory):
     """`walker_frames()` as a lossless video at 10 frames a second. Tests must not change it."""
     return write_video(tmp_path_factory.mktemp("clip") / "walker.mkv", walker_frames())
+
+
+@pytest.fixture(params=["h264", "mp4v"])
+def codec(request):
+    """Each way of writing a video."""
+    if request.param == "h264" and find_ffmpeg() is None:
+        pytest.skip("no ffmpeg")
+    return request.param

@@ -5,7 +5,7 @@ Regions are found as runs along the rows, so the work beyond one scan follows th
 
 import numpy as np
 
-from grasta_video._jit import helper, kernel
+from grasta_video._jit import Whole, helper, kernel
 
 # Each pair of cells across a region's border votes, by where the contrast is: in the background
 # for a ghost, and in the picture for an object.
@@ -104,17 +104,17 @@ def _label(values: np.ndarray, low: int, high: int, runs: np.ndarray) -> int:
 
 
 @helper
-def _paint(out: np.ndarray, run: np.ndarray, value: int) -> None:
+def _paint(out: np.ndarray, run: np.ndarray, value: Whole) -> None:
     cells = out[run[0]][run[1] : run[2]]
     for i in range(len(cells)):
         cells[i] = value
 
 
 @helper
-def _excess(scores: np.ndarray, run: np.ndarray, level: int) -> int:
+def _excess(scores: np.ndarray, run: np.ndarray, level: Whole) -> int:
     cells, total = scores[run[0]][run[1] : run[2]], 0
     for i in range(len(cells)):
-        total += max(np.int64(cells[i]) - level, 0)
+        total += max(int(cells[i]) - int(level), 0)
     return total
 
 
@@ -172,7 +172,7 @@ def _sum_contrasts(
     for i in range(len(runs)):
         for k in range(8):
             sums[i, k] = 0
-        y, total = np.int64(runs[i, 0]), sums[runs[i, 3]]
+        y, total = int(runs[i, 0]), sums[runs[i, 3]]
         for x in range(runs[i, 1], runs[i, 2]):
             for dy, dx in ((0, 1), (1, 0), (0, -1), (-1, 0)):
                 far_y, far_x = y + 2 * dy, x + 2 * dx

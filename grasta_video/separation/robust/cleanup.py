@@ -37,8 +37,8 @@ class Cleanup:
         smooth, objects = self._smooth, self.objects
         cv2.sepFilter2D(scores, -1, self._taps, self._taps, smooth)
         cv2.addWeighted(smooth, 1, objects, _MEMORY * UNIT / 255, 0, smooth)
-        levels = (round(level * UNIT) for level in (_WEAK, _STRONG, _MASS))
-        self.blobs.keep_strong(smooth, *levels, objects)
+        weak, strong, mass = (round(level * UNIT) for level in (_WEAK, _STRONG, _MASS))
+        self.blobs.keep_strong(smooth, weak, strong, mass, objects)
         cv2.morphologyEx(objects, cv2.MORPH_CLOSE, self._closing, objects)
         self.blobs.fill_holes(objects, smooth, round(_SMALL_HOLE), round(_FAINT_HOLE * UNIT))
         self.widen(objects, self.hidden)

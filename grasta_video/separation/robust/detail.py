@@ -7,7 +7,7 @@ the frames, scaled cell by cell to agree with the subspace.
 import cv2
 import numpy as np
 
-from grasta_video._jit import helper, kernel
+from grasta_video._jit import Whole, helper, kernel
 from grasta_video.separation.robust.grid import DARKEST, Grid, Offset
 from grasta_video.separation.robust.threads import in_bands
 
@@ -73,8 +73,8 @@ class Detail:
         out = np.empty((grid.height, grid.width * grid.channels), np.uint8)
         arguments = self.pixels, self.cells, background, grid.channels, grid.cell, out
         in_bands(_compose, grid.shape[0], 3 * out.size, *arguments)
-        out = out.reshape(grid.height, -1, 3) if grid.channels == 3 else out
-        return shifted(out, *offset) if any(offset) else out
+        frame = out.reshape(grid.height, -1, 3) if grid.channels == 3 else out
+        return shifted(frame, *offset) if any(offset) else frame
 
 
 def shifted(image: np.ndarray, x: int, y: int) -> np.ndarray:
@@ -87,7 +87,7 @@ def shifted(image: np.ndarray, x: int, y: int) -> np.ndarray:
 
 
 @helper
-def _repeat(values: np.ndarray, cell: int, stride: int, out: np.ndarray) -> None:
+def _repeat(values: np.ndarray, cell: int, stride: Whole, out: np.ndarray) -> None:
     """Write each value `cell` times, `stride` apart."""
     at = np.uint64(0)
     for i in range(len(values)):

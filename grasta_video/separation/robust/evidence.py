@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video._jit import helper, kernel
+from grasta_video._jit import Real, helper, kernel
 
 UNIT = 64  # the score of a cell that is just at its limit
 
@@ -119,8 +119,8 @@ def _score(
     background: np.ndarray,
     differences: np.ndarray,
     noise: np.ndarray,
-    threshold: float,
-    shadow: float,
+    threshold: Real,
+    shadow: Real,
     scores: np.ndarray,
 ) -> None:
     brightness, colour, texture = differences[0], differences[1], differences[2]
@@ -145,7 +145,7 @@ def _learn(
     noise: np.ndarray,
     start: int,
     stop: int,
-    rate: float,
+    rate: Real,
 ) -> None:
     covered = hidden[start:stop]
     for kind in range(3):

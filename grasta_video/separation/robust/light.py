@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from grasta_video._jit import kernel
+from grasta_video._jit import Real, kernel
 
 _TILE = 12  # cells
 _FOLLOW = np.float32(0.04)  # the most that a gain moves in a frame
@@ -149,7 +149,7 @@ def _apply(fitted: np.ndarray, field: np.ndarray, background: np.ndarray) -> Non
 
 
 @kernel
-def _compare(before: np.ndarray, after: np.ndarray, gain: float) -> tuple[float, float, float]:
+def _compare(before: np.ndarray, after: np.ndarray, gain: Real) -> tuple[float, float, float]:
     _, rows, columns = before.shape
     textured = same = changed = 0
     before_total = after_total = 1e-9
@@ -171,7 +171,12 @@ def _compare(before: np.ndarray, after: np.ndarray, gain: float) -> tuple[float,
             if bb < count * count or ab < _SAME_TEXTURE * np.sqrt(aa * bb):
                 continue
             same += 1
-            before_total, after_total = before_total + a, after_total + b
+            before_total, after_total = before_total + float(a), after_total + float(b)
             tint = (abs(bu - au * gain * b / a) + abs(bv - av * gain * b / a)) / count
-            changed += abs(b - a) > _LIGHT_STEP * (a + _DIM * count) or tint > _COLOUR_STEP
-    return same / max(textured, 1), changed / max(textured, 1), gain * after_total / before_total
+            if abs(b - a) > _LIGHT_STEP * (a + _DIM * count) or tint > _COLOUR_STEP:
+                changed += 1
+    return (
+        same / max(textured, 1),
+        changed / max(textured, 1),
+        float(gain) * after_total / before_total,
+    )

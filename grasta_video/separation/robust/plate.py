@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from grasta_video._jit import kernel
+from grasta_video._jit import Real, kernel
 from grasta_video.separation.robust.blobs import Blobs
 
 _ALIKE = np.float32(14)  # grey levels, summed over the planes, within which two looks agree
@@ -47,7 +47,7 @@ def estimate_plate(pictures: np.ndarray) -> np.ndarray:
     return plate
 
 
-def _near(picture: np.ndarray, other: np.ndarray, limit: float) -> np.ndarray:
+def _near(picture: np.ndarray, other: np.ndarray, limit: Real) -> np.ndarray:
     near = np.zeros(picture.shape[1:], np.uint8)
     _count_near(picture.reshape(3, -1), other.reshape(3, -1), limit, near.reshape(-1))
     return near
@@ -65,7 +65,7 @@ def _settle(plate: np.ndarray, pictures: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _count_near(first: np.ndarray, second: np.ndarray, limit: float, counts: np.ndarray) -> None:
+def _count_near(first: np.ndarray, second: np.ndarray, limit: Real, counts: np.ndarray) -> None:
     y, u, v, other_y, other_u, other_v = (
         first[0],
         first[1],

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from grasta_video._jit import kernel
+from grasta_video._jit import Real, kernel
 from grasta_video.subspace import admm
 from grasta_video.subspace.geodesic import Basis
 
@@ -216,8 +216,8 @@ def _clipped(
     start: int,
     stop: int,
     gradient: np.ndarray,
-) -> float:
-    """Fill `gradient` with `fitted − picture`, clipped, and zero where hidden. Returns its square."""
+) -> Real:
+    """Fill `gradient` with `fitted − picture`, clipped, or zero where hidden. Returns ‖that‖²."""
     length, squared = stop - start, np.float32(0)
     covered, usual = hidden[start:stop], noise[start:stop]
     for k in range(len(gradient) // length):

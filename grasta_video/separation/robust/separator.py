@@ -87,7 +87,9 @@ class RobustSeparator:
             picture, hidden = pictures[turn % len(pictures)], lesson.hidden[turn % len(pictures)]
             scene.aim(picture)
             self._fit(picture, hidden)
-            start, stop, _ = self._band(self._random.integers(1 << 30), settings.train_sampling)
+            start, stop, _ = self._band(
+                int(self._random.integers(1 << 30)), settings.train_sampling
+            )
             scene.learn(picture, hidden, evidence.noise, start, stop, 1 / max(turns, 50))
         self._light.apply(scene.rebuild(), self.picture_of_scene)
         self._motion.choose_probes(self.picture_of_scene)

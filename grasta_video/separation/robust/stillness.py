@@ -1,5 +1,7 @@
 """How long each cell of an object has stood still."""
 
+from typing import Any
+
 import numpy as np
 
 from grasta_video._jit import kernel
@@ -31,8 +33,11 @@ class Stillness:
     ) -> tuple[int, int]:
         """Map and count the cells that have been still for `settle`, and for `hold`, seconds."""
         clocks = self.anchor, self.still, self.covered, self.settled, self.overdue
-        flat = (array.reshape(-1) for array in (picture[0], objects, noise[0], *clocks))
-        return _advance(*flat, np.float32(seconds), np.float32(settle), np.float32(min(hold, 1e30)))
+        arguments: list[Any] = [
+            array.reshape(-1) for array in (picture[0], objects, noise[0], *clocks)
+        ]
+        arguments += map(np.float32, (seconds, settle, min(hold, 1e30)))
+        return _advance(*arguments)
 
 
 @kernel
@@ -62,4 +67,4 @@ def _advance(
         settled[i], overdue[i] = np.uint8(255) * np.uint8(calm), np.uint8(255) * np.uint8(due)
         settled_count = np.int32(settled_count + calm)
         overdue_count = np.int32(overdue_count + due)
-    return settled_count, overdue_count
+    return int(settled_count), int(overdue_count)

@@ -1,4 +1,4 @@
-"""Training frames made fit to learn from: aligned, sorted by their light, and cleared of objects."""
+"""Training frames made fit to learn from: aligned, sorted by light, and cleared of objects."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from grasta_video.separation.robust.cleanup import Cleanup
 from grasta_video.separation.robust.evidence import Evidence
 from grasta_video.separation.robust.grid import Grid, Offset
-from grasta_video.separation.robust.light import LightField, compare, relit
+from grasta_video.separation.robust.light import LightField, compare
 from grasta_video.separation.robust.motion import Motion
 from grasta_video.separation.robust.plate import estimate_plate
 
@@ -55,7 +55,8 @@ def _collect(
     frames: Iterable[np.ndarray], grid: Grid
 ) -> tuple[list[np.ndarray], dict[int, np.ndarray]]:
     """Every picture, and as many evenly spaced frames as the memory allows."""
-    pictures, kept, stride = [], {}, 1
+    kept: dict[int, np.ndarray] = {}
+    pictures, stride = [], 1
     for index, frame in enumerate(frames):
         pictures.append(grid.reduce(frame, (0, 0), grid.new_picture()))
         if index % stride == 0 and len(kept) >= max(_KEPT_BYTES / frame.size, _LEAST_KEPT):
@@ -97,7 +98,8 @@ def _align(pictures: list[np.ndarray]) -> list[tuple[float, float] | None]:
 
 def _expected(pictures: np.ndarray) -> list[tuple[np.ndarray, float]]:
     """For each picture, the plate of its light and the gain from that to the picture."""
-    left, plates = list(range(len(pictures))), []
+    left = list(range(len(pictures)))
+    plates: list[np.ndarray] = []
     found: dict[int, tuple[np.ndarray, float]] = {}
     while left:
         leader = pictures[left[_most_typical([pictures[i] for i in left])]]

@@ -1,0 +1,56 @@
+import csv
+import json
+from html.parser import HTMLParser
+from urllib.parse import unquote
+
+import pytest
+
+from grasta_video.batch.job import Row
+from grasta_video.batch.summary import Summary
+
+
+def written(folder, *names, **values):
+    rows = [Row(name=name, source=f"/in/{name}", status="done", **values) for name in names]
+    (summary := Summary(folder, rows)).write()
+    return summary
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        *((name, f"'{name}") for name in ("=1+1", "+1", "-v", "@a", " =1", "007", "2024-01-02")),
+        *((name, name) for name in ('a,"b"', "café", "cam-1")),
+        ("a;=1", "a;'=1"),
+        ("a\n=1", "a\\n=1"),
+        ("caf\udce9", "caf\\udce9"),
+    ],
+)
+def test_names_stay_text_in_a_spreadsheet_and_exact_in_json(tmp_path, name, cell):
+    summary = written(tmp_path, name)
+    with (tmp_path / "summary.csv").open(encoding="utf-8-sig", newline="") as file:
+        assert [row["name"] for row in csv.DictReader(file)] == [cell]
+    assert json.loads((tmp_path / "summary.json").read_text())["sequences"][0]["name"] == name
+    assert len(summary.table().encode().splitlines()) == 2
+
+
+def test_names_stay_text_on_the_page(tmp_path):
+    name = 'a: <b id="x">&amp; 50% #1?'
+    written(tmp_path, name, frames=3, error=name, warnings=[name])
+    tags, texts, parser = [], [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.handle_data = texts.append
+    parser.feed((tmp_path / "index.html").read_text())
+    assert texts.count(name) == 3
+    assert not any(tag == "b" or "id" in attributes for tag, attributes in tags)
+    (link,) = (attributes["href"] for tag, attributes in tags if tag == "a")
+    assert unquote(link) == f"./{name}/report.json" and not set(link) & set(":#? ")
+
+
+def test_the_mean_is_over_finished_sequences_with_a_score(tmp_path):
+    def row(status, f):
+        score = {"precision": f, "recall": f, "f_measure": f, "labels_without_mask": []}
+        return Row(name="a", source="/a", status=status, score=score)
+
+    rows = [row("done", 0.5), row("done", 0.7), row("done", None), row("incomplete", 1.0)]
+    last_line = Summary(tmp_path, rows).table().splitlines()[-1]
+    assert last_line.split() == ["mean", "of", "2", "0.600", "0.600", "0.600"]

@@ -1,0 +1,92 @@
+from fractions import Fraction
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+from footage import read_video, walker_frames
+
+from grasta_video import OutputError
+from grasta_video.sources.files import open_source
+from grasta_video.writers import encoders
+from grasta_video.writers.encoders import VideoFormat, choose_codec, open_encoder
+from grasta_video.writers.pictures import write_png
+
+FRAMES = walker_frames()[20:30]
+needs_full_disk = pytest.mark.skipif(not Path("/dev/full").exists(), reason="no /dev/full")
+
+
+def encode(path, images, codec, times=None, fps=10, **options):
+    warnings = []
+    encoder = open_encoder(path, VideoFormat(fps=fps, codec=codec, warn=warnings.append, **options))
+    try:
+        for index, image in enumerate(images):
+            encoder.write(image, times[index] if times else 7 + index / fps)
+    finally:
+        encoder.close()
+    return warnings
+
+
+@pytest.mark.parametrize("grey", [False, True])
+def test_colours_count_and_duration_are_kept(tmp_path, codec, grey):
+    images = [cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY) for frame in FRAMES] if grey else FRAMES
+    assert encode(tmp_path / "-a: 5%d é.mp4", images, codec, fps=30000 / 1001) == []
+    frames, times = read_video(tmp_path / "-a: 5%d é.mp4")
+    assert times == pytest.approx(np.arange(10) * 1001 / 30000, abs=1e-4)
+    assert np.abs(np.array(frames, int) - np.reshape(images, (10, 64, 96, -1))).mean() < 5
+    assert open_source(tmp_path / "-a: 5%d é.mp4").info.fps == pytest.approx(29.97, abs=0.01)
+
+
+@pytest.mark.parametrize("size", [(1, 1), (33, 17), (32, 17)])
+def test_odd_sizes_are_padded_with_a_warning_and_masks_stay_exact(tmp_path, codec, size):
+    width, height = size
+    masks = np.random.default_rng(0).integers(0, 2, (3, height, width), np.uint8) * 255
+    assert "even sides" in encode(tmp_path / "a.mp4", masks, codec)[0]
+    shapes = [frame.shape[:2] for frame in read_video(tmp_path / "a.mp4")[0]]
+    assert shapes == [(height + height % 2, width + width % 2)] * 3
+    warnings = encode(tmp_path / "a.mkv", masks, codec)
+    stored = np.array(read_video(tmp_path / "a.mkv")[0])[..., 0]
+    assert np.array_equal(stored[:, :height, :width], masks)
+    assert bool(warnings) == (stored.shape != masks.shape) == (codec == "mp4v")
+
+
+@pytest.mark.parametrize("fps", [0.01, 123.456, 5000])
+def test_extreme_rates(tmp_path, codec, fps):
+    encode(tmp_path / "a.mp4", FRAMES, codec, fps=fps)
+    assert read_video(tmp_path / "a.mp4")[1] == pytest.approx(np.arange(10) / fps, rel=0.06)
+
+
+def test_the_shape_on_screen_is_kept(tmp_path, codec):
+    encode(tmp_path / "a.mp4", FRAMES, codec, pixel_aspect=Fraction(4, 3))
+    info = open_source(tmp_path / "a.mp4").info
+    assert (info.width * info.pixel_aspect, info.height) == (128, 64)
+
+
+def test_a_live_recording_plays_at_real_speed(tmp_path, codec):
+    times = [0, 0.1, 0.2, 1.0, 1.1, 2.0]
+    encode(tmp_path / "a.mp4", FRAMES[:6], codec, times, live=True)
+    expected = times if codec == "h264" else np.arange(21) / 10
+    assert read_video(tmp_path / "a.mp4")[1] == pytest.approx(expected)
+
+
+@needs_full_disk
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
+def test_a_full_disk_is_an_error(tmp_path, codec, name):
+    (tmp_path / name).symlink_to("/dev/full")
+    with pytest.raises(OutputError, match=f"{name}: cannot write: .*No space left"):
+        encode(tmp_path / name, [frame[..., 0].copy() for frame in FRAMES], codec)
+
+
+@needs_full_disk
+def test_a_full_disk_leaves_no_broken_picture(tmp_path):
+    (tmp_path / "a.png").symlink_to("/dev/full")
+    with pytest.raises(OutputError, match="No space left"):
+        write_png(tmp_path / "a.png", FRAMES[0])
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_without_ffmpeg_auto_falls_back_and_h264_names_the_remedy(monkeypatch):
+    monkeypatch.setattr(encoders, "find_ffmpeg", lambda: None)
+    assert choose_codec("auto") == "mp4v"
+    with pytest.raises(OutputError, match="pip install"):
+        choose_codec("h264")
