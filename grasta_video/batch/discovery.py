@@ -213,5 +213,7 @@ class _Matcher:
         if parent not in self._beside:
             folder = label_folder(parent)
             self._beside[parent] = LabelTree(folder) if folder else None
+            videos = sum(entry.suffix.lower() in VIDEO_SUFFIXES for entry in entries(parent))
+            self._neighbours[parent] = max(self._neighbours[parent], videos)  # named or not
         tree = self._beside[parent]
         return tree.find(find.place, names, alone=self._neighbours[parent] == 1) if tree else None

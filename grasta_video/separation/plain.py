@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import reduce
 
 import cv2
 import numpy as np
@@ -56,8 +57,8 @@ class PlainSeparator:
             self._step(*self._solve(column, self.settings.track_sampling), _TRACKING_MOVE)
         self._remember(self._solve(column, self.settings.sampling)[1].weights)
         difference = cv2.absdiff(frame, self.background())
-        limit = (self.settings.threshold // 1,) * 3
-        return cv2.bitwise_not(cv2.inRange(difference, (0, 0, 0), limit))
+        largest = difference if frame.ndim == 2 else reduce(np.maximum, cv2.split(difference))
+        return (largest > int(self.settings.threshold)).view(np.uint8) * np.uint8(255)
 
     def background(self) -> np.ndarray:
         """`Uw` for the last frame."""

@@ -32,7 +32,7 @@ def normalise_regions(value: Any) -> tuple[str, ...]:
     """
     if value is None:
         return ()
-    if isinstance(value, str | os.PathLike):
+    if isinstance(value, str | bytes | os.PathLike):
         return (_from_text(os.fsdecode(value)),)
     items = _items(value)
     if items and all(isinstance(item, Real) for item in items):

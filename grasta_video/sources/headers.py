@@ -64,10 +64,20 @@ def looks_whole(path: Path) -> bool:
     if head.startswith(_MATROSKA) and 4 <= (at := head.find(_SEGMENT) + 4) < len(head):
         length = 9 - head[at].bit_length()
         return at + length + int.from_bytes(head[at : at + length]) % (1 << 7 * length) <= size
-    if (at := head.find(_ASF_PROPERTIES)) >= 0:
-        return int.from_bytes(head[at + 40 : at + 48], "little") <= size
+    if _ASF_PROPERTIES in head:
+        return not is_cut_asf(path)
     transport = set(head[:940:188]) == {_MPEG_SYNC} or set(head[4:964:192]) == {_MPEG_SYNC}
     return transport or head.startswith(_MPEG_PROGRAM)
+
+
+def is_cut_asf(path: Path) -> bool:
+    """Whether a .wmv or .asf file is shorter than it says. FFmpeg then states no duration."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+        at = head.find(_ASF_PROPERTIES)
+        return at >= 0 and int.from_bytes(head[at + 40 : at + 48], "little") > file.seek(
+            0, os.SEEK_END
+        )
 
 
 def _bitmap_header(path: Path) -> bytes:

@@ -22,22 +22,28 @@ class Clock:
     """Turns timestamps into times that start at 0 and always increase.
 
     Where a stamp is missing or runs backwards, as in raw H.264 and in joined recordings, the frame
-    follows the last by one period, and later stamps count from there.
+    follows the last by one period, and later stamps count from there. A lone frame out of order,
+    as after damage, moves none of the others.
     """
 
     def __init__(self, period: float):
         self._period = period
         self._stamp: float | None = None
         self._time = 0.0
+        self._before: tuple[float, float] | None = None  # stamp and time before a step back
 
     def time(self, stamp: float) -> float:
         """The time of the next frame."""
+        before, self._before = self._before, None
+        if before is not None and before[1] + stamp - before[0] > self._time:
+            self._stamp, self._time = before
         if self._stamp is None:
             self._stamp = stamp
         elif stamp > self._stamp:
             self._time += stamp - self._stamp
             self._stamp = stamp
         else:
+            self._before = self._stamp, self._time
             self._time += self._period
             self._stamp = stamp or self._stamp + self._period
         return round(self._time, 6)

@@ -11,7 +11,7 @@ import numpy as np
 from grasta_video.errors import InputError
 from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
 from grasta_video.sources.decoder import Decoder
-from grasta_video.sources.headers import looks_whole
+from grasta_video.sources.headers import is_cut_asf, looks_whole
 from grasta_video.sources.span import Span, clock_time
 from grasta_video.sources.timeline import Clock, Timeline
 
@@ -138,6 +138,9 @@ class VideoSource(Source):
 
     def _check_end(self, reached: float, frames: int) -> None:
         timeline = self._timeline
+        if not timeline.stated_duration and is_cut_asf(self.path):
+            self._warn(f"the picture ends at {clock_time(reached)}; the file is cut short")
+            self.complete = False
         stated = min(timeline.stated_duration, self._span.stop if not self._fps else np.inf)
         allowed = max(np.clip(_SHORT_SHARE * stated, *_SHORT_BOUNDS), 3 * timeline.period)
         if stated - reached <= allowed or frames >= min(timeline.stated_count, self._span.last):

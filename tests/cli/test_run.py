@@ -95,7 +95,7 @@ def test_a_variable_rate_keeps_its_events_and_its_duration(grasta, clip, tmp_pat
 
 def test_regions_are_in_source_pixels(grasta, clip, tmp_path):
     regions = ["--roi", "40,0,56,64", "--ignore", "60,0,95,0,95,63,60,63"]
-    grasta("run", clip, "-o", ".", "--save", "masks,events", "--scale", 0.5, "--grey", *regions)
+    grasta("run", clip, "-o", ".", "--save", "masks,events", "--scale", 0.5, *regions)
     masks = masks_in(tmp_path)
     assert masks.shape == (60, 32, 48)
     assert np.flatnonzero(masks.any(axis=(0, 1))).tolist() == list(range(20, 30))

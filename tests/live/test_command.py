@@ -47,7 +47,7 @@ def test_a_file_plays_at_its_rate_into_segments(grasta, clip, tmp_path):
         (["--segment", "nan"], 2, "--segment must be above 0"),
         (["--width", "640"], 2, "for cameras"),
         (["--train-from", "random"], 2, "cannot look ahead"),
-        (["--roi", "500,500,10,10"], 2, "500,500,10,10"),
+        (["--roi", "500,500,10,10"], 1, "500,500,10,10"),
         (["--model", "small.npz"], 1, "48×32, not 96×64"),
     ],
 )

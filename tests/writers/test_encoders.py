@@ -73,7 +73,9 @@ def test_a_live_recording_plays_at_real_speed(tmp_path, codec):
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
 def test_a_full_disk_is_an_error(tmp_path, codec, name):
     (tmp_path / name).symlink_to("/dev/full")
-    with pytest.raises(OutputError, match=f"{name}: cannot write: .*No space left"):
+    # OpenCV removes a file that it cannot open, and with it our link to the full disk.
+    cause = "" if (codec, name) == ("mp4v", "a.mp4") else ".*No space left"
+    with pytest.raises(OutputError, match=f"{name}: cannot write: {cause}"):
         encode(tmp_path / name, [frame[..., 0].copy() for frame in FRAMES], codec)
 
 

@@ -21,8 +21,16 @@ _PARAMETER = re.compile(
 
 def redact(text: str) -> str:
     """`text` without the passwords and tokens of any URL in it. In doubt, too much is hidden."""
-    text = _LOGIN.sub(lambda match: f"{match[1] or match[2]}{HIDDEN}@", text)
-    return _PARAMETER.sub(rf"\g<1>{HIDDEN}", text)
+    secrets = [
+        (match.end(1 if match[1] else 2), match.end() - 1) for match in _LOGIN.finditer(text)
+    ]
+    secrets += [(match.end(1), match.end()) for match in _PARAMETER.finditer(text)]
+    shown, place = "", 0
+    for start, end in sorted(secrets):  # the two kinds can overlap
+        if start > place:
+            shown += text[place:start] + HIDDEN
+        place = max(place, end)
+    return shown + text[place:]
 
 
 @dataclass(frozen=True)
@@ -53,7 +61,7 @@ class Address:
     def name(self) -> str:
         """A few characters that are safe in a folder's name."""
         if self.kind != "stream":
-            return f"camera{self.target}" if self.target.isdigit() else Path(self.target).stem
+            return f"camera{self.target}" if self.target.isdigit() else Path(str(self)).stem
         host = re.split(r"[/?#]", str(self).partition("://")[2].rpartition("@")[2])[0]
         return re.sub(r"[^\w.-]+", "_", host).strip("_.-")[:64] or "stream"
 

@@ -96,7 +96,8 @@ class Connection:
     def _cause(self, kind: str) -> str:
         if self._timed_out and self._frames:
             return f"no frame for {self._request.timeout:g} s"
-        if self._timed_out:
+        silent = not self._frames and not self._logged_cause
+        if self._timed_out or (silent and time.monotonic() > self._deadline - START_SECONDS + 1):
             return "no picture in time; check the camera and its address, or raise --timeout"
         if kind == "died":
             return f"the decoder stopped with status {self._process.returncode}"

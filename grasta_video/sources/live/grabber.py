@@ -93,7 +93,7 @@ def _open_stream(address: Address, request: Request, threaded: bool) -> cv2.Vide
     ours = f"rtsp_transport;{request.rtsp_transport}|analyzeduration;500000|fpsprobesize;4"
     theirs = os.environ.get("OPENCV_FFMPEG_CAPTURE_OPTIONS")
     os.environ["OPENCV_FFMPEG_CAPTURE_OPTIONS"] = f"{ours}|{theirs}" if theirs else ours
-    milliseconds = round(1000 * request.open_timeout) + 1000  # the parent's clock runs out first
+    milliseconds = round(1000 * request.open_timeout) + 1000  # the parent keeps its own clock too
     options = [cv2.CAP_PROP_OPEN_TIMEOUT_MSEC, milliseconds]
     options += [cv2.CAP_PROP_READ_TIMEOUT_MSEC, milliseconds]
     if not threaded:  # each further thread holds one frame back
