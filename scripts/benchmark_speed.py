@@ -1,0 +1,163 @@
+"""Time `BackgroundSubtractor.apply` beside MOG2, KNN and CNT, on the same decoded frames.
+
+    scripts/bench scripts/benchmark_speed.py DATA
+
+DATA holds clips/ and labelled/. Prints the tables of docs/performance.md. Run nothing else meanwhile.
+"""
+
+import argparse
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+import peers
+from timing import Size, decoded, interleaved, machine, print_table, seconds_of, spread
+
+from grasta_video import BackgroundSubtractor, Settings
+from grasta_video.separation.robust.grid import Grid
+from grasta_video.separation.subtractor import compile_kernels
+
+HALL, TRAFFIC = "labelled/HallAndMonitor", "clips/traffic_720p.mp4"
+# The source, and a stretch of it in which something moves throughout: first frame and length.
+FOOTAGE: dict[str, tuple[Size, str, int, int]] = {
+    "176×144": ((176, 144), HALL, 1, 280),
+    "320×256": ((320, 256), HALL, 1, 280),
+    "720p": ((1280, 720), TRAFFIC, 1, 150),
+    "1080p": ((1920, 1080), TRAFFIC, 1, 150),
+    "4K": ((3840, 2160), TRAFFIC, 40, 60),
+}
+OURS = ("track", "static")
+PEERS = ("MOG2", "KNN", "CNT")
+# Preset, footage, size, and the paper's training seconds and frames a second.
+PAPER: list[tuple[str, str, Size | None, float, float]] = [
+    ("hall", HALL, (176, 144), 6.9, 57.3),
+    ("shopping-mall", "clips/li04_shopping_mall_grey.mp4", None, 23.2, 32.9),
+    ("lobby", "labelled/Lobby", None, 3.9, 21.7),
+    ("pan-full", HALL, (176, 144), 3.8, 18.7),
+    ("pan-half", HALL, (176, 144), 3.7, 24.8),
+]
+
+
+def play(subtractor: Any, frames: list[np.ndarray]) -> Callable[[], None]:
+    """A job that applies every frame: forwards, and the next time backwards, so there is no cut."""
+    order = list(frames)
+
+    def job() -> None:
+        for frame in order:
+            subtractor.apply(frame)
+        order.reverse()
+
+    return job
+
+
+def time_apply(frames: list[np.ndarray], rounds: int) -> dict[str, np.ndarray]:
+    """Milliseconds a frame in each round, after one round of warming up."""
+    methods = {mode: BackgroundSubtractor(mode=mode).fit(frames) for mode in OURS}
+    methods |= {name: peers.create(name) for name in PEERS}
+    times = interleaved({name: play(one, frames) for name, one in methods.items()}, rounds + 1)
+    return {name: 1000 * seconds[1:] / len(frames) for name, seconds in times.items()}
+
+
+def bytes_moved(size: Size, mode: str) -> float:
+    """What a frame reads and writes, counting each array once for each pass over it."""
+    pixels, cells, settings = math.prod(size), math.prod(Grid((*size[::-1], 3)).shape), Settings()
+    picture = 12 * cells
+    passes = {
+        "frame to picture": 3 * pixels + picture,
+        "Uw": (settings.rank + 1) * picture,
+        "light": 2 * picture + 8 * cells,
+        "evidence": 5 * picture + 9 * cells,
+        "clean-up": 16 * cells,
+        "mask": pixels + cells,
+    }
+    learning = {
+        "step and noise": settings.track_sampling * (3 * settings.rank + 8) * picture,
+        "detail": (15 * pixels + 3 * picture) / 8,
+    }
+    return sum(passes.values()) + sum(learning.values()) * (mode == "track")
+
+
+def bandwidth() -> float:
+    """Bytes a second, read and written, when every core copies arrays far larger than its cache."""
+    pairs = [np.ones((2, 1 << 28), np.uint8) for _ in range(cv2.getNumThreads())]
+    with ThreadPoolExecutor(len(pairs)) as pool:
+        times = [
+            seconds_of(lambda: list(pool.map(lambda pair: np.copyto(*pair), pairs)))
+            for _ in range(9)
+        ]
+    return sum(pair.nbytes for pair in pairs) / float(np.median(times))
+
+
+def report_apply(data: Path, sizes: Sequence[str], rounds: int) -> None:
+    times = {}
+    for name in sizes:
+        size, source, start, count = FOOTAGE[name]
+        times[name] = time_apply(decoded(data / source, size, start, count), rounds)
+    print("Milliseconds a frame: median (quartiles)\n")
+    rows = [[name, *map(spread, row.values())] for name, row in times.items()]
+    print_table(["size", *OURS, *PEERS], rows)
+    print("Times as fast as a peer, round by round\n")
+    pairs = [(mode, peer) for mode in OURS for peer in ("MOG2", "CNT")]
+    print_table(
+        ["size", *(f"{mode} / {peer}" for mode, peer in pairs)],
+        [[name, *(spread(t[b] / t[a], 1) for a, b in pairs)] for name, t in times.items()],
+    )
+    limit = bandwidth()
+    print(f"Roofline, against {limit / 1e9:.0f} GB/s of copying on all cores\n")
+    rows = []
+    for name, row in times.items():
+        for mode in OURS:
+            moved = bytes_moved(FOOTAGE[name][0], mode)
+            rate = 1000 * moved / float(np.median(row[mode]))
+            figures = f"{moved / 1e6:.1f}", f"{rate / 1e9:.0f}", f"{rate / limit:.0%}"
+            rows.append([f"{name} {mode}", *figures])
+    print_table(["case", "MB a frame", "GB/s", "of the bandwidth"], rows)
+
+
+def report_training(data: Path, rounds: int) -> None:
+    frames = decoded(data / TRAFFIC, FOOTAGE["1080p"][0], count=200)
+    mog2 = play(peers.create("MOG2"), frames[:100])
+    mog2()
+    times = interleaved({"ours": partial(BackgroundSubtractor().fit, frames), "MOG2": mog2}, rounds)
+    worth = spread(100 * times["ours"] / times["MOG2"], 0)
+    print(f"Training at 1080p: {spread(times['ours'])} s, or {worth} frames of MOG2\n")
+
+
+def paper_rows(data: Path, rounds: int) -> Iterator[list[str]]:
+    for preset, source, size, paper_seconds, paper_fps in PAPER:
+        frames = decoded(data / source, size, start=0)
+        if preset.startswith("pan"):  # half the width, and 20 pixels further every 100 frames
+            frames = [f[:, i // 100 * 20 :][:, :88].copy() for i, f in enumerate(frames)]
+        subtractor = BackgroundSubtractor(preset=preset, grey=True)
+        compile_kernels(subtractor.settings)
+        jobs = {"fit": partial(subtractor.fit, frames), "apply": play(subtractor, frames)}
+        times = interleaved(jobs, rounds)
+        shape = "×".join(map(str, frames[0].shape[1::-1]))
+        ours = spread(times["fit"]), spread(len(frames) / times["apply"], 0)
+        yield [f"`{preset}`", shape, ours[0], str(paper_seconds), ours[1], str(paper_fps)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("data", type=Path, metavar="DATA")
+    parser.add_argument("--sizes", nargs="+", choices=FOOTAGE, help="time only `apply`, at these")
+    parser.add_argument("--rounds", type=int, default=7)
+    given = parser.parse_args()
+    print(machine())
+    compile_kernels(Settings())
+    report_apply(given.data, given.sizes or list(FOOTAGE), given.rounds)
+    if not given.sizes:
+        report_training(given.data, given.rounds)
+        titles = ["preset", "size", "training (s)", "the paper's", "FPS", "the paper's"]
+        print_table(titles, paper_rows(given.data, given.rounds))
+
+
+if __name__ == "__main__":
+    main()
