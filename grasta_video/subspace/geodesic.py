@@ -100,15 +100,18 @@ class Basis:
 
 @kernel
 def _combine(vectors: np.ndarray, coefficients: np.ndarray, out: np.ndarray) -> None:
-    """`out = B·coefficients`, a cache-sized block at a time."""
-    for start in range(0, len(out), 2048):
-        block = out[start : start + 2048]
-        for i in range(len(block)):
-            block[i] = 0
-        for k in range(len(vectors)):
-            row, amount = vectors[k][start : start + 2048], coefficients[k]
-            for i in range(len(block)):
-                block[i] += amount * row[i]
+    """`out = B·coefficients`. Reading five vectors at once hides the memory's latency."""
+    last, zero = len(vectors) - 1, out.dtype.type(0)
+    for k in range(0, len(vectors), 5):
+        v0, v1, v2 = vectors[k], vectors[min(k + 1, last)], vectors[min(k + 2, last)]
+        v3, v4 = vectors[min(k + 3, last)], vectors[min(k + 4, last)]
+        c0, c1 = coefficients[k], coefficients[k + 1] if k + 1 <= last else zero
+        c2 = coefficients[k + 2] if k + 2 <= last else zero
+        c3 = coefficients[k + 3] if k + 3 <= last else zero
+        c4 = coefficients[k + 4] if k + 4 <= last else zero
+        for i in range(len(out)):
+            total = c0 * v0[i] + c1 * v1[i] + c2 * v2[i] + c3 * v3[i] + c4 * v4[i]
+            out[i] = out[i] + total if k else total
 
 
 @kernel

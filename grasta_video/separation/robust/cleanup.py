@@ -28,15 +28,15 @@ class Cleanup:
         self.hidden = np.zeros(shape, np.uint8)  # the objects and a margin around them
         self.blobs = Blobs(shape)
         self._smooth = np.zeros(shape, np.uint8)
-        self._taps = cv2.getGaussianKernel(5, _SMOOTHING, cv2.CV_32F)
         self._closing = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (_CLOSING, _CLOSING))
         self._margin = np.ones((_MARGIN, _MARGIN), np.uint8)
 
     def find_objects(self, scores: np.ndarray) -> np.ndarray:
         """Fill `objects` and `hidden`."""
         smooth, objects = self._smooth, self.objects
-        cv2.sepFilter2D(scores, -1, self._taps, self._taps, smooth)
-        cv2.addWeighted(smooth, 1, objects, _MEMORY * UNIT / 255, 0, smooth)
+        cv2.GaussianBlur(scores, (5, 5), _SMOOTHING, smooth)
+        objects &= round(_MEMORY * UNIT)
+        smooth += objects
         weak, strong, mass = (round(level * UNIT) for level in (_WEAK, _STRONG, _MASS))
         self.blobs.keep_strong(smooth, weak, strong, mass, objects)
         cv2.morphologyEx(objects, cv2.MORPH_CLOSE, self._closing, objects)

@@ -12,6 +12,10 @@ Offset = tuple[int, int]  # (x, y): the frame's pixel at which the grid's first 
 _UNIT_PIXELS = 160 * 120
 _CELL_GROWTH = 0.37
 _MAX_CELL = 16  # pixels; the sum of a cell must fit 16 bits
+_OUTLINE = np.float32(0.499)  # level of the interpolated map at which an object ends
+# A cell of this side or more is averaged over every other row. That still leaves it less noise than
+# a smaller cell has, and halves the reading of the frame, which is the largest cost.
+_SPARSE_CELL = 4
 DARKEST = np.float32(1)  # added to Y, so that a black scene still spans a direction
 
 
@@ -31,9 +35,8 @@ class Grid:
     def reduce(self, frame: np.ndarray, offset: Offset, picture: np.ndarray) -> np.ndarray:
         """Fill `picture` with the means of the cells. Beyond the frame, its edge is repeated."""
         rows = frame.reshape(self.height, -1)
-        in_bands(
-            _reduce, self.shape[0], frame.size, rows, self.channels, self.cell, *offset, picture
-        )
+        read = frame.size // (2 if self.cell >= _SPARSE_CELL else 1)
+        in_bands(_reduce, self.shape[0], read, rows, self.channels, self.cell, *offset, picture)
         return picture
 
     def outside(self, offset: Offset) -> list[tuple[slice, slice]]:
@@ -62,37 +65,38 @@ def _reduce(
     picture: np.ndarray,
 ) -> None:
     """Add up a cell's rows, then its columns, in 16-bit lanes; only the last pass is strided."""
-    height, width, columns = len(frame), frame.shape[1] // channels, picture.shape[2]
+    bottom, width, columns = len(frame) - 1, frame.shape[1] // channels, picture.shape[2]
     span = columns * cell
     start = min(max(-left, 0), span - 1)
     stop = max(min(width - left, span), start + 1)
     source = min(max(start + left, 0), width - 1) * channels
     down = np.empty((span + cell) * channels, np.uint16)
     across = np.empty(span * channels, np.uint16)
+    no_row, no_sums = np.zeros(len(down), np.uint8), np.zeros(len(down), np.uint16)
     inside = down[start * channels : stop * channels]
-    share = np.float32(1 / (cell * cell))
-    stride, green, red = (
-        np.uint64(cell * channels),
-        np.uint64(channels // 3),
-        np.uint64(channels - 1),
-    )
+    skip = 2 if cell >= _SPARSE_CELL else 1
+    lines = -(-cell // skip)
+    share = np.float32(1 / (lines * cell))
+    stride = np.uint64(cell * channels)
+    green, red = np.uint64(channels // 3), np.uint64(channels - 1)
     for row in range(first, last):
-        for i in range(len(inside)):
-            inside[i] = 0
-        for k in range(cell):
-            pixels = frame[min(max(row * cell + k + top, 0), height - 1)][source:]
+        for k in range(0, lines, 4):  # four rows at a time keep the memory busy
+            line, keep = row * cell + k * skip + top, np.uint16(0xFFFF if k else 0)
+            a = frame[min(max(line, 0), bottom)][source:]
+            b = frame[min(max(line + skip, 0), bottom)][source:] if k + 1 < lines else no_row
+            c = frame[min(max(line + 2 * skip, 0), bottom)][source:] if k + 2 < lines else no_row
+            d = frame[min(max(line + 3 * skip, 0), bottom)][source:] if k + 3 < lines else no_row
             for i in range(len(inside)):
-                inside[i] += pixels[i]
+                inside[i] = (inside[i] & keep) + np.uint16(a[i]) + b[i] + c[i] + d[i]
         for i in range(start * channels - 1, -1, -1):
             down[i] = down[i + channels]
         for i in range(stop * channels, len(down)):
             down[i] = down[i - channels]
-        for i in range(len(across)):
-            across[i] = down[i]
-        for k in range(1, cell):
-            shifted = down[k * channels :]
+        for k in range(0, cell, 2):
+            keep = np.uint16(0xFFFF if k else 0)
+            even, odd = down[k * channels :], down[(k + 1) * channels :] if k + 1 < cell else no_sums
             for i in range(len(across)):
-                across[i] += shifted[i]
+                across[i] = (across[i] & keep) + even[i] + odd[i]
         y, u, v = picture[0, row], picture[1, row], picture[2, row]
         for i in range(columns):
             at = np.uint64(i) * stride
@@ -104,35 +108,46 @@ def _reduce(
 
 @kernel
 def _expand(cells: np.ndarray, cell: int, left: int, top: int, mask: np.ndarray) -> None:
-    """Work on the blocks between the centres of four cells, and skip the empty ones."""
+    """Work on the blocks between the centres of four cells. Only those on an outline cost much."""
     rows, columns = cells.shape
     height, width = mask.shape
     step, half = np.float32(1 / cell), cell // 2
     inset = np.float32(0.5 / cell if cell % 2 == 0 else 0)
+    sides = np.empty(columns + 3, np.uint8)  # of each block: 1 for its upper cell, 2 for its lower
+    inner = sides[1:]
     for row in range(-1, rows):
-        upper, lower = cells[max(row, 0)], cells[min(row + 1, rows - 1)]
-        highest = np.uint8(0)
+        upper, lower, marked = cells[max(row, 0)], cells[min(row + 1, rows - 1)], np.uint8(0)
         for i in range(columns):
-            highest = max(highest, max(upper[i], lower[i]))
-        if highest < 128:
+            inner[i] = (upper[i] & 1) | (lower[i] & 2)
+            marked |= inner[i]
+        if not marked:
             continue
-        y0 = row * cell + half + top
-        for column in range(-1, columns):
-            west, east = np.uint64(max(column, 0)), np.uint64(min(column + 1, columns - 1))
-            if (upper[west] | upper[east] | lower[west] | lower[east]) < 128:
+        sides[0], sides[columns + 1], sides[columns + 2] = sides[1], sides[columns], 4
+        # The outermost blocks stretch to the edge of the frame, wherever the grid has moved.
+        y0, end = row * cell + half + top, 0
+        y_from, y_to = max(y0, 0) * (row >= 0), min(y0 + cell, height) if row < rows - 1 else height
+        while end <= columns:
+            first, west, east = end, sides[np.uint64(end)], sides[np.uint64(end + 1)]
+            end += 1
+            while west == east == sides[np.uint64(end + 1)]:  # a run of like blocks
+                end += 1
+            if not west | east:
                 continue
-            a, b = np.float32(upper[west]), np.float32(upper[east])
-            c, d = np.float32(lower[west]), np.float32(lower[east])
-            x0 = column * cell + half + left
-            # The outermost blocks stretch to the edge of the frame, wherever the grid has moved.
-            x_from = max(x0, 0) if column >= 0 else 0
-            x_to = min(x0 + cell, width) if column < columns - 1 else width
-            y_to = min(y0 + cell, height) if row < rows - 1 else height
-            for y in range(max(y0, 0) if row >= 0 else 0, y_to):
+            x0 = (first - 1) * cell + half + left
+            x_from = max(x0, 0) * (first > 0)
+            x_to = max((end - 1) * cell + half + left, 0) if end <= columns else width
+            for y in range(y_from, y_to):
                 down = np.float32(y - y0) * step + inset
-                value, slope = a + (c - a) * down, b + (d - b) * down
+                value = np.float32(west & 1) * (np.float32(1) - down) + np.float32(west >> 1) * down
+                slope = np.float32(east & 1) * (np.float32(1) - down) + np.float32(east >> 1) * down
                 slope -= value
                 value += slope * (np.float32(x_from - x0) * step + inset)
-                for x in range(x_from, x_to):
-                    mask[np.uint64(y), np.uint64(x)] = 255 if value > 127 else 0
+                if west == east:
+                    if value > _OUTLINE:
+                        pixels = mask[y][x_from:x_to]
+                        for i in range(len(pixels)):
+                            pixels[i] = 255
+                    continue
+                for x in range(x_from, min(x_to, width)):
+                    mask[np.uint64(y), np.uint64(x)] = 255 if value > _OUTLINE else 0
                     value += slope * step

@@ -20,14 +20,15 @@ from grasta_video.separation.robust.training import prepare_lesson
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 
 # Times are in seconds.
+_STEP_TIME = 0.08  # between two steps of the subspace; the weights are fitted to every frame
 _LEARN_TIME = 2.0  # for the background to follow a change
 _NOISE_TIME = 4.0
 _MAX_RATE = 0.3  # of a residual in one step, however few frames a second there are
-_DETAIL_ROUNDS = 8  # frames over which the detail takes in each row once
+_DETAIL_ROUNDS = 8  # steps over which the detail takes in each row once
 _REVIEW_TIME = 0.16  # between looks at the objects that stand still
 _SETTLE_TIME = 0.4  # of stillness, before a region is tested for being a ghost
 _MAJORITY = 4.0  # by which its border must say so
-_PROBE_FRAMES = 32
+_PROBE_STEPS = 16  # between two choices of the edges that show the camera's motion
 
 _DEADBAND = 0.15  # cells; with one pixel's worth at least, the smallest shift that is followed
 _PAN_FRAMES = 2  # for which an offset must hold before the model moves there
@@ -258,14 +259,18 @@ class RobustSeparator:
 
     def _learn(self, frame: np.ndarray) -> None:
         picture, hidden, evidence = self._picture, self._cleanup.hidden, self._evidence
-        start, stop, bands = self._band(self.count, self.settings.track_sampling)
-        seconds = bands * self._interval
+        frames = max(round(_STEP_TIME / self._interval), 1)
+        turn, waiting = divmod(self.count, frames)
+        if waiting:
+            return
+        start, stop, bands = self._band(turn, self.settings.track_sampling)
+        seconds = bands * frames * self._interval
         evidence.learn(hidden, start, stop, min(seconds / _NOISE_TIME, _MAX_RATE / 2))
         rate = min(seconds / _LEARN_TIME, _MAX_RATE)
         self._scene.learn(picture, hidden, evidence.noise, start, stop, rate)
-        rows = self.count % _DETAIL_ROUNDS, _DETAIL_ROUNDS
+        rows = turn % _DETAIL_ROUNDS, _DETAIL_ROUNDS
         self._detail.blend(frame, (self.x, self.y), picture, hidden, *rows)
-        if self.count % _PROBE_FRAMES == 0:
+        if turn % _PROBE_STEPS == 0:
             self._motion.choose_probes(self.picture_of_scene)
 
     def _review(self, frame: np.ndarray) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 
 import cv2
 
-_BYTES_PER_THREAD = 1_200_000  # about 0.1 ms of work, which is twice the cost of a hand-over
+_BYTES_PER_THREAD = 3_000_000  # about 0.4 ms of work; waking a thread can take half of that
 _MAX_THREADS = 4  # these kernels are bound by memory
 
 
