@@ -1,21 +1,18 @@
 """From the scores of single cells to a map of whole objects."""
 
-import cv2
 import numpy as np
 
 from grasta_video.separation.robust.blobs import Blobs
 from grasta_video.separation.robust.evidence import UNIT
+from grasta_video.separation.robust.filters import Filters
 
 # Scores are in limits, and sizes in cells.
-_SMOOTHING = 0.9  # standard deviation
 _WEAK = 1.0  # an object reaches as far as this score
 _STRONG = 1.4  # and its scores above this one
 _MASS = 3.0  # add up to this
 _MEMORY = 0.15  # added where the last frame had an object
 _SMALL_HOLE = 60.0
 _FAINT_HOLE = 0.5  # a larger hole is filled only if its mean score is above this
-_CLOSING = 3
-_MARGIN = 5  # width of the square by which objects are widened before anything is learnt
 
 
 class Cleanup:
@@ -28,24 +25,24 @@ class Cleanup:
         self.hidden = np.zeros(shape, np.uint8)  # the objects and a margin around them
         self.blobs = Blobs(shape)
         self._smooth = np.zeros(shape, np.uint8)
-        self._closing = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (_CLOSING, _CLOSING))
-        self._margin = np.ones((_MARGIN, _MARGIN), np.uint8)
+        self._filters = Filters(shape)
 
     def find_objects(self, scores: np.ndarray) -> np.ndarray:
         """Fill `objects` and `hidden`."""
         smooth, objects = self._smooth, self.objects
-        cv2.GaussianBlur(scores, (5, 5), _SMOOTHING, smooth)
+        self._filters.smooth(scores, smooth)
         objects &= round(_MEMORY * UNIT)
         smooth += objects
         weak, strong, mass = (round(level * UNIT) for level in (_WEAK, _STRONG, _MASS))
         self.blobs.keep_strong(smooth, weak, strong, mass, objects)
-        cv2.morphologyEx(objects, cv2.MORPH_CLOSE, self._closing, objects)
+        self._filters.close(objects, objects)
         self.blobs.fill_holes(objects, smooth, round(_SMALL_HOLE), round(_FAINT_HOLE * UNIT))
         self.widen(objects, self.hidden)
         return objects
 
-    def widen(self, cells: np.ndarray, out: np.ndarray | None = None, times: int = 1) -> np.ndarray:
-        return cv2.dilate(cells, self._margin, out, iterations=times)
+    def widen(self, cells: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """The cells, and a margin of two around them."""
+        return self._filters.widen(cells, np.empty_like(cells) if out is None else out)
 
     def forget(self) -> None:
         self.objects.fill(0)

@@ -1,6 +1,7 @@
 """From pixels to cells, and from a map of cells back to a mask of pixels."""
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from grasta_video._jit import kernel
 from grasta_video.separation.robust.threads import in_bands
@@ -71,14 +72,16 @@ def _reduce(
     stop = max(min(width - left, span), start + 1)
     source = min(max(start + left, 0), width - 1) * channels
     down = np.empty((span + cell) * channels, np.uint16)
-    across = np.empty(span * channels, np.uint16)
+    room = np.zeros(span * channels // 4 + 2, np.uint64)
+    across = room.view(np.uint16)[: span * channels]
+    # Each cell's three sums as one unaligned word, which takes one load in place of three.
+    words, packed = as_strided(room, (columns,), (2 * cell * channels,)), np.empty(columns, np.uint64)
     no_row, no_sums = np.zeros(len(down), np.uint8), np.zeros(len(down), np.uint16)
     inside = down[start * channels : stop * channels]
     skip = 2 if cell >= _SPARSE_CELL else 1
     lines = -(-cell // skip)
     share = np.float32(1 / (lines * cell))
-    stride = np.uint64(cell * channels)
-    green, red = np.uint64(channels // 3), np.uint64(channels - 1)
+    green, red = np.uint64(16 * (channels // 3)), np.uint64(16 * (channels - 1))  # shifts
     for row in range(first, last):
         for k in range(0, lines, 4):  # four rows at a time keep the memory busy
             line, keep = row * cell + k * skip + top, np.uint16(0xFFFF if k else 0)
@@ -99,11 +102,14 @@ def _reduce(
                 across[i] = (across[i] & keep) + even[i] + odd[i]
         y, u, v = picture[0, row], picture[1, row], picture[2, row]
         for i in range(columns):
-            at = np.uint64(i) * stride
-            u[i], y[i], v[i] = across[at], across[at + green], across[at + red]
+            packed[i] = words[i]
         for i in range(columns):
-            luma = np.float32(0.25) * (u[i] + v[i]) + np.float32(0.5) * y[i]
-            y[i], u[i], v[i] = luma * share + DARKEST, (u[i] - luma) * share, (v[i] - luma) * share
+            word = packed[i]
+            blue_sum, red_sum = np.float32(np.uint16(word)), np.float32(np.uint16(word >> red))
+            green_sum = np.float32(np.uint16(word >> green))
+            luma = np.float32(0.25) * (blue_sum + red_sum) + np.float32(0.5) * green_sum
+            y[i] = luma * share + DARKEST
+            u[i], v[i] = (blue_sum - luma) * share, (red_sum - luma) * share
 
 
 @kernel

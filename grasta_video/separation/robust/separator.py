@@ -240,7 +240,7 @@ class RobustSeparator:
         cleanup, offset = self._cleanup, (self.x, self.y)
         self.switches, self.blind = max(self.switches - 1, 0), 0.0
         cleanup.objects[:] = objects
-        hidden = cleanup.widen(objects, cleanup.hidden, times=2)
+        hidden = cleanup.widen(cleanup.widen(objects), cleanup.hidden)
         for cells in self._grid.outside(offset):
             hidden[cells] = 255
         self._scene.add(relit(self.picture_of_scene, self._picture, hidden))
