@@ -47,7 +47,7 @@ class Settings:
     train_sampling: float = 0.3
     train_cycles: int = 5
     train_from: str = "random"
-    sampling: float = 0.02
+    sampling: float = 0.01
     track_sampling: float = 0.3
     iterations: int = 20
     threshold: float = 20.0

@@ -10,7 +10,8 @@ from grasta_video.subspace.geodesic import Basis
 
 _PENALTY = 0.25  # ρ at first: residuals beyond four noise levels start out as outliers
 _TOLERANCE = 1e-2  # of the change since the last frame
-_LEAST_SAMPLES = 40  # for each weight
+_UNSEEN = 0.3  # grey levels, root mean square; a smaller change is not worth rebuilding Uw for
+_LEAST_SAMPLES = 80  # for each weight
 _QUIET = np.float32(2)  # grey levels added to a cell's noise, so that no cell rules the fit
 # A weight resists change as strongly as this share of the samples could pull it. Without that, an
 # object that covers a small lamp would be fitted with the direction that holds the lamp.
@@ -23,7 +24,7 @@ _NEW_LIGHT = 2.0  # grey levels; the root mean square distance that earns a dire
 class Scene:
     """Algorithm 1, on the cells that no object hides."""
 
-    saved = ("vectors", "mixing", "steps", "weights", "use")
+    saved = ("vectors", "mixing", "steps", "weights", "use", "stepped")
 
     def __init__(self, shape: tuple[int, int], channels: int, rank: int):
         self.fitted = np.zeros((3, *shape), np.float32)  # Uw
@@ -35,6 +36,7 @@ class Scene:
         self._basis = Basis(np.zeros((self.rank, size), np.float32), np.eye(self.rank))
         self.weights = np.zeros(self.rank)
         self.use = np.eye(self.rank)  # sum of wwᵀ over the lightings met so far
+        self.stepped = False  # whether the basis has moved since `fitted` was filled
 
     vectors = property(lambda self: self._basis.vectors)
     mixing = property(lambda self: self._basis.mixing)
@@ -93,8 +95,10 @@ class Scene:
             absolute_tolerance=_TOLERANCE,
             relative_tolerance=_TOLERANCE,
         )
-        self.weights += fit.weights
-        return self.rebuild()
+        if self.stepped or fit.weights @ fit.weights > _UNSEEN**2 * self._column.size:
+            self.weights += fit.weights
+            self.rebuild()
+        return self.fitted
 
     def aim(self, picture: np.ndarray) -> None:
         """Set the weights by least squares, for a picture that shows no objects."""
@@ -104,6 +108,7 @@ class Scene:
     def rebuild(self) -> np.ndarray:
         """Fill `fitted`."""
         self._basis.combine(self.weights, self._column)
+        self.stepped = False
         return self.fitted
 
     def learn(
@@ -169,6 +174,7 @@ class Scene:
         sample = np.arange(start, self._column.size, self._cells)
         angle = math.atan2(distance, math.sqrt(self.weights @ self.weights))
         self._basis.step(sample, gradient, self.weights, angle, run=stop - start)
+        self.stepped = True
 
 
 @kernel

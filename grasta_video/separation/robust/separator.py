@@ -135,7 +135,9 @@ class RobustSeparator:
         if "pixelwise.noise" in state:
             self._fine()
         restore_state(self._parts(), state)
+        stepped = self._scene.stepped
         self._scene.rebuild()
+        self._scene.stepped = stepped
         self._light.spread()
 
     def _parts(self) -> dict[str, object]:
