@@ -2,7 +2,7 @@
 
     scripts/bench scripts/benchmark_speed.py DATA
 
-DATA holds clips/ and labelled/. Prints the tables of docs/performance.md. Run nothing else meanwhile.
+DATA holds clips/ and labelled/. Prints tables of docs/performance.md. Run nothing else meanwhile.
 """
 
 import argparse

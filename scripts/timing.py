@@ -17,7 +17,9 @@ from grasta_video.sources.files import open_source
 Size = tuple[int, int]  # width and height
 
 
-def decoded(path: Path, size: Size | None = None, start: int = 1, count: int = 0) -> list[np.ndarray]:
+def decoded(
+    path: Path, size: Size | None = None, start: int = 1, count: int = 0
+) -> list[np.ndarray]:
     """Frames of a source in colour, scaled to `size`; all of them if `count` is 0."""
     with closing(open_source(path, start).frames()) as frames:
         return [scaled(frame.image, size) for frame in islice(frames, count or None)]

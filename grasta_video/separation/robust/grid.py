@@ -75,7 +75,10 @@ def _reduce(
     room = np.zeros(span * channels // 4 + 2, np.uint64)
     across = room.view(np.uint16)[: span * channels]
     # Each cell's three sums as one unaligned word, which takes one load in place of three.
-    words, packed = as_strided(room, (columns,), (2 * cell * channels,)), np.empty(columns, np.uint64)
+    words, packed = (
+        as_strided(room, (columns,), (2 * cell * channels,)),
+        np.empty(columns, np.uint64),
+    )
     no_row, no_sums = np.zeros(len(down), np.uint8), np.zeros(len(down), np.uint16)
     inside = down[start * channels : stop * channels]
     skip = 2 if cell >= _SPARSE_CELL else 1
@@ -97,7 +100,10 @@ def _reduce(
             down[i] = down[i - channels]
         for k in range(0, cell, 2):
             keep = np.uint16(0xFFFF if k else 0)
-            even, odd = down[k * channels :], down[(k + 1) * channels :] if k + 1 < cell else no_sums
+            even, odd = (
+                down[k * channels :],
+                down[(k + 1) * channels :] if k + 1 < cell else no_sums,
+            )
             for i in range(len(across)):
                 across[i] = (across[i] & keep) + even[i] + odd[i]
         y, u, v = picture[0, row], picture[1, row], picture[2, row]
