@@ -82,6 +82,13 @@ def relit(background: np.ndarray, picture: np.ndarray, hidden: np.ndarray) -> np
     return np.where(visible, picture, guess * (nearby(picture[0]) / nearby(guess[0])))
 
 
+def roughly_relit(plate: np.ndarray, picture: np.ndarray) -> np.ndarray:
+    """`plate` times the local median of its ratio to `picture`, which ignores small objects."""
+    steps = 128 + 40 * np.log2(picture[0] / np.maximum(plate[0], 1))
+    median = cv2.medianBlur(steps.clip(0, 255).astype(np.uint8), 31).astype(np.float32)
+    return plate * np.exp2((median - 128) / 40)
+
+
 @kernel
 def _follow(
     plane: np.ndarray,

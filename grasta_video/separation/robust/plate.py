@@ -5,6 +5,7 @@ import numpy as np
 
 from grasta_video._jit import Real, kernel
 from grasta_video.separation.robust.blobs import Blobs
+from grasta_video.separation.robust.light import roughly_relit
 
 _ALIKE = np.float32(14)  # grey levels, summed over the planes, within which two looks agree
 _UNLIKE = np.float32(24)  # and beyond which they are different things
@@ -12,12 +13,14 @@ _WITNESSES = 50  # pictures that each look is compared with
 _STABLE = 0.06  # share of them that must agree with a look before it can replace a commoner one
 _MAJORITY = 1.5  # by which the border must favour the rarer look
 _ROUNDS = 2
+_SQUARE = np.ones((3, 3), np.uint8)
 
 
-def estimate_plate(pictures: np.ndarray) -> np.ndarray:
+def estimate_plate(pictures: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
     """Each cell's commonest look, unless another stable one joins its neighbours better.
 
-    `pictures` is (count, 3, rows, columns).
+    `pictures` is (count, 3, rows, columns). `known` is the plate under another light. It offers a
+    look too, since people may have stood in one place for all of a short spell of this light.
     """
     count, _, *shape = pictures.shape
     flat = pictures.reshape(count, 3, -1)
@@ -29,22 +32,27 @@ def estimate_plate(pictures: np.ndarray) -> np.ndarray:
     best = np.argmax([cv2.blur(votes.astype(np.float32), (5, 5)) for votes in support], axis=0)
     plate = _settle(np.take_along_axis(pictures, best[None, None], 0)[0], pictures)
 
-    blobs, square = Blobs(plate.shape[1:]), np.ones((3, 3), np.uint8)
-    least = max(2, round(_STABLE * len(witnesses)))
+    blobs, least = Blobs(plate.shape[1:]), max(2, round(_STABLE * len(witnesses)))
     for _ in range(_ROUNDS):
-        swapped = False
-        for picture, votes in zip(pictures, support, strict=True):
-            differs = cv2.medianBlur(1 - _near(picture, plate, _UNLIKE), 3)
-            differs = cv2.morphologyEx(differs, cv2.MORPH_CLOSE, square)
-            rival = differs & cv2.medianBlur((votes >= least).view(np.uint8), 3)
-            if blobs.find_false(rival, differs, picture, plate, majority=_MAJORITY, light=False):
-                swap = (cv2.dilate(rival, square, iterations=2) > 0) & (votes >= least)
-                np.copyto(plate, picture, where=swap | (rival > 0))
-                swapped = True
-        if not swapped:
+        looks = zip(pictures, support >= least, strict=True)
+        if not sum(_swap_in(picture, stable, plate, blobs) for picture, stable in looks):
             break
         plate = _settle(plate, pictures)
+    if known is not None:
+        _swap_in(roughly_relit(known, plate), np.ones(shape, bool), plate, blobs)
     return plate
+
+
+def _swap_in(picture: np.ndarray, stable: np.ndarray, plate: np.ndarray, blobs: Blobs) -> bool:
+    """Copy into `plate` the stable regions of `picture` that join it better than its own do."""
+    differs = cv2.medianBlur(1 - _near(picture, plate, _UNLIKE), 3)
+    differs = cv2.morphologyEx(differs, cv2.MORPH_CLOSE, _SQUARE)
+    rival = differs & cv2.medianBlur(stable.view(np.uint8), 3)
+    if not blobs.find_false(rival, differs, picture, plate, majority=_MAJORITY, light=False):
+        return False
+    around = (cv2.dilate(rival, _SQUARE, iterations=2) > 0) & stable
+    np.copyto(plate, picture, where=around | (rival > 0))
+    return True
 
 
 def _near(picture: np.ndarray, other: np.ndarray, limit: Real) -> np.ndarray:
@@ -66,14 +74,8 @@ def _settle(plate: np.ndarray, pictures: np.ndarray) -> np.ndarray:
 
 @kernel
 def _count_near(first: np.ndarray, second: np.ndarray, limit: Real, counts: np.ndarray) -> None:
-    y, u, v, other_y, other_u, other_v = (
-        first[0],
-        first[1],
-        first[2],
-        second[0],
-        second[1],
-        second[2],
-    )
+    y, u, v = first[0], first[1], first[2]
+    other_y, other_u, other_v = second[0], second[1], second[2]
     for i in range(len(counts)):
         distance = abs(y[i] - other_y[i]) + abs(u[i] - other_u[i]) + abs(v[i] - other_v[i])
         counts[i] += np.uint8(distance < limit)

@@ -11,6 +11,9 @@ from grasta_video.subspace.geodesic import Basis
 _PENALTY = 0.25  # ρ at first: residuals beyond four noise levels start out as outliers
 _TOLERANCE = 1e-2  # of the change since the last frame
 _UNSEEN = 0.3  # grey levels, root mean square; a smaller change is not worth rebuilding Uw for
+# The solver stops short of a change that is far beyond the noise, so after one it runs again.
+_LEAP = 3.0  # grey levels, root mean square
+_MOST_FITS = 5
 _LEAST_SAMPLES = 80  # for each weight
 _QUIET = np.float32(2)  # grey levels added to a cell's noise, so that no cell rules the fit
 # A weight resists change as strongly as this share of the samples could pull it. Without that, an
@@ -24,7 +27,7 @@ _NEW_LIGHT = 2.0  # grey levels; the root mean square distance that earns a dire
 class Scene:
     """Algorithm 1, on the cells that no object hides."""
 
-    saved = ("vectors", "mixing", "steps", "weights", "use", "stepped")
+    saved = ("vectors", "mixing", "steps", "weights", "use", "stale")
 
     def __init__(self, shape: tuple[int, int], channels: int, rank: int):
         self.fitted = np.zeros((3, *shape), np.float32)  # Uw
@@ -36,7 +39,7 @@ class Scene:
         self._basis = Basis(np.zeros((self.rank, size), np.float32), np.eye(self.rank))
         self.weights = np.zeros(self.rank)
         self.use = np.eye(self.rank)  # sum of wwᵀ over the lightings met so far
-        self.stepped = False  # whether the basis has moved since `fitted` was filled
+        self.stale = False  # whether U or w has moved since `fitted` was filled
 
     vectors = property(lambda self: self._basis.vectors)
     mixing = property(lambda self: self._basis.mixing)
@@ -85,20 +88,24 @@ class Scene:
         rows = np.empty((self.rank, count + self.rank), np.float32)
         observed = np.empty(count + self.rank, np.float32)
         maps = hidden.reshape(-1), noise.reshape(-1)
-        known = self.vectors, self._basis.coefficients(self.weights)
-        _gather(*known, picture.reshape(-1), *maps, draw, _INERTIA, rows, observed)
-        fit = admm.solve(
-            self.mixing.T.astype(np.float32) @ rows,
-            observed,
-            penalty=_PENALTY,
-            iterations=iterations,
-            absolute_tolerance=_TOLERANCE,
-            relative_tolerance=_TOLERANCE,
-        )
-        if self.stepped or fit.weights @ fit.weights > _UNSEEN**2 * self._column.size:
-            self.weights += fit.weights
-            self.rebuild()
-        return self.fitted
+        for _ in range(_MOST_FITS):
+            known = self.vectors, self._basis.coefficients(self.weights)
+            _gather(*known, picture.reshape(-1), *maps, draw, _INERTIA, rows, observed)
+            change = admm.solve(
+                self.mixing.T.astype(np.float32) @ rows,
+                observed,
+                penalty=_PENALTY,
+                iterations=iterations,
+                absolute_tolerance=_TOLERANCE,
+                relative_tolerance=_TOLERANCE,
+            ).weights
+            moved = math.sqrt(change @ change / self._column.size)
+            if self.stale or moved > _UNSEEN:
+                self.weights += change
+                self.stale = True
+            if moved < _LEAP:
+                break
+        return self.rebuild() if self.stale else self.fitted
 
     def aim(self, picture: np.ndarray) -> None:
         """Set the weights by least squares, for a picture that shows no objects."""
@@ -108,7 +115,7 @@ class Scene:
     def rebuild(self) -> np.ndarray:
         """Fill `fitted`."""
         self._basis.combine(self.weights, self._column)
-        self.stepped = False
+        self.stale = False
         return self.fitted
 
     def learn(
@@ -174,7 +181,7 @@ class Scene:
         sample = np.arange(start, self._column.size, self._cells)
         angle = math.atan2(distance, math.sqrt(self.weights @ self.weights))
         self._basis.step(sample, gradient, self.weights, angle, run=stop - start)
-        self.stepped = True
+        self.stale = True
 
 
 @kernel

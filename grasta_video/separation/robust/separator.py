@@ -11,7 +11,7 @@ from grasta_video.separation.robust.cleanup import Cleanup
 from grasta_video.separation.robust.detail import Detail, shifted
 from grasta_video.separation.robust.evidence import Evidence
 from grasta_video.separation.robust.grid import Grid
-from grasta_video.separation.robust.light import LightField, compare, relit
+from grasta_video.separation.robust.light import LightField, compare, relit, roughly_relit
 from grasta_video.separation.robust.motion import Motion
 from grasta_video.separation.robust.pixelwise import Pixelwise
 from grasta_video.separation.robust.scene import Scene
@@ -135,9 +135,9 @@ class RobustSeparator:
         if "pixelwise.noise" in state:
             self._fine()
         restore_state(self._parts(), state)
-        stepped = self._scene.stepped
+        stale = self._scene.stale
         self._scene.rebuild()
-        self._scene.stepped = stepped
+        self._scene.stale = stale
         self._light.spread()
 
     def _parts(self) -> dict[str, object]:
@@ -241,6 +241,13 @@ class RobustSeparator:
         """Take this frame for the background, except where the last one had `objects`."""
         cleanup, offset = self._cleanup, (self.x, self.y)
         self.switches, self.blind = max(self.switches - 1, 0), 0.0
+        if self.count == 0:  # there was no last frame, so judge by a rough guess at the light
+            guess = roughly_relit(self.picture_of_scene, self._picture)
+            cleanup.forget()
+            found = cleanup.find_objects(
+                self._evidence.score(self._picture, guess, self.settings.threshold)
+            )
+            objects = found * (cv2.countNonZero(found) < _CUT * found.size)
         cleanup.objects[:] = objects
         hidden = cleanup.widen(cleanup.widen(objects), cleanup.hidden)
         for cells in self._grid.outside(offset):

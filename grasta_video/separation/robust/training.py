@@ -9,7 +9,7 @@ import numpy as np
 from grasta_video.separation.robust.cleanup import Cleanup
 from grasta_video.separation.robust.evidence import Evidence
 from grasta_video.separation.robust.grid import Grid, Offset
-from grasta_video.separation.robust.light import LightField, compare
+from grasta_video.separation.robust.light import LightField, compare, roughly_relit
 from grasta_video.separation.robust.motion import Motion
 from grasta_video.separation.robust.plate import estimate_plate
 
@@ -109,25 +109,18 @@ def _expected(pictures: np.ndarray) -> list[tuple[np.ndarray, float]]:
         if not plates or len(group) >= _LEAST_GROUP:
             levelled = pictures[group]
             levelled /= np.array([gains[i] for i in group], np.float32)[:, None, None, None]
-            plates.append(estimate_plate(levelled))
+            plates.append(estimate_plate(levelled, plates[0] if plates else None))
             found |= {i: (plates[-1], gains[i]) for i in group}
     for i, picture in enumerate(pictures):
         if i not in found:
             plate = plates[int(np.argmin([np.median(abs(p[0] - picture[0])) for p in plates]))]
-            found[i] = _roughly_relit(plate, picture), 1.0
+            found[i] = roughly_relit(plate, picture), 1.0
     return [found[i] for i in range(len(pictures))]
 
 
 def _other_light(first: np.ndarray, second: np.ndarray, gain: float) -> bool:
     same, changed, _ = compare(first, second, gain)
     return changed > max(_OTHER_LIGHT * same, 0.1)
-
-
-def _roughly_relit(plate: np.ndarray, picture: np.ndarray) -> np.ndarray:
-    """`plate` times the local median of its ratio to `picture`, which ignores small objects."""
-    steps = 128 + 40 * np.log2(picture[0] / np.maximum(plate[0], 1))
-    median = cv2.medianBlur(steps.clip(0, 255).astype(np.uint8), 31).astype(np.float32)
-    return plate * np.exp2((median - 128) / 40)
 
 
 def _paint_out(
