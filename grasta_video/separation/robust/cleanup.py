@@ -6,7 +6,10 @@ from grasta_video.separation.robust.blobs import Blobs
 from grasta_video.separation.robust.evidence import UNIT
 from grasta_video.separation.robust.filters import Filters
 
+_FINE = 64  # steps in a limit, from smoothing on
 # Scores are in limits, and sizes in cells.
+_HALO = 0.5  # share of a neighbour's lead that a cell loses: blur widens a strong object
+_CEILING = 2.2  # near twice the cut, so that smoothing moves no outline
 _WEAK = 1.0  # an object reaches as far as this score
 _STRONG = 1.4  # and its scores above this one
 _MASS = 3.0  # add up to this
@@ -30,13 +33,14 @@ class Cleanup:
     def find_objects(self, scores: np.ndarray) -> np.ndarray:
         """Fill `objects` and `hidden`."""
         smooth, objects = self._smooth, self.objects
-        self._filters.smooth(scores, smooth)
-        objects &= round(_MEMORY * UNIT)
+        self._filters.trim(scores, smooth, _FINE / UNIT, _HALO, _CEILING * _FINE)
+        self._filters.smooth(smooth, smooth)
+        objects &= round(_MEMORY * _FINE)
         smooth += objects
-        weak, strong, mass = (round(level * UNIT) for level in (_WEAK, _STRONG, _MASS))
+        weak, strong, mass = (round(level * _FINE) for level in (_WEAK, _STRONG, _MASS))
         self.blobs.keep_strong(smooth, weak, strong, mass, objects)
         self._filters.close(objects, objects)
-        self.blobs.fill_holes(objects, smooth, round(_SMALL_HOLE), round(_FAINT_HOLE * UNIT))
+        self.blobs.fill_holes(objects, smooth, round(_SMALL_HOLE), round(_FAINT_HOLE * _FINE))
         self.widen(objects, self.hidden)
         return objects
 

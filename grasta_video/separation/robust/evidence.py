@@ -4,7 +4,7 @@ import numpy as np
 
 from grasta_video._jit import Real, helper, kernel
 
-UNIT = 64  # the score of a cell that is just at its limit
+UNIT = 16  # the score of a cell that is just at its limit
 
 # Each kind of difference is divided by its limit: a share of `threshold`, plus a multiple of the
 # cell's noise in that kind.
@@ -15,7 +15,6 @@ _BRIGHTNESS_NOISES = np.float32(3.0)
 _COLOUR_NOISES = np.float32(3.0)
 _TEXTURE_NOISES = np.float32(3.0)
 _BRIGHT_SHARE = np.float32(0.03)  # of a cell's brightness, added to the limit for brightness
-_CEILING = np.float32(2.2)  # limits; near twice the cut, so that smoothing moves no outline
 _TEXTURE_GATE = np.float32(1.0)  # times the cell's own difference: a neighbour's is not enough
 _EDGE_SLACK = np.float32(0.1)  # share of the background's slope, forgiven for blur and shake
 
@@ -46,13 +45,11 @@ class Evidence:
         _measure(_flat(picture), _flat(background), columns, _flat(self.differences))
         return self.differences
 
-    def score(
-        self, picture: np.ndarray, background: np.ndarray, threshold: float, shadow: float = 1.0
-    ) -> np.ndarray:
-        """Measure, and fill `scores`. Darkening down to the share `shadow` is no evidence."""
+    def score(self, picture: np.ndarray, background: np.ndarray, threshold: float) -> np.ndarray:
+        """Measure, and fill `scores`."""
         differences = _flat(self.measure(picture, background))
         planes = _flat(picture)[0], _flat(background)[0], differences, _flat(self.noise)
-        _score(*planes, np.float32(threshold), np.float32(shadow), self.scores.reshape(-1))
+        _score(*planes, np.float32(threshold), self.scores.reshape(-1))
         return self.scores
 
     def learn(self, hidden: np.ndarray, start: int, stop: int, rate: float) -> None:
@@ -120,22 +117,20 @@ def _score(
     differences: np.ndarray,
     noise: np.ndarray,
     threshold: Real,
-    shadow: Real,
     scores: np.ndarray,
 ) -> None:
     brightness, colour, texture = differences[0], differences[1], differences[2]
     noise_b, noise_c, noise_t = noise[0], noise[1], noise[2]
-    one = np.float32(1)
+    one, half, highest = np.float32(1), np.float32(0.5), np.float32(255)
     for i in range(len(scores)):
         limit = _BRIGHTNESS_SHARE * threshold + _BRIGHT_SHARE * background[i]
         b = brightness[i] / (limit + _BRIGHTNESS_NOISES * noise_b[i])
         c = colour[i] / (_COLOUR_SHARE * threshold + _COLOUR_NOISES * noise_c[i])
         t = texture[i] / (_TEXTURE_SHARE * threshold + _TEXTURE_NOISES * noise_t[i])
         soft = (plane[i] > _SOFT_SHADOW * background[i]) & (plane[i] < _GLOW * background[i])
-        hard = (plane[i] > shadow * background[i]) & (plane[i] < background[i])
-        b *= np.float32(0) if hard else _SHADOW_WEIGHT if soft else one
-        t *= np.float32(0.3) if hard else _SHADOW_TEXTURE if soft else one
-        scores[i] = np.int32(np.float32(UNIT) * min(np.sqrt(b * b + c * c + t * t), _CEILING))
+        b *= _SHADOW_WEIGHT if soft else one
+        t *= _SHADOW_TEXTURE if soft else one
+        scores[i] = np.int32(min(np.float32(UNIT) * np.sqrt(b * b + c * c + t * t) + half, highest))
 
 
 @kernel

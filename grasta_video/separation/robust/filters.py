@@ -17,6 +17,21 @@ class Filters:
         rows, columns = (side + 2 * _BORDER for side in shape)
         self._first, self._second = np.zeros((2, rows * columns), np.uint8)
 
+    def trim(
+        self, scores: np.ndarray, out: np.ndarray, gain: float, cut: float, top: float
+    ) -> np.ndarray:
+        """`gain · (s − cut · (m − s))` within 0..`top`, for the highest score m in a cross."""
+        _trim(
+            scores,
+            self._first,
+            self._second,
+            out,
+            round(16 * gain),
+            round(16 * gain * cut),
+            round(top),
+        )
+        return out
+
     def smooth(self, scores: np.ndarray, out: np.ndarray) -> np.ndarray:
         """Convolve with (1, 6, 10, 6, 1) / 24 both ways: a Gaussian of deviation 0.9."""
         _smooth(scores, self._first, self._second, out)
@@ -50,12 +65,33 @@ def _pad(cells: np.ndarray, flat: np.ndarray) -> int:
 
 @helper
 def _unpad(flat: np.ndarray, out: np.ndarray) -> None:
-    """Two passes have each moved the result towards the start, by the border in all."""
+    """The passes have moved the result towards the start, by the border in all."""
     rows, columns = out.shape
     for y in range(rows):
         row, line = out[y], flat[y * (columns + 2 * _BORDER) :]
         for x in range(columns):
             row[x] = line[x]
+
+
+@kernel
+def _trim(
+    scores: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    out: np.ndarray,
+    gain: int,
+    cut: int,
+    top: int,
+) -> None:
+    width = _pad(scores, first)
+    up, left, centre = first[width + 2 :], first[2 * width + 1 :], first[2 * width + 2 :]
+    right, down = first[2 * width + 3 :], first[3 * width + 2 :]
+    raised, lowered, highest = np.int16(gain), np.int16(cut), np.int16(top)
+    for i in range(len(down)):
+        most = max(max(max(up[i], down[i]), max(left[i], right[i])), centre[i])
+        value = np.int16(np.int16(raised * centre[i] - lowered * (most - centre[i])) >> 4)
+        second[i] = min(max(value, np.int16(0)), highest)
+    _unpad(second, out)
 
 
 @kernel

@@ -16,11 +16,14 @@ _ROUNDS = 2
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
-def estimate_plate(pictures: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
+def estimate_plate(
+    pictures: np.ndarray, known: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's commonest look, unless another stable one joins its neighbours better.
 
     `pictures` is (count, 3, rows, columns). `known` is the plate under another light. It offers a
     look too, since people may have stood in one place for all of a short spell of this light.
+    Also returns the map of the cells whose commonest look was taken for an object.
     """
     count, _, *shape = pictures.shape
     flat = pictures.reshape(count, 3, -1)
@@ -32,6 +35,7 @@ def estimate_plate(pictures: np.ndarray, known: np.ndarray | None = None) -> np.
     best = np.argmax([cv2.blur(votes.astype(np.float32), (5, 5)) for votes in support], axis=0)
     plate = _settle(np.take_along_axis(pictures, best[None, None], 0)[0], pictures)
 
+    commonest = plate.copy()
     blobs, least = Blobs(plate.shape[1:]), max(2, round(_STABLE * len(witnesses)))
     for _ in range(_ROUNDS):
         looks = zip(pictures, support >= least, strict=True)
@@ -40,7 +44,7 @@ def estimate_plate(pictures: np.ndarray, known: np.ndarray | None = None) -> np.
         plate = _settle(plate, pictures)
     if known is not None:
         _swap_in(roughly_relit(known, plate), np.ones(shape, bool), plate, blobs)
-    return plate
+    return plate, cv2.medianBlur(1 - _near(plate, commonest, _UNLIKE), 3)
 
 
 def _swap_in(picture: np.ndarray, stable: np.ndarray, plate: np.ndarray, blobs: Blobs) -> bool:

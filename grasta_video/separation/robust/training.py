@@ -20,6 +20,8 @@ _OTHER_LIGHT = 0.35  # share of the matching tiles that must change, beyond one 
 _LEAST_GROUP = 4  # pictures under one light that can outvote the objects in them
 _QUIET_SHARE = 0.25  # of the pictures, taken to show each cell's background
 _QUIET_TO_MEAN = 2.5  # from that quantile of an absolute Gaussian to its mean
+_CROWDED_GAIN = 1.0
+_POOL = 3
 _NOISE_ROUNDS = 2
 _LIGHT_ROUNDS = 4
 
@@ -47,7 +49,7 @@ def prepare_lesson(
     }
     stack = np.array([pictures[i] for i in usable])
     del pictures
-    hidden = _paint_out(stack, _expected(stack), evidence, threshold)
+    hidden = _paint_out(stack, *_expected(stack), evidence, threshold)
     return Lesson(stack, hidden, placed)
 
 
@@ -96,11 +98,15 @@ def _align(pictures: list[np.ndarray]) -> list[tuple[float, float] | None]:
     return shifts
 
 
-def _expected(pictures: np.ndarray) -> list[tuple[np.ndarray, float]]:
-    """For each picture, the plate of its light and the gain from that to the picture."""
+def _expected(pictures: np.ndarray) -> tuple[list[tuple[np.ndarray, float]], np.ndarray]:
+    """For each picture, the plate of its light and the gain from that to the picture.
+
+    Also the map of the cells that objects hide in most of the pictures.
+    """
     left = list(range(len(pictures)))
     plates: list[np.ndarray] = []
     found: dict[int, tuple[np.ndarray, float]] = {}
+    crowded = np.zeros(pictures.shape[2:], np.uint8)
     while left:
         leader = pictures[left[_most_typical([pictures[i] for i in left])]]
         gains = {i: compare(leader, pictures[i]).gain for i in left}
@@ -109,13 +115,15 @@ def _expected(pictures: np.ndarray) -> list[tuple[np.ndarray, float]]:
         if not plates or len(group) >= _LEAST_GROUP:
             levelled = pictures[group]
             levelled /= np.array([gains[i] for i in group], np.float32)[:, None, None, None]
-            plates.append(estimate_plate(levelled, plates[0] if plates else None))
+            plate, hidden = estimate_plate(levelled, plates[0] if plates else None)
+            plates.append(plate)
+            crowded |= hidden
             found |= {i: (plates[-1], gains[i]) for i in group}
     for i, picture in enumerate(pictures):
         if i not in found:
             plate = plates[int(np.argmin([np.median(abs(p[0] - picture[0])) for p in plates]))]
             found[i] = roughly_relit(plate, picture), 1.0
-    return [found[i] for i in range(len(pictures))]
+    return [found[i] for i in range(len(pictures))], crowded
 
 
 def _other_light(first: np.ndarray, second: np.ndarray, gain: float) -> bool:
@@ -126,6 +134,7 @@ def _other_light(first: np.ndarray, second: np.ndarray, gain: float) -> bool:
 def _paint_out(
     pictures: np.ndarray,
     expected: list[tuple[np.ndarray, float]],
+    crowded: np.ndarray,
     evidence: Evidence,
     threshold: float,
 ) -> np.ndarray:
@@ -146,8 +155,9 @@ def _paint_out(
     differences = np.array([evidence.measure(*pair).copy() for pair in pairs[::stride]])
     differences.sort(axis=0)
     quiet = differences[int(_QUIET_SHARE * len(differences))]
+    np.copyto(quiet, _CROWDED_GAIN * differences[0], where=cleanup.widen(crowded) > 0)
     for noise, plane in zip(evidence.noise, quiet, strict=True):
-        noise[:] = _QUIET_TO_MEAN * cv2.blur(plane, (3, 3))
+        noise[:] = _QUIET_TO_MEAN * cv2.blur(plane, (_POOL, _POOL))
 
     for _ in range(_NOISE_ROUNDS):
         total, count = evidence.noise.copy(), np.ones(shape, np.float32)
