@@ -16,6 +16,7 @@ from tqdm import tqdm
 
 from grasta_video.errors import InputError, OutputError
 from grasta_video.separation.limits import check_size
+from grasta_video.separation.sampling import training_indices
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Source
 from grasta_video.sources.prefetch import Prefetch
@@ -48,15 +49,6 @@ def check_model(model: Path, settings: Settings, width: int, height: int) -> Non
 
     blank = np.zeros((height, width, 3), np.uint8)
     BackgroundSubtractor.load(model, **asdict(settings))._admit(blank)
-
-
-def training_indices(count: int, settings: Settings) -> list[int]:
-    """Which of `count` frames to train on: the first, or one from each of equal stretches."""
-    wanted = settings.train_frames
-    if count <= wanted or settings.train_from == "first":
-        return list(range(min(count, wanted)))
-    edges = np.arange(wanted + 1) * count // wanted
-    return np.random.default_rng(settings.seed).integers(edges[:-1], edges[1:]).tolist()
 
 
 def ready_subtractor(

@@ -135,8 +135,8 @@ def paper_rows(data: Path, rounds: int) -> Iterator[list[str]]:
             frames = [f[:, i // 100 * 20 :][:, :88].copy() for i, f in enumerate(frames)]
         subtractor = BackgroundSubtractor(preset=preset, grey=True)
         compile_kernels(subtractor.settings)
-        jobs = {"fit": partial(subtractor.fit, frames), "apply": play(subtractor, frames)}
-        times = interleaved(jobs, rounds)
+        fit = partial(subtractor.fit, frames)
+        times = interleaved({"fit": fit, "apply": play(subtractor, frames)}, rounds)
         shape = "×".join(map(str, frames[0].shape[1::-1]))
         ours = spread(times["fit"]), spread(len(frames) / times["apply"], 0)
         yield [f"`{preset}`", shape, ours[0], str(paper_seconds), ours[1], str(paper_fps)]

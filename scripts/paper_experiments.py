@@ -9,6 +9,8 @@ import numpy as np
 
 from grasta_video.subspace import SubspaceTracker, complete_matrix
 
+Method = Callable[[np.ndarray], np.ndarray]  # from what is observed to its estimate
+
 RANK = 5
 ITERATIONS = 60  # the paper's K
 # The paper calls ω² a variance, but some errors that it prints are possible only if it is a
@@ -56,7 +58,7 @@ class Matrix:
         freedom = RANK * (2 * self.size - RANK)
         return self.noise * math.sqrt(freedom / (self.sampling * self.size**2) / RANK)
 
-    def measure(self, method: Callable[[np.ndarray], np.ndarray], seed: int) -> tuple[float, float]:
+    def measure(self, method: Method, seed: int) -> tuple[float, float]:
         """The method's relative error, and its seconds on the clock."""
         truth, observed = self.draw(seed)
         start = time.perf_counter()
@@ -65,7 +67,7 @@ class Matrix:
         return relative_error(estimate, truth), seconds
 
 
-def grasta(cycles: int) -> Callable[[np.ndarray], np.ndarray]:
+def grasta(cycles: int) -> Method:
     """`complete_matrix` held to the paper's budget, with no refinement."""
     return lambda observed: complete_matrix(
         observed, RANK, cycles=cycles, refinements=0, iterations=ITERATIONS
@@ -104,9 +106,7 @@ class Stream:
             outliers = self.outliers * ((index + 1) % self.outliers_every == 0)
             yield truth, spoil(truth, outliers, self.sampling, self.noise, random)
 
-    def errors(
-        self, seed: int, update: Callable[[np.ndarray], np.ndarray] | None = None
-    ) -> np.ndarray:
+    def errors(self, seed: int, update: Method | None = None) -> np.ndarray:
         """The relative error of each vector's estimate by `update`, or by a new GRASTA tracker."""
         tracker = SubspaceTracker(self.size, self.rank, iterations=ITERATIONS)
         update = update or (lambda vector: tracker.update(vector).low_rank)

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from paper_baselines import Grouse, grouse_complete, ialm
-from paper_experiments import RANK, READINGS, Matrix, Stream, grasta, running_median
+from paper_experiments import RANK, READINGS, Matrix, Method, Stream, grasta, running_median
 from timing import machine, print_table, spread
 
 # Table 1 as printed: the share of outliers, then GROUSE's error and GRASTA's.
@@ -70,7 +70,8 @@ def table_1() -> None:
     for reading, deviation in READINGS.items():
         problems = [Matrix(500, share, 0.3, deviation(1e-6)) for share in TABLE_1]
         rows = []
-        methods = {"GROUSE": partial(grouse_complete, rank=RANK, cycles=10), "GRASTA": grasta(10)}
+        grouse: Method = partial(grouse_complete, rank=RANK, cycles=10)
+        methods = {"GROUSE": grouse, "GRASTA": grasta(10)}
         for column, (name, method) in enumerate(methods.items()):
             errors = [np.mean([p.measure(method, s)[0] for s in range(TRIALS)]) for p in problems]
             rows.append([f"{name}, the paper", *(short(row[column]) for row in TABLE_1.values())])

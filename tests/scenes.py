@@ -30,7 +30,7 @@ ROOM = room()
 def person(picture, x, y=60, light=1.0):
     """Draw someone in a red coat and blue trousers on a copy. Returns it, and their mask."""
     mask = (((X - x) / 10) ** 2 + ((Y - y) / 26) ** 2 <= 1)[..., None]
-    clothes = np.where((Y < y + 5)[..., None], (40, 50, 190), (120, 50, 30))
+    clothes = np.where((y + 5 > Y)[..., None], (40, 50, 190), (120, 50, 30))
     folds = 1 + 0.15 * np.sin((X - x) * 1.1 + (Y - y) * 0.4)[..., None]
     return np.where(mask, light * clothes * folds, picture).astype(np.float32), mask[..., 0]
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from grasta_video.errors import ModelError, OutputError
 
@@ -75,15 +76,15 @@ def restore_state(parts: Mapping[str, Any], state: State) -> None:
     for prefix, part in parts.items():
         for name in part.saved:
             blank = getattr(part, name)
-            stored = checked(state[f"{prefix}.{name}"], like=np.asarray(blank))
+            stored = checked(state[f"{prefix}.{name}"], np.shape(blank), np.asarray(blank).dtype)
             if isinstance(blank, np.ndarray):
                 blank[...] = stored
             else:
                 setattr(part, name, stored.item())
 
 
-def checked(stored: np.ndarray, *, like: np.ndarray) -> np.ndarray:
-    """`stored`, if it is finite and has the shape and type of `like`. Kernels check no bounds."""
-    if (stored.shape, stored.dtype) != (like.shape, like.dtype) or not np.isfinite(stored).all():
+def checked(stored: np.ndarray, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """`stored`, if it is finite and has this shape and type. Kernels check no bounds."""
+    if stored.shape != shape or stored.dtype != dtype or not np.isfinite(stored).all():
         raise ValueError("an array does not fit the model's settings")
-    return stored
+    return np.asarray(stored, order="C")

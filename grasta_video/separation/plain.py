@@ -7,7 +7,7 @@ from functools import reduce
 import cv2
 import numpy as np
 
-from grasta_video.separation.model_file import State
+from grasta_video.separation.model_file import State, checked
 from grasta_video.separation.settings import Settings
 from grasta_video.subspace import admm
 from grasta_video.subspace.geodesic import Basis
@@ -81,9 +81,12 @@ class PlainSeparator:
 
     def restore(self, state: State) -> None:
         """Take the place of training."""
-        self._basis = Basis(state["vectors"], state["mixing"], int(state["steps"]))
-        self._plate = state["plate"]
-        self._remember(state["weights"])
+        rank = min(self.settings.rank, self._size)
+        vectors = checked(state["vectors"], (rank, self._size), np.float32)
+        mixing = checked(state["mixing"], (rank, rank), np.float64)
+        self._basis = Basis(vectors, mixing, int(state["steps"]))
+        self._plate = checked(state["plate"], self._shape, np.uint8)
+        self._remember(checked(state["weights"], (rank,), np.float64))
 
     def _remember(self, weights: np.ndarray) -> None:
         self._weights = weights

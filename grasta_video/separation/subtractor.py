@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
+from functools import cache
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Self
@@ -12,11 +13,12 @@ import numpy as np
 
 from grasta_video.errors import GrastaError, InputError, ModelError
 from grasta_video.separation.limits import check_size, scaled_size
-from grasta_video.separation.model_file import damaged, read_model, write_model
+from grasta_video.separation.model_file import checked, damaged, read_model, write_model
 from grasta_video.separation.plain import PlainSeparator
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.result import Separation
 from grasta_video.separation.robust.separator import RobustSeparator
+from grasta_video.separation.sampling import training_indices
 from grasta_video.separation.settings import Settings
 
 _Separator = PlainSeparator | RobustSeparator
@@ -104,7 +106,7 @@ class BackgroundSubtractor:
 
     def prepare(self, frame: np.ndarray) -> np.ndarray:
         """The frame after `scale` and `grey`, which is what gets separated."""
-        frame = _checked(frame)
+        frame = _as_frame(frame)
         size = scaled_size(frame.shape[1], frame.shape[0], self._settings.scale)
         if size != frame.shape[1::-1]:
             frame = cv2.resize(frame, size, interpolation=cv2.INTER_AREA)
@@ -165,8 +167,10 @@ class BackgroundSubtractor:
         self._source_shape = tuple(header["source_shape"])
         check_size(self._source_shape[1], self._source_shape[0], self._settings)
         shape = self.prepare(np.zeros(self._source_shape, np.uint8)).shape
-        self._watched = state.pop("watched", None)
-        self._warm_up = list(state.pop("warm_up")) if "warm_up" in state else None
+        if "watched" in state:
+            self._watched = checked(state["watched"], shape[:2], np.uint8)
+        if "warm_up" in state:
+            self._warm_up = [checked(frame, shape, np.uint8) for frame in state["warm_up"]]
         self._separator = self._new_separator(shape)
         self._separator.restore(state)
         self._random.bit_generator.state = header["random"]
@@ -177,18 +181,13 @@ class BackgroundSubtractor:
         return self._separator
 
     def _training_frames(self, frames: Iterable[np.ndarray]) -> Iterable[np.ndarray]:
-        count = self._settings.train_frames
-        if not isinstance(frames, list | tuple | np.ndarray) or len(frames) <= count:
-            return islice(frames, count)
-        if self._settings.train_from == "first":
-            return frames[:count]
-        edges = np.arange(count + 1) * len(frames) // count
-        picks = np.random.default_rng(self._settings.seed).integers(edges[:-1], edges[1:])
-        return [frames[index] for index in picks]
+        if isinstance(frames, list | tuple | np.ndarray):
+            return [frames[index] for index in training_indices(len(frames), self._settings)]
+        return islice(frames, self._settings.train_frames)
 
     def _admit(self, frame: np.ndarray) -> np.ndarray:
         """Check a frame against the size of the first, and prepare it."""
-        frame = _checked(frame)
+        frame = _as_frame(frame)
         height, width = frame.shape[:2]
         if self._source_shape is None:
             check_size(width, height, self._settings)
@@ -242,12 +241,19 @@ class BackgroundSubtractor:
 
 def compile_kernels(settings: Settings) -> None:
     """Load or compile now every kernel that these settings can call, by rehearsing a tiny clip."""
-    frames = np.random.default_rng(0).integers(0, 256, (3, 24, 32, 3), np.uint8)
-    subtractor = BackgroundSubtractor(preset=settings.preset, mode="track", train_cycles=1)
-    subtractor.fit(frames[:2]).separate(frames[2])
+    _rehearse(settings.preset is None)
 
 
-def _checked(frame: np.ndarray) -> np.ndarray:
+@cache
+def _rehearse(robust: bool) -> None:
+    frames = np.array([np.random.default_rng(0).integers(0, 256, (24, 32, 3), np.uint8)] * 4)
+    frames[2:, 8:16, 8:16] = 0  # something arrives, and stays
+    subtractor = BackgroundSubtractor(preset=None if robust else "lobby", train_cycles=1, fps=1)
+    subtractor.fit(frames[:2]).apply(frames[2])
+    subtractor.separate(frames[3])
+
+
+def _as_frame(frame: np.ndarray) -> np.ndarray:
     """The frame as contiguous BGR or grey."""
     if not isinstance(frame, np.ndarray):
         raise InputError(f"a frame must be a numpy array, not {type(frame).__name__}")

@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grasta_video import Settings, pipeline
-from grasta_video.training import training_indices
+from grasta_video.separation.sampling import training_indices
 from grasta_video.writers.options import OUTPUT_FILES
 
 FRAMES = np.array(walker_frames())

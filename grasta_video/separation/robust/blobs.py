@@ -10,12 +10,15 @@ from grasta_video._jit import Whole, helper, kernel
 # Each pair of cells across a region's border votes, by where the contrast is: in the background
 # for a ghost, and in the picture for an object.
 _FAINT = np.float32(10)  # grey levels; contrasts below this weaken a vote
-_DOUBT = np.float32(
-    8
-)  # votes that a ghost must make up for, so that a short border decides nothing
+_DOUBT = np.float32(8)  # votes that a ghost must make up for: a short border decides nothing
 _INNER_DOUBT = np.float32(0.3)  # and more for each pair that leads into the rest of an object
 _TRANSPARENT = np.float32(0.8)  # correlation of the slopes within a region that is only lit anew
 _LEAST_SLOPE = np.float32(1.5)  # grey levels; the root mean square slope that can be judged
+_LEAST_INNER = 20  # pairs within a region, beyond the number on its border, to judge its texture
+
+# What is summed over a region: the pairs across its border, and their votes; the pairs within it,
+# and the products of their slopes in picture and background; the pairs that lead into an object.
+_BORDER, _OBJECT, _GHOST, _INNER, _PP, _BB, _PB, _JOINED = range(8)
 
 
 class Blobs:
@@ -43,14 +46,15 @@ class Blobs:
         objects: np.ndarray,
         picture: np.ndarray,
         background: np.ndarray,
-        *,
         majority: float,
+        *,
         light: bool,
     ) -> bool:
         """Keep of `candidates` the regions that are no objects. Returns whether there are any.
 
-        A ghost has its outline in the background and not in the picture. A patch of `light` shows
-        the background's texture. A border counts only where it leads out of `objects`.
+        A ghost has its outline in the background and not in the picture, by `majority` to one.
+        A patch of `light` shows the background's texture. A border votes only where it leads out
+        of `objects`.
         """
         runs = self._label(candidates, 1, 255)
         _sum_contrasts(candidates, objects, picture, background, runs, self._sums)
@@ -166,8 +170,7 @@ def _sum_contrasts(
     runs: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """For each region: border pairs, contrast across them in picture and background; then inner
-    pairs, and the sums of the products of their slopes pp, bb and pb."""
+    """Fill each region's row of `sums`, whose columns are named at the top of this file."""
     rows, columns = candidates.shape
     for i in range(len(runs)):
         for k in range(8):
@@ -181,8 +184,10 @@ def _sum_contrasts(
                 if candidates[y + dy, x + dx]:
                     p = picture[0, y + dy, x + dx] - picture[0, y, x]
                     b = background[0, y + dy, x + dx] - background[0, y, x]
-                    total[3], total[4] = total[3] + 1, total[4] + p * p
-                    total[5], total[6] = total[5] + b * b, total[6] + p * b
+                    total[_INNER] += 1
+                    total[_PP] += p * p
+                    total[_BB] += b * b
+                    total[_PB] += p * b
                 elif not objects[far_y, far_x]:
                     in_y, in_x = min(max(y - dy, 0), rows - 1), min(max(x - dx, 0), columns - 1)
                     if not candidates[in_y, in_x]:
@@ -192,10 +197,10 @@ def _sum_contrasts(
                         p += abs(picture[k, far_y, far_x] - picture[k, in_y, in_x])
                         b += abs(background[k, far_y, far_x] - background[k, in_y, in_x])
                     vote = (b - p) / (b + p + _FAINT)
-                    total[0] += 1
-                    total[2 if vote > 0 else 1] += abs(vote)
+                    total[_BORDER] += 1
+                    total[_GHOST if vote > 0 else _OBJECT] += abs(vote)
                 else:
-                    total[7] += 1
+                    total[_JOINED] += 1
 
 
 @kernel
@@ -205,11 +210,10 @@ def _keep_false(
     found = False
     for i in range(len(runs)):
         total = sums[runs[i, 3]]
-        ghost = total[2] > majority * total[1] + _DOUBT + _INNER_DOUBT * total[7]
-        judged = (
-            light and total[3] > total[0] + total[7] + 20 and total[5] > total[3] * _LEAST_SLOPE**2
-        )
-        if ghost or (judged and total[6] > _TRANSPARENT * np.sqrt(total[4] * total[5])):
+        ghost = total[_GHOST] > majority * total[_OBJECT] + _DOUBT + _INNER_DOUBT * total[_JOINED]
+        large = total[_INNER] > total[_BORDER] + total[_JOINED] + _LEAST_INNER
+        judged = light and large and total[_BB] > total[_INNER] * _LEAST_SLOPE**2
+        if ghost or (judged and total[_PB] > _TRANSPARENT * np.sqrt(total[_PP] * total[_BB])):
             found = True
         else:
             _paint(candidates, runs[i], np.int64(0))

@@ -4,15 +4,11 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from grasta_video._jit import kernel
+from grasta_video.separation.limits import cell_side
 from grasta_video.separation.robust.threads import in_bands
 
 Offset = tuple[int, int]  # (x, y): the frame's pixel at which the grid's first cell starts
 
-# Cells grow more slowly than frames, so a larger frame also shows smaller objects:
-# 1 pixel at 160×120, 2 at 320×240, 4 at 720p, 6 at 1080p, 9 at 4K.
-_UNIT_PIXELS = 160 * 120
-_CELL_GROWTH = 0.37
-_MAX_CELL = 16  # pixels; the sum of a cell must fit 16 bits
 _OUTLINE = np.float32(0.499)  # level of the interpolated map at which an object ends
 # A cell of this side or more is averaged over every other row. That still leaves it less noise than
 # a smaller cell has, and halves the reading of the frame, which is the largest cost.
@@ -26,8 +22,7 @@ class Grid:
     def __init__(self, frame_shape: tuple[int, ...], cell: int | None = None):
         self.height, self.width = frame_shape[:2]
         self.channels = 3 if len(frame_shape) == 3 else 1
-        natural = round((self.height * self.width / _UNIT_PIXELS) ** _CELL_GROWTH)
-        self.cell = cell or min(max(natural, 1), _MAX_CELL)
+        self.cell = cell or cell_side(self.width, self.height)
         self.shape = -(-self.height // self.cell), -(-self.width // self.cell)
 
     def new_picture(self) -> np.ndarray:

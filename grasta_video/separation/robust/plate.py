@@ -51,8 +51,8 @@ def _swap_in(picture: np.ndarray, stable: np.ndarray, plate: np.ndarray, blobs: 
     """Copy into `plate` the stable regions of `picture` that join it better than its own do."""
     differs = cv2.medianBlur(1 - _near(picture, plate, _UNLIKE), 3)
     differs = cv2.morphologyEx(differs, cv2.MORPH_CLOSE, _SQUARE)
-    rival = differs & cv2.medianBlur(stable.view(np.uint8), 3)
-    if not blobs.find_false(rival, differs, picture, plate, majority=_MAJORITY, light=False):
+    rival = cv2.bitwise_and(differs, cv2.medianBlur(stable.view(np.uint8), 3))
+    if not blobs.find_false(rival, differs, picture, plate, _MAJORITY, light=False):
         return False
     around = (cv2.dilate(rival, _SQUARE, iterations=2) > 0) & stable
     np.copyto(plate, picture, where=around | (rival > 0))

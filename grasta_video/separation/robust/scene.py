@@ -118,6 +118,10 @@ class Scene:
         self.stale = False
         return self.fitted
 
+    def resume(self) -> None:
+        """Fill `fitted` after loading, as it was when it was saved."""
+        self._basis.combine(self.weights, self._column)
+
     def learn(
         self,
         picture: np.ndarray,

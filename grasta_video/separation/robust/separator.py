@@ -11,71 +11,47 @@ from grasta_video.separation.robust.cleanup import Cleanup
 from grasta_video.separation.robust.detail import Detail, shifted
 from grasta_video.separation.robust.evidence import Evidence
 from grasta_video.separation.robust.grid import Grid
-from grasta_video.separation.robust.light import LightField, compare, relit, roughly_relit
+from grasta_video.separation.robust.light import LightField, relit, roughly_relit
 from grasta_video.separation.robust.motion import Motion
 from grasta_video.separation.robust.pixelwise import Pixelwise
 from grasta_video.separation.robust.scene import Scene
 from grasta_video.separation.robust.stillness import Stillness
+from grasta_video.separation.robust.switches import CUT, Switches
 from grasta_video.separation.robust.training import prepare_lesson
+from grasta_video.separation.robust.view import View
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 
 # Times are in seconds.
 _STEP_TIME = 0.08  # between two steps of the subspace; the weights are fitted to every frame
 _LEARN_TIME = 2.0  # for the background to follow a change
-_NOISE_TIME = 4.0
+_NOISE_TIME = 4.0  # and for the noise to
 _MAX_RATE = 0.3  # of a residual in one step, however few frames a second there are
+_TRAINING_RATE = 0.02  # the same in training, where the start is close already
 _DETAIL_ROUNDS = 8  # steps over which the detail takes in each row once
+_PROBE_STEPS = 16  # between two choices of the edges that show the camera's motion
 _REVIEW_TIME = 0.16  # between looks at the objects that stand still
 _SETTLE_TIME = 0.4  # of stillness, before a region is tested for being a ghost
 _MAJORITY = 4.0  # by which its border must say so
-_PROBE_STEPS = 16  # between two choices of the edges that show the camera's motion
-
-_DEADBAND = 0.15  # cells; with one pixel's worth at least, the smallest shift that is followed
-_PAN_FRAMES = 2  # for which an offset must hold before the model moves there
-_PAN_SHARE = 0.2  # of the frame's side; a larger offset is a pan at once
-_DRIFT = 4.0  # cells; and so is an offset that averages this much, which shake does not
-_DRIFT_RATE = 0.05  # per frame
-
-_NOVEL = 0.0005  # share of the picture; less new foreground, away from the old, is no switch
-_SWITCH = 0.25  # share of the tiles whose light changes from one frame to the next
-_SWITCH_BURST = 8.0  # switches believed in a row
-_SWITCH_TIME = 2.0  # for one more to be believed; flicker must not wipe out the objects
-_CUT = 0.5  # share of the picture that turns into foreground at once
-_BLIND = 0.8  # share of the picture that may not stay foreground
-_BLIND_TIME = 3.0
 
 
 class RobustSeparator:
     """Follows the camera, fits the subspace, finds the objects, and learns around them."""
 
-    saved = (
-        "count",
-        "x",
-        "y",
-        "steady",
-        "drift",
-        "switches",
-        "blind",
-        "previous",
-        "picture_of_scene",
-    )
+    saved = ("count", "previous", "expected")
 
     def __init__(self, settings: Settings, shape: tuple[int, ...], random: np.random.Generator):
-        self.settings, self._random = settings, random
+        self.settings, self._random, self._frame_shape = settings, random, shape
+        self._interval = 1 / (settings.fps or DEFAULT_FPS)
         self._grid = grid = Grid(shape)
         self._scene = Scene(grid.shape, grid.channels, settings.rank)
-        self._motion, self._light = Motion(), LightField(grid.shape)
+        self._view, self._motion = View(grid), Motion()
+        self._light, self._switches = LightField(grid.shape), Switches(grid.shape, self._interval)
         self._evidence, self._cleanup = Evidence(grid.shape), Cleanup(grid.shape)
         self._stillness, self._detail = Stillness(grid.shape), Detail(grid)
-        self._picture, self.previous = grid.new_picture(), grid.new_picture()
-        self.picture_of_scene = grid.new_picture()
-        self.count = self.x = self.y = self.steady = 0
-        self.drift = np.zeros(2)
-        self.switches, self.blind = _SWITCH_BURST, 0.0
-        self._interval = 1 / (settings.fps or DEFAULT_FPS)
-        self._frame_shape = shape
-        self._before, self._clear = np.zeros((2, *grid.shape), np.uint8)
         self._pixelwise: Pixelwise | None = None
+        self.count = 0  # frames since training
+        self._picture, self.previous = grid.new_picture(), grid.new_picture()
+        self.expected = grid.new_picture()  # Uw under the light field
 
     def train(self, frames: Iterable[np.ndarray]) -> None:
         """Clear the frames of objects, span their leading directions, and cycle over them."""
@@ -84,17 +60,17 @@ class RobustSeparator:
         pictures = lesson.pictures
         scene.start(pictures, self._random)
         turns = settings.train_cycles * len(pictures)
+        rate = min(1 / turns, _TRAINING_RATE)
         for turn in range(turns - 1, -1, -1):  # ends on the first picture
             picture, hidden = pictures[turn % len(pictures)], lesson.hidden[turn % len(pictures)]
             scene.aim(picture)
             self._fit(picture, hidden)
-            start, stop, _ = self._band(
-                int(self._random.integers(1 << 30)), settings.train_sampling
-            )
-            scene.learn(picture, hidden, evidence.noise, start, stop, 1 / max(turns, 50))
-        self._light.apply(scene.rebuild(), self.picture_of_scene)
-        self._motion.choose_probes(self.picture_of_scene)
-        self._detail.start(self.picture_of_scene)
+            band = int(self._random.integers(1 << 30))
+            start, stop, _ = self._band(band, settings.train_sampling)
+            scene.learn(picture, hidden, evidence.noise, start, stop, rate)
+        self._light.apply(scene.rebuild(), self.expected)
+        self._motion.choose_probes(self.expected)
+        self._detail.start(self.expected)
         for index, (frame, offset) in lesson.frames.items():
             picture = self._grid.reduce(frame, offset, self._picture)
             self._detail.blend(frame, offset, picture, lesson.hidden[index])
@@ -103,28 +79,29 @@ class RobustSeparator:
         """The frame's mask."""
         cleanup = self._cleanup
         self._follow_camera(frame, learn)
-        np.copyto(self._before, cleanup.objects)
-        cv2.bitwise_not(cleanup.hidden, self._clear)
-        before = self._before
+        if learn:
+            self._switches.remember(cleanup.objects, cleanup.hidden)
         self._find_objects()
         if learn:
-            if self._light_switched(before):
-                self._relight(frame, before)
+            last = self.previous if self.count else self.expected
+            if self._switches.happened(cleanup.objects, last, self._picture):
+                self._relight(frame)
             self._learn(frame)
             self._review(frame)
         self._picture, self.previous = self.previous, self._picture
         self.count += 1
         if self.settings.cleanup:
-            return self._grid.expand(cleanup.objects, (self.x, self.y))
+            return self._grid.expand(cleanup.objects, self._view.offset)
         rate = min(self._interval / _NOISE_TIME, _MAX_RATE / 2) * learn
         return self._fine().mask(frame, self.background(), self.settings.threshold, rate)
 
     def background(self) -> np.ndarray:
         """`Uw` for the last frame, with the detail within the cells."""
-        return self._detail.compose(self.picture_of_scene, (self.x, self.y))
+        return self._detail.compose(self.expected, self._view.offset)
 
     def plate(self) -> np.ndarray:
-        return self._detail.compose(self.picture_of_scene, (0, 0))
+        """The same, without the camera's shake."""
+        return self._detail.compose(self.expected, (0, 0))
 
     def state(self) -> State:
         """Everything that `restore` needs to go on exactly as this separator would."""
@@ -135,17 +112,19 @@ class RobustSeparator:
         if "pixelwise.noise" in state:
             self._fine()
         restore_state(self._parts(), state)
-        stale = self._scene.stale
-        self._scene.rebuild()
-        self._scene.stale = stale
+        if abs(self._view.x) >= self._grid.width or abs(self._view.y) >= self._grid.height:
+            raise ValueError("the view lies outside the frame")
+        self._scene.resume()
         self._light.spread()
 
     def _parts(self) -> dict[str, object]:
         return {
             "separator": self,
             "scene": self._scene,
+            "view": self._view,
             "motion": self._motion,
             "light": self._light,
+            "switches": self._switches,
             "evidence": self._evidence,
             "cleanup": self._cleanup,
             "stillness": self._stillness,
@@ -159,29 +138,19 @@ class RobustSeparator:
 
     def _follow_camera(self, frame: np.ndarray, learn: bool) -> None:
         """Fill `_picture` from where the frame now shows the model's view."""
-        grid = self._grid
-        grid.reduce(frame, (self.x, self.y), self._picture)
-        shift = self._motion.shift(self._picture, self.picture_of_scene, self._cleanup.hidden)
-        least = max(_DEADBAND * grid.cell, 0.6)
-        x, y = (round(s * grid.cell) if abs(s * grid.cell) > least else 0 for s in shift)
-        self.steady = 0 if x or y else self.steady + 1
-        self.x = min(max(self.x + x, 1 - grid.width), grid.width - 1)
-        self.y = min(max(self.y + y, 1 - grid.height), grid.height - 1)
-        far = abs(self.x) > _PAN_SHARE * grid.width or abs(self.y) > _PAN_SHARE * grid.height
-        settled = self.steady >= _PAN_FRAMES and max(abs(self.x), abs(self.y)) > 1.5 * grid.cell
-        self.drift += _DRIFT_RATE * (np.array([self.x, self.y]) / grid.cell - self.drift)
-        if learn and (far or settled or math.hypot(*self.drift) > _DRIFT):
+        view = self._view
+        self._grid.reduce(frame, view.offset, self._picture)
+        moved = view.follow(self._motion.shift(self._picture, self.expected, self._cleanup.hidden))
+        if learn and view.panned:
             self._pan(frame)
-        elif x or y:
-            grid.reduce(frame, (self.x, self.y), self._picture)
+        elif moved:
+            self._grid.reduce(frame, view.offset, self._picture)
 
     def _pan(self, frame: np.ndarray) -> None:
         """Move the model to the camera's view, and learn the new strip from this frame."""
         grid, cleanup = self._grid, self._cleanup
-        x, y = round(self.x / grid.cell), round(self.y / grid.cell)
-        self.x, self.y = self.x - x * grid.cell, self.y - y * grid.cell
-        self.drift.fill(0)
-        grid.reduce(frame, (self.x, self.y), self._picture)
+        x, y = self._view.centre()
+        grid.reduce(frame, self._view.offset, self._picture)
         order = np.arange(math.prod(grid.shape), dtype=np.int32).reshape(grid.shape)
         self._scene.rearrange(shifted(order, x, y))
         self._detail.move(x, y)
@@ -195,21 +164,24 @@ class RobustSeparator:
         cleanup.widen(cleanup.objects, cleanup.hidden)
         self._light.reset()
         self._absorb(frame, strip)
-        self._motion.choose_probes(self.picture_of_scene)
+        self._motion.choose_probes(self.expected)
 
     def _find_objects(self) -> None:
-        picture, background, cleanup = self._picture, self.picture_of_scene, self._cleanup
-        outside = self._grid.outside((self.x, self.y))
-        for cells in outside:
-            cleanup.hidden[cells] = 255
+        picture, cleanup = self._picture, self._cleanup
+        outside = self._hide_outside()
         fitted = self._fit(picture, cleanup.hidden)
         self._light.follow(picture, fitted, cleanup.hidden)
-        self._light.apply(fitted, background)
+        self._light.apply(fitted, self.expected)
         for cells in outside:
-            picture[:, *cells] = background[:, *cells]
-        cleanup.find_objects(self._evidence.score(picture, background, self.settings.threshold))
+            picture[:, *cells] = self.expected[:, *cells]
+        cleanup.find_objects(self._evidence.score(picture, self.expected, self.settings.threshold))
+        self._hide_outside()
+
+    def _hide_outside(self) -> list[tuple[slice, slice]]:
+        outside = self._grid.outside(self._view.offset)
         for cells in outside:
-            cleanup.hidden[cells] = 255
+            self._cleanup.hidden[cells] = 255
+        return outside
 
     def _fit(self, picture: np.ndarray, hidden: np.ndarray) -> np.ndarray:
         return self._scene.fit(
@@ -221,42 +193,22 @@ class RobustSeparator:
             draw=self._random.random(),
         )
 
-    def _light_switched(self, before: np.ndarray) -> bool:
-        """Whether the new foreground of this frame comes from the light, or from a cut."""
-        objects = self._cleanup.objects
-        self.switches = min(self.switches + self._interval / _SWITCH_TIME, _SWITCH_BURST)
-        area = cv2.countNonZero(objects)
-        grown = cv2.countNonZero(cv2.bitwise_and(objects, self._clear, self._clear)) / objects.size
-        self.blind = self.blind + self._interval if area > _BLIND * objects.size else 0.0
-        if self.blind > _BLIND_TIME:
-            before.fill(0)
-            return True
-        if grown < _NOVEL or self.switches < 1:
-            return False
-        last = self.previous if self.count else self.picture_of_scene
-        same, changed, _ = compare(last, self._picture)
-        return changed > _SWITCH or (grown > _CUT and same < _SWITCH)
-
-    def _relight(self, frame: np.ndarray, objects: np.ndarray) -> None:
-        """Take this frame for the background, except where the last one had `objects`."""
-        cleanup, offset = self._cleanup, (self.x, self.y)
-        self.switches, self.blind = max(self.switches - 1, 0), 0.0
+    def _relight(self, frame: np.ndarray) -> None:
+        """Take this frame for the background, except where the last one had objects."""
+        cleanup, picture, objects = self._cleanup, self._picture, self._switches.earlier
         if self.count == 0:  # there was no last frame, so judge by a rough guess at the light
-            guess = roughly_relit(self.picture_of_scene, self._picture)
+            guess = roughly_relit(self.expected, picture)
             cleanup.forget()
-            found = cleanup.find_objects(
-                self._evidence.score(self._picture, guess, self.settings.threshold)
-            )
-            objects = found * (cv2.countNonZero(found) < _CUT * found.size)
+            cleanup.find_objects(self._evidence.score(picture, guess, self.settings.threshold))
+            objects = cleanup.objects * (cv2.countNonZero(cleanup.objects) < CUT * objects.size)
         cleanup.objects[:] = objects
         hidden = cleanup.widen(cleanup.widen(objects), cleanup.hidden)
-        for cells in self._grid.outside(offset):
-            hidden[cells] = 255
-        self._scene.add(relit(self.picture_of_scene, self._picture, hidden))
-        self._detail.replace(frame, offset, self._picture, cv2.bitwise_not(hidden))
+        self._hide_outside()
+        self._scene.add(relit(self.expected, picture, hidden))
+        self._detail.replace(frame, self._view.offset, picture, ~hidden)
         self._light.reset()
         self._find_objects()
-        self._motion.choose_probes(self.picture_of_scene)
+        self._motion.choose_probes(self.expected)
 
     def _band(self, turn: int, share: float) -> tuple[int, int, int]:
         """The first and end cell of the band whose turn it is, and the number of bands."""
@@ -266,9 +218,12 @@ class RobustSeparator:
         start = min(turn % bands * length, cells - length)
         return start, start + length, bands
 
+    def _frames_in(self, seconds: float) -> int:
+        return max(round(seconds / self._interval), 1)
+
     def _learn(self, frame: np.ndarray) -> None:
         picture, hidden, evidence = self._picture, self._cleanup.hidden, self._evidence
-        frames = max(round(_STEP_TIME / self._interval), 1)
+        frames = self._frames_in(_STEP_TIME)
         turn, waiting = divmod(self.count, frames)
         if waiting:
             return
@@ -278,25 +233,20 @@ class RobustSeparator:
         rate = min(seconds / _LEARN_TIME, _MAX_RATE)
         self._scene.learn(picture, hidden, evidence.noise, start, stop, rate)
         rows = turn % _DETAIL_ROUNDS, _DETAIL_ROUNDS
-        self._detail.blend(frame, (self.x, self.y), picture, hidden, *rows)
+        self._detail.blend(frame, self._view.offset, picture, hidden, *rows)
         if turn % _PROBE_STEPS == 0:
-            self._motion.choose_probes(self.picture_of_scene)
+            self._motion.choose_probes(self.expected)
 
     def _review(self, frame: np.ndarray) -> None:
         """Let ghosts, patches of light and whatever has outstayed `hold` into the background."""
-        frames = max(round(_REVIEW_TIME / self._interval), 1)
+        frames = self._frames_in(_REVIEW_TIME)
         if self.count % frames:
             return
         cleanup, stillness, picture = self._cleanup, self._stillness, self._picture
         times = frames * self._interval, _SETTLE_TIME, self.settings.hold
         settled, overdue = stillness.advance(picture, cleanup.objects, self._evidence.noise, *times)
         found = settled and cleanup.blobs.find_false(
-            stillness.settled,
-            cleanup.objects,
-            picture,
-            self.picture_of_scene,
-            majority=_MAJORITY,
-            light=True,
+            stillness.settled, cleanup.objects, picture, self.expected, _MAJORITY, light=True
         )
         if found or overdue:
             cells = stillness.settled | stillness.overdue
@@ -305,5 +255,5 @@ class RobustSeparator:
 
     def _absorb(self, frame: np.ndarray, cells: np.ndarray) -> None:
         self._scene.absorb(self._picture / self._light.field, cells)
-        self._light.apply(self._scene.fitted, self.picture_of_scene)
-        self._detail.replace(frame, (self.x, self.y), self._picture, cells)
+        self._light.apply(self._scene.fitted, self.expected)
+        self._detail.replace(frame, self._view.offset, self._picture, cells)

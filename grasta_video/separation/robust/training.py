@@ -21,7 +21,7 @@ _LEAST_GROUP = 4  # pictures under one light that can outvote the objects in the
 _QUIET_SHARE = 0.25  # of the pictures, taken to show each cell's background
 _QUIET_TO_MEAN = 2.5  # from that quantile of an absolute Gaussian to its mean
 _CROWDED_GAIN = 1.0
-_POOL = 3
+_POOL = 7
 _NOISE_ROUNDS = 2
 _LIGHT_ROUNDS = 4
 

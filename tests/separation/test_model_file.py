@@ -1,0 +1,124 @@
+"""Saved models."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from footage import walker_frames
+from hypothesis import given
+from hypothesis import strategies as st
+from scenes import WIDTH, film, pacing, person, room
+
+from grasta_video import BackgroundSubtractor, ModelError, OutputError
+
+FIXTURES = Path(__file__).parent / "models"
+FRAMES = walker_frames()
+
+
+def eventful(index):
+    """A pan, then a light switch, with someone who walks and later stops."""
+    view = room(WIDTH + 20)[:, 20 * (index > 30) :][:, :WIDTH]
+    return person(view * (0.6 if index > 40 else 1), pacing(min(index, 25)))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"mode": "static"},
+        {"preset": "lobby"},
+        {"cleanup": False, "grey": True},
+        {"scale": 0.5, "ignore": "0,0,30,120"},
+    ],
+    ids=str,
+)
+def test_a_loaded_model_goes_on_exactly_as_the_saved_one(tmp_path, options):
+    subtractor = BackgroundSubtractor(train_frames=10, hold=0.8, **options)
+    twin = BackgroundSubtractor(train_frames=10, hold=0.8, **options)
+    for index, frame in enumerate(film(eventful, 60)[0]):
+        parts, expected = subtractor.separate(frame), twin.separate(frame)
+        assert np.array_equal(parts.mask, expected.mask)
+        assert np.array_equal(parts.background, expected.background)
+        if index % 3 == 0:  # in the warm-up too
+            subtractor.save(tmp_path / "model.npz")
+            subtractor = BackgroundSubtractor.load(tmp_path / "model.npz")
+            assert np.array_equal(subtractor.plate(), twin.plate())
+
+
+@pytest.mark.parametrize("name", ["default", "preset", "warm_up"])
+def test_format_1_opens_whole(name):
+    """Each was made from `walker_frames(size=(48, 32))[:10]`. Never replace them."""
+    subtractor = BackgroundSubtractor.load(FIXTURES / f"format1_{name}.npz")
+    frame = walker_frames(11, size=(48, 32))[10]
+    assert (subtractor.settings.threshold, subtractor.settings.ignore) == (25, ("0,0,20,32",))
+    assert subtractor.trained == (name != "warm_up")
+    assert np.abs(subtractor.plate() - frame.astype(int)).mean() < 2
+    frame[10:22, 14:30] = (20, 20, 250)
+    mask = subtractor.apply(frame)
+    assert mask[11:21, 20:29].all() and not mask[:, :20].any() and not mask[:, 33:].any()
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "model.npz"
+    BackgroundSubtractor().fit(FRAMES[:5]).save(path)
+    return path
+
+
+def rewritten(model, **entries):
+    path = model.with_name("changed.npz")
+    with np.load(model, allow_pickle=False) as archive:
+        np.savez(path, **{**archive, **entries})
+    return path
+
+
+@pytest.mark.parametrize(
+    ("entries", "cause"),
+    [
+        ({"format": 2}, "has format 2.*upgrade"),
+        ({"header": "[1"}, "damaged"),
+        ({"header": np.array([print], object)}, "damaged"),
+        ({"scene.vectors": np.zeros((5, 7), np.float32)}, "damaged"),
+        ({"scene.weights": np.full(5, np.nan)}, "damaged"),
+        ({"view.x": 5000}, "damaged"),
+        ({"watched": np.zeros((3, 3), np.uint8)}, "damaged"),
+    ],
+    ids=lambda value: next(iter(value)) if isinstance(value, dict) else "",
+)
+def test_a_wrong_file_is_refused(model, entries, cause):
+    with pytest.raises(ModelError, match=f"changed.npz: .*{cause}"):
+        BackgroundSubtractor.load(rewritten(model, **entries))
+
+
+@given(st.floats(0, 1), st.binary(min_size=1, max_size=8), st.booleans())
+def test_any_damage_is_refused_or_changes_nothing(model, place, junk, cut):
+    content, path = model.read_bytes(), model.with_name("damaged.npz")
+    at = int(place * len(content))
+    path.write_bytes(content[:at] + junk + (b"" if cut else content[at + len(junk) :]))
+    try:
+        subtractor = BackgroundSubtractor.load(path)
+    except ModelError as error:
+        assert str(error).startswith(f"{path}: the file is damaged")
+    else:
+        expected = BackgroundSubtractor.load(model).separate(FRAMES[29])
+        assert np.array_equal(subtractor.separate(FRAMES[29]).background, expected.background)
+
+
+def test_what_shapes_a_model_cannot_change_and_the_rest_can(model):
+    assert BackgroundSubtractor.load(model, threshold=9, mode="static").threshold == 9
+    with pytest.raises(ModelError, match="trained with rank 5, which cannot change to 3"):
+        BackgroundSubtractor.load(model, rank=3)
+    with pytest.raises(ModelError, match="for frames of 96×64, not 96×32"):
+        BackgroundSubtractor.load(model).apply(FRAMES[0][:32])
+
+
+def test_a_failed_save_leaves_the_earlier_model(model, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "a.npz").write_bytes(b"earlier")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OutputError, match="No space left"):
+        BackgroundSubtractor.load(model).save(tmp_path / "a.npz")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"]
