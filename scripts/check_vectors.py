@@ -8,9 +8,8 @@ import os
 import re
 import tempfile
 
-# These follow runs, probes or samples, so their loops are scalar by nature.
-SCALAR = {"_align", "_compare", "_follow", "_gather", "_keep_false", "_strongest_edges"}
-SCALAR |= {"_sum_contrasts", "_swap"}
+# These follow runs and probes, so their loops are scalar by nature.
+SCALAR = {"_align", "_keep_false", "_strongest_edges", "_sum_contrasts"}
 _VECTOR = re.compile(
     r"^v?(p(add|sub|mul|madd|min|max|or|and|cmp|tern)\w*|(add|sub|mul|div|min|max|f\w+)p[sd])\s"
     r"|\bv\d+\.(16b|8h|4s|2d)"
