@@ -8,7 +8,7 @@ from grasta_video.separation.robust.filters import Filters
 
 _FINE = 64  # steps in a limit, from smoothing on
 # Scores are in limits, and sizes in cells.
-_HALO = 0.5  # share of a neighbour's lead that a cell loses: blur widens a strong object
+_HALO = 0.28  # share of a neighbour's lead that a cell loses: blur widens a strong object
 _CEILING = 2.2  # near twice the cut, so that smoothing moves no outline
 _WEAK = 1.0  # an object reaches as far as this score
 _STRONG = 1.4  # and its scores above this one

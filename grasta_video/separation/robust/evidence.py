@@ -8,9 +8,9 @@ UNIT = 16  # the score of a cell that is just at its limit
 
 # Each kind of difference is divided by its limit: a share of `threshold`, plus a multiple of the
 # cell's noise in that kind.
-_BRIGHTNESS_SHARE = np.float32(0.5)
-_COLOUR_SHARE = np.float32(0.4)
-_TEXTURE_SHARE = np.float32(0.3)
+_BRIGHTNESS_SHARE = np.float32(0.42)
+_COLOUR_SHARE = np.float32(0.34)
+_TEXTURE_SHARE = np.float32(0.26)
 _BRIGHTNESS_NOISES = np.float32(3.0)
 _COLOUR_NOISES = np.float32(3.0)
 _TEXTURE_NOISES = np.float32(3.0)

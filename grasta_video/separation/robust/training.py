@@ -20,8 +20,7 @@ _OTHER_LIGHT = 0.35  # share of the matching tiles that must change, beyond one 
 _LEAST_GROUP = 4  # pictures under one light that can outvote the objects in them
 _QUIET_SHARE = 0.25  # of the pictures, taken to show each cell's background
 _QUIET_TO_MEAN = 2.5  # from that quantile of an absolute Gaussian to its mean
-_CROWDED_GAIN = 1.0
-_POOL = 7
+_POOL = (7, 7)  # cells that share their first guess at the noise
 _NOISE_ROUNDS = 2
 _LIGHT_ROUNDS = 4
 
@@ -155,9 +154,9 @@ def _paint_out(
     differences = np.array([evidence.measure(*pair).copy() for pair in pairs[::stride]])
     differences.sort(axis=0)
     quiet = differences[int(_QUIET_SHARE * len(differences))]
-    np.copyto(quiet, _CROWDED_GAIN * differences[0], where=cleanup.widen(crowded) > 0)
+    np.copyto(quiet, differences[0], where=cleanup.widen(crowded) > 0)
     for noise, plane in zip(evidence.noise, quiet, strict=True):
-        noise[:] = _QUIET_TO_MEAN * cv2.blur(plane, (_POOL, _POOL))
+        noise[:] = _QUIET_TO_MEAN * cv2.blur(plane, _POOL)
 
     for _ in range(_NOISE_ROUNDS):
         total, count = evidence.noise.copy(), np.ones(shape, np.float32)
