@@ -20,6 +20,7 @@ _EDGE_SLACK = np.float32(0.1)  # share of the background's slope, forgiven for b
 
 _SOFT_SHADOW = np.float32(0.6)  # the darkest share of the light that passes for a shadow anywhere
 _SHADOW_WEIGHT = np.float32(0.3)  # of the brightness evidence, where a shadow would explain it
+_GREY_SHADOW_WEIGHT = np.float32(0.8)  # the same in grey, where no colour tells coat from shadow
 _SHADOW_TEXTURE = np.float32(0.8)
 _GLOW = np.float32(1.1)  # reflected light brightens by up to this factor
 _DIM = np.float32(8)  # grey levels added before taking ratios
@@ -49,7 +50,8 @@ class Evidence:
         """Measure, and fill `scores`."""
         differences = _flat(self.measure(picture, background))
         planes = _flat(picture)[0], _flat(background)[0], differences, _flat(self.noise)
-        _score(*planes, np.float32(threshold), self.scores.reshape(-1))
+        weight = _SHADOW_WEIGHT if picture[1:, ::8, ::8].any() else _GREY_SHADOW_WEIGHT
+        _score(*planes, np.float32(threshold), weight, self.scores.reshape(-1))
         return self.scores
 
     def learn(self, hidden: np.ndarray, start: int, stop: int, rate: float) -> None:
@@ -117,6 +119,7 @@ def _score(
     differences: np.ndarray,
     noise: np.ndarray,
     threshold: Real,
+    shadow_weight: Real,
     scores: np.ndarray,
 ) -> None:
     brightness, colour, texture = differences[0], differences[1], differences[2]
@@ -128,7 +131,7 @@ def _score(
         c = colour[i] / (_COLOUR_SHARE * threshold + _COLOUR_NOISES * noise_c[i])
         t = texture[i] / (_TEXTURE_SHARE * threshold + _TEXTURE_NOISES * noise_t[i])
         soft = (plane[i] > _SOFT_SHADOW * background[i]) & (plane[i] < _GLOW * background[i])
-        b *= _SHADOW_WEIGHT if soft else one
+        b *= shadow_weight if soft else one
         t *= _SHADOW_TEXTURE if soft else one
         scores[i] = np.int32(min(np.float32(UNIT) * np.sqrt(b * b + c * c + t * t) + half, highest))
 

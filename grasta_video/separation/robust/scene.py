@@ -9,6 +9,7 @@ from grasta_video.subspace import admm
 from grasta_video.subspace.geodesic import Basis
 
 _PENALTY = 0.25  # ρ at first: residuals beyond four noise levels start out as outliers
+_SLACK = 0.1  # without the wait, an object that no mask hides yet pulls the weights off
 _TOLERANCE = 1e-2  # of the change since the last frame
 _UNSEEN = 0.3  # grey levels, root mean square; a smaller change is not worth rebuilding Uw for
 # The solver stops short of a change that is far beyond the noise, so after one it runs again.
@@ -95,6 +96,7 @@ class Scene:
                 self.mixing.T.astype(np.float32) @ rows,
                 observed,
                 penalty=_PENALTY,
+                slack=_SLACK,
                 iterations=iterations,
                 absolute_tolerance=_TOLERANCE,
                 relative_tolerance=_TOLERANCE,

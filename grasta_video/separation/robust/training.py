@@ -8,6 +8,7 @@ import numpy as np
 
 from grasta_video.separation.robust.cleanup import Cleanup
 from grasta_video.separation.robust.evidence import Evidence
+from grasta_video.separation.robust.first_noise import guess_noise
 from grasta_video.separation.robust.grid import Grid, Offset
 from grasta_video.separation.robust.light import LightField, compare, roughly_relit
 from grasta_video.separation.robust.motion import Motion
@@ -18,9 +19,7 @@ _LEAST_KEPT = 4
 _MAX_SHIFT = 0.2  # of the picture's side; a frame that moved further shows another view
 _OTHER_LIGHT = 0.35  # share of the matching tiles that must change, beyond one gain for all
 _LEAST_GROUP = 4  # pictures under one light that can outvote the objects in them
-_QUIET_SHARE = 0.25  # of the pictures, taken to show each cell's background
-_QUIET_TO_MEAN = 2.5  # from that quantile of an absolute Gaussian to its mean
-_POOL = (7, 7)  # cells that share their first guess at the noise
+_GUESSED_FROM = 16  # pictures that give the first guess at the noise
 _NOISE_ROUNDS = 2
 _LIGHT_ROUNDS = 4
 
@@ -149,15 +148,8 @@ def _paint_out(
             light.follow(picture, fitted, hidden[0])
         light.apply(fitted, background)
 
-    stride = max(1, len(pictures) // 16)
     pairs = list(zip(pictures, backgrounds, strict=True))
-    differences = np.array([evidence.measure(*pair).copy() for pair in pairs[::stride]])
-    differences.sort(axis=0)
-    quiet = differences[int(_QUIET_SHARE * len(differences))]
-    np.copyto(quiet, differences[0], where=cleanup.widen(crowded) > 0)
-    for noise, plane in zip(evidence.noise, quiet, strict=True):
-        noise[:] = _QUIET_TO_MEAN * cv2.blur(plane, _POOL)
-
+    guess_noise(pairs[:: max(1, len(pairs) // _GUESSED_FROM)], cleanup.widen(crowded), evidence)
     for _ in range(_NOISE_ROUNDS):
         total, count = evidence.noise.copy(), np.ones(shape, np.float32)
         for pair, covered in zip(pairs, hidden, strict=True):
