@@ -65,21 +65,22 @@ def time_apply(frames: list[np.ndarray], rounds: int) -> dict[str, np.ndarray]:
 
 def bytes_moved(size: Size, mode: str) -> float:
     """What a frame reads and writes, counting each array once for each pass over it."""
-    pixels, cells, settings = math.prod(size), math.prod(Grid((*size[::-1], 3)).shape), Settings()
+    grid, settings = Grid((*size[::-1], 3)), Settings()
+    pixels, cells = math.prod(size), math.prod(grid.shape)
     picture = 12 * cells
-    passes = {
-        "frame to picture": 3 * pixels + picture,
-        "Uw": (settings.rank + 1) * picture,
+    every_frame = {
+        "frame to picture": grid.bytes_read + picture,
         "light": 2 * picture + 8 * cells,
         "evidence": 5 * picture + 9 * cells,
         "clean-up": 16 * cells,
         "mask": pixels + cells,
     }
-    learning = {
+    every_other_frame = {  # at 25 frames a second
         "step and noise": settings.track_sampling * (3 * settings.rank + 8) * picture,
+        "Uw": (settings.rank + 1) * picture,
         "detail": (15 * pixels + 3 * picture) / 8,
     }
-    return sum(passes.values()) + sum(learning.values()) * (mode == "track")
+    return sum(every_frame.values()) + sum(every_other_frame.values()) / 2 * (mode == "track")
 
 
 def bandwidth() -> float:

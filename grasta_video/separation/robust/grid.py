@@ -1,5 +1,7 @@
 """From pixels to cells, and from a map of cells back to a mask of pixels."""
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
@@ -24,6 +26,7 @@ class Grid:
         self.channels = 3 if len(frame_shape) == 3 else 1
         self.cell = cell or cell_side(self.width, self.height)
         self.shape = -(-self.height // self.cell), -(-self.width // self.cell)
+        self.bytes_read = math.prod(frame_shape) // (2 if self.cell >= _SPARSE_CELL else 1)
 
     def new_picture(self) -> np.ndarray:
         return np.zeros((3, *self.shape), np.float32)
@@ -31,8 +34,8 @@ class Grid:
     def reduce(self, frame: np.ndarray, offset: Offset, picture: np.ndarray) -> np.ndarray:
         """Fill `picture` with the means of the cells. Beyond the frame, its edge is repeated."""
         rows = frame.reshape(self.height, -1)
-        read = frame.size // (2 if self.cell >= _SPARSE_CELL else 1)
-        in_bands(_reduce, self.shape[0], read, rows, self.channels, self.cell, *offset, picture)
+        arguments = rows, self.channels, self.cell, *offset, picture
+        in_bands(_reduce, self.shape[0], self.bytes_read, *arguments)
         return picture
 
     def outside(self, offset: Offset) -> list[tuple[slice, slice]]:
