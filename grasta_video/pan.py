@@ -30,11 +30,15 @@ class Pan:
     error_before: float
     error_after: float
     recovery_frames: int | None  # None if the next pan or the end came first
+    # A separator that moves its model takes out most of the jump before the first frame is shown.
+    # These two count from the whole jump: the error of the last background, in the new view.
+    error_unmoved: float
+    recovery_frames_from_unmoved: int | None
 
 
-def recovery_frames(before: float, errors: Sequence[float]) -> int | None:
-    """The frames until the error has shed 90% of its jump from `before` to `errors[0]`."""
-    target = before + _LEFT_OF_JUMP * max(errors[0] - before, 0)
+def recovery_frames(before: float, peak: float, errors: Sequence[float]) -> int | None:
+    """The frames until the error has shed 90% of its jump from `before` to `peak`."""
+    target = before + _LEFT_OF_JUMP * max(peak - before, 0)
     return next((count for count, error in enumerate(errors) if error <= target), None)
 
 
@@ -75,6 +79,10 @@ def _grey(image: np.ndarray) -> np.ndarray:
     return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
 
 
+def _error(background: np.ndarray, truth: np.ndarray) -> float:
+    return round(cv2.norm(background, truth, cv2.NORM_L1) / truth.size, 3)
+
+
 class _Meter(Writer):
     """Writes the panned clip, and measures each frame's background against the empty scene."""
 
@@ -85,6 +93,8 @@ class _Meter(Writer):
         self._clip = open_encoder(folder / CLIP_FILE, video_format)
         self._numbers: list[int] = []
         self._errors: list[float] = []
+        self._unmoved: list[float] = []  # the same, for the background of the frame before
+        self._last: np.ndarray | None = None
 
     def wants_parts(self, frame: Frame) -> bool:
         return True
@@ -96,7 +106,9 @@ class _Meter(Writer):
         truth = self._camera.view(self._scene, len(self._errors))
         truth = cv2.resize(truth, background.shape[::-1], interpolation=cv2.INTER_AREA)
         self._numbers.append(result.frame.number)
-        self._errors.append(round(cv2.norm(background, truth, cv2.NORM_L1) / truth.size, 3))
+        self._errors.append(_error(background, truth))
+        self._unmoved.append(_error(background if self._last is None else self._last, truth))
+        self._last = background
 
     def close(self) -> None:
         self._clip.close()
@@ -108,20 +120,22 @@ class _Meter(Writer):
             self._table.write_text("".join(["frame,x,error\n", *rows]), encoding="ascii")
 
     def findings(self) -> dict[str, Any]:
-        camera, errors = self._camera, self._errors
-        pans = [
-            Pan(
-                frame=self._numbers[index],
-                shift=camera.left(index) - camera.left(index - 1),
-                error_before=errors[index - 1],
-                error_after=errors[index],
-                recovery_frames=recovery_frames(
-                    errors[index - 1], errors[index : index + camera.period]
-                ),
-            )
-            for index in range(camera.period, len(errors), camera.period)
-        ]
+        camera = self._camera
+        starts = range(camera.period, len(self._errors), camera.period)
         return {
             "camera": {"width": camera.info.width, "step": camera.step, "period": camera.period},
-            "pans": [asdict(entry) for entry in pans],
+            "pans": [asdict(self._pan_at(index)) for index in starts],
         }
+
+    def _pan_at(self, index: int) -> Pan:
+        camera, before, unmoved = self._camera, self._errors[index - 1], self._unmoved[index]
+        errors = self._errors[index : index + camera.period]
+        return Pan(
+            frame=self._numbers[index],
+            shift=camera.left(index) - camera.left(index - 1),
+            error_before=before,
+            error_after=errors[0],
+            recovery_frames=recovery_frames(before, errors[0], errors),
+            error_unmoved=unmoved,
+            recovery_frames_from_unmoved=recovery_frames(before, unmoved, errors),
+        )

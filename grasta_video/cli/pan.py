@@ -64,9 +64,15 @@ def pan(source: Path, output: Path | None, **flags: Any) -> None:
 def _describe(entry: dict[str, Any]) -> str:
     from grasta_video.writers.report import counted
 
-    frames = entry["recovery_frames"]
-    return (
-        f"Pan of {entry['shift']:+d} pixels at frame {entry['frame']}:"
-        f" error {entry['error_before']:.1f} to {entry['error_after']:.1f} grey levels, "
-        + ("not recovered" if frames is None else f"recovered in {counted(frames, 'frame')}")
+    def line(what: str, error: float, frames: int | None) -> str:
+        end = "not recovered" if frames is None else f"recovered in {counted(frames, 'frame')}"
+        return f"  counted from {what}, at {error:.1f}: {end}"
+
+    return "\n".join(
+        [
+            f"Pan of {entry['shift']:+d} pixels at frame {entry['frame']},"
+            f" after an error of {entry['error_before']:.1f} grey levels",
+            line("the first new background", entry["error_after"], entry["recovery_frames"]),
+            line("the old one", entry["error_unmoved"], entry["recovery_frames_from_unmoved"]),
+        ]
     )
