@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grasta_video._jit import helper, kernel
+from grasta_video.subspace.inverse import inverse_of
 
 PENALTY_GROWTH = 1.8  # per iteration, as in the authors' program: 20 iterations span five decades
 _BLOCK = 1024  # entries handled at a time, so that a block's rows stay in the first-level cache
@@ -45,7 +46,7 @@ def solve(
     gram, work = np.empty((rank, rank)), np.zeros((6, rank))
     residual, outliers, dual = observed.copy(), np.empty_like(observed), np.zeros_like(observed)
     _gram(rows, observed, gram, work[0])
-    inverse = np.linalg.inv(gram)
+    inverse = inverse_of(gram)
     tolerances = float(absolute_tolerance), float(relative_tolerance)
     schedule = float(penalty), float(growth), float(slack), int(iterations)
     used = _iterate(rows, gram, inverse, work, residual, outliers, dual, *schedule, *tolerances)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from grasta_video._jit import kernel
+from grasta_video.subspace.inverse import inverse_of
 
 MAX_ANGLE = math.pi / 3  # radians; beyond a right angle the geodesic would turn back
 # Steps shrink M by their cosine and round B. Past either bound, M is folded into B.
@@ -71,10 +72,10 @@ class Basis:
         if abs(1 + turn @ unit) < 1 / _MAX_STRETCH:  # M would be singular; half the turn is not
             return self.step(sample, gradient, weights, angle / 2, run=run)
         self.mixing += (self.mixing @ turn)[:, None] * unit
-        inverse = np.linalg.inv(self.mixing)
+        inverse = inverse_of(self.mixing)
         _add_outer(self.vectors, sample, run, gradient, -sine * (unit @ inverse))
         self.steps += 1
-        if self.steps >= _MAX_STEPS or abs(inverse).max() + abs(self.mixing).max() > _MAX_STRETCH:
+        if self.steps >= _MAX_STEPS or _largest(inverse) + _largest(self.mixing) > _MAX_STRETCH:
             self.orthonormalise()
 
     def orthonormalise(self) -> np.ndarray:
@@ -96,6 +97,14 @@ class Basis:
             block[:] = fold @ block
         self.mixing, self.steps = np.eye(rank), 0
         return (axes * lengths) @ axes.T
+
+
+@kernel
+def _largest(matrix: np.ndarray) -> float:
+    largest = 0.0
+    for value in matrix.flat:
+        largest = max(largest, abs(value))
+    return largest
 
 
 @kernel

@@ -21,6 +21,8 @@ _EDGE_SLACK = np.float32(0.1)  # share of the background's slope, forgiven for b
 _SOFT_SHADOW = np.float32(0.6)  # the darkest share of the light that passes for a shadow anywhere
 _SHADOW_WEIGHT = np.float32(0.3)  # of the brightness evidence, where a shadow would explain it
 _GREY_SHADOW_WEIGHT = np.float32(0.8)  # the same in grey, where no colour tells coat from shadow
+_FAINTEST_COLOUR = np.float32(8)  # grey levels; a picture is grey unless a cell has more
+_COLOUR_STRIDE = 61  # between the cells that are asked
 _SHADOW_TEXTURE = np.float32(0.8)
 _GLOW = np.float32(1.1)  # reflected light brightens by up to this factor
 _DIM = np.float32(8)  # grey levels added before taking ratios
@@ -49,9 +51,8 @@ class Evidence:
     def score(self, picture: np.ndarray, background: np.ndarray, threshold: float) -> np.ndarray:
         """Measure, and fill `scores`."""
         differences = _flat(self.measure(picture, background))
-        planes = _flat(picture)[0], _flat(background)[0], differences, _flat(self.noise)
-        weight = _SHADOW_WEIGHT if picture[1:, ::8, ::8].any() else _GREY_SHADOW_WEIGHT
-        _score(*planes, np.float32(threshold), weight, self.scores.reshape(-1))
+        planes = _flat(picture), _flat(background)[0], differences, _flat(self.noise)
+        _score(*planes, np.float32(threshold), self.scores.reshape(-1))
         return self.scores
 
     def learn(self, hidden: np.ndarray, start: int, stop: int, rate: float) -> None:
@@ -114,14 +115,18 @@ def _measure(picture: np.ndarray, background: np.ndarray, columns: int, out: np.
 
 @kernel
 def _score(
-    plane: np.ndarray,
+    picture: np.ndarray,
     background: np.ndarray,
     differences: np.ndarray,
     noise: np.ndarray,
     threshold: Real,
-    shadow_weight: Real,
     scores: np.ndarray,
 ) -> None:
+    plane, shadow_weight = picture[0], _GREY_SHADOW_WEIGHT
+    for i in range(0, len(scores), _COLOUR_STRIDE):
+        if abs(picture[1, i]) + abs(picture[2, i]) > _FAINTEST_COLOUR:
+            shadow_weight = _SHADOW_WEIGHT
+            break
     brightness, colour, texture = differences[0], differences[1], differences[2]
     noise_b, noise_c, noise_t = noise[0], noise[1], noise[2]
     one, half, highest = np.float32(1), np.float32(0.5), np.float32(255)

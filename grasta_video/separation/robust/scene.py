@@ -90,10 +90,10 @@ class Scene:
         observed = np.empty(count + self.rank, np.float32)
         maps = hidden.reshape(-1), noise.reshape(-1)
         for _ in range(_MOST_FITS):
-            known = self.vectors, self._basis.coefficients(self.weights)
+            known = self.vectors, self.mixing, self.weights
             _gather(*known, picture.reshape(-1), *maps, draw, _INERTIA, rows, observed)
             change = admm.solve(
-                self.mixing.T.astype(np.float32) @ rows,
+                rows,
                 observed,
                 penalty=_PENALTY,
                 slack=_SLACK,
@@ -193,7 +193,8 @@ class Scene:
 @kernel
 def _gather(
     vectors: np.ndarray,
-    coefficients: np.ndarray,
+    mixing: np.ndarray,
+    weights: np.ndarray,
     picture: np.ndarray,
     hidden: np.ndarray,
     noise: np.ndarray,
@@ -205,6 +206,7 @@ def _gather(
     """One entry from each of equal stretches, in noise levels; then a row of inertia per weight."""
     rank, size = vectors.shape
     cells, count = len(hidden), len(observed) - rank
+    raw = np.empty_like(rows)  # of B, where `rows` are of U = B·M
     stretch, total, plane_start = size / count, 0.0, 0
     for j in range(count):
         draw += 0.6180339887  # steps of the golden ratio fall evenly, and in step with no row
@@ -215,15 +217,21 @@ def _gather(
         entry, cell = np.uint64(at), np.uint64(at - plane_start)
         weight = (_HIDDEN_SAY if hidden[cell] else np.float32(1)) / (noise[cell] + _QUIET)
         total += weight
-        residual = picture[entry]
+        observed[j] = weight * picture[entry]
         for k in range(rank):
-            rows[k, j] = weight * vectors[k, entry]
-            residual -= coefficients[k] * vectors[k, entry]
-        observed[j] = weight * residual
+            raw[k, j] = weight * vectors[k, entry]
     for j in range(rank):
         observed[count + j] = 0
         for k in range(rank):
-            rows[k, count + j] = inertia * total / np.sqrt(size) if j == k else 0
+            raw[k, count + j] = inertia * total / np.sqrt(size) if j == k else 0
+    for k in range(rank):
+        row, amount = rows[k], np.float32(weights[k])
+        for m in range(rank):
+            source, share = raw[m], np.float32(mixing[m, k])
+            for j in range(len(row)):
+                row[j] = row[j] + share * source[j] if m else share * source[j]
+        for j in range(count):
+            observed[j] -= amount * row[j]
 
 
 @kernel
