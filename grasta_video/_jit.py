@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,6 +17,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums vectorise only if they may be reordered. Kernels never see NaN or infinity.
 _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS["no_rewrites"] = True  # they serve array expressions, and only lengthen compiling here
 
 
 def kernel(function: _Function) -> _Function:
@@ -35,21 +37,31 @@ def helper(function: _Function) -> _Function:
     return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-class _CompileNotice(event.Listener):
-    """Says once why the program pauses. A kernel that loads from the cache raises no event."""
+class _FirstCompile(event.Listener):
+    """Acts once, when a kernel of ours is compiled. Loading from the cache raises no event."""
 
-    said = False
+    def __init__(self, action: Callable[[], None]):
+        self._action: Callable[[], None] | None = action
 
     def on_start(self, compilation: Any) -> None:
         module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if not self.said and module.startswith(f"{__package__}."):
-            self.said = True
-            logging.getLogger(__package__).info(
-                "Compiling the kernels for this machine; later runs start at once."
-            )
+        if self._action and module.startswith(f"{__package__}."):
+            action, self._action = self._action, None
+            action()
 
     def on_end(self, compilation: Any) -> None:
         pass
 
 
-event.register("numba:compile", _CompileNotice())
+def on_first_compile(action: Callable[[], None]) -> AbstractContextManager[object]:
+    """Call `action` before the first kernel that the block has to compile."""
+    return event.install_listener("numba:compile", _FirstCompile(action))
+
+
+def _explain_pause() -> None:
+    logging.getLogger(__package__).info(
+        "Compiling the kernels for this machine; later runs start at once."
+    )
+
+
+event.register("numba:compile", _FirstCompile(_explain_pause))

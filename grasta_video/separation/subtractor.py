@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from functools import cache
 from itertools import chain, islice
@@ -17,6 +18,7 @@ from grasta_video.separation.model_file import checked, damaged, read_model, wri
 from grasta_video.separation.plain import PlainSeparator
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.result import Separation
+from grasta_video.separation.robust.rehearsal import helped
 from grasta_video.separation.robust.separator import RobustSeparator
 from grasta_video.separation.sampling import training_indices
 from grasta_video.separation.settings import Settings
@@ -249,8 +251,9 @@ def _rehearse(robust: bool) -> None:
     frames = np.array([np.random.default_rng(0).integers(0, 256, (24, 32, 3), np.uint8)] * 4)
     frames[2:, 8:16, 8:16] = 0  # something arrives, and stays
     subtractor = BackgroundSubtractor(preset=None if robust else "lobby", train_cycles=1, fps=1)
-    subtractor.fit(frames[:2]).apply(frames[2])
-    subtractor.separate(frames[3])
+    with helped() if robust else nullcontext():
+        subtractor.fit(frames[:2]).apply(frames[2])
+        subtractor.separate(frames[3])
 
 
 def _as_frame(frame: np.ndarray) -> np.ndarray:

@@ -91,11 +91,14 @@ def test_blobs(shape, random):
     assert np.array_equal(objects, expected)
 
 
-@given(st.tuples(st.integers(3, 30), st.integers(3, 70)), RANDOM)
-def test_evidence(shape, random):
+@given(st.tuples(st.integers(3, 30), st.integers(3, 70)), st.booleans(), RANDOM)
+def test_evidence(shape, grey, random):
     e = evidence
     background = np.float32(random.normal([[[120]], [[0]], [[0]]], 15, (3, *shape)))
     picture = np.float32(background * random.uniform(0.4, 1.3, shape) + random.normal(0, 2))
+    picture[1:, 0, 0] = 20
+    if grey:
+        picture[1:] = background[1:] = 0
     ours = e.Evidence(shape)
     scores = ours.score(picture, background, 20)
 
@@ -117,7 +120,7 @@ def test_evidence(shape, random):
     brightness /= 20 * e._BRIGHTNESS_SHARE + e._BRIGHT_SHARE * known + e._BRIGHTNESS_NOISES
     colour /= 20 * e._COLOUR_SHARE + e._COLOUR_NOISES
     texture /= 20 * e._TEXTURE_SHARE + e._TEXTURE_NOISES
-    brightness[soft] *= e._SHADOW_WEIGHT
+    brightness[soft] *= e._GREY_SHADOW_WEIGHT if grey else e._SHADOW_WEIGHT
     texture[soft] *= e._SHADOW_TEXTURE
     expected = (e.UNIT * np.sqrt(brightness**2 + colour**2 + texture**2)).clip(0, 255)
     np.testing.assert_allclose(scores[inner], expected[inner], atol=0.51)
