@@ -13,7 +13,7 @@ from grasta_video.writers.events import DEFAULT_AREA_SHARE, object_boxes
 
 _BOX_COLOUR = (0, 255, 0)
 _WIDEST_PANEL = 7680  # pixels; mp4v stops at 8191, and few players go further
-_PIXELS_PER_LINE_WIDTH = 400  # of the frame's height
+_PIXELS_PER_LINE_WIDTH = 700  # of the frame's height
 
 
 def panel(parts: Separation, min_area: float | None = None) -> np.ndarray:
@@ -23,7 +23,7 @@ def panel(parts: Separation, min_area: float | None = None) -> np.ndarray:
         picture = cv2.cvtColor(picture, cv2.COLOR_GRAY2BGR)
     if min_area is None:
         min_area = DEFAULT_AREA_SHARE * parts.mask.size
-    thickness = 1 + len(picture) // _PIXELS_PER_LINE_WIDTH
+    thickness = 2 + len(picture) // _PIXELS_PER_LINE_WIDTH  # video halves the colour's resolution
     for left, top, right, bottom in object_boxes(parts.mask, min_area).tolist():
         cv2.rectangle(picture, (left, top), (right - 1, bottom - 1), _BOX_COLOUR, thickness)
     if picture.shape[1] > _WIDEST_PANEL:
