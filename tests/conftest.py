@@ -8,12 +8,20 @@ from click.testing import CliRunner
 from footage import walker_frames, write_video
 from hypothesis import settings
 
+from grasta_video import Settings
 from grasta_video.cli import cli
+from grasta_video.separation.subtractor import compile_kernels
 from grasta_video.writers.ffmpeg import find_ffmpeg
 
 # Property tests are seeded, keep no files, and are not timed.
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Compile once, before the workers start, and not in each of them."""
+    if not hasattr(config, "workerinput"):
+        compile_kernels(Settings())
 
 
 @pytest.fixture(scope="session")
