@@ -45,7 +45,7 @@ install_project() {
     if [ ! -e "$venv/has-$extras" ]; then
         echo "Installing grasta-video[$extras] into $venv" >&2
         remove_opencv
-        venv_pip install --no-compile --editable "${root}[$extras]"
+        venv_pip install --editable "${root}[$extras]"
         touch "$venv/has-$extras"
     fi
 }

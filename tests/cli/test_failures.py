@@ -121,7 +121,10 @@ def test_one_writers_failure_ends_the_run_and_the_others_finish(clip, tmp_path):
 def test_ctrl_c_leaves_playable_files_and_an_incomplete_report(clip, tmp_path, codec):
     slowly = (
         "import time; from grasta_video import pipeline; separate = pipeline.separate\n"
-        "pipeline.separate = lambda s, f, w: time.sleep(99 * (f.number > 30)) or separate(s, f, w)"
+        "def stuck(subtractor, frame, writer):\n"
+        "    while frame.number > 30: time.sleep(0.01)  # another thread's signal ends no sleep\n"
+        "    return separate(subtractor, frame, writer)\n"
+        "pipeline.separate = stuck"
     )
     flags = ["-o", tmp_path, "--save", "foreground,mask,masks,clips", "--codec", codec]
     command = program("run", clip, *flags, before=slowly)
