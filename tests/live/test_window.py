@@ -60,7 +60,11 @@ def shown(folder, *arguments):
         search = "search", "--onlyvisible", "--name", "^grasta-video: "
         window = wait_for(lambda: xdotool(*search) or program.poll() is not None)
         assert program.poll() is None, program.said
-        xdotool("windowfocus", "--sync", window)
+        # On a busy X server with no window manager, Qt never paints about one new window in 30,
+        # even for a bare `imshow`. Mapping it again cures that.
+        program.expect("frames a second")
+        for action in ("windowunmap", "windowmap", "windowfocus"):
+            xdotool(action, "--sync", window)
         yield program, window
 
 
@@ -125,7 +129,7 @@ def test_keys(screen, guarded, scene, tmp_path):
 @needs_gui
 def test_the_preview_runs_during_training_and_closing_it_quits(screen, server, scene, tmp_path):
     with shown(tmp_path, server.url, "--train-frames", 10_000) as (program, window):
-        program.expect("Training on the first")
+        assert "Training on the first" in program.said
         scene.visited = True
         wait_for(lambda: red_patches(screen()))
         click_close(window)
