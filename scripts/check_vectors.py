@@ -8,8 +8,10 @@ import os
 import re
 import tempfile
 
-# These follow runs and probes, so their loops are scalar by nature.
-SCALAR = {"_align", "_keep_false", "_strongest_edges", "_sum_contrasts"}
+import cv2
+
+# These follow runs and probes, or handle rank × rank matrices, so they may be scalar.
+SCALAR = {"_align", "_eliminate", "_keep_false", "_largest", "_strongest_edges", "_sum_contrasts"}
 _VECTOR = re.compile(
     r"^v?(p(add|sub|mul|madd|min|max|or|and|cmp|tern)\w*|(add|sub|mul|div|min|max|f\w+)p[sd])\s"
     r"|\bv\d+\.(16b|8h|4s|2d)"
@@ -31,6 +33,7 @@ def vector_operations(assembly: str) -> int:
 
 
 def main() -> None:
+    cv2.setNumThreads(1)  # or a second process would compile half of the kernels into the cache
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache  # a kernel from the cache shows no assembly
         from numba.core.registry import CPUDispatcher
