@@ -11,9 +11,10 @@ import tempfile
 import cv2
 
 # These follow runs and probes, or handle rank × rank matrices, so they may be scalar.
-SCALAR = {"_align", "_eliminate", "_keep_false", "_largest", "_strongest_edges", "_sum_contrasts"}
+SCALAR = {"_align", "_keep_false", "_largest", "_strongest_edges", "_sum_contrasts"}
 _VECTOR = re.compile(
-    r"^v?(p(add|sub|mul|madd|min|max|or|and|cmp|tern)\w*|(add|sub|mul|div|min|max|f\w+)p[sd])\s"
+    r"^v?(p(add|sub|mul|madd|min|max|or|and|cmp|tern)\w*"
+    r"|(add|sub|mul|div|min|max|or|and|f\w+)p[sd])\s"
     r"|\bv\d+\.(16b|8h|4s|2d)"
 )
 _JUMP = re.compile(r"(j[a-z]+|b\.[a-z]+|cbn?z)\s.*?(\.?L\w+)$")
