@@ -60,18 +60,18 @@ def whole_run(video: Path, work: Path, rounds: int) -> None:
 
 def peak_megabytes(command: list[object]) -> tuple[int, int]:
     """The most that the process held, and that its ffmpeg processes did, without shared code."""
-    peaks: dict[int, int] = {}
+    own = encoders = 0
     with subprocess.Popen(list(map(str, command))) as process:
         while process.poll() is None:
             with suppress(OSError, IndexError):  # one of them has just ended
                 lists = Path(f"/proc/{process.pid}/task").glob("*/children")
                 children = [int(word) for file in lists for word in file.read_text().split()]
-                peaks[0] = _kilobytes(process.pid, "VmHWM")
-                peaks[1] = max(peaks.get(1, 0), sum(_kilobytes(c, "RssAnon") for c in children))
+                own = _kilobytes(process.pid, "VmHWM")
+                encoders = max(encoders, sum(_kilobytes(c, "RssAnon") for c in children))
             time.sleep(0.02)
     if process.returncode:
         raise SystemExit(f"failed: {command}")
-    return round(peaks[0] * 1024 / 1e6), round(peaks[1] * 1024 / 1e6)
+    return round(own * 1024 / 1e6), round(encoders * 1024 / 1e6)
 
 
 def _kilobytes(process: int, field: str) -> int:

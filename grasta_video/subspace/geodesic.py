@@ -33,14 +33,10 @@ class Basis:
         """`U[Ω]ᵀ`, (rank, |Ω|)."""
         return self.mixing.T.astype(self.vectors.dtype) @ self.vectors.take(sample, axis=1)
 
-    def coefficients(self, weights: np.ndarray) -> np.ndarray:
-        """`Mw`: what to multiply `vectors` by to get `Uw`."""
-        return (self.mixing @ weights).astype(self.vectors.dtype)
-
     def combine(self, weights: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """`Uw`, (size,)."""
         out = np.empty_like(self.vectors[0]) if out is None else out
-        _combine(self.vectors, self.coefficients(weights), out)
+        _combine(self.vectors, (self.mixing @ weights).astype(self.vectors.dtype), out)
         return out
 
     def step(

@@ -14,7 +14,7 @@ _WEAK = 1.0  # an object reaches as far as this score
 _STRONG = 1.4  # and its scores above this one
 _MASS = 3.0  # add up to this
 _MEMORY = 0.15  # added where the last frame had an object
-_SMALL_HOLE = 60.0
+_SMALL_HOLE = 60
 _FAINT_HOLE = 0.5  # a larger hole is filled only if its mean score is above this
 
 
@@ -40,7 +40,7 @@ class Cleanup:
         weak, strong, mass = (round(level * _FINE) for level in (_WEAK, _STRONG, _MASS))
         self.blobs.keep_strong(smooth, weak, strong, mass, objects)
         self._filters.close(objects, objects)
-        self.blobs.fill_holes(objects, smooth, round(_SMALL_HOLE), round(_FAINT_HOLE * _FINE))
+        self.blobs.fill_holes(objects, smooth, _SMALL_HOLE, round(_FAINT_HOLE * _FINE))
         self.widen(objects, self.hidden)
         return objects
 

@@ -116,7 +116,7 @@ def _expected(pictures: np.ndarray) -> tuple[list[tuple[np.ndarray, float]], np.
             plate, hidden = estimate_plate(levelled, plates[0] if plates else None)
             plates.append(plate)
             crowded |= hidden
-            found |= {i: (plates[-1], gains[i]) for i in group}
+            found |= {i: (plate, gains[i]) for i in group}
     for i, picture in enumerate(pictures):
         if i not in found:
             plate = plates[int(np.argmin([np.median(abs(p[0] - picture[0])) for p in plates]))]
