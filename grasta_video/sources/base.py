@@ -1,8 +1,10 @@
 """What every source yields and offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 
@@ -32,6 +34,7 @@ class SourceInfo:
     fps: float  # the mean rate, if the rate varies
     pixel_aspect: Fraction = Fraction(1)  # a pixel's width on screen, over its height
     live: bool = False  # frames may be dropped, and `fps` is only what the camera promises
+    started: datetime | None = None  # the time of day at time 0, with its zone, if the file says
 
 
 class Source(ABC):
@@ -50,6 +53,14 @@ class Source(ABC):
     @abstractmethod
     def frames(self) -> Generator[Frame, None, None]:
         """Every readable frame, in order."""
+
+    def skim(self, wanted: Callable[[int, float], bool]) -> Generator[Frame, None, None]:
+        """As `frames`, less those for which `wanted(number, time)` is false, which cost less.
+
+        It is asked once for each frame, after the frame before has been taken.
+        """
+        with closing(self.frames()) as frames:
+            yield from (frame for frame in frames if wanted(frame.number, frame.time))
 
     @abstractmethod
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:

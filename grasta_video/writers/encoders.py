@@ -1,11 +1,12 @@
-"""Video files, written through ffmpeg where there is one, and through OpenCV where there is not."""
+"""Video files, written through PyAV. Every frame keeps its own time.
+
+A file is playable while it is being written, so a process that is killed loses only its last
+second. An .mp4 is a row of fragments until it is closed, and an ordinary indexed file after that.
+"""
 
 import logging
-import math
-import os
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -14,23 +15,42 @@ from typing import Protocol
 import cv2
 import numpy as np
 
+from grasta_video._av import av
 from grasta_video.errors import OutputError
-from grasta_video.writers import matroska
-from grasta_video.writers.base import writing
-from grasta_video.writers.ffmpeg import Ffmpeg, FfmpegProcess, find_ffmpeg
 
-# The fastest preset, as the encoders would otherwise set the pace of a run.
-_H264 = "-c:v libx264 -preset ultrafast -crf 23 -pix_fmt yuv420p -enc_time_base 1:90000"
-# What OpenCV's conversion to I420 gives. Untagged, players take large frames for BT.709.
-_H264_COLOURS = "-bsf:v h264_metadata=matrix_coefficients=6:video_full_range_flag=0"
-_LOSSLESS = "-c:v ffv1 -enc_time_base 1:1000"
+_FRAGMENT_SECONDS = 0.5  # of video that waits in memory
+# Seconds. MP4 counts a frame's duration in 31 bits, which hold 6.6 hours of H.264's ticks.
+_LONGEST_STEP = 6 * 3600
+_KEY_FRAME_SECONDS, _KEY_FRAME_BOUNDS = 10, (12, 250)  # a player decodes this far after a seek
 _MOST_THREADS = 4  # for each video; each holds frames of its own
-_MPEG4_TICKS = 65535  # MPEG-4 part 2 cannot divide a second more finely
+_BT601, _LIMITED_RANGE = 6, 1  # FFmpeg's names for what OpenCV's conversion to I420 gives
+
+_MP4 = {"movflags": "hybrid_fragmented", "frag_duration": str(round(1e6 * _FRAGMENT_SECONDS))}
+_MATROSKA = {"cluster_time_limit": str(round(1e3 * _FRAGMENT_SECONDS))}
+
+
+@dataclass(frozen=True)
+class _Codec:
+    encoder: str
+    ticks: int  # in a second
+    options: dict[str, str]
+
+
+_CODECS = {
+    # The fastest preset, as the encoders would otherwise set the pace of a run.
+    "h264": _Codec("libx264", 90_000, {"preset": "ultrafast", "crf": "23"}),
+    # MPEG-4 part 2 has at most 65,535 ticks a second.
+    "mp4v": _Codec("mpeg4", 60_000, {"qmin": "3", "qmax": "3"}),
+    "lossless": _Codec("ffv1", 1000, {}),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class VideoFormat:
-    """How the videos of a run are written. `codec` is h264 or mp4v; a .mkv is always lossless."""
+    """How the videos of a run are written. `codec` is h264 or mp4v; a .mkv is always lossless.
+
+    The encoder of a `live` video holds no frame back.
+    """
 
     fps: float
     codec: str
@@ -50,165 +70,136 @@ class Encoder(Protocol):
 
 
 def choose_codec(name: str) -> str:
-    """The codec that the value of `--codec` stands for on this machine."""
-    if name == "mp4v" or (name == "auto" and find_ffmpeg() is None):
-        return "mp4v"
-    if find_ffmpeg() is None:
+    """The codec that the value of `--codec` stands for with this build of PyAV."""
+    has_h264 = _CODECS["h264"].encoder in av.codecs_available
+    if name == "h264" and not has_h264:
         raise OutputError(
-            "--codec h264 needs an ffmpeg with libx264; install one, or: pip install imageio-ffmpeg"
+            "--codec h264 needs a PyAV with libx264; its wheels have it:"
+            " pip install --force-reinstall --only-binary av av"
         )
-    return "h264"
+    return "h264" if has_h264 and name != "mp4v" else "mp4v"
 
 
 def open_encoder(path: Path, video_format: VideoFormat) -> Encoder:
     """An encoder for a .mp4, or for a lossless grey .mkv."""
-    ffmpeg = find_ffmpeg() if video_format.codec == "h264" else None
-    return _Piped(path, video_format, ffmpeg) if ffmpeg else _OpenCv(path, video_format)
+    return _FileEncoder(path, video_format)
 
 
-class _FileEncoder(ABC):
+class _FileEncoder:
     """Opens its file at the first frame, which gives the size and the origin of time."""
 
     def __init__(self, path: Path, video_format: VideoFormat):
         self._path, self._format = path, video_format
         self._lossless = path.suffix == ".mkv"
-        self._origin: float | None = None
+        self._codec = _CODECS["lossless" if self._lossless else video_format.codec]
+        self._period = min(1 / video_format.fps, _LONGEST_STEP)
+        self._container: av.container.OutputContainer | None = None
+        self._origin, self._tick, self._failed = 0.0, -1, False
 
     def write(self, image: np.ndarray, time: float) -> None:
-        image = self._fit(image)
-        if self._origin is None:
-            with writing(self._path):
-                self._path.parent.mkdir(parents=True, exist_ok=True)
-                self._path.touch()  # the system names the cause of a refusal; the encoders do not
-                self._open(image.shape[1], image.shape[0], colour=image.ndim == 3)
-            self._origin = time
-        self._add(image, time - self._origin)
+        if self._failed:
+            raise OutputError(f"{self._path}: cannot write: an earlier write to it failed")
+        frame = self._frame(image)
+        with self._writing():
+            if self._container is None:
+                self._open(frame.width, frame.height)
+                self._origin = time
+            if self._format.live and self._codec.encoder == "mpeg4" and self._tick >= 0:
+                ticks = round(self._period * self._codec.ticks)
+                while self._tick + 1.5 * ticks < (time - self._origin) * self._codec.ticks:
+                    self._previous.pts = self._tick = self._tick + ticks
+                    self._store(self._previous)
+            self._previous: av.VideoFrame = frame
+            frame.pts = self._next_tick(time)
+            self._store(frame)
 
     def close(self) -> None:
-        if self._origin is not None:
-            self._origin = None
-            self._finish()
+        if (container := self._container) is None:
+            return
+        try:
+            with self._writing(), container:
+                if not self._failed:  # PyAV crashes if it is given more after a failed header
+                    self._store(None)
+        finally:
+            self._container = None
 
-    def _fit(self, image: np.ndarray) -> np.ndarray:
-        """The image with even sides. Left to themselves, the encoders crop or refuse odd ones."""
-        height, width = image.shape[:2]
-        if not (width % 2 or height % 2):
-            return image
-        self._format.warn(
-            "videos need even sides, so the last row or column of an odd one is repeated"
-        )
-        return cv2.copyMakeBorder(image, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
-
-    @abstractmethod
-    def _open(self, width: int, height: int, *, colour: bool) -> None: ...
-
-    @abstractmethod
-    def _add(self, image: np.ndarray, time: float) -> None: ...
-
-    @abstractmethod
-    def _finish(self) -> None: ...
-
-
-class _Piped(_FileEncoder):
-    """Every frame keeps its own time. Frames go as I420, which is half the bytes of BGR."""
-
-    def __init__(self, path: Path, video_format: VideoFormat, ffmpeg: Ffmpeg):
-        super().__init__(path, video_format)
-        self._ffmpeg = ffmpeg
-
-    def _fit(self, image: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(image) if self._lossless else super()._fit(image)
-
-    def _open(self, width: int, height: int, *, colour: bool) -> None:
-        arguments = (_LOSSLESS if self._lossless else f"{_H264} {_H264_COLOURS}").split()
-        arguments += ["-threads", str(min(max(cv2.getNumThreads() // 2, 1), _MOST_THREADS))]
-        aspect = self._format.pixel_aspect
-        arguments += ["-vf", f"setsar={aspect.numerator}/{aspect.denominator}:max=65535"]
-        if not self._lossless and not self._format.live:  # it rewrites the file, which takes time
-            arguments += ["-movflags", "+faststart"]
-        self._planes = np.full((height * 3 // 2, width), 128, np.uint8)
-        self._time = -math.inf
-        self._process = FfmpegProcess(self._ffmpeg, arguments, self._path)
-        pixel_format = b"Y800" if self._lossless else b"I420"
-        self._process.send(matroska.header(width, height, pixel_format, self._format.fps))
-
-    def _add(self, image: np.ndarray, time: float) -> None:
-        planes = self._planes
+    def _frame(self, image: np.ndarray) -> av.VideoFrame:
         if self._lossless:
-            planes = image
-        elif image.ndim == 3:
-            cv2.cvtColor(image, cv2.COLOR_BGR2YUV_I420, planes)
-        else:  # luma runs from 16 to 235
-            cv2.convertScaleAbs(image, planes[: len(image)], 219 / 255, 16)
-        # Two frames on one tick of the file's clock would be an error.
-        self._time = max(time, self._time + (1e-3 if self._lossless else 2e-5))
-        self._process.send(matroska.frame_header(self._time, planes.size), planes)
-
-    def _finish(self) -> None:
-        self._process.close()
-
-
-class _OpenCv(_FileEncoder):
-    """Frames are evenly spaced at the mean rate, and pixels are square."""
-
-    def _fit(self, image: np.ndarray) -> np.ndarray:
-        aspect = self._format.pixel_aspect
-        if aspect != 1 and self._lossless:
-            self._format.warn(f"{self._path.name} has square pixels, unlike the source")
-        elif aspect != 1:
-            self._format.warn("mp4v videos are stretched to square pixels, to keep their shape")
-            width = 2 * max(round(image.shape[1] * aspect / 2), 1)
-            image = cv2.resize(image, (width, image.shape[0]))
-        if image.ndim == 2 and not self._lossless:
-            image = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
-        return super()._fit(image)
-
-    def _open(self, width: int, height: int, *, colour: bool) -> None:
-        rate = min(max(self._format.fps, 0.002), _MPEG4_TICKS)
-        self._rate = round(rate, int(math.log10(_MPEG4_TICKS / rate)))
-        self._written = 0
-        self._writer = cv2.VideoWriter(
-            os.fsencode(self._path.absolute()),  # type: ignore[call-overload]
-            cv2.CAP_FFMPEG,
-            cv2.VideoWriter.fourcc(*("FFV1" if self._lossless else "mp4v")),
-            self._rate,
-            (width, height),
-            colour,
-        )
-        if not self._writer.isOpened():
-            raise self._failure(
-                f"OpenCV cannot encode {width}×{height} at {rate:g} frames a second"
+            return av.VideoFrame.from_ndarray(np.ascontiguousarray(image), "gray")
+        height, width = image.shape[:2]
+        if width % 2 or height % 2:
+            self._format.warn(
+                "videos need even sides, so the last row or column of an odd one is repeated"
             )
+            image = cv2.copyMakeBorder(image, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
+        return av.VideoFrame.from_numpy_buffer(_i420(image), "yuv420p")
 
-    def _add(self, image: np.ndarray, time: float) -> None:
-        # A live source keeps real speed by filling its gaps with the frame before.
-        due = round(time * self._rate) if self._format.live else self._written
-        while self._written <= due:
-            if self._writer.write(image if self._written == due else self._previous) is False:
-                raise self._failure("OpenCV refused a frame")
-            self._written += 1
-        self._previous: np.ndarray = image
+    def _open(self, width: int, height: int) -> None:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        self._path.touch()
+        container = av.open(
+            f"file:{self._path.absolute()}",
+            "w",
+            format="matroska" if self._lossless else "mp4",
+            container_options={"flush_packets": "1", **(_MATROSKA if self._lossless else _MP4)},
+        )
+        fewest, most = _KEY_FRAME_BOUNDS
+        stream = container.add_stream(
+            self._codec.encoder,
+            Fraction(1 / self._period).limit_denominator(_LONGEST_STEP),
+            dict(self._codec.options),
+            time_base=Fraction(1, self._codec.ticks),
+        )
+        assert isinstance(stream, av.VideoStream)
+        context = stream.codec_context
+        context.width, context.height = width, height
+        context.pix_fmt = "gray" if self._lossless else "yuv420p"
+        context.sample_aspect_ratio = self._format.pixel_aspect
+        context.gop_size = min(max(round(_KEY_FRAME_SECONDS / self._period), fewest), most)
+        context.thread_count = min(max(cv2.getNumThreads() // 2, 1), _MOST_THREADS)
+        if self._format.live and self._codec.encoder == "libx264":
+            context.options["tune"] = "zerolatency"
+        if not self._lossless:  # untagged, players take large frames for BT.709
+            context.colorspace, context.color_range = _BT601, _LIMITED_RANGE
+        try:
+            context.open()
+        except av.FFmpegError as error:
+            self._path.unlink()
+            raise OutputError(
+                f"{self._path}: cannot write: {self._codec.encoder} cannot encode {width}×{height}"
+            ) from error
+        self._container, self._stream = container, stream
 
-    def _finish(self) -> None:
-        """OpenCV does not say when it fails to finish a file, so read the header back."""
-        self._writer.release()
-        name = os.fsencode(self._path.absolute())
-        check = cv2.VideoCapture(name, cv2.CAP_FFMPEG, [cv2.CAP_PROP_FORMAT, -1])  # type: ignore[call-overload]
-        stored = 0
-        while check.grab():
-            stored += 1
-        check.release()
-        if stored < self._written:
-            raise self._failure(f"only {stored} of {self._written} frames were stored")
+    def _next_tick(self, time: float) -> int:
+        """The frame's place on the file's clock, on which no two frames may share a tick."""
+        ticks = self._codec.ticks
+        if (excess := time - self._origin - max(self._tick, 0) / ticks - _LONGEST_STEP) > 0:
+            self._format.warn(f"pauses are shortened to {_LONGEST_STEP // 3600} hours in videos")
+            self._origin += excess
+        self._tick = max(round((time - self._origin) * ticks), self._tick + 1)
+        return self._tick
 
-    def _failure(self, cause: str) -> OutputError:
-        """The system's own reason, such as a full disk, if it has one; else `cause`."""
-        with writing(self._path), self._path.open("ab", buffering=0) as file:
-            size = file.tell()
-            try:
-                for _ in range(2):  # the first write may stop short without an error
-                    file.write(bytes(1 << 16))
-            finally:
-                with suppress(OSError):
-                    file.truncate(size)
-        return OutputError(f"{self._path}: cannot write: {cause}")
+    def _store(self, frame: av.VideoFrame | None) -> None:
+        """Encode a frame, or with None whatever the encoder still holds."""
+        assert self._container is not None
+        for packet in self._stream.encode(frame):
+            # Only the last frame keeps this duration; the others last until the next.
+            packet.duration = max(round(self._period * self._codec.ticks), 1)
+            self._container.mux(packet)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, av.FFmpegError) as error:
+            self._failed = True
+            raise OutputError(f"{self._path}: cannot write: {error.strerror}") from error
+
+
+def _i420(image: np.ndarray) -> np.ndarray:
+    """A BGR or grey image of even sides as the planes Y, U and V, one below the other."""
+    if image.ndim == 3:
+        return cv2.cvtColor(image, cv2.COLOR_BGR2YUV_I420)
+    planes = np.full((len(image) * 3 // 2, image.shape[1]), 128, np.uint8)
+    cv2.convertScaleAbs(image, planes[: len(image)], 219 / 255, 16)  # luma runs from 16 to 235
+    return planes

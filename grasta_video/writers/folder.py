@@ -15,7 +15,7 @@ from grasta_video.writers.base import writing
 from grasta_video.writers.report import REPORT_FILE, Report, read_report
 
 # All that an entry of a report's `outputs` may be, so that an edited one cannot lead elsewhere.
-_OUTPUT_NAME = re.compile(r"([a-z]+/)?[a-z][a-z_#-]*\.(mp4|mkv|png|csv)")
+_OUTPUT_NAME = re.compile(r"([a-z]+/)?[a-z][a-z_#-]*\.(mp4|mkv|png|jpg|csv|txt|html)")
 _PARTIAL_REPORT = f".{REPORT_FILE}.partial"
 # Bytes of spaces after the first report. They hold room for the last one, should the disk fill up.
 _REPORT_RESERVE = 8192
@@ -41,7 +41,7 @@ class OutputFolder:
             if path.exists() and not path.is_dir():
                 raise OutputError(f"{path}: is a file, and the output must be a folder")
             report = read_report(path)
-            self._earlier = set(self._existing(_listed_outputs(report)))
+            self._earlier = set(self._existing(listed_outputs(report)))
             in_the_way = set(self._existing([*self.files, REPORT_FILE]))
             self._protect(inputs, self._earlier | in_the_way)
         if report is not None:
@@ -56,16 +56,21 @@ class OutputFolder:
                 f"{path}: holds earlier results; add --overwrite, or choose another folder with -o"
             )
 
-    def start(self, report: Report) -> None:
-        """Make the folder, remove the earlier results, and write a first, incomplete report."""
-        report.outputs = self.files
+    def start(self, report: Report, *, keep_earlier: bool = False) -> None:
+        """Make the folder, remove the earlier results, and write a first, incomplete report.
+
+        With `keep_earlier` they stay, and the new report lists them too.
+        """
+        kept = listed_outputs(read_report(self.path)) if keep_earlier else []
+        report.outputs = list(dict.fromkeys([*kept, *self.files]))
+        removed = set() if keep_earlier else self._earlier
         with writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
             if (earlier := read_report(self.path)) is not None:  # it is about to be untrue
                 self._store(json.dumps({**earlier, "complete": False}))
-            for file in self._earlier:
+            for file in removed:
                 file.unlink(missing_ok=True)
-            for folder in {file.parent for file in self._earlier} - {self.path}:
+            for folder in {file.parent for file in removed} - {self.path}:
                 if not folder.is_symlink() and not any(folder.iterdir()):
                     folder.rmdir()
         self._store(_as_text(report) + " " * _REPORT_RESERVE)
@@ -128,7 +133,8 @@ def _identity(path: Path) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-def _listed_outputs(report: dict | None) -> list[str]:
+def listed_outputs(report: dict | None) -> list[str]:
+    """The names in a report's `outputs` that can be ours."""
     names = (report or {}).get("outputs")
     if not isinstance(names, list):
         return []

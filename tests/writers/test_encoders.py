@@ -1,3 +1,4 @@
+import shutil
 from fractions import Fraction
 from pathlib import Path
 
@@ -44,10 +45,8 @@ def test_odd_sizes_are_padded_with_a_warning_and_masks_stay_exact(tmp_path, code
     assert "even sides" in encode(tmp_path / "a.mp4", masks, codec)[0]
     shapes = [frame.shape[:2] for frame in read_video(tmp_path / "a.mp4")[0]]
     assert shapes == [(height + height % 2, width + width % 2)] * 3
-    warnings = encode(tmp_path / "a.mkv", masks, codec)
-    stored = np.array(read_video(tmp_path / "a.mkv")[0])[..., 0]
-    assert np.array_equal(stored[:, :height, :width], masks)
-    assert bool(warnings) == (stored.shape != masks.shape) == (codec == "mp4v")
+    assert encode(tmp_path / "a.mkv", masks, codec) == []
+    assert np.array_equal(np.array(read_video(tmp_path / "a.mkv")[0])[..., 0], masks)
 
 
 @pytest.mark.parametrize("fps", [0.01, 123.456, 5000])
@@ -73,9 +72,7 @@ def test_a_live_recording_plays_at_real_speed(tmp_path, codec):
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
 def test_a_full_disk_is_an_error(tmp_path, codec, name):
     (tmp_path / name).symlink_to("/dev/full")
-    # OpenCV removes a file that it cannot open, and with it our link to the full disk.
-    cause = "" if (codec, name) == ("mp4v", "a.mp4") else ".*No space left"
-    with pytest.raises(OutputError, match=f"{name}: cannot write: {cause}"):
+    with pytest.raises(OutputError, match=f"{name}: cannot write: No space left"):
         encode(tmp_path / name, [frame[..., 0].copy() for frame in FRAMES], codec)
 
 
@@ -87,8 +84,35 @@ def test_a_full_disk_leaves_no_broken_picture(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_without_ffmpeg_auto_falls_back_and_h264_names_the_remedy(monkeypatch):
-    monkeypatch.setattr(encoders, "find_ffmpeg", lambda: None)
+def test_without_libx264_auto_falls_back_and_h264_names_the_remedy(monkeypatch):
+    assert choose_codec("auto") == "h264"
+    monkeypatch.setattr(encoders.av, "codecs_available", {"mpeg4"})
     assert choose_codec("auto") == "mp4v"
     with pytest.raises(OutputError, match="pip install"):
         choose_codec("h264")
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
+def test_a_video_that_is_never_closed_plays_all_but_its_last_second(tmp_path, codec, name):
+    encoder = open_encoder(tmp_path / name, VideoFormat(fps=10, codec=codec))
+    for index in range(50):
+        encoder.write(np.full((32, 48), 5 * index, np.uint8), index / 10)
+    left_by_a_kill = shutil.copy(tmp_path / name, tmp_path / f"killed_{name}")
+    encoder.close()
+    frames, times = read_video(left_by_a_kill)
+    assert len(frames) >= 40
+    assert times == pytest.approx(np.arange(len(frames)) / 10)
+    assert [frame.mean() for frame in frames] == pytest.approx(50 * np.array(times), abs=3)
+    assert cv2.VideoCapture(str(tmp_path / name)).get(cv2.CAP_PROP_FRAME_COUNT) == 50
+
+
+def test_a_pause_of_days_is_shortened_with_a_warning(tmp_path, codec):
+    warnings = encode(tmp_path / "a.mp4", FRAMES[:4], codec, [0, 1, 500_000, 500_001], fps=1)
+    assert read_video(tmp_path / "a.mp4")[1] == pytest.approx([0, 1, 21_601, 21_602])
+    assert warnings == ["pauses are shortened to 6 hours in videos"]
+
+
+def test_a_size_that_the_codec_cannot_take_is_named(tmp_path):
+    with pytest.raises(OutputError, match="cannot encode 8192×2"):
+        encode(tmp_path / "a.mp4", [np.zeros((2, 8192), np.uint8)], "mp4v")
+    assert list(tmp_path.iterdir()) == []
