@@ -11,9 +11,9 @@ import cv2
 from footage import walker_frames
 
 from grasta_video import Settings
+from grasta_video.live.feeds.address import Address
 from grasta_video.live.loop import run_live
 from grasta_video.live.options import LiveOptions
-from grasta_video.sources.live.address import Address
 from grasta_video.writers.base import Writer
 
 PATIENCE = 120  # seconds; the first test of a fresh checkout compiles the kernels

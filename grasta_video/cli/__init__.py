@@ -31,7 +31,7 @@ class Failure(click.ClickException):
     """One line on standard error, and an exit status."""
 
     def __init__(self, message: str, status: int = FAILED):
-        from grasta_video.sources.live.address import redact
+        from grasta_video.live.feeds.address import redact
 
         super().__init__(redact(" ".join(message.splitlines())))
         self.exit_code = status  # type: ignore[misc]

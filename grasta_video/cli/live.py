@@ -8,8 +8,8 @@ import click
 
 from grasta_video.cli import options
 from grasta_video.cli.run import conclude
+from grasta_video.live.feeds.address import Address
 from grasta_video.live.options import RTSP_TRANSPORTS, LiveOptions
-from grasta_video.sources.live.address import Address
 from grasta_video.writers.report import read_report
 
 

@@ -9,22 +9,22 @@ from threading import Event
 from time import sleep
 
 from grasta_video.errors import GrastaError, SettingsError
+from grasta_video.live.feeds.address import Address, redact
+from grasta_video.live.feeds.camera import Camera
+from grasta_video.live.feeds.feed import Feed, LiveFrame
+from grasta_video.live.feeds.playback import Playback
+from grasta_video.live.feeds.wire import Request
 from grasta_video.live.options import LiveOptions
-from grasta_video.live.preview import Preview
-from grasta_video.live.recorder import Recorder
+from grasta_video.live.recording.recorder import Recorder
 from grasta_video.live.report import LiveReport
 from grasta_video.live.session import Session
+from grasta_video.live.window.display import check_display
+from grasta_video.live.window.preview import Preview
 from grasta_video.pipeline import default_output, input_files
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.files import open_source
-from grasta_video.sources.live.address import Address, redact
-from grasta_video.sources.live.camera import Camera
-from grasta_video.sources.live.feed import Feed, LiveFrame
-from grasta_video.sources.live.playback import Playback
-from grasta_video.sources.live.wire import Request
 from grasta_video.training import progress_bar
 from grasta_video.writers.base import Writer
-from grasta_video.writers.window import check_display
 
 INTERRUPTED = "interrupted"  # the report's `error` after a signal
 IDLE_SECONDS = 0.02  # the longest that a key or a signal waits while no frame comes

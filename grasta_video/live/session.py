@@ -12,8 +12,10 @@ import cv2
 import numpy as np
 
 from grasta_video.errors import InputError
+from grasta_video.live.feeds.feed import Feed, LiveFrame
 from grasta_video.live.options import LiveOptions
-from grasta_video.live.recorder import Recorder
+from grasta_video.live.recording.recorder import Recorder
+from grasta_video.live.recording.segments import clock_text
 from grasta_video.live.report import LiveReport, Meter
 from grasta_video.live.trainer import Trainer
 from grasta_video.pipeline import new_report, separate
@@ -22,10 +24,8 @@ from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.result import Separation
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 from grasta_video.sources.base import SourceInfo
-from grasta_video.sources.live.feed import Feed, LiveFrame
 from grasta_video.training import check_model
 from grasta_video.writers.base import Result
-from grasta_video.writers.segments import clock_text
 
 if TYPE_CHECKING:
     from grasta_video.separation.subtractor import BackgroundSubtractor

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from grasta_video.sources.live.address import Address, redact
+from grasta_video.live.feeds.address import Address, redact
 
 
 @pytest.mark.parametrize(

@@ -11,12 +11,12 @@ import pytest
 from live_rig import PATIENCE, wait_for
 
 from grasta_video import InputError
-from grasta_video.sources.live import camera as camera_module
-from grasta_video.sources.live import causes, grabber
-from grasta_video.sources.live.address import Address
-from grasta_video.sources.live.camera import Camera
-from grasta_video.sources.live.connection import Disconnected
-from grasta_video.sources.live.wire import Request
+from grasta_video.live.feeds import camera as camera_module
+from grasta_video.live.feeds import causes, grabber
+from grasta_video.live.feeds.address import Address
+from grasta_video.live.feeds.camera import Camera
+from grasta_video.live.feeds.connection import Disconnected
+from grasta_video.live.feeds.wire import Request
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="Linux's devices")
 

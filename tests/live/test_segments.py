@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from footage import read_video
 
-from grasta_video.writers import segments as segments_module
+from grasta_video.live.recording import segments as segments_module
+from grasta_video.live.recording.segments import Segments
 from grasta_video.writers.encoders import VideoFormat
 from grasta_video.writers.ffmpeg import find_ffmpeg
-from grasta_video.writers.segments import Segments
 
 NOON = datetime(2025, 1, 1, 12, tzinfo=UTC)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from grasta_video.live.options import LiveOptions
+from grasta_video.live.recording.segments import INDEX_FILE, Segments, later_segments
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer, writing
 from grasta_video.writers.encoders import choose_codec
@@ -14,7 +15,6 @@ from grasta_video.writers.folder import OutputFolder
 from grasta_video.writers.outputs import Outputs
 from grasta_video.writers.pictures import write_png
 from grasta_video.writers.report import Report
-from grasta_video.writers.segments import INDEX_FILE, Segments, later_segments
 
 # Frames that may wait for a writer: enough to ride out the start of a segment's encoder, and few
 # enough, by their pixels, to be written within a second of Ctrl-C.

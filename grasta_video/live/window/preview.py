@@ -6,10 +6,10 @@ import time
 import cv2
 import numpy as np
 
-from grasta_video.live import screen
 from grasta_video.live.session import Session
+from grasta_video.live.window import screen
+from grasta_video.live.window.display import Window
 from grasta_video.separation.result import Separation
-from grasta_video.writers.window import Window
 
 KEYS = "      ".join(
     [

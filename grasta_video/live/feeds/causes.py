@@ -8,7 +8,7 @@ import re
 import sys
 from pathlib import Path
 
-from grasta_video.sources.live.address import Address
+from grasta_video.live.feeds.address import Address
 
 _STREAM_CAUSES = {
     r"\b401 |\b403 ": "the camera refused the login; check the user name and password in the URL",

@@ -3,8 +3,8 @@
 import time
 from contextlib import closing
 
+from grasta_video.live.feeds.feed import Feed, LiveFrame
 from grasta_video.sources.base import Source
-from grasta_video.sources.live.feed import Feed, LiveFrame
 
 HOLD_STEP = 0.02  # seconds between two looks at whether to go on
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from grasta_video.errors import InputError
-from grasta_video.sources.live.address import Address
-from grasta_video.sources.live.connection import Connection, Disconnected
-from grasta_video.sources.live.feed import Feed, LiveFrame
-from grasta_video.sources.live.wire import MAX_FPS, Request
+from grasta_video.live.feeds.address import Address
+from grasta_video.live.feeds.connection import Connection, Disconnected
+from grasta_video.live.feeds.feed import Feed, LiveFrame
+from grasta_video.live.feeds.wire import MAX_FPS, Request
 
 # Seconds before reopening: doubled after each failure, so that a dead camera costs next to nothing.
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 10.0
