@@ -9,9 +9,10 @@ from threading import Event
 from time import sleep
 
 from grasta_video.errors import GrastaError, SettingsError
-from grasta_video.live.feeds.address import Address, redact
+from grasta_video.live.feeds.address import Address
 from grasta_video.live.feeds.camera import Camera
 from grasta_video.live.feeds.feed import Feed, LiveFrame
+from grasta_video.live.feeds.passwords import redact
 from grasta_video.live.feeds.playback import Playback
 from grasta_video.live.feeds.wire import Request
 from grasta_video.live.options import LiveOptions

@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import IO, Any
 from urllib.parse import urlsplit
 
@@ -32,6 +33,9 @@ def main() -> None:
     frames = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # OpenCV logs to standard output too
     orders = os.fdopen(os.dup(0), "rb", buffering=0)
+    # On Windows, loading a library waits for ever while a thread is reading descriptor 0.
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     order = receive(orders)
     stop = threading.Event()
     threading.Thread(target=_leave_with_parent, args=(orders, stop), daemon=True).start()
