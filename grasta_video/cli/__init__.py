@@ -15,6 +15,7 @@ import click
 
 from grasta_video import __version__
 from grasta_video._process import set_up_process
+from grasta_video.cli.config import add_config_option
 from grasta_video.errors import GrastaError, SettingsError
 
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
@@ -31,7 +32,7 @@ class Failure(click.ClickException):
     """One line on standard error, and an exit status."""
 
     def __init__(self, message: str, status: int = FAILED):
-        from grasta_video.live.feeds.address import redact
+        from grasta_video.live.feeds.passwords import redact
 
         super().__init__(redact(" ".join(message.splitlines())))
         self.exit_code = status  # type: ignore[misc]
@@ -96,7 +97,9 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        return getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name)
+        command = getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name)
+        add_config_option(command)
+        return command
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with _failures_in_one_line():

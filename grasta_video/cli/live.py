@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from grasta_video.cli import options
+from grasta_video.cli import config, options
 from grasta_video.cli.run import conclude
 from grasta_video.live.feeds.address import Address
 from grasta_video.live.options import RTSP_TRANSPORTS, LiveOptions
@@ -50,6 +50,9 @@ def live(camera: str, output: Path | None, **flags: Any) -> None:
     """
     from grasta_video.live import loop
 
+    ctx = click.get_current_context()
+    if (path := config.config_path(ctx)) is not None and not path.exists():
+        config.settings_for(ctx, path)
     if flags["train_from"] == "random":
         raise click.UsageError("live cannot look ahead, so --train-from must be first")
     address, live_options = Address.parse(camera), options.options_from(LiveOptions, flags)

@@ -1,0 +1,120 @@
+"""`--config`: a settings file as the defaults of a command's flags."""
+
+import difflib
+import logging
+from pathlib import Path
+from typing import Any
+
+import click
+
+from grasta_video.errors import SettingsError
+from grasta_video.settings_file import read_settings
+
+_PATH_KEY = "grasta_video.config"
+_NOT_KEYS = ("config", "help")
+
+
+def add_config_option(command: click.Command) -> None:
+    """Give a command `--config`, unless it has it."""
+    if all(parameter.name != "config" for parameter in command.params):
+        command.params.append(
+            click.Option(
+                ["--config"],
+                type=click.Path(path_type=Path, readable=False),
+                metavar="FILE.toml",
+                is_eager=True,
+                expose_value=False,
+                callback=_load,
+                help="Take settings from this file, whose keys are the flags' names. A flag wins.",
+            )
+        )
+
+
+def config_path(ctx: click.Context) -> Path | None:
+    """The file that `--config` named."""
+    return ctx.meta.get(_PATH_KEY)
+
+
+def settings_for(ctx: click.Context, path: Path) -> dict[str, Any]:
+    """A file's values for this command, by parameter name.
+
+    One file may serve several commands, so the keys of the others are passed over, with a word.
+    """
+    ours, values, unused = _keys(ctx.command), {}, []
+    for key, value in read_settings(path).items():
+        if key not in ours:
+            _refuse_unless_known(ctx, path, key, value)
+            unused.append(key)
+            continue
+        parameter = ours[key]
+        if parameter.name in values:
+            raise SettingsError(f"{path}: {key} is set twice, under two names")
+        try:
+            values[str(parameter.name)] = typed = _as_typed(parameter, key, value)
+            parameter.type_cast_value(ctx, typed)
+        except click.BadParameter as error:
+            raise SettingsError(f"{path}: {key}: {error.message}") from error
+    if unused:
+        logging.getLogger("grasta_video").info(
+            "%s: %s has no use for %s.", path, ctx.command.name, ", ".join(unused)
+        )
+    return values
+
+
+def _load(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
+    if path is None:
+        return
+    ctx.meta[_PATH_KEY] = path
+    # The page of `live --web` can start a file. Without --web, `live` refuses a missing one itself.
+    if "web" not in _keys(ctx.command) or path.exists():
+        ctx.default_map = settings_for(ctx, path)
+
+
+def _keys(command: click.Command) -> dict[str, click.Parameter]:
+    """The long flags without their dashes, and the arguments' names."""
+    names = (
+        (flag.removeprefix("--"), parameter)
+        for parameter in command.params
+        for flag in (*parameter.opts, *parameter.secondary_opts)
+    )
+    return {key: one for key, one in names if not key.startswith("-") and key not in _NOT_KEYS}
+
+
+def _refuse_unless_known(ctx: click.Context, path: Path, key: str, value: Any) -> None:
+    if isinstance(value, dict):
+        raise SettingsError(f"{path}: the file takes no sections; remove the line [{key}]")
+    root = ctx.find_root()
+    assert isinstance(root.command, click.Group)
+    commands = (root.command.get_command(root, name) for name in root.command.list_commands(root))
+    known = {name for command in commands if command for name in _keys(command)}
+    if key not in known:
+        nearest = difflib.get_close_matches(key.lower().lstrip("-"), sorted(known), 1, 0.5)
+        advice = f"did you mean {nearest[0]}?" if nearest else "the keys are the flags' names"
+        raise SettingsError(f"{path}: unknown key {key}; {advice}")
+
+
+def _as_typed(parameter: click.Parameter, key: str, value: Any) -> Any:
+    """The value as the command line would give it, so that it meets the same checks."""
+    if isinstance(parameter, click.Option) and parameter.is_flag:
+        if not isinstance(value, bool):
+            raise click.BadParameter("must be true or false, without quotes")
+        return value != (f"--{key}" in parameter.secondary_opts)
+    items = value if isinstance(value, list) else [value]
+    if parameter.multiple or parameter.nargs == -1:
+        one_region = items and all(
+            isinstance(item, int | float) or _is_corner(item) for item in items
+        )
+        return [_text(items)] if one_region else list(map(_text, items))
+    if isinstance(value, list) and parameter.metavar != "LIST":
+        raise click.BadParameter("takes one value, not a list")
+    return _text(value) if items else "none"
+
+
+def _is_corner(item: Any) -> bool:
+    return isinstance(item, list) and len(item) == 2
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool | dict):
+        raise click.BadParameter("must be a number, or text in quotes")
+    return ",".join(map(_text, value)) if isinstance(value, list) else str(value)
