@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,20 @@ class Frame:
     image: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class Glance:
+    """A frame whose picture is made only when asked for, which may be after later ones have come.
+
+    `plane`, where there is one, gives its 8-bit luma as stored, at no cost: upright and of the
+    picture's size, but perhaps not contiguous. One thread at a time may call either.
+    """
+
+    number: int
+    time: float
+    image: Callable[[], np.ndarray]
+    plane: Callable[[], np.ndarray] | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class SourceInfo:
     """What writers need to know of a source. The size is the one on screen, after rotation."""
@@ -35,6 +50,7 @@ class SourceInfo:
     pixel_aspect: Fraction = Fraction(1)  # a pixel's width on screen, over its height
     live: bool = False  # frames may be dropped, and `fps` is only what the camera promises
     started: datetime | None = None  # the time of day at time 0, with its zone, if the file says
+    file: Path | None = None  # the video file, if the frames are all of one, at its own times
 
 
 class Source(ABC):
@@ -54,13 +70,15 @@ class Source(ABC):
     def frames(self) -> Generator[Frame, None, None]:
         """Every readable frame, in order."""
 
-    def skim(self, wanted: Callable[[int, float], bool]) -> Generator[Frame, None, None]:
-        """As `frames`, less those for which `wanted(number, time)` is false, which cost less.
-
-        It is asked once for each frame, after the frame before has been taken.
-        """
+    def glances(self) -> Generator[Glance, None, None]:
+        """As `frames`, for a reader that wants the pictures of only a few, and pays for those."""
         with closing(self.frames()) as frames:
-            yield from (frame for frame in frames if wanted(frame.number, frame.time))
+            for frame in frames:
+                yield Glance(frame.number, frame.time, partial(np.asarray, frame.image))
+
+    def affordable(self, indices: Sequence[int]) -> Sequence[int]:
+        """As many rising places, as near to these as can be picked without reading most of it."""
+        return indices
 
     @abstractmethod
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:

@@ -1,7 +1,7 @@
 """A video file."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -51,9 +51,6 @@ class VideoSource(Source):
         )
 
     def frames(self) -> Generator[Frame, None, None]:
-        return self.skim(lambda number, time: True)
-
-    def skim(self, wanted: Callable[[int, float], bool]) -> Generator[Frame, None, None]:
         clock, decoded, unreadable = Clock(self._timeline.period), 0, 0
         with closing(self._approach(self._open(), self._indices.start)) as decoder:
             own_time = clock.time(decoder.stamp)
@@ -68,8 +65,6 @@ class VideoSource(Source):
                     break
                 if self._span.not_begun(number, time):
                     earlier_failures = decoder.failures
-                elif not wanted(number, time):
-                    decoded += 1
                 elif (image := self._image(decoder)) is None:
                     unreadable += 1
                 else:
