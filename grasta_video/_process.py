@@ -3,6 +3,8 @@
 import os
 import sys
 
+from grasta_video.separation.limits import MAX_PIXELS
+
 # Seconds for which a thread may keep the GIL. At Python's 5 ms the decoder waits longer for the
 # GIL after each frame than it took to decode it.
 _SWITCH_INTERVAL = 0.0005
@@ -13,4 +15,6 @@ def set_up_process() -> None:
     # The decoders' own messages name no file, and we report what they mean. Set these to see them.
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
+    # OpenCV then refuses a picture by its header. A small file can unpack to gigabytes.
+    os.environ.setdefault("OPENCV_IO_MAX_IMAGE_PIXELS", str(MAX_PIXELS))
     sys.setswitchinterval(_SWITCH_INTERVAL)

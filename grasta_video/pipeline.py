@@ -17,6 +17,7 @@ from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.sources.files import open_source
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.sources.span import Span
+from grasta_video.sources.stream import STANDARD_INPUT
 from grasta_video.training import new_subtractor, progress_bar, ready_subtractor
 from grasta_video.writers.base import Result, Writer
 from grasta_video.writers.encoders import choose_codec
@@ -57,6 +58,8 @@ class RunOptions(OutputOptions):
 
 def default_output(source: Path, ending: str = "_grasta") -> Path:
     """`<source name>_grasta` in the working folder. An `input` takes its folder's name."""
+    if source == STANDARD_INPUT:
+        return Path(f"stdin{ending}")
     source = Path(os.path.abspath(source))  # noqa: PTH100 (`resolve` would follow links)
     name = source.name if os.path.isdir(source) else source.stem  # noqa: PTH112 (never raises)
     return Path((source.parent.name if name.lower() == "input" else name) + ending)
@@ -85,9 +88,10 @@ def run(
         inputs=[source.path, *input_files(settings, options.model)],
         overwrite=options.overwrite,
     )
-    if options.codec == "h264":
-        choose_codec(options.codec)
+    choose_codec(options.codec)
     report = new_report(source.info, settings, options)
+    for warning in source.warnings:  # those known by now, before the wait
+        report.warn(warning)
     subtractor, report.training_seconds = ready_subtractor(
         source, settings, options.model, quiet=options.quiet
     )

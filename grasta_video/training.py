@@ -64,7 +64,8 @@ def ready_subtractor(
     if model is not None:
         check_model(model, settings, info.width, info.height)
         return new_subtractor(settings, info.fps, model), 0.0
-    indices = training_indices(source.count, settings)
+    # A pipe has no count, and gives its first frames.
+    indices = source.affordable(training_indices(source.count or settings.train_frames, settings))
     with Prefetch(source.pick(indices), _AHEAD_BYTES // (3 * info.width * info.height)) as images:
         subtractor = new_subtractor(settings, info.fps)
         started = time.perf_counter()

@@ -11,7 +11,6 @@ from hypothesis import settings
 from grasta_video import Settings
 from grasta_video.cli import cli
 from grasta_video.separation.subtractor import compile_kernels
-from grasta_video.writers.ffmpeg import find_ffmpeg
 
 # Property tests are seeded, keep no files, and are not timed.
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
@@ -55,6 +54,4 @@ def clip(tmp_path_factory):
 @pytest.fixture(params=["h264", "mp4v"])
 def codec(request):
     """Each way of writing a video."""
-    if request.param == "h264" and find_ffmpeg() is None:
-        pytest.skip("no ffmpeg")
     return request.param

@@ -1,6 +1,7 @@
 """Small footage whose answer is known, and ways to write it and read results back."""
 
 import json
+import struct
 import subprocess
 
 import cv2
@@ -49,6 +50,18 @@ def write_images(folder, frames, name="in{:06d}.png", first=1):
         path = folder / name.format(number)
         path.write_bytes(cv2.imencode(path.suffix.lower(), frame)[1].tobytes())
     return folder
+
+
+def with_exif(path, image, *, orientation=1, taken=None):
+    """Write a picture whose EXIF has an orientation, and perhaps the time at which it was taken."""
+    exif = b"II*\0" + struct.pack("<IHHHII", 8, 2, 0x0112, 3, 1, orientation)
+    exif += struct.pack("<HHIII", 0x8769, 4, 1, 38, 0)
+    exif += struct.pack("<HHHIII", 1, 0x9003, 2, 20, 56, 0)
+    exif += f"{taken:%Y:%m:%d %H:%M:%S}\0".encode() if taken else bytes(20)
+    blocks = [np.frombuffer(exif, np.uint8)]
+    stored = cv2.imencodeWithMetadata(path.suffix.lower(), image, [cv2.IMAGE_METADATA_EXIF], blocks)
+    path.write_bytes(stored[1].tobytes())
+    return path
 
 
 def read_video(path):

@@ -19,8 +19,8 @@ from grasta_video.writers.report import Report
 def run(source: Path, output: Path | None, **flags: Any) -> None:
     """Separate a video into background and moving objects.
 
-    SOURCE is a video file, a folder of numbered images, or a dataset folder that holds input/ or
-    input.mp4. Write a name that starts with a dash as ./-name.mp4.
+    SOURCE is a video file, a folder of images, a TIFF stack, a dataset folder that holds input/ or
+    input.mp4, or - for standard input. Write a name that starts with a dash as ./-name.mp4.
     """
     from grasta_video import pipeline
 

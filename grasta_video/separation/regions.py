@@ -92,17 +92,16 @@ def _covered(region: str, size: tuple[int, int]) -> np.ndarray:
 
 def _picture(path: Path, size: tuple[int, int]) -> np.ndarray:
     """True where the picture is at least half as bright as its brightest, and not transparent."""
-    import cv2
     import numpy as np
 
+    from grasta_video._pictures import decode
+
     try:
-        image = cv2.imdecode(np.frombuffer(path.read_bytes(), np.uint8), cv2.IMREAD_UNCHANGED)
+        image = decode(path, alpha=True)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; a region is {_FORMS}") from error
-    except cv2.error:
-        image = None
-    if image is None:
-        raise InputError(f"{path}: is not a picture that can be read; a region is {_FORMS}")
+    except InputError as error:
+        raise InputError(f"{error}; a region is {_FORMS}") from error
     if image.shape[1::-1] != size:
         raise InputError(
             f"{path}: the picture is {image.shape[1]}×{image.shape[0]},"

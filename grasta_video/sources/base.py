@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from grasta_video._pictures import check_limit as check_limit
 from grasta_video.errors import InputError
-from grasta_video.separation.limits import MAX_PIXELS
 from grasta_video.sources.span import clock_time
 
 
@@ -54,11 +54,12 @@ class SourceInfo:
 
 
 class Source(ABC):
-    """A stretch of recorded frames, which can be read more than once."""
+    """A stretch of recorded frames. Unless they come down a pipe, they can be read again."""
 
     info: SourceInfo
     path: Path  # the video file, or the folder that holds the images
-    count: int  # frames in the stretch; decoding may find fewer
+    _name: str  # as in `info`, but known while that is being found
+    count: int  # frames in the stretch; decoding may find fewer; 0 on a pipe
 
     def __init__(self) -> None:
         # These three are final once `frames` has been read to its end.
@@ -84,16 +85,15 @@ class Source(ABC):
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
         """The images at these rising places in `range(count)`, as cheaply as they can be had."""
 
+    def _warn(self, cause: str) -> None:
+        """Keep a warning, once, behind the source's name."""
+        if (message := f"{self._name}: {cause}") not in self.warnings:
+            self.warnings.append(message)
 
-def check_limit(path: Path, width: int, height: int) -> None:
-    """Refuse frames that are too large, before more of them are decoded."""
-    if width * height > MAX_PIXELS:
-        raise InputError(f"{path}: {width}×{height} is above the limit of 8K (8192×4320)")
 
-
-def nothing_in_span(path: Path, first: int, last: int, duration: float) -> InputError:
+def nothing_in_span(name: object, first: int, last: int, duration: float) -> InputError:
     """The refusal of a --start and an --end that miss the source."""
     return InputError(
-        f"{path}: no frame lies between --start and --end;"
+        f"{name}: no frame lies between --start and --end;"
         f" it has frames {first} to {last}, and lasts {clock_time(duration)}"
     )

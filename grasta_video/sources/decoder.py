@@ -1,107 +1,154 @@
-"""OpenCV's FFmpeg reader, made safe to step through a file with."""
+"""Decoding through PyAV: from any key frame of any container, and whatever OpenCV gets wrong."""
 
-import os
-from contextlib import closing
-from fractions import Fraction
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 import cv2
 import numpy as np
 
+from grasta_video._av import av
 from grasta_video.errors import InputError
-from grasta_video.separation.settings import DEFAULT_FPS
-from grasta_video.sources.base import check_limit
-from grasta_video.sources.headers import Bitmap
+from grasta_video.sources.container import Container
+from grasta_video.sources.timeline import Timeline
 
-# A failed read is not the end: each damaged packet fails once. We try as often as the header has
-# frames left, within these bounds. A read at the true end fails in microseconds.
-_FEWEST_RETRIES, _MOST_RETRIES = 250, 20_000
-# Frames a second. Above this, the header's rate is the tick of the container's clock.
-_HIGHEST_RATE = 10_000
 _MOST_THREADS = 8  # each holds frames of its own, and more would outrun the separator
-_TEXT_CODECS = (b"ansi", b"bint", b"xbin")  # FFmpeg plays a text file as a scrolling terminal
+# Packets of known position. A seek by bytes aims this far early, as it may find parts at first.
+_RUN_UP = 4
+_LANDING_TRIES = 64  # packets after a seek among which one must be recognised
+
+Numbered = tuple[int, av.Packet]  # with its ordinal, as `timeline` has it
+
+
+def decoding_threads() -> int:
+    """How many threads a decoder may use. `batch` sets OpenCV's to a job's share of the cores."""
+    return min(max(cv2.getNumThreads(), 1), _MOST_THREADS)
 
 
 class Decoder:
-    """A place in a video file. `advance` moves it to the next frame, at first to frame 0.
+    """Turns the packets of a container's video into frames. `failures` counts the damaged ones."""
 
-    With `packets`, it steps through the stored packets without decoding, some 100 times faster.
-    """
+    def __init__(self, container: Container, threads: int | None = None):
+        self.container, self.failures = container, 0
+        self._context = container.stream.codec_context
+        self._context.thread_type = av.codec.context.ThreadType.AUTO
+        self._context.thread_count = threads or decoding_threads()
 
-    def __init__(self, path: Path, *, packets: bool = False):
-        self._bitmap = Bitmap.of(path)
-        threads = min(max(cv2.getNumThreads(), 1), _MOST_THREADS)
-        raw = [cv2.CAP_PROP_FORMAT, -1] if packets or self._bitmap else []
-        # Absolute, or FFmpeg reads `a:b.mp4` as a protocol. Bytes, as a name need not be UTF-8.
-        self._capture = cv2.VideoCapture(
-            os.fsencode(path.absolute()),  # type: ignore[call-overload]
-            cv2.CAP_FFMPEG,
-            [cv2.CAP_PROP_N_THREADS, threads, *raw],
-        )
-        get = self._capture.get
-        codec = (int(get(cv2.CAP_PROP_FOURCC)) % 2**32).to_bytes(4, "little")
-        if not self._capture.isOpened() or codec in _TEXT_CODECS:
-            raise InputError(f"{path}: is not a video, or is too damaged to open")
-        if not raw and codec == bytes(4) and _stored_bottom_up(path):
-            raise InputError(f"{path}: holds AVI bitmaps outside an AVI file; use the original AVI")
-        check_limit(path, int(get(cv2.CAP_PROP_FRAME_WIDTH)), int(get(cv2.CAP_PROP_FRAME_HEIGHT)))
-        self._capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)  # off by default in some releases
-        rate = get(cv2.CAP_PROP_FPS)
-        self.stated_fps = rate if 0 < rate <= _HIGHEST_RATE else DEFAULT_FPS
-        self.stated_count = max(int(get(cv2.CAP_PROP_FRAME_COUNT)), 0)  # 0 where unknown
-        self.stated_duration = self.stated_count / rate if rate > 0 else 0.0
-        self.index = -1
-        self.failures = 0  # reads that failed before one that did not
+    def decode(self, packets: Iterable[av.Packet | None]) -> Iterator[av.VideoFrame]:
+        """The frames in the order of display, past any damage. A None drains the decoder."""
+        for packet in packets:
+            try:
+                yield from self._context.decode(packet)
+            except av.error.BlockingIOError:  # it failed with a packet half used, and takes no more
+                self._context.flush_buffers()
+            except av.FFmpegError:
+                self.failures += 1
 
-    @property
-    def pixel_aspect(self) -> Fraction:
-        """Of the picture as it is shown, so turned with it."""
-        across, down = (
-            int(self._capture.get(name)) for name in (cv2.CAP_PROP_SAR_NUM, cv2.CAP_PROP_SAR_DEN)
-        )
-        if min(across, down) <= 0:
-            return Fraction(1)
-        turned = round(self._capture.get(cv2.CAP_PROP_ORIENTATION_META)) % 180 == 90
-        return Fraction(down, across) if turned else Fraction(across, down)
+    def tagged(
+        self, packets: Iterable[Numbered], needed: Callable[[int], bool] | None = None
+    ) -> Iterator[av.VideoFrame]:
+        """The frames of a run of packets, each with its packet's ordinal as `pts`.
 
-    @property
-    def stamp(self) -> float:
-        """The frame's timestamp in seconds, which is 0 where the file has none."""
-        return self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
+        A frame that is not `needed`, by that ordinal, is left out unless others depend on it.
+        """
 
-    @property
-    def at_key_frame(self) -> bool:
-        """Known only when stepping through packets."""
-        return bool(self._capture.get(cv2.CAP_PROP_LRF_HAS_KEY_FRAME))
+        def tag() -> Iterator[av.Packet | None]:
+            for ordinal, packet in packets:
+                packet.pts, packet.dts = ordinal, None
+                if needed is not None:
+                    self._context.skip_frame = "DEFAULT" if needed(ordinal) else "NONREF"
+                yield packet
+            yield None
 
-    def advance(self) -> bool:
-        """Move to the next frame that can be read. False at the end."""
-        left = self.stated_count - self.index - self.failures
-        for failures in range(min(max(left, _FEWEST_RETRIES), _MOST_RETRIES)):
-            if self._capture.grab():
-                self.index += 1
-                self.failures += failures
-                return True
-        return False
+        self._context.flush_buffers()
+        return (frame for frame in self.decode(tag()) if frame.pts is not None)
 
-    def jump(self, stamp: float) -> bool:
-        """Move to a frame near a timestamp, and leave it to the caller to find which it is."""
-        return self._capture.set(cv2.CAP_PROP_POS_MSEC, stamp * 1000) and self._capture.grab()
 
-    def image(self) -> np.ndarray | None:
-        """The frame as BGR, or None if it cannot be had."""
-        image = self._capture.retrieve()[1]
-        return self._bitmap.unpack(image) if self._bitmap and image is not None else image
+class Seeker:
+    """A surveyed file, which can be read from any of its packets."""
+
+    def __init__(self, path: Path, timeline: Timeline, threads: int | None = None):
+        self._path, self._timeline, self._threads = path, timeline, threads
+        self.decoder, self._at_start = Decoder(Container.of(path), threads), True
+
+    def frames(
+        self, key: int, last: int | None = None, needed: Callable[[int], bool] | None = None
+    ) -> Generator[tuple[int, av.VideoFrame], None, None]:
+        """Each frame with its place, from the packet `key` to the end, or to the packet `last`."""
+        timeline = self._timeline
+        packets = self.packets(key)
+        packets = islice(packets, (len(timeline.places) if last is None else last + 1) - key)
+        upcoming = iter(timeline.keys[np.searchsorted(timeline.keys, key) :].tolist())
+        place, next_key = int(timeline.places[key]) - 1, next(upcoming, None)
+        for frame in self.decoder.tagged(packets, needed if timeline.exact else None):
+            assert frame.pts is not None
+            if timeline.exact:
+                place = int(timeline.places[frame.pts])
+            else:
+                place += 1
+                # All that is stored before a key frame is shown before all that is stored after.
+                while next_key is not None and frame.pts >= next_key:
+                    place, next_key = int(timeline.places[next_key]), next(upcoming, None)
+            yield min(place, len(timeline.times) - 1), frame
+
+    def packets(self, first: int, *, sound: bool = False) -> Iterator[Numbered]:
+        """The video's packets from this ordinal on. Those of `sound` have the last one's."""
+        if not (first == 0 and self._at_start):
+            found = self._landed(first, sound) if first else None
+            if found is not None:
+                return found
+            self.close()  # the start is the one place that every container can find
+            self.decoder = Decoder(Container.of(self._path), self._threads)
+        self._at_start = False
+        return self._counted(self._demux(sound), 0, first)
 
     def close(self) -> None:
-        """Free the decoder's threads and memory."""
-        self._capture.release()
+        """Free the file and the decoder."""
+        self.decoder.container.close()
+
+    def _demux(self, sound: bool) -> Iterator[av.Packet]:
+        container = self.decoder.container
+        return container.packets(container.stream, *(container.input.streams.audio * sound))
+
+    def _landed(self, first: int, sound: bool) -> Iterator[Numbered] | None:
+        """Seek, and find out where that led by a packet's position and size. None if too far."""
+        container, known = self.decoder.container, self._timeline.packets
+        self._at_start = False
+        stream, packets = container.stream, self._demux(sound)
+        with suppress(av.FFmpegError, ValueError):  # it cannot seek, or the packet has no stamp
+            if container.endless:
+                earlier = known.position[:first]
+                position = int(earlier[earlier >= 0][-_RUN_UP:].min())
+                container.input.seek(position, unsupported_byte_offset=True)
+            else:
+                stamp = known.pts[first] if self._timeline.exact else known.dts[first]
+                container.input.seek(round(stamp / float(stream.time_base or 1)), stream=stream)
+            for packet in islice((p for p in packets if p.stream is stream), _LANDING_TRIES):
+                same = np.flatnonzero(known.position == packet.pos)
+                same = same[known.size[same] == packet.size]
+                if len(same) == 1:
+                    if same[0] > first:
+                        break
+                    return self._counted(_after(packet, packets), int(same[0]), first)
+        return None
+
+    def _counted(
+        self, packets: Iterator[av.Packet], ordinal: int, first: int
+    ) -> Iterator[Numbered]:
+        stream, sizes = self.decoder.container.stream, self._timeline.packets.size
+        ordinal -= 1
+        for packet in packets:
+            if packet.stream is stream:
+                ordinal += 1
+                if ordinal >= len(sizes):
+                    return
+                if ordinal == first and packet.size != sizes[first]:
+                    raise InputError(f"{self._path}: the file changed while it was being read")
+            if ordinal >= first:
+                yield ordinal, packet
 
 
-def _stored_bottom_up(path: Path) -> bool:
-    """Whether frames that would crash OpenCV (see `Bitmap`) were copied to another container."""
-    with closing(Decoder(path, packets=True)) as packets:
-        capture = packets._capture
-        capture.grab()
-        extra = capture.retrieve(flag=int(capture.get(cv2.CAP_PROP_CODEC_EXTRADATA_INDEX)))[1]
-    return extra is not None and extra.tobytes().endswith(b"BottomUp\0")
+def _after(packet: av.Packet, rest: Iterator[av.Packet]) -> Iterator[av.Packet]:
+    yield packet
+    yield from rest

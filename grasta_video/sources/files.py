@@ -7,13 +7,15 @@ from pathlib import Path
 from grasta_video.errors import InputError
 from grasta_video.sources.base import Source
 from grasta_video.sources.images import IMAGE_SUFFIXES, ImageSource
+from grasta_video.sources.pages import is_animated_png
 from grasta_video.sources.span import Span
+from grasta_video.sources.stream import STANDARD_INPUT, StreamSource
 from grasta_video.sources.video import VideoSource
 
 # For finding videos in a folder. A file that is named outright is tried whatever its ending.
 _SUFFIXES = (
-    ".264 .265 .3g2 .3gp .asf .avi .dav .divx .dv .flv .gif .h264 .h265 .hevc .ivf .m2ts .m2v"
-    " .m4v .mjpeg .mjpg .mkv .mod .mov .mp4 .mpeg .mpg .mts .mxf .ogv .ts .vob .webm .wmv .y4m"
+    ".264 .265 .3g2 .3gp .asf .avi .cine .dav .divx .dv .flv .gif .h264 .h265 .hevc .ivf .m2ts .m2v"
+    " .m4v .mjpeg .mjpg .mkv .mod .mov .mp4 .mpeg .mpg .mts .mxf .nut .ogv .ts .vob .webm .wmv .y4m"
 )
 VIDEO_SUFFIXES = frozenset(_SUFFIXES.split())
 
@@ -24,22 +26,28 @@ def open_source(
     end: str | int | None = None,
     fps: float | None = None,
 ) -> Source:
-    """Open a video, a folder of numbered images, or a dataset folder that holds either as `input`.
+    """Open a video, a folder of images, a dataset folder that holds either as `input`, or a pipe.
 
-    `start`, `end` and `fps` are the values of the flags of those names.
+    `start`, `end` and `fps` are the values of the flags of those names. `-` is standard input.
     """
     span, path = Span.parse(start, end), Path(path)
+    if path == STANDARD_INPUT:
+        return StreamSource(path, span, fps)
     try:
         path = locate(path)
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
             return ImageSource(path, span, fps)
+        if stat.S_ISFIFO(status.st_mode):
+            return StreamSource(path, span, fps)
         if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{path}: is a device or a pipe; for a camera, use grasta-video live")
+            raise InputError(f"{path}: is a device; for a camera, use grasta-video live")
         if status.st_size == 0:
             raise InputError(f"{path}: the file is empty")
-        kind = ImageSource if path.suffix.lower() in IMAGE_SUFFIXES else VideoSource
-        return kind(path, span, fps)
+        if path.suffix.lower() in IMAGE_SUFFIXES and not is_animated_png(path):
+            return ImageSource(path, span, fps)
+        with path.open("rb"):  # the system names the cause of a refusal
+            return VideoSource(path, span, fps)
     except OSError as error:
         scheme = path.parts[0] if path.parts else ""
         if scheme.endswith(":") and scheme[:-1].isalpha():  # the rest may hold a password

@@ -1,113 +1,168 @@
-"""When a video's frames are shown, found without decoding them: headers cannot be trusted."""
+"""When a video's frames are shown, worked out from its packets.
 
-from array import array
-from contextlib import closing
-from pathlib import Path
+A packet's *ordinal* counts packets as they are stored, and a frame's *place* counts frames as they
+are shown. Both start at 0.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from grasta_video.sources.decoder import Decoder
-from grasta_video.sources.headers import movie_duration
-from grasta_video.sources.span import Span
+from grasta_video.sources.survey import REORDERING, Packets
+from grasta_video.sources.timing import PAUSE, usual_step
 
-# Packets are stored out of order by at most this many places, in H.264 and HEVC.
-_REORDERING = 16
 # The rate is steady if this share of the steps between frames is within a quarter of the usual one.
 _STEADY_SHARE = 0.9
-# Seconds. A longer step in a steady video is a pause in recording, not a run of lost frames.
-_LONGEST_LOSS = 60.0
-
-
-class Clock:
-    """Turns timestamps into times that start at 0 and always increase.
-
-    Where a stamp is missing or runs backwards, as in raw H.264 and in joined recordings, the frame
-    follows the last by one period, and later stamps count from there. A lone frame out of order,
-    as after damage, moves none of the others.
-    """
-
-    def __init__(self, period: float):
-        self._period = period
-        self._stamp: float | None = None
-        self._time = 0.0
-        self._before: tuple[float, float] | None = None  # stamp and time before a step back
-
-    def time(self, stamp: float) -> float:
-        """The time of the next frame."""
-        before, self._before = self._before, None
-        if before is not None and before[1] + stamp - before[0] > self._time:
-            self._stamp, self._time = before
-        if self._stamp is None:
-            self._stamp = stamp
-        elif stamp > self._stamp:
-            self._time += stamp - self._stamp
-            self._stamp = stamp
-        else:
-            self._before = self._stamp, self._time
-            self._time += self._period
-            self._stamp = stamp or self._stamp + self._period
-        return round(self._time, 6)
-
-    def set(self, stamp: float, time: float) -> None:
-        """Go on from a frame that was jumped to."""
-        self._stamp, self._time = stamp, time
+# Periods. Where frames share a stamp, as in a program stream, FFmpeg may give it to a neighbour. So
+# stamps that stay this near the stated rate are taken to agree with it.
+_MISPLACED = 2.5
+_GAP = 1.75  # usual steps; a longer one lacks a frame
+# Bytes between two packets, beyond the container's own, that show that something was passed over:
+# a multiple of what is usual, a share of the packet, and a few for headers.
+_HOLE_FACTOR, _HOLE_SHARE, _HOLE_BYTES = 3, 0.1, 512
 
 
 class Timeline:
-    """The `times` of a file's frames, at least as far as the end of a span.
+    """The `times` of the frames by place, from 0 and rising. Where stamps restart, time goes on.
 
-    If `exact`, they are the frames' own timestamps, so a frame can be recognised by its stamp.
-    If not, they are spaced at the stated rate.
+    If `exact`, each packet says when it is shown, and `places` has its frame's place. If not,
+    `places` holds only at key frames, from which frames are counted.
+
+    `opening` has the ordinals of the first few frames that decode. `period` is the stated one.
+    Without `stamped`, packets' `pts` are not their own; without `timed`, nor is anything else.
     """
 
-    def __init__(self, path: Path, span: Span):
-        stamps, key_frames = array("d"), 0
-        with closing(Decoder(path, packets=True)) as packets:
-            beyond = 0
-            while beyond <= _REORDERING and packets.advance():
-                stamps.append(packets.stamp)
-                key_frames += packets.at_key_frame
-                beyond += span.over(len(stamps), stamps[-1] - stamps[0])
-        self.period = 1 / packets.stated_fps
-        self.key_interval = len(stamps) / max(key_frames, 1)
-        self.stated_duration = packets.stated_duration
-        self.stated_count = packets.stated_count
-
-        # Some containers repeat a stamp where a packet has none of its own.
-        times = np.unique(stamps)
-        ordered = bool(np.all(np.diff(stamps) > -2 * _REORDERING * self.period))
-        self.exact = ordered and len(times) == len(stamps) > 1
-        if self.exact:
-            self.period = float(np.median(np.diff(times)))
-            self.times = times - times[0]
+    def __init__(
+        self,
+        packets: Packets,
+        opening: Sequence[int],
+        period: float,
+        *,
+        stamped: bool = True,
+        timed: bool = True,
+    ):
+        self.packets = packets
+        ordinals = np.arange(len(packets.key))
+        self.keys = np.union1d(np.flatnonzero(packets.key), [0])
+        # A recording that was cut out of a longer one starts with frames that lack their past.
+        first_key = self.keys[self.keys <= opening[0]][-1]
+        lost = (ordinals < min(opening[1:], default=first_key)) & (ordinals != opening[0])
+        self.shown = ~packets.hidden & ~lost
+        self.shown[opening[0]] = True
+        self.lost_at_start = int(np.sum(~packets.hidden[: opening[0]] & lost[: opening[0]]))
+        own = _own_times(packets, self.shown, period) if stamped and timed else None
+        self.exact = own is not None
+        if own is not None:
+            self.shown &= own >= own[opening[0]]
+            times = np.sort(own[self.shown])
+            self.places = np.searchsorted(times, own)
         else:
-            self.times = np.arange(max(len(stamps), 1)) * self.period
+            count = np.count_nonzero(self.shown)
+            times = _filled(packets, self.shown, period) if timed else np.arange(count) * period
+            self.places = np.cumsum(self.shown) - self.shown
+        self.times = np.round(times - times[0], 6)
+        self.period = usual_step(times) if len(times) > 1 else period
+        self._key_places = np.maximum.accumulate(self.places[self.keys])
 
-        shown = movie_duration(path)
-        self.trimmed = shown is not None and shown < self.stated_duration - 2 * self.period
-        if shown is not None and self.trimmed:
-            self.stated_duration, self.exact = shown, False
-            self.times = self.times[self.times < max(shown - self.period / 2, self.period / 2)]
+    def key_before(self, place: int, earlier: int = 0) -> int:
+        """The ordinal of the last key frame at or before a place, or of one `earlier` than that."""
+        index = int(np.searchsorted(self._key_places, place, "right")) - 1 - earlier
+        return int(self.keys[index]) if index > 0 and self._key_places[index] else 0
 
-    def place(self, stamp: float) -> int | None:
-        """The index of the frame that has this timestamp."""
-        index = int(np.searchsorted(self.times, stamp - self.period / 4))
-        found = index < len(self.times) and self.times[index] <= stamp + self.period / 4
-        return index if found else None
+    def place_at(self, time: float) -> int | None:
+        """The place of the frame that has this time."""
+        place = int(np.searchsorted(self.times, time - self.period / 4))
+        found = place < len(self.times) and self.times[place] <= time + self.period / 4
+        return place if found else None
 
-    def mean_fps(self, indices: range, stated: float) -> float:
-        """The rate at which these frames last as long as they do; the stated one if that is it."""
-        times = self.times[indices.start : indices.stop + 1]
-        end = times[-1] + (self.period if len(times) == len(indices) else 0)
-        duration = float(end - times[0])
-        return stated if abs(duration * stated - len(indices)) < 0.5 else len(indices) / duration
+    def gaps(self, places: range) -> tuple[int, list[tuple[float, float]]]:
+        """What a steady video lacks here: the frames lost to damage, and the other gaps' times.
 
-    def missing(self, indices: range) -> int:
-        """How many frames a steady video lacks here. Many containers pass over damage silently."""
+        Many containers pass over damage silently. It is told from a pause by its traces: bytes
+        that belong to no packet, or a broken packet with no fresh start after it.
+        """
         steps = np.diff(self.times) / self.period
-        if not self.exact or np.mean(abs(steps - 1) < 0.25) < _STEADY_SHARE:
-            return 0
+        if not len(steps) or np.mean(abs(steps - 1) < 0.25) < _STEADY_SHARE:
+            return 0, []
+        packets = self.packets
+        placed = np.flatnonzero(np.isfinite(packets.slack))
+        holes = np.zeros(len(packets.slack), bool)
+        if len(placed) > 1:
+            skipped = np.diff(packets.slack[placed])
+            own = _HOLE_FACTOR * np.quantile(abs(skipped), 0.9) + _HOLE_BYTES
+            sizes = np.maximum(packets.size[placed[1:]], packets.size[placed[:-1]])
+            holes[placed[1:]] = skipped > own + _HOLE_SHARE * sizes
         # A gap after the first frame is how AVI lets the sound start first.
-        steps = steps[max(indices.start, 1) : indices.stop - 1]
-        gaps = steps[(steps > 1.75) & (steps * self.period < _LONGEST_LOSS)]
-        return int(np.rint(gaps - 1).sum())
+        after = np.flatnonzero(steps > _GAP) + 1
+        after = after[(after > max(places.start, 1)) & (after < places.stop)]
+        fresh = np.isin(after, self._key_places)
+        damaged = self._near(after, holes) | (self._near(after, packets.corrupt) & ~fresh)
+        pauses = [(self.times[p - 1] + self.period, self.times[p]) for p in after[~damaged]]
+        return int(np.rint(steps[after[damaged] - 1] - 1).sum()), pauses
+
+    def _near(self, places: np.ndarray, marked: np.ndarray) -> np.ndarray:
+        """For each place, whether a marked packet is stored within reach of it."""
+        marks = np.sort(self.places[marked])
+        below = np.searchsorted(marks, places - REORDERING)
+        return np.searchsorted(marks, places + REORDERING) > below
+
+
+def _own_times(packets: Packets, shown: np.ndarray, period: float) -> np.ndarray | None:
+    """Each packet's stamp, with runs that restart laid end to end. None if they make no sense."""
+    pts, dts = packets.pts[shown], packets.dts[shown]
+    if np.isnan(pts).any() or _strays(dts[np.isfinite(dts)]).any():
+        return None
+    restarts = np.diff(dts, prepend=np.inf) < 0
+    restarts[0] = True
+    starts = np.flatnonzero(restarts)
+    first, last = np.minimum.reduceat(pts, starts), np.maximum.reduceat(pts, starts)
+    shifts = np.cumsum([0, *(last[:-1] + period - first[1:])])
+    pts = pts + shifts[np.cumsum(restarts) - 1]
+    order = np.argsort(pts)
+    if (np.diff(pts[order]) < 1e-6).any() or (abs(order - np.arange(len(pts))) > REORDERING).any():
+        return None
+    times = np.full(len(shown), -np.inf)
+    times[shown] = pts
+    return times
+
+
+def _filled(packets: Packets, shown: np.ndarray, period: float) -> np.ndarray:
+    """Rising times from whichever stamps of decoding there are. Frames between share the step."""
+    stamps = (packets.dts if np.isfinite(packets.dts).any() else packets.pts)[shown]
+    known = np.flatnonzero(np.isfinite(stamps))
+    known = known[np.diff(stamps[known], prepend=-np.inf) != 0]
+    known = known[~_strays(stamps[known])]
+    steps = np.full(len(stamps), period)  # each leads up to its frame
+    if len(known) < 2:
+        durations = packets.duration[shown][:-1]
+        steps[1:] = np.where(durations > 0, durations, period)
+        return np.cumsum(steps)
+    counts, lengths = np.diff(known), np.diff(stamps[known])
+    usual = np.median((lengths / counts)[lengths > 0]) if (lengths > 0).any() else period
+    pauses = lengths > (counts + PAUSE) * usual
+    steps[:] = usual
+    breaks = pauses | (lengths <= 0)
+    even = np.where(breaks, usual, lengths / counts)
+    for run in np.split(np.arange(len(even)), np.flatnonzero(breaks)):
+        run = run[~breaks[run]]
+        astray = np.cumsum(lengths[run] - counts[run] * period)
+        if counts.max() > 1 and (abs(astray) < _MISPLACED * period).all():
+            even[run] = period
+    steps[known[0] + 1 : known[-1] + 1] = np.repeat(even, counts)
+    key = packets.key[shown]
+    for before, after, length in zip(
+        known[:-1][pauses], known[1:][pauses], lengths[pauses], strict=True
+    ):  # recording goes on with a key frame, which may lack a stamp
+        resumed = after - int(np.argmax(key[after:before:-1]))
+        steps[resumed] += length - (after - before) * usual
+    return np.cumsum(steps)
+
+
+def _strays(stamps: np.ndarray) -> np.ndarray:
+    """True for each stamp that is far out of line with neighbours that follow on each other."""
+    strays = np.zeros(len(stamps), bool)
+    if len(stamps) > 2:
+        before, own, after = stamps[:-2], stamps[1:-1], stamps[2:]
+        follow = (before < after) & (after - before < PAUSE * abs(np.median(np.diff(stamps))))
+        strays[1:-1] = follow & ((own < before) | (own > after))
+    return strays

@@ -1,166 +1,235 @@
 """A video file."""
 
+import math
 from bisect import bisect_left
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
+from itertools import islice, starmap
 from pathlib import Path
+from typing import TypeVar
 
-import cv2
 import numpy as np
 
+from grasta_video._av import av
 from grasta_video.errors import InputError
-from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
-from grasta_video.sources.decoder import Decoder
-from grasta_video.sources.headers import is_cut_asf, looks_whole
-from grasta_video.sources.span import Span, clock_time
-from grasta_video.sources.timeline import Clock, Timeline
+from grasta_video.separation.settings import DEFAULT_FPS
+from grasta_video.sources import depth
+from grasta_video.sources.base import Frame, Glance, Source, SourceInfo, nothing_in_span
+from grasta_video.sources.capture import Capture
+from grasta_video.sources.clocks import clock_in_name
+from grasta_video.sources.container import Container
+from grasta_video.sources.decoder import Decoder, Seeker
+from grasta_video.sources.ending import lacking_seconds
+from grasta_video.sources.losses import Reading
+from grasta_video.sources.picking import nearer_key_frames, picked
+from grasta_video.sources.span import Span
+from grasta_video.sources.survey import survey
+from grasta_video.sources.timeline import Timeline
+from grasta_video.sources.timing import assumed_rate, recording_rate
+from grasta_video.sources.view import View
 
-# Frames. We aim a jump this far early, and OpenCV decodes from a key frame 16 before that.
-_JUMP_MARGIN, _JUMP_OVERHEAD = 2, 24
-# A file ends well short if it lacks this share of its duration, within these bounds in seconds.
-_SHORT_SHARE, _SHORT_BOUNDS = 0.05, (0.25, 2.0)
-# Packets that may give no frame in a sound file: MPEG-4 in AVI has such fillers at its start.
-_FILLERS = 2
-# With fewer frames than this for each packet, the packets are the fields of interlaced frames.
-_FIELD_SHARE = 0.55
+_Picture = TypeVar("_Picture")
+
+_OPENING = 17  # frames among which is the one that is stored second, however they are reordered
+# Key frames at which the size is checked before OpenCV, which hides a change, reads a file.
+_SIZE_CHECKS = 8
 
 
 class VideoSource(Source):
-    """Frames count from 1, as they are decoded. Times come from the timestamps, or from `fps`."""
+    """Frames count from 1, as they are decoded. Times come from the timestamps, or from `fps`.
+
+    `exact` says whether every packet has the true time at which it is shown.
+    """
 
     def __init__(self, path: Path, span: Span, fps: float | None):
         super().__init__()
-        self.path, self._span, self._fps = path, span, fps
-        decoder = Decoder(path)
-        first = decoder.image() if decoder.advance() else None
-        if first is None:
-            raise InputError(f"{path}: no frame of it can be decoded")
-        self._unused: Decoder | None = decoder
-        self._origin = decoder.stamp
-        # With `fps` the span's times are not those of the stamps, so they cannot end the survey.
-        self._timeline = Timeline(path, Span(last=span.last) if fps else span)
-        self._may_jump = self._timeline.exact
-        self._indices = self._locate()
-        self.count = len(self._indices)
-        self.info = SourceInfo(
-            name=str(path),
-            width=first.shape[1],
-            height=first.shape[0],
-            fps=fps or self._timeline.mean_fps(self._indices, decoder.stated_fps),
-            pixel_aspect=decoder.pixel_aspect,
-        )
+        self.path, self._name = path, str(path)
+        with closing(Container.of(path)) as container:
+            opening = self._look(container)
+        with closing(Container.of(path)) as container:
+            stated = container.stated_fps
+            self._survey(container, opening, span, fps)
+            self._times = self._timeline.times
+            if fps:
+                self._times = np.arange(len(self._times)) / fps
+            elif container.raw and not stated:
+                self.warnings.append(assumed_rate(path, DEFAULT_FPS))
+            self._places = self._locate(span, fps)
+            self.count, self.exact = len(self._places), self._timeline.exact
+            self.warnings += container.other_tracks()
+            times = self._times[self._places.start : self._places.stop + 1]
+            self.info = SourceInfo(
+                name=str(path),
+                width=self._view.size[0],
+                height=self._view.size[1],
+                fps=fps or recording_rate(times, stated or 1 / self._timeline.period),
+                pixel_aspect=self._view.pixel_aspect(container.pixel_aspect),
+                started=clock_in_name(path) or container.created,
+                file=None if fps else path,
+            )
+        if self._view.deep:
+            spread = np.unique(np.linspace(0, self.count - 1, depth.SAMPLES).astype(int)).tolist()
+            samples = map(self._view.stored, self._picked(self.affordable(spread)))
+            self._view.levels = depth.Levels.of([*samples] or [self._first])
 
     def frames(self) -> Generator[Frame, None, None]:
-        clock, decoded, unreadable = Clock(self._timeline.period), 0, 0
-        with closing(self._approach(self._open(), self._indices.start)) as decoder:
-            own_time = clock.time(decoder.stamp)
-            if decoder.index:
-                own_time = float(self._timeline.times[decoder.index])
-                clock.set(decoder.stamp, own_time)
-            earlier_failures, ended = 0, False
-            while not ended:
-                number = decoder.index + 1
-                time = decoder.index / self._fps if self._fps else own_time
-                if self._span.over(number, time):
-                    break
-                if self._span.not_begun(number, time):
-                    earlier_failures = decoder.failures
-                elif (image := self._image(decoder)) is None:
-                    unreadable += 1
-                else:
-                    decoded += 1
-                    yield Frame(number, time, image)
-                if not (ended := not decoder.advance()):
-                    own_time = clock.time(decoder.stamp)
-        if not decoded:
-            raise InputError(f"{self.path}: no frame between --start and --end can be decoded")
-        if ended:
-            self._check_end(own_time + self._timeline.period, decoder.index + 1)
-        self._count_damage(decoded, decoder.failures - earlier_failures + unreadable)
+        if (capture := self._capture()) is None:
+            with closing(self.glances()) as glances:
+                yield from (Frame(one.number, one.time, one.image()) for one in glances)
+            return
+        with closing(self._captured(capture)) as images:
+            yield from starmap(Frame, self._numbered(images, lambda: capture.failures))
+
+    def glances(self) -> Generator[Glance, None, None]:
+        # From one key frame earlier, since not every one makes the frames after it whole at once.
+        key = self._timeline.key_before(self._places.start, earlier=1)
+        with closing(Seeker(self.path, self._timeline)) as seeker:
+            for entry in self._numbered(seeker.frames(key), lambda: seeker.decoder.failures):
+                yield self._view.glance(*entry)
+
+    def affordable(self, indices: Sequence[int]) -> Sequence[int]:
+        pixels = self.info.width * self.info.height
+        return nearer_key_frames(indices, self._places, self._timeline, pixels)
 
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
-        decoder = self._open()
-        try:
-            for index in indices:
-                target = self._indices[index]
-                decoder = self._approach(decoder, target)
-                while decoder.index < target:
-                    if not decoder.advance():
-                        return
-                if (image := self._image(decoder)) is not None:
-                    yield image
-        finally:
-            decoder.close()
+        with closing(self._picked(indices)) as frames:
+            yield from map(self._view.image, frames)
 
-    def _locate(self) -> range:
-        """The indices of the span's frames."""
-        times = self._timeline.times
-        if self._fps:
-            times = np.arange(len(times)) / self._fps
-        every, span = range(len(times)), self._span
+    def packets_from(self, time: float) -> Generator[tuple[av.Packet, float], None, None]:
+        """The packets of the picture and the sound, from the key frame at or before a time.
+
+        Each comes with its time among the frames' times. Unless the source is `exact`, those of
+        the picture are right only at key frames.
+        """
+        timeline = self._timeline
+        key = timeline.key_before(int(np.searchsorted(timeline.times, time + 1e-6)) - 1)
+        last, shift = len(timeline.times) - 1, None  # `shift` leads from stamps to times
+        with closing(Seeker(self.path, timeline, threads=1)) as seeker:
+            for ordinal, packet in seeker.packets(key, sound=True):
+                stamp = None if packet.pts is None else float(packet.pts * packet.time_base)
+                if packet.stream.type == "video":
+                    own = float(timeline.times[min(timeline.places[ordinal], last)])
+                    if shift is None and stamp is not None and self.exact:
+                        shift = -timeline.packets.pts[np.argmax(timeline.shown)]
+                    if stamp is not None and timeline.shown[ordinal]:
+                        shift = own - stamp if self.exact or packet.is_keyframe else shift
+                    elif stamp is not None and shift is not None:
+                        own = stamp + shift
+                    yield packet, own
+                elif stamp is not None and shift is not None:
+                    yield packet, stamp + shift
+
+    def _look(self, container: Container) -> list[int]:
+        """Settle the view by the first frame. Returns the ordinals of the first few."""
+        packets = enumerate(container.packets(container.stream))
+        frames = Decoder(container, threads=1).tagged(packets)
+        if (first := next(frames, None)) is None:
+            raise InputError(f"{self.path}: no frame of it can be decoded")
+        self._view = View(first, self._name, self._warn)
+        self._first = self._view.stored(first)
+        more = _OPENING - 1 if container.endless or container.order_only else 0
+        return [first.pts or 0, *(frame.pts or 0 for frame in islice(frames, more))]
+
+    def _survey(
+        self, container: Container, opening: list[int], span: Span, fps: float | None
+    ) -> None:
+        stated, context = container.stated_fps, container.stream.codec_context
+        rate = fps or (stated or DEFAULT_FPS if container.raw else None)
+        if rate:
+            packets = survey(container, frames=min(span.last, span.stop * rate) + max(opening))
+        else:
+            packets = survey(container, span.last + max(opening), span.stop)
+        if len(packets.key) <= max(opening):
+            raise InputError(f"{self.path}: the file changed while it was being read")
+        self._timeline = Timeline(
+            packets,
+            opening,
+            1 / (stated or DEFAULT_FPS),
+            stamped=not container.order_only,
+            timed=bool(stated or not container.raw),
+        )
+        self._lacking = lacking_seconds(container, self.path, packets)
+        # OpenCV 5.1 corrupts the heap on uncompressed frames that are stored bottom row first.
+        self._ordinary = (
+            self._timeline.exact
+            and not (container.endless or self._view.deep or context.name == "rawvideo")
+            and container.stream is container.input.streams.video[0]
+            and not (np.diff(packets.dts) < 0).any()
+        )
+
+    def _locate(self, span: Span, fps: float | None) -> range:
+        """The places of the span's frames."""
+        times, every = self._times, range(len(self._times))
         start = bisect_left(every, True, key=lambda i: not span.not_begun(i + 1, times[i]))
         stop = bisect_left(every, True, key=lambda i: bool(span.over(i + 1, times[i])))
         if start >= stop:
-            times = Timeline(self.path, Span()).times
-            duration = len(times) / self._fps if self._fps else times[-1] + self._timeline.period
-            raise nothing_in_span(self.path, 1, len(times), duration)
+            whole = self if span == Span() else VideoSource(self.path, Span(), fps)
+            period = 1 / fps if fps else whole._timeline.period
+            raise nothing_in_span(self.path, 1, len(whole._times), whole._times[-1] + period)
+        period = 1 / fps if fps else self._timeline.period
+        self._reads_to_end = not span.over(len(times) + 1, times[-1] + period)
         return range(start, stop)
 
-    def _open(self) -> Decoder:
-        """A decoder at the first frame."""
-        decoder, self._unused = self._unused, None
-        if decoder is None:
-            decoder = Decoder(self.path)
-            if not decoder.advance():
-                raise InputError(f"{self.path}: the file changed while it was being read")
-        return decoder
+    def _picked(self, indices: Sequence[int]) -> Generator[av.VideoFrame, None, None]:
+        return picked(self.path, self._timeline, [self._places[index] for index in indices])
 
-    def _approach(self, decoder: Decoder, target: int) -> Decoder:
-        """A decoder at or before frame `target`: moved by a jump, if that is cheaper and works."""
-        timeline, behind = self._timeline, decoder.index
-        if not self._may_jump or target - behind <= timeline.key_interval + 2 * _JUMP_OVERHEAD:
-            return decoder
-        if decoder.jump(timeline.times[target - _JUMP_MARGIN]):
-            landed = timeline.place(decoder.stamp - self._origin)
-            if landed is not None and behind < landed <= target:
-                decoder.index = landed
-                return decoder
-        self._may_jump = False
-        decoder.close()
-        return self._open()
+    def _capture(self) -> Capture | None:
+        """OpenCV's reader, if the span starts with the file and it shows the same as PyAV."""
+        if self._places.start or not self._ordinary:
+            return None
+        places = self._timeline.places[self._timeline.keys]
+        places = np.unique(places[(places > 0) & (places < self._places.stop)])
+        checked = places[:: -max(math.ceil(len(places) / _SIZE_CHECKS), 1)][::-1].tolist()
+        with closing(picked(self.path, self._timeline, checked)) as key_frames:
+            if not all(map(self._view.fits, key_frames)):
+                return None
+        capture = Capture(self.path, self._timeline)
+        if capture.first is not None and np.array_equal(capture.first, self._first):
+            return capture
+        capture.close()
+        return None
 
-    def _image(self, decoder: Decoder) -> np.ndarray | None:
-        image, size = decoder.image(), (self.info.width, self.info.height)
-        if image is None or image.shape[1::-1] == size:
-            return image
-        self._warn(f"the frame size changes; every frame is scaled to {size[0]}×{size[1]}")
-        return cv2.resize(image, size, interpolation=cv2.INTER_AREA)
+    def _captured(self, capture: Capture) -> Generator[tuple[int, np.ndarray], None, None]:
+        """OpenCV's pictures with their places, and then PyAV's for any that it gave up on."""
+        last = 0
+        with closing(capture):
+            for last, image in capture.frames():
+                yield last, self._view.orientation.apply(image)
+        if last < self._places[-1]:
+            with closing(Seeker(self.path, self._timeline)) as seeker:
+                for place, frame in seeker.frames(self._timeline.key_before(last)):
+                    if place > last:
+                        yield place, self._view.image(frame)
 
-    def _check_end(self, reached: float, frames: int) -> None:
-        timeline = self._timeline
-        if not timeline.stated_duration and is_cut_asf(self.path):
-            self._warn(f"the picture ends at {clock_time(reached)}; the file is cut short")
+    def _numbered(
+        self, pictures: Iterable[tuple[int, _Picture]], failures: Callable[[], int]
+    ) -> Generator[tuple[int, float, _Picture], None, None]:
+        """The span's pictures with their numbers and times. At the end, accounts for the others."""
+        places, times, nudge = self._places, self._times, 1 / self.info.fps / 100
+        decoded, earlier_failures, reached, time = 0, 0, 0, -math.inf
+        for place, picture in pictures:
+            reached = max(reached, place)
+            if place >= places.stop:
+                break
+            if place < places.start:
+                earlier_failures = failures()
+                continue
+            decoded += 1
+            time = max(float(times[place]), time + nudge)  # damage can put frames out of order
+            yield places.start + decoded, time, picture
+        if not decoded:
+            raise InputError(f"{self.path}: no frame between --start and --end can be decoded")
+        reading = Reading(
+            timeline=self._timeline,
+            places=places,
+            lacking=max(self._lacking, 0) if self._reads_to_end else 0,
+            decoded=decoded,
+            failed=failures() - earlier_failures,
+            reached=min(reached, places[-1]),
+        )
+        if ending := reading.early_end():
+            self._warn(ending)
             self.complete = False
-        stated = min(timeline.stated_duration, self._span.stop if not self._fps else np.inf)
-        allowed = max(np.clip(_SHORT_SHARE * stated, *_SHORT_BOUNDS), 3 * timeline.period)
-        if stated - reached <= allowed or frames >= min(timeline.stated_count, self._span.last):
-            return
-        ending = f"the picture ends at {clock_time(reached)} of {clock_time(stated)}"
-        if frames + _FILLERS >= len(timeline.times) and looks_whole(self.path):
-            self._warn(f"{ending}; the file looks whole, so its sound may last longer")
-        else:
-            self._warn(f"{ending}; the file is cut short or damaged")
-            self.complete = False
-
-    def _count_damage(self, decoded: int, failed: int) -> None:
-        undecoded = self.count - decoded
-        if undecoded <= _FILLERS or decoded < _FIELD_SHARE * self.count or self._timeline.trimmed:
-            undecoded = 0
-        self.damaged_frames = max(failed, undecoded + self._timeline.missing(self._indices))
-        if self.damaged_frames:
-            total = decoded + self.damaged_frames
-            self._warn(f"skipped {self.damaged_frames} of {total} frames as damaged or missing")
-
-    def _warn(self, cause: str) -> None:
-        if (message := f"{self.path}: {cause}") not in self.warnings:
-            self.warnings.append(message)
+        self.damaged_frames, warnings = reading.losses()
+        for warning in warnings:
+            self._warn(warning)

@@ -104,12 +104,6 @@ class _FileEncoder:
             if self._container is None:
                 self._open(frame.width, frame.height)
                 self._origin = time
-            if self._format.live and self._codec.encoder == "mpeg4" and self._tick >= 0:
-                ticks = round(self._period * self._codec.ticks)
-                while self._tick + 1.5 * ticks < (time - self._origin) * self._codec.ticks:
-                    self._previous.pts = self._tick = self._tick + ticks
-                    self._store(self._previous)
-            self._previous: av.VideoFrame = frame
             frame.pts = self._next_tick(time)
             self._store(frame)
 

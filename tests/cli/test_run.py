@@ -90,7 +90,7 @@ def test_a_variable_rate_keeps_its_events_and_its_duration(grasta, clip, tmp_pat
     )
     times = read_video("foreground.mp4")[1]
     assert len(times) == 60 and times[-1] == pytest.approx(8.8, abs=0.06)
-    assert codec == "mp4v" or times == pytest.approx(read_video("slow.mkv")[1])
+    assert times == pytest.approx(read_video("slow.mkv")[1])
 
 
 def test_regions_are_in_source_pixels(grasta, clip, tmp_path):

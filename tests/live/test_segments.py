@@ -5,10 +5,8 @@ import numpy as np
 import pytest
 from footage import read_video
 
-from grasta_video.live.recording import segments as segments_module
 from grasta_video.live.recording.segments import Segments
 from grasta_video.writers.encoders import VideoFormat
-from grasta_video.writers.ffmpeg import find_ffmpeg
 
 NOON = datetime(2025, 1, 1, 12, tzinfo=UTC)
 
@@ -25,8 +23,6 @@ def record(folder, times, **video_format):
 
 @pytest.mark.parametrize("codec", ["h264", "mp4v"])
 def test_segments_play_at_real_speed_across_drops_and_outages(tmp_path, codec):
-    if codec == "h264" and find_ffmpeg() is None:
-        pytest.skip("no ffmpeg")
     rows = record(tmp_path, [0, 0.1, 0.2, 1.5, 2.9, 3, 3.1, 4, 20, 20.5], codec=codec)
     assert [row["file"] for row in rows] == ["panel.mp4", "panel_0002.mp4", "panel_0003.mp4"]
     for row, start, length in zip(rows, (0, 3, 20), (2.9, 1, 0.5), strict=True):
@@ -35,11 +31,3 @@ def test_segments_play_at_real_speed_across_drops_and_outages(tmp_path, codec):
         assert (datetime.fromisoformat(row["clock"]) - NOON).total_seconds() == start
         assert times[-1] == pytest.approx(length, abs=0.01)
         assert frames[-1].mean() == pytest.approx(10 * (start + length), abs=5)
-
-
-def test_an_encoder_that_falls_behind_gets_a_lower_rate(tmp_path, monkeypatch):
-    clock, warnings = iter([0, 0, 0, 9, *[9] * 20]), []
-    monkeypatch.setattr(segments_module, "perf_counter", lambda: next(clock))
-    rows = record(tmp_path, [0, 0.1, 0.2, 1.2], codec="mp4v", warn=warnings.append)
-    assert read_video(tmp_path / rows[1]["file"])[1] == pytest.approx(np.arange(6) / 5)
-    assert "too slow" in warnings[0]

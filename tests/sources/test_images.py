@@ -34,7 +34,7 @@ def test_unpadded_numbers_upper_case_and_strays(tmp_path):
     write_images(tmp_path, GREY[:9], "gt_new_Bild{}.bmp", first=5)
     for stray in ("Thumbs.db", "._Bild 5.PNG", "ROI.bmp", "notes 1.txt"):
         (tmp_path / stray).write_text("not a frame")
-    source, frames = read(tmp_path)
+    source, frames = read(tmp_path, fps=10)
     assert [frame.number for frame in frames] == list(range(5, 17))
     assert np.array_equal([frame.image for frame in frames], FRAMES)
     assert source.warnings == []
@@ -45,14 +45,16 @@ def test_a_gap_is_a_gap_in_time_and_is_warned_of(tmp_path):
     write_images(tmp_path, FRAMES[:2], first=9)
     source, frames = read(tmp_path, fps=10)
     assert [frame.time for frame in frames] == pytest.approx([0, 0.1, 0.2, 0.8, 0.9])
-    assert source.info.fps == 5
+    assert source.info.fps == 10
     assert "5 missing" in source.warnings[0]
 
 
 def test_numbers_in_even_steps_have_no_gaps(tmp_path):
     write_images(tmp_path, FRAMES, "{}00.png")
     source, frames = read(tmp_path)
-    assert (frames[-1].number, frames[-1].time, source.warnings) == (1200, 11 / 25, [])
+    assert (frames[-1].number, frames[-1].time) == (1200, 11 / 25)
+    [warning] = source.warnings
+    assert "25 frames a second are assumed" in warning
 
 
 @pytest.mark.parametrize(
@@ -75,7 +77,7 @@ def test_damaged_and_odd_pictures_are_skipped_and_counted(tmp_path):
     write_images(tmp_path, [FRAMES[0][:10], *FRAMES[1:]])
     (tmp_path / "in000005.png").write_bytes(b"")
     (tmp_path / "cover.png").write_bytes(b"")
-    source, frames = read(tmp_path)
+    source, frames = read(tmp_path, fps=10)
     assert [frame.number for frame in frames] == [2, 3, 4, *range(6, 13)]
     assert source.damaged_frames == 2
     assert "cover.png" in source.warnings[0] and "in000001.png: is 32×10" in source.warnings[1]
@@ -96,7 +98,7 @@ def test_start_and_end_go_by_the_numbers_in_the_names(tmp_path):
         ((), "no numbered images"),
         (("left{}.png", "right{}.png"), "two series"),
         (("a{}.png", "a{}.jpg"), "both frame 1"),
-        (("{}_cam1.png",), "both frame 1"),
+        (("{}_cam1.png", "{}_cam2.png"), "both frame 1"),
     ],
 )
 def test_an_unclear_folder_is_refused(tmp_path, names, cause):

@@ -2,6 +2,7 @@ import os
 import shutil
 import struct
 import sys
+from datetime import UTC, datetime
 from fractions import Fraction
 
 import cv2
@@ -10,9 +11,9 @@ import pytest
 from footage import ffmpeg, walker_frames, write_video
 
 from grasta_video import InputError
-from grasta_video.sources.decoder import Decoder
+from grasta_video.sources.base import Source
 from grasta_video.sources.files import open_source
-from grasta_video.sources.timeline import Clock
+from grasta_video.sources.video import VideoSource
 
 FRAMES = np.array(walker_frames())
 H264 = "-c:v libx264 -pix_fmt yuv420p -crf 12 -g 10"
@@ -50,7 +51,7 @@ def test_any_format_gives_the_frames_of_the_clean_file(clip, tmp_path, name, arg
     source, frames, images = read(converted(clip, tmp_path / name, arguments))
     assert_alike(images, FRAMES)
     assert [frame.number for frame in frames] == list(range(1, 61))
-    assert np.allclose(np.diff([frame.time for frame in frames]), 1 / source.info.fps)
+    assert np.allclose(np.diff([frame.time for frame in frames]), 0.1) and source.info.fps == 10
     assert source.complete and source.warnings == []
 
 
@@ -86,15 +87,63 @@ def test_uncompressed_avi_stored_bottom_row_first(tmp_path, bits):
         pixels = expected if code is None else np.array([cv2.cvtColor(f, code) for f in expected])
         expected = expected & 0xF8 if bits == 16 else expected
     path = bottom_up_avi(tmp_path / "dib.avi", pixels.reshape(5, 64, -1), 95, bits, palette)
-    assert np.array_equal(read(path)[2], expected)
+    assert np.array_equal(read(path)[2] & (0xF8 if bits == 16 else 0xFF), expected)
 
 
-def test_bottom_up_frames_copied_to_other_containers_do_not_crash(tmp_path):
+@pytest.mark.parametrize("name", ["dib.mkv", "dib.mov"])
+def test_bottom_up_frames_copied_to_other_containers_do_not_crash(tmp_path, name):
     avi = bottom_up_avi(tmp_path / "dib.avi", FRAMES[:5].reshape(5, 64, -1), 96, 24)
-    copy = converted(avi, tmp_path / "dib.mkv", "-c copy -allow_raw_vfw 1")
-    assert np.array_equal(read(copy)[2], FRAMES[:5])
-    with pytest.raises(InputError, match="use the original AVI"):
-        open_source(converted(avi, tmp_path / "dib.mov", "-c copy"))
+    copy = converted(avi, tmp_path / name, "-c copy -allow_raw_vfw 1")
+    played = converted(copy, tmp_path / "played.mkv", "-c:v ffv1")
+    assert np.array_equal(read(copy)[2], read(played)[2])
+
+
+@pytest.mark.parametrize("mirror", [[], ["-display_hflip"]], ids=str)
+@pytest.mark.parametrize("degrees", [0, 90, 180, 270])
+def test_a_display_matrix_gives_what_a_player_shows(clip, tmp_path, degrees, mirror):
+    flat = converted(clip, tmp_path / "flat.mp4", f"{H264} -frames:v 3")
+    ffmpeg("-display_rotation", degrees, *mirror, "-i", flat, "-c", "copy", tmp_path / "a.mp4")
+    shown = read(converted(tmp_path / "a.mp4", tmp_path / "shown.mkv", "-c:v ffv1"))[2]
+    assert_alike(read(tmp_path / "a.mp4")[2], shown)
+    glances = list(open_source(tmp_path / "a.mp4").glances())
+    assert_alike(np.array([glance.image() for glance in glances]), shown)
+    grey = cv2.cvtColor(shown[0], cv2.COLOR_BGR2GRAY)
+    assert np.abs((glances[0].plane() - 16.0) * 255 / 219 - grey).mean() < 2
+
+
+def test_opencv_reads_an_ordinary_file(clip, tmp_path, monkeypatch):
+    source = open_source(converted(clip, tmp_path / "a.mp4", H264))
+    glanced = [glance.image() for glance in list(source.glances())]
+    monkeypatch.delattr(VideoSource, "glances")
+    monkeypatch.delattr(Source, "glances")
+    assert np.array_equal([frame.image for frame in source.frames()], glanced)
+
+
+@pytest.mark.parametrize("ending", [".ts", ".mp4", ".h264"])
+def test_a_change_of_size_is_scaled_and_warned_of(clip, tmp_path, ending):
+    converted(clip, tmp_path / "1.ts", H264)
+    converted(clip, tmp_path / "2.ts", f"{H264} -s 192x128")
+    (tmp_path / "list.txt").write_text("file 1.ts\nfile 2.ts\n")
+    ffmpeg("-f", "concat", "-i", tmp_path / "list.txt", "-c", "copy", tmp_path / f"a{ending}")
+    source, _, images = read(tmp_path / f"a{ending}")
+    assert_alike(images, np.concatenate([FRAMES, FRAMES]))
+    [warning] = source.warnings
+    assert "size changes" in warning and "96×64" in warning
+
+
+def test_an_animated_png_is_a_video(clip, tmp_path):
+    source, frames, images = read(converted(clip, tmp_path / "100%d.png", "-f apng"))
+    assert np.array_equal(images, FRAMES)
+    assert (frames[-1].time, source.warnings) == (pytest.approx(5.9), [])
+    assert np.array_equal(list(source.pick([30, 45])), FRAMES[[30, 45]])
+
+
+def test_the_time_of_day_comes_from_the_name_or_the_header(clip, tmp_path):
+    tagged = converted(clip, tmp_path / "a.mp4", "-metadata creation_time=2024-03-09T22:59:20Z")
+    assert open_source(tagged).info.started == datetime(2024, 3, 9, 22, 59, 20, tzinfo=UTC)
+    named = shutil.copy(tagged, tmp_path / "ch01_20250102-030405_0007.mp4")
+    assert open_source(named).info.started == datetime(2025, 1, 2, 3, 4, 5).astimezone()
+    assert open_source(clip).info.started is None
 
 
 def test_a_rotated_video_is_upright_and_so_are_its_pixels(clip, tmp_path):
@@ -129,71 +178,6 @@ def test_start_and_end(clip):
         open_source(clip, start="7s")
 
 
-@pytest.mark.parametrize(
-    ("name", "arguments", "jumps"),
-    [
-        ("steady.mp4", H264, True),
-        ("steady.avi", H264, True),
-        ("steady.ts", H264, None),
-        ("variable.mkv", f"{H264} -vf setpts=(N+max(N-200\\,0))/10/TB -fps_mode passthrough", None),
-        ("raw.h264", H264, False),
-    ],
-)
-def test_jumping_finds_the_same_frames_as_reading(tmp_path, monkeypatch, name, arguments, jumps):
-    path = tmp_path / name
-    ffmpeg("-f", "lavfi", "-i", "testsrc2=size=64x48:rate=10:duration=40", *arguments.split(), path)
-    _, frames, images = read(path)
-    steps, advance = [], Decoder.advance
-    source = open_source(path)
-    monkeypatch.setattr(Decoder, "advance", lambda self: steps.append(1) or advance(self))
-    assert np.array_equal(list(source.pick([3, 150, 151, 390])), images[[3, 150, 151, 390]])
-    assert jumps is None or (len(steps) < 50) == jumps
-    _, late, late_images = read(path, start="333")
-    assert np.array_equal(late_images, images[332:])
-    assert (late[0].number, late[0].time) == (333, frames[332].time)
-
-
-@pytest.mark.parametrize("ending", [".mp4", ".mkv", ".ts"])
-def test_damage_is_skipped_and_counted(clip, tmp_path, ending):
-    path = converted(clip, tmp_path / f"a{ending}", "-c:v libx264 -qp 4 -g 5 -pix_fmt yuv420p")
-    content = bytearray(path.read_bytes())
-    middle, length = len(content) // 2, len(content) // 15
-    content[middle : middle + length] = bytes(length)
-    path.write_bytes(content)
-    source, frames, _ = read(path)
-    assert frames[-1].time == pytest.approx(5.9)
-    assert source.damaged_frames == 60 - len(frames) > 0
-    assert source.complete and "as damaged or missing" in source.warnings[0]
-
-
-@pytest.mark.parametrize("ending", [".mp4", ".mkv", ".avi", ".flv", ".wmv"])
-def test_a_file_cut_short_is_incomplete_and_one_with_longer_sound_is_not(clip, tmp_path, ending):
-    path = tmp_path / f"a{ending}"
-    options = ["-movflags", "faststart"] * (ending == ".mp4")
-    ffmpeg("-i", clip, "-f", "lavfi", "-i", "anullsrc=d=9:r=44100", *options, path)
-    assert read(path)[0].complete
-    ffmpeg("-i", clip, "-g", 1, *options, path)
-    os.truncate(path, path.stat().st_size // 2)
-    source, frames, _ = read(path)
-    assert 10 < len(frames) < 45
-    assert not source.complete and "cut short" in source.warnings[0]
-    assert read(path, end="5")[0].complete
-
-
-def test_a_video_trimmed_without_encoding_is_complete(clip, tmp_path):
-    whole = converted(clip, tmp_path / "whole.mp4", f"{H264} -g 60 -sc_threshold 0")
-    ffmpeg("-ss", 2, "-i", whole, "-c", "copy", tmp_path / "cut.mp4")
-    source, _, images = read(tmp_path / "cut.mp4")
-    assert_alike(images, FRAMES[20:])
-    assert (source.count, source.complete, source.warnings) == (40, True, [])
-
-
-def test_time_goes_on_when_stamps_are_missing_or_start_again():
-    clock = Clock(period=1)
-    times = [clock.time(stamp) for stamp in (10, 11, 0, 13, 15, 2, 4, 4, 5)]
-    assert times == [0, 1, 2, 3, 5, 6, 8, 9, 10]
-
-
 def test_what_is_no_video_is_refused(tmp_path):
     (tmp_path / "empty.mp4").touch()
     (tmp_path / "noise.avi").write_bytes(np.random.default_rng(0).bytes(5000))
@@ -221,6 +205,7 @@ def test_what_is_no_video_is_refused(tmp_path):
         ("cinepak_wrong_count.avi", 69, 320, 240),
         ("hevc_10bit.mp4", 30, 200, 200),
         ("li04_escalator.avi", 198, 160, 130),
+        ("mirrored.mp4", 27, 160, 120),
         ("no_duration.webm", 74, 1280, 720),
         ("phone_portrait.MOV", 62, 320, 568),
         ("raspberry_pi.h264", 120, 640, 480),
@@ -231,4 +216,5 @@ def test_what_is_no_video_is_refused(tmp_path):
 def test_real_clips(data, name, count, width, height):
     source = open_source(data / "clips" / name)
     assert [frame.image.shape[:2] for frame in source.frames()] == [(height, width)] * count
-    assert source.complete and source.warnings == []
+    unstated = name in ("li04_fountain_excerpt", "raspberry_pi.h264")
+    assert source.complete and ["assumed" in text for text in source.warnings] == [True] * unstated

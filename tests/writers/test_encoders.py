@@ -64,8 +64,7 @@ def test_the_shape_on_screen_is_kept(tmp_path, codec):
 def test_a_live_recording_plays_at_real_speed(tmp_path, codec):
     times = [0, 0.1, 0.2, 1.0, 1.1, 2.0]
     encode(tmp_path / "a.mp4", FRAMES[:6], codec, times, live=True)
-    expected = times if codec == "h264" else np.arange(21) / 10
-    assert read_video(tmp_path / "a.mp4")[1] == pytest.approx(expected)
+    assert read_video(tmp_path / "a.mp4")[1] == pytest.approx(times)
 
 
 @needs_full_disk

@@ -1,0 +1,116 @@
+"""Dates and times of day in the names of files."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from pathlib import Path
+
+DAY = 86_400
+_YEAR = r"(?P<year>(?:19|20)\d\d)"
+_SEPARATOR = r"[-_. ]"
+# In order of preference. Where day and month could be either, the shorter recording wins.
+_FULL_DATES = (
+    rf"{_YEAR}{_SEPARATOR}?(?P<month>\d\d){_SEPARATOR}?(?P<day>\d\d)",
+    rf"{_YEAR}{_SEPARATOR}(?P<month>\d\d?){_SEPARATOR}(?P<day>\d\d?)(?!\d)",
+)
+_OTHER_DATES = (
+    rf"(?P<day>\d\d){_SEPARATOR}?(?P<month>\d\d){_SEPARATOR}?{_YEAR}",
+    rf"(?P<month>\d\d){_SEPARATOR}?(?P<day>\d\d){_SEPARATOR}?{_YEAR}",
+    rf"(?P<year>\d\d){_SEPARATOR}?(?P<month>\d\d){_SEPARATOR}?(?P<day>\d\d)",
+)
+_BETWEEN = r"(?:[-_. T]{0,3}| at )"
+_MINUTE = r"(?P<hour>\d\d|\d(?=[-_.:h]))[-_.:h ]?(?P<minute>\d\d)"
+_SECOND = r"[-_.:m ]?(?P<second>\d\d)"
+# Two digits after a dash count the frames within a second; three are milliseconds.
+_FRACTION = r"(?:(?:[.,]|[-_]?(?=\d{3}(?:\d{3})?(?!\d)))(?P<fraction>\d{1,9}))?"
+_HALF = r"(?:\s?(?P<half>[ap]m)(?![a-z]))?"
+_TIME = f"{_MINUTE}{_SECOND}{_FRACTION}{_HALF}"
+_EPOCH = r"(?P<epoch>1\d{9})(?:\.(?=\d)|(?=(?:\d{3}){0,3}(?!\d)))(?P<fraction>\d{0,9})"
+
+
+@dataclass(frozen=True)
+class _Layout:
+    pattern: re.Pattern[str]
+    resolution: float  # seconds
+
+
+def _layouts(resolution: float, *patterns: str) -> list[_Layout]:
+    flags = re.ASCII | re.IGNORECASE
+    return [_Layout(re.compile(rf"(?<!\d){p}(?!\d)", flags), resolution) for p in patterns]
+
+
+_CERTAIN = _layouts(1, *(f"{date}{_BETWEEN}{_TIME}" for date in _FULL_DATES))
+# Groups of layouts. The first group that has one to fit every name is taken.
+_GROUPS = (
+    _CERTAIN,
+    _layouts(1, *(f"{date}{_BETWEEN}{_TIME}" for date in _OTHER_DATES)),
+    _layouts(60, *(f"{date}{_BETWEEN}{_MINUTE}{_HALF}" for date in _FULL_DATES + _OTHER_DATES[:2])),
+    _layouts(1, _EPOCH),
+    _layouts(DAY, *_FULL_DATES, *_OTHER_DATES[:2]),
+    _layouts(1, _TIME),
+)
+
+
+@dataclass(frozen=True)
+class Clocks:
+    """A reading of a series of names: a moment for each, and what else the name holds."""
+
+    moments: list[datetime]  # as a clock on the wall shows them, or in UTC where they have a zone
+    resolution: float  # seconds
+    dated: bool
+    rests: list[str]
+
+    def seconds(self) -> list[float]:
+        """The moments as seconds from the earliest. Without dates, midnight may lie between."""
+        earliest = min(self.moments)
+        seconds = [(moment - earliest).total_seconds() for moment in self.moments]
+        if self.dated:
+            return seconds
+        ring = sorted(seconds)
+        _, start = max(
+            (b - a, b % DAY) for a, b in pairwise([*ring, DAY])
+        )  # after the longest lull
+        return [(second - start) % DAY for second in seconds]
+
+
+def read_clocks(names: Sequence[str]) -> Iterator[Clocks]:
+    """The readings that fit all these names, which have no endings; the likeliest first."""
+    for group in _GROUPS:
+        readings = [reading for layout in group if (reading := _read(layout, names))]
+        if readings:
+            yield min(readings, key=lambda reading: max(reading.seconds()))
+
+
+def clock_in_name(path: Path) -> datetime | None:
+    """The date and time in one file's name, where they can be read in only one way."""
+    readings = (_read(layout, [path.stem]) for layout in _CERTAIN)
+    return next((reading.moments[0].astimezone() for reading in readings if reading), None)
+
+
+def _read(layout: _Layout, names: Sequence[str]) -> Clocks | None:
+    moments, rests = [], []
+    for name in names:
+        found = ((match, _moment(match.groupdict())) for match in layout.pattern.finditer(name))
+        match, moment = next((pair for pair in found if pair[1]), (None, None))
+        if match is None or moment is None:
+            return None
+        moments.append(moment)
+        rests.append(f"{name[: match.start()]} {name[match.end() :]}")
+    dated = not layout.pattern.groupindex.keys().isdisjoint({"year", "epoch"})
+    return Clocks(moments, layout.resolution, dated, rests)
+
+
+def _moment(parts: dict[str, str | None]) -> datetime | None:
+    fraction = timedelta(seconds=float(f"0.{parts.get('fraction') or 0}"))
+    if epoch := parts.get("epoch"):
+        return datetime.fromtimestamp(int(epoch), UTC) + fraction
+    year, month, day = (int(parts.get(name) or 1) for name in ("year", "month", "day"))
+    hour, minute, second = (int(parts.get(name) or 0) for name in ("hour", "minute", "second"))
+    if half := parts.get("half"):
+        hour = hour % 12 + 12 * (half.lower() == "pm")
+    try:
+        return datetime(year + 2000 * (year < 100), month, day, hour, minute, second) + fraction
+    except ValueError:
+        return None

@@ -1,0 +1,126 @@
+"""A video file or stream as PyAV sees it: its packets, and what its header states."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+from fractions import Fraction
+from pathlib import Path
+from typing import Self, cast
+
+from grasta_video._av import av
+from grasta_video.errors import InputError
+from grasta_video.separation.limits import MAX_PIXELS
+from grasta_video.sources.base import check_limit
+
+# Frames a second. Above this, the header's rate is the tick of the container's clock. A raw stream
+# has no stamps to check its rate against, and one of variable rate often states 1000.
+_HIGHEST_RATE, _HIGHEST_RAW_RATE = 10_000, 999
+_TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg plays a text file as a terminal would
+_READ_RETRIES = 100  # a demuxer that fails this often in a row will not recover
+_EARLIEST_YEAR = 1990  # a clock that was never set says 1904, 1970 or 1980
+_RAW = cast(int, av.format.Flags.no_timestamps.value)
+_DISCONTINUOUS = cast(int, av.format.Flags.ts_discont.value)
+_OPTIONS = {
+    # FFmpeg would take any step back of an MPEG clock for its overflow, and add 26.5 hours.
+    "correct_ts_overflow": "0",
+    "max_pixels": str(2 * MAX_PIXELS),  # a larger picture is not decoded to learn its size
+    "flv_full_metadata": "1",
+}
+
+
+class Container:
+    """An open input, and its first video track as `stream`. `name` is for messages."""
+
+    def __init__(self, url: str, name: str, options: dict[str, str], kind: str | None = None):
+        self.name = name
+        try:
+            self.input = av.open(
+                url, "r", kind, options=_OPTIONS | options, metadata_errors="replace"
+            )
+        except av.FFmpegError as error:
+            raise InputError(f"{name}: is not a video, or is too damaged to open") from error
+        cover = av.stream.Disposition.attached_pic
+        self.tracks = [s for s in self.input.streams.video if not s.disposition & cover]
+        try:
+            self.stream = self._first_track()
+        except InputError:
+            self.close()
+            raise
+        self.format = self.input.format.name
+        flags = self.input.format.flags
+        # Pictures one after the other, with no stamps but those that FFmpeg makes up.
+        self.raw = bool(flags & _RAW) or self.format.endswith(("_pipe", "jpeg"))
+        # No index and no length: a recorder may start, stop and change its settings anywhere.
+        self.endless = self.raw or bool(flags & _DISCONTINUOUS)
+        # These stamp when a frame is decoded, which says nothing of the order of display.
+        self.order_only = self.format in ("avi", "asf") and self.stream.codec_context.has_b_frames
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        """Open a file. A playlist in it can lead to other files, but not to the network."""
+        kind = "apng" if path.suffix.lower() == ".png" else None  # else a %d in it is a pattern
+        return cls(
+            f"file:{path.absolute()}", str(path), {"protocol_whitelist": "file,crypto"}, kind
+        )
+
+    def _first_track(self) -> av.VideoStream:
+        if not self.tracks:
+            raise InputError(f"{self.name}: is not a video: it has no picture")
+        stream = self.tracks[0]
+        if stream.codec_context is None:
+            raise InputError(f"{self.name}: has a video codec that cannot be decoded")
+        if stream.codec_context.name in _TEXT_CODECS:
+            raise InputError(f"{self.name}: is not a video, but text")
+        check_limit(self.name, stream.codec_context.width, stream.codec_context.height)
+        return stream
+
+    def packets(self, *streams: av.stream.Stream) -> Iterator[av.Packet]:
+        """The stored packets of these streams, or of all, from here on and past any damage."""
+        failures = 0
+        while failures < _READ_RETRIES:
+            try:
+                for packet in self.input.demux(*streams):
+                    if packet.size:
+                        failures = 0
+                        yield packet
+                return
+            except av.FFmpegError:
+                failures += 1
+
+    @property
+    def stated_fps(self) -> float | None:
+        """The rate that the file states, if it does. FFmpeg makes up 25 for a raw stream."""
+        stream = self.stream
+        rate: Fraction | None
+        if self.raw:
+            rate, highest = stream.codec_context.framerate, _HIGHEST_RAW_RATE
+        else:
+            rate, highest = stream.guessed_rate or stream.average_rate, _HIGHEST_RATE
+        return float(rate) if rate and 0 < rate <= highest else None
+
+    @property
+    def pixel_aspect(self) -> Fraction:
+        """A stored pixel's width on screen, over its height."""
+        aspect = self.stream.sample_aspect_ratio
+        return Fraction(aspect.numerator, aspect.denominator) if aspect else Fraction(1)
+
+    @property
+    def created(self) -> datetime | None:
+        """When the recording was made, if the header says."""
+        tags = {name.lower(): value for name, value in self.input.metadata.items()}
+        for name in ("com.apple.quicktime.creationdate", "creation_time"):
+            with suppress(KeyError, ValueError):
+                moment = datetime.fromisoformat(tags[name])
+                if moment.year >= _EARLIEST_YEAR:
+                    # Cameras that write no zone mean their local time. UTC is shown as local too.
+                    return moment.astimezone() if moment.tzinfo in (None, UTC) else moment
+        return None
+
+    def other_tracks(self) -> list[str]:
+        """A warning if there are video tracks that we do not read."""
+        count = len(self.tracks)
+        return [f"{self.name}: has {count} video tracks; only the first is read"] * (count > 1)
+
+    def close(self) -> None:
+        """Free the file, and the decoder's threads and memory."""
+        self.input.close()

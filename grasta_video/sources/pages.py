@@ -1,0 +1,119 @@
+"""Picture files that hold many frames: TIFF stacks, and animations."""
+
+import os
+import struct
+from contextlib import suppress
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from grasta_video._pictures import HEADER_BYTES, check_header, decode, refuse_if_too_large
+from grasta_video.errors import InputError
+
+_PAGED = (".avif", ".tif", ".tiff", ".webp")
+_ANIMATED = (".avif", ".webp")
+# OpenCV finds a page by going through those before it, so pages are read many at a time.
+_BATCH_BYTES = 64_000_000
+_AS_STORED = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH
+
+
+def is_recording(path: Path) -> bool:
+    """Whether a picture file holds more than one frame."""
+    return is_animated_png(path) or page_count(path) > 1
+
+
+def is_animated_png(path: Path) -> bool:
+    """Whether a file is a PNG of several frames, which is read as a video is."""
+    if path.suffix.lower() not in (".png", ".apng"):
+        return False
+    with path.open("rb") as file:
+        check_header(path, file.read(HEADER_BYTES))
+    return _count(path) > 1
+
+
+def page_count(path: Path) -> int:
+    """How many frames `Pages` can read in a file. A second page of another size is a thumbnail."""
+    if path.suffix.lower() not in _PAGED or (count := _count(path)) < 2:
+        return 1
+    sizes = {page.shape[:2] for page in _read(path, 0, 2)}
+    return count if len(sizes) < 2 else 1
+
+
+def lacks_pages(path: Path) -> bool:
+    """Whether a TIFF file leads on to a page beyond its end. OpenCV stops there without a word."""
+    with path.open("rb") as file:
+        head = file.read(4)
+        if head not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
+            return False
+        order = "<" if head.startswith(b"II") else ">"
+        count, entry, pointer = ("Q", 20, "Q") if b"+" in head else ("H", 12, "I")
+
+        def take(kind: str) -> int:
+            return struct.unpack(order + kind, file.read(struct.calcsize(order + kind)))[0]
+
+        file.seek(struct.calcsize(order + pointer))
+        try:
+            for _ in range(_count(path)):
+                file.seek(take(pointer))
+                file.seek(entry * take(count), os.SEEK_CUR)
+            return take(pointer) != 0
+        except (struct.error, OverflowError, ValueError):
+            return True
+
+
+def page_times(path: Path, count: int) -> np.ndarray | None:
+    """When each frame of an animation is shown, in seconds. A stack has no times."""
+    if path.suffix.lower() not in _ANIMATED:
+        return None
+    durations: list[int] = []
+    batch = max(_BATCH_BYTES // decode(path).nbytes, 1)
+    for start in range(0, count, batch):
+        durations += list(cv2.imreadanimation(_name(path), start, batch)[1].durations)
+    if len(durations) != count or min(durations) <= 0:
+        return None
+    return np.cumsum([0, *durations[:-1]]) / 1000
+
+
+class Pages:
+    """Reads the pages of files. It is quickest when they are asked for one after the other."""
+
+    def __init__(self) -> None:
+        self._path: Path | None = None
+        self._start = 0
+        self._batch: list[np.ndarray] = []
+
+    def read(self, path: Path, page: int) -> np.ndarray:
+        """A page as grey or BGR, at its own depth. The first is page 0."""
+        index = page - self._start
+        if path != self._path or not 0 <= index < len(self._batch):
+            follows = path == self._path and index == len(self._batch) > 0
+            count = max(_BATCH_BYTES // self._batch[0].nbytes, 1) if follows else 1
+            self._batch = []
+            self._batch = _read(path, page, count) or _read(path, page, 1)
+            self._path, self._start, index = path, page, 0
+        if not self._batch:
+            raise InputError(f"{path}: page {page + 1} is damaged")
+        return self._batch[index]
+
+
+def _count(path: Path) -> int:
+    with suppress(cv2.error):
+        return cv2.imcount(_name(path))
+    return 0
+
+
+def _read(path: Path, start: int, count: int) -> list[np.ndarray]:
+    try:
+        if path.suffix.lower() in _ANIMATED:  # `imreadmulti` starts these at the wrong frame
+            frames = cv2.imreadanimation(_name(path), start, count)[1].frames
+            return [frame[..., :3].copy() if frame.ndim == 3 else frame for frame in frames]
+        return list(cv2.imreadmulti(_name(path), start, count, flags=_AS_STORED)[1])
+    except cv2.error as error:
+        refuse_if_too_large(path, error)
+        return []
+
+
+def _name(path: Path) -> str:
+    """A name for OpenCV, which takes bytes too, and crashes on text that is not UTF-8."""
+    return os.fsencode(path)  # type: ignore[return-value]

@@ -1,0 +1,206 @@
+"""Which pictures in a folder are frames, in what order, and when each was taken."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import groupby, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from grasta_video._pictures import taken_at
+from grasta_video.errors import InputError
+from grasta_video.sources.clocks import DAY, Clocks, read_clocks
+
+_SUFFIXES = ".apng .avif .bmp .jp2 .jpe .jpeg .jpg .pbm .pgm .png .pnm .ppm .tif .tiff .webp"
+IMAGE_SUFFIXES = frozenset(_SUFFIXES.split())
+_NUMBER = re.compile("[0-9]+")
+# Li04 keeps its labels among the frames.
+_LABEL = re.compile(r"(gt|ground[_ -]?truth)(?![a-z])|roi(?![a-z])", re.IGNORECASE)
+_VARIABLE = re.compile(r"[0-9]+(\.[0-9]+)?(\s?[ap]m(?![a-z]))?")  # within the names of one series
+# In frame periods. A wider step between numbers is a new count, not a run of lost frames.
+_WIDEST_GAP = 250
+# A camera's clock was put back, as in autumn, if it steps back by at most this many seconds, and
+# at no more than this share of the pictures. Otherwise the names are not in the order of time.
+_PUT_BACK_SECONDS, _PUT_BACK_SHARE = 3600, 0.05
+_BURST_STEP = 1.0  # seconds; pictures whose clock shows the same are no further apart than this
+
+
+@dataclass(frozen=True)
+class Series:
+    """Files in order, with their frame numbers, which rise."""
+
+    files: list[Path]
+    numbers: list[int]
+    times: np.ndarray | None = None  # rising seconds from the first, where a clock gives them
+    started: datetime | None = None
+
+    def places(self) -> np.ndarray:
+        """Each file's place in frame periods. Without a clock, a gap in the numbers is one."""
+        steps = np.array([min(b - a, 2**62) for a, b in pairwise(self.numbers)], float)
+        if len(steps):
+            steps = np.rint(steps / np.quantile(steps, 0.5, method="lower"))
+            steps[(steps < 1) | (steps > _WIDEST_GAP) | (self.times is not None)] = 1
+        return np.concatenate([[0], np.cumsum(steps)])
+
+
+def frame_number(name: str | Path) -> int | None:
+    """The last number in a file's name, not counting its ending."""
+    numbers = _numbers(Path(name).stem)
+    return numbers[-1] if numbers else None
+
+
+def sort_out(folder: Path) -> tuple[list[Path], list[str]]:
+    """A folder's frames, and the names of other pictures that might have been meant as frames."""
+    series: dict[str, list[Path]] = defaultdict(list)
+    strays = []
+    for path in sorted(folder.iterdir()):
+        name = path.name
+        if path.suffix.lower() not in IMAGE_SUFFIXES or name[0] == "." or _LABEL.match(name):
+            continue
+        if frame_number(name) is None:
+            strays.append(path)
+        else:
+            series[_VARIABLE.sub("#", path.stem.lower())].append(path)
+    main, *others = sorted(series.values(), key=lambda s: (-len(s), s[0])) or [[]]
+    pictures = sorted([*main, *(path for other in others for path in other), *strays])
+    if 2 * len(main) < len(pictures) > 1 and all(map(taken_at, pictures)):
+        return pictures, []  # their names follow no pattern, and their camera's clock orders them
+    if others and 2 * len(others[0]) > len(main):
+        raise InputError(
+            f"{folder}: holds two series of pictures, such as {main[0].name} and"
+            f" {others[0][0].name}; give each its own folder"
+        )
+    return main, [path.name for path in sorted(set(pictures) - set(main))]
+
+
+def arrange(files: list[Path], *, exif: bool = True) -> Series:
+    """Order a series by the clock in its names, or else by its counter and its `exif` times."""
+    if len({_VARIABLE.sub("#", file.stem.lower()) for file in files}) > 1:
+        unordered = Series(files, list(range(1, len(files) + 1)))
+        return (_by_exif(unordered) if exif else None) or unordered
+    for clocks in read_clocks([file.stem for file in files]):
+        if (series := _by_clock(files, clocks)) is not None:
+            return series
+    try:
+        series = _by_counter(files)
+    except InputError:
+        if not exif or (timed := _by_exif(Series(files, [0] * len(files)))) is None:
+            raise
+        return timed
+    return (_by_exif(series) if exif else None) or series
+
+
+def _by_clock(files: list[Path], clocks: Clocks) -> Series | None:
+    """None if what looked like a clock stands still, or is a counter."""
+    seconds, rests = clocks.seconds(), [_numbers(rest) for rest in clocks.rests]
+    order = sorted(range(len(files)), key=lambda i: (seconds[i], rests[i]))
+    ordered = [files[i] for i in order]
+    times = np.array([seconds[i] for i in order])
+    if not times[-1] or _is_counter(ordered, times, clocks):
+        return None
+    for a, b in pairwise(order):
+        if (seconds[a], rests[a]) == (seconds[b], rests[b]):
+            raise _same_frame(files[a], files[b], "of the same moment")
+    numbers = _rising([frame_number(file) or 0 for file in ordered])
+    if clocks.resolution == DAY and not np.diff(times).all():  # a counter within each day
+        return Series(ordered, numbers)
+    started = clocks.moments[order[0]].astimezone() if clocks.dated else None
+    return Series(ordered, numbers, _apart(times, clocks.resolution), started)
+
+
+def _is_counter(files: list[Path], times: np.ndarray, clocks: Clocks) -> bool:
+    """Whether digits such as 000001 to 000059, which could be a time of day, only count."""
+    counted = [_numbers(file.stem) for file in (files[0], files[-1])]
+    varying = [i for i, (a, b) in enumerate(zip(*counted, strict=False)) if a != b]
+    if clocks.dated:
+        return len(varying) == 1 and counted[0][varying[0]] <= 1 and not _parted(files[0].stem)
+    if _parted(files[0].stem):
+        return False
+    # A counter does not leap from 59 to 100, so it has steps of fewer sizes than a clock would.
+    values = [_numbers(file.stem)[varying[-1]] for file in files] if varying else []
+    return len({b - a for a, b in pairwise(values)}) <= len(set(np.diff(times).round(6)))
+
+
+def _parted(name: str) -> bool:
+    """Whether a name's last numbers are written as hours, minutes and seconds are: 22-59-20."""
+    return bool(re.search(r"(?<![0-9])[0-9]{1,2}[-_.:h][0-9]{2}([-_.:m][0-9]{2})?[^0-9]*$", name))
+
+
+def _by_counter(files: list[Path]) -> Series:
+    """Of the numbers that differ in every name, the counter is the one with the fewest gaps."""
+    decimals = [re.findall(r"[0-9]+(?:\.[0-9]+)?", file.stem) for file in files]
+    wholes = [_numbers(file.stem) for file in files]
+    columns = [c for c in zip(*wholes, strict=False) if len(set(c)) == len(files)]
+    if columns:
+        counter = min(reversed(columns), key=lambda column: max(column) - min(column))
+        fractions = any("." in word for word in decimals[0]) and counter == columns[-1]
+        if not fractions or len(files) == max(counter) - min(counter) + 1:
+            numbers, ordered = zip(*sorted(zip(counter, files, strict=True)), strict=True)
+            return Series(list(ordered), list(numbers))
+    for words in zip(*decimals, strict=False):  # such as seconds: t0.5, t1.0, t1.5
+        if len({float(word) for word in words}) == len(files):
+            ranked = sorted(zip(map(float, words), files, strict=True))
+            in_order = [file for _, file in ranked]
+            return Series(in_order, _rising([frame_number(file) or 0 for file in in_order]))
+    counter = max(reversed(list(zip(*wholes, strict=False))), key=lambda c: len(set(c)))
+    (number, first), (_, second) = next(
+        pair
+        for pair in pairwise(sorted(zip(counter, files, strict=True)))
+        if pair[0][0] == pair[1][0]
+    )
+    raise _same_frame(first, second, f"frame {number}")
+
+
+def _by_exif(series: Series) -> Series | None:
+    """The series with the times at which its pictures were taken, if nearly all of them say."""
+    files, count = series.files, len(series.files)
+    if not (taken_at(files[0]) or taken_at(files[count // 2])):
+        return None
+    moments = [taken_at(file) for file in files]
+    known = [index for index, moment in enumerate(moments) if moment is not None]
+    earliest = min(moment for moment in moments if moment is not None)
+    seconds = [(moment - earliest).total_seconds() for moment in moments if moment is not None]
+    # A damaged picture keeps its place by its name. One moment for all was copied from an original.
+    if 2 * len(known) < count or (not max(seconds) and count > 1 / _PUT_BACK_SHARE):
+        return None
+    times = np.array(seconds)[np.maximum(np.searchsorted(known, range(count), "right") - 1, 0)]
+    # A counter that went from 9999 to 0001 puts the later pictures first.
+    order = np.arange(count)
+    if times[-1] <= times[0] < times.max():
+        order = np.roll(order, -1 - int(np.argmin(np.diff(times))))
+    steps = np.diff(times[order])
+    if np.sum(steps < 0) > _PUT_BACK_SHARE * count or (steps < -_PUT_BACK_SECONDS).any():
+        order = order[np.argsort(times[order], kind="stable")]
+    times = np.cumsum([0, *np.maximum(np.diff(times[order]), 0)])
+    numbers = _rising([series.numbers[index] for index in order])
+    started = (moments[order[0]] or earliest).astimezone()
+    return Series([files[index] for index in order], numbers, _apart(times, 1), started)
+
+
+def _apart(times: np.ndarray, resolution: float) -> np.ndarray:
+    """Times that rise: those that are the same share the span that their clock cannot divide."""
+    runs = [(time, len(list(run))) for time, run in groupby(times.tolist())]
+    spread = []
+    for (time, count), (following, _) in pairwise([*runs, (np.inf, 0)]):
+        step = min(min(resolution, following - time) / count, _BURST_STEP)
+        spread += [time + step * index for index in range(count)]
+    return np.array(spread)
+
+
+def _rising(numbers: list[int]) -> list[int]:
+    """The numbers if they rise, so that a frame keeps the one in its name; else 1, 2, 3..."""
+    rise = all(a < b for a, b in pairwise(numbers))
+    return numbers if rise else list(range(1, len(numbers) + 1))
+
+
+def _numbers(stem: str) -> list[int]:
+    return [int(digits) for digits in _NUMBER.findall(stem)]
+
+
+def _same_frame(first: Path, second: Path, what: str) -> InputError:
+    return InputError(
+        f"{first.parent}: {first.name} and {second.name} are both {what};"
+        " give each series its own folder"
+    )

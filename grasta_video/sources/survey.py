@@ -1,0 +1,111 @@
+"""One pass over a file's packets, without decoding them: headers cannot be trusted."""
+
+import math
+from array import array
+from dataclasses import dataclass
+
+import numpy as np
+
+from grasta_video.sources.container import Container
+
+# Packets are stored out of the order of display by at most this many places.
+REORDERING = 32
+_MPEG_CLOCK = 2**33 / 90_000  # seconds after which the stamps of TS and PS start again from 0
+_OVERFLOW_MARGIN = 60  # seconds; a step back by all but this of the clock is its overflow
+_FIELD_SHARE = 0.75  # of a frame's period; a shorter packet of interlaced video is one field
+_PROGRESSIVE = 1  # FFmpeg's field orders above this one are interlaced
+# Codecs that may well have nothing but key frames, and whose packets say so truly.
+_TRUE_KEYS = ("h264", "hevc", "mpeg1video", "mpeg2video", "mpeg4", "vp8", "vp9", "libdav1d", "ffv1")
+_COLUMNS = 9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Packets:
+    """The video's packets in stored order, an array entry each. Times are seconds, or NaN."""
+
+    pts: np.ndarray  # when it is shown
+    dts: np.ndarray  # when it is decoded
+    duration: np.ndarray
+    position: np.ndarray  # bytes into the file, or -1
+    size: np.ndarray
+    slack: np.ndarray  # bytes before it that belong to no packet of any stream, or NaN
+    key: np.ndarray  # whether decoding can start here
+    hidden: np.ndarray  # whether it gives no frame: an edit list cuts it, or it is a second field
+    corrupt: np.ndarray
+    reached: float | None  # the latest stamp of any stream; None if the survey stopped early
+
+
+def survey(container: Container, frames: float = math.inf, seconds: float = math.inf) -> Packets:
+    """Read a newly opened container to its end, or until it has given enough frames or seconds."""
+    video, rows = container.stream, array("d")
+    tick, nan = float(video.time_base or 0), math.nan
+    ends = dict.fromkeys((stream.index for stream in container.input.streams), -math.inf)
+    enough = _Enough(frames, seconds, tick) if min(frames, seconds) < math.inf else None
+    index, stored = video.index, 0
+    for packet in container.packets():
+        pts, dts, duration = packet.pts, packet.dts, packet.duration or 0
+        stream = packet.stream_index
+        if (stamp := dts if pts is None else pts) is not None and stamp + duration > ends[stream]:
+            ends[stream] = stamp + duration
+        if stream == index:
+            position = packet.pos
+            rows.extend((nan if pts is None else pts, nan if dts is None else dts, duration))
+            rows.extend((-1 if position is None else position, packet.size, stored))
+            rows.extend((packet.is_keyframe, packet.is_discard, packet.is_corrupt))
+            if enough and not packet.is_discard and enough.after(stamp, packet.is_keyframe):
+                reached = None
+                break
+        stored += packet.size
+    else:
+        reached = max(ends[s.index] * float(s.time_base or 1) for s in container.input.streams)
+    columns = np.frombuffer(rows).reshape(-1, _COLUMNS).T
+    shown_at, decoded_at, durations = columns[:3] * tick
+    key, hidden, corrupt = columns[6:].astype(bool)
+    codec = video.codec_context.codec
+    if key.all() and not codec.intra_only and video.codec_context.name not in _TRUE_KEYS:
+        key[1:] = False  # a container that does not know, such as APNG, calls every frame one
+    if container.endless:
+        shown_at, decoded_at = _past_overflow(shown_at), _past_overflow(decoded_at)
+        rate = video.codec_context.framerate
+        if rate and video.codec_context.field_order > _PROGRESSIVE:
+            fields = (durations > 0) & (durations < _FIELD_SHARE / float(rate))
+            hidden |= fields & (np.cumsum(fields) % 2 == 0)
+            durations[fields] *= 2
+    return Packets(
+        pts=shown_at,
+        dts=decoded_at,
+        duration=durations,
+        position=columns[3].astype(np.int64),
+        size=columns[4].astype(np.int32),
+        slack=np.where(columns[3] < 0, nan, columns[3] - columns[5]),
+        key=key,
+        hidden=hidden,
+        corrupt=corrupt,
+        reached=reached,
+    )
+
+
+class _Enough:
+    """Counts frames and seconds from the first key frame, until a survey has seen enough."""
+
+    def __init__(self, frames: float, seconds: float, tick: float):
+        self._frames, self._ticks = 2 * frames, seconds / tick  # a packet may be half a frame
+        self._origin: int | None = None
+        self._seen = self._beyond = 0
+
+    def after(self, stamp: int | None, key: bool) -> bool:
+        if not self._seen and not key:
+            return False
+        self._seen += 1
+        late = False
+        if stamp is not None:
+            self._origin = stamp if self._origin is None else self._origin
+            late = stamp - self._origin > self._ticks
+        self._beyond += late or self._seen > self._frames
+        return self._beyond > 2 * REORDERING
+
+
+def _past_overflow(stamps: np.ndarray) -> np.ndarray:
+    known = np.isfinite(stamps)
+    stamps[known] = np.unwrap(stamps[known], _MPEG_CLOCK - _OVERFLOW_MARGIN, period=_MPEG_CLOCK)
+    return stamps

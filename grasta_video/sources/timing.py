@@ -1,0 +1,60 @@
+"""Times and rates, for every kind of source."""
+
+import numpy as np
+
+# In usual steps between frames. A longer step is a pause in recording, and no part of the rate.
+PAUSE = 4
+
+
+def usual_step(times: np.ndarray) -> float:
+    """The median of the steps between two or more rising times."""
+    return float(np.quantile(np.diff(times), 0.5, method="lower"))
+
+
+def recording_rate(times: np.ndarray, stated: float) -> float:
+    """The mean rate of these frames between their pauses; the stated one if it is as good."""
+    if len(times) < 2:
+        return stated
+    steps = np.diff(times)
+    steps = steps[steps <= PAUSE * usual_step(times)]
+    duration = float(steps.sum())
+    if abs(duration * stated - len(steps)) < min(0.5, 0.05 * len(steps)):
+        return stated
+    return len(steps) / duration
+
+
+def assumed_rate(name: object, rate: float) -> str:
+    """The warning for a source that has no times of its own."""
+    return f"{name}: states no rate, so {rate:g} frames a second are assumed; give it with --fps"
+
+
+class Clock:
+    """Turns timestamps, one at a time, into times that start at 0 and always increase.
+
+    Where a stamp is missing or runs backwards, as in raw H.264 and in joined recordings, the frame
+    follows the last by one period, and later stamps count from there. A lone frame out of order,
+    as after damage, moves none of the others.
+    """
+
+    def __init__(self, period: float):
+        self._period = period
+        self._stamp: float | None = None
+        self._time = -period
+        self._before: tuple[float, float] | None = None  # stamp and time before a step back
+
+    def time(self, stamp: float | None) -> float:
+        """The time of the next frame."""
+        before, self._before = self._before, None
+        if stamp is not None and before is not None and before[1] + stamp - before[0] > self._time:
+            self._stamp, self._time = before
+        if stamp is None or self._stamp is None:
+            self._time += self._period
+            self._stamp = stamp if self._stamp is None else self._stamp + self._period
+        elif stamp > self._stamp:
+            self._time += stamp - self._stamp
+            self._stamp = stamp
+        else:
+            self._before = self._stamp, self._time
+            self._time += self._period
+            self._stamp = stamp
+        return round(self._time, 6)

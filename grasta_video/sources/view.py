@@ -1,0 +1,95 @@
+"""From a decoded frame to the picture that a player shows: upright, 8-bit, and of one size."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+
+import cv2
+import numpy as np
+
+from grasta_video._av import av
+from grasta_video._pictures import Orientation
+from grasta_video.sources.base import Glance, check_limit
+from grasta_video.sources.depth import Levels
+
+_LUMA_FIRST = ("yuv", "nv", "gray")  # pixel formats whose first plane is the grey picture
+
+
+class View:
+    """How the frames of one video are shown, settled by its `first`.
+
+    `deep` frames, which are grey or RGB of more than 8 bits, need `levels` to be set. Deep YUV is
+    ordinary video, whose range is that of its bits.
+    """
+
+    def __init__(self, first: av.VideoFrame, name: str, warn: Callable[[str], None]):
+        check_limit(name, first.width, first.height)
+        self._name, self._warn = name, warn
+        self._stored_size = first.width, first.height
+        self.orientation = _orientation(first)
+        self.size = self._stored_size[:: -1 if self.orientation.transposed else 1]
+        self.levels: Levels | None = None
+        form = first.format
+        grey, bits = form.name.startswith(("gray", "ya")), form.components[0].bits
+        self.deep = (bits > 8 and (grey or form.is_rgb)) or (form.is_bayer and "16" in form.name)
+        self._format = "bgr24"
+        if self.deep:
+            self._format = "bgr48le" if not grey else "grayf32le" if bits > 16 else "gray16le"
+        # FFmpeg widens 10, 12 and 14 bits to 16, and would hide how fine the steps are.
+        self._padding = 16 - bits if self.deep and 8 < bits < 16 else 0
+        self._reformatter = av.video.reformatter.VideoReformatter()
+
+    def pixel_aspect(self, stored: Fraction) -> Fraction:
+        """The shape of a pixel, turned with the picture."""
+        return 1 / stored if self.orientation.transposed else stored
+
+    def stored(self, frame: av.VideoFrame) -> np.ndarray:
+        """A frame's values, BGR or grey, not turned and at their own depth."""
+        if not self.fits(frame):
+            check_limit(self._name, frame.width, frame.height)
+        # Bicubic is what OpenCV's capture uses, so both give the same pixels.
+        values = self._reformatter.reformat(
+            frame, *self._stored_size, self._format, interpolation="BICUBIC", threads=1
+        ).to_ndarray()
+        return values >> self._padding if self._padding else values  # type: ignore[operator]
+
+    def image(self, frame: av.VideoFrame) -> np.ndarray:
+        """The picture of a frame."""
+        values = self.stored(frame)
+        return self.orientation.apply(values if self.levels is None else self.levels.apply(values))
+
+    def glance(self, number: int, time: float, frame: av.VideoFrame) -> Glance:
+        """A frame that is not yet converted."""
+        form = frame.format
+        plain = form.name.startswith(_LUMA_FIRST) and form.components[0].bits == 8
+        plain = self.fits(frame) and plain and (form.is_planar or form.name == "gray")
+        plane = partial(self._plane, frame) if plain else None
+        return Glance(number, time, partial(self.image, frame), plane)
+
+    def fits(self, frame: av.VideoFrame) -> bool:
+        """Whether a frame has the size of the first. Warns if not."""
+        if (frame.width, frame.height) == self._stored_size:
+            return True
+        self._warn(
+            f"the frame size changes; every frame is scaled to {self.size[0]}×{self.size[1]}"
+        )
+        return False
+
+    def _plane(self, frame: av.VideoFrame) -> np.ndarray:
+        plane = frame.planes[0]
+        if plane.line_size < 0:  # stored bottom row first
+            return cv2.cvtColor(self.image(frame), cv2.COLOR_BGR2GRAY)
+        rows = np.frombuffer(plane, np.uint8).reshape(frame.height, -1)  # type: ignore[call-overload]
+        return self.orientation.view(rows[:, : frame.width])
+
+
+def _orientation(frame: av.VideoFrame) -> Orientation:
+    """The nearest quarter turn or mirror to the frame's display matrix."""
+    stated = frame.side_data.get("DISPLAYMATRIX")
+    if stated is None:
+        return Orientation()
+    # A stored point (x, y) is shown at (a x + c y, b x + d y).
+    a, b, _, c, d = np.frombuffer(stated, np.int32)[:5].tolist()
+    if abs(a) >= abs(b):
+        return Orientation(False, a < 0, d < 0)
+    return Orientation(True, c < 0, b < 0)
