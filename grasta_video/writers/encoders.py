@@ -38,7 +38,7 @@ class _Codec:
 
 _CODECS = {
     # The fastest preset, as the encoders would otherwise set the pace of a run.
-    "h264": _Codec("libx264", 90_000, {"preset": "ultrafast", "crf": "23"}),
+    "h264": _Codec("libx264", 90_000, {"preset": "ultrafast", "qp": "23"}),
     # MPEG-4 part 2 has at most 65,535 ticks a second.
     "mp4v": _Codec("mpeg4", 60_000, {"qmin": "3", "qmax": "3"}),
     "lossless": _Codec("ffv1", 1000, {}),
