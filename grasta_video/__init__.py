@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from grasta_video.separation.result import Separation
     from grasta_video.separation.settings import Settings
     from grasta_video.separation.subtractor import BackgroundSubtractor
+    from grasta_video.tracking.objects import MovingObject
 
 __version__ = "0.1.0"
 
@@ -20,6 +21,7 @@ __all__ = [
     "GrastaError",
     "InputError",
     "ModelError",
+    "MovingObject",
     "OutputError",
     "Separation",
     "Settings",
@@ -28,6 +30,7 @@ __all__ = [
 
 _HOMES = {
     "BackgroundSubtractor": "separation.subtractor",
+    "MovingObject": "tracking.objects",
     "Separation": "separation.result",
     "Settings": "separation.settings",
 }

@@ -4,7 +4,7 @@ from collections import Counter
 from statistics import fmean
 
 from grasta_video.batch.job import DONE, Row
-from grasta_video.writers.report import counted
+from grasta_video.writers.report import counted, printable
 
 SCORES = ("precision", "recall", "f_measure")
 TITLES = (
@@ -50,11 +50,6 @@ def tally(rows: list[Row]) -> str:
     """Such as "12 sequences: 11 done, 1 failed"."""
     counts = Counter(row.status for row in rows).most_common()
     return f"{counted(len(rows), 'sequence')}: {', '.join(f'{n} {word}' for word, n in counts)}"
-
-
-def printable(text: str) -> str:
-    """The text with control characters, and bytes that are not UTF-8, spelt as escapes."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def _scored(rows: list[Row]) -> list[Row]:

@@ -8,7 +8,7 @@ from grasta_video import __version__
 from grasta_video.batch import columns
 from grasta_video.batch.job import DONE, Row
 from grasta_video.batch.observers import THUMBNAILS
-from grasta_video.writers.report import REPORT_FILE
+from grasta_video.writers.report import REPORT_FILE, printable
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -81,4 +81,4 @@ def _cells(texts: list[str]) -> str:
 
 
 def _text(text: str) -> str:
-    return escape(columns.printable(text))
+    return escape(printable(text))

@@ -6,7 +6,6 @@ are all as they were.
 
 import hashlib
 import json
-import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,7 +17,7 @@ from grasta_video.batch.job import DONE, Job, Row
 from grasta_video.errors import GrastaError, OutputError
 from grasta_video.pipeline import input_files
 from grasta_video.scoring.groundtruth import entries
-from grasta_video.writers.base import writing
+from grasta_video.writers.base import store, writing
 from grasta_video.writers.report import REPORT_FILE, read_report
 
 RECORDS = ".batch"  # the folder, in the output tree
@@ -96,17 +95,6 @@ class Record:
         files = sorted(f for name in row.outputs for f in folder.glob(name.replace("#", "*")))
         sizes = [(file.name, file.stat().st_size) for file in files]
         return _digest([(folder / REPORT_FILE).read_bytes(), sizes])
-
-
-def store(path: Path, content: bytes) -> None:
-    """Replace a file in one step."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    with writing(path):
-        try:
-            partial.write_bytes(content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
 
 
 def _stamps(files: Iterable[Path]) -> Iterator[tuple[str, int, int]]:

@@ -14,9 +14,10 @@ from grasta_video.batch import columns
 from grasta_video.batch.discovery import SUMMARY_FILES
 from grasta_video.batch.job import DONE, Row
 from grasta_video.batch.page import page
-from grasta_video.batch.record import RECORDS, store
+from grasta_video.batch.record import RECORDS
 from grasta_video.errors import OutputError
-from grasta_video.writers.report import PROGRAM
+from grasta_video.writers.base import store
+from grasta_video.writers.report import PROGRAM, printable
 
 _CSV_COLUMNS = (
     *("name", "status", "width", "height", "frames", "training_seconds", "separation_seconds"),
@@ -100,5 +101,5 @@ def _entry(row: Row) -> dict[str, Any]:
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
-        return _NOT_TEXT.sub("'", columns.printable(value))
+        return _NOT_TEXT.sub("'", printable(value))
     return round(value, 6) if isinstance(value, float) else value

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from grasta_video.cli import Failure, options
+from grasta_video.writers.report import printable
 
 _NAMED_AT_THE_END = 5  # failures; each has had a line of its own already
 
@@ -64,7 +65,7 @@ def batch(
     output = output or pipeline.default_output(paths[0] if len(paths) == 1 else Path("batch"))
     found = discover(paths, groundtruth)
     for warning in found.warnings:
-        logging.getLogger("grasta_video").warning(columns.printable(warning))
+        logging.getLogger("grasta_video").warning(printable(warning))
     if paper_table:
         work = plan.plan_paper_table(
             found.clips,
@@ -80,7 +81,7 @@ def batch(
         earlier = f"; skipped {summary.skipped} done earlier" if summary.skipped else ""
         click.echo(f"{columns.tally(summary.rows)}{earlier}.", err=True)
         click.echo(f"Wrote {', '.join(SUMMARY_FILES)} to {output}", err=True)
-    if names := [columns.printable(row.name) for row in summary.unfinished]:
+    if names := [printable(row.name) for row in summary.unfinished]:
         more = len(names) - _NAMED_AT_THE_END
         raise Failure(
             f"not finished: {', '.join(names[:_NAMED_AT_THE_END])}"

@@ -111,14 +111,21 @@ def output_options(
             help=f"Comma list of {', '.join(OUTPUT_FILES)}; or none.  [default: {save}]",
         ),
         overwrite_option,
-        _flag("codec", CODECS, None, "Of the .mp4 files; auto is h264 where there is an ffmpeg."),
+        _flag("codec", CODECS, None, "Of the .mp4 files; auto is h264."),
         _flag(
             "min-area",
             float,
             "PIXELS",
-            "Smallest object that makes an event, in source pixels.  [default: 0.1% of the frame]",
+            "Smallest object, in source pixels.  [default: 40]",
         ),
-        _flag("min-duration", float, "SECONDS", "Unbroken motion that it takes to start an event."),
+        _flag(
+            "min-travel",
+            float,
+            "FACTOR",
+            "Scales how far something must go to make an event. At 0 whatever is marked does,"
+            " even leaves, snow or a parked car.",
+        ),
+        _flag("min-duration", float, "SECONDS", "Shortest motion that makes an event."),
         _flag("merge-gap", float, "SECONDS", "Longest stillness within one event."),
         _flag("padding", float, "SECONDS", "Kept before and after the event in each clip."),
     )

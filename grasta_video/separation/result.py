@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import cv2
 import numpy as np
+
+from grasta_video.separation.follower import Follower
+from grasta_video.separation.settings import DEFAULT_FPS
+from grasta_video.tracking.objects import MovingObject
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,3 +33,16 @@ class Separation:
     def residual(self) -> np.ndarray:
         """`frame - background`, around mid-grey and clipped to 0..255."""
         return cv2.addWeighted(self.frame, 1, self.background, -1, 128)
+
+    @cached_property
+    def objects(self) -> tuple[MovingObject, ...]:
+        """What is marked, as objects that keep their `id` over the frames of one subtractor."""
+        if "_follower" not in vars(self):  # no subtractor made it, so it stands alone
+            Follower(1 / DEFAULT_FPS).add(self)
+        vars(self)["_follower"].catch_up()
+        return vars(self)["objects"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        if "_follower" in vars(self):  # a copy could not learn its objects later
+            vars(self)["_follower"].catch_up()
+        return vars(self)

@@ -13,6 +13,7 @@ import cv2
 import numpy as np
 
 from grasta_video.errors import GrastaError, InputError, ModelError
+from grasta_video.separation.follower import Follower
 from grasta_video.separation.limits import check_size, scaled_size
 from grasta_video.separation.model_file import checked, damaged, read_model, write_model
 from grasta_video.separation.plain import PlainSeparator
@@ -21,7 +22,7 @@ from grasta_video.separation.result import Separation
 from grasta_video.separation.robust.rehearsal import helped
 from grasta_video.separation.robust.separator import RobustSeparator
 from grasta_video.separation.sampling import training_indices
-from grasta_video.separation.settings import Settings
+from grasta_video.separation.settings import DEFAULT_FPS, Settings
 
 _Separator = PlainSeparator | RobustSeparator
 _FIXED_BY_MODEL = ("preset", "rank", "grey", "scale")
@@ -55,6 +56,18 @@ class BackgroundSubtractor:
         if self._separator is not None:
             self._separator.settings = self._settings
 
+    def set_regions(self, roi: Any = (), ignore: Any = ()) -> None:
+        """Replace `roi` and `ignore` between frames. Regions that are refused change nothing."""
+        before, self._settings = self._settings, replace(self._settings, roi=roi, ignore=ignore)
+        try:
+            if self._source_shape is not None:
+                self._watch()
+        except GrastaError:
+            self._settings = before
+            raise
+        if self._separator is not None:
+            self._separator.settings = self._settings
+
     @property
     def trained(self) -> bool:
         """Whether training is over: after `fit`, `load`, or `train_frames` frames of warm-up."""
@@ -67,6 +80,7 @@ class BackgroundSubtractor:
         self._source_shape: tuple[int, ...] | None = None
         self._model_path: Path | None = None
         self._watched: np.ndarray | None = None
+        self._follower = Follower(1 / (self._settings.fps or DEFAULT_FPS))
 
     def fit(self, frames: Iterable[np.ndarray]) -> Self:
         """Learn the background afresh from frames in time order. People may be in view.
@@ -94,17 +108,21 @@ class BackgroundSubtractor:
         """
         if learningRate >= 1:
             self.reset()
-        mask = self._mask(self._admit(image), learn=learningRate != 0)
+        frame = self._admit(image)
+        mask = self._mask(frame, learn=learningRate != 0)
+        self._follower.see(frame, mask)
         if fgmask is None or fgmask.shape != mask.shape or fgmask.dtype != mask.dtype:
             return mask
         fgmask[:] = mask
         return fgmask
 
     def separate(self, frame: np.ndarray, *, learn: bool = True) -> Separation:
-        """As `apply`, and with the background and the foreground."""
+        """As `apply`, and with the background, the foreground and the objects."""
         frame = self._admit(frame)
         mask = self._mask(frame, learn=learn)
-        return Separation(frame, self.getBackgroundImage(), mask)
+        parts = Separation(frame, self.getBackgroundImage(), mask)
+        self._follower.add(parts)
+        return parts
 
     def prepare(self, frame: np.ndarray) -> np.ndarray:
         """The frame after `scale` and `grey`, which is what gets separated."""

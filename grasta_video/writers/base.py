@@ -1,5 +1,6 @@
 """What every writer takes and offers."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,22 +13,33 @@ import numpy as np
 from grasta_video.errors import OutputError
 from grasta_video.separation.result import Separation
 from grasta_video.sources.base import Frame
+from grasta_video.tracking.objects import MovingObject, Sighting
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """A frame as the source gave it, and its mask, which is smaller under `scale`.
 
-    `parts` is there if a writer asked for it. Writers share a result, so none may change it.
+    `parts` and `sighting` are there if a writer asked for them. `skipped` counts the frames before
+    this one that were passed over as quiet. Writers share a result, so none may change it.
     """
 
     frame: Frame
     mask: np.ndarray
     parts: Separation | None = None
+    sighting: Sighting | None = None
+    skipped: int = 0
+
+    @property
+    def objects(self) -> tuple[MovingObject, ...]:
+        """The tracked objects, in source pixels; none unless there is a `sighting`."""
+        return () if self.sighting is None else self.sighting.objects
 
 
 class Writer(ABC):
     """Takes the results of one source, in order and of one size."""
+
+    wants_objects = False  # whether its results must hold a `sighting`
 
     def wants_parts(self, frame: Frame) -> bool:
         """Whether this frame's result must hold `parts`, which cost more than the mask alone."""
@@ -55,3 +67,14 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise OutputError(f"{path}: cannot write: {error.strerror or error}") from error
+
+
+def store(path: Path, content: bytes) -> None:
+    """Replace a file in one step."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    with writing(path):
+        try:
+            partial.write_bytes(content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """The source cut to each event, from the frames as they pass, so that a camera can be cut too."""
 
 from collections import deque
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,13 +14,13 @@ from grasta_video.writers.base import writing
 from grasta_video.writers.encoders import Encoder, VideoFormat, open_encoder
 from grasta_video.writers.events import Event, EventListener
 from grasta_video.writers.folder import numbered
-from grasta_video.writers.options import OUTPUT_FILES, OutputOptions
+from grasta_video.writers.options import EVENT_DIGITS, OUTPUT_FILES, OutputOptions
 
-_DIGITS = 4
 # Frames wait until it is known whether a clip needs them. Beyond this many bytes they wait as JPEG,
 # at a quality well above that of the clip.
 _RAW_BYTES = 100_000_000
 _JPEG = (cv2.IMWRITE_JPEG_QUALITY, 95)
+_UNNOTICED_SECONDS = 0.5  # for which something may travel before it is so much as suspected
 _ROUNDING = 1e-3  # seconds
 
 
@@ -33,22 +34,27 @@ class _Clip:
 class ClipCutter(EventListener):
     """A video for each event, with `padding` before and after it. Clips may overlap."""
 
-    def __init__(self, folder: Path, options: OutputOptions, video_format: VideoFormat):
+    def __init__(
+        self,
+        folder: Path,
+        options: OutputOptions,
+        video_format: VideoFormat,
+        encoder: Callable[[Path, VideoFormat], Encoder] = open_encoder,
+    ):
         self._folder, self._options, self._format = folder, options, video_format
         self._waiting: deque[tuple[float, np.ndarray]] = deque()
         self._clips: list[_Clip] = []
-        self._begun = 0
+        self._encoder = encoder
         clips = (folder / OUTPUT_FILES["clips"]).parent
         with writing(clips):
             clips.mkdir(exist_ok=True)
 
+    def started(self, event: Event) -> None:
+        event.clip = numbered(OUTPUT_FILES["clips"], event.number, EVENT_DIGITS)
+        encoder = self._encoder(self._folder / event.clip, self._format)
+        self._clips.append(_Clip(event, encoder, event.start - self._options.padding - _ROUNDING))
+
     def frame(self, frame: Frame, current: Event | None) -> None:
-        padding = self._options.padding
-        if current is not None and current.number > self._begun:
-            self._begun = current.number
-            path = self._folder / numbered(OUTPUT_FILES["clips"], current.number, _DIGITS)
-            start = current.start - padding - _ROUNDING
-            self._clips.append(_Clip(current, open_encoder(path, self._format), start))
         self._waiting.append((frame.time, frame.image))
         for clip in list(self._clips):
             if not self._catch_up(clip) and clip.event is not current:
@@ -77,7 +83,8 @@ class ClipCutter(EventListener):
 
     def _forget(self, frame: Frame, current: Event | None) -> None:
         """Drop the frames that no clip can need, and pack the newest if there are too many."""
-        next_start = current.start if current is not None and not current.number else frame.time
+        hopeful = current is not None and not current.number
+        next_start = current.start if current and hopeful else frame.time - _UNNOTICED_SECONDS
         needed = [clip.written_until for clip in self._clips]
         oldest = min([next_start - self._options.padding - _ROUNDING, *needed])
         while self._waiting and self._waiting[0][0] < oldest:

@@ -1,108 +1,37 @@
-"""Events: when and where something moved."""
+"""Finds a source's events once for all that is made of them, and stores them in events.csv."""
 
-import math
-from collections.abc import Sequence
+import csv
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
-
-import cv2
-import numpy as np
 
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer, writing
+from grasta_video.writers.event_finder import Event, EventFinder
+from grasta_video.writers.near_misses import NearMisses
+from grasta_video.writers.objects import ObjectFinder, min_area
 from grasta_video.writers.options import OutputOptions
-from grasta_video.writers.report import Report
+from grasta_video.writers.report import Report, printable
 
-# Of the frame: a person about a tenth as tall as the picture.
-DEFAULT_AREA_SHARE = 0.001
-_COLUMNS = "event,start,end,duration,first_frame,last_frame,frames,x,y,width,height"
-_ROUNDING = 1e-3  # seconds; timestamps are often whole milliseconds
-
-Box = tuple[int, int, int, int]  # left, top, right, bottom; the last two just outside
-
-
-def object_boxes(mask: np.ndarray, min_area: float) -> np.ndarray:
-    """A row of left, top, right and bottom for each connected object of `min_area` pixels up."""
-    if cv2.countNonZero(mask) < max(min_area, 1):
-        return np.empty((0, 4), int)
-    x, y, width, height = cv2.boundingRect(mask)
-    objects = cv2.connectedComponentsWithStats(mask[y : y + height, x : x + width])[2][1:]
-    objects = objects[objects[:, cv2.CC_STAT_AREA] >= min_area]
-    corners = objects[:, :2] + (x, y)
-    return np.hstack([corners, corners + objects[:, 2:4]])
-
-
-def mask_area(min_area: float | None, mask: np.ndarray, info: SourceInfo) -> float:
-    """`--min-area` in the pixels of a mask, which `--scale` makes smaller than the source."""
-    share = DEFAULT_AREA_SHARE if min_area is None else min_area / (info.width * info.height)
-    return round(share * mask.size, 6)
-
-
-@dataclass
-class Event:
-    """From the first frame with motion to the end of the last. `number` is 0 until it counts."""
-
-    start: float
-    end: float
-    first_frame: int
-    last_frame: int
-    box: Box
-    frames: int = 0
-    number: int = 0
-
-
-class EventFinder:
-    """Motion becomes an event after `min_duration` unbroken, and lasts until a `merge_gap` of none.
-
-    `current` is the event, or the motion that may yet become one.
-    """
-
-    def __init__(self, options: OutputOptions, period: float):
-        self._options, self._period = options, period
-        self._seen = self._first_seen = self.count = 0
-        self._moving = False
-        self.current: Event | None = None
-
-    def update(self, frame: Frame, box: Box | None) -> Event | None:
-        """Take a frame and the box around what moves in it. Returns an event that has ended."""
-        ended, gap = None, self._options.merge_gap + _ROUNDING
-        if (event := self.current) is not None:
-            # A frame lasts until the next, unless the source paused between them.
-            if self._moving and frame.time - event.end <= max(gap, self._period):
-                event.end = frame.time
-            if frame.time - event.end > gap or (box is None and not event.number):
-                ended = self.finish()
-        self._seen += 1
-        self._moving = box is not None
-        if box is not None:
-            self._extend(frame, box)
-        return ended
-
-    def finish(self) -> Event | None:
-        """End the current event, and return it if it counts."""
-        event, self.current = self.current, None
-        return event if event is not None and event.number else None
-
-    def _extend(self, frame: Frame, box: Box) -> None:
-        if self.current is None:
-            self.current = Event(frame.time, frame.time, frame.number, frame.number, box)
-            self._first_seen = self._seen
-        event = self.current
-        event.end, event.last_frame = frame.time + self._period, frame.number
-        event.frames = self._seen - self._first_seen + 1
-        left, top, right, bottom = zip(event.box, box, strict=True)
-        event.box = min(left), min(top), max(right), max(bottom)
-        if not event.number and event.end - event.start >= self._options.min_duration - _ROUNDING:
-            self.count += 1
-            event.number = self.count
+COLUMNS = (
+    *("event", "start", "end", "duration", "first_frame", "last_frame", "frames"),
+    *("x", "y", "width", "height"),
+    *("file", "place", "time_of_day", "peak_area", "thumbnail", "clip"),
+)
 
 
 class EventListener:
     """Something that is made of the events."""
 
+    def peaked(self, result: Result) -> None:
+        """Called with the frame in which an event is sure, and with each that shows more."""
+
+    def started(self, event: Event) -> None:
+        """Called once for each event, as soon as it is sure. Its start lies a little earlier."""
+
     def frame(self, frame: Frame, current: Event | None) -> None:
-        """Called for every frame, after any event that it ended."""
+        """Called for every frame, after any event that it ended or made sure."""
 
     def ended(self, event: Event) -> None:
         """Called as soon as an event is over."""
@@ -111,29 +40,14 @@ class EventListener:
         """Finish the files that are open. After a lull, more frames may follow."""
 
 
-class EventTable(EventListener):
-    """events.csv, in which each event is stored as soon as it ends."""
-
-    def __init__(self, path: Path):
-        self._path = path
-        self._add(_COLUMNS, "w")
-
-    def ended(self, event: Event) -> None:
-        left, top, right, bottom = event.box
-        start, end = round(event.start, 3), round(event.end, 3)
-        self._add(
-            f"{event.number},{start:.3f},{end:.3f},{end - start:.3f},"
-            f"{event.first_frame},{event.last_frame},{event.frames},"
-            f"{left},{top},{right - left},{bottom - top}"
-        )
-
-    def _add(self, row: str, mode: str = "a") -> None:
-        with writing(self._path), self._path.open(mode, encoding="ascii") as file:
-            file.write(row + "\n")
-
-
 class EventsWriter(Writer):
-    """Finds the events in the masks, once for all its listeners, and counts them in the report."""
+    """Tells its listeners of the events, in their order, and counts the events in the report.
+
+    Numbers go on from `events_before`. `clock` gives the time of day of a frame's time, in place of
+    the source's own.
+    """
+
+    wants_objects = True
 
     def __init__(
         self,
@@ -141,42 +55,113 @@ class EventsWriter(Writer):
         options: OutputOptions,
         info: SourceInfo,
         report: Report,
+        *,
+        events_before: int = 0,
+        clock: Callable[[float], datetime | None] | None = None,
     ):
-        self._listeners, self._options, self._info, self._report = listeners, options, info, report
-        self._finder = EventFinder(options, 1 / info.fps)
-        report.extra["events"] = 0
+        self._listeners, self._info, self._report, self._clock = listeners, info, report, clock
+        self._objects = ObjectFinder(options, info)
+        self._finder = EventFinder(options, 1 / info.fps, events_before)
+        self._near_misses = NearMisses(options, min_area(options, info), 1 / info.fps)
+        self._events_before = events_before
+        report.extra.setdefault("events", 0)
+
+    @property
+    def busy(self) -> bool:
+        """Whether an event is going on, or may be about to."""
+        return self._finder.current is not None
 
     def write(self, result: Result) -> None:
-        self._announce(self._finder.update(result.frame, self._moving_box(result.mask)))
+        if result.sighting is None:
+            result = self._objects.add_to(result)
+        assert result.sighting is not None
+        finder, count = self._finder, self._finder.count
+        peak = finder.current.peak_area if finder.current else 0
+        self._announce(finder.update(result.frame, result.sighting, result.skipped))
+        if (event := finder.current) is not None and event.number:
+            if event.number > count or event.peak_area > peak:
+                for listener in self._listeners:
+                    listener.peaked(result)
+            if event.number > count:
+                self._place(event)
+                for listener in self._listeners:
+                    listener.started(event)
+        elif count == self._events_before:
+            self._near_misses.update(result.frame.time, result.sighting)
         for listener in self._listeners:
-            listener.frame(result.frame, self._finder.current)
+            listener.frame(result.frame, event)
 
     def lull(self) -> None:
-        self.close()
-
-    def close(self) -> None:
         with ExitStack() as closing:
-            for listener in self._listeners:
+            for listener in reversed(self._listeners):
                 closing.callback(listener.close)
             self._announce(self._finder.finish())
 
+    def close(self) -> None:
+        if self._finder.count == self._events_before and (advice := self._near_misses.advice()):
+            self._report.warn(f"{self._info.name}: no event, but {advice}")
+        self.lull()
+
+    def _place(self, event: Event) -> None:
+        event.file, event.place = self._info.name, event.start
+        if self._clock is not None:
+            event.time_of_day = self._clock(event.start)
+        elif self._info.started is not None:
+            event.time_of_day = self._info.started + timedelta(seconds=event.start)
+
     def _announce(self, event: Event | None) -> None:
         if event is not None:
-            self._report.extra["events"] = event.number
+            self._report.extra["events"] += 1
             for listener in self._listeners:
                 listener.ended(event)
 
-    def _moving_box(self, mask: np.ndarray) -> Box | None:
-        """The box around every object that is large enough, in source pixels."""
-        info = self._info
-        boxes = object_boxes(mask, mask_area(self._options.min_area, mask, info))
-        if not len(boxes):
-            return None
-        (left, top), (right, bottom) = boxes[:, :2].min(0).tolist(), boxes[:, 2:].max(0).tolist()
-        height, width = mask.shape
-        return (
-            left * info.width // width,
-            top * info.height // height,
-            math.ceil(right * info.width / width),
-            math.ceil(bottom * info.height / height),
-        )
+
+class EventTable(EventListener):
+    """events.csv, in which each event is stored as soon as it ends.
+
+    With `append`, the rows that are there are kept, and given any columns that they lack.
+    """
+
+    def __init__(self, path: Path, *, append: bool = False):
+        self._path = path
+        with writing(path):
+            if not append or not path.exists():
+                _store(path, "w", [COLUMNS])
+                return
+            with path.open(encoding="utf-8", errors="replace", newline="") as file:
+                rows = [row for row in csv.reader(file) if row]
+            if rows[:1] != [list(COLUMNS)]:
+                partial = path.with_name(f".{path.name}.partial")
+                wider = (row + [""] * (len(COLUMNS) - len(row)) for row in rows[1:])
+                _store(partial, "w", [COLUMNS, *wider])
+                partial.replace(path)
+
+    def ended(self, event: Event) -> None:
+        with writing(self._path):
+            _store(self._path, "a", [event_row(event).values()])
+
+
+def event_row(event: Event) -> dict[str, str]:
+    """An event's entries under `COLUMNS`."""
+    left, top, right, bottom = event.box
+    start, end = round(event.start, 3), round(event.end, 3)
+    time_of_day = event.time_of_day.isoformat(timespec="milliseconds") if event.time_of_day else ""
+    # A spreadsheet would run such a name as a formula. With ./ it is text, and still the path.
+    file = "./" * event.file.startswith(("=", "+", "-", "@")) + printable(event.file)
+    values = (
+        *(event.number, f"{start:.3f}", f"{end:.3f}", f"{end - start:.3f}"),
+        *(event.first_frame, event.last_frame, event.frames, left, top, right - left, bottom - top),
+        *(file, place_text(event.place), time_of_day, event.peak_area, event.thumbnail, event.clip),
+    )
+    return dict(zip(COLUMNS, map(str, values), strict=True))
+
+
+def place_text(seconds: float) -> str:
+    """Such as 1:02:03, which `--start` takes. It is rounded down, so as to miss nothing."""
+    minutes, whole = divmod(int(round(seconds, 3)), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{whole:02d}"
+
+
+def _store(path: Path, mode: str, rows: Iterable[Iterable[str]]) -> None:
+    with path.open(mode, encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)

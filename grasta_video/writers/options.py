@@ -16,7 +16,13 @@ OUTPUT_FILES = {
     "plate": "background.png",
     "events": "events.csv",
     "clips": "clips/event#.mp4",
+    "tracks": "tracks.csv",
+    "page": "index.html",
 }
+THUMBNAIL_FILES = "thumbnails/event#.jpg"
+EVENT_DIGITS = 4  # of the number in the name of a clip or a thumbnail
+MOT_FILE = "tracks.txt"
+_COMPANIONS = {"tracks": [MOT_FILE], "page": [THUMBNAIL_FILES]}
 CODECS = ("auto", "h264", "mp4v")
 
 
@@ -27,7 +33,8 @@ class OutputOptions:
     save: tuple[str, ...] = ("background", "foreground")
     overwrite: bool = False
     codec: str = "auto"
-    min_area: float | None = None  # source pixels; None follows the frame's size
+    min_area: float | None = None  # source pixels; None is `default_min_area`
+    min_travel: float = 1.0  # a factor on the way that makes a traveller
     min_duration: float = 0.2  # seconds; longer than a flicker or a passing insect
     merge_gap: float = 1.0  # seconds; about the time to walk behind a pillar
     padding: float = 1.0  # seconds
@@ -36,7 +43,7 @@ class OutputOptions:
         object.__setattr__(self, "save", _output_names(self.save))
         if self.codec not in CODECS:
             raise SettingsError(f"--codec must be one of {', '.join(CODECS)}, not {self.codec!r}")
-        for name in ("min_area", "min_duration", "merge_gap", "padding"):
+        for name in ("min_area", "min_travel", "min_duration", "merge_gap", "padding"):
             value = getattr(self, name)
             if value is not None and not 0 <= value < math.inf:
                 raise SettingsError(f"--{name.replace('_', '-')} must be 0 or more, not {value:g}")
@@ -44,7 +51,9 @@ class OutputOptions:
     @property
     def files(self) -> list[str]:
         """The files of `save`, relative to the output folder."""
-        return [OUTPUT_FILES[name] for name in self.save]
+        return [
+            file for name in self.save for file in (OUTPUT_FILES[name], *_COMPANIONS.get(name, ()))
+        ]
 
 
 def _output_names(value: str | tuple[str, ...]) -> tuple[str, ...]:

@@ -15,11 +15,15 @@ from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer
 from grasta_video.writers.clips import ClipCutter
 from grasta_video.writers.encoders import Encoder, VideoFormat, choose_codec, open_encoder
-from grasta_video.writers.events import EventListener, EventsWriter, EventTable, mask_area
+from grasta_video.writers.events import EventListener, EventsWriter, EventTable
+from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OUTPUT_FILES, OutputOptions
+from grasta_video.writers.page import EventPage
 from grasta_video.writers.pictures import MasksWriter, PlateWriter
 from grasta_video.writers.report import Report
-from grasta_video.writers.videos import VideoWriter, panel
+from grasta_video.writers.thumbnails import Thumbnails
+from grasta_video.writers.tracks import TracksWriter
+from grasta_video.writers.videos import PanelWriter, VideoWriter
 
 _QUEUE_FRAMES = 3  # enough to ride out a key frame; each holds up to three pictures
 
@@ -46,6 +50,8 @@ class Outputs(Writer):
         self._folder, self._options, self._info, self._report = folder, options, info, report
         self._plate, self._encoder = plate, encoder
         writers = [*self._frame_writers(), *self._event_writers(), *extra]
+        self.wants_objects = any(writer.wants_objects for writer in writers)
+        self._objects = ObjectFinder(options, info) if self.wants_objects else None
         self._lanes = [_Lane(writer, queue_frames) for writer in writers]
 
     def wants_parts(self, frame: Frame) -> bool:
@@ -53,6 +59,8 @@ class Outputs(Writer):
 
     def write(self, result: Result) -> None:
         self._raise_failure()
+        if self._objects is not None and result.sighting is None:
+            result = self._objects.add_to(result)
         try:
             for lane in self._lanes:
                 lane.offer(result)
@@ -87,7 +95,8 @@ class Outputs(Writer):
             "background": partial(self._video, draw=attrgetter("background")),
             "foreground": partial(self._video, draw=attrgetter("foreground")),
             "residual": partial(self._video, draw=attrgetter("residual")),
-            "panel": partial(self._video, draw=self._panel),
+            "panel": lambda path: PanelWriter(self._encoder(path, self._video_format())),
+            "tracks": lambda path: TracksWriter(self._folder, append=self._info.live),
             "mask": self._video,
             "masks": lambda path: MasksWriter(self._folder),
             "plate": lambda path: PlateWriter(path, self._plate),
@@ -98,17 +107,18 @@ class Outputs(Writer):
     def _event_writers(self) -> list[Writer]:
         options = self._options
         listeners: list[EventListener] = []
-        if "events" in options.save:
-            listeners.append(EventTable(self._folder / OUTPUT_FILES["events"]))
         if "clips" in options.save:
             listeners.append(ClipCutter(self._folder, options, self._video_format()))
+        if "page" in options.save:
+            page = self._folder / OUTPUT_FILES["page"]
+            listeners.append(Thumbnails(self._folder))
+            listeners.append(EventPage(page, self._info.name, self._report.warnings))
+        if "events" in options.save:  # last, as it names what the others have made
+            listeners.append(EventTable(self._folder / OUTPUT_FILES["events"]))
         return [EventsWriter(listeners, options, self._info, self._report)] if listeners else []
 
     def _video(self, path: Path, draw: Callable[[Separation], np.ndarray] | None = None) -> Writer:
         return VideoWriter(self._encoder(path, self._video_format()), draw)
-
-    def _panel(self, parts: Separation) -> np.ndarray:
-        return panel(parts, mask_area(self._options.min_area, parts.mask, self._info))
 
     def _video_format(self) -> VideoFormat:
         self._report.codec = choose_codec(self._options.codec)

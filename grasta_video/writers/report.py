@@ -93,6 +93,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def printable(text: str) -> str:
+    """The text with control characters, and bytes that are not UTF-8, spelt as escapes."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def _plain(value: Any) -> Any:
     """The value in types that strict JSON has: it has no path, tuple or infinity."""
     if isinstance(value, dict):

@@ -28,7 +28,7 @@ def masks_in(folder):
 
 def events_in(folder):
     rows = csv.DictReader((folder / "events.csv").read_text().splitlines())
-    return [{name: float(value) for name, value in row.items()} for row in rows]
+    return [{name: float(value) for name, value in list(row.items())[:11]} for row in rows]
 
 
 def test_with_no_flags(grasta, clip, tmp_path):

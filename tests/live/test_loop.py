@@ -50,7 +50,7 @@ def test_a_new_resolution_retrains_and_regions_keep_their_place(server, scene, t
 
 def test_events_and_clips_are_written_as_they_end(server, scene, tmp_path):
     table = tmp_path / "events.csv"
-    options = {"save": "events,clips", "merge_gap": 0.5, "padding": 0.2}
+    options = {"save": "events,clips", "min_travel": 0, "merge_gap": 0.5, "padding": 0.2}
     with running(server.url, tmp_path, **options) as spy:
         spy.wait(separated, 10)
         scene.visited = True

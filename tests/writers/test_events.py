@@ -1,4 +1,6 @@
 import csv
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -7,39 +9,51 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from grasta_video.sources.base import Frame, SourceInfo
+from grasta_video.tracking.objects import MovingObject, Sighting
 from grasta_video.writers import clips
 from grasta_video.writers.base import Result
 from grasta_video.writers.encoders import VideoFormat
-from grasta_video.writers.events import EventFinder, EventsWriter, EventTable
+from grasta_video.writers.event_finder import EventFinder
+from grasta_video.writers.events import COLUMNS, EventsWriter, EventTable
+from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OutputOptions
 from grasta_video.writers.report import Report
 
 INFO = SourceInfo(name="camera", width=64, height=48, fps=10)
+WALKER = MovingObject(1, (20, 10, 8, 6), (24, 13), 48, travelling=True)
+
+
+def sightings(pattern, times):
+    """`x` is a traveller, `?` one not yet known to be, and `_` one that has just stopped."""
+    since = None
+    for mark, time in zip(pattern, times, strict=False):
+        since = None if mark in "._" else time if since is None else since
+        yield {
+            ".": Sighting(),
+            "_": Sighting(lingering=True),
+            "?": Sighting(hopeful_since=since),
+            "x": Sighting(objects=(WALKER,), since=since, swept=(20, 10, 28, 16), lingering=True),
+        }[mark]
 
 
 def find(pattern, times=None, **options):
-    """The events in a pattern with `x` for each frame that has motion, at 10 frames a second."""
+    """The events in a pattern of `sightings`, at 10 frames a second."""
     finder = EventFinder(OutputOptions(**options), 0.1)
+    times = times or [index / 10 for index in range(len(pattern))]
     events = [
-        finder.update(
-            Frame(index + 1, times[index] if times else index / 10, None),
-            (0, 0, 1, 1) if mark == "x" else None,
-        )
-        for index, mark in enumerate(pattern)
+        finder.update(Frame(index + 1, times[index], None), sighting)
+        for index, sighting in enumerate(sightings(pattern, times))
     ]
     return [event for event in [*events, finder.finish()] if event]
 
 
-def feed(listener, pattern, **options):
-    """Frames that get 4 levels brighter each, with half-size masks. Returns the open writer."""
-    writer = EventsWriter([listener], OutputOptions(**options), INFO, Report(source=""))
-    for index, mark in enumerate(pattern):
-        mask = np.zeros((24, 32), np.uint8)
-        mask[20, ::2] = 255  # specks, which together are larger than the object
-        mask[5:8, 10:14] = 255 * (mark == "x")
-        writer.write(
-            Result(Frame(index + 1, index / 10, np.full((48, 64, 3), 4 * index, "B")), mask)
-        )
+def feed(listener, pattern, info=INFO, events_before=0, **options):
+    """Frames that get 4 levels brighter each. Returns the open writer."""
+    options, report = OutputOptions(**options), Report(source="")
+    writer = EventsWriter([listener], options, info, report, events_before=events_before)
+    for index, sighting in enumerate(sightings(pattern, np.arange(99) / 10)):
+        frame = Frame(index + 1, index / 10, np.full((48, 64, 3), 4 * index, "B"))
+        writer.write(Result(frame, None, sighting=sighting))
     return writer
 
 
@@ -51,6 +65,12 @@ def feed(listener, pattern, **options):
         (".xx.", [(2, 3)]),
         ("xx...x", [(1, 6)]),
         ("xx....xx....x", [(1, 2), (7, 8)]),
+        (".???x..", [(2, 5)]),
+        (".????..", []),
+        ("xx..????x", [(1, 9)]),
+        ("xx....??x", [(1, 2), (7, 9)]),
+        ("xx______x", [(1, 9)]),
+        ("xx_____..xx", [(1, 2), (10, 11)]),
     ],
 )
 def test_flickers_are_dropped_and_short_gaps_merged(pattern, frames):
@@ -74,12 +94,27 @@ def test_times_are_the_frames_own_and_a_pause_ends_an_event():
     assert times == pytest.approx([1, 1.9, 10, 10.2, 50, 50.2])
 
 
-@pytest.mark.parametrize(("min_area", "rows"), [(48, 1), (49, 0)])
-def test_an_event_is_stored_when_it_ends_in_source_pixels(tmp_path, min_area, rows):
-    feed(EventTable(tmp_path / "e.csv"), "..xxx....", merge_gap=0.2, min_area=min_area)
-    table = list(csv.reader((tmp_path / "e.csv").read_text().splitlines()))
-    row = ["1", "0.200", "0.500", "0.300", "3", "5", "3", "20", "10", "8", "6"]
-    assert table[1:] == [row] * rows
+def test_an_event_is_stored_when_it_ends_and_its_name_stays_text(tmp_path):
+    info = replace(INFO, name="=é,1.mp4", started=datetime(2024, 3, 9, 23, 59, 59, tzinfo=UTC))
+    feed(EventTable(tmp_path / "e.csv"), "." * 12 + "?xx....", info, merge_gap=0.2)
+    assert (tmp_path / "e.csv").read_text("utf-8").splitlines()[1:] == [
+        '1,1.200,1.500,0.300,13,15,3,20,10,8,6,"./=é,1.mp4",0:00:01,2024-03-10T00:00:00.200+00:00,48,,'
+    ]
+
+
+def test_a_table_of_the_first_release_is_widened_and_continued(tmp_path):
+    (path := tmp_path / "e.csv").write_text(",".join(COLUMNS[:11]) + "\n7" + ",1" * 10 + "\n")
+    feed(EventTable(path, append=True), "xxx", events_before=7).close()
+    rows = list(csv.DictReader(path.read_text().splitlines()))
+    assert [(row["event"], row["peak_area"]) for row in rows] == [("7", ""), ("8", "48")]
+
+
+def test_objects_are_in_source_pixels_under_scale():
+    finder, mask = ObjectFinder(OutputOptions(min_area=48), INFO), np.zeros((24, 32), np.uint8)
+    mask[20, ::2] = 255  # specks, which together are larger than the object
+    mask[5:8, 10:14] = 255
+    result = finder.add_to(Result(Frame(1, 0, np.zeros((48, 64), "B")), mask))
+    assert result.objects == (WALKER._replace(travelling=False),)
 
 
 @pytest.mark.parametrize("raw_bytes", [0, 10**8], ids=["packed", "raw"])
@@ -89,9 +124,9 @@ def test_an_event_is_stored_when_it_ends_in_source_pixels(tmp_path, min_area, ro
 )
 def test_clips_hold_the_event_and_its_padding(tmp_path, monkeypatch, raw_bytes, padding, expected):
     monkeypatch.setattr(clips, "_RAW_BYTES", raw_bytes)
-    options = {"padding": padding, "merge_gap": 0.3, "min_area": 20}
+    options = {"padding": padding, "merge_gap": 0.3}
     cutter = clips.ClipCutter(tmp_path, OutputOptions(**options), VideoFormat(fps=10, codec="mp4v"))
-    feed(cutter, ".....xxx...xx.....xx....", **options).close()
+    feed(cutter, ".....??x...xx.....?x....", **options).close()
     for path, indices in zip(sorted(tmp_path.glob("clips/*")), expected, strict=True):
         levels = [frame[..., 1].mean() for frame in read_video(path)[0]]
         assert levels == pytest.approx(4 * np.arange(*indices), abs=3)

@@ -1,0 +1,181 @@
+"""The connected parts of a mask, found from its runs, so that empty rows cost almost nothing."""
+
+import numpy as np
+
+from grasta_video._jit import helper, kernel
+from grasta_video.tracking.records import BANDS, BLOB, SAMPLES
+from grasta_video.tracking.waists import cut_at_waists
+
+_FIRST_RUNS = 4096  # room that is made for runs at first; it grows as needed
+# Only the largest blobs are kept. Matching costs their square, and more are a storm or a fault.
+MOST_BLOBS = 500
+_GOLDEN = 0.6180339887  # spreads the samples so that they never line up in a column
+
+
+class BlobFinder:
+    """Finds the 8-connected blobs of masks, and keeps its working memory between them."""
+
+    def __init__(self) -> None:
+        # A run is its row, its first column, the column after its last, and its blob.
+        self._runs = np.empty((_FIRST_RUNS, 4), np.int32)
+
+    def find(self, frame: np.ndarray, mask: np.ndarray, min_area: float) -> tuple[np.ndarray, int]:
+        """The `BLOB`s of `min_area` pixels up, and the area of the largest that is smaller.
+
+        `frame` is (height, width, 1 or 3) and `mask` is (height, width), both contiguous uint8.
+        """
+        while (count := _find_runs(mask, self._runs)) < 0:
+            self._runs = np.empty((4 * len(self._runs), 4), np.int32)
+        runs = self._runs[:count]
+        areas = np.zeros(count, np.int64)
+        areas = areas[: _join_runs(runs, areas)]
+        kept = np.flatnonzero(areas >= min_area)
+        if len(kept) > MOST_BLOBS:
+            kept = np.sort(kept[np.argsort(-areas[kept], kind="stable")[:MOST_BLOBS]])
+        numbers = np.full(len(areas), -1, np.int32)
+        numbers[kept] = np.arange(len(kept))
+        blobs = np.zeros(len(kept), BLOB)
+        _measure(runs, numbers, blobs)
+        count, total = cut_at_waists(self._runs, count, blobs)
+        if total > len(blobs):
+            runs, blobs = self._runs[:count], np.zeros(total, BLOB)
+            _measure(runs, np.arange(total, dtype=np.int32), blobs)
+        _sample(runs, frame, blobs)
+        return blobs, int(areas.max(initial=0, where=areas < min_area))
+
+
+@helper
+def _any(pixels: np.ndarray) -> bool:
+    marked = np.uint8(0)
+    for x in range(len(pixels)):
+        marked = max(marked, pixels[x])
+    return marked != 0
+
+
+@kernel
+def _find_runs(mask: np.ndarray, runs: np.ndarray) -> int:
+    """Store each row's stretches of marked pixels. Returns their number, or -1 if out of room."""
+    count, width = 0, mask.shape[1]
+    for y in range(len(mask)):
+        row = mask[y]
+        if not _any(row):
+            continue
+        if 2 * count + width + 2 > len(runs):  # leaves room for each run to be cut in two
+            return -1
+        words = row[: width // 8 * 8].view(np.uint64)
+        x = 0
+        while x < width:
+            word = x // 8
+            while word < len(words) and words[word] == 0:
+                word += 1
+            x = max(x, 8 * word)
+            while x < width and row[x] == 0 and x < 8 * word + 8:
+                x += 1
+            if x < width and row[x] != 0:
+                runs[count, 0], runs[count, 1] = y, x
+                while x < width and row[x] != 0:
+                    x += 1
+                runs[count, 2] = x
+                count += 1
+    return count
+
+
+@helper
+def _root(runs: np.ndarray, run: int) -> int:
+    while runs[run, 3] != run:
+        runs[run, 3] = runs[runs[run, 3], 3]
+        run = runs[run, 3]
+    return run
+
+
+@kernel
+def _join_runs(runs: np.ndarray, areas: np.ndarray) -> int:
+    """Number the blobs by union-find, and sum their areas. Returns how many there are."""
+    above = 0
+    for run in range(len(runs)):
+        runs[run, 3] = run
+        y, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
+        while runs[above, 0] < y - 1 or (runs[above, 0] == y - 1 and runs[above, 2] < start):
+            above += 1
+        other = above
+        while runs[other, 0] == y - 1 and runs[other, 1] <= stop:
+            mine, theirs = _root(runs, run), _root(runs, other)
+            runs[max(mine, theirs), 3] = min(mine, theirs)
+            other += 1
+    count = 0
+    for run in range(len(runs)):  # a run's parent comes before it, so it has its number already
+        if runs[run, 3] == run:
+            runs[run, 3] = count
+            count += 1
+        else:
+            runs[run, 3] = runs[runs[run, 3], 3]
+        areas[runs[run, 3]] += runs[run, 2] - runs[run, 1]
+    return count
+
+
+@kernel
+def _measure(runs: np.ndarray, numbers: np.ndarray, blobs: np.ndarray) -> None:
+    """Give the runs their blobs' new `numbers`, and fill in `blobs`."""
+    for run in range(len(runs)):
+        y, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
+        if runs[run, 3] >= 0:
+            runs[run, 3] = numbers[runs[run, 3]]
+        if runs[run, 3] < 0:
+            continue
+        blob = blobs[runs[run, 3]]
+        box, centre = blob.box, blob.centre
+        if blob.area == 0:
+            box[0], box[1] = start, y
+        box[0], box[1] = min(box[0], start), min(box[1], y)
+        box[2], box[3] = max(box[2], stop), max(box[3], y + 1)
+        blob.area += stop - start
+        share = (stop - start) / blob.area
+        centre[0] += share * ((start + stop) / 2 - centre[0])
+        centre[1] += share * (y + 0.5 - centre[1])
+
+
+@kernel
+def _sample(runs: np.ndarray, frame: np.ndarray, blobs: np.ndarray) -> None:
+    """Take evenly spread `samples` of each blob, and count their `colours`."""
+    passed = np.zeros(len(blobs))  # pixels of each blob
+    for run in range(len(runs)):
+        y, start, stop, index = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
+        if index < 0:
+            continue
+        blob = blobs[index]
+        spacing = max(blob.area / SAMPLES, 1.0)
+        band = int(BANDS * (y - blob.box[1]) / (blob.box[3] - blob.box[1]))
+        for count in range(blob.count, SAMPLES):
+            x = start + int(spacing * (count + count * _GOLDEN % 1) - passed[index])
+            if x >= stop:
+                break
+            colour = _colour(frame, y, x)
+            samples = blob.samples
+            samples[count, 0], samples[count, 1], samples[count, 2] = x, y, colour
+            blob.colours[band, colour] += 1
+            blob.count += 1
+        passed[index] += stop - start
+    for index in range(len(blobs)):
+        colours = blobs[index].colours
+        for band in range(BANDS):
+            total = np.float32(1e-6)
+            for colour in range(colours.shape[1]):
+                total += colours[band, colour]
+            for colour in range(colours.shape[1]):
+                colours[band, colour] /= total
+
+
+@helper
+def _colour(frame: np.ndarray, y: int, x: int) -> int:
+    """One of 7 brightnesses, finer among the dark, by 3 of redness and 3 of blueness.
+
+    In grey it is one of 16 brightnesses.
+    """
+    if frame.shape[2] == 1:
+        return int(frame[y, x, 0] / 16)
+    blue, green, red = 1.0 * frame[y, x, 0], 1.0 * frame[y, x, 1], 1.0 * frame[y, x, 2]
+    light = (blue + green + red) / 3
+    tint = 6 + light / 8  # levels; less is grey
+    redness = (red - green > -tint) + (red - green > tint)
+    blueness = (blue - green > -tint) + (blue - green > tint)
+    return 9 * int(7 * np.sqrt(light / 256)) + 3 * redness + blueness

@@ -1,0 +1,211 @@
+"""Moves each track to where its blobs are, and divides a blob among the tracks that share it."""
+
+import numpy as np
+
+from grasta_video._jit import helper, kernel
+from grasta_video.tracking.records import BANDS, COLOURS, Record
+
+# Seconds in which a belief moves most of the way to what is seen. A stride takes about half a
+# second, and must not be mistaken for a change of size or speed.
+_SIZE_SECONDS, _VELOCITY_SECONDS, _COLOUR_SECONDS = 0.4, 0.3, 1.5
+_SLIVER = 0.15  # of its area: less tells nothing of a thing, and may be a flake in its place
+_ROUNDS = 3  # of dividing a blob's pixels, and moving its tracks to their shares
+_RARE_COLOUR = 0.01  # the likelihood of a colour that a track has never shown
+_SPREAD = 0.3  # the standard deviation of an object's pixels about its middle, in its sizes
+# A track may be a part of a larger one with which it shares a blob. It is taken for one after this
+# many seconds if the blob, at most `_NO_ROOM` times the larger one's area, has no room for it, and
+# `_SLOW_DOUBT` times later if it has. One that has hardly been seen alone is given less time.
+_DOUBT_SECONDS, _NO_ROOM, _SLOW_DOUBT = 1.5, 1.15, 4
+# Tracks do not explain a blob that is this many times their area: they were glimpses of one thing.
+_OUTGROWN, _OUTGROWN_ALONE = 1.6, 3.0
+
+
+@kernel
+def predict(tracks: np.ndarray, step: float) -> None:
+    """Move the tracks on by `step` seconds."""
+    for index in range(len(tracks)):
+        track = tracks[index]
+        track.area, track.shared = 0, False
+        for axis in range(2):
+            track.place[axis] += step * track.velocity[axis]
+
+
+@kernel
+def follow(
+    tracks: np.ndarray, blobs: np.ndarray, claims: np.ndarray, time: float, step: float
+) -> None:
+    """Update the tracks from the blobs that they claim. `box` is already around those."""
+    sharers = np.empty(len(tracks), np.int64)
+    for blob in range(len(blobs)):
+        count = 0
+        for index in range(len(tracks)):
+            if claims[index, blob]:
+                sharers[count], count = index, count + 1
+        main, area = sharers[0], 0.0
+        for one in range(count):
+            area += tracks[sharers[one]].usual_area
+            if tracks[sharers[one]].usual_area > tracks[main].usual_area:
+                main = sharers[one]
+        if area and blobs[blob].area > (_OUTGROWN if count > 1 else _OUTGROWN_ALONE) * area:
+            for one in range(count):
+                if sharers[one] != main:
+                    _absorb(tracks[sharers[one]], tracks[main])
+            _start_again(tracks[main], blobs[blob], time - 2 * step)
+        elif count > 1:
+            _divide(tracks, sharers[:count], blobs[blob], time, step)
+            for one in range(count):
+                if sharers[one] != main:
+                    _doubt(tracks[sharers[one]], tracks[main], blobs[blob], step)
+    for index in range(len(tracks)):
+        track = tracks[index]
+        if not track.shared and not track.absorbed:
+            _take(track, blobs, claims[index], time, step)
+        if track.area > 0:
+            if track.frames == 0:
+                track.born = time
+            track.seen = time
+            track.frames += 1
+
+
+@helper
+def _doubt(track: Record, larger: Record, blob: Record, step: float) -> None:
+    track.doubt += step if blob.area < _NO_ROOM * larger.usual_area else step / _SLOW_DOUBT
+    if track.doubt > min(_DOUBT_SECONDS, track.alone / 2):
+        _absorb(track, larger)
+
+
+@helper
+def _absorb(part: Record, whole: Record) -> None:
+    part.absorbed = True
+    if part.traveller and not whole.traveller:  # it must go on counting, under the other's name
+        whole.traveller, whole.since, whole.moved = True, part.since, part.moved
+
+
+@helper
+def _start_again(track: Record, blob: Record, since: float) -> None:
+    """Forget the size and the speed of what was only a glimpse of a blob."""
+    track.usual_area = blob.area
+    if not track.traveller:
+        track.since = max(track.since, since)
+    for axis in range(2):
+        track.size[axis] = blob.box[2 + axis] - blob.box[axis]
+        track.place[axis] = (blob.box[2 + axis] + blob.box[axis]) / 2
+        track.velocity[axis] = 0
+
+
+@helper
+def _rate(track: Record, step: float, seconds: float) -> float:
+    """The weight of this frame in a running mean, which at first is a plain one."""
+    return max(1 - np.exp(-step / seconds), 1 / (track.frames + 1))
+
+
+@helper
+def _move(track: Record, axis: int, place: float, time: float, step: float) -> None:
+    if track.frames:
+        rate = max(1 - np.exp(-step / _VELOCITY_SECONDS), 1 / track.frames)
+        error = place - track.place[axis]
+        track.velocity[axis] += rate * error / (time - track.seen)
+    track.place[axis] = place
+
+
+@helper
+def _take(track: Record, blobs: np.ndarray, mine: np.ndarray, time: float, step: float) -> None:
+    """Update a track that has its blobs to itself."""
+    main, parts = -1, 0
+    for blob in range(len(blobs)):
+        if mine[blob]:
+            main, parts = blob, parts + 1
+            track.area += blobs[blob].area
+            share = blobs[blob].area / track.area
+            for axis in range(2):
+                track.centre[axis] += share * (blobs[blob].centre[axis] - track.centre[axis])
+    if track.area <= _SLIVER * track.usual_area:
+        track.area = 0
+        return
+    box, size, rate = track.box, track.size, _rate(track, step, _SIZE_SECONDS)
+    for axis in range(2):
+        seen = box[2 + axis] - box[axis]
+        size[axis] += rate * (seen - size[axis])
+        # Where more or less is seen than it has, either end may be the true one.
+        middle, slack = (box[axis] + box[2 + axis]) / 2, abs(seen - size[axis]) / 2
+        place = min(max(track.place[axis], middle - slack), middle + slack)
+        _move(track, axis, place, time, step)
+    track.usual_area += rate * (track.area - track.usual_area)
+    track.doubt, track.alone = 0, track.alone + step
+    if parts == 1 or track.frames == 0:
+        known, shown = track.colours, blobs[main].colours
+        rate = _rate(track, step, _COLOUR_SECONDS)
+        for band in range(BANDS):
+            for colour in range(COLOURS):
+                known[band, colour] += rate * (shown[band, colour] - known[band, colour])
+
+
+@helper
+def _divide(
+    tracks: np.ndarray, sharers: np.ndarray, blob: Record, time: float, step: float
+) -> None:
+    """Place the tracks that share a blob, by expectation-maximisation on its samples."""
+    places, masses = np.empty((len(sharers), 2)), np.empty(len(sharers))
+    for one in range(len(sharers)):
+        for axis in range(2):
+            places[one, axis] = tracks[sharers[one]].place[axis]
+    for _ in range(_ROUNDS):
+        _shift_to_shares(tracks, sharers, blob, places, masses)
+        _fit_inside(tracks, sharers, blob.box, places)
+    for one in range(len(sharers)):
+        track = tracks[sharers[one]]
+        track.shared, track.area = True, max(masses[one], 1)
+        for axis in range(2):
+            _move(track, axis, places[one, axis], time, step / 2)
+            track.centre[axis], half = places[one, axis], track.size[axis] / 2
+            track.box[axis] = max(places[one, axis] - half, blob.box[axis])
+            track.box[2 + axis] = min(places[one, axis] + half, blob.box[2 + axis])
+
+
+@helper
+def _shift_to_shares(
+    tracks: np.ndarray, sharers: np.ndarray, blob: Record, places: np.ndarray, masses: np.ndarray
+) -> None:
+    """Give each sample to the tracks by its place and colour, and move each towards its own."""
+    sums, odds = np.zeros((len(sharers), 3)), np.empty(len(sharers))
+    samples = blob.samples
+    for sample in range(blob.count):
+        x, y, total = samples[sample, 0] + 0.5, samples[sample, 1] + 0.5, 1e-5
+        for one in range(len(sharers)):
+            track = tracks[sharers[one]]
+            across = (x - places[one, 0]) / track.size[0]
+            down = (y - places[one, 1]) / track.size[1]
+            far = (across * across + down * down) / (2 * _SPREAD * _SPREAD)
+            band = min(max(int(BANDS * (down + 0.5)), 0), BANDS - 1)
+            colour = track.colours[band, samples[sample, 2]] + _RARE_COLOUR
+            odds[one] = colour * np.exp(-far) if far < 10 else 0
+            total += odds[one]
+        for one in range(len(sharers)):
+            share = odds[one] / total
+            sums[one, 0] += share * (x - places[one, 0])
+            sums[one, 1] += share * (y - places[one, 1])
+            sums[one, 2] += share
+    weight = blob.area / blob.count
+    for one in range(len(sharers)):
+        masses[one] = weight * sums[one, 2]
+        whole = max(masses[one], tracks[sharers[one]].usual_area)  # what is hidden stays put
+        for axis in range(2):
+            places[one, axis] += weight * sums[one, axis] / whole
+
+
+@helper
+def _fit_inside(
+    tracks: np.ndarray, sharers: np.ndarray, box: np.ndarray, places: np.ndarray
+) -> None:
+    """Keep the tracks inside their blob's box, and bring the nearest to each of its sides."""
+    for side in range(4):
+        axis, outwards = side % 2, 1 if side > 1 else -1
+        nearest, least = 0, 1e9
+        for one in range(len(sharers)):
+            half = min(tracks[sharers[one]].size[axis], box[2 + axis] - box[axis]) / 2
+            gap = outwards * (box[side] - places[one, axis]) - half
+            places[one, axis] += outwards * min(gap, 0)
+            if gap < least:
+                nearest, least = one, gap
+        if 0 < least < tracks[sharers[nearest]].size[axis] / 2:
+            places[nearest, axis] += outwards * least / 2

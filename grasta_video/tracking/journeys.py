@@ -1,0 +1,203 @@
+"""How far each track has gone, and whether it still stirs."""
+
+import numpy as np
+
+from grasta_video._jit import helper, kernel
+from grasta_video.tracking.objects import LOOK_BACK
+from grasta_video.tracking.records import PROBES, Record
+
+# A step counts if the area changes by less than this factor, and the centre lands within this many
+# of its own sizes of where it was expected. Leaves and flakes come and go, and take few such steps.
+_STEADY_AREA, _STEADY_STEP = 1.4, 0.6
+# It changes faster in what comes into view: something large, or that fills this share of its box,
+# or keeps its width or its height to within this share.
+_EMERGING_AREA, _VERY_SOLID, _SAME_SIZE = 2.5, 0.65, 0.06
+_UNSTEADY_COST = 0.5  # steps that are taken off for one that does not count
+# The way that makes a traveller is this share of its own size, but at least so many pixels, as
+# noise moves small blobs as far, and at most this share of the frame's shorter side.
+_WAY, _SHORTEST_WAY, _LONGEST_WAY = 0.5, 14.0, 0.1
+LARGE = 0.3  # a thing is large if its area is that of a square of this share of the shorter side
+# The way is added to whenever the centre has moved by this share of the size, or so many pixels,
+# if the picture then differs by at most this share of what it does unmoved.
+_STRIDE, _LONGEST_STRIDE, _SHORTEST_STRIDE, _BETTER = 0.1, 0.35, 3.0, 0.8
+# A solid thing fills this share of its box, and its growth means that it nears. For a wispy one,
+# such as a web, the way is longer.
+_SOLID = 0.45
+# What goes to and fro must go further, by this share of its needless path.
+_SWAY_COST = 0.5
+_MEMORY_SECONDS = 10.0  # for which a move counts
+# It stirs when this share of its probes differ by this many levels from when it last did, or when
+# its box has shifted by this share of its size.
+_STIRRED_SHARE, _STIRRED_LEVELS, _STIRRED_SHIFT = 0.03, 16, 0.2
+_MOST_GAIN = 0.15  # a change of brightness of up to this share is the light's
+
+
+@kernel
+def advance(
+    tracks: np.ndarray, frame: np.ndarray, mask: np.ndarray, time: float, step: float
+) -> None:
+    """Update the journey of each track. `step` is the time since the last frame, in seconds."""
+    side = min(frame.shape[0], frame.shape[1])
+    for index in range(len(tracks)):
+        track = tracks[index]
+        if track.area == 0:
+            track.last_area, track.steps = 0, max(track.steps - 1, 0)
+            continue
+        if track.frames == 1 or _stirred(track, frame):
+            if track.frames == 1 or time - track.moved > max(LOOK_BACK, 1.5 * step):
+                _set_out(track, time)
+                _probe(track.mark, track, frame, mask)
+            track.moved = time
+            _probe(track.still, track, frame, mask)
+        if _steady(track, step, (LARGE * side) ** 2):
+            track.steps += 1
+            _add_to_way(track, frame, mask)
+        else:
+            track.steps = max(track.steps - _UNSTEADY_COST, 0)
+            _probe(track.mark, track, frame, mask)
+        track.since = max(track.since, time - LOOK_BACK)
+        track.progress = _progress(track, side, np.exp(-step / _MEMORY_SECONDS))
+        track.last_area = track.area
+        for axis in range(2):
+            track.last_centre[axis] = track.centre[axis]
+            track.last_size[axis] = track.box[2 + axis] - track.box[axis]
+            track.swept[axis] = min(track.swept[axis], track.box[axis])
+            track.swept[2 + axis] = max(track.swept[2 + axis], track.box[2 + axis])
+
+
+@helper
+def _set_out(track: Record, time: float) -> None:
+    track.since, track.examined, track.traveller = time, -1e9, False
+    track.extent = track.steps = track.path = 0
+    for axis in range(3):
+        track.way[axis] = track.range[0, axis] = track.range[1, axis] = 0
+    for side in range(4):
+        track.swept[side] = track.box[side]
+
+
+@helper
+def _box_area(track: Record) -> float:
+    return (track.box[2] - track.box[0]) * (track.box[3] - track.box[1])
+
+
+@helper
+def _steady(track: Record, step: float, large: float) -> bool:
+    """Whether the thing made its last move in one piece."""
+    less, more = min(track.area, track.last_area), max(track.area, track.last_area)
+    across = track.centre[0] - track.last_centre[0] - step * track.velocity[0]
+    down = track.centre[1] - track.last_centre[1] - step * track.velocity[1]
+    expected = np.hypot(across, down) < _STEADY_STEP * np.sqrt(less)
+    emerging = less > large or track.area > _VERY_SOLID * _box_area(track)
+    for axis in range(2):
+        size = track.box[2 + axis] - track.box[axis]
+        emerging |= abs(size - track.last_size[axis]) < _SAME_SIZE * size
+    return expected and more < less * (_EMERGING_AREA if emerging else _STEADY_AREA)
+
+
+@helper
+def _progress(track: Record, side: int, kept: float) -> float:
+    """How far the way has ranged, as a share of what makes a traveller.
+
+    Of the older moves, the share `kept` is remembered, so that a slow drift adds up to nothing.
+    """
+    track.path *= kept
+    square, ends = 0.0, track.range
+    for axis in range(3):
+        way = track.way[axis]
+        ends[0, axis] = way + kept * min(ends[0, axis] - way, 0)
+        ends[1, axis] = way + kept * max(ends[1, axis] - way, 0)
+        square += (ends[1, axis] - ends[0, axis]) ** 2
+    track.extent = max(track.extent, np.sqrt(_box_area(track)))
+    wispy = max(_SOLID * _box_area(track) / track.usual_area, 1)
+    needed = wispy * min(max(_WAY * track.extent, _SHORTEST_WAY), _LONGEST_WAY * side)
+    return np.sqrt(square) / (needed + _SWAY_COST * max(track.path - np.sqrt(square), 0))
+
+
+@helper
+def _add_to_way(track: Record, frame: np.ndarray, mask: np.ndarray) -> None:
+    """Add as much of the centre's move as the picture went along with.
+
+    The centre of a swaying bush jumps about as one bough or another is marked, but its picture
+    stays where it was.
+    """
+    if track.area > _SOLID * _box_area(track) and not track.shared:
+        track.way[2] += np.sqrt(track.area) - np.sqrt(track.last_area)
+    mark = track.mark
+    across, down = track.centre[0] - mark.centre[0], track.centre[1] - mark.centre[1]
+    stride = np.hypot(across, down)
+    if stride < max(_STRIDE * track.extent, _SHORTEST_STRIDE):
+        return
+    best, least = 0.0, _BETTER * _difference(mark, frame, 0.0, 0.0)
+    for half in range(1, 3):
+        difference = _difference(mark, frame, across * half / 2, down * half / 2)
+        if difference < least:
+            best, least = half / 2, difference
+    track.way[0] += best * across
+    track.way[1] += best * down
+    track.path += best * stride
+    if best or stride > _LONGEST_STRIDE * track.extent:  # else a longer stride may tell
+        _probe(mark, track, frame, mask)
+
+
+@helper
+def _point(box: np.ndarray, row: int, column: int) -> tuple[int, int]:
+    y = box[1] + (box[3] - box[1]) * (row + 0.5) / PROBES
+    x = box[0] + (box[2] - box[0]) * (column + 0.5) / PROBES
+    return int(y), int(x)
+
+
+@helper
+def _probe(probe: Record, track: Record, frame: np.ndarray, mask: np.ndarray) -> None:
+    for axis in range(2):
+        probe.box[axis], probe.box[2 + axis] = track.box[axis], track.box[2 + axis]
+        probe.centre[axis] = track.centre[axis]
+    for row in range(PROBES):
+        for column in range(PROBES):
+            y, x = _point(probe.box, row, column)
+            probe.points[row, column, 3] = mask[y, x]
+            for channel in range(frame.shape[2]):
+                probe.points[row, column, channel] = frame[y, x, channel]
+
+
+@helper
+def _difference(probe: Record, frame: np.ndarray, across: float, down: float) -> float:
+    """The mean difference of a probe's marked points from the frame, were they moved this far."""
+    total, count = 0.0, 0
+    for row in range(PROBES):
+        for column in range(PROBES):
+            y, x = _point(probe.box, row, column)
+            y, x = y + round(down), x + round(across)
+            if probe.points[row, column, 3] and 0 <= y < len(frame) and 0 <= x < frame.shape[1]:
+                count += 1
+                for channel in range(frame.shape[2]):
+                    total += abs(
+                        np.float32(frame[y, x, channel]) - probe.points[row, column, channel]
+                    )
+    return total / count if count else 1e9
+
+
+@helper
+def _stirred(track: Record, frame: np.ndarray) -> bool:
+    """Whether the picture in its box has changed since it last did, other than in brightness."""
+    points, box = track.still.points, track.still.box
+    for axis in range(2):
+        low, high = track.box[axis] - box[axis], track.box[2 + axis] - box[2 + axis]
+        shift = min(abs(low), abs(high)) if low * high > 0 else 0
+        if shift > _STIRRED_SHIFT * (box[2 + axis] - box[axis]) + 2:
+            return True
+    now, then = 1.0, 1.0
+    for row in range(PROBES):
+        for column in range(PROBES):
+            y, x = _point(box, row, column)
+            now += frame[y, x, 0]
+            then += points[row, column, 0]
+    gain = min(max(now / then, 1 - _MOST_GAIN), 1 + _MOST_GAIN)
+    changed = 0
+    for row in range(PROBES):
+        for column in range(PROBES):
+            y, x = _point(box, row, column)
+            most = 0.0
+            for channel in range(frame.shape[2]):
+                most = max(most, abs(frame[y, x, channel] - gain * points[row, column, channel]))
+            changed += most > _STIRRED_LEVELS
+    return changed > _STIRRED_SHARE * PROBES * PROBES

@@ -1,0 +1,96 @@
+"""Decides which tracks are travellers, and not leaves, snow or light."""
+
+import math
+
+import numpy as np
+
+from grasta_video.tracking.journeys import LARGE
+from grasta_video.tracking.scenery import Scenery
+
+# Seconds. Frames further apart are stills, between which nothing can be followed, so that
+# whatever is new in one has travelled.
+STILLS_APART = 0.9
+# Steps in one piece that make a traveller: for something large, and for anything else. Chance
+# lines up a few flakes, so more are needed for each doubling of the like that have just appeared.
+_STEPS_OF_LARGE, _STEPS, _STEPS_A_DOUBLING = 1, 3, 2
+_CLUTTER_SECONDS = 3.0  # for which an appearance is remembered
+_LOOK_AGAIN_SECONDS = 0.3  # after a track was found to be scenery
+# A traveller that moves less than this many of its sizes a second is looked at again this often,
+# and is one no longer when it has seemed to be scenery this many times running.
+_STAYING, _CHECK_SECONDS, _STRIKES = 0.5, 0.7, 3
+# What falls is bright, at most this share of the frame in size, goes down by this many of its own
+# sizes a second, and has at least this many like it.
+_FLAKE_SIZE, _FLAKE_SPEED, _FLAKES = 0.08, 1.5, 4
+
+
+class Judge:
+    """Sets the tracks' `traveller`. `min_travel` scales the way that it takes; at 0 all are."""
+
+    def __init__(self, min_travel: float):
+        self._min_travel = min_travel
+        self._scenery = Scenery()
+        self._appeared = np.zeros(32)  # lately, by the binary logarithm of their areas
+
+    def update(
+        self,
+        tracks: np.ndarray,
+        frame: np.ndarray,
+        mask: np.ndarray,
+        time: float,
+        step: float,
+        *,
+        stills: bool,
+    ) -> None:
+        """Judge the tracks that have moved in this frame, `step` seconds after the last."""
+        if not self._min_travel:
+            tracks["traveller"], tracks["moved"] = True, tracks["seen"]
+            return
+        self._scenery.update(frame, mask, time)
+        self._appeared *= math.exp(-step / _CLUTTER_SECONDS)
+        if not len(tracks):
+            return
+        for area in tracks["area"][tracks["born"] == time].tolist():
+            self._appeared[int(area).bit_length()] += 1
+        moved = tracks["moved"] == time
+        for index in np.flatnonzero(
+            moved
+            & tracks["traveller"]
+            & ~tracks["shared"]
+            & (tracks["examined"] <= time - _CHECK_SECONDS)
+        ).tolist():
+            self._check(tracks[index], frame, mask, time)
+        due = moved & ~tracks["traveller"]
+        if not stills:
+            due &= (tracks["progress"] >= self._min_travel) & (tracks["steps"] >= _STEPS_OF_LARGE)
+            due &= tracks["examined"] <= time - _LOOK_AGAIN_SECONDS
+        for index in np.flatnonzero(due).tolist():
+            track = tracks[index]
+            if stills or track["steps"] >= self._steps_needed(track, min(mask.shape)):
+                look = self._scenery.look(frame, mask, track["box"])
+                falls = (look.brighter or track["shared"]) and self._falls(track, min(mask.shape))
+                track["examined"], track["traveller"] = time, look.own and not falls
+
+    def _check(self, track: np.void, frame: np.ndarray, mask: np.ndarray, time: float) -> None:
+        """A traveller that stays where it is may have left its name to a bush that it passed."""
+        track["examined"] = time
+        if math.hypot(*track["velocity"].tolist()) < _STAYING * track["extent"]:
+            own = self._scenery.look(frame, mask, track["box"]).own
+            track["strikes"] = 0 if own else track["strikes"] + 1
+            if track["strikes"] >= _STRIKES:
+                track["traveller"], track["since"] = False, time
+                track["way"] = track["range"] = track["progress"] = track["strikes"] = 0
+
+    def _others_like(self, track: np.void) -> float:
+        """How many have lately appeared whose area is within a factor of about 3 of its own."""
+        size = int(track["usual_area"]).bit_length()
+        return max(float(self._appeared[max(size - 1, 0) : size + 2].sum()) - 1, 0)
+
+    def _steps_needed(self, track: np.void, side: int) -> float:
+        large = track["area"] > (LARGE * side) ** 2
+        least = _STEPS_OF_LARGE if large else _STEPS
+        return least + int(_STEPS_A_DOUBLING * math.log2(max(self._others_like(track), 1)))
+
+    def _falls(self, track: np.void, side: int) -> bool:
+        (across, down, _), extent = track["way"].tolist(), math.sqrt(track["usual_area"])
+        fast = down > max(_FLAKE_SPEED * extent * (track["seen"] - track["since"]), abs(across) / 2)
+        return fast and extent < _FLAKE_SIZE * side and self._others_like(track) >= _FLAKES

@@ -1,0 +1,210 @@
+"""Which blobs belong to which tracks. Blobs merge and split, so it is not one to one."""
+
+import numpy as np
+
+from grasta_video._jit import helper, kernel
+from grasta_video.tracking.records import Record
+
+# A pairing costs its distance in the track's own sizes, plus these for unlike size and colour.
+_SIZE_COST, _COLOUR_COST = 0.7, 2.0
+_MOST_COST = 2.6
+# How far from its expected place a track is looked for, in its own sizes, and how much further
+# for each second out of sight.
+_REACH, _REACH_A_SECOND = 1.0, 1.0
+# One that was seen once may have jumped far, to a blob whose area is alike within this factor. For
+# a few frames it must then keep its course, or chance would string flakes together.
+_FIRST_REACH, _ALIKE = 4.0, 2.0
+_YOUNG_REACH, _YOUNG_FRAMES = 0.7, 5
+# A track without a blob of its own has merged with one that covers this share of its box.
+_COVERED = 0.4
+# A blob is a part of a track if, with it, the track is larger by at most this share of its height
+# or width, whichever is more.
+_PART_MARGIN = 0.15
+# Parts side by side, the smaller at least this share of the larger, are two things once the gap
+# between them has moved by this share of their width.
+_HALF, _GAP_WAY = 0.4, 0.1
+
+
+@kernel
+def match(
+    tracks: np.ndarray, count: int, blobs: np.ndarray, time: float, claims: np.ndarray
+) -> int:
+    """Set `claims[track, blob]` for the first `count` tracks, which are at their expected places.
+
+    Tracks and blobs are paired, the cheapest pair first. A track that is left over shares the blob
+    that covers it. A blob that is left over is a part of a track, or else starts one, in the blank
+    records after `count`. Returns the new count.
+    """
+    homes = np.full(len(tracks), -1)
+    taken, halved = np.zeros(len(blobs), np.bool_), np.zeros(len(tracks), np.bool_)
+    _pair(tracks[:count], blobs, time, homes, taken)
+    for index in range(count):
+        if homes[index] < 0:
+            homes[index] = _cover(tracks[index], blobs)
+        if homes[index] >= 0:
+            claims[index, homes[index]] = taken[homes[index]] = True
+            _copy(blobs[homes[index]].box, tracks[index].box)
+    for _ in range(len(blobs)):
+        blob = _largest_left(blobs, taken)
+        if blob < 0:
+            break
+        box = blobs[blob].box
+        owner = _owner(tracks[:count], homes, box)
+        if owner >= 0 and homes[owner] >= 0 and _side_by_side(blobs[homes[owner]], blobs[blob]):
+            home = blobs[homes[owner]]
+            halved[owner] = True
+            if _gap_travels(tracks[owner], home.box, box):
+                _fit(tracks[owner], home)
+                owner = -1
+        if owner < 0:
+            owner, homes[count], count = count, blob, count + 1
+            _fit(tracks[owner], blobs[blob])
+        elif homes[owner] < 0:
+            homes[owner] = blob
+            _copy(box, tracks[owner].box)
+        whole = tracks[owner].box
+        for axis in range(2):
+            whole[axis] = min(whole[axis], box[axis])
+            whole[2 + axis] = max(whole[2 + axis], box[2 + axis])
+        claims[owner, blob] = taken[blob] = True
+    for index in range(count):
+        if not halved[index]:
+            tracks[index].gap = 0
+    return count
+
+
+@helper
+def _fit(track: Record, blob: Record) -> None:
+    """Make a track just this blob."""
+    _copy(blob.box, track.box)
+    track.usual_area = blob.area
+    for axis in range(2):
+        track.size[axis] = blob.box[2 + axis] - blob.box[axis]
+        track.place[axis] = (blob.box[2 + axis] + blob.box[axis]) / 2
+
+
+@helper
+def _side_by_side(one: Record, other: Record) -> bool:
+    """Whether each of two blobs could be a whole thing, next to the other."""
+    across = min(one.box[2], other.box[2]) - max(one.box[0], other.box[0])
+    narrower = min(one.box[2] - one.box[0], other.box[2] - other.box[0])
+    alike = min(one.area, other.area) > _HALF * max(one.area, other.area)
+    return alike and across < narrower / 3
+
+
+@helper
+def _gap_travels(track: Record, one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether the gap between two halves goes along with them. That of a post stays put."""
+    gap = (min(one[2], other[2]) + max(one[0], other[0])) / 2
+    if track.gap == 0:
+        track.gap = gap
+    return abs(gap - track.gap) > _GAP_WAY * track.size[0] + 2
+
+
+@helper
+def _copy(box: np.ndarray, into: np.ndarray) -> None:
+    for side in range(4):
+        into[side] = box[side]
+
+
+@helper
+def _pair(
+    tracks: np.ndarray, blobs: np.ndarray, time: float, homes: np.ndarray, taken: np.ndarray
+) -> None:
+    """Pair each track and blob that are each other's cheapest, until no pair is left."""
+    costs = np.empty((len(tracks), len(blobs)), np.float32)
+    for index in range(len(tracks)):
+        for blob in range(len(blobs)):
+            costs[index, blob] = _cost(tracks[index], blobs[blob], time)
+    paired = True
+    while paired:
+        paired = False
+        for index in range(len(tracks)):
+            if homes[index] >= 0:
+                continue
+            best, least = -1, _MOST_COST
+            for blob in range(len(blobs)):
+                if not taken[blob] and costs[index, blob] < least:
+                    best, least = blob, costs[index, blob]
+            for rival in range(len(tracks)):
+                if best >= 0 and homes[rival] < 0 and costs[rival, best] < least:
+                    best = -1
+            if best >= 0:
+                homes[index], taken[best], paired = best, True, True
+
+
+@helper
+def _cost(track: Record, blob: Record, time: float) -> float:
+    box, size = blob.box, track.size
+    scale = np.sqrt(size[0] * size[1])
+    across = (box[0] + box[2]) / 2 - track.place[0]
+    down = (box[1] + box[3]) / 2 - track.place[1]
+    ratio = max(blob.area / track.usual_area, track.usual_area / blob.area)
+    if track.frames == 1 and ratio < _ALIKE:
+        reach = _FIRST_REACH
+    elif track.frames < _YOUNG_FRAMES:
+        reach = _YOUNG_REACH
+    else:
+        reach = _REACH + _REACH_A_SECOND * min(time - track.seen, 1.0)
+    distance = np.sqrt(across * across + down * down) / (scale * reach)
+    if distance > 1:
+        return 2 * _MOST_COST
+    unlike = abs(np.log((box[2] - box[0]) / size[0])) + abs(np.log((box[3] - box[1]) / size[1]))
+    mine, theirs, likeness = track.colours, blob.colours, 0.0
+    for band in range(len(mine)):  # the Bhattacharyya coefficient
+        for colour in range(mine.shape[1]):
+            likeness += np.sqrt(mine[band, colour] * theirs[band, colour])
+    cost = 2 * distance + _SIZE_COST * unlike + _COLOUR_COST * (1 - likeness / len(mine))
+    return cost + 0.5 / track.frames  # of two claims, the older track's is the better
+
+
+@helper
+def _overlap(track: Record, box: np.ndarray) -> float:
+    """The area that a box has in common with a track's expected one."""
+    area = 1.0
+    for axis in range(2):
+        place, half = track.place[axis], track.size[axis] / 2
+        area *= max(min(place + half, box[2 + axis]) - max(place - half, box[axis]), 0)
+    return area
+
+
+@helper
+def _cover(track: Record, blobs: np.ndarray) -> int:
+    """The blob that covers most of a track's box, or -1 if none covers enough."""
+    best, most = -1, _COVERED * track.size[0] * track.size[1]
+    for blob in range(len(blobs)):
+        overlap = _overlap(track, blobs[blob].box)
+        if overlap > most:
+            best, most = blob, overlap
+    return best
+
+
+@helper
+def _largest_left(blobs: np.ndarray, taken: np.ndarray) -> int:
+    best = -1
+    for blob in range(len(blobs)):
+        if not taken[blob] and (best < 0 or blobs[blob].area > blobs[best].area):
+            best = blob
+    return best
+
+
+@helper
+def _owner(tracks: np.ndarray, homes: np.ndarray, box: np.ndarray) -> int:
+    """The track that a box fits into best as a part, or -1."""
+    best, least = -1, _PART_MARGIN
+    for index in range(len(tracks)):
+        track, growth = tracks[index], 0.0
+        size, whole = track.size, track.box
+        for axis in range(2):
+            low = track.place[axis] - size[axis] / 2
+            high = low + size[axis]
+            if homes[index] < 0:
+                growth = max(growth, low - box[axis], box[2 + axis] - high)
+            else:
+                span = max(whole[2 + axis], box[2 + axis]) - min(whole[axis], box[axis])
+                growth = max(growth, span - max(size[axis], whole[2 + axis] - whole[axis]))
+                growth = max(growth, box[axis] - high, low - box[2 + axis])
+        growth /= max(size[0], size[1])
+        if growth < least:
+            best, least = index, growth
+    return best

@@ -1,0 +1,82 @@
+"""The records that the tracker's kernels pass to each other. Lengths are in the mask's pixels.
+
+A box is (left, top, right, bottom), the last two just outside, so `box[axis]` and `box[2 + axis]`
+are its ends along an axis.
+"""
+
+from typing import Any
+
+import numpy as np
+
+Record = Any  # one element of an array of records, whose fields are attributes in a kernel
+
+# Colours are counted in bins, apart for the top, the middle and the bottom of a thing.
+COLOURS, BANDS = 64, 3
+# Pixels that stand for a blob, however large it is.
+SAMPLES = 192
+# Points along each side of a box at which its picture is remembered, to see whether it stirs.
+PROBES = 16
+
+# A connected part of the mask.
+BLOB = np.dtype(
+    [
+        ("box", "f4", 4),
+        ("centre", "f4", 2),
+        ("area", "f4"),
+        ("count", "i4"),  # of samples
+        ("samples", "i2", (SAMPLES, 3)),  # x, y and colour
+        ("colours", "f4", (BANDS, COLOURS)),  # each band sums to 1, or to 0
+    ],
+    align=True,
+)
+
+# A coarse picture of a box: blue, green, red and the mask, on a grid.
+PROBE = np.dtype(
+    [("box", "f4", 4), ("centre", "f4", 2), ("points", "u1", (PROBES, PROBES, 4))], align=True
+)
+
+TRACK = np.dtype(
+    [
+        ("id", "i8"),  # 0 until it has been shown to the caller
+        ("seen", "f8"),  # when it was last seen, in seconds
+        ("born", "f8"),
+        ("frames", "i8"),  # in how many it has been seen
+        # Where it is believed to be, smoothed over time.
+        ("place", "f4", 2),  # the middle of its box
+        ("size", "f4", 2),
+        ("velocity", "f4", 2),  # pixels a second
+        ("usual_area", "f4"),
+        ("colours", "f4", (BANDS, COLOURS)),  # each band sums to 1
+        # What this frame shows of it. `area` is 0 if nothing.
+        ("box", "f4", 4),
+        ("centre", "f4", 2),
+        ("area", "f4"),
+        ("shared", "?"),  # whether it shares a blob with another
+        ("alone", "f4"),  # seconds for which it has had blobs to itself
+        (
+            "doubt",
+            "f4",
+        ),  # grows while it shares a blob with a larger one, of which it may be a part
+        ("absorbed", "?"),  # it has been found to be such a part
+        ("gap", "f4"),  # the x at which a gap opened between its halves, or 0
+        # Its journey, which starts again after a rest.
+        ("since", "f8"),  # when the journey began
+        ("moved", "f8"),  # when it last moved or stirred
+        ("last_centre", "f4", 2),
+        ("last_area", "f4"),
+        ("last_size", "f4", 2),
+        ("extent", "f4"),  # the side of a square as large as its largest box
+        ("way", "f4", 3),  # across, down and in size: how far its picture has moved
+        ("path", "f4"),  # the length of its recent moves, whichever way they went
+        ("range", "f4", (2, 3)),  # the least and the most that `way` has been
+        ("steps", "f4"),  # frames in which it moved in one piece, less a share of the others
+        ("progress", "f4"),  # the range, as a share of the way that makes a traveller
+        ("swept", "f4", 4),  # the box around the journey
+        ("traveller", "?"),
+        ("examined", "f8"),  # when it was last compared with the scenery
+        ("strikes", "i4"),  # how many times running it has seemed to be scenery since
+        ("still", PROBE),  # as it was when it last stirred
+        ("mark", PROBE),  # as it was when its way was last added to
+    ],
+    align=True,
+)

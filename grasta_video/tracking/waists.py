@@ -1,0 +1,75 @@
+"""Cuts a blob that is two upright things touching, such as people side by side at their feet."""
+
+import numpy as np
+
+from grasta_video._jit import helper, kernel
+
+# A column is a waist if it holds at most this share of the fullest column on either side of it.
+_WAIST = 0.5
+_LEAST_SHARE = 0.25  # of the blob's area, on either side
+_UPRIGHT = 1.2  # each side's fullest column is at least this many times its width
+_NARROWEST = 12  # pixels; a narrower blob is too coarse to have a waist
+
+
+@kernel
+def cut_at_waists(runs: np.ndarray, count: int, blobs: np.ndarray) -> tuple[int, int]:
+    """Give what lies right of each waist to a new blob. Returns the numbers of runs and blobs.
+
+    `runs` has `count` rows in use, and room for as many again. `blobs` is left as it is.
+    """
+    starts = np.zeros(len(blobs) + 1, np.int64)  # of each blob's stretch of `columns`
+    for index in range(len(blobs)):
+        starts[index + 1] = starts[index] + int(blobs[index].box[2] - blobs[index].box[0]) + 1
+    columns = np.zeros(starts[-1], np.int64)
+    for run in range(count):
+        index = runs[run, 3]
+        if index >= 0:
+            origin = starts[index] - int(blobs[index].box[0])
+            columns[origin + runs[run, 1]] += 1
+            columns[origin + runs[run, 2]] -= 1
+    for x in range(1, len(columns)):
+        columns[x] += columns[x - 1]
+    cuts, twins = np.zeros(len(blobs), np.int64), np.zeros(len(blobs), np.int64)
+    total = len(blobs)
+    for index in range(len(blobs)):
+        waist = _waist(columns[starts[index] : starts[index + 1] - 1], blobs[index].area)
+        if waist:
+            cuts[index], twins[index] = waist + int(blobs[index].box[0]), total
+            total += 1
+    end = count
+    for run in range(count):
+        index = runs[run, 3]
+        if index < 0 or cuts[index] == 0 or runs[run, 2] <= cuts[index]:
+            continue
+        if runs[run, 1] >= cuts[index]:
+            runs[run, 3] = twins[index]
+        else:
+            runs[end, 0], runs[end, 1] = runs[run, 0], cuts[index]
+            runs[end, 2], runs[end, 3] = runs[run, 2], twins[index]
+            runs[run, 2] = cuts[index]
+            end += 1
+    return end, total
+
+
+@helper
+def _waist(columns: np.ndarray, area: float) -> int:
+    """The place of the deepest waist among a blob's counts of pixels by column, or 0."""
+    width = len(columns)
+    if width < _NARROWEST:
+        return 0
+    fullest_right = np.zeros(width + 1, np.int64)
+    for x in range(width - 1, -1, -1):
+        fullest_right[x] = max(fullest_right[x + 1], columns[x])
+    best, deepest, left_area, fullest_left = 0, _WAIST, 0, 0
+    for x in range(width):
+        left_area += columns[x]
+        fullest_left = max(fullest_left, columns[x])
+        depth = columns[x] / min(fullest_left, fullest_right[x])
+        if (
+            depth < deepest
+            and _LEAST_SHARE < left_area / area < 1 - _LEAST_SHARE
+            and fullest_left >= _UPRIGHT * x
+            and fullest_right[x] >= _UPRIGHT * (width - x)
+        ):
+            best, deepest = x, depth
+    return best

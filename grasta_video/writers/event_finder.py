@@ -1,0 +1,112 @@
+"""From what the tracker saw in each frame to events: when and where something travelled."""
+
+from collections import deque
+from dataclasses import dataclass
+from datetime import datetime
+
+from grasta_video.sources.base import Frame
+from grasta_video.tracking.objects import LOOK_BACK, Box, Sighting
+from grasta_video.writers.options import OutputOptions
+
+_ROUNDING = 1e-3  # seconds; timestamps are often whole milliseconds
+
+
+@dataclass
+class Event:
+    """From the first frame with motion to the end of the last. `number` is 0 until it counts.
+
+    Lengths are in source pixels. `thumbnail` and `clip` are relative to the output folder, and
+    empty unless a listener has made one.
+    """
+
+    start: float
+    end: float
+    first_frame: int
+    last_frame: int
+    box: Box
+    frames: int = 0
+    number: int = 0
+    peak_area: int = 0  # of the largest traveller, at its largest
+    file: str = ""
+    place: float = 0.0  # `start`, in seconds from the start of `file`
+    time_of_day: datetime | None = None
+    thumbnail: str = ""
+    clip: str = ""
+
+
+class EventFinder:
+    """Travel becomes an event after `min_duration`, and lasts until a `merge_gap` of none.
+
+    Something is known to travel only once it has gone some way, so an event is dated back to when
+    it set out. `current` is the event, or the motion that may yet become one. Events are numbered
+    on from `count`.
+    """
+
+    def __init__(self, options: OutputOptions, period: float, count: int = 0):
+        self._options, self._period, self.count = options, period, count
+        self._recent: deque[tuple[float, int, int]] = deque()  # time, number and `_seen` of frames
+        self._seen = self._first_seen = 0
+        self._moving = self._lingering = False
+        self.current: Event | None = None
+
+    def update(self, frame: Frame, sighting: Sighting, skipped: int = 0) -> Event | None:
+        """Take a frame, after `skipped` others. Returns an event that has ended."""
+        ended, event = None, self.current
+        if event is not None and event.number:
+            gap = self._options.merge_gap + _ROUNDING
+            # A frame lasts until the next, unless the source paused between them.
+            if self._moving and frame.time - event.end <= max(gap, self._period):
+                event.end = frame.time
+            if not self._goes_on(event, frame.time, sighting):
+                ended = self.finish()
+        self._seen += 1 + skipped
+        self._recent.append((frame.time, frame.number, self._seen))
+        while self._recent[0][0] < frame.time - LOOK_BACK - _ROUNDING:
+            self._recent.popleft()
+        self._moving, self._lingering = sighting.since is not None, sighting.lingering
+        if self.current is None or not self.current.number:
+            self._propose(sighting)
+        if self._moving:
+            self._extend(frame, sighting)
+        return ended
+
+    def finish(self) -> Event | None:
+        """End the current event, and return it if it counts."""
+        event, self.current = self.current, None
+        if event is None or not event.number:
+            return None
+        while self._recent and self._recent[0][0] < event.end - _ROUNDING:
+            self._recent.popleft()  # the next event may not be dated back into this one
+        return event
+
+    def _goes_on(self, event: Event, time: float, sighting: Sighting) -> bool:
+        limit = event.end + self._options.merge_gap + _ROUNDING
+        if time <= limit:
+            return True
+        if time - self._recent[-1][0] > self._options.merge_gap + self._period + LOOK_BACK:
+            return False  # the source paused
+        starts = (sighting.since, sighting.hopeful_since)
+        waited_for = sighting.lingering and self._lingering
+        return waited_for or any(start is not None and start <= limit for start in starts)
+
+    def _propose(self, sighting: Sighting) -> None:
+        """Make `current` the motion that does not count yet, if there is any."""
+        since = sighting.hopeful_since if sighting.since is None else sighting.since
+        if since is None:
+            self.current = None
+            return
+        start, number, self._first_seen = next(one for one in self._recent if one[0] >= since)
+        self.current = Event(start, start, number, number, sighting.swept or (0, 0, 0, 0))
+
+    def _extend(self, frame: Frame, sighting: Sighting) -> None:
+        event = self.current
+        assert event is not None and sighting.swept is not None
+        event.end, event.last_frame = frame.time + self._period, frame.number
+        event.frames = self._seen - self._first_seen + 1
+        left, top, right, bottom = zip(event.box, sighting.swept, strict=True)
+        event.box = min(left), min(top), max(right), max(bottom)
+        areas = (one.area for one in sighting.objects if one.travelling)
+        event.peak_area = max(event.peak_area, max(areas, default=0))
+        if not event.number and event.end - event.start >= self._options.min_duration - _ROUNDING:
+            self.count += 1
+            event.number = self.count

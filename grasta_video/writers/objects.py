@@ -1,0 +1,47 @@
+"""Tracks the objects of a source's results, once for all the writers that want them."""
+
+from dataclasses import replace
+
+import cv2
+
+from grasta_video.sources.base import SourceInfo
+from grasta_video.tracking.objects import default_min_area
+from grasta_video.writers.base import Result
+from grasta_video.writers.options import OutputOptions
+
+
+class ObjectFinder:
+    """Takes the results of one source in order. Making one loads the tracker's kernels."""
+
+    def __init__(self, options: OutputOptions, info: SourceInfo):
+        # Imported late: a run that wants no objects need not load their kernels.
+        from grasta_video.tracking.tracker import Tracker, compile_kernels
+
+        compile_kernels()
+        self._options, self._info = options, info
+        self._tracker: Tracker | None = None
+
+    def add_to(self, result: Result) -> Result:
+        """The result with its `sighting`, in source pixels."""
+        from grasta_video.tracking.tracker import Tracker
+
+        frame, mask, info = result.frame, result.mask, self._info
+        height, width = mask.shape
+        if self._tracker is None:
+            self._tracker = Tracker(
+                round(min_area(self._options, info) * mask.size / (info.width * info.height), 6),
+                1 / info.fps,
+                min_travel=self._options.min_travel,
+                zoom=(info.width / width, info.height / height),
+            )
+        image = frame.image
+        if image.shape[:2] != mask.shape:
+            image = cv2.resize(image, (width, height), interpolation=cv2.INTER_LINEAR)
+        sighting = self._tracker.update(image, mask, frame.time, skipped=result.skipped > 0)
+        return replace(result, sighting=sighting)
+
+
+def min_area(options: OutputOptions, info: SourceInfo) -> float:
+    """`--min-area`, or its default for this source."""
+    given = options.min_area
+    return default_min_area(info.width * info.height) if given is None else given

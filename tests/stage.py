@@ -1,0 +1,61 @@
+"""Frames with exact masks, for testing what comes after the separator."""
+
+import cv2
+import numpy as np
+
+from grasta_video.sources.base import Frame, SourceInfo
+from grasta_video.writers.base import Result
+from grasta_video.writers.events import EventListener, EventsWriter
+from grasta_video.writers.options import OutputOptions
+from grasta_video.writers.report import Report
+
+WIDTH, HEIGHT, FPS = 320, 240, 10
+RED, BLUE = (40, 40, 200), (200, 70, 30)
+Y, X = np.indices((HEIGHT, WIDTH), np.float32)
+
+
+def texture(seed, blur=2.0):
+    """float32 grey, around 0 and with a deviation of 1."""
+    noise = np.random.default_rng(seed).standard_normal((HEIGHT, WIDTH), np.float32)
+    noise = cv2.GaussianBlur(noise, (0, 0), blur)
+    return noise / noise.std()
+
+
+YARD = cv2.cvtColor((100 + 12 * texture(0)).astype(np.uint8), cv2.COLOR_GRAY2BGR)
+
+
+def figure(picture, x, y=140, colour=RED, size=(10, 28)):
+    """Draw someone in a coat and dark trousers, centred at x and y. `size` is half theirs."""
+    x, y = round(x), round(y)
+    cv2.ellipse(picture, (x, y), size, 0, 0, 360, colour, -1)
+    cv2.ellipse(picture, (x, y), size, 0, 20, 160, (20, 20, 20), -1)
+
+
+def shoot(draw, count):
+    """The frames that `draw(picture, index)` makes of the yard, and their masks."""
+    for index in range(count):
+        picture = YARD.copy()
+        draw(picture, index)
+        changed = np.maximum.reduce(cv2.split(cv2.absdiff(picture, YARD))) > 20
+        yield picture, 255 * changed.view(np.uint8)
+
+
+class Collector(EventListener):
+    def __init__(self):
+        self.events = []
+
+    def ended(self, event):
+        self.events.append(event)
+
+
+def events_of(draw, count, times=None, fps=FPS, **options):
+    """Each event's start and end, and the report's warnings."""
+    collector, report = Collector(), Report(source="yard")
+    info = SourceInfo(name="yard", width=WIDTH, height=HEIGHT, fps=fps)
+    writer = EventsWriter([collector], OutputOptions(**options), info, report)
+    for index, (picture, mask) in enumerate(shoot(draw, count)):
+        writer.write(
+            Result(Frame(index + 1, times[index] if times else index / fps, picture), mask)
+        )
+    writer.close()
+    return [(round(one.start, 2), round(one.end, 2)) for one in collector.events], report.warnings

@@ -1,0 +1,119 @@
+import copy
+import pickle
+import subprocess
+import sys
+
+import pytest
+from footage import walker_box, walker_frames
+from stage import BLUE, FPS, RED, YARD, figure, shoot
+
+from grasta_video import BackgroundSubtractor, Separation
+from grasta_video.tracking.tracker import Tracker
+
+
+def track(draw, count):
+    tracker = Tracker(40, 1 / FPS)
+    shots = enumerate(shoot(draw, count))
+    return [tracker.update(*shot, index / FPS).objects for index, shot in shots]
+
+
+def nearest(objects, x):
+    return min(objects, key=lambda one: abs(one.centre[0] - x))
+
+
+@pytest.mark.parametrize("colour", [BLUE, RED], ids=["unlike", "alike"])
+def test_two_who_cross_keep_their_identities(colour):
+    def draw(picture, index):
+        figure(picture, 60 + 4 * index)
+        figure(picture, 260 - 4 * index, 146, colour)
+
+    frames = track(draw, 50)
+    assert {len(objects) for objects in frames} == {2}
+    for identity, start, speed in [(1, 60, 4), (2, 260, -4)]:
+        xs = [one.centre[0] for objects in frames for one in objects if one.id == identity]
+        assert xs == pytest.approx([start + speed * index for index in range(50)], abs=7)
+
+
+def test_two_who_meet_and_turn_back_are_told_by_their_colours():
+    def draw(picture, index):
+        away = 5 + 3 * abs(index - 20)
+        figure(picture, 160 - away)
+        figure(picture, 160 + away, 144, BLUE)
+
+    frames = track(draw, 40)
+    assert [nearest(frames[-1], x).id for x in (0, 320)] == [1, 2]
+
+
+@pytest.mark.parametrize("post", [6, 45], ids=["splits it", "hides it"])
+def test_one_who_passes_behind_a_post_is_still_one(post):
+    def draw(picture, index):
+        figure(picture, 60 + 4 * index, size=(16, 28))
+        picture[:, 150 : 150 + post] = YARD[:, 150 : 150 + post]
+
+    assert {one.id for objects in track(draw, 50) for one in objects} == {1}
+
+
+def test_one_who_falls_into_parts_is_still_one():
+    def draw(picture, index):
+        figure(picture, 60 + 4 * index)
+        if index > 10:  # a belt of the yard's colour
+            picture[134:142] = YARD[134:142]
+
+    frames = track(draw, 40)
+    assert {one.id for objects in frames for one in objects} == {1}
+    assert frames[-1][0].box == (206, 112, 21, 57)
+
+
+def test_two_who_come_as_one_and_part_become_two():
+    def draw(picture, index):
+        figure(picture, 40 + 4 * index)
+        figure(picture, 44 + 4 * index + max(index - 10, 0) * 2, colour=BLUE)
+
+    frames = track(draw, 40)
+    assert [len(frames[5]), len(frames[-1])] == [1, 2] and frames[-1][0].id == 1
+
+
+@pytest.fixture(scope="module")
+def frames():
+    return walker_frames()
+
+
+def separations(frames):
+    subtractor = BackgroundSubtractor(fps=10).fit(frames[:20])
+    return (subtractor.separate(frame) for frame in frames)
+
+
+def test_a_separation_has_its_objects_in_whatever_order_they_are_asked_for(frames):
+    in_turn = [parts.objects for parts in separations(frames)]
+    assert [parts.objects for parts in list(separations(frames))[::-1]][::-1] == in_turn
+    for number in range(21, 41):
+        (one,) = in_turn[number - 1]
+        x, y, width, height = walker_box(number)
+        assert one.id == 1 and one.box == pytest.approx((x, y, width, height), abs=2)
+        assert one.centre == pytest.approx((x + width / 2, y + height / 2), abs=1)
+        assert one.area == pytest.approx(width * height, rel=0.2)
+    assert in_turn[35][0].travelling and not any(in_turn[:20] + in_turn[41:])
+
+
+def test_identities_last_between_rare_requests(frames):
+    asked = [parts.objects for n, parts in enumerate(separations(frames)) if n in (21, 30, 39)]
+    assert [[one.id for one in objects] for objects in asked] == [[1]] * 3
+
+
+def test_copies_have_the_same_objects(frames):
+    subtractor = BackgroundSubtractor(fps=10).fit(frames[:20])
+    parts = [subtractor.separate(frame) for frame in frames[20:30]][-1]
+    assert copy.deepcopy(subtractor).separate(frames[30]).objects[0].id == 1
+    assert pickle.loads(pickle.dumps(parts)).objects == parts.objects != ()
+    assert (
+        Separation(parts.frame, parts.background, parts.mask).objects[0].box == parts.objects[0].box
+    )
+
+
+def test_nothing_is_tracked_until_somebody_asks():
+    program = (
+        "import sys, numpy, grasta_video;"
+        "grasta_video.BackgroundSubtractor().separate(numpy.zeros((32, 32), 'B'));"
+        "assert 'grasta_video.tracking.tracker' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -1,0 +1,138 @@
+"""What is an event, and what is not."""
+
+import cv2
+import numpy as np
+import pytest
+from stage import HEIGHT, WIDTH, YARD, X, Y, events_of, figure, texture
+
+LEAVES = 255 * ((texture(1, 4) > 0.3) & (np.hypot(X - 200, Y - 70) < 55)).view(np.uint8)
+FLAKES = np.random.default_rng(2).random((30, 3))
+
+
+def blinks(picture, index):
+    picture[30:110, 30:130] = (60 * index) % 255
+
+
+def sways(picture, index):
+    shift = np.float32([[1, 0, 5 * np.sin(index * 0.9)], [0, 1, 2 * np.sin(index * 0.6)]])
+    picture[cv2.warpAffine(LEAVES, shift, (WIDTH, HEIGHT)) > 127] = 40
+
+
+def web(picture, index):
+    corner = round(70 + 12 * np.sin(index * 0.5)), round(70 + 12 * np.sin(index * 0.31))
+    cv2.polylines(picture, [np.array([(0, 20), corner, (120, 0)])], False, (190, 190, 190), 5)
+
+
+def snows(picture, index):
+    for x, y, speed in FLAKES:
+        place = int(x * WIDTH + index) % WIDTH, int(y * HEIGHT + index * (5 + 6 * speed)) % HEIGHT
+        cv2.circle(picture, place, 4, (230, 230, 230), -1)
+
+
+def pours(picture, index):
+    for x, y in np.random.default_rng(index).integers(0, (WIDTH, HEIGHT), (40, 2)).tolist():
+        cv2.line(picture, (x, y), (x + 2, y + 14), (170, 170, 170), 2)
+
+
+def beam(picture, index):
+    glow = np.exp(-((X - 8 * index) ** 2 + (Y - 60) ** 2) / (2 * 25**2))
+    picture[:] = (picture * (1 + glow[..., None])).clip(0, 255)
+
+
+def spotlight(picture, index):
+    lit = np.hypot(X - 8 * index, Y - 50) < 40
+    picture[lit] = (picture[lit] * 1.6).clip(0, 255)
+
+
+@pytest.mark.parametrize("nuisance", [blinks, sways, web, snows, pours, beam, spotlight])
+def test_a_nuisance_is_no_event_and_hides_no_visitor(nuisance):
+    def draw(picture, index):
+        if index >= 5:
+            nuisance(picture, index - 5)
+        if 60 <= index < 85:
+            figure(picture, 30 + 10 * (index - 60), 170)
+
+    events, _ = events_of(draw, 110)
+    assert len(events) == 1 and events[0] == pytest.approx((6, 8.5), abs=0.5)
+
+
+def test_without_travel_any_motion_counts_and_a_run_says_so():
+    events, warnings = events_of(blinks, 30)
+    assert not events and "--min-travel 0" in warnings[0]
+    assert events_of(blinks, 30, min_travel=0) == ([(0, 3)], [])
+
+
+@pytest.mark.parametrize(
+    ("options", "flag"),
+    [({"min_area": 2000}, "--min-area"), ({"min_duration": 3}, "--min-duration")],
+)
+def test_motion_that_falls_short_is_named_with_its_flag(options, flag):
+    events, warnings = events_of(lambda picture, i: figure(picture, 30 + 9 * i), 20, **options)
+    assert not events and f"lower {flag}" in warnings[0]
+    assert events_of(lambda picture, index: None, 20, **options) == ([], [])
+
+
+@pytest.mark.parametrize(
+    "visitor",
+    [
+        lambda picture, index: figure(picture, 100 + index / 2),
+        lambda picture, index: figure(picture, 160, size=(8 + index // 2, 22 + index)),
+        lambda picture, index: figure(picture, 160, 30 + 2 * index),
+        lambda picture, index: figure(picture, 10 + 5 * index, 30, size=(5, 4)),
+        lambda picture, index: figure(picture, 30 + 4 * index, colour=(130, 130, 130)),
+    ],
+    ids=["creeps", "comes nearer", "comes down", "is tiny", "is faint"],
+)
+def test_an_event_starts_when_its_visitor_appears(visitor):
+    events, _ = events_of(lambda picture, i: 10 <= i < 70 and visitor(picture, i - 10), 90)
+    assert len(events) == 1 and events[0] == pytest.approx((1, 7), abs=0.3)
+
+
+def test_a_visitor_wider_than_the_watched_strip_counts():
+    def draw(picture, index):
+        figure(picture, 60 + 6 * index, size=(25, 70))
+        picture[:, :150], picture[:, 175:] = YARD[:, :150], YARD[:, 175:]
+
+    assert events_of(draw, 40)[0] == [pytest.approx((1.1, 2.4), abs=0.21)]
+
+
+def test_what_outruns_its_own_length_is_followed():
+    events, _ = events_of(lambda picture, i: figure(picture, 25 * i - 240, size=(6, 5)), 30)
+    assert events == [(1, 2.3)]
+
+
+def test_a_car_that_parks_ends_its_event_and_does_not_swallow_the_next():
+    def draw(picture, index):
+        picture[100:140, (left := 6 * min(index, 20)) : left + 70] = (150, 40, 20)
+        if 60 <= index < 90:
+            figure(picture, 20 + 9 * (index - 60), 150)
+
+    events, _ = events_of(draw, 130)
+    assert events == [(0, 2.1), pytest.approx((6, 9), abs=0.2)]
+
+
+def test_someone_who_stands_and_stirs_goes_on_counting():
+    def draw(picture, index):
+        figure(picture, x := 30 + 8 * min(index, 15))
+        cv2.line(picture, (x, 125), (x + 14, 120 + 12 * (index // 15 % 2)), (150, 190, 240), 4)
+
+    assert events_of(draw, 151)[0] == [(0, 15.1)]
+
+
+@pytest.mark.parametrize("apart", [0.3, 1, 60])
+def test_a_burst_of_stills_is_an_event(apart):
+    times = [0, apart, 2 * apart, 9000, 9000 + apart, 9000 + 2 * apart, 20_000]
+
+    def draw(picture, index):
+        if 3 <= index < 6:
+            figure(picture, 100 + 3 * index)
+
+    events, _ = events_of(draw, 7, times, 1 / apart)
+    assert events == [pytest.approx((9000, 9000 + 3 * apart))]
+
+
+def test_a_yard_that_is_relit_between_stills_is_no_event():
+    def draw(picture, index):
+        picture[:] = YARD * (1 + 0.4 * (index % 2))
+
+    assert events_of(draw, 6, fps=1 / 60)[0] == []
