@@ -1,6 +1,7 @@
 """Tracks the objects of a source's results, once for all the writers that want them."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import cv2
 
@@ -9,25 +10,26 @@ from grasta_video.tracking.objects import default_min_area
 from grasta_video.writers.base import Result
 from grasta_video.writers.options import OutputOptions
 
+if TYPE_CHECKING:
+    from grasta_video.tracking.tracker import Tracker
+
 
 class ObjectFinder:
-    """Takes the results of one source in order. Making one loads the tracker's kernels."""
+    """Takes the results of one source in order. The first loads the tracker's kernels."""
 
     def __init__(self, options: OutputOptions, info: SourceInfo):
-        # Imported late: a run that wants no objects need not load their kernels.
-        from grasta_video.tracking.tracker import Tracker, compile_kernels
-
-        compile_kernels()
         self._options, self._info = options, info
         self._tracker: Tracker | None = None
 
     def add_to(self, result: Result) -> Result:
         """The result with its `sighting`, in source pixels."""
-        from grasta_video.tracking.tracker import Tracker
+        # Imported late: a run that wants no objects need not load their kernels.
+        from grasta_video.tracking.tracker import Tracker, compile_kernels
 
         frame, mask, info = result.frame, result.mask, self._info
         height, width = mask.shape
         if self._tracker is None:
+            compile_kernels()
             self._tracker = Tracker(
                 round(min_area(self._options, info) * mask.size / (info.width * info.height), 6),
                 1 / info.fps,
