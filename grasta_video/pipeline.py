@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,9 +19,10 @@ from grasta_video.sources.prefetch import Prefetch
 from grasta_video.sources.span import Span
 from grasta_video.sources.stream import STANDARD_INPUT
 from grasta_video.training import new_subtractor, progress_bar, ready_subtractor
-from grasta_video.writers.base import Result, Writer
-from grasta_video.writers.encoders import choose_codec
+from grasta_video.writers.base import Result, Writer, writing
+from grasta_video.writers.encoders import choose_codec, open_encoder, open_time_lapse
 from grasta_video.writers.folder import OutputFolder
+from grasta_video.writers.lock import folder_lock
 from grasta_video.writers.options import OutputOptions
 from grasta_video.writers.outputs import Outputs
 from grasta_video.writers.report import Report
@@ -82,35 +83,47 @@ def run(
     started = time.perf_counter()
     if not isinstance(source, Source):
         source = open_source(source, options.start, options.end, settings.fps)
-    folder = OutputFolder(
-        output,
-        [*options.files, *extra_files],
-        inputs=[source.path, *input_files(settings, options.model)],
-        overwrite=options.overwrite,
-    )
-    choose_codec(options.codec)
-    report = new_report(source.info, settings, options)
-    for warning in source.warnings:  # those known by now, before the wait
-        report.warn(warning)
-    subtractor, report.training_seconds = ready_subtractor(
-        source, settings, options.model, quiet=options.quiet
-    )
-    folder.start(report)
-    try:
-        outputs = Outputs(output, options, source.info, report, plate=subtractor.plate, extra=extra)
-        _separate_all(source, subtractor, outputs, report, quiet=options.quiet)
-        report.complete = source.complete
-    except BaseException as error:
-        report.error = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
-        raise
-    finally:
-        for warning in source.warnings:
+    inputs = [source.path, *input_files(settings, options.model)]
+    with ExitStack() as locks:
+        if locked := output.is_dir():  # a run that is going on there must keep its files
+            locks.enter_context(folder_lock(output))
+        files = [*options.files, *extra_files]
+        folder = OutputFolder(output, files, inputs=inputs, overwrite=options.overwrite)
+        choose_codec(options.codec)
+        report = new_report(source.info, settings, options)
+        for warning in source.warnings:  # those known by now, before the wait
             report.warn(warning)
-        for writer in extra:
-            report.extra.update(writer.findings())
-        report.damaged_frames = source.damaged_frames
-        report.total_seconds = time.perf_counter() - started
-        folder.write_report(report)
+        subtractor, report.training_seconds = ready_subtractor(
+            source, settings, options.model, quiet=options.quiet
+        )
+        if not locked:
+            with writing(output):
+                output.mkdir(parents=True, exist_ok=True)
+            locks.enter_context(folder_lock(output))
+        folder.start(report)
+        try:
+            outputs = Outputs(
+                output,
+                options,
+                source.info,
+                report,
+                plate=subtractor.plate,
+                extra=extra,
+                encoder=open_time_lapse if source.time_lapse else open_encoder,
+            )
+            _separate_all(source, subtractor, outputs, report, quiet=options.quiet)
+            report.complete = source.complete
+        except BaseException as error:
+            report.error = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
+            raise
+        finally:
+            for warning in source.warnings:
+                report.warn(warning)
+            for writer in extra:
+                report.extra.update(writer.findings())
+            report.damaged_frames = source.damaged_frames
+            report.total_seconds = time.perf_counter() - started
+            folder.write_report(report)
     return report
 
 

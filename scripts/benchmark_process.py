@@ -1,8 +1,8 @@
-"""Time and weigh whole processes: `run` beside a plain MOG2 loop, memory, compiling, and `batch`.
+"""Time and weigh whole processes: `run` beside plain loops, seeking, memory, compiling, `batch`.
 
     scripts/bench scripts/benchmark_process.py DATA [PART ...]
 
-DATA holds clips/. Prints tables of docs/performance.md. Needs Linux. Run nothing else meanwhile.
+DATA holds clips/. Prints tables of docs/performance.md. Needs Linux and ffmpeg. Run nothing else.
 """
 
 import argparse
@@ -17,12 +17,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from timing import Size, decoded, interleaved, machine, print_table, scaled, seconds_of, spread
 
 from grasta_video.writers.encoders import VideoFormat, choose_codec, open_encoder
 
 OURS = (sys.executable, "-m", "grasta_video")
 LOOP = (sys.executable, Path(__file__).with_name("mog2_loop.py"))
+READ_LOOP = "import cv2, sys\nvideo = cv2.VideoCapture(sys.argv[1])\nwhile video.read()[0]: pass"
 SAMPLE = Path(__file__).parents[1] / "sample_videos" / "hall.avi"
 MEMORY_CASES = [((1280, 720), 200), ((1920, 1080), 200), ((1920, 1080), 2000), ((3840, 2160), 200)]
 CLIPS, CLIP_FRAMES, CLIP_SIZE = 200, 75, (320, 240)
@@ -58,32 +60,67 @@ def whole_run(video: Path, work: Path, rounds: int) -> None:
     print_table(["outputs", "`run` (s)", "MOG2 loop (s)", "share"], rows)
 
 
-def peak_megabytes(command: list[object]) -> tuple[int, int]:
-    """The most that the process held, and that its ffmpeg processes did, without shared code."""
-    own = encoders = 0
+def recorded(path: Path, *arguments: object) -> Path:
+    call("ffmpeg", "-nostdin", "-y", *arguments, path)
+    return path
+
+
+def against_reading(video: Path, work: Path, rounds: int) -> None:
+    """On the video at 1080p and 4 Mb/s, played twice."""
+    coding = "-an -vf scale=1920:1080 -c:v libx264 -preset veryfast -b:v 4M"
+    once = recorded(work / "once.mp4", "-i", video, *coding.split())
+    clip = recorded(work / "twice.mp4", "-stream_loop", 1, "-i", once, "-c", "copy")
+    jobs = {
+        "a `read()` loop": partial(call, sys.executable, "-c", READ_LOOP, clip),
+        "`run --save events`": partial(call, *ours("run", clip, work, "--save", "events")),
+        "`run`": partial(call, *ours("run", clip, work)),
+    }
+    print_ratios(["process", "seconds", "times the loop"], interleaved(jobs, rounds))
+
+
+def late_start(video: Path, work: Path, rounds: int) -> None:
+    """Ten seconds from minute 59, in an hour that repeats the video's first ten at 640×360."""
+    coding = "-an -t 10 -r 25 -vf scale=640:360 -c:v libx264 -preset veryfast -g 50"
+    part = recorded(work / "part.mp4", "-i", video, *coding.split())
+    hour = ("-stream_loop", 359, "-i", part, "-c", "copy")
+    half = recorded(work / "half.ts", *hour, "-t", 1800)
+    (work / "hour.ts").write_bytes(2 * half.read_bytes())
+    files = {
+        "MP4": recorded(work / "hour.mp4", *hour),
+        "raw H.264": recorded(work / "hour.h264", *hour),
+        "program stream": recorded(work / "hour.vob", *hour),
+        "TS whose stamps restart": work / "hour.ts",
+    }
+    flags = ("--save", "events", "--start", "59:00", "--end", "59:10")
+    jobs = {name: partial(call, *ours("run", path, work, *flags)) for name, path in files.items()}
+    print_ratios(["container", "seconds", "times MP4"], interleaved(jobs, rounds))
+
+
+def print_ratios(titles: list[str], times: dict[str, np.ndarray]) -> None:
+    first = next(iter(times.values()))
+    print_table(titles, [[name, spread(own), spread(own / first)] for name, own in times.items()])
+
+
+def peak_megabytes(command: list[object]) -> int:
+    """The most memory that the process held."""
+    kilobytes = 0
     with subprocess.Popen(list(map(str, command))) as process:
         while process.poll() is None:
-            with suppress(OSError, IndexError):  # one of them has just ended
-                lists = Path(f"/proc/{process.pid}/task").glob("*/children")
-                children = [int(word) for file in lists for word in file.read_text().split()]
-                own = _kilobytes(process.pid, "VmHWM")
-                encoders = max(encoders, sum(_kilobytes(c, "RssAnon") for c in children))
+            with suppress(OSError, IndexError):  # it has just ended
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                kilobytes = int(status.partition("VmHWM:")[2].split()[0])
             time.sleep(0.02)
     if process.returncode:
         raise SystemExit(f"failed: {command}")
-    return round(own * 1024 / 1e6), round(encoders * 1024 / 1e6)
-
-
-def _kilobytes(process: int, field: str) -> int:
-    return int(Path(f"/proc/{process}/status").read_text().partition(f"{field}:")[2].split()[0])
+    return round(kilobytes * 1024 / 1e6)
 
 
 def memory(video: Path, work: Path, rounds: int) -> None:
     rows = []
     for size, count in MEMORY_CASES:
         clip = write_clip(video, work / "memory.mp4", size, count)
-        rows.append([f"{size[0]}×{size[1]}", count, *peak_megabytes(ours("run", clip, work))])
-    print_table(["size", "frames", "`run` (MB)", "its two ffmpegs (MB)"], rows)
+        rows.append([f"{size[0]}×{size[1]}", count, peak_megabytes(ours("run", clip, work))])
+    print_table(["size", "frames", "`run` (MB)"], rows)
 
 
 def compiling(video: Path, work: Path, rounds: int) -> None:
@@ -108,7 +145,14 @@ def batch(video: Path, work: Path, rounds: int) -> None:
 
 
 def main() -> None:
-    parts = {"run": whole_run, "memory": memory, "compiling": compiling, "batch": batch}
+    parts = {
+        "reading": against_reading,
+        "run": whole_run,
+        "start": late_start,
+        "memory": memory,
+        "compiling": compiling,
+        "batch": batch,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

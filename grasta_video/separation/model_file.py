@@ -4,8 +4,10 @@
 """
 
 import json
+import math
 import os
 import uuid
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,8 +16,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from grasta_video.errors import ModelError, OutputError
+from grasta_video.separation.limits import MAX_PIXELS
 
 FORMAT = 1
+
+# What a model may unpack to, at about twice what any needs: bytes for its header, for whatever does
+# not grow with the frame, for each pixel, and for each pixel and dimension of the subspace.
+_HEADER_BYTES, _SPARE_BYTES, _PIXEL_BYTES, _RANK_BYTES = 1 << 22, 1 << 24, 128, 24
 
 State = dict[str, np.ndarray]
 
@@ -45,16 +52,33 @@ def read_model(path: Path) -> tuple[dict[str, Any], State]:
         raise ModelError(f"{path}: cannot read the model: {error.strerror}") from error
     try:
         with file, np.load(file, allow_pickle=False) as archive:
+            sizes = Counter[str]()
+            for entry in archive.zip.infolist():
+                sizes[entry.filename.removesuffix(".npy")] += entry.file_size
+            if sizes.pop("format") + sizes.pop("header", 0) > _HEADER_BYTES:
+                raise ValueError("the header is too large")
             number = int(archive["format"])
             if number <= FORMAT:
-                state = {name: archive[name] for name in archive.files if name != "format"}
-                return dict(json.loads(str(state.pop("header")))), state
+                header = dict(json.loads(str(archive["header"])))
+                _check_sizes(sizes, header)
+                return header, {name: archive[name] for name in sizes}
     except Exception as error:  # zipfile, zlib, json and numpy each raise their own kinds
         raise damaged(path) from error
     raise ModelError(
         f"{path}: the model has format {number}, and this release reads up to format {FORMAT};"
         " upgrade grasta-video"
     )
+
+
+def _check_sizes(sizes: Counter[str], header: dict[str, Any]) -> None:
+    """Refuse entries that would unpack to more bytes than a model with this header can have."""
+    pixels = min(math.prod(map(int, header["source_shape"][:2])), MAX_PIXELS)
+    rank, frames = (int(header["settings"][name]) for name in ("rank", "train_frames"))
+    warm_up = sizes["warm_up"]
+    if warm_up > _SPARE_BYTES + 3 * pixels * frames:
+        raise ValueError("the frames of the warm-up are too large")
+    if sizes.total() - warm_up > _SPARE_BYTES + pixels * (_PIXEL_BYTES + _RANK_BYTES * rank):
+        raise ValueError("the arrays are too large")
 
 
 def damaged(path: Path) -> ModelError:

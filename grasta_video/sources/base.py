@@ -59,6 +59,7 @@ class Source(ABC):
     info: SourceInfo
     path: Path  # the video file, or the folder that holds the images
     _name: str  # as in `info`, but known while that is being found
+    time_lapse = False  # whether the frames are stills, too far apart to be watched in real time
     count: int  # frames in the stretch; decoding may find fewer; 0 on a pipe
 
     def __init__(self) -> None:
@@ -76,6 +77,10 @@ class Source(ABC):
         with closing(self.frames()) as frames:
             for frame in frames:
                 yield Glance(frame.number, frame.time, partial(np.asarray, frame.image))
+
+    def time_at(self, index: int) -> float:
+        """The time of the frame at a place in `range(count)`, or a guess at it by the rate."""
+        return index / self.info.fps
 
     def affordable(self, indices: Sequence[int]) -> Sequence[int]:
         """As many rising places, as near to these as can be picked without reading most of it."""

@@ -26,6 +26,7 @@ __all__ = [
     "read_image",
 ]
 
+_SLOWEST_VIDEO = 5  # frames a second; stills that come more slowly are a time-lapse
 _SIZE_SAMPLES = 8  # pictures that vote on the size and the colour: the first may be an odd one
 
 
@@ -79,6 +80,7 @@ class ImageSource(Source):
         ]
         if clocked:
             rate = round(recording_rate(times, rate), 9)
+            self.time_lapse = path.is_dir() and rate < _SLOWEST_VIDEO
         if not self._entries:
             raise nothing_in_span(path, series.numbers[0], series.numbers[-1], times[-1] + 1 / rate)
         self.count = len(self._entries)
@@ -116,6 +118,9 @@ class ImageSource(Source):
             self._warn(
                 f"skipped {self.damaged_frames} of {self.count} pictures; the first, {causes}"
             )
+
+    def time_at(self, index: int) -> float:
+        return self._entries[index].time
 
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
         pages = Pages()

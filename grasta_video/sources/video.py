@@ -87,6 +87,9 @@ class VideoSource(Source):
             for entry in self._numbered(seeker.frames(key), lambda: seeker.decoder.failures):
                 yield self._view.glance(*entry)
 
+    def time_at(self, index: int) -> float:
+        return float(self._times[self._places[index]])
+
     def affordable(self, indices: Sequence[int]) -> Sequence[int]:
         pixels = self.info.width * self.info.height
         return nearer_key_frames(indices, self._places, self._timeline, pixels)

@@ -7,7 +7,7 @@ second. An .mp4 is a row of fragments until it is closed, and an ordinary indexe
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Protocol
@@ -17,6 +17,7 @@ import numpy as np
 
 from grasta_video._av import av
 from grasta_video.errors import OutputError
+from grasta_video.separation.settings import DEFAULT_FPS
 
 _FRAGMENT_SECONDS = 0.5  # of video that waits in memory
 # Seconds. MP4 counts a frame's duration in 31 bits, which hold 6.6 hours of H.264's ticks.
@@ -37,7 +38,8 @@ class _Codec:
 
 
 _CODECS = {
-    # The fastest preset, as the encoders would otherwise set the pace of a run.
+    # The fastest preset, as the encoders would otherwise set the pace of a run. A fixed quantiser
+    # needs no look-ahead, which takes a third of the time, and holds no frame back.
     "h264": _Codec("libx264", 90_000, {"preset": "ultrafast", "qp": "23"}),
     # MPEG-4 part 2 has at most 65,535 ticks a second.
     "mp4v": _Codec("mpeg4", 60_000, {"qmin": "3", "qmax": "3"}),
@@ -83,6 +85,23 @@ def choose_codec(name: str) -> str:
 def open_encoder(path: Path, video_format: VideoFormat) -> Encoder:
     """An encoder for a .mp4, or for a lossless grey .mkv."""
     return _FileEncoder(path, video_format)
+
+
+def open_time_lapse(path: Path, video_format: VideoFormat) -> Encoder:
+    """As `open_encoder`, but frames follow each other at an ordinary rate, not at their times."""
+    return _TimeLapse(open_encoder(path, replace(video_format, fps=DEFAULT_FPS)))
+
+
+class _TimeLapse:
+    def __init__(self, encoder: Encoder):
+        self._encoder, self._written = encoder, 0
+
+    def write(self, image: np.ndarray, time: float) -> None:
+        self._encoder.write(image, self._written / DEFAULT_FPS)
+        self._written += 1
+
+    def close(self) -> None:
+        self._encoder.close()
 
 
 class _FileEncoder:

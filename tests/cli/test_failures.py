@@ -9,6 +9,7 @@ from footage import read_report, read_video, walker_frames, write_images, write_
 
 from grasta_video import OutputError, Settings, pipeline
 from grasta_video.cli import cli
+from grasta_video.writers import lock
 from grasta_video.writers.base import Writer
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
@@ -95,6 +96,15 @@ def test_a_report_of_another_program_or_an_edited_one_removes_nothing(grasta, cl
     assert (tmp_path / "keep.mp4").exists()
 
 
+def test_a_folder_that_another_run_holds_is_left_alone(grasta, clip, tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "WAIT_SECONDS", 0)
+    grasta("run", clip, "-o", "out", "--save", "events")
+    before = snapshot(tmp_path)
+    with lock.folder_lock(tmp_path / "out"):
+        assert "in use" in grasta("run", clip, "-o", "out", "--overwrite", status=1).stderr
+    assert snapshot(tmp_path) == before
+
+
 def test_a_file_cut_short_gives_what_there_is_and_fails(grasta, tmp_path):
     path = write_video(tmp_path / "cut.avi", walker_frames(), fourcc="MJPG")
     os.truncate(path, path.stat().st_size // 2)
@@ -117,8 +127,8 @@ def test_one_writers_failure_ends_the_run_and_the_others_finish(clip, tmp_path):
     assert 9 <= len(read_video(tmp_path / "background.mp4")[0]) < 20
 
 
-@posix_only
-def test_ctrl_c_leaves_playable_files_and_an_incomplete_report(clip, tmp_path, codec):
+def stopped_at_frame_30(clip, tmp_path, codec, number):
+    """Send a signal to a run that has written 30 frames. Returns its exit status and messages."""
     slowly = (
         "import time; from grasta_video import pipeline; separate = pipeline.separate\n"
         "def stuck(subtractor, frame, writer):\n"
@@ -131,9 +141,23 @@ def test_ctrl_c_leaves_playable_files_and_an_incomplete_report(clip, tmp_path, c
     with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as process:
         while not (tmp_path / "masks" / "bin000030.png").exists() and process.poll() is None:
             time.sleep(0.05)
-        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        os.killpg(process.pid, number)  # as a terminal does
         messages = process.communicate(timeout=90)[1]
-    assert process.returncode == 130 and b"Traceback" not in messages
+    return process.returncode, messages
+
+
+@posix_only
+def test_a_killed_run_leaves_playable_videos(clip, tmp_path):
+    assert stopped_at_frame_30(clip, tmp_path, "auto", signal.SIGKILL)[0] == -signal.SIGKILL
+    assert read_report(tmp_path)["complete"] is False
+    for name in ("foreground.mp4", "mask.mkv"):
+        assert 15 <= len(read_video(tmp_path / name)[0]) <= 30
+
+
+@posix_only
+def test_ctrl_c_leaves_playable_files_and_an_incomplete_report(clip, tmp_path, codec):
+    status, messages = stopped_at_frame_30(clip, tmp_path, codec, signal.SIGINT)
+    assert status == 130 and b"Traceback" not in messages
     report = read_report(tmp_path)
     assert (report["complete"], report["error"], report["frames"]) == (False, "interrupted", 30)
     for name, count in (("foreground.mp4", 30), ("mask.mkv", 30), ("clips/event0001.mp4", 20)):

@@ -1,4 +1,5 @@
 import csv
+from datetime import datetime
 
 import cv2
 import numpy as np
@@ -9,6 +10,7 @@ from footage import (
     read_video,
     walker_box,
     walker_frames,
+    with_exif,
     write_images,
     write_video,
 )
@@ -91,6 +93,19 @@ def test_a_variable_rate_keeps_its_events_and_its_duration(grasta, clip, tmp_pat
     times = read_video("foreground.mp4")[1]
     assert len(times) == 60 and times[-1] == pytest.approx(8.8, abs=0.06)
     assert times == pytest.approx(read_video("slow.mkv")[1])
+
+
+def test_a_trail_cameras_bursts_are_events_and_its_videos_a_time_lapse(grasta, tmp_path):
+    (tmp_path / "card").mkdir()
+    for burst, first in enumerate([0, 21, 3, 6, 33, 9, 12]):
+        for shot in range(3):
+            taken = datetime(2024, 5, 1, burst, 0, shot)
+            image = FRAMES[first + 3 * shot * (first > 20) + shot * (first < 20)]
+            with_exif(tmp_path / "card" / f"IMAG{3 * burst + shot:04d}.JPG", image, taken=taken)
+    grasta("run", "card", "-o", ".", "--save", "events,foreground")
+    times = [(event["start"], event["end"]) for event in events_in(tmp_path)]
+    assert times == [(3600, 3603), (14_400, 14_403)]
+    assert read_video("foreground.mp4")[1] == pytest.approx(np.arange(21) / 25)
 
 
 def test_regions_are_in_source_pixels(grasta, clip, tmp_path):
