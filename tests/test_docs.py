@@ -39,7 +39,10 @@ def test_links_lead_somewhere(page):
 def test_every_flag_in_the_manual_exists():
     commands = [cli.get_command(None, name) for name in cli.list_commands(None)]
     known = {flag for c in commands for p in c.params for flag in p.opts + p.secondary_opts}
-    manual = text_of(*(f"{n}.md" for n in ("commands", "events", "inputs", "live", "outputs")))
+    manual = text_of(
+        *(f"{n}.md" for n in ("commands", "events", "inputs", "live", "outputs", "settings"))
+    )
+    manual += re.sub(r"```.*?```", "", text_of("service.md"), flags=re.DOTALL)  # other programs
     assert set(re.findall(r"--[a-z][a-z-]+", manual)) - known == {"--help"}
 
 

@@ -1,16 +1,21 @@
 """`grasta-video live`."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
-from grasta_video.cli import config, options
+from grasta_video.cli import Failure, config, options
 from grasta_video.cli.run import conclude
 from grasta_video.live.feeds.address import Address
-from grasta_video.live.options import RTSP_TRANSPORTS, LiveOptions
-from grasta_video.writers.report import read_report
+from grasta_video.live.options import RTSP_TRANSPORTS, SETTINGS_FILE, TOKEN_VARIABLE, LiveOptions
+
+_PAGE_SETTINGS = ("threshold", "roi", "ignore")  # that the page changes and saves
+
+log = logging.getLogger("grasta_video")
 
 
 def _seconds(name: str, text: str) -> Any:
@@ -39,36 +44,82 @@ def _seconds(name: str, text: str) -> Any:
 )
 @options.output_options(save="none", folder="<camera>_grasta")
 @_seconds("segment", "Start new video files this often.")
+@click.option(
+    "--keep",
+    metavar="AGE|SIZE",
+    help="Remove our oldest recordings beyond this age or total size: 7d, 50GB or 7d,50GB.",
+)
+@click.option("--json", is_flag=True, help="Print each event's start and end as a line of JSON.")
+@click.option(
+    "--on-event",
+    metavar="COMMAND",
+    help="Run this, without a shell, at each event's start and end, with that line as its input.",
+)
+@click.option(
+    "--web",
+    metavar="[HOST:]PORT",
+    help="Serve a page with the picture, the events and a region editor, in place of the window."
+    "  [default HOST: 127.0.0.1]",
+)
+@click.option(
+    "--web-token",
+    metavar="TOKEN",
+    envvar=TOKEN_VARIABLE,
+    help=f"The page's password, which any other HOST needs. Safer in {TOKEN_VARIABLE}.",
+)
 @options.model_option
 @options.settings_options
 @options.quiet_option
 def live(camera: str, output: Path | None, **flags: Any) -> None:
     """Separate a webcam or a network camera as it runs.
 
-    CAMERA is an index (0 if left out), a device such as /dev/video2, an rtsp:// or http:// URL, or
-    a video file, which plays as a camera would. The window lists its keys.
+    CAMERA is an index (0 if left out), a device such as /dev/video2, an rtsp:// or http:// URL, a
+    video file, which plays as a camera would, or - for standard input. The window lists its keys.
+    A second run goes on in the same folder.
     """
     from grasta_video.live import loop
 
-    ctx = click.get_current_context()
-    if (path := config.config_path(ctx)) is not None and not path.exists():
-        config.settings_for(ctx, path)
+    ctx, address = click.get_current_context(), Address.parse(camera)
+    output = output or loop.default_folder(address)
+    flags["config"] = config.config_path(ctx)
+    saved = dict(ctx.default_map or {})
+    if flags["web"] is not None:
+        saved = _page_settings(ctx, flags, output)
+        if ctx.get_parameter_source("window") is ParameterSource.DEFAULT:
+            flags["window"] = False
+    elif flags["config"] is not None and not flags["config"].exists():
+        raise click.UsageError(f"{flags['config']}: No such file or directory")
     if flags["train_from"] == "random":
         raise click.UsageError("live cannot look ahead, so --train-from must be first")
-    address, live_options = Address.parse(camera), options.options_from(LiveOptions, flags)
-    if output is None:
-        output = loop.default_folder(address)
-        if _only_watched(output):
-            live_options = replace(live_options, overwrite=True)
-    report = loop.run_live(address, output, options.settings_from(flags), live_options)
-    if report.error == loop.INTERRUPTED:
-        if not live_options.quiet:
-            click.echo(report.summary(output), err=True)
-        raise KeyboardInterrupt
-    conclude(report, output, quiet=live_options.quiet)
+    # An empty list in the file says "none", and must not let a model's own regions back in.
+    emptied: dict[str, Any] = {
+        name: () for name in ("roi", "ignore") if name in saved and not flags[name]
+    }
+    settings = replace(options.settings_from(flags), **emptied)
+    live_options = options.options_from(LiveOptions, flags)
+    report = loop.run_live(address, output, settings, live_options)
+    if report.error is None:
+        conclude(report, output, quiet=live_options.quiet)
+        return
+    if not live_options.quiet:
+        click.echo(report.summary(output), err=True)
+    raise KeyboardInterrupt if report.error == loop.INTERRUPTED else Failure(report.error)
 
 
-def _only_watched(folder: Path) -> bool:
-    """Whether the folder is that of a live run that saved nothing, which need not stop the next."""
-    earlier = read_report(folder) or {}
-    return "reconnects" in earlier and earlier.get("outputs") == []
+def _page_settings(ctx: click.Context, flags: dict[str, Any], output: Path) -> dict[str, Any]:
+    """Put what the page saved in an earlier run into `flags`, and return it."""
+    path, saved = flags["config"] or output / SETTINGS_FILE, dict(ctx.default_map or {})
+    if flags["config"] is not None and not path.exists():
+        log.warning("%s does not exist yet; the page's first change makes it", path)
+    elif flags["config"] is None and path.exists():
+        saved = config.settings_for(ctx, path)
+        if others := sorted(saved.keys() - set(_PAGE_SETTINGS)):
+            raise click.UsageError(f"{path}: also sets {others[0]}; name it with --config")
+        log.info("Taking %s from %s.", ", ".join(saved) or "nothing", path)
+    for parameter in ctx.command.params:
+        if (name := str(parameter.name)) in saved and name in _PAGE_SETTINGS:
+            if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+                log.warning("--%s overrules the one in %s", name, path)
+            else:
+                flags[name] = parameter.type_cast_value(ctx, saved[name])
+    return saved

@@ -1,21 +1,29 @@
 """A whole live run, from opening the camera to the report."""
 
 import signal
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    closing,
+    contextmanager,
+    nullcontext,
+    suppress,
+)
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
-from time import sleep
+from time import perf_counter, sleep
 
 from grasta_video.errors import GrastaError, SettingsError
+from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.feeds.address import Address
 from grasta_video.live.feeds.camera import Camera
 from grasta_video.live.feeds.feed import Feed, LiveFrame
-from grasta_video.live.feeds.passwords import redact
-from grasta_video.live.feeds.playback import Playback
+from grasta_video.live.feeds.passwords import redact, secrets_in
+from grasta_video.live.feeds.playback import Piped, Playback
 from grasta_video.live.feeds.wire import Request
-from grasta_video.live.options import LiveOptions
+from grasta_video.live.options import SETTINGS_FILE, LiveOptions
 from grasta_video.live.recording.recorder import Recorder
 from grasta_video.live.report import LiveReport
 from grasta_video.live.session import Session
@@ -28,11 +36,15 @@ from grasta_video.training import progress_bar
 from grasta_video.writers.base import Writer
 
 INTERRUPTED = "interrupted"  # the report's `error` after a signal
+STANDARD_INPUT = "-"
 IDLE_SECONDS = 0.02  # the longest that a key or a signal waits while no frame comes
+LAUNCH_SECONDS = 1.0  # that we take to start, during which the sender on a pipe is running
 
 
 def default_folder(address: Address) -> Path:
     """`<source name>_grasta` in the working folder."""
+    if address.target == STANDARD_INPUT:
+        return Path("stdin_grasta")
     if address.kind == "file":
         return default_output(Path(address.target))
     return Path(f"{address.name}_grasta")
@@ -53,22 +65,34 @@ def run_live(
     raises KeyboardInterrupt. `extra` writers see every result.
     """
     settings, stop = replace(settings, train_from="first"), stop or Event()
-    feed, inputs = _feed(address, settings, options)
-    recorder = Recorder(output, options, [*inputs, *input_files(settings, options.model)], extra)
-    if options.window:
-        check_display()
-    with _signals_set(stop), feed:
+    secrets = secrets_in(address.target) | set(filter(None, [options.web_token]))
+    with ExitStack() as stack:
+        announcer = Announcer(options, secrets)
+        ending = stack.enter_context(ExitStack())  # for the signals, which are given back last
+        stack.callback(announcer.close)
+        page = _page(options, output, stack)
+        feed, inputs = _feed(address, settings, options)
+        inputs += input_files(settings, options.model)
+        recorder = Recorder(output, options, inputs, announcer, extra)
+        stack.callback(recorder.release)
+        if options.window:
+            check_display()
+        ending.enter_context(_signals_set(stop))
+        stack.enter_context(feed)
         while (first := feed.take(IDLE_SECONDS)) is None:
             if stop.is_set():
                 raise KeyboardInterrupt
         session = Session(feed, first, recorder, settings, options)
         report = session.report
         try:
-            with closing(session):
+            with closing(session), page(session):
                 _follow(session, first, options, stop)
                 feed.stop()
-            report.complete = feed.complete and not stop.is_set()
-            report.error = INTERRUPTED if stop.is_set() else None
+            failure = recorder.disk.first_failure
+            if failure is not None:
+                report.warn(f"some recordings are missing: {failure}")
+            report.error = INTERRUPTED if stop.is_set() else failure
+            report.complete = feed.complete and report.error is None
         except Exception as error:
             report.error = redact(str(error))
             raise
@@ -90,11 +114,30 @@ def _feed(address: Address, settings: Settings, options: LiveOptions) -> tuple[F
         return Camera(address, request), []
     if options.width or options.height:
         raise SettingsError("--width and --height are for cameras; shrink a file with --scale")
+    launched = perf_counter() - LAUNCH_SECONDS
     try:
         source = open_source(address.target, fps=settings.fps)
     except GrastaError as error:  # it may be a URL that lacks its scheme
         raise type(error)(redact(str(error))) from None
-    return Playback(source), [source.path]
+    if address.target == STANDARD_INPUT:
+        return Piped(source, launched), []
+    editing = options.web is not None and not options.save and not options.announces
+    return Playback(source, repeat=editing), [source.path]
+
+
+def _page(
+    options: LiveOptions, output: Path, stack: ExitStack
+) -> Callable[[Session], AbstractContextManager[None]]:
+    """What serves a session's page, if there is one. Its port is taken now."""
+    if options.web is None:
+        return lambda session: nullcontext()
+    try:
+        from grasta_video.live.web import server
+    except ModuleNotFoundError as error:
+        raise SettingsError("--web needs the web extra: pip install aiohttp") from error
+    listener = stack.enter_context(server.listen(options.web))
+    settings_file = options.config or output / SETTINGS_FILE
+    return lambda session: server.serving(listener, session, options.web_token, settings_file)
 
 
 def _follow(session: Session, first: LiveFrame, options: LiveOptions, stop: Event) -> None:
@@ -131,10 +174,10 @@ def _follow(session: Session, first: LiveFrame, options: LiveOptions, stop: Even
 def _signals_set(stop: Event) -> Iterator[None]:
     """Signals only ask the loop to end, so that not even a second one can cut a file short."""
     with ExitStack() as restoring:
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
             number = getattr(signal, name, None)
             if number is None or (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
-                continue  # Windows, or nohup
+                continue  # another system's, or nohup
             with suppress(ValueError):  # not the main thread
                 before = signal.signal(number, lambda *_: stop.set())
                 restoring.callback(signal.signal, number, before)

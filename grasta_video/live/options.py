@@ -1,14 +1,67 @@
 """The flags of `live` that are not `Settings`. Imports nothing heavy: `--help` reads it."""
 
+import ipaddress
 import math
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
 from grasta_video.errors import SettingsError
 from grasta_video.writers.options import OutputOptions
 
 RTSP_TRANSPORTS = ("tcp", "udp")
+SETTINGS_FILE = "settings.toml"  # in the output folder: where the page saves, without --config
+TOKEN_VARIABLE = "GRASTA_WEB_TOKEN"
+SECRET_OPTIONS = ("on_event", "web_token")  # kept out of the report
+SHORTEST_TOKEN = 12  # characters; nothing else slows down a guesser
 _LARGEST = {"width": 8192, "height": 8192, "timeout": 86_400}
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_BYTES = {
+    f"{prefix}{binary}b": (1024 if binary else 1000) ** power
+    for power, prefix in enumerate("kmgt", 1)
+    for binary in ("", "i")
+}
+
+
+@dataclass(frozen=True)
+class Keep:
+    """How old and how large the recordings may grow."""
+
+    seconds: float = math.inf
+    size: float = math.inf  # bytes
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Such as `7d`, `50GB` or `7d,50GB`."""
+        limits: dict[str, float] = {}
+        for part in text.lower().split(","):
+            match = re.fullmatch(r"\s*([0-9]*\.?[0-9]+)\s*([a-z]+)\s*", part)
+            number, unit = (float(match[1]), match[2]) if match else (0, "")
+            name, units = ("seconds", _SECONDS) if unit in _SECONDS else ("size", _BYTES)
+            if not number or unit not in units or name in limits:
+                raise SettingsError(
+                    "--keep takes an age such as 30min, 12h or 7d, a size such as 500MB or 50GB,"
+                    f" or both as 7d,50GB; not {text!r}"
+                )
+            limits[name] = number * units[unit]
+        return cls(**limits)
+
+
+def web_address(text: str) -> tuple[str, int]:
+    """The host and the port of `--web`."""
+    match = re.fullmatch(r"(?:([\w.-]+):|\[([0-9a-fA-F:.]+)\]:)?([0-9]{1,5})", text)
+    if not match or int(match[3]) > 65_535:
+        raise SettingsError(f"--web takes a port such as 8080, or HOST:PORT; not {text!r}")
+    return match[1] or match[2] or "127.0.0.1", int(match[3])
+
+
+def is_loopback(host: str) -> bool:
+    """Whether a host can only be this machine. No name is looked up, since DNS can lie."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +71,13 @@ class LiveOptions(OutputOptions):
     save: tuple[str, ...] = ()
     window: bool = True
     duration: float | None = None  # seconds
-    segment: float = 300.0  # seconds; the most that a power cut costs
+    segment: float = 300.0  # seconds; short enough to copy, and for --keep to remove
+    keep: str | None = None
+    json: bool = False
+    on_event: str | None = field(default=None, repr=False)
+    web: str | None = None
+    web_token: str | None = field(default=None, repr=False)
+    config: Path | None = None  # where the page saves its changes
     width: int | None = None
     height: int | None = None
     timeout: float = 5.0  # seconds; longer than a hiccup of Wi-Fi
@@ -28,8 +87,31 @@ class LiveOptions(OutputOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if "page" in self.save and "events" not in self.save:  # it is made from the table
+            object.__setattr__(self, "save", (*self.save, "events"))
         for name in ("duration", "segment", "width", "height", "timeout"):
             value, most = getattr(self, name), _LARGEST.get(name, math.inf)
             if value is not None and not 0 < value <= most:
                 limit = f" and at most {most}" if name in _LARGEST else ""
                 raise SettingsError(f"--{name} must be above 0{limit}, not {value:g}")
+        if self.keep is not None:
+            Keep.parse(self.keep)
+        if self.web is not None:
+            self._check_web(web_address(self.web)[0])
+
+    @property
+    def announces(self) -> bool:
+        """Whether some program gets the events' notices."""
+        return self.json or self.on_event is not None
+
+    def _check_web(self, host: str) -> None:
+        if self.web_token is None and not is_loopback(host):
+            raise SettingsError(
+                f"--web on {host} shows the camera to the network, so it needs a token; set"
+                f" {TOKEN_VARIABLE}, or web-token in the settings file"
+            )
+        pattern = rf"[A-Za-z0-9._~-]{{{SHORTEST_TOKEN},}}"  # what a URL and a cookie take as it is
+        if self.web_token is not None and not re.fullmatch(pattern, self.web_token):
+            raise SettingsError(
+                f"the web token must be {SHORTEST_TOKEN} or more letters, digits, - or _"
+            )

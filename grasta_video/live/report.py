@@ -31,19 +31,24 @@ class Meter:
         counts = accumulate(self._latencies[value] for value in values)
         return next((v for v, n in zip(values, counts, strict=True) if 100 * n >= needed), None)
 
+    def recent(self) -> tuple[float, float] | tuple[None, None]:
+        """Frames a second, and the mean latency in milliseconds. Any thread may ask."""
+        recent = self._recent.copy()
+        if len(recent) < 2:
+            return None, None
+        rate = (len(recent) - 1) / (recent[-1][0] - recent[0][0])
+        return rate, sum(milliseconds for _, milliseconds in recent) / len(recent)
+
     def __str__(self) -> str:
-        if len(self._recent) < 2:
-            return ""
-        rate = (len(self._recent) - 1) / (self._recent[-1][0] - self._recent[0][0])
-        lag = sum(milliseconds for _, milliseconds in self._recent) / len(self._recent)
-        return f"{rate:.1f} FPS   lag {lag:.0f} ms"
+        rate, lag = self.recent()
+        return "" if rate is None else f"{rate:.1f} FPS   lag {lag:.0f} ms"
 
 
 @dataclass(kw_only=True)
 class LiveReport(Report):
     """Each field is a key of report.json. Latency runs from the decoder to the finished mask."""
 
-    started: str  # the time of day at which the frames' time is 0
+    started: str  # the time of day at which the frames' time is 0, in the folder's first run
     dropped_frames: int = 0
     reconnects: int = 0
     latency_median_ms: float | None = None

@@ -4,28 +4,32 @@ from __future__ import annotations
 
 import logging
 import time
-from dataclasses import replace
-from datetime import datetime, timedelta
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from concurrent.futures import Future
+from dataclasses import asdict, replace
+from queue import SimpleQueue
+from typing import TYPE_CHECKING, Any
 
 import cv2
 import numpy as np
 
 from grasta_video.errors import InputError
 from grasta_video.live.feeds.feed import Feed, LiveFrame
-from grasta_video.live.options import LiveOptions
+from grasta_video.live.options import SECRET_OPTIONS, LiveOptions
+from grasta_video.live.recording.clock import clock_text
 from grasta_video.live.recording.recorder import Recorder
-from grasta_video.live.recording.segments import clock_text
 from grasta_video.live.report import LiveReport, Meter
 from grasta_video.live.trainer import Trainer
-from grasta_video.pipeline import new_report, separate
+from grasta_video.pipeline import new_report
 from grasta_video.separation.limits import check_size, scaled_size
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.result import Separation
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 from grasta_video.sources.base import SourceInfo
+from grasta_video.tracking.objects import Sighting
 from grasta_video.training import check_model
 from grasta_video.writers.base import Result
+from grasta_video.writers.objects import ObjectFinder
 
 if TYPE_CHECKING:
     from grasta_video.separation.subtractor import BackgroundSubtractor
@@ -34,7 +38,10 @@ log = logging.getLogger("grasta_video")
 
 
 class Session:
-    """Starts from the feed's first frame, which fixes the size of everything that follows."""
+    """Starts from the feed's first frame, which fixes the size of everything that follows.
+
+    Other threads may read it, set `wants_picture` and call `change_soon`.
+    """
 
     def __init__(
         self,
@@ -46,20 +53,25 @@ class Session:
     ):
         self.feed, self.recorder, self.settings, self._options = feed, recorder, settings, options
         self.learning, self.paused = True, False
-        self._size = self._camera_size = first.image.shape[1], first.image.shape[0]
+        self.size = self._camera_size = first.image.shape[1], first.image.shape[0]
         self._refuse_impossible()
-        self.parts = self._unseparated(first.image)  # of the latest frame that needed any
+        self.shown = self._unseparated(first)  # the latest result that has its parts
+        self.wants_picture = False  # whether the next result is to have them
+        self._wishes: SimpleQueue[tuple[Mapping[str, Any], Future[None]]] = SimpleQueue()
+        self._finder: ObjectFinder | None = None
         self._subtractor: BackgroundSubtractor | None = None
         self._trainer: Trainer | None = None
         self._model = options.model
         self._stale = True  # whether there is no subtractor yet, or it is being replaced
-        self._meter = Meter()
+        self.meter = Meter()
         self._dropped, self._in_lull = 0, False
         self._began = first.captured
-        started = datetime.now().astimezone() - timedelta(seconds=feed.elapsed())
+        self._clock = recorder.claim(first)
         report = new_report(self._info(), settings, options)
-        self.report = LiveReport(**vars(report), started=clock_text(started))
-        recorder.start(self.report, started)
+        for name in SECRET_OPTIONS:
+            del report.options[name]
+        self.report = LiveReport(**vars(report), started=clock_text(self._clock.started))
+        recorder.start(self.report)
         if self._model is None:
             log.info("Training on the first %d frames.", settings.train_frames)
 
@@ -79,6 +91,8 @@ class Session:
         """What is going on, in a few words."""
         if self.feed.trouble:
             return f"Reconnecting: {self.feed.trouble}"
+        if trouble := self.recorder.disk.trouble:
+            return trouble
         if self._stale:
             return "Training: starting" if self._trainer is None else self._trainer.status
         return self.routine_status
@@ -86,13 +100,23 @@ class Session:
     @property
     def figures(self) -> str:
         """Rate, lag and drops."""
-        return f"{'' if self.feed.trouble else self._meter}   dropped {self.report.dropped_frames}"
+        return f"{'' if self.feed.trouble else self.meter}   dropped {self.report.dropped_frames}"
 
-    def set_threshold(self, threshold: float) -> None:
-        """Change the sensitivity, for this subtractor and any later one."""
-        self.settings = replace(self.settings, threshold=threshold)
+    def change(self, changes: Mapping[str, Any]) -> None:
+        """Set `threshold`, `roi` or `ignore`, for this subtractor and any later one."""
+        settings = replace(self.settings, **changes)
         if self._subtractor is not None:
-            self._subtractor.threshold = threshold
+            _configure(self._subtractor, settings)
+        elif changes.keys() - {"threshold"}:
+            size = scaled_size(*self.size, settings.scale)
+            watched_pixels(settings.roi, settings.ignore, self.size, size)
+        self.settings = settings
+
+    def change_soon(self, changes: Mapping[str, Any]) -> Future[None]:
+        """Have `change` called before the next frame."""
+        outcome: Future[None] = Future()
+        self._wishes.put((changes, outcome))
+        return outcome
 
     def retrain(self) -> None:
         """Learn the scene afresh from the frames that come next."""
@@ -106,6 +130,7 @@ class Session:
     def attend(self) -> None:
         """Take in what the feed and the trainer have done meanwhile."""
         self._count_feed()
+        self._grant_wishes()
         if self.feed.trouble and not self._in_lull:
             self.recorder.lull()
         self._in_lull = bool(self.feed.trouble)
@@ -116,7 +141,8 @@ class Session:
         if not self.recorder.opened:
             self.recorder.open(self._info(), self._plate)
         if self._trainer is not None and (subtractor := self._trainer.result()) is not None:
-            subtractor.threshold = self.settings.threshold
+            _configure(subtractor, self.settings)
+            self._finder = self._finder or ObjectFinder(self._options, self._info())
             self.report.training_seconds += self._trainer.seconds
             self.report.trainings += self._model is None
             self._subtractor, self._trainer, self._stale = subtractor, None, False
@@ -124,16 +150,19 @@ class Session:
 
     def process(self, frame: LiveFrame) -> None:
         """Separate a frame, or pass it to the trainer, and record it."""
-        frame = self._at_first_size(frame)
+        frame = self._clock.place(self._at_first_size(frame))
         if self._stale:
             if self._trainer is not None:
                 self._trainer.offer(frame.image)
-            self.parts = self._unseparated(frame.image)
-            result = Result(frame, self.parts.mask, self.parts)
+            result = self._unseparated(frame)
             self.report.untrained_frames += 1
         else:
             result = self._separate(frame)
-        self._meter.add(frame.captured, time.perf_counter(), separated=not self._stale)
+        self.meter.add(frame.captured, time.perf_counter(), separated=not self._stale)
+        if self._finder is not None:
+            result = self._finder.add_to(result)
+        if result.parts is not None:
+            self.shown, self.wants_picture = result, False
         self.recorder.write(result)
         self.report.frames += 1
 
@@ -145,9 +174,9 @@ class Session:
         self._count_feed()
         if report.frames == report.untrained_frames:
             report.warn(f"{self.feed.name}: ended before a model was ready; nothing was separated")
-        report.latency_median_ms, report.latency_p99_ms = map(self._meter.percentile, (50, 99))
+        report.latency_median_ms, report.latency_p99_ms = map(self.meter.percentile, (50, 99))
         report.total_seconds = time.perf_counter() - self._began
-        report.settings["threshold"] = self.settings.threshold
+        report.settings = asdict(self.settings)
         if not self.recorder.opened:
             self.recorder.open(self._info(), self._plate)
         self.recorder.close()
@@ -155,10 +184,25 @@ class Session:
     def _separate(self, frame: LiveFrame) -> Result:
         assert self._subtractor is not None
         started = time.perf_counter()
-        result = separate(self._subtractor, frame, self.recorder, self.learning)
+        if self.wants_picture or self.recorder.wants_parts(frame):
+            parts = self._subtractor.separate(frame.image, learn=self.learning)
+            result = Result(frame, parts.mask, parts)
+        else:
+            rate = -1 if self.learning else 0
+            result = Result(frame, self._subtractor.apply(frame.image, learningRate=rate))
         self.report.separation_seconds += time.perf_counter() - started
-        self.parts = result.parts or self.parts
         return result
+
+    def _grant_wishes(self) -> None:
+        while not self._wishes.empty():
+            changes, outcome = self._wishes.get()
+            if outcome.set_running_or_notify_cancel():
+                try:
+                    self.change(changes)
+                except Exception as error:
+                    outcome.set_exception(error)
+                else:
+                    outcome.set_result(None)
 
     def _count_feed(self) -> None:
         feed, report = self.feed, self.report
@@ -181,25 +225,27 @@ class Session:
                 f" the results stay at {self.report.width}×{self.report.height}"
             )
             self.retrain()
-        if size == self._size:
+        if size == self.size:
             return frame
-        return replace(frame, image=_resized(frame.image, self._size))
+        return replace(frame, image=_resized(frame.image, self.size))
 
-    def _unseparated(self, image: np.ndarray) -> Separation:
+    def _unseparated(self, frame: LiveFrame) -> Result:
         """With no model, the whole frame counts as background."""
-        image = _resized(image, scaled_size(*self._size, self.settings.scale))
+        image = _resized(frame.image, scaled_size(*self.size, self.settings.scale))
         if self.settings.grey and image.ndim == 3:
             image = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
-        return Separation(image, image, np.zeros(image.shape[:2], np.uint8))
+        mask = np.zeros(image.shape[:2], np.uint8)
+        return Result(frame, mask, Separation(image, image, mask), Sighting())
 
     def _plate(self) -> np.ndarray:
-        return self.parts.background if self._subtractor is None else self._subtractor.plate()
+        assert self.shown.parts is not None
+        return self._subtractor.plate() if self._subtractor else self.shown.parts.background
 
     def _info(self) -> SourceInfo:
         return SourceInfo(
             name=self.feed.name,
-            width=self._size[0],
-            height=self._size[1],
+            width=self.size[0],
+            height=self.size[1],
             fps=self.feed.fps or DEFAULT_FPS,
             pixel_aspect=self.feed.pixel_aspect,
             live=True,
@@ -209,13 +255,19 @@ class Session:
         """What the trainer would find out, but before any earlier result is replaced."""
         settings = self.settings
         try:
-            check_size(*self._size, settings)
+            check_size(*self.size, settings)
         except InputError as error:
             raise InputError(f"{self.feed.name}: {error}") from error
         if self._options.model is not None:
-            check_model(self._options.model, settings, *self._size)
+            check_model(self._options.model, settings, *self.size)
         elif settings.roi or settings.ignore:
-            watched_pixels(settings.roi, settings.ignore, self._size, self._size)
+            watched_pixels(settings.roi, settings.ignore, self.size, self.size)
+
+
+def _configure(subtractor: BackgroundSubtractor, settings: Settings) -> None:
+    if (subtractor.settings.roi, subtractor.settings.ignore) != (settings.roi, settings.ignore):
+        subtractor.set_regions(settings.roi, settings.ignore)
+    subtractor.threshold = settings.threshold
 
 
 def _resized(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:

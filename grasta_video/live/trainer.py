@@ -68,6 +68,9 @@ class Trainer:
 
     def _run(self) -> None:
         try:
+            from grasta_video.tracking.tracker import compile_kernels
+
+            compile_kernels()
             subtractor = new_subtractor(self._settings, self._fps, self._model)
             if self._model is None:
                 self.loading = False

@@ -8,7 +8,9 @@ from threading import Event
 import cv2
 import numpy as np
 import pytest
+from footage import walker_frames
 from live_rig import PATIENCE, wait_for
+from rtsp_server import RtspServer, encode
 
 from grasta_video import InputError
 from grasta_video.live.feeds import camera as camera_module
@@ -149,3 +151,15 @@ def test_a_device_that_gives_no_picture_gets_one_line(grasta, tmp_path):
         said = grasta("live", os.ttyname(terminal), "--no-window", status=1).stderr
     assert "busy, or not a capture device" in said and said.count("\n") == 1
     assert not list(tmp_path.iterdir())
+
+
+def test_rtsp_is_read_and_reopened():
+    with (
+        RtspServer(encode(walker_frames(), 30), 30) as server,
+        Camera(Address.parse(server.url), Request()) as camera,
+    ):
+        assert camera.take(PATIENCE).image.shape == (64, 96, 3)
+        server.kill()
+        server.start()
+        wait_for(lambda: camera.reconnects)
+    assert camera.fps == 30

@@ -1,18 +1,17 @@
 """The command as users meet it: its files, its refusals, and the ways in which it ends."""
 
 import os
-import resource
 import signal
+import subprocess
 import time
 
 import pytest
 from footage import read_report, read_video, walker_frames
-from live_rig import PATIENCE, Program, wait_for
+from live_rig import PATIENCE, QUICK, Program
+from rtsp_server import encode
 
 from grasta_video import BackgroundSubtractor
 from grasta_video.cli.live import live
-
-QUICK = ("--no-window", "--train-frames", 8)
 
 
 def test_the_camera_is_0_and_nothing_is_saved_by_default():
@@ -32,7 +31,10 @@ def test_a_file_plays_at_its_rate_into_segments(grasta, clip, tmp_path):
     assert len(list(folder.glob("masks/*.png"))) == report["frames"]
     assert (folder / "background.png").exists() and read_video(folder / "panel_0002.mp4")[0]
 
-    assert "--overwrite" in grasta(*arguments, status=1).stderr
+    masks = {path: path.stat().st_mtime_ns for path in folder.glob("masks/*.png")}
+    grasta(*arguments, "--duration", 0.1)
+    assert {path: path.stat().st_mtime_ns for path in masks} == masks
+    assert len(list(folder.glob("masks/*.png"))) == len(masks) + read_report(folder)["frames"]
     (folder / "notes.txt").touch()
     grasta("live", clip, *QUICK, "--duration", 0.15, "--overwrite")
     assert {path.name for path in folder.iterdir()} == {"notes.txt", "report.json"}
@@ -45,6 +47,8 @@ def test_a_file_plays_at_its_rate_into_segments(grasta, clip, tmp_path):
     [
         (["--duration", "0"], 2, "--duration must be above 0"),
         (["--segment", "nan"], 2, "--segment must be above 0"),
+        (["--keep", "7"], 2, "--keep takes"),
+        (["--config", "none.toml"], 2, "No such file"),
         (["--width", "640"], 2, "for cameras"),
         (["--train-from", "random"], 2, "cannot look ahead"),
         (["--roi", "500,500,10,10"], 1, "500,500,10,10"),
@@ -88,21 +92,20 @@ def test_a_signal_ends_a_run_on_a_hung_camera(guarded, tmp_path, number):
     assert "hun" not in program.said + str(report) and "Traceback" not in program.said
 
 
-def test_a_power_cut_costs_only_the_last_segment(server, tmp_path):
-    arguments = server.url, *QUICK, "--save", "background", "--codec", "mp4v", "--segment", 0.4
-    with Program(tmp_path, *arguments, "-o", "out") as program:
-        wait_for((tmp_path / "out" / "background_0004.mp4").exists)
-        program.kill()
-    assert read_video(tmp_path / "out" / "background.mp4")[0]
-    assert read_video(tmp_path / "out" / "background_0002.mp4")[0]
-    assert not read_report(tmp_path / "out")["complete"]
-
-
-def test_a_disk_that_takes_no_more_is_an_error(server, tmp_path):
-    arguments = server.url, *QUICK, "--save", "panel", "--codec", "mp4v", "--segment", 1
-    with Program(tmp_path, *arguments, "-o", "out") as program:
-        program.expect("separating")
-        resource.prlimit(program.pid, resource.RLIMIT_FSIZE, (4000, 4000))
-        assert program.wait(PATIENCE) == 1
-    assert "cannot write: File too large" in program.said.splitlines()[-1]
+def test_a_run_that_could_not_record_ends_in_an_error(grasta, clip, tmp_path):
+    grasta("live", clip, *QUICK, "--duration", 0.1, "-o", "out")
+    (tmp_path / "out" / "masks").touch()
+    said = grasta("live", clip, *QUICK, "--duration", 0.1, "-o", "out", "--save", "masks", status=1)
+    assert "masks: cannot write" in said.stderr.splitlines()[-1]
     assert "cannot write" in read_report(tmp_path / "out")["error"]
+
+
+def test_standard_input_plays_as_a_camera(tmp_path):
+    stream = b"".join(encode(walker_frames(), 20))
+    with Program(tmp_path, "-", *QUICK, "--save", "events", stdin=subprocess.PIPE) as program:
+        program.stdin.write(stream)
+        program.stdin.close()
+        assert program.wait(PATIENCE) == 0, program.said
+    report = read_report(tmp_path / "stdin_grasta")
+    assert report["frames"] + report["dropped_frames"] + report["untrained_dropped_frames"] == 60
+    assert report["source_fps"] == 20 and report["frames"] > report["untrained_frames"]

@@ -1,7 +1,8 @@
-"""A source that runs by itself and keeps only its newest frame."""
+"""A source that runs by itself and keeps only its newest frames."""
 
 import threading
 from abc import ABC, abstractmethod
+from collections import deque
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Self
@@ -9,6 +10,9 @@ from typing import Self
 from grasta_video.sources.base import Frame
 
 CLOSE_SECONDS = 0.5  # the longest wait for a reader that may be stuck in a driver
+# Frames may wait this long, and fill this much. That rides out a burst from the network, or a
+# moment in which the cores are taken; a reader that is slower than this is really behind.
+GRACE_SECONDS, GRACE_BYTES = 0.3, 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +23,7 @@ class LiveFrame(Frame):
 
 
 class Feed(ABC):
-    """Runs `_produce` in a thread. A frame that is not taken before the next one comes is lost."""
+    """Runs `_produce` in a thread. A reader that falls behind is moved on to the newest frame."""
 
     can_wait = False  # whether `hold` does anything
 
@@ -33,7 +37,7 @@ class Feed(ABC):
         self.warnings: list[str] = []
         self._stop = threading.Event()
         self._changed = threading.Condition()
-        self._newest: LiveFrame | None = None
+        self._waiting: deque[LiveFrame] = deque()
         self._over = False
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, name="feed", daemon=True)
@@ -54,13 +58,13 @@ class Feed(ABC):
     def ended(self) -> bool:
         """Whether the source has come to its end, and its last frame has been taken."""
         with self._changed:
-            return self._over and self._newest is None and self._error is None
+            return self._over and not self._waiting and self._error is None
 
     def take(self, timeout: float) -> LiveFrame | None:
-        """The newest frame not yet taken, or None after `timeout` seconds. Raises what ended it."""
+        """The next frame, or None after `timeout` seconds. Raises what ended it."""
         with self._changed:
-            self._changed.wait_for(lambda: self._newest or self._over, timeout)
-            frame, self._newest = self._newest, None
+            self._changed.wait_for(lambda: self._waiting or self._over, timeout)
+            frame = self._waiting.popleft() if self._waiting else None
             if frame is None and self._error is not None:
                 raise self._error
             return frame
@@ -78,8 +82,12 @@ class Feed(ABC):
 
     def _offer(self, frame: LiveFrame) -> None:
         with self._changed:
-            self.dropped += self._newest is not None
-            self._newest = frame
+            waiting = self._waiting
+            late = waiting and frame.captured - waiting[0].captured > GRACE_SECONDS
+            if late or len(waiting) * frame.image.nbytes > GRACE_BYTES:
+                self.dropped += len(waiting)
+                waiting.clear()
+            waiting.append(frame)
             self._changed.notify()
 
     def _run(self) -> None:

@@ -6,10 +6,12 @@ import time
 import cv2
 import numpy as np
 
+from grasta_video.errors import OutputError
 from grasta_video.live.session import Session
+from grasta_video.live.views import Painter
 from grasta_video.live.window import screen
 from grasta_video.live.window.display import Window
-from grasta_video.separation.result import Separation
+from grasta_video.writers.base import Result
 
 KEYS = "      ".join(
     [
@@ -39,23 +41,23 @@ class Preview:
         title = f"grasta-video: {session.feed.name}".encode("ascii", "replace").decode()
         self._window = Window(title)
         self._view = 0
-        self._parts: Separation | None = None
+        self._painter = Painter(session.size, session.feed.pixel_aspect)
+        self._shown, self._settings = session.shown, session.settings
         self._screen: np.ndarray | None = None
-        self._bars = ("", "")
+        self._bars = ("", "", "")
         self._drawn = self._notice_until = 0.0
         self._notice = ""
 
     def update(self) -> bool:
         """Draw what is new, and act on a key. False when the user has had enough."""
+        self._session.wants_picture = True
         if time.perf_counter() - self._drawn >= REDRAW_SECONDS:
             self._draw()
-        if self._parts is None:
-            return True
         key = self._window.key()
         if key in ("q", _ESCAPE) or self._window.closed:
             return False
         if key is not None:
-            self._press(key, self._parts)
+            self._press(key, self._shown)
         return True
 
     def close(self) -> None:
@@ -64,15 +66,16 @@ class Preview:
 
     def _draw(self) -> None:
         session = self._session
-        if not session.paused and session.parts is not self._parts:
-            self._parts, self._screen = session.parts, None
-        bars = self._status(), session.figures
-        if self._parts is None or (self._screen is not None and bars == self._bars):
+        shown = self._shown if session.paused else session.shown
+        if shown is not self._shown or session.settings is not self._settings:
+            self._shown, self._settings, self._screen = shown, session.settings, None
+        bars = self._status(), session.recorder.status, session.figures
+        if self._screen is not None and bars == self._bars:
             return
         self._drawn, self._bars = time.perf_counter(), bars
         if self._screen is None:
             view = screen.VIEWS[self._view]
-            self._screen = screen.draw_view(self._parts, view, session.feed.pixel_aspect)
+            self._screen = screen.draw_view(self._painter, shown, view, session.settings)
         screen.draw_bars(self._screen, *bars, KEYS, alert=bars[0] != session.routine_status)
         self._window.show(self._screen)
 
@@ -83,7 +86,7 @@ class Preview:
             return "Paused" if self._session.feed.can_wait else "Paused; the camera runs on"
         return self._session.status
 
-    def _press(self, key: str, shown: Separation) -> None:
+    def _press(self, key: str, shown: Result) -> None:
         session = self._session
         match key:
             case " " | "p":
@@ -101,7 +104,7 @@ class Preview:
             case "+" | "=" | "-" | "_":
                 factor = 1 / SENSITIVITY_STEP if key in "+=" else SENSITIVITY_STEP
                 threshold = np.clip(round(session.settings.threshold * factor, 1), 1, 255)
-                session.set_threshold(float(threshold))
+                session.change({"threshold": float(threshold)})
                 self._say(
                     f"{'More' if factor < 1 else 'Less'} sensitive: --threshold {threshold:g}"
                 )
@@ -109,7 +112,10 @@ class Preview:
                 self._view, self._screen = (self._view + 1) % len(screen.VIEWS), None
             case "s":
                 picture = cv2.hconcat(screen.pictures(shown, screen.VIEWS[self._view]))
-                self._say(f"Saved {session.recorder.snapshot(picture)}")
+                try:
+                    self._say(f"Saved {session.recorder.snapshot(picture)}")
+                except OutputError as error:
+                    self._say(str(error))
 
     def _say(self, text: str) -> None:
         log.info("%s", text)

@@ -1,0 +1,1 @@
+"""Telling people and programs that an event has begun or ended."""

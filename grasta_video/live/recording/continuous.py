@@ -1,0 +1,79 @@
+"""`run`'s writers of every frame, with the videos in segments, started afresh after a failure."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from time import monotonic
+
+import numpy as np
+
+from grasta_video.errors import OutputError
+from grasta_video.live.options import LiveOptions
+from grasta_video.live.recording.disk import RETRY_SECONDS
+from grasta_video.live.recording.segments import Segments
+from grasta_video.sources.base import Frame, SourceInfo
+from grasta_video.writers.base import Result, Writer
+from grasta_video.writers.outputs import Outputs
+from grasta_video.writers.report import Report
+
+# Frames that may wait for a writer: enough to ride out the start of a segment's encoder, and few
+# enough, by their pixels, to be written within a second of Ctrl-C.
+QUEUE_FRAMES, QUEUE_PIXELS = 12, 12_000_000
+
+
+class Continuous(Writer):
+    """Writes what `options.save` names. A failure to write goes to the segments' disk."""
+
+    def __init__(
+        self,
+        folder: Path,
+        options: LiveOptions,
+        info: SourceInfo,
+        report: Report,
+        plate: Callable[[], np.ndarray],
+        segments: Segments,
+    ):
+        frames = min(QUEUE_FRAMES, 1 + QUEUE_PIXELS // (info.width * info.height))
+        self._new_outputs = partial(
+            Outputs,
+            folder,
+            options,
+            info,
+            report,
+            plate=plate,
+            encoder=segments.open,
+            queue_frames=frames,
+        )
+        self._disk = segments.disk
+        self._outputs: Outputs | None = None
+        self._next_try = 0.0
+        self._open()
+
+    def wants_parts(self, frame: Frame) -> bool:
+        return self._outputs is not None and self._outputs.wants_parts(frame)
+
+    def write(self, result: Result) -> None:
+        if self._outputs is None:
+            self._open()  # for the next result, since this one may lack its parts
+            return
+        try:
+            self._outputs.write(result)
+        except OutputError:
+            self._next_try = monotonic() + RETRY_SECONDS
+            self.close()  # which meets the failure again, and says it
+
+    def lull(self) -> None:
+        if self._outputs is not None:
+            self._outputs.lull()
+
+    def close(self) -> None:
+        outputs, self._outputs = self._outputs, None
+        if outputs is not None:
+            with self._disk.attempt():
+                outputs.close()
+
+    def _open(self) -> None:
+        if monotonic() >= self._next_try:
+            self._next_try = monotonic() + RETRY_SECONDS
+            with self._disk.attempt():
+                self._outputs = self._new_outputs()

@@ -1,0 +1,137 @@
+"""A disk that may fill up or lose its power while the camera runs on."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from threading import Event, Lock, Thread
+from time import monotonic
+
+import numpy as np
+
+from grasta_video.errors import OutputError
+from grasta_video.writers.encoders import Encoder, VideoFormat, open_encoder
+
+SYNC_SECONDS = 0.5  # with the encoder's own delay, a power cut then costs under two seconds
+RETRY_SECONDS = 10.0  # before something that could not be written is tried again
+REMIND_SECONDS = 60.0  # between two warnings of one trouble; after as long without any, it is over
+_HEADER_BYTES = 2048  # a video that is any longer holds frames
+_FRAME_MARKS = b"mdat", b"\x1f\x43\xb6\x75"  # what frames follow, in MP4 and in Matroska
+
+log = logging.getLogger("grasta_video")
+
+
+class Disk:
+    """Sends growing files from memory to the disk, and turns failures to write into warnings."""
+
+    def __init__(self) -> None:
+        self.first_failure: str | None = None
+        self._failure = ""
+        self._failed = self._said = -REMIND_SECONDS
+        self._growing: set[Path] = set()
+        self._changed: set[Path] = set()
+        self._lock, self._closing = Lock(), Event()
+        self._thread = Thread(target=self._run, name="sync", daemon=True)
+        self._thread.start()
+
+    @property
+    def trouble(self) -> str | None:
+        """What has lately failed to be written."""
+        return (
+            self._failure if self._failure and monotonic() < self._failed + REMIND_SECONDS else None
+        )
+
+    @property
+    def growing(self) -> set[Path]:
+        """The videos that are open."""
+        with self._lock:
+            return set(self._growing)
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Say an OutputError aloud, and go on."""
+        try:
+            yield
+        except OutputError as error:
+            self.fail(str(error))
+
+    def fail(self, message: str) -> None:
+        """Say that something is not being recorded."""
+        with self._lock:
+            news = not self._failure or monotonic() > self._said + REMIND_SECONDS
+            self._failure, self._failed = message, monotonic()
+            self.first_failure = self.first_failure or message
+            self._said = self._failed if news else self._said
+        if news:
+            log.warning("RECORDING IS FAILING: %s. Detection and alarms go on.", message)
+
+    def changed(self, path: Path) -> None:
+        """Have a file, and its name in its folder, put on the disk soon."""
+        with self._lock:
+            self._changed |= {path, path.parent}
+
+    def open_video(self, path: Path, video_format: VideoFormat) -> Encoder:
+        """Stands in for `open_encoder`."""
+        encoder = open_encoder(path, video_format)
+        with self._lock:
+            self._growing.add(path)
+        return _Watched(encoder, path, self)
+
+    def finished(self, path: Path) -> None:
+        """Take a video off the growing ones."""
+        with self._lock:
+            self._growing.discard(path)
+        self.changed(path)
+
+    def close(self) -> None:
+        """Put the rest on the disk."""
+        self._closing.set()
+        self._thread.join()
+
+    def _run(self) -> None:
+        last = False
+        while not last:
+            last = self._closing.wait(SYNC_SECONDS)
+            with self._lock:
+                paths = self._changed | self._growing | {path.parent for path in self._growing}
+                self._changed = set()
+            for path in paths:
+                sync(path)
+
+
+def sync(path: Path) -> None:
+    """Wait until a file or a folder is on the disk. Its writer reports any fault."""
+    with suppress(OSError):  # Windows cannot open a folder, and syncs only what may be written
+        descriptor = os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def remove_if_empty(video: Path) -> None:
+    """Remove a video that a kill or a full disk cut off before its first frame."""
+    with suppress(OSError):
+        if video.suffix in (".mp4", ".mkv") and video.stat().st_size < _HEADER_BYTES:
+            content = video.read_bytes()
+            if not any(mark in content for mark in _FRAME_MARKS):
+                video.unlink()
+
+
+class _Watched:
+    """An encoder that counts as growing until it is closed."""
+
+    def __init__(self, encoder: Encoder, path: Path, disk: Disk):
+        self._encoder, self._path, self._disk = encoder, path, disk
+
+    def write(self, image: np.ndarray, time: float) -> None:
+        self._encoder.write(image, time)
+
+    def close(self) -> None:
+        try:
+            self._encoder.close()
+        finally:
+            remove_if_empty(self._path)
+            self._disk.finished(self._path)

@@ -1,0 +1,81 @@
+"""events.csv and the thumbnails, on a disk that may refuse them for a while."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from grasta_video.live.recording.disk import Disk, sync
+from grasta_video.live.recording.open_event import OpenEvent, read_note, rescue
+from grasta_video.live.recording.tables import append, last_rows, line_of
+from grasta_video.writers.base import store, writing
+from grasta_video.writers.events import COLUMNS, EventTable
+from grasta_video.writers.options import OUTPUT_FILES
+from grasta_video.writers.page import Row, Section, write_page
+
+
+class EventFiles:
+    """No method raises for the disk's sake. With `tabled`, events.csv is saved. For one thread."""
+
+    def __init__(self, folder: Path, disk: Disk, *, tabled: bool):
+        self.folder, self.disk = folder, disk
+        self.left_open = read_note(folder)  # by a run that died
+        self._table = folder / OUTPUT_FILES["events"] if tabled else None
+        self._waiting: list[str] = []  # rows that the disk has yet to take
+        self._table_ready = False
+        with disk.attempt(), writing(folder / OUTPUT_FILES["events"]):
+            rescue(folder)
+        self._open_event = OpenEvent(folder, self._table)
+        self.catch_up()
+        self.note(None)
+
+    def store(self, name: str, content: bytes) -> None:
+        """Write or replace a small file, so that no reader ever sees a part of it."""
+        path = self.folder / name
+        with self.disk.attempt(), writing(path):
+            path.parent.mkdir(exist_ok=True)
+            store(path, content)
+            self.disk.changed(path)
+
+    def note(self, row: dict[str, str] | None, time: str = "") -> None:
+        """Keep the row of the event that is going on, in case the run dies."""
+        with self.disk.attempt(), writing(self._open_event.path):
+            self._open_event.note(row, time)
+            self.disk.changed(self._open_event.path)
+
+    def add(self, row: dict[str, str]) -> None:
+        """Store the row of an event that has ended, now or when there is room again."""
+        if self._table is not None:
+            self._waiting.append(line_of(row[name] for name in COLUMNS))
+        self.catch_up()
+        self.note(None)
+
+    def catch_up(self) -> None:
+        """Try to store the rows that are waiting."""
+        if self._table is None or (self._table_ready and not self._waiting):
+            return
+        with self.disk.attempt(), writing(self._table):
+            if not self._table_ready:
+                EventTable(self._table, append=True)  # gives it today's header
+                self._table_ready = True
+            append(self._table, "".join(self._waiting), line_of(COLUMNS))
+            self._waiting.clear()
+            sync(self._table)  # before the note of the same row is wiped
+
+    def write_page(self, title: str) -> None:
+        """Replace index.html with one of the table's latest events."""
+        page = self.folder / OUTPUT_FILES["page"]
+        rows: list[Row] = []
+        with self.disk.attempt(), writing(page):
+            for row in last_rows(self.folder / OUTPUT_FILES["events"]):
+                with suppress(KeyError, ValueError):  # a line that was cut off
+                    for name in ("start", "end", "duration"):
+                        float(row[name])
+                    files = ("thumbnail", "clip")
+                    gone = [name for name in files if not (self.folder / row[name]).exists()]
+                    rows.append({**row, **dict.fromkeys(gone, "")})
+            write_page(page, [Section(title, rows, float(rows[0]["start"]) if rows else 0)])
+
+    def close(self) -> list[str]:
+        """Returns the rows that could not be stored."""
+        self.catch_up()
+        self._open_event.close()
+        return self._waiting

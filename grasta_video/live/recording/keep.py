@@ -1,0 +1,110 @@
+"""`--keep`: removing our own oldest recordings."""
+
+import logging
+import re
+import stat
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from threading import Event, Thread
+from typing import NamedTuple
+
+from grasta_video.live.options import Keep
+from grasta_video.live.recording.disk import Disk
+from grasta_video.live.recording.segments import INDEX_FILE
+from grasta_video.live.recording.tables import rows_of
+from grasta_video.writers.options import OUTPUT_FILES
+
+SWEEP_SECONDS = 5.0  # between two looks at the folder, in which a camera adds a few megabytes
+REST_FACTOR = 50  # a folder that is slow to list gets at most a fiftieth of a core
+
+log = logging.getLogger("grasta_video")
+
+
+class _Recording(NamedTuple):
+    changed: float
+    size: int
+    path: Path
+    kind: str
+
+
+class Sweeper:
+    """Holds a folder to a `Keep`, on a thread. `outputs` are the names in the folder's report."""
+
+    def __init__(self, folder: Path, outputs: Iterable[str], keep: Keep, disk: Disk):
+        self._folder, self._outputs, self._keep, self._disk = folder, list(outputs), keep, disk
+        self._closing = Event()
+        self._thread = Thread(target=self._run, name="keep", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        """Sweep once more, and stop."""
+        self._closing.set()
+        self._thread.join()
+
+    def _run(self) -> None:
+        last = False
+        while True:
+            started = time.monotonic()
+            try:
+                self._sweep()
+            except OSError as error:
+                log.warning("--keep: %s: %s", error.filename, error.strerror)
+            if last:
+                return
+            last = self._closing.wait(
+                max(SWEEP_SECONDS, REST_FACTOR * (time.monotonic() - started))
+            )
+
+    def _sweep(self) -> None:
+        recordings, growing = sorted(self._recordings()), self._disk.growing
+        newest = {one.kind: one.path for one in recordings}.values()  # never too large to keep
+        excess = sum(one.size for one in recordings) - self._keep.size
+        oldest, removed = time.time() - self._keep.seconds, 0
+        for one in recordings:
+            due = one.changed < oldest or (excess > 0 and one.path not in newest)
+            if due and one.path not in growing:
+                try:
+                    one.path.unlink(missing_ok=True)
+                except OSError as error:  # on Windows, someone is watching it
+                    log.warning("--keep: %s: %s", one.path, error.strerror)
+                else:
+                    excess, removed = excess - one.size, removed + 1
+        if removed:
+            log.info(
+                "--keep: removed the oldest %s.", f"{removed} files" if removed > 1 else "file"
+            )
+
+    def _recordings(self) -> Iterator[_Recording]:
+        for kind, path in self._names():
+            with suppress(FileNotFoundError):
+                status = path.lstat()
+                if stat.S_ISREG(status.st_mode):  # we make no links
+                    yield _Recording(status.st_mtime, status.st_size, path, kind)
+
+    def _names(self) -> Iterator[tuple[str, Path]]:
+        """A file is ours if the report names its kind, and its table, if it has one, names it."""
+        folder, table = self._folder, OUTPUT_FILES["events"]
+        segments = {row.get("file") for row in rows_of(folder / INDEX_FILE)}
+        events = {row.get("event") for row in rows_of(folder / table)}
+        tabled = table in self._outputs
+        for name in self._outputs:
+            if "#" not in name and name in segments:
+                yield "segments", folder / name
+            for number, path in numbered_files(folder, name):
+                if "/" not in name:
+                    if path.name in segments:
+                        yield "segments", path
+                elif name == OUTPUT_FILES["masks"] or not tabled or str(number) in events:
+                    yield name, path
+
+
+def numbered_files(folder: Path, name: str) -> Iterator[tuple[int, Path]]:
+    """The files that have a number of four digits or more in place of a name's `#`."""
+    target = folder / name
+    if "#" in name and target.parent.is_dir():
+        pattern = re.compile("([0-9]{4,})".join(map(re.escape, target.name.split("#"))))
+        for path in target.parent.iterdir():
+            if match := pattern.fullmatch(path.name):
+                yield int(match[1]), path

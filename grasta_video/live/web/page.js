@@ -1,0 +1,169 @@
+// Keeps the page up to date, and sends its changes. Text from the server is never taken for HTML.
+
+import { Editor, outline } from "./editor.js";
+
+const STATE_MS = 500; // between two looks at the state
+const TIMEOUT_MS = 8000; // a link that is silent for this long is lost
+const MOST_THRESHOLD = 255; // the slider runs from this down to 1, in equal ratios
+const KIND_NAMES = { roi: "Watch", ignore: "Ignore" };
+
+const $ = (id) => document.getElementById(id);
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const editor = new Editor($("overlay"), $("draft"), (kind, region) => {
+  chooseTool(null);
+  change({ add: [kind, region] });
+});
+let view = "frame";
+let sliding = false;
+let shownRegions = "";
+
+function element(name, properties, ...children) {
+  const made = Object.assign(document.createElement(name), properties);
+  made.append(...children);
+  return made;
+}
+
+async function ask(address, options) {
+  const response = await fetch(address, { signal: AbortSignal.timeout(TIMEOUT_MS), ...options });
+  if (!response.ok) throw new Error(await response.text());
+  return response;
+}
+
+async function change(wish) {
+  const headers = { "Content-Type": "application/json" };
+  try {
+    const response = await ask("settings", { method: "POST", headers, body: JSON.stringify(wish) });
+    showState(await response.json());
+    say("refusal", "");
+  } catch (error) {
+    say("refusal", error.message);
+  }
+}
+
+function say(id, text) {
+  if ($(id).textContent !== text) $(id).textContent = text;
+  $(id).hidden = !text;
+}
+
+function press(group, value) {
+  for (const button of $(group).children) button.setAttribute("aria-pressed", button.value === value);
+}
+
+function chooseTool(kind) {
+  editor.choose(kind);
+  press("tools", kind);
+  $("hint").hidden = !kind;
+  if (kind) $("stage").scrollIntoView({ block: "nearest" });
+}
+
+function showState(state) {
+  document.title = `${state.camera} – grasta-video`;
+  document.body.classList.remove("lost");
+  document.body.style.setProperty("--shape", state.picture_size[0] / state.picture_size[1]);
+  $("overlay").setAttribute("viewBox", `0 0 ${state.size.join(" ")}`);
+  const rate = state.fps === null ? [] : [`${state.fps.toFixed(1)} FPS`, `lag ${state.lag_ms.toFixed(0)} ms`];
+  say("camera", state.camera);
+  say("status", state.routine ? "" : state.status);
+  say("figures", [...rate, `dropped ${state.dropped}`].join(" · "));
+  say("recording", state.recording);
+  say("settings-file", state.settings_file);
+  $("recording").className = state.recording === "Recording" ? "on" : "note";
+  if (!sliding) {
+    $("sensitivity").value = 100 * (1 - Math.log(state.threshold) / Math.log(MOST_THRESHOLD));
+    say("threshold", `threshold ${state.threshold}`);
+  }
+  if (!$("views").children.length) {
+    const onclick = (event) => press("views", (view = event.target.value));
+    $("views").append(...state.views.map((value) => element("button", { value, onclick }, value)));
+    press("views", view);
+  }
+  showRegions(Object.keys(KIND_NAMES).flatMap((kind) => state[kind].map((region) => [kind, region])));
+  showEvents(state.events);
+}
+
+function showRegions(regions) {
+  if (JSON.stringify(regions) === shownRegions) return;
+  shownRegions = JSON.stringify(regions);
+  $("outlines").replaceChildren();
+  $("regions").replaceChildren();
+  for (const [kind, region] of regions) {
+    const drawn = $("outlines").appendChild(outline(kind, region));
+    const row = element(
+      "li",
+      { className: kind },
+      element("b", {}, KIND_NAMES[kind]),
+      element("code", { title: region }, region),
+      element("button", { onclick: () => change({ remove: [kind, region] }) }, "Remove"),
+    );
+    row.onpointerenter = () => drawn.classList.add("chosen");
+    row.onpointerleave = () => drawn.classList.remove("chosen");
+    $("regions").append(row);
+  }
+}
+
+function showEvents(events) {
+  const cards = new Map([...$("events").children].map((card) => [card.id, card]));
+  const wanted = events.map((event) => {
+    const id = `event-${event.event}-${event.time}`;
+    const card = cards.get(id) ?? eventCard(id, event);
+    const length = event.open ? "going on" : `${event.duration.toFixed(1)} s`;
+    card.lastChild.textContent = `Event ${event.event}, ${length}`;
+    card.lastChild.className = event.open ? "open" : "note";
+    return card;
+  });
+  $("events").replaceChildren(...wanted);
+  $("no-events").hidden = events.length > 0;
+}
+
+function eventCard(id, event) {
+  const address = `thumbnails/${event.event}.jpg`;
+  const picture = element("img", { alt: `Event ${event.event}`, src: address });
+  const link = event.thumbnail ? element("a", { href: address, target: "_blank" }, picture) : "";
+  const time = event.time.slice(0, 19).replace("T", " "); // the camera's time, as in its files
+  return element("li", { id }, link, element("p", {}, time), element("p", {}));
+}
+
+/** Repeats a step while the page can be seen. A frozen picture must never pass for a quiet scene. */
+async function repeat(step) {
+  for (;;) {
+    try {
+      await (document.hidden ? sleep(STATE_MS) : step());
+    } catch {
+      document.body.classList.add("lost");
+      say("status", "No connection to grasta-video. Trying again.");
+      for (const id of ["recording", "figures"]) say(id, "");
+      await sleep(STATE_MS);
+    }
+  }
+}
+
+const sliderThreshold = () => Number((MOST_THRESHOLD ** (1 - $("sensitivity").value / 100)).toFixed(1));
+$("sensitivity").oninput = () => {
+  sliding = true;
+  say("threshold", `threshold ${sliderThreshold()}`);
+};
+$("sensitivity").onchange = async () => {
+  await change({ threshold: sliderThreshold() });
+  sliding = false;
+};
+for (const button of $("tools").children) {
+  button.onclick = () => chooseTool(editor.kind === button.value ? null : button.value);
+}
+document.onkeydown = (event) => {
+  if (event.key === "Escape") chooseTool(null);
+};
+history.replaceState(null, "", location.pathname); // the token is in a cookie by now
+
+repeat(async () => {
+  showState(await (await ask("state")).json());
+  await sleep(STATE_MS);
+});
+
+let serial = "";
+repeat(async () => {
+  const response = await ask(`picture.jpg?view=${view}&after=${serial}`);
+  serial = response.headers.get("Serial");
+  const [picture, before] = [$("picture"), $("picture").src];
+  picture.src = URL.createObjectURL(await response.blob());
+  await picture.decode().finally(() => URL.revokeObjectURL(before));
+});

@@ -1,0 +1,131 @@
+"""What the page can ask for, and what it can change."""
+
+import asyncio
+import logging
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from aiohttp import web
+
+from grasta_video.errors import GrastaError, SettingsError
+from grasta_video.live.session import Session
+from grasta_video.live.views import VIEWS
+from grasta_video.live.web.pictures import Pictures
+from grasta_video.separation.regions import normalise_regions, picture_paths
+from grasta_video.settings_file import update_settings
+
+# The only files that are served. No part of a request ever becomes a path.
+_STATIC = {
+    "/": ("index.html", "text/html"),
+    "/page.css": ("page.css", "text/css"),
+    "/page.js": ("page.js", "text/javascript"),
+    "/editor.js": ("editor.js", "text/javascript"),
+}
+_KINDS = ("roi", "ignore")
+MOST_REGIONS = 100  # of a kind; all are drawn again, between two frames, at each change
+
+log = logging.getLogger("grasta_video")
+
+
+class Routes:
+    """The handlers. `settings_file` is where changes are saved."""
+
+    def __init__(self, session: Session, settings_file: Path):
+        self._session, self._settings_file = session, settings_file
+        self._pictures = Pictures(session)
+        self._editing = asyncio.Lock()
+
+    def table(self) -> list[web.RouteDef]:
+        """Every address that is answered."""
+        return [
+            *(web.get(path, self._static) for path in _STATIC),
+            web.get("/state", self._state),
+            web.get("/picture.jpg", self._picture),
+            web.get("/thumbnails/{event:[0-9]{1,12}}.jpg", self._thumbnail),
+            web.post("/settings", self._change),
+        ]
+
+    async def _static(self, request: web.Request) -> web.Response:
+        name, kind = _STATIC[request.path]
+        return web.Response(body=(files(__package__) / name).read_bytes(), content_type=kind)
+
+    async def _state(self, request: web.Request) -> web.Response:
+        session, settings = self._session, self._session.settings
+        rate, lag = (None, None) if session.feed.trouble else session.meter.recent()
+        return web.json_response(
+            {
+                "camera": session.feed.name,
+                "size": session.size,
+                "picture_size": self._pictures.size,
+                "views": VIEWS,
+                "status": session.status,
+                "routine": session.status == session.routine_status,
+                "recording": session.recorder.status,
+                "fps": rate,
+                "lag_ms": lag,
+                "dropped": session.report.dropped_frames,
+                "threshold": settings.threshold,
+                "roi": settings.roi,
+                "ignore": settings.ignore,
+                "settings_file": str(self._settings_file),
+                "events": session.recorder.recent.listing(),
+            }
+        )
+
+    async def _picture(self, request: web.Request) -> web.Response:
+        view, after = request.query.get("view", VIEWS[0]), request.query.get("after", "")
+        if view not in VIEWS:
+            raise web.HTTPBadRequest(text=f"view must be one of {', '.join(VIEWS)}")
+        seen = int(after[:18]) if after.isdecimal() else -1
+        serial, jpeg = await self._pictures.after(seen, view)
+        return web.Response(body=jpeg, content_type="image/jpeg", headers={"Serial": str(serial)})
+
+    async def _thumbnail(self, request: web.Request) -> web.Response:
+        jpeg = self._session.recorder.recent.thumbnail(int(request.match_info["event"]))
+        if jpeg is None:
+            raise web.HTTPNotFound
+        return web.Response(body=jpeg, content_type="image/jpeg")
+
+    async def _change(self, request: web.Request) -> web.Response:
+        """Takes {"threshold": 20}, {"add": [KIND, REGION]} or {"remove": [KIND, REGION]}."""
+        if request.content_type != "application/json":  # which no form on another site can send
+            raise web.HTTPUnsupportedMediaType(text="send application/json")
+        try:
+            wish = await request.json()
+        except (ValueError, LookupError, RecursionError):
+            raise web.HTTPBadRequest(text="this is not JSON") from None
+        async with self._editing:
+            try:
+                changes = self._changes(wish)
+                await asyncio.wrap_future(self._session.change_soon(changes))
+            except GrastaError as error:
+                raise web.HTTPBadRequest(text=str(error)) from None
+            try:
+                await asyncio.to_thread(update_settings, self._settings_file, changes)
+            except GrastaError as error:
+                log.warning("%s", error)
+                raise web.HTTPInsufficientStorage(
+                    text=f"In force, but not saved: {error}"
+                ) from None
+        for key, value in changes.items():
+            log.info("The page set %s to %s, in %s.", key, value, self._settings_file)
+        return await self._state(request)
+
+    def _changes(self, wish: Any) -> dict[str, Any]:
+        """Regions come and go one at a time, so that two viewers cannot undo each other's work."""
+        match wish:
+            case {"threshold": value}:
+                return {"threshold": value}
+            case {"remove": [str(kind), str(region)]} if kind in _KINDS:
+                return {
+                    kind: [one for one in getattr(self._session.settings, kind) if one != region]
+                }
+            case {"add": [str(kind), str(region)]} if kind in _KINDS:
+                regions, added = getattr(self._session.settings, kind), normalise_regions(region)
+                if picture_paths(added):
+                    raise SettingsError("the page can add rectangles and polygons, but no files")
+                if len(regions) >= MOST_REGIONS:
+                    raise SettingsError(f"there are {MOST_REGIONS} regions already; remove some")
+                return {kind: list(dict.fromkeys([*regions, *added]))}
+        raise SettingsError("send a threshold, or a region to add or remove")

@@ -1,0 +1,96 @@
+"""The page's server, on a thread of its own."""
+
+import asyncio
+import logging
+import os
+import socket
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from threading import Thread
+
+from aiohttp import web
+
+from grasta_video.errors import OutputError
+from grasta_video.live.options import web_address
+from grasta_video.live.session import Session
+from grasta_video.live.web.guard import HEADERS, guard
+from grasta_video.live.web.routes import Routes
+
+_REQUEST_BYTES = 16_384  # a polygon of a thousand corners
+_IDLE_SECONDS = 30.0  # before an unused connection is closed
+_LEAVING_SECONDS = 0.1  # that open requests get when the run ends
+_WORKERS = 2  # threads: one draws pictures, and one saves settings
+
+log = logging.getLogger("grasta_video")
+_server_log = logging.Logger(__name__)  # outside the tree: a request's line may hold the token
+_server_log.addHandler(logging.NullHandler())
+
+
+def listen(address: str) -> socket.socket:
+    """The socket for `--web`, taken early, so that a port in use is refused before any work."""
+    host, port = web_address(address)
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
+        raise OutputError(f"--web {address}: cannot listen: {cause}") from error
+
+
+@contextmanager
+def serving(
+    listener: socket.socket, session: Session, token: str | None, settings_file: Path
+) -> Iterator[None]:
+    """Serve a session's page meanwhile."""
+    application = web.Application(middlewares=[guard(token)], client_max_size=_REQUEST_BYTES)
+    application.add_routes(Routes(session, settings_file).table())
+    application.on_response_prepare.append(_add_headers)
+    leave = asyncio.Event()
+    # Not Windows's default loop, which stops accepting for good once a client hangs up early.
+    loop = asyncio.SelectorEventLoop()
+    loop.set_default_executor(ThreadPoolExecutor(_WORKERS, "web"))
+
+    def run() -> None:
+        with asyncio.Runner(loop_factory=lambda: loop) as runner:
+            runner.run(_serve(application, listener, leave))
+
+    url = _url(listener) + ("?token=..." if token else "")
+    thread = Thread(target=run, name="web", daemon=True)
+    thread.start()
+    log.info("The page is at %s", url)
+    try:
+        yield
+    finally:
+        loop.call_soon_threadsafe(leave.set)
+        thread.join()
+
+
+async def _serve(
+    application: web.Application, listener: socket.socket, leave: asyncio.Event
+) -> None:
+    runner = web.AppRunner(
+        application,
+        access_log=None,
+        logger=_server_log,
+        keepalive_timeout=_IDLE_SECONDS,
+        shutdown_timeout=_LEAVING_SECONDS,
+    )
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listener).start()
+        await leave.wait()
+    finally:
+        await runner.cleanup()
+
+
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)
+
+
+def _url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    if host in ("0.0.0.0", "::"):
+        host = socket.gethostname()
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
