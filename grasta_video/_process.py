@@ -1,5 +1,7 @@
 """Set-up for a process that is ours alone: the command line's, or a worker's."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -17,4 +19,6 @@ def set_up_process() -> None:
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
     # OpenCV then refuses a picture by its header. A small file can unpack to gigabytes.
     os.environ.setdefault("OPENCV_IO_MAX_IMAGE_PIXELS", str(MAX_PIXELS))
+    # Else Python's last collections go through all of numba's objects, for a fifth of a second.
+    atexit.register(gc.freeze)
     sys.setswitchinterval(_SWITCH_INTERVAL)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -40,7 +40,8 @@ __all__ = [
     "separate",
 ]
 
-_FRAMES_AHEAD = 4  # enough to ride out a key frame
+# Frames are decoded ahead up to this many bytes, within these bounds. Four ride out a key frame.
+_AHEAD_BYTES, _AHEAD_BOUNDS = 100_000_000, (4, 32)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,22 +85,27 @@ def run(
     if not isinstance(source, Source):
         source = open_source(source, options.start, options.end, settings.fps)
     inputs = [source.path, *input_files(settings, options.model)]
-    with ExitStack() as locks:
+    with ExitStack() as held:
         if locked := output.is_dir():  # a run that is going on there must keep its files
-            locks.enter_context(folder_lock(output))
+            held.enter_context(folder_lock(output))
         files = [*options.files, *extra_files]
         folder = OutputFolder(output, files, inputs=inputs, overwrite=options.overwrite)
         choose_codec(options.codec)
         report = new_report(source.info, settings, options)
         for warning in source.warnings:  # those known by now, before the wait
             report.warn(warning)
+        frames = Prefetch(source.frames(), _frames_ahead(source.info))
+        if source.count:  # training leaves a core idle; but a pipe must give its frames to it first
+            held.enter_context(frames)
         subtractor, report.training_seconds = ready_subtractor(
             source, settings, options.model, quiet=options.quiet
         )
+        if not source.count:
+            held.enter_context(frames)
         if not locked:
             with writing(output):
                 output.mkdir(parents=True, exist_ok=True)
-            locks.enter_context(folder_lock(output))
+            held.enter_context(folder_lock(output))
         folder.start(report)
         try:
             outputs = Outputs(
@@ -111,7 +117,7 @@ def run(
                 extra=extra,
                 encoder=open_time_lapse if source.time_lapse else open_encoder,
             )
-            _separate_all(source, subtractor, outputs, report, quiet=options.quiet)
+            _separate_all(frames, source.count, subtractor, outputs, report, quiet=options.quiet)
             report.complete = source.complete
         except BaseException as error:
             report.error = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
@@ -158,8 +164,14 @@ def input_files(settings: Settings, model: Path | None) -> list[Path]:
     return picture_paths([*settings.roi, *settings.ignore]) + ([model] if model else [])
 
 
+def _frames_ahead(info: SourceInfo) -> int:
+    fewest, most = _AHEAD_BOUNDS
+    return min(max(_AHEAD_BYTES // (3 * info.width * info.height), fewest), most)
+
+
 def _separate_all(
-    source: Source,
+    frames: Iterable[Frame],
+    count: int,
     subtractor: BackgroundSubtractor,
     outputs: Outputs,
     report: Report,
@@ -167,11 +179,7 @@ def _separate_all(
     quiet: bool,
 ) -> None:
     try:
-        with (
-            closing(outputs),
-            Prefetch(source.frames(), _FRAMES_AHEAD) as frames,
-            progress_bar("Separating", source.count, quiet=quiet) as bar,
-        ):
+        with closing(outputs), progress_bar("Separating", count, quiet=quiet) as bar:
             for frame in frames:
                 started = time.perf_counter()
                 result = separate(subtractor, frame, outputs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import time
 import zipfile
@@ -34,13 +35,26 @@ def new_subtractor(
 ) -> BackgroundSubtractor:
     """A new or a saved subtractor for a source of this rate, with its kernels loaded."""
     # Imported late: numba takes as long to load as a few hundred frames take to decode.
-    from grasta_video.separation.subtractor import BackgroundSubtractor, compile_kernels
+    with _without_collections():
+        from grasta_video.separation.subtractor import BackgroundSubtractor, compile_kernels
 
-    compile_kernels(settings)
+        compile_kernels(settings)
     options = {**asdict(settings), "fps": settings.fps or fps}
     if model is None:
         return BackgroundSubtractor(**options)
     return BackgroundSubtractor.load(model, **options)
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Loading numba makes objects that all stay, and looking for garbage among them is wasted."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def check_model(model: Path, settings: Settings, width: int, height: int) -> None:

@@ -30,7 +30,7 @@ class Glance:
     """A frame whose picture is made only when asked for, which may be after later ones have come.
 
     `plane`, where there is one, gives its 8-bit luma as stored, at no cost: upright and of the
-    picture's size, but perhaps not contiguous. One thread at a time may call either.
+    picture's size, but perhaps not contiguous.
     """
 
     number: int

@@ -15,6 +15,7 @@ _NO_COUNT = 2**30  # frames; a header that could not be filled in afterwards say
 # Matroska segment of unknown size, and ASF's file properties, with where its size and flags are.
 _HEAD, _OPEN_SEGMENT = 1 << 16, bytes.fromhex("18538067 01ffffffffffffff")
 _ASF_PROPERTIES, _ASF_SIZE, _ASF_FLAGS = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365"), 24, 72
+_BLOCK_BYTES = 24  # that Matroska may put around a packet
 
 
 def well_short(lacking: float, duration: float, period: float) -> bool:
@@ -40,7 +41,10 @@ def lacking_seconds(container: Container, path: Path, packets: Packets) -> float
     with path.open("rb") as file:
         head = file.read(_HEAD)
     if _streamed(container, head, kind):
-        return np.inf if packets.corrupt[-1] else 0.0
+        if kind != "matroska":
+            return np.inf if packets.corrupt[-1] else 0.0
+        if packets.tail <= _BLOCK_BYTES:  # else a part of one was dropped; the duration says more
+            return 0.0
     if kind == "asf":  # FFmpeg drops or guesses a duration that the file's size belies
         size = int.from_bytes(head.partition(_ASF_PROPERTIES)[2][_ASF_SIZE:][:8], "little")
         if path.stat().st_size < (1 - _SHORT_SHARE) * size:

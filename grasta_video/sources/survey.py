@@ -33,6 +33,7 @@ class Packets:
     hidden: np.ndarray  # whether it gives no frame: an edit list cuts it, or it is a second field
     corrupt: np.ndarray
     reached: float | None  # the latest stamp of any stream; None if the survey stopped early
+    tail: int  # bytes of the file after its last packet
 
 
 def survey(container: Container, frames: float = math.inf, seconds: float = math.inf) -> Packets:
@@ -41,7 +42,7 @@ def survey(container: Container, frames: float = math.inf, seconds: float = math
     tick, nan = float(video.time_base or 0), math.nan
     ends = dict.fromkeys((stream.index for stream in container.input.streams), -math.inf)
     enough = _Enough(frames, seconds, tick) if min(frames, seconds) < math.inf else None
-    index, stored = video.index, 0
+    index, stored, packet = video.index, 0, None
     for packet in container.packets():
         pts, dts, duration = packet.pts, packet.dts, packet.duration or 0
         stream = packet.stream_index
@@ -58,6 +59,7 @@ def survey(container: Container, frames: float = math.inf, seconds: float = math
         stored += packet.size
     else:
         reached = max(ends[s.index] * float(s.time_base or 1) for s in container.input.streams)
+    tail = (container.input.size or 0) - (packet.pos or 0) - packet.size if packet else 0
     columns = np.frombuffer(rows).reshape(-1, _COLUMNS).T
     shown_at, decoded_at, durations = columns[:3] * tick
     key, hidden, corrupt = columns[6:].astype(bool)
@@ -82,6 +84,7 @@ def survey(container: Container, frames: float = math.inf, seconds: float = math
         hidden=hidden,
         corrupt=corrupt,
         reached=reached,
+        tail=tail,
     )
 
 

@@ -76,14 +76,15 @@ class Timeline:
         return place if found else None
 
     def gaps(self, places: range) -> tuple[int, list[tuple[float, float]]]:
-        """What a steady video lacks here: the frames lost to damage, and the other gaps' times.
+        """The frames lost to damage here; and if the rate is steady, the other gaps' times.
 
         Many containers pass over damage silently. It is told from a pause by its traces: bytes
         that belong to no packet, or a broken packet with no fresh start after it.
         """
         steps = np.diff(self.times) / self.period
-        if not len(steps) or np.mean(abs(steps - 1) < 0.25) < _STEADY_SHARE:
+        if not len(steps):
             return 0, []
+        steady = np.mean(abs(steps - 1) < 0.25) >= _STEADY_SHARE
         packets = self.packets
         placed = np.flatnonzero(np.isfinite(packets.slack))
         holes = np.zeros(len(packets.slack), bool)
@@ -93,12 +94,12 @@ class Timeline:
             sizes = np.maximum(packets.size[placed[1:]], packets.size[placed[:-1]])
             holes[placed[1:]] = skipped > own + _HOLE_SHARE * sizes
         # A gap after the first frame is how AVI lets the sound start first.
-        after = np.flatnonzero(steps > _GAP) + 1
+        after = np.flatnonzero(steps > (_GAP if steady else PAUSE)) + 1
         after = after[(after > max(places.start, 1)) & (after < places.stop)]
         fresh = np.isin(after, self._key_places)
         damaged = self._near(after, holes) | (self._near(after, packets.corrupt) & ~fresh)
         pauses = [(self.times[p - 1] + self.period, self.times[p]) for p in after[~damaged]]
-        return int(np.rint(steps[after[damaged] - 1] - 1).sum()), pauses
+        return int(np.rint(steps[after[damaged] - 1] - 1).sum()), pauses if steady else []
 
     def _near(self, places: np.ndarray, marked: np.ndarray) -> np.ndarray:
         """For each place, whether a marked packet is stored within reach of it."""

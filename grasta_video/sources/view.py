@@ -1,5 +1,6 @@
 """From a decoded frame to the picture that a player shows: upright, 8-bit, and of one size."""
 
+import threading
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
@@ -13,6 +14,11 @@ from grasta_video.sources.base import Glance, check_limit
 from grasta_video.sources.depth import Levels
 
 _LUMA_FIRST = ("yuv", "nv", "gray")  # pixel formats whose first plane is the grey picture
+
+
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.reformatter = av.video.reformatter.VideoReformatter()
 
 
 class View:
@@ -37,7 +43,7 @@ class View:
             self._format = "bgr48le" if not grey else "grayf32le" if bits > 16 else "gray16le"
         # FFmpeg widens 10, 12 and 14 bits to 16, and would hide how fine the steps are.
         self._padding = 16 - bits if self.deep and 8 < bits < 16 else 0
-        self._reformatter = av.video.reformatter.VideoReformatter()
+        self._own = _PerThread()
 
     def pixel_aspect(self, stored: Fraction) -> Fraction:
         """The shape of a pixel, turned with the picture."""
@@ -48,7 +54,7 @@ class View:
         if not self.fits(frame):
             check_limit(self._name, frame.width, frame.height)
         # Bicubic is what OpenCV's capture uses, so both give the same pixels.
-        values = self._reformatter.reformat(
+        values = self._own.reformatter.reformat(
             frame, *self._stored_size, self._format, interpolation="BICUBIC", threads=1
         ).to_ndarray()
         return values >> self._padding if self._padding else values  # type: ignore[operator]

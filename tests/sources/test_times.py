@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from footage import ffmpeg
 
+from grasta_video._av import av
 from grasta_video.sources import picking
 from grasta_video.sources.container import Container
 from grasta_video.sources.files import open_source
@@ -160,11 +161,18 @@ def test_a_file_cut_short_is_incomplete(tmp_path, ending, zeroed):
 
 @pytest.mark.parametrize("kind", ["avi", "matroska", "flv", "asf", "nut"])
 def test_a_file_written_to_a_pipe_is_whole_whatever_its_header_says(made, tmp_path, kind):
-    arguments = f"-ss 4 -i {made('a.mkv')} -f lavfi -i sine=d=6:r=44100 -t 60 -seekable 0 -f {kind}"
+    arguments = (
+        f"-ss 4 -i {made('a.mkv')} -f lavfi -i sine=d=6:r=44100 -t 60 -g 100 -seekable 0 -f {kind}"
+    )
     ffmpeg(*arguments.split(), tmp_path / "piped")
     source, times, _ = read(tmp_path / "piped")
     assert len(times) == pytest.approx(180, abs=2)
     assert_whole(source)
+    if kind in ("avi", "matroska"):
+        with av.open(tmp_path / "piped") as file:
+            key = [packet for packet in file.demux(video=0) if packet.is_keyframe][-1]
+            os.truncate(tmp_path / "piped", key.pos + key.size // 2)
+        assert not read(tmp_path / "piped")[0].complete
 
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.ts"])
