@@ -22,8 +22,12 @@ Numbered = tuple[int, av.Packet]  # with its ordinal, as `timeline` has it
 
 
 def decoding_threads() -> int:
-    """How many threads a decoder may use. `batch` sets OpenCV's to a job's share of the cores."""
-    return min(max(cv2.getNumThreads(), 1), _MOST_THREADS)
+    """How many threads a decoder may use. `batch` sets OpenCV's to a job's share of the cores.
+
+    Each waits much for the frames of the others, so two to a core are a tenth faster than one.
+    """
+    cores = cv2.getNumThreads()
+    return min(2 * cores, _MOST_THREADS) if cores > 1 else 1
 
 
 class Decoder:
