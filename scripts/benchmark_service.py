@@ -1,4 +1,4 @@
-"""`live` as a service: 1080p over RTSP on loopback, with clips, alarms, the page and two viewers.
+"""`live` as a service: H.264 over RTSP on loopback, with clips, alarms, the page and two viewers.
 
 Prints the frames dropped, and the memory, threads and open files of `live` and its helper
 processes, which it reads from Linux's /proc. With --kill-every the camera dies that often.
@@ -25,7 +25,7 @@ from rtsp_server import RtspServer, encode
 from grasta_video.sources.files import open_source
 
 SAMPLE = Path(__file__).parents[1] / "sample_videos" / "hall.avi"
-SIZE, FPS, MOST_FRAMES = (1920, 1080), 25, 600
+FPS, MOST_FRAMES = 25, 600
 DEAD_SECONDS = 3  # for which a killed camera stays away
 
 
@@ -98,7 +98,7 @@ def serve(camera: RtspServer, folder: Path, given: argparse.Namespace) -> None:
     """Run `live` on the camera, and measure it from the end of its training."""
     log = folder / "log.txt"
     command = [sys.executable, "-m", "grasta_video", "live", camera.url, "-o", str(folder / "out")]
-    command += ["--web", "0", "--save", "events,clips", "--keep", "500MB", "--on-event", "true"]
+    command += ["--web", "0", "--save", "events,clips", "--keep", "100MB", "--on-event", "true"]
     with log.open("w") as file, subprocess.Popen(command, stderr=file) as live:
         stop = Event()
         try:
@@ -123,12 +123,15 @@ def serve(camera: RtspServer, folder: Path, given: argparse.Namespace) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("video", nargs="?", type=Path, default=SAMPLE, help="scaled to 1080p")
+    parser.add_argument("video", nargs="?", type=Path, default=SAMPLE, help="scaled to --size")
+    parser.add_argument("--size", type=int, nargs=2, default=(1920, 1080), metavar=("W", "H"))
     parser.add_argument("--seconds", type=float, default=120)
     parser.add_argument("--kill-every", type=float, metavar="SECONDS")
     given = parser.parse_args()
     with closing(open_source(given.video).frames()) as frames:
-        coded = encode((cv2.resize(one.image, SIZE) for one in islice(frames, MOST_FRAMES)), FPS)
+        coded = encode(
+            (cv2.resize(one.image, given.size) for one in islice(frames, MOST_FRAMES)), FPS
+        )
     with RtspServer(coded, FPS) as camera, tempfile.TemporaryDirectory() as folder:
         serve(camera, Path(folder), given)
 

@@ -45,7 +45,8 @@ class _Messages(logging.Handler):
         from tqdm import tqdm
 
         prefix = "Warning: " if record.levelno == logging.WARNING else ""
-        tqdm.write(prefix + record.getMessage(), file=sys.stderr)
+        # In one write, or another thread's line of --json could land in the middle of this one.
+        tqdm.write(f"{prefix}{record.getMessage()}\n", file=sys.stderr, end="")
 
 
 @contextmanager

@@ -32,6 +32,7 @@ from grasta_video.live.window.preview import Preview
 from grasta_video.pipeline import default_output, input_files
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.files import open_source
+from grasta_video.sources.stream import StreamSource
 from grasta_video.training import progress_bar
 from grasta_video.writers.base import Writer
 
@@ -119,7 +120,7 @@ def _feed(address: Address, settings: Settings, options: LiveOptions) -> tuple[F
         source = open_source(address.target, fps=settings.fps)
     except GrastaError as error:  # it may be a URL that lacks its scheme
         raise type(error)(redact(str(error))) from None
-    if address.target == STANDARD_INPUT:
+    if isinstance(source, StreamSource):
         return Piped(source, launched), []
     editing = options.web is not None and not options.save and not options.announces
     return Playback(source, repeat=editing), [source.path]

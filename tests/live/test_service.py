@@ -57,7 +57,7 @@ def test_a_kill_during_an_event_loses_nothing_and_the_next_run_goes_on(
         program.terminate()
         program.wait(PATIENCE)
     told = [(notice["type"], notice["event"]) for notice in notices(program)]
-    assert told == [("end", 2), ("start", 3), ("end", 3)]
+    assert told == [("end", 2), ("start", 3), ("end", 3)], program.said
     *earlier, last = rows(out / "events.csv")
     assert earlier == before and last["event"] == "3"
     assert int(last["first_frame"]) > int(before[1]["last_frame"])
@@ -166,6 +166,16 @@ def test_keep_holds_a_running_camera_to_its_size(server, tmp_path):
         wait_for((tmp_path / "panel_0004.mp4").exists)
     (last,) = tmp_path.glob("*.mp4")
     assert last.name == rows(tmp_path / "segments.csv")[-1]["file"] and spy.report["frames"]
+
+
+def test_keep_cuts_an_endless_event_so_that_its_clips_can_go(server, scene, tmp_path):
+    with running(server.url, tmp_path, save="events,clips", segment=0.8, keep="0.1kB") as spy:
+        spy.wait(separated, 5)
+        scene.walking = True
+        spy.expect("Event 3 started")
+    first, second, *_ = table = rows(tmp_path / "events.csv")
+    assert float(second["start"]) - float(first["end"]) < 0.3
+    assert list(tmp_path.glob("clips/*")) == [tmp_path / table[-1]["clip"]]
 
 
 @pytest.mark.parametrize("text", ["7", "30m", "0d", "-1d", "7d,8d", "GB", ""])

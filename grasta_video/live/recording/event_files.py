@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from grasta_video.live.recording.disk import Disk, sync
-from grasta_video.live.recording.open_event import OpenEvent, read_note, rescue
+from grasta_video.live.recording.open_event import OpenEvent, missing_rows, read_note
 from grasta_video.live.recording.tables import append, last_rows, line_of
 from grasta_video.writers.base import store, writing
 from grasta_video.writers.events import COLUMNS, EventTable
@@ -21,8 +21,9 @@ class EventFiles:
         self._table = folder / OUTPUT_FILES["events"] if tabled else None
         self._waiting: list[str] = []  # rows that the disk has yet to take
         self._table_ready = False
-        with disk.attempt(), writing(folder / OUTPUT_FILES["events"]):
-            rescue(folder)
+        if self._table is not None:
+            with disk.attempt(), writing(self._table):
+                self._waiting += missing_rows(folder)
         self._open_event = OpenEvent(folder, self._table)
         self.catch_up()
         self.note(None)

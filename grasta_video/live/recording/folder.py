@@ -44,6 +44,11 @@ class LiveFolder:
         """Whether it holds the recordings of an earlier live run, which this one adds to."""
         return bool(self._earlier)
 
+    @property
+    def has_table(self) -> bool:
+        """Whether an earlier run began events.csv, which must then go on listing every event."""
+        return _TABLE in self._earlier
+
     def claim(self, first: LiveFrame) -> tuple[Clock, int]:
         """Make the folder and hold it. Returns its timeline, and the number of its last event."""
         with writing(self.path):
@@ -99,7 +104,7 @@ class LiveFolder:
         self._started = None
         with suppress(KeyError, TypeError, ValueError):
             self._started = datetime.fromisoformat(report["started"])
-        if _TABLE in self._earlier:
+        if self.has_table:
             self._check_table()
 
     def _check_table(self) -> None:

@@ -1,6 +1,7 @@
 """`--keep`: removing our own oldest recordings."""
 
 import logging
+import math
 import re
 import stat
 import time
@@ -87,8 +88,10 @@ class Sweeper:
         """A file is ours if the report names its kind, and its table, if it has one, names it."""
         folder, table = self._folder, OUTPUT_FILES["events"]
         segments = {row.get("file") for row in rows_of(folder / INDEX_FILE)}
-        events = {row.get("event") for row in rows_of(folder / table)}
-        tabled = table in self._outputs
+        entries = (row.get("event", "") for row in rows_of(folder / table))
+        events = {int(entry) for entry in entries if entry.isdecimal()}
+        first = min(events, default=0) if table in self._outputs else math.inf  # with a row
+        growing = self._disk.growing
         for name in self._outputs:
             if "#" not in name and name in segments:
                 yield "segments", folder / name
@@ -96,8 +99,10 @@ class Sweeper:
                 if "/" not in name:
                     if path.name in segments:
                         yield "segments", path
-                elif name == OUTPUT_FILES["masks"] or not tabled or str(number) in events:
+                elif name == OUTPUT_FILES["masks"] or number < first or number in events:
                     yield name, path
+                elif path in growing:  # its row is yet to come
+                    yield "open", path
 
 
 def numbered_files(folder: Path, name: str) -> Iterator[tuple[int, Path]]:

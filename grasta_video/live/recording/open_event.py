@@ -1,7 +1,7 @@
 """The row of the event that is going on, kept where a kill or a power cut leaves it.
 
 events.csv only grows, by the rows of events that have ended, since programs follow it. The open
-event's row is in a small file beside it. Should the run die, `rescue` moves the row over: at once,
+event's row is in a small file beside it. Should the run die, the row is moved over: at once,
 by a process that waits for that, or after a power cut by the next run.
 """
 
@@ -14,8 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from grasta_video.live.recording.tables import append, line_of, rows_of
+from grasta_video.writers.options import OUTPUT_FILES
 
 NOTE_FILE = ".open-event"
+_TABLE = OUTPUT_FILES["events"]
 _NOTE_BYTES = 4096  # one block, rewritten in place: that needs no room, and is never half done
 
 
@@ -61,15 +63,21 @@ def read_note(folder: Path) -> dict[str, Any] | None:
     return None
 
 
-def rescue(folder: Path) -> None:
-    """Add the noted row to events.csv, unless it is there. Raises OSError."""
-    note, table = read_note(folder), folder / "events.csv"
-    if note is not None and note["table"]:
-        row = note["row"]
-        if all(other.get("event") != row["event"] for other in rows_of(table)):
-            append(table, line_of(row.values()), line_of(row))
+def missing_rows(folder: Path) -> list[str]:
+    """The noted row as a line, if events.csv should have it and does not. Raises OSError."""
+    note = read_note(folder)
+    if note is None or not note.get("table"):
+        return []
+    numbers = (row.get("event") for row in rows_of(folder / _TABLE))
+    return [] if note["row"]["event"] in numbers else [line_of(note["row"].values())]
+
+
+def _guard(folder: Path) -> None:
+    sys.stdin.read()  # ends when the run does; a new run takes far longer to start than this
+    for line in missing_rows(folder):
+        if (folder / _TABLE).exists():
+            append(folder / _TABLE, line, "")
 
 
 if __name__ == "__main__":
-    sys.stdin.read()  # ends when the run does; a new run takes far longer to start than this
-    rescue(Path(sys.argv[1]))
+    _guard(Path(sys.argv[1]))

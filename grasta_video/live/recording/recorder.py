@@ -1,6 +1,7 @@
 """Everything that a live run does with its results: recordings, events and alarms."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -60,6 +61,9 @@ class Recorder(Writer):
         self.folder = LiveFolder(path, list(dict.fromkeys(files)), inputs, options.overwrite)
         self.recent = RecentEvents()
         self.disk = Disk()
+        # A busy scene is one endless event, whose clip --keep could never remove.
+        kept_clips = options.keep is not None and "clips" in options.save
+        self._longest_event = options.segment if kept_clips else math.inf
         self._early: list[Result] = []
         self._writers: list[Writer] = []
         self._chronicle: Chronicle | None = None
@@ -103,7 +107,8 @@ class Recorder(Writer):
         """Start the writers."""
         options, path, report = self._options, self.folder.path, self._report
         report.source_fps = info.fps
-        files = EventFiles(path, self.disk, tabled="events" in options.save)
+        tabled = "events" in options.save or self.folder.has_table
+        files = EventFiles(path, self.disk, tabled=tabled)
         self._closing.callback(self._close_files, files)
         chronicle = Chronicle(files, options, info.name, self._clock, self._announcer, self.recent)
         self._chronicle = chronicle
@@ -122,7 +127,7 @@ class Recorder(Writer):
             events_before=self._events_before,
             clock=self._clock.at,
         )
-        self._writers = [events, *self._extra]
+        self._events, self._writers = events, [events, *self._extra]
         if save := tuple(name for name in options.save if name not in _OF_EVENTS):
             chosen = replace(options, save=save)
             self._writers.append(Continuous(path, chosen, info, report, plate, self._segments))
@@ -141,6 +146,8 @@ class Recorder(Writer):
             return
         self._in_lull = False
         self.folder.retry(self._report, self.disk)
+        if self._chronicle.duration >= self._longest_event:
+            self._events.lull()
         for writer in self._writers:
             writer.write(result)
 

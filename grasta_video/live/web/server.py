@@ -11,6 +11,7 @@ from pathlib import Path
 from threading import Thread
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from grasta_video.errors import OutputError
 from grasta_video.live.options import web_address
@@ -44,7 +45,9 @@ def serving(
     listener: socket.socket, session: Session, token: str | None, settings_file: Path
 ) -> Iterator[None]:
     """Serve a session's page meanwhile."""
-    application = web.Application(middlewares=[guard(token)], client_max_size=_REQUEST_BYTES)
+    application = web.Application(
+        middlewares=[guard(token), _faults_logged], client_max_size=_REQUEST_BYTES
+    )
     application.add_routes(Routes(session, settings_file).table())
     application.on_response_prepare.append(_add_headers)
     leave = asyncio.Event()
@@ -83,6 +86,17 @@ async def _serve(
         await leave.wait()
     finally:
         await runner.cleanup()
+
+
+@web.middleware
+async def _faults_logged(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except (web.HTTPException, ConnectionError):
+        raise
+    except Exception as error:
+        log.warning("the page's %s failed: %r", request.path, error)
+        raise
 
 
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
