@@ -153,8 +153,8 @@ def _follow(session: Session, first: LiveFrame, options: LiveOptions, stop: Even
             if options.duration is not None and now >= options.duration:
                 break
             session.attend()
-            # A file waits for the kernels, or its first run would be over before they are compiled.
-            held = feed.can_wait and (session.loading or session.paused)
+            # A file or a pipe waits for the kernels and the model, or it could be over before them.
+            held = feed.can_wait and (session.occupied or session.paused)
             if frame is not None and not held:
                 session.process(frame)
                 frame = None

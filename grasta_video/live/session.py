@@ -81,6 +81,11 @@ class Session:
         return self._stale and (self._trainer is None or self._trainer.loading)
 
     @property
+    def occupied(self) -> bool:
+        """Whether a frame would now be neither trained on nor separated."""
+        return self.loading or (self._trainer is not None and self._trainer.sated)
+
+    @property
     def routine_status(self) -> str:
         """The status when nothing is the matter."""
         learning = self.learning and self.settings.mode == "track"

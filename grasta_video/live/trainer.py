@@ -45,6 +45,12 @@ class Trainer:
             return "Loading (the first start takes longest)"
         return f"Training: {self._taken} of {self._settings.train_frames} frames"
 
+    @property
+    def sated(self) -> bool:
+        """Whether it has been offered all the frames that it needs."""
+        with self._changed:
+            return self._taken + len(self._waiting) >= self._settings.train_frames
+
     def offer(self, image: np.ndarray) -> None:
         """Hand over a frame, without waiting."""
         room = min(self._settings.train_frames, 1 + WAITING_BYTES // image.nbytes)
@@ -89,6 +95,6 @@ class Trainer:
                 if self._cancelled:
                     raise _Cancelled
                 image = self._waiting.popleft()
+                self._taken += 1
             self.seconds -= time.perf_counter() - started
-            self._taken += 1
             yield image

@@ -108,4 +108,4 @@ def test_standard_input_plays_as_a_camera(tmp_path):
         assert program.wait(PATIENCE) == 0, program.said
     report = read_report(tmp_path / "stdin_grasta")
     assert report["frames"] + report["dropped_frames"] + report["untrained_dropped_frames"] == 60
-    assert report["source_fps"] == 20 and report["frames"] > report["untrained_frames"]
+    assert report["source_fps"] == 20 and report["untrained_frames"] < 20

@@ -112,9 +112,11 @@ class Chronicle(EventListener):
         if self.clips is not None and self._options.announces:
             self.clips.drain(CLIP_SECONDS)
         notice = notice_of(kind, row, time, self._camera, self._files.folder)
-        if notice["thumbnail"] and not Path(notice["thumbnail"]).exists():
-            notice["thumbnail"] = None
-        self._announcer.announce({**notice, "trouble": self._files.disk.trouble})
+        notice["trouble"] = self._files.disk.trouble
+        for name in ("thumbnail", "clip"):
+            if notice["trouble"] and notice[name] and not Path(notice[name]).exists():
+                notice[name] = None
+        self._announcer.announce(notice)
 
 
 def saves_thumbnails(options: LiveOptions) -> bool:

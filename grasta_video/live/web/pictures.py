@@ -11,6 +11,7 @@ from grasta_video.separation.settings import Settings
 from grasta_video.writers.base import Result
 
 LARGEST = 1280, 960  # pixels; enough to draw regions on, at a few milliseconds a picture
+NARROWEST = 640  # pixels; a smaller source is enlarged, so that its boxes and labels stay fine
 INTERVAL_SECONDS = 1 / 12  # between two pictures, however many viewers there are
 PATIENCE_SECONDS = 1.0  # after which a silent camera's last picture is sent again
 _LOOK_SECONDS = 0.01
@@ -23,7 +24,7 @@ class Pictures:
     def __init__(self, session: Session):
         self._session = session
         self._painter = Painter(session.size, session.feed.pixel_aspect)
-        self.size = self._painter.fit(*LARGEST)
+        self.size = self._painter.fit(min(max(session.size[0], NARROWEST), LARGEST[0]), LARGEST[1])
         self._lock = asyncio.Lock()
         self._result = session.shown
         self._jpegs: dict[str, bytes] = {}
