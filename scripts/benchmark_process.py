@@ -82,13 +82,14 @@ def late_start(video: Path, work: Path, rounds: int) -> None:
     """Ten seconds from minute 59, in an hour that repeats the video's first ten at 640×360."""
     coding = "-an -t 10 -r 25 -vf scale=640:360 -c:v libx264 -preset veryfast -g 50"
     part = recorded(work / "part.mp4", "-i", video, *coding.split())
-    hour = ("-stream_loop", 359, "-i", part, "-c", "copy")
-    half = recorded(work / "half.ts", *hour, "-t", 1800)
+    mp4 = recorded(work / "hour.mp4", "-stream_loop", 359, "-i", part, "-c", "copy")
+    copied = ("-i", mp4, "-c", "copy", "-bsf:v", "h264_mp4toannexb")
+    half = recorded(work / "half.ts", *copied, "-t", 1800)
     (work / "hour.ts").write_bytes(2 * half.read_bytes())
     files = {
-        "MP4": recorded(work / "hour.mp4", *hour),
-        "raw H.264": recorded(work / "hour.h264", *hour),
-        "program stream": recorded(work / "hour.vob", *hour),
+        "MP4": mp4,
+        "raw H.264": recorded(work / "hour.h264", *copied),
+        "program stream": recorded(work / "hour.vob", *copied),
         "TS whose stamps restart": work / "hour.ts",
     }
     flags = ("--save", "events", "--start", "59:00", "--end", "59:10")
