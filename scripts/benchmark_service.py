@@ -11,8 +11,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
+from datetime import datetime
 from http.client import HTTPConnection
 from itertools import islice
 from pathlib import Path
@@ -54,6 +56,16 @@ def watch(port: int, view: str, stop: Event) -> float:
                 asked = time.monotonic()
                 get(connection, "/state")
     return pictures / (time.monotonic() - began)
+
+
+def alarm_delays(notices: Iterable[bytes]) -> list[float]:
+    """Seconds from the frame that made each event sure to the arrival of its notice."""
+    delays = []
+    for notice in map(json.loads, notices):
+        if notice["type"] == "start":
+            sure = datetime.fromisoformat(notice["time"]).timestamp() + notice["duration"] - 1 / FPS
+            delays.append(time.time() - sure)
+    return delays
 
 
 def usage(pid: int) -> list[float]:
@@ -99,8 +111,12 @@ def serve(camera: RtspServer, folder: Path, given: argparse.Namespace) -> None:
     log = folder / "log.txt"
     command = [sys.executable, "-m", "grasta_video", "live", camera.url, "-o", str(folder / "out")]
     command += ["--web", "0", "--save", "events,clips", "--keep", "100MB", "--on-event", "true"]
-    with log.open("w") as file, subprocess.Popen(command, stderr=file) as live:
-        stop = Event()
+    with (
+        log.open("w") as file,
+        subprocess.Popen([*command, "--json"], stdout=subprocess.PIPE, stderr=file) as live,
+        ThreadPoolExecutor(1) as listener,
+    ):
+        stop, delays = Event(), listener.submit(alarm_delays, live.stdout or ())
         try:
             while "separating" not in (said := log.read_text()):
                 if live.poll() is not None:
@@ -116,6 +132,7 @@ def serve(camera: RtspServer, folder: Path, given: argparse.Namespace) -> None:
             print("pictures a second:", *(f"{viewer.result():.1f}" for viewer in viewers))
         finally:
             live.terminate()
+    print(f"slowest alarm: {max(delays.result(), default=0):.2f} s")
     report = json.loads((folder / "out" / "report.json").read_text())
     for key in ("frames", "dropped_frames", "events", "reconnects", "latency_p99_ms", "warnings"):
         print(f"{key}: {report[key]}")

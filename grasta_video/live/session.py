@@ -10,24 +10,18 @@ from dataclasses import asdict, replace
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any
 
-import cv2
 import numpy as np
 
-from grasta_video.errors import InputError
 from grasta_video.live.feeds.feed import Feed, LiveFrame
+from grasta_video.live.frames import at_size, refuse_impossible, size_of, unseparated
 from grasta_video.live.options import SECRET_OPTIONS, LiveOptions
 from grasta_video.live.recording.clock import clock_text
 from grasta_video.live.recording.recorder import Recorder
 from grasta_video.live.report import LiveReport, Meter
 from grasta_video.live.trainer import Trainer
 from grasta_video.pipeline import new_report
-from grasta_video.separation.limits import check_size, scaled_size
-from grasta_video.separation.regions import watched_pixels
-from grasta_video.separation.result import Separation
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 from grasta_video.sources.base import SourceInfo
-from grasta_video.tracking.objects import Sighting
-from grasta_video.training import check_model
 from grasta_video.writers.base import Result
 from grasta_video.writers.objects import ObjectFinder
 
@@ -53,9 +47,9 @@ class Session:
     ):
         self.feed, self.recorder, self.settings, self._options = feed, recorder, settings, options
         self.learning, self.paused = True, False
-        self.size = self._camera_size = first.image.shape[1], first.image.shape[0]
-        self._refuse_impossible()
-        self.shown = self._unseparated(first)  # the latest result that has its parts
+        self.size = self._camera_size = size_of(first)
+        refuse_impossible(feed.name, self.size, settings, options.model)
+        self.shown = unseparated(first, settings)  # the latest result that has its parts
         self.wants_picture = False  # whether the next result is to have them
         self._wishes: SimpleQueue[tuple[Mapping[str, Any], Future[None]]] = SimpleQueue()
         self._finder: ObjectFinder | None = None
@@ -113,8 +107,7 @@ class Session:
         if self._subtractor is not None:
             _configure(self._subtractor, settings)
         elif changes.keys() - {"threshold"}:
-            size = scaled_size(*self.size, settings.scale)
-            watched_pixels(settings.roi, settings.ignore, self.size, size)
+            refuse_impossible(self.feed.name, self.size, settings, None)
         self.settings = settings
 
     def change_soon(self, changes: Mapping[str, Any]) -> Future[None]:
@@ -159,7 +152,7 @@ class Session:
         if self._stale:
             if self._trainer is not None:
                 self._trainer.offer(frame.image)
-            result = self._unseparated(frame)
+            result = unseparated(frame, self.settings)
             self.report.untrained_frames += 1
         else:
             result = self._separate(frame)
@@ -222,7 +215,7 @@ class Session:
 
     def _at_first_size(self, frame: LiveFrame) -> LiveFrame:
         """Regions, events and recordings keep their meaning only while the size stays the same."""
-        size = frame.image.shape[1], frame.image.shape[0]
+        size = size_of(frame)
         if size != self._camera_size:
             self._camera_size = size
             self.report.warn(
@@ -230,17 +223,7 @@ class Session:
                 f" the results stay at {self.report.width}×{self.report.height}"
             )
             self.retrain()
-        if size == self.size:
-            return frame
-        return replace(frame, image=_resized(frame.image, self.size))
-
-    def _unseparated(self, frame: LiveFrame) -> Result:
-        """With no model, the whole frame counts as background."""
-        image = _resized(frame.image, scaled_size(*self.size, self.settings.scale))
-        if self.settings.grey and image.ndim == 3:
-            image = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
-        mask = np.zeros(image.shape[:2], np.uint8)
-        return Result(frame, mask, Separation(image, image, mask), Sighting())
+        return at_size(frame, self.size)
 
     def _plate(self) -> np.ndarray:
         assert self.shown.parts is not None
@@ -256,26 +239,8 @@ class Session:
             live=True,
         )
 
-    def _refuse_impossible(self) -> None:
-        """What the trainer would find out, but before any earlier result is replaced."""
-        settings = self.settings
-        try:
-            check_size(*self.size, settings)
-        except InputError as error:
-            raise InputError(f"{self.feed.name}: {error}") from error
-        if self._options.model is not None:
-            check_model(self._options.model, settings, *self.size)
-        elif settings.roi or settings.ignore:
-            watched_pixels(settings.roi, settings.ignore, self.size, self.size)
-
 
 def _configure(subtractor: BackgroundSubtractor, settings: Settings) -> None:
     if (subtractor.settings.roi, subtractor.settings.ignore) != (settings.roi, settings.ignore):
         subtractor.set_regions(settings.roi, settings.ignore)
     subtractor.threshold = settings.threshold
-
-
-def _resized(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
-    if image.shape[1::-1] == size:
-        return image
-    return cv2.resize(image, size, interpolation=cv2.INTER_AREA)

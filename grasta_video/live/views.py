@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from grasta_video.errors import GrastaError
+from grasta_video.live.frames import Size
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.settings import Settings
 from grasta_video.writers.base import Result
@@ -14,8 +15,6 @@ from grasta_video.writers.drawing import draw_objects
 VIEWS = ("frame", "background", "foreground", "mask", "residual")  # the parts of a `Separation`
 _UNWATCHED_LIGHT = 0.45  # of its brightness: plainly darker, and still to be made out
 _OUTLINE = (60, 200, 255)
-
-Size = tuple[int, int]  # width and height
 
 
 def in_colour(picture: np.ndarray) -> np.ndarray:

@@ -1,19 +1,14 @@
 """Whole runs against a camera on loopback."""
 
-import csv
 import time
 
 import numpy as np
 import pytest
 from footage import read_video, walker_frames
-from live_rig import BOX, marked, running, separated, wait_for
+from live_rig import BOX, marked, rows, running, separated, wait_for
 
 from grasta_video import BackgroundSubtractor
 from grasta_video.live.report import Meter
-
-
-def rows(path):
-    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 def test_a_camera_that_stalls_or_dies_is_reopened_with_its_model(server, scene, tmp_path, caplog):

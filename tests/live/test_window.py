@@ -13,6 +13,7 @@ from footage import read_report
 from live_rig import PATIENCE, Program, wait_for
 
 from grasta_video import Settings
+from grasta_video.writers.drawing import colour_of
 
 pytestmark = pytest.mark.usefixtures("no_display")
 needs_gui = pytest.mark.skipif(cv2.currentUIFramework() != "QT", reason="OpenCV has no Qt")
@@ -135,6 +136,21 @@ def test_the_preview_runs_during_training_and_closing_it_quits(screen, server, s
         click_close(window)
         assert program.wait(PATIENCE) == 0
     assert read_report(tmp_path / "out")["trainings"] == 0
+
+
+@needs_gui
+def test_boxes_regions_and_recording_are_shown(screen, server, scene, tmp_path):
+    def count(picture, colour):
+        return int((np.abs(picture.astype(int) - colour).max(axis=2) < 10).sum())
+
+    arguments = "--train-frames", 8, "--save", "clips", "--ignore", "0,48,96,16"
+    with shown(tmp_path, server.url, *arguments) as (program, _):
+        program.expect("separating")
+        wait_for(lambda: count(screen(), (60, 200, 255)) > 3 * 1000)  # each picture's outline
+        assert not count(screen(), (40, 40, 190)) and not count(screen(), colour_of(1))
+        scene.walking = True
+        wait_for(lambda: count(screen(), colour_of(1)) > 100)
+        wait_for(lambda: count(screen()[:28], (40, 40, 190)) > 1000)  # the badge
 
 
 def refusal(grasta, clip):
