@@ -107,6 +107,23 @@ class Seeker:
         self._at_start = False
         return self._counted(self._demux(sound), 0, first)
 
+    def timed_packets(self, key: int) -> Iterator[tuple[av.Packet, float]]:
+        """The packets of picture and sound from a key frame on, each with its timeline's time."""
+        timeline, shift = self._timeline, None  # `shift` leads from stamps to times
+        if timeline.exact:  # for any packets that an edit list hides, before the first frame
+            shift = -float(timeline.packets.pts[timeline.shown].min())
+        by_dts = self.decoder.container.format == "avi"  # its pts are made up, and a frame late
+        for ordinal, packet in self.packets(key, sound=True):
+            ticks = packet.dts if by_dts else packet.pts
+            stamp = None if ticks is None else float(ticks * packet.time_base)
+            if packet.stream.type == "video" and (timeline.shown[ordinal] or stamp is None):
+                time = float(timeline.times[min(timeline.places[ordinal], len(timeline.times) - 1)])
+                if stamp is not None and (timeline.exact or packet.is_keyframe):
+                    shift = time - stamp
+                yield packet, time
+            elif stamp is not None and shift is not None:
+                yield packet, stamp + shift
+
     def close(self) -> None:
         """Free the file and the decoder."""
         self.decoder.container.close()

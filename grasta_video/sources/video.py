@@ -104,23 +104,9 @@ class VideoSource(Source):
         Each comes with its time among the frames' times. Unless the source is `exact`, those of
         the picture are right only at key frames.
         """
-        timeline = self._timeline
-        key = timeline.key_before(int(np.searchsorted(timeline.times, time + 1e-6)) - 1)
-        last, shift = len(timeline.times) - 1, None  # `shift` leads from stamps to times
-        with closing(Seeker(self.path, timeline, threads=1)) as seeker:
-            for ordinal, packet in seeker.packets(key, sound=True):
-                stamp = None if packet.pts is None else float(packet.pts * packet.time_base)
-                if packet.stream.type == "video":
-                    own = float(timeline.times[min(timeline.places[ordinal], last)])
-                    if shift is None and stamp is not None and self.exact:
-                        shift = -timeline.packets.pts[np.argmax(timeline.shown)]
-                    if stamp is not None and timeline.shown[ordinal]:
-                        shift = own - stamp if self.exact or packet.is_keyframe else shift
-                    elif stamp is not None and shift is not None:
-                        own = stamp + shift
-                    yield packet, own
-                elif stamp is not None and shift is not None:
-                    yield packet, stamp + shift
+        key = self._timeline.key_before(int(np.searchsorted(self._timeline.times, time + 1e-6)) - 1)
+        with closing(Seeker(self.path, self._timeline, threads=1)) as seeker:
+            yield from seeker.timed_packets(key)
 
     def _look(self, container: Container) -> list[int]:
         """Settle the view by the first frame. Returns the ordinals of the first few."""

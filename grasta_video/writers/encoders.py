@@ -45,19 +45,22 @@ _CODECS = {
     "mp4v": _Codec("mpeg4", 60_000, {"qmin": "3", "qmax": "3"}),
     "lossless": _Codec("ffv1", 1000, {}),
 }
+_COMPACT = {"preset": "veryfast", "crf": "23"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class VideoFormat:
     """How the videos of a run are written. `codec` is h264 or mp4v; a .mkv is always lossless.
 
-    The encoder of a `live` video holds no frame back.
+    The encoder of a `live` video holds no frame back. A `compact` H.264 video takes longer to
+    write, and far less room.
     """
 
     fps: float
     codec: str
     pixel_aspect: Fraction = Fraction(1)
     live: bool = False
+    compact: bool = False
     warn: Callable[[str], None] = logging.getLogger("grasta_video").warning
 
 
@@ -170,8 +173,10 @@ class _FileEncoder:
         context.sample_aspect_ratio = self._format.pixel_aspect
         context.gop_size = min(max(round(_KEY_FRAME_SECONDS / self._period), fewest), most)
         context.thread_count = min(max(cv2.getNumThreads() // 2, 1), _MOST_THREADS)
-        if self._format.live and self._codec.encoder == "libx264":
-            context.options["tune"] = "zerolatency"
+        if self._codec is _CODECS["h264"]:
+            context.options = _COMPACT.copy() if self._format.compact else context.options
+            if self._format.live:
+                context.options["tune"] = "zerolatency"
         if not self._lossless:  # untagged, players take large frames for BT.709
             context.colorspace, context.color_range = _BT601, _LIMITED_RANGE
         try:

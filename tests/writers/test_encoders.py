@@ -105,6 +105,16 @@ def test_a_video_that_is_never_closed_plays_all_but_its_last_second(tmp_path, co
     assert cv2.VideoCapture(str(tmp_path / name)).get(cv2.CAP_PROP_FRAME_COUNT) == 50
 
 
+def test_a_compact_video_is_smaller_and_keeps_its_times(tmp_path):
+    scene = walker_frames(1, (320, 240))[0]
+    drifts = [np.float32([[1, 0, 0.3 * index], [0, 1, 0]]) for index in range(60)]
+    drifting = [cv2.warpAffine(scene, drift, (320, 240)) for drift in drifts]
+    for name in ("quick", "compact"):
+        encode(tmp_path / f"{name}.mp4", drifting, "h264", compact=name == "compact")
+    assert read_video(tmp_path / "compact.mp4")[1] == pytest.approx(np.arange(60) / 10)
+    assert (tmp_path / "compact.mp4").stat().st_size < 0.7 * (tmp_path / "quick.mp4").stat().st_size
+
+
 def test_a_pause_of_days_is_shortened_with_a_warning(tmp_path, codec):
     warnings = encode(tmp_path / "a.mp4", FRAMES[:4], codec, [0, 1, 500_000, 500_001], fps=1)
     assert read_video(tmp_path / "a.mp4")[1] == pytest.approx([0, 1, 21_601, 21_602])
