@@ -8,7 +8,16 @@ from grasta_video.writers.report import counted, printable
 
 SCORES = ("precision", "recall", "f_measure")
 TITLES = (
-    *("sequence", "status", "resolution", "frames", "training (s)", "separation (s)", "FPS"),
+    *(
+        "sequence",
+        "status",
+        "resolution",
+        "frames",
+        "events",
+        "training (s)",
+        "separation (s)",
+        "FPS",
+    ),
     *("precision", "recall", "F"),
 )
 TEXT_COLUMNS = 2  # the rest are numbers
@@ -21,6 +30,7 @@ def cells(row: Row) -> list[str]:
         row.status,
         f"{row.width}×{row.height}" if row.width else "–",
         _number(row.frames, 0),
+        _number(row.events, 0),
         _number(row.training_seconds, 2),
         _number(row.separation_seconds, 2),
         _number(row.separation_fps, 0),

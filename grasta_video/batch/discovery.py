@@ -20,9 +20,11 @@ from grasta_video.scoring.groundtruth import (
 )
 from grasta_video.sources.files import VIDEO_SUFFIXES
 from grasta_video.sources.images import IMAGE_SUFFIXES, list_images
+from grasta_video.sources.pages import is_recording
 from grasta_video.writers.report import read_report
 
 SUMMARY_FILES = ("summary.json", "summary.csv", "index.html")
+_PICTURES_OPENED = 20  # of a folder, to see whether it holds stacks; it may hold a million frames
 _MASK_FOLDER = re.compile(r"(.*[_ -])?masks?", re.IGNORECASE)
 _MASK_PICTURE = re.compile(r"(bin|(fg)?_?mask)(?![a-z])", re.IGNORECASE)
 
@@ -88,7 +90,7 @@ def _search(path: Path, warnings: list[str]) -> Iterator[_Find]:
         raise InputError(f"{path}: No such file or directory")
     if path.is_dir():
         yield from _walk(absolute(path), [], [], warnings)
-    elif path.suffix.lower() in IMAGE_SUFFIXES:
+    elif path.suffix.lower() in IMAGE_SUFFIXES and not _is_stack(path):
         warnings.append(f"{path}: left out, as a single picture; name the folder of frames")
     else:
         yield _find(absolute(path))
@@ -113,6 +115,9 @@ def _walk(folder: Path, above: list[Path], ours: list[str], warnings: list[str])
         for entry in inside
         if entry.suffix.lower() in VIDEO_SUFFIXES and not entry.is_dir() and not _among(entry, ours)
     ]
+    pictures = [entry for entry in inside if entry.suffix.lower() in IMAGE_SUFFIXES]
+    if any(map(_is_stack, pictures[:_PICTURES_OPENED])):
+        videos += [entry for entry in pictures if _is_stack(entry) and not _among(entry, ours)]
     yield from map(_find, videos)
     if not any(entry.stem.lower() == "input" for entry in videos + folders):
         yield from _sequence(folder, videos, ours, warnings)
@@ -130,6 +135,10 @@ def _sequence(
     """The folder itself, if its pictures are frames."""
     if LABEL_FOLDER.fullmatch(folder.name):
         return
+    if videos and {one for one in entries(folder) if one.suffix.lower() in IMAGE_SUFFIXES} <= {
+        *videos
+    }:
+        return
     try:
         frames = list(list_images(folder).values())
     except InputError:
@@ -145,6 +154,14 @@ def _sequence(
         warnings.append(f"{frames[0]}: left out, as a single picture")
     else:
         yield replace(_find(folder), series=series_name(frames[0].stem))
+
+
+def _is_stack(path: Path) -> bool:
+    """Whether a picture file is a recording by itself."""
+    try:
+        return is_recording(path)
+    except (InputError, OSError):  # then it is left to the reader of pictures to say why
+        return False
 
 
 def _among(file: Path, patterns: Iterable[str]) -> bool:

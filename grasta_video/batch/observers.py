@@ -7,8 +7,11 @@ import numpy as np
 
 from grasta_video.scoring.scorer import Scorer
 from grasta_video.separation.result import Separation
-from grasta_video.sources.base import Frame, Source
+from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.writers.base import Result, Writer
+from grasta_video.writers.events import Event, EventListener, EventsWriter
+from grasta_video.writers.options import OutputOptions
+from grasta_video.writers.report import Report
 
 THUMBNAILS = ("frame", "background", "foreground")
 _BOX = (240, 160)  # pixels that a thumbnail fits in; some 7 kB as JPEG
@@ -56,3 +59,15 @@ class Thumbnails(Writer):
         small = cv2.resize(image, size, interpolation=cv2.INTER_AREA)
         jpeg = cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])[1]
         return base64.b64encode(jpeg.tobytes()).decode()
+
+
+class EventTimes(EventListener):
+    """The start and the end of each event, whether or not the events are saved."""
+
+    def __init__(self, options: OutputOptions, info: SourceInfo):
+        self.times: list[list[float]] = []
+        self.report = Report(source=info.name)  # its own, so that the run's counts no event twice
+        self.writer = EventsWriter([self], options, info, self.report)
+
+    def ended(self, event: Event) -> None:
+        self.times.append([round(event.start, 3), round(event.end, 3)])

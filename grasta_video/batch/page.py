@@ -8,8 +8,10 @@ from grasta_video import __version__
 from grasta_video.batch import columns
 from grasta_video.batch.job import DONE, Row
 from grasta_video.batch.observers import THUMBNAILS
+from grasta_video.writers.events import place_text
 from grasta_video.writers.report import REPORT_FILE, printable
 
+_TIMES_SHOWN = 6
 _HEAD = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -19,16 +21,17 @@ _HEAD = """<!doctype html>
 <title>grasta-video batch</title>
 <style>
 :root { color-scheme: light dark; font: 14px/1.4 system-ui, sans-serif }
-body { margin: 1.5rem }
+body { margin: 1rem }
 h1 { font-size: 1.4rem; margin: 0 }
+main { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-thead th { position: sticky; top: 0; background: Canvas; white-space: nowrap }
-th, td { padding: .4rem .5rem; border-bottom: 1px solid #8884; text-align: right }
+thead th { vertical-align: bottom }
+th, td { padding: .4rem; border-bottom: 1px solid #8884; text-align: right }
 tr > :nth-child(-n + 2) { text-align: left }
 tbody th { min-width: 11rem; max-width: 22rem; overflow-wrap: anywhere }
 tfoot { font-weight: bold }
-.picture { padding: .25rem; text-align: center }
-img { display: block; margin: auto; max-width: max(12vw, 120px); max-height: 140px }
+.picture { width: 10%; min-width: 5rem; padding: .25rem; text-align: center }
+img { display: block; width: 100%; max-height: 140px; object-fit: contain }
 small { display: block; font-weight: normal; font-size: .85rem }
 .trouble { color: light-dark(#b3261e, #ff9a90) }
 .warning { color: light-dark(#7a5600, #e8c468) }
@@ -44,8 +47,9 @@ def page(rows: list[Row]) -> str:
     return (
         f"{_HEAD}<h1>grasta-video batch</h1>\n"
         f"<p>{columns.tally(rows)}. FPS counts the separation alone. Version {__version__}.</p>\n"
-        f"<table>\n<thead><tr>{titles}</tr></thead>\n<tbody>\n{''.join(map(_row, rows))}</tbody>\n"
-        f"<tfoot>{means}</tfoot>\n</table>\n</html>\n"
+        f"<main><table>\n<thead><tr>{titles}</tr></thead>\n"
+        f"<tbody>\n{''.join(map(_row, rows))}</tbody>\n"
+        f"<tfoot>{means}</tfoot>\n</table></main>\n</html>\n"
     )
 
 
@@ -61,10 +65,18 @@ def _row(row: Row) -> str:
         for part in THUMBNAILS
     )
     return (
-        f'<tr><th scope="row" title="{_text(row.source)}">{escape(name)}{_links(row)}{remarks}</th>'
+        f'<tr><th scope="row" title="{_text(row.source)}">{escape(name)}'
+        f"{_times(row)}{_links(row)}{remarks}</th>"
         f'<td class="{"" if status == DONE else "trouble"}">{escape(status)}</td>'
         f"{_cells(numbers)}{pictures}</tr>\n"
     )
+
+
+def _times(row: Row) -> str:
+    places = [place_text(start) for start, _ in row.event_times[:_TIMES_SHOWN]]
+    more = len(row.event_times) - len(places)
+    text = f"events at {', '.join(places)}" + f" and {more} more" * (more > 0)
+    return f"<small>{text}</small>" if places else ""
 
 
 def _links(row: Row) -> str:

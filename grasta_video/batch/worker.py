@@ -17,7 +17,7 @@ import cv2
 
 from grasta_video import __version__, pipeline
 from grasta_video.batch.job import DONE, INCOMPLETE, Job, Row
-from grasta_video.batch.observers import Scoring, Thumbnails
+from grasta_video.batch.observers import EventTimes, Scoring, Thumbnails
 from grasta_video.batch.record import RECORDS, Record
 from grasta_video.errors import GrastaError, OutputError
 from grasta_video.scoring.scorer import Scorer
@@ -60,13 +60,18 @@ def _separate(job: Job) -> Row:
         source = PannedSource(source)
     scorer = None if job.clip.labels is None else Scorer(job.clip.labels.open())
     thumbnails = Thumbnails(source)
-    extra = [thumbnails] if scorer is None else [thumbnails, Scoring(scorer)]
+    times = EventTimes(options, source.info)
+    extra = [thumbnails, times.writer]
+    extra += [] if scorer is None else [Scoring(scorer)]
     report = pipeline.run(source, job.output, job.settings, options, extra=extra)
+    warnings = report.warnings + times.report.warnings + ([] if scorer is None else scorer.warnings)
     return job.row(
         DONE if report.complete else INCOMPLETE,
         error=None if report.complete else f"{job.clip.source}: only a part could be read",
         score=None if scorer is None else scorer.as_dict(),
-        warnings=report.warnings + ([] if scorer is None else scorer.warnings),
+        warnings=list(dict.fromkeys(warnings)),
+        events=len(times.times),
+        event_times=times.times,
         thumbnails=thumbnails.as_jpeg(),
         **{name: getattr(report, name) for name in _FROM_THE_REPORT},
     )

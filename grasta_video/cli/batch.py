@@ -9,8 +9,6 @@ import click
 from grasta_video.cli import Failure, options
 from grasta_video.writers.report import printable
 
-_NAMED_AT_THE_END = 5  # failures; each has had a line of its own already
-
 
 @click.command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=options.PATH)
@@ -81,9 +79,5 @@ def batch(
         earlier = f"; skipped {summary.skipped} done earlier" if summary.skipped else ""
         click.echo(f"{columns.tally(summary.rows)}{earlier}.", err=True)
         click.echo(f"Wrote {', '.join(SUMMARY_FILES)} to {output}", err=True)
-    if names := [printable(row.name) for row in summary.unfinished]:
-        more = len(names) - _NAMED_AT_THE_END
-        raise Failure(
-            f"not finished: {', '.join(names[:_NAMED_AT_THE_END])}"
-            + f" and {more} more" * (more > 0)
-        )
+    if summary.unfinished:
+        raise Failure(options.not_finished([row.name for row in summary.unfinished]))

@@ -4,7 +4,7 @@ A command takes the groups that it needs as decorators and their values as `**fl
 was not given is None, so that a preset or a saved model can supply it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +13,9 @@ import click
 
 from grasta_video.separation.settings import MODES, PRESETS, TRAIN_FROM, Settings
 from grasta_video.writers.options import CODECS, OUTPUT_FILES, OutputOptions
+from grasta_video.writers.report import printable
+
+_NAMED_AT_THE_END = 5  # failures
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _Options = TypeVar("_Options", bound=OutputOptions)
@@ -93,7 +96,9 @@ quiet_option = click.option(
 
 
 def output_options(
-    save: str = ",".join(OutputOptions.save), folder: str = "<source name>_grasta"
+    save: str = ",".join(OutputOptions.save),
+    folder: str = "<source name>_grasta",
+    choices: str = ", ".join(OUTPUT_FILES),
 ) -> _Decorator:
     """-o, --save, --overwrite, --codec and the event options, with a command's own defaults."""
     return _group(
@@ -108,7 +113,7 @@ def output_options(
             "--save",
             default=save,
             metavar="LIST",
-            help=f"Comma list of {', '.join(OUTPUT_FILES)}; or none.  [default: {save}]",
+            help=f"Comma list of {choices}; or none.  [default: {save}]",
         ),
         overwrite_option,
         _flag("codec", CODECS, None, "Of the .mp4 files; auto is h264."),
@@ -128,6 +133,11 @@ def output_options(
         _flag("min-duration", float, "SECONDS", "Shortest motion that makes an event."),
         _flag("merge-gap", float, "SECONDS", "Longest stillness within one event."),
         _flag("padding", float, "SECONDS", "Kept before and after the event in each clip."),
+        click.option(
+            "--copy/--no-copy",
+            default=None,
+            help="Cut a file's clips without encoding them.  [default: if it is H.264]",
+        ),
     )
 
 
@@ -145,6 +155,13 @@ def settings_from(flags: dict[str, Any]) -> Settings:
 def options_from(kind: type[_Options], flags: dict[str, Any]) -> _Options:
     """`OutputOptions`, or a subclass of it, from the flags that are named as its fields."""
     return kind(**_given(kind, flags))
+
+
+def not_finished(names: Sequence[str]) -> str:
+    """The last line of a command over many files. Each of these has had a line of its own."""
+    more = len(names) - _NAMED_AT_THE_END
+    listed = ", ".join(map(printable, names[:_NAMED_AT_THE_END]))
+    return f"not finished: {listed}" + f" and {more} more" * (more > 0)
 
 
 def _given(kind: type, flags: dict[str, Any]) -> dict[str, Any]:

@@ -40,5 +40,4 @@ class Sighting:
     swept: Box | None = None  # around their journeys
     hopeful_since: float | None = None  # when the first set out that may yet be found to travel
     lingering: bool = False  # a traveller is in view, and has only just stopped
-    restless: bool = False  # anything at all has moved or stirred just now
     too_small: float = 0.0  # the area of the largest blob under the least area

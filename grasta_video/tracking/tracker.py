@@ -114,7 +114,6 @@ class Tracker:
             swept=swept,
             hopeful_since=min(since[hopeful].tolist(), default=None),
             lingering=bool((traveller & awake & shown).any()),
-            restless=bool(awake.any()),
             too_small=float(too_small),
         )
 

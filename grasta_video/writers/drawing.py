@@ -31,15 +31,16 @@ def line_width(picture: np.ndarray) -> int:
 def draw_objects(
     picture: np.ndarray, objects: Iterable[MovingObject], scale: float = 1.0, *, ids: bool = True
 ) -> None:
-    """Draw each object's box and identity on a BGR picture that is `scale` times their size."""
+    """Draw boxes on a BGR picture that is `scale` times their size; without `ids`, all green."""
     thickness = line_width(picture)
     for one in objects:
         x, y, width, height = one.box
         left, top = round(x * scale) - _MARGIN, round(y * scale) - _MARGIN
         far = round((x + width) * scale) + _MARGIN - 1, round((y + height) * scale) + _MARGIN - 1
-        cv2.rectangle(picture, (left, top), far, colour_of(one.id), thickness)
+        colour = colour_of(one.id if ids else 1)
+        cv2.rectangle(picture, (left, top), far, colour, thickness)
         if ids:
-            _label(picture, str(one.id), left - thickness // 2, top, colour_of(one.id))
+            _label(picture, str(one.id), left - thickness // 2, top, colour)
 
 
 def _label(picture: np.ndarray, text: str, left: int, bottom: int, colour: tuple[int, ...]) -> None:

@@ -38,6 +38,7 @@ class OutputOptions:
     min_duration: float = 0.2  # seconds; longer than a flicker or a passing insect
     merge_gap: float = 1.0  # seconds; about the time to walk behind a pillar
     padding: float = 1.0  # seconds
+    copy: bool | None = None  # a file's picture into its clips; None where browsers can play it
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "save", _output_names(self.save))

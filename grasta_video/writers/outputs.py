@@ -16,6 +16,7 @@ from grasta_video.writers.base import Result, Writer
 from grasta_video.writers.clips import ClipCutter
 from grasta_video.writers.encoders import Encoder, VideoFormat, choose_codec, open_encoder
 from grasta_video.writers.events import EventListener, EventsWriter, EventTable
+from grasta_video.writers.file_clips import FileClips
 from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OUTPUT_FILES, OutputOptions
 from grasta_video.writers.page import EventPage
@@ -108,7 +109,7 @@ class Outputs(Writer):
         options = self._options
         listeners: list[EventListener] = []
         if "clips" in options.save:
-            listeners.append(ClipCutter(self._folder, options, self._video_format()))
+            listeners.append(clip_listener(self._folder, options, self._info, self._video_format()))
         if "page" in options.save:
             page = self._folder / OUTPUT_FILES["page"]
             listeners.append(Thumbnails(self._folder))
@@ -121,14 +122,32 @@ class Outputs(Writer):
         return VideoWriter(self._encoder(path, self._video_format()), draw)
 
     def _video_format(self) -> VideoFormat:
-        self._report.codec = choose_codec(self._options.codec)
-        return VideoFormat(
-            fps=self._info.fps,
-            codec=self._report.codec,
-            pixel_aspect=self._info.pixel_aspect,
-            live=self._info.live,
-            warn=self._report.warn,
-        )
+        return video_format(self._options, self._info, self._report)
+
+
+def video_format(options: OutputOptions, info: SourceInfo, report: Report) -> VideoFormat:
+    """How a source's videos are written. The report is told the codec, and takes the warnings."""
+    report.codec = choose_codec(options.codec)
+    return VideoFormat(
+        fps=info.fps,
+        codec=report.codec,
+        pixel_aspect=info.pixel_aspect,
+        live=info.live,
+        warn=report.warn,
+    )
+
+
+def clip_listener(
+    folder: Path,
+    options: OutputOptions,
+    info: SourceInfo,
+    clip_format: VideoFormat,
+    files: Sequence[tuple[float, Path]] = (),
+) -> EventListener:
+    """Cuts clips from the source's file, or `files`; where it has none, from its frames."""
+    if info.file is None or info.live:
+        return ClipCutter(folder, options, clip_format)
+    return FileClips(folder, options, clip_format, files or [(0.0, info.file)])
 
 
 class _Lane(Thread):

@@ -74,9 +74,13 @@ class Report:
         if "events" in self.extra:
             lines.append(f"  events      {self.extra['events']:7d}")
         if folder is not None:
-            names = [f"{name.split('/')[0]}/" if "/" in name else name for name in self.outputs]
-            lines.append(f"Wrote {', '.join([*names, REPORT_FILE])} to {folder}")
+            lines.append(self.written(folder))
         return "\n".join(lines)
+
+    def written(self, folder: Path) -> str:
+        """A line that names the outputs."""
+        names = [f"{name.split('/')[0]}/" if "/" in name else name for name in self.outputs]
+        return f"Wrote {', '.join([*names, REPORT_FILE])} to {folder}"
 
 
 def read_report(folder: Path) -> dict[str, Any] | None:

@@ -63,8 +63,8 @@ def write_page(path: Path, sections: Sequence[Section]) -> None:
         f" style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     )
     tally = counted(sum(len(section.rows) for section in sections), "event")
-    if len(sections) > 1:
-        tally += f" in {sum(bool(one.rows) for one in sections)} of {len(sections)} recordings"
+    if (read := sum(bool(one.end) for one in sections)) > 1:
+        tally += f" in {sum(bool(one.rows) for one in sections)} of {read} recordings"
     # Trouble first, so that it is not overlooked, and the quiet recordings last.
     ordered = sorted(sections, key=lambda section: (not section.error, not section.rows))
     text = f"""<!doctype html>
@@ -130,13 +130,13 @@ def _card(row: Row, *, named: bool) -> str:
     number, picture, clip = _text(row["event"]), _link(row["thumbnail"]), _link(row["clip"])
     facts = [f"{float(row['duration']):.1f} s"]
     facts += [f"{_text(row['peak_area'])} px"] if row["peak_area"] else []
-    facts += [f"at {_text(row['place'])}"] if row["time_of_day"] else []
+    facts += [f"at&nbsp;{_text(row['place'])}"] if row["time_of_day"] else []
     facts += [_text(Path(row["file"]).name)] if named else []
     link = f' href="{clip or picture}"' if clip or picture else ""
     image = f'<img loading="lazy" alt="" src="{picture}">' if picture else ""
     return (
         f'<a class="event{" clip" * bool(clip)}" id="event{number}"{link}>'
-        f'<span class="picture">{image}</span><b>{number} · {_when(row)}</b> '
+        f'<span class="picture">{image}</span><b>{number} · {_when(row)}</b>'
         f"<small>{' · '.join(facts)}</small></a>\n"
     )
 

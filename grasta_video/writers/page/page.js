@@ -2,6 +2,7 @@
 const dialog = document.querySelector("dialog");
 const [video, image, trouble] = ["video", "img", ".trouble"].map((one) => dialog.querySelector(one));
 const events = [...document.querySelectorAll(".event[href]")];
+const copyOf = (node) => node.cloneNode(true);
 let shown = -1;
 
 function show(index) {
@@ -9,7 +10,7 @@ function show(index) {
   if (!event) return;
   shown = index;
   const hasClip = event.classList.contains("clip");
-  dialog.querySelector("header p").textContent = event.textContent;
+  dialog.querySelector("header p").replaceChildren(...[...event.children].slice(1).map(copyOf));
   dialog.querySelector("[name=previous]").disabled = index === 0;
   dialog.querySelector("[name=next]").disabled = index === events.length - 1;
   [video.hidden, image.hidden, trouble.hidden] = [!hasClip, hasClip, true];

@@ -1,0 +1,74 @@
+"""`grasta-video scan`."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from grasta_video.cli import Failure, options
+from grasta_video.writers.report import counted
+
+_LINE = "{:>5}  {:>8}  {:>9}  {:<19}  {:>9}  {}"
+_TITLES = _LINE.format("event", "place", "length", "time of day", "peak (px)", "file")
+
+
+@click.command()
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=options.PATH)
+@options.output_options(
+    save="events,page",
+    folder="<PATH's name>_grasta, or scan_grasta for several",
+    choices="events, page and clips, which brings the other two",
+)
+@click.option(
+    "--skip/--no-skip", default=None, help="Pass over frames while all is quiet.  [default: skip]"
+)
+@click.option(
+    "--join/--no-join",
+    default=None,
+    help="Take files that go on from each other for one recording.  [default: join]",
+)
+@options.span_options
+@options.model_option
+@options.settings_options
+@options.quiet_option
+def scan(paths: tuple[Path, ...], output: Path | None, **flags: Any) -> None:
+    """Find what happened in recordings, and make a page of it.
+
+    Each PATH is a file, a folder or a pattern such as "card/**/*.mp4". Add --save clips for a video
+    of each event.
+    """
+    from grasta_video import pipeline
+    from grasta_video.scan.options import ScanOptions
+    from grasta_video.scan.scanner import Scan
+    from grasta_video.writers.events import place_text
+
+    scan_options = options.options_from(ScanOptions, flags)
+    named = len(paths) == 1 and paths[0].exists()
+    output = output or pipeline.default_output(paths[0] if named else Path("scan"))
+    job = Scan(paths, output, options.settings_from(flags), scan_options)
+    job.run(_print_row if not scan_options.quiet else lambda row: None)
+    if not scan_options.quiet:
+        read = [section for section in job.sections if section.end]
+        length = place_text(sum(section.end - section.start for section in read) + 0.5)
+        click.echo(
+            f"{counted(job.report.extra['events'], 'event')} in {length} of"
+            f" {counted(len(read), 'recording')},"
+            f" from {counted(sum(len(section.parts) for section in read), 'file')}."
+            f" It took {job.report.total_seconds:.1f} s.\n{job.report.written(output)}",
+            err=True,
+        )
+    if failed := [section.title for section in job.sections if section.error]:
+        raise Failure(options.not_finished(failed))
+
+
+def _print_row(row: Mapping[str, str]) -> None:
+    from tqdm import tqdm
+
+    time_of_day = row["time_of_day"][:19].replace("T", " ") or "–"
+    length = f"{float(row['duration']):.1f} s"
+    line = _LINE.format(
+        row["event"], row["place"], length, time_of_day, row["peak_area"], row["file"]
+    )
+    tqdm.write(f"{_TITLES}\n{line}" if row["event"] == "1" else line, file=sys.stdout)

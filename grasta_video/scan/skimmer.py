@@ -1,0 +1,137 @@
+"""Separates few frames while all is quiet, and goes back for the others when something appears.
+
+Every frame is decoded, but turning it into BGR and separating it cost more than that. So quiet
+frames wait as they are, and only their brightness is compared, coarsely. A frame that differs is
+separated; if it shows something new, so are those that waited, in their order.
+"""
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import cv2
+import numpy as np
+
+from grasta_video.sources.base import Frame, Glance, SourceInfo
+from grasta_video.writers.base import Result
+from grasta_video.writers.events import EventsWriter
+from grasta_video.writers.objects import ObjectFinder, min_area
+from grasta_video.writers.options import OutputOptions
+
+if TYPE_CHECKING:
+    from grasta_video.separation.subtractor import BackgroundSubtractor
+
+# Seconds. However quiet it is, a frame is separated this often: the model must follow the light,
+# and a thing may differ from the scene in colour alone. More often, if the frames would fill more.
+_LONGEST_WAIT, _WAITING_BYTES = 2.0, 300_000_000
+_COMPARE_SECONDS = 0.2  # or --min-duration, if that is less
+_ALERT_SECONDS = 1.0  # for which every frame is separated after something has appeared
+_CHANGE = 0.4  # of --threshold: a cell that changes by more may hold a part of something
+_NEW_SHARE = 0.5  # of --min-area: so many marked pixels in a new place are something new
+_KNOWN_MARGIN = 0.1  # of its size: how far around a known object its pixels may lie
+
+
+class Skimmer:
+    """Feeds a recording to `events`. Without `skip`, it separates every frame."""
+
+    def __init__(
+        self,
+        subtractor: "BackgroundSubtractor",
+        events: EventsWriter,
+        options: OutputOptions,
+        info: SourceInfo,
+        *,
+        skip: bool,
+    ):
+        self._subtractor, self._events, self._info = subtractor, events, info
+        self._objects, self._min_area = ObjectFinder(options, info), min_area(options, info)
+        self._compare_seconds = min(options.min_duration, _COMPARE_SECONDS) - 1e-3
+        self._most_waiting = _WAITING_BYTES // (3 * info.width * info.height // 2)
+        # The smallest object must fill a cell, wherever it lies.
+        self._cell = max(int(math.sqrt(self._min_area) / 1.5), 1)
+        self._alert_until = -math.inf if skip else math.inf
+        self._waiting: list[Glance] = []
+        self._last: Result | None = None
+        self._last_glance: Glance | None = None
+        self._coarse: np.ndarray | None = None  # of `_last_glance`, once it has been needed
+        self._compared, self._highest_id = -math.inf, 0
+        self.separated, self.separation_seconds = 0, 0.0
+
+    def read(self, glances: Iterable[Glance]) -> None:
+        """Take all the frames."""
+        for glance in glances:
+            if self._last is None or self._events.busy or glance.time < self._alert_until:
+                self._pass_on(glance, self._separate(glance))
+            elif self._due(glance, self._last):
+                self._look(glance)
+            else:
+                self._waiting.append(glance)
+        if self._waiting:
+            self._look(self._waiting.pop())
+
+    def _due(self, glance: Glance, last: Result) -> bool:
+        if (
+            glance.time - last.frame.time >= _LONGEST_WAIT
+            or len(self._waiting) >= self._most_waiting
+        ):
+            return True
+        if glance.time - self._compared < self._compare_seconds:
+            return False
+        assert self._last_glance is not None
+        if self._coarse is None:
+            self._coarse = self._cells(self._last_glance)
+        self._compared = glance.time
+        change = cv2.norm(self._cells(glance), self._coarse, cv2.NORM_INF)
+        return change > _CHANGE * self._subtractor.threshold
+
+    def _cells(self, glance: Glance) -> np.ndarray:
+        """The frame, coarsely. Each cell is the mean of its middle four pixels."""
+        picture = glance.plane() if glance.plane else glance.image()
+        size = [max(side // self._cell, 1) for side in (self._info.width, self._info.height)]
+        return cv2.resize(picture, size, interpolation=cv2.INTER_LINEAR)
+
+    def _look(self, glance: Glance) -> None:
+        """Separate a frame ahead of those that wait, and those too if it shows something new."""
+        waiting, self._waiting = self._waiting, []
+        result = self._separate(glance)
+        if self._shows_more(result.mask):
+            self._alert_until = glance.time + _ALERT_SECONDS
+            for earlier in waiting:
+                self._pass_on(earlier, self._separate(earlier))
+            self._pass_on(glance, result)
+        else:
+            self._pass_on(glance, replace(result, skipped=len(waiting)))
+
+    def _shows_more(self, mask: np.ndarray) -> bool:
+        """Whether enough is marked away from the objects that were there before."""
+        assert self._last is not None
+        scale = len(mask) / self._info.height
+        enough = max(_NEW_SHARE * self._min_area * scale**2, 1)
+        if cv2.countNonZero(mask) < enough:
+            return False
+        mask = mask.copy()
+        for one in self._last.objects:
+            x, y, width, height = one.box
+            margin = _KNOWN_MARGIN * max(width, height)
+            corners = (x - margin, y - margin), (x + width + margin, y + height + margin)
+            near, far = ([round(scale * place) for place in corner] for corner in corners)
+            cv2.rectangle(mask, near, far, 0, cv2.FILLED)
+        return cv2.countNonZero(mask) >= enough
+
+    def _separate(self, glance: Glance) -> Result:
+        frame = Frame(glance.number, glance.time, glance.image())
+        started = time.perf_counter()
+        mask = self._subtractor.apply(frame.image)
+        self.separation_seconds += time.perf_counter() - started
+        self.separated += 1
+        return Result(frame, mask)
+
+    def _pass_on(self, glance: Glance, result: Result) -> None:
+        self._last = result = self._objects.add_to(result)
+        self._last_glance, self._coarse, self._compared = glance, None, glance.time
+        if (highest := max((one.id for one in result.objects), default=0)) > self._highest_id:
+            self._highest_id = highest
+            self._alert_until = max(self._alert_until, glance.time + _ALERT_SECONDS)
+        self._events.write(result)
