@@ -112,7 +112,7 @@ def _may_copy(pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | N
 
 
 def _encode(path: Path, pieces: Sequence[Piece], video_format: VideoFormat) -> None:
-    with closing(open_encoder(path, video_format)) as encoder:
+    with closing(open_encoder(path, replace(video_format, compact=True))) as encoder:
         for piece in pieces:
             with closing(piece.source.pick(piece.indices)) as images:
                 for index, image in zip(piece.indices, images, strict=False):

@@ -44,6 +44,7 @@ def check(path, first=17, count=28):
         ("a.mp4", H264, False, False),
         ("a.ts", (*H264, "-c:a", "aac"), None, True),
         ("a.mkv", (*H264, "-c:a", "pcm_alaw"), None, True),
+        ("a.avi", (*H264, "-bf", 0, "-c:a", "pcm_s16le"), None, True),
         ("a.mp4", ("-c:v", "mpeg4", "-q:v", 2), None, False),
         ("a.mp4", ("-c:v", "mpeg4", "-q:v", 2), True, True),
     ],
