@@ -109,7 +109,7 @@ class Chronicle(EventListener):
             self._files.store(row["thumbnail"], self._jpeg)
 
     def _announce(self, kind: str, row: dict[str, str], time: str) -> None:
-        if self.clips is not None and self._options.announces:
+        if self.clips is not None:
             self.clips.drain(CLIP_SECONDS)
         notice = notice_of(kind, row, time, self._camera, self._files.folder)
         notice["trouble"] = self._files.disk.trouble
