@@ -9,6 +9,7 @@ from grasta_video.tracking.waists import cut_at_waists
 _FIRST_RUNS = 4096  # room that is made for runs at first; it grows as needed
 # Only the largest blobs are kept. Matching costs their square, and more are a storm or a fault.
 MOST_BLOBS = 500
+_BLOCK = 16  # words of the mask that are passed over at once
 _GOLDEN = 0.6180339887  # spreads the samples so that they never line up in a column
 
 
@@ -23,9 +24,14 @@ class BlobFinder:
         """The `BLOB`s of `min_area` pixels up, and the area of the largest that is smaller.
 
         `frame` is (height, width, 1 or 3) and `mask` is (height, width), both contiguous uint8.
+        The mask is 0 or 255.
         """
-        while (count := _find_runs(mask, self._runs)) < 0:
+        pixels = mask.reshape(-1)
+        words = pixels[: len(pixels) // 8 * 8].view(np.uint64)
+        while (count := _find_runs(pixels, words, mask.shape[1], self._runs)) < 0:
             self._runs = np.empty((4 * len(self._runs), 4), np.int32)
+        if not count:
+            return np.zeros(0, BLOB), 0
         runs = self._runs[:count]
         areas = np.zeros(count, np.int64)
         areas = areas[: _join_runs(runs, areas)]
@@ -45,38 +51,40 @@ class BlobFinder:
 
 
 @helper
-def _any(pixels: np.ndarray) -> bool:
-    marked = np.uint8(0)
-    for x in range(len(pixels)):
-        marked = max(marked, pixels[x])
-    return marked != 0
+def _skip(pixels: np.ndarray, words: np.ndarray, at: int, stop: int, level: int) -> int:
+    """The first place from `at` whose pixel is not of this level, 0 or 255; at most `stop`."""
+    word = ~np.uint64(0) if level else np.uint64(0)
+    while at < stop and at % 8 and pixels[at] == level:
+        at += 1
+    if at % 8 == 0:
+        while at + 8 * _BLOCK <= stop:
+            other = np.uint64(0)
+            for index in range(_BLOCK):
+                other |= words[np.uint64(at // 8 + index)] ^ word
+            if other:
+                break
+            at += 8 * _BLOCK
+        while at + 8 <= stop and words[at // 8] == word:
+            at += 8
+        while at < stop and pixels[at] == level:
+            at += 1
+    return at
 
 
 @kernel
-def _find_runs(mask: np.ndarray, runs: np.ndarray) -> int:
-    """Store each row's stretches of marked pixels. Returns their number, or -1 if out of room."""
-    count, width = 0, mask.shape[1]
-    for y in range(len(mask)):
-        row = mask[y]
-        if not _any(row):
-            continue
-        if 2 * count + width + 2 > len(runs):  # leaves room for each run to be cut in two
+def _find_runs(pixels: np.ndarray, words: np.ndarray, width: int, runs: np.ndarray) -> int:
+    """Store each row's stretches of marked pixels. Returns their number, or -1 if out of room.
+
+    `pixels` is the flat mask, and `words` is the same memory in eights.
+    """
+    count, at = 0, _skip(pixels, words, 0, len(pixels), 0)
+    while at < len(pixels):
+        if 2 * count + 2 > len(runs):  # leaves room for each run to be cut in two
             return -1
-        words = row[: width // 8 * 8].view(np.uint64)
-        x = 0
-        while x < width:
-            word = x // 8
-            while word < len(words) and words[word] == 0:
-                word += 1
-            x = max(x, 8 * word)
-            while x < width and row[x] == 0 and x < 8 * word + 8:
-                x += 1
-            if x < width and row[x] != 0:
-                runs[count, 0], runs[count, 1] = y, x
-                while x < width and row[x] != 0:
-                    x += 1
-                runs[count, 2] = x
-                count += 1
+        y = at // width
+        stop = _skip(pixels, words, at + 1, (y + 1) * width, 255)
+        runs[count, 0], runs[count, 1], runs[count, 2] = y, at - y * width, stop - y * width
+        count, at = count + 1, _skip(pixels, words, stop, len(pixels), 0)
     return count
 
 
@@ -146,7 +154,9 @@ def _sample(runs: np.ndarray, frame: np.ndarray, blobs: np.ndarray) -> None:
         spacing = max(blob.area / SAMPLES, 1.0)
         band = int(BANDS * (y - blob.box[1]) / (blob.box[3] - blob.box[1]))
         for count in range(blob.count, SAMPLES):
-            x = start + int(spacing * (count + count * _GOLDEN % 1) - passed[index])
+            x = start + int(
+                spacing * (count + count * _GOLDEN - int(count * _GOLDEN)) - passed[index]
+            )
             if x >= stop:
                 break
             colour = _colour(frame, y, x)

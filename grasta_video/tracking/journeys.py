@@ -51,10 +51,12 @@ def advance(
             _probe(track.still, track, frame, mask)
         if _steady(track, step, (LARGE * side) ** 2):
             track.steps += 1
-            _add_to_way(track, frame, mask)
+            if not track.traveller:
+                _add_to_way(track, frame, mask)
         else:
             track.steps = max(track.steps - _UNSTEADY_COST, 0)
-            _probe(track.mark, track, frame, mask)
+            if not track.traveller:
+                _probe(track.mark, track, frame, mask)
         track.since = max(track.since, time - LOOK_BACK)
         track.progress = _progress(track, side, np.exp(-step / _MEMORY_SECONDS))
         track.last_area = track.area
@@ -186,7 +188,7 @@ def _stirred(track: Record, frame: np.ndarray) -> bool:
         if shift > _STIRRED_SHIFT * (box[2 + axis] - box[axis]) + 2:
             return True
     now, then = 1.0, 1.0
-    for row in range(PROBES):
+    for row in range(1, PROBES, 3):
         for column in range(PROBES):
             y, x = _point(box, row, column)
             now += frame[y, x, 0]
@@ -200,4 +202,6 @@ def _stirred(track: Record, frame: np.ndarray) -> bool:
             for channel in range(frame.shape[2]):
                 most = max(most, abs(frame[y, x, channel] - gain * points[row, column, channel]))
             changed += most > _STIRRED_LEVELS
-    return changed > _STIRRED_SHARE * PROBES * PROBES
+        if changed > _STIRRED_SHARE * PROBES * PROBES:
+            return True
+    return False

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from grasta_video._jit import kernel
 from grasta_video.tracking.journeys import LARGE
 from grasta_video.tracking.scenery import Scenery
 
@@ -15,9 +16,9 @@ STILLS_APART = 0.9
 _STEPS_OF_LARGE, _STEPS, _STEPS_A_DOUBLING = 1, 3, 2
 _CLUTTER_SECONDS = 3.0  # for which an appearance is remembered
 _LOOK_AGAIN_SECONDS = 0.3  # after a track was found to be scenery
-# A traveller that moves less than this many of its sizes a second is looked at again this often,
+# A traveller that moves less than this share of its size in so many seconds is looked at again,
 # and is one no longer when it has seemed to be scenery this many times running.
-_STAYING, _CHECK_SECONDS, _STRIKES = 0.5, 0.7, 3
+_STAYING, _CHECK_SECONDS, _STRIKES = 0.3, 1.0, 3
 # What falls is bright, at most this share of the frame in size, goes down by this many of its own
 # sizes a second, and has at least this many like it.
 _FLAKE_SIZE, _FLAKE_SPEED, _FLAKES = 0.08, 1.5, 4
@@ -49,36 +50,25 @@ class Judge:
         self._appeared *= math.exp(-step / _CLUTTER_SECONDS)
         if not len(tracks):
             return
-        for area in tracks["area"][tracks["born"] == time].tolist():
-            self._appeared[int(area).bit_length()] += 1
-        moved = tracks["moved"] == time
-        for index in np.flatnonzero(
-            moved
-            & tracks["traveller"]
-            & ~tracks["shared"]
-            & (tracks["examined"] <= time - _CHECK_SECONDS)
-        ).tolist():
-            self._check(tracks[index], frame, mask, time)
-        due = moved & ~tracks["traveller"]
-        if not stills:
-            due &= (tracks["progress"] >= self._min_travel) & (tracks["steps"] >= _STEPS_OF_LARGE)
-            due &= tracks["examined"] <= time - _LOOK_AGAIN_SECONDS
-        for index in np.flatnonzero(due).tolist():
+        side, due = min(mask.shape), np.empty(len(tracks), np.int64)
+        least = 0.0 if stills else float(self._min_travel)
+        for index in due[: _due(tracks, time, least, self._appeared, due)].tolist():
             track = tracks[index]
-            if stills or track["steps"] >= self._steps_needed(track, min(mask.shape)):
+            if track["traveller"]:
+                self._check(track, self._scenery.look(frame, mask, track["box"]).own)
+            elif stills or track["steps"] >= self._steps_needed(track, side):
                 look = self._scenery.look(frame, mask, track["box"])
-                falls = (look.brighter or track["shared"]) and self._falls(track, min(mask.shape))
+                falls = (look.brighter or track["shared"]) and self._falls(track, side)
                 track["examined"], track["traveller"] = time, look.own and not falls
 
-    def _check(self, track: np.void, frame: np.ndarray, mask: np.ndarray, time: float) -> None:
+    @staticmethod
+    def _check(track: np.void, own: bool) -> None:
         """A traveller that stays where it is may have left its name to a bush that it passed."""
-        track["examined"] = time
-        if math.hypot(*track["velocity"].tolist()) < _STAYING * track["extent"]:
-            own = self._scenery.look(frame, mask, track["box"]).own
-            track["strikes"] = 0 if own else track["strikes"] + 1
-            if track["strikes"] >= _STRIKES:
-                track["traveller"], track["since"] = False, time
-                track["way"] = track["range"] = track["progress"] = track["strikes"] = 0
+        track["strikes"] = 0 if own else track["strikes"] + 1
+        if track["strikes"] >= _STRIKES:
+            track["traveller"], track["since"] = False, track["seen"]
+            track["way"] = track["range"] = track["progress"] = track["strikes"] = 0
+            track["last_area"] = 0  # so that its way is measured afresh from the next frame
 
     def _others_like(self, track: np.void) -> float:
         """How many have lately appeared whose area is within a factor of about 3 of its own."""
@@ -94,3 +84,34 @@ class Judge:
         (across, down, _), extent = track["way"].tolist(), math.sqrt(track["usual_area"])
         fast = down > max(_FLAKE_SPEED * extent * (track["seen"] - track["since"]), abs(across) / 2)
         return fast and extent < _FLAKE_SIZE * side and self._others_like(track) >= _FLAKES
+
+
+@kernel
+def _due(
+    tracks: np.ndarray, time: float, least: float, appeared: np.ndarray, due: np.ndarray
+) -> int:
+    """Count the new tracks in `appeared`, and list in `due` those that need a look.
+
+    They are travellers that stay where they are, and others with at least this much progress.
+    Returns their number.
+    """
+    count = 0
+    for index in range(len(tracks)):
+        track = tracks[index]
+        if track.born == time:
+            appeared[int(np.log2(max(track.area, 1))) + 1] += 1
+        if track.moved != time:
+            continue
+        if not track.traveller:
+            ready = track.progress >= least and track.steps >= _STEPS_OF_LARGE
+            wanted = least == 0 or (ready and time - track.examined >= _LOOK_AGAIN_SECONDS)
+        elif track.shared or time - track.examined < _CHECK_SECONDS:
+            wanted = False
+        else:
+            before = track.examined_at
+            way = np.hypot(track.centre[0] - before[0], track.centre[1] - before[1])
+            wanted = way < _STAYING * track.extent
+            track.examined, before[0], before[1] = time, track.centre[0], track.centre[1]
+        if wanted:
+            due[count], count = index, count + 1
+    return count

@@ -13,7 +13,7 @@ Record = Any  # one element of an array of records, whose fields are attributes 
 # Colours are counted in bins, apart for the top, the middle and the bottom of a thing.
 COLOURS, BANDS = 64, 3
 # Pixels that stand for a blob, however large it is.
-SAMPLES = 192
+SAMPLES = 128
 # Points along each side of a box at which its picture is remembered, to see whether it stirs.
 PROBES = 16
 
@@ -74,6 +74,7 @@ TRACK = np.dtype(
         ("swept", "f4", 4),  # the box around the journey
         ("traveller", "?"),
         ("examined", "f8"),  # when it was last compared with the scenery
+        ("examined_at", "f4", 2),  # and where it then was
         ("strikes", "i4"),  # how many times running it has seemed to be scenery since
         ("still", PROBE),  # as it was when it last stirred
         ("mark", PROBE),  # as it was when its way was last added to

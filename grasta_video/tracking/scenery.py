@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-_REFRESH_SECONDS = 1.0
+_REFRESH_SECONDS = 2.0
 # Pixels. A patch is shrunk to this size, so that sharp and soft mean the same for all objects.
 _PATCH = 40
 _MARGIN = 6  # pixels of the shrunk patch around the box: as far as scenery is taken to sway
@@ -51,10 +51,10 @@ class Scenery:
         margin = round(_MARGIN * shrink)
         rows = slice(max(top - margin, 0), bottom + margin)
         around = rows, slice(max(left - margin, 0), right + margin)
-        boxed = np.zeros_like(mask[around])
-        x, y = min(left, margin), min(top, margin)
-        boxed[y : y + bottom - top, x : x + right - left] = mask[top:bottom, left:right]
-        marked = _shrunk(boxed, shrink) > 127
+        marked = _shrunk(mask[around], shrink) > 127
+        x, y = min(left, margin) / shrink, min(top, margin) / shrink  # others may be in the margin
+        marked[: int(y)] = marked[math.ceil(y + (bottom - top) / shrink) :] = False
+        marked[:, : int(x)] = marked[:, math.ceil(x + (right - left) / shrink) :] = False
         if not marked.any():  # too thin to be judged
             return Look(own=True, brighter=False)
         now = np.log(_shrunk(frame[around], shrink) + _DARK)
@@ -66,7 +66,7 @@ class Scenery:
 
 def _shrunk(image: np.ndarray, shrink: float) -> np.ndarray:
     size = [max(round(side / shrink), 1) for side in image.shape[1::-1]]
-    if shrink > 2:  # averaging every pixel of a large box would cost more than it tells
+    if shrink > 1:  # averaging every pixel of a large box would cost more than it tells
         image = cv2.resize(image, (2 * size[0], 2 * size[1]), interpolation=cv2.INTER_LINEAR)
     return cv2.resize(image, size, interpolation=cv2.INTER_AREA).astype(np.float32)
 

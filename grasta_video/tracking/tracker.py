@@ -11,10 +11,8 @@ from grasta_video.tracking.judge import STILLS_APART, Judge
 from grasta_video.tracking.matching import match
 from grasta_video.tracking.objects import MovingObject, Sighting
 from grasta_video.tracking.records import TRACK
+from grasta_video.tracking.roll import LOST_SECONDS, call_roll, drop_lost
 
-# Seconds for which a track is kept while out of sight, as behind a post; a young one, for its age.
-_LOST_SECONDS = 2.0
-_REST_SECONDS = 2.0  # without stirring, after which a thing has come to rest
 _HOPEFUL = 0.25  # the share of the way from which a track is expected to become a traveller
 _BYTES = np.dtype((np.void, TRACK.itemsize))  # numpy copies records field by field, and these whole
 
@@ -35,8 +33,9 @@ class Tracker:
         min_travel: float = 1.0,
         zoom: tuple[float, float] = (1.0, 1.0),
     ):
-        self._min_area, self._period, self._min_travel = min_area, period, min_travel
-        self._zoom = np.array(zoom * 2)
+        self._min_area, self._period, self._min_travel = min_area, float(period), min_travel
+        self._zoom = np.array(zoom, float)
+        self._area_zoom = zoom[0] * zoom[1]
         self._finder, self._judge = BlobFinder(), Judge(min_travel)
         self._tracks = np.zeros(0, TRACK)
         self._time: float | None = None
@@ -49,18 +48,16 @@ class Tracker:
 
         `time` is in seconds. `skipped` says that frames were left out before this one.
         """
-        step = self._period if self._time is None else max(time - self._time, 1e-6)
+        step = self._period if self._time is None else max(float(time - self._time), 1e-6)
         self._time = time = float(time)
         frame, mask = (np.require(one, requirements=("C", "W")) for one in (frame, mask))
         channels = frame.reshape(*mask.shape, -1)
         blobs, too_small = self._finder.find(channels, mask, self._min_area)
         if len(blobs) or len(self._tracks):
-            self._tracks = self._survivors(
-                self._follow(blobs, channels, mask, time, step), mask, time
-            )
+            self._tracks = self._follow(blobs, channels, mask, time, step)
         stills = (self._period if skipped else step) >= STILLS_APART
         self._judge.update(self._tracks, frame, mask, time, step, stills=stills)
-        return self._sighting(time, too_small * self._zoom[0] * self._zoom[1])
+        return self._sighting(time, too_small * self._area_zoom)
 
     def _follow(
         self, blobs: np.ndarray, frame: np.ndarray, mask: np.ndarray, time: float, step: float
@@ -68,53 +65,33 @@ class Tracker:
         count = len(self._tracks)
         tracks = np.zeros(count + len(blobs), TRACK)
         tracks.view(_BYTES)[:count] = self._tracks.view(_BYTES)
-        predict(tracks[:count], step if step < _LOST_SECONDS else 0.0)
+        predict(tracks[:count], step if step < LOST_SECONDS else 0.0)
         claims = np.zeros((len(tracks), len(blobs)), bool)
         tracks = tracks[: match(tracks, count, blobs, time, claims)]
         follow(tracks, blobs, claims, time, step)
         advance(tracks, frame, mask, time, step)
-        born = len(tracks) - count
-        tracks["id"][count:] = range(self._ids + 1, self._ids + born + 1)
-        self._ids += born
-        return tracks
-
-    @staticmethod
-    def _survivors(tracks: np.ndarray, mask: np.ndarray, time: float) -> np.ndarray:
-        seen, place = tracks["seen"], tracks["place"]
-        age = seen - tracks["born"]
-        inside = ((place >= 0) & (place <= mask.shape[::-1])).all(axis=1)
-        keep = time - seen <= np.minimum(_LOST_SECONDS, age) * inside
-        keep &= ~tracks["absorbed"]
-        return tracks if keep.all() else tracks.view(_BYTES)[keep].view(TRACK)
+        for index in range(count, len(tracks)):
+            self._ids += 1
+            tracks["id"][index] = self._ids
+        return tracks[: drop_lost(tracks, time, mask.shape[1], mask.shape[0])]
 
     def _sighting(self, time: float, too_small: float) -> Sighting:
-        tracks = self._tracks
-        if not len(tracks):
-            return Sighting(too_small=float(too_small))
-        shown, traveller, since = tracks["area"] > 0, tracks["traveller"], tracks["since"]
-        rested = time - tracks["moved"]
-        travelling, awake = traveller & (rested == 0), rested < _REST_SECONDS
-        hopeful = awake & ~traveller & (tracks["progress"] >= _HOPEFUL * self._min_travel)
-        boxes = np.rint(tracks["box"] * self._zoom).astype(int)
-        boxes[:, 2:] = np.maximum(boxes[:, 2:] - boxes[:, :2], 1)
-        columns = (
-            tracks["id"][shown].tolist(),
-            map(tuple, boxes[shown].tolist()),
-            map(tuple, (tracks["centre"][shown] * self._zoom[:2]).round(2).tolist()),
-            np.rint(tracks["area"][shown] * (self._zoom[0] * self._zoom[1])).astype(int).tolist(),
-            travelling[shown].tolist(),
+        if not len(self._tracks):
+            return Sighting(too_small=too_small)
+        rows = np.empty((len(self._tracks), 9), np.int64)
+        count, since, hopeful_since, lingering, swept = call_roll(
+            self._tracks, time, _HOPEFUL * self._min_travel, self._zoom, rows
         )
-        swept = None
-        if travelling.any():
-            left, top, right, bottom = (tracks["swept"][travelling] * self._zoom).T.tolist()
-            swept = int(min(left)), int(min(top)), round(max(right)), round(max(bottom))
         return Sighting(
-            objects=tuple(map(MovingObject._make, zip(*columns, strict=True))),
-            since=min(since[travelling].tolist(), default=None),
-            swept=swept,
-            hopeful_since=min(since[hopeful].tolist(), default=None),
-            lingering=bool((traveller & awake & shown).any()),
-            too_small=float(too_small),
+            objects=tuple(
+                MovingObject(name, (x, y, width, height), (cx / 100, cy / 100), area, bool(travels))
+                for name, x, y, width, height, area, travels, cx, cy in rows[:count].tolist()
+            ),
+            since=since if since <= time else None,
+            swept=swept if since <= time else None,
+            hopeful_since=hopeful_since if hopeful_since <= time else None,
+            lingering=lingering,
+            too_small=too_small,
         )
 
 
