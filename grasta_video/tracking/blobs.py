@@ -10,6 +10,7 @@ _FIRST_RUNS = 4096  # room that is made for runs at first; it grows as needed
 # Only the largest blobs are kept. Matching costs their square, and more are a storm or a fault.
 MOST_BLOBS = 500
 _BLOCK = 16  # words of the mask that are passed over at once
+_CLOSEST = 3.0  # pixels between samples, except in a tiny blob
 _GOLDEN = 0.6180339887  # spreads the samples so that they never line up in a column
 
 
@@ -145,18 +146,21 @@ def _measure(runs: np.ndarray, numbers: np.ndarray, blobs: np.ndarray) -> None:
 @kernel
 def _sample(runs: np.ndarray, frame: np.ndarray, blobs: np.ndarray) -> None:
     """Take evenly spread `samples` of each blob, and count their `colours`."""
-    passed = np.zeros(len(blobs))  # pixels of each blob
+    # For each blob, how many of its pixels have been passed, and which is its next sample.
+    passed, upcoming = np.zeros(len(blobs), np.int64), np.zeros(len(blobs), np.int64)
     for run in range(len(runs)):
         y, start, stop, index = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         if index < 0:
             continue
+        passed[index] += stop - start
+        if passed[index] <= upcoming[index]:
+            continue
         blob = blobs[index]
-        spacing = max(blob.area / SAMPLES, 1.0)
+        spacing = max(blob.area / SAMPLES, _CLOSEST if blob.area > SAMPLES else 1.0)
         band = int(BANDS * (y - blob.box[1]) / (blob.box[3] - blob.box[1]))
         for count in range(blob.count, SAMPLES):
-            x = start + int(
-                spacing * (count + count * _GOLDEN - int(count * _GOLDEN)) - passed[index]
-            )
+            upcoming[index] = int(spacing * (count + count * _GOLDEN - int(count * _GOLDEN)))
+            x = stop + upcoming[index] - passed[index]
             if x >= stop:
                 break
             colour = _colour(frame, y, x)
@@ -164,7 +168,6 @@ def _sample(runs: np.ndarray, frame: np.ndarray, blobs: np.ndarray) -> None:
             samples[count, 0], samples[count, 1], samples[count, 2] = x, y, colour
             blob.colours[band, colour] += 1
             blob.count += 1
-        passed[index] += stop - start
     for index in range(len(blobs)):
         colours = blobs[index].colours
         for band in range(BANDS):

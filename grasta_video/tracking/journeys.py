@@ -3,7 +3,7 @@
 import numpy as np
 
 from grasta_video._jit import helper, kernel
-from grasta_video.tracking.objects import LOOK_BACK
+from grasta_video.tracking.objects import LOOK_BACK, REST_SECONDS
 from grasta_video.tracking.records import PROBES, Record
 
 # A step counts if the area changes by less than this factor, and the centre lands within this many
@@ -29,6 +29,9 @@ _MEMORY_SECONDS = 10.0  # for which a move counts
 # It stirs when this share of its probes differ by this many levels from when it last did, or when
 # its box has shifted by this share of its size.
 _STIRRED_SHARE, _STIRRED_LEVELS, _STIRRED_SHIFT = 0.03, 16, 0.2
+# In a noisy picture they must differ by this many times their mean difference, in which none
+# counts for more than so many levels.
+_NOISES, _MOST_NOISE = 5.0, 14.0
 _MOST_GAIN = 0.15  # a change of brightness of up to this share is the light's
 
 
@@ -47,6 +50,8 @@ def advance(
             if track.frames == 1 or time - track.moved > max(LOOK_BACK, 1.5 * step):
                 _set_out(track, time)
                 _probe(track.mark, track, frame, mask)
+            elif track.traveller and time - track.moved > REST_SECONDS:
+                track.since = time  # its rest is no part of whatever follows
             track.moved = time
             _probe(track.still, track, frame, mask)
         if _steady(track, step, (LARGE * side) ** 2):
@@ -187,12 +192,15 @@ def _stirred(track: Record, frame: np.ndarray) -> bool:
         shift = min(abs(low), abs(high)) if low * high > 0 else 0
         if shift > _STIRRED_SHIFT * (box[2 + axis] - box[axis]) + 2:
             return True
-    now, then = 1.0, 1.0
+    now, then, noise, count = 1.0, 1.0, 0.0, 0
     for row in range(1, PROBES, 3):
         for column in range(PROBES):
             y, x = _point(box, row, column)
             now += frame[y, x, 0]
             then += points[row, column, 0]
+            noise += min(abs(np.float32(frame[y, x, 0]) - points[row, column, 0]), _MOST_NOISE)
+            count += 1
+    levels = max(_STIRRED_LEVELS, _NOISES * noise / count)
     gain = min(max(now / then, 1 - _MOST_GAIN), 1 + _MOST_GAIN)
     changed = 0
     for row in range(PROBES):
@@ -201,7 +209,7 @@ def _stirred(track: Record, frame: np.ndarray) -> bool:
             most = 0.0
             for channel in range(frame.shape[2]):
                 most = max(most, abs(frame[y, x, channel] - gain * points[row, column, channel]))
-            changed += most > _STIRRED_LEVELS
+            changed += most > levels
         if changed > _STIRRED_SHARE * PROBES * PROBES:
             return True
     return False

@@ -15,6 +15,7 @@ STILLS_APART = 0.9
 # lines up a few flakes, so more are needed for each doubling of the like that have just appeared.
 _STEPS_OF_LARGE, _STEPS, _STEPS_A_DOUBLING = 1, 3, 2
 _CLUTTER_SECONDS = 3.0  # for which an appearance is remembered
+_SOFT_WAY = 3.0  # times as far must something go whose outline is soft
 _LOOK_AGAIN_SECONDS = 0.3  # after a track was found to be scenery
 # A traveller that moves less than this share of its size in so many seconds is looked at again,
 # and is one no longer when it has seemed to be scenery this many times running.
@@ -59,7 +60,9 @@ class Judge:
             elif stills or track["steps"] >= self._steps_needed(track, side):
                 look = self._scenery.look(frame, mask, track["box"])
                 falls = (look.brighter or track["shared"]) and self._falls(track, side)
-                track["examined"], track["traveller"] = time, look.own and not falls
+                doubtful = look.soft and track["progress"] < _SOFT_WAY * least
+                track["examined"] = time
+                track["traveller"] = look.own and not falls and not doubtful
 
     @staticmethod
     def _check(track: np.void, own: bool) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 # Seconds. A journey is dated back no further, and starts afresh after a rest this long.
 LOOK_BACK = 5.0
+REST_SECONDS = 2.0  # without stirring, after which a thing has come to rest
 # The default least area: a bird or a far person at any frame size, and less in a tiny frame.
 _MIN_AREA, _MIN_AREA_SHARE = 40.0, 0.001
 

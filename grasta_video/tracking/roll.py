@@ -3,10 +3,10 @@
 import numpy as np
 
 from grasta_video._jit import kernel
+from grasta_video.tracking.objects import REST_SECONDS
 
 # Seconds for which a track is kept while out of sight, as behind a post; a young one, for its age.
 LOST_SECONDS = 2.0
-_REST_SECONDS = 2.0  # without stirring, after which a thing has come to rest
 
 
 @kernel
@@ -38,7 +38,7 @@ def call_roll(
     left, top, right, bottom = 1e9, 1e9, 0.0, 0.0
     for index in range(len(tracks)):
         track = tracks[index]
-        awake = time - track.moved < _REST_SECONDS
+        awake = time - track.moved < REST_SECONDS
         if awake and not track.traveller and track.progress >= hopeful:
             hopeful_since = min(hopeful_since, track.since)
         if track.area == 0:

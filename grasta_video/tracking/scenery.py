@@ -12,8 +12,8 @@ _PATCH = 40
 _MARGIN = 6  # pixels of the shrunk patch around the box: as far as scenery is taken to sway
 _DARK = 16.0  # levels that are added before taking logarithms, to keep the noise of black down
 # A thing's outline is a step of at least this share of its contrast, from one pixel to the next
-# but one. A beam of light fades over many more.
-_SHARP = 0.4
+# but one, and of the second share if it is sharp. A beam of light fades over many more.
+_SOFT, _SHARP = 0.4, 0.7
 # Scenery's texture correlates at least this well with what was there, at some small shift.
 _SAME_TEXTURE = 0.7
 _ENOUGH = 100  # pixels of the shrunk patch, among which chance gives no such correlation
@@ -24,6 +24,7 @@ class Look(NamedTuple):
     """How something that is marked differs from the scenery."""
 
     own: bool  # it has an outline of its own, and hides what was there
+    soft: bool  # that outline is blurred, or hardly stronger than the scenery's edges
     brighter: bool  # nearly everywhere, and in every colour
 
 
@@ -56,12 +57,16 @@ class Scenery:
         marked[: int(y)] = marked[math.ceil(y + (bottom - top) / shrink) :] = False
         marked[:, : int(x)] = marked[:, math.ceil(x + (right - left) / shrink) :] = False
         if not marked.any():  # too thin to be judged
-            return Look(own=True, brighter=False)
+            return Look(own=True, soft=True, brighter=False)
         now = np.log(_shrunk(frame[around], shrink) + _DARK)
         before = np.log(_shrunk(self._picture[around], shrink) + _DARK)
-        own = _sharpness(now, before, marked) >= _SHARP
-        own = own and _likeness(now, before, marked) < _SAME_TEXTURE
-        return Look(own=own, brighter=bool(np.mean((now > before)[marked]) > _MOSTLY))
+        sharpness = _sharpness(now, before, marked)
+        own = sharpness >= _SOFT and _likeness(now, before, marked) < _SAME_TEXTURE
+        return Look(
+            own=own,
+            soft=sharpness < _SHARP,
+            brighter=bool(np.mean((now > before)[marked]) > _MOSTLY),
+        )
 
 
 def _shrunk(image: np.ndarray, shrink: float) -> np.ndarray:

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from stage import HEIGHT, WIDTH, YARD, X, Y, events_of, figure, texture
 
+from grasta_video.tracking.tracker import Tracker
+
 LEAVES = 255 * ((texture(1, 4) > 0.3) & (np.hypot(X - 200, Y - 70) < 55)).view(np.uint8)
 FLAKES = np.random.default_rng(2).random((30, 3))
 
@@ -109,6 +111,17 @@ def test_a_car_that_parks_ends_its_event_and_does_not_swallow_the_next():
 
     events, _ = events_of(draw, 130)
     assert events == [(0, 2.1), pytest.approx((6, 9), abs=0.2)]
+
+
+def test_a_sensors_noise_does_not_stir_a_parked_car():
+    random, tracker, travelling = np.random.default_rng(0), Tracker(40, 0.1), []
+    for index in range(80):
+        picture, mask = YARD.copy(), np.zeros((HEIGHT, WIDTH), np.uint8)
+        car = np.s_[100:140, (left := 6 * min(index, 20)) : left + 70]
+        picture[car], mask[car] = (150, 60, 50), 255
+        picture = (picture + random.normal(0, 7, picture.shape)).astype(np.uint8)
+        travelling.append(tracker.update(picture, mask, index / 10).objects[0].travelling)
+    assert all(travelling[10:21]) and not any(travelling[22:])
 
 
 def test_someone_who_stands_and_stirs_goes_on_counting():
