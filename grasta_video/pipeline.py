@@ -41,7 +41,7 @@ __all__ = [
 ]
 
 # Frames are decoded ahead up to this many bytes, within these bounds. Four ride out a key frame.
-_AHEAD_BYTES, _AHEAD_BOUNDS = 100_000_000, (4, 32)
+_AHEAD_BYTES, _AHEAD_BOUNDS = 50_000_000, (4, 32)
 
 
 @dataclass(frozen=True, kw_only=True)
