@@ -165,7 +165,7 @@ def main() -> None:
         parser.error(f"no such part: {min(unknown)}")
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
-        call(*ours("run", SAMPLE, Path(folder), "--save", "none"))  # compiles
+        call(*ours("run", SAMPLE, Path(folder), "--save", "events,plate"))  # compiles
         for name in given.parts or parts:
             parts[name](given.data / "clips" / "traffic_720p.mp4", Path(folder), given.rounds)
 
