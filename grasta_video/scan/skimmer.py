@@ -7,6 +7,7 @@ separated; if it shows something new, so are those that waited, in their order.
 
 import math
 import time
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -23,9 +24,10 @@ from grasta_video.writers.options import OutputOptions
 if TYPE_CHECKING:
     from grasta_video.separation.subtractor import BackgroundSubtractor
 
-# Seconds. However quiet it is, a frame is separated this often: the model must follow the light,
-# and a thing may differ from the scene in colour alone. More often, if the frames would fill more.
-_LONGEST_WAIT, _WAITING_BYTES = 2.0, 300_000_000
+# Seconds. However quiet it is, a frame is separated this often, since a thing may differ from the
+# scene in colour alone.
+_LONGEST_WAIT = 10.0
+_KEPT_SECONDS = 0.5  # of the frames that wait; a change is noticed well within that
 _COMPARE_SECONDS = 0.2  # or --min-duration, if that is less
 _ALERT_SECONDS = 1.0  # for which every frame is separated after something has appeared
 _CHANGE = 0.4  # of --threshold: a cell that changes by more may hold a part of something
@@ -48,11 +50,10 @@ class Skimmer:
         self._subtractor, self._events, self._info = subtractor, events, info
         self._objects, self._min_area = ObjectFinder(options, info), min_area(options, info)
         self._compare_seconds = min(options.min_duration, _COMPARE_SECONDS) - 1e-3
-        self._most_waiting = _WAITING_BYTES // (3 * info.width * info.height // 2)
         # The smallest object must fill a cell, wherever it lies.
         self._cell = max(int(math.sqrt(self._min_area) / 1.5), 1)
         self._alert_until = -math.inf if skip else math.inf
-        self._waiting: list[Glance] = []
+        self._waiting: deque[Glance] = deque(maxlen=math.ceil(_KEPT_SECONDS * info.fps))
         self._last: Result | None = None
         self._last_glance: Glance | None = None
         self._coarse: np.ndarray | None = None  # of `_last_glance`, once it has been needed
@@ -72,10 +73,7 @@ class Skimmer:
             self._look(self._waiting.pop())
 
     def _due(self, glance: Glance, last: Result) -> bool:
-        if (
-            glance.time - last.frame.time >= _LONGEST_WAIT
-            or len(self._waiting) >= self._most_waiting
-        ):
+        if glance.time - last.frame.time >= _LONGEST_WAIT:
             return True
         if glance.time - self._compared < self._compare_seconds:
             return False
@@ -94,7 +92,8 @@ class Skimmer:
 
     def _look(self, glance: Glance) -> None:
         """Separate a frame ahead of those that wait, and those too if it shows something new."""
-        waiting, self._waiting = self._waiting, []
+        waiting = list(self._waiting)
+        self._waiting.clear()
         result = self._separate(glance)
         if self._shows_more(result.mask):
             self._alert_until = glance.time + _ALERT_SECONDS
@@ -102,7 +101,7 @@ class Skimmer:
                 self._pass_on(earlier, self._separate(earlier))
             self._pass_on(glance, result)
         else:
-            self._pass_on(glance, replace(result, skipped=len(waiting)))
+            self._pass_on(glance, result)
 
     def _shows_more(self, mask: np.ndarray) -> bool:
         """Whether enough is marked away from the objects that were there before."""
@@ -129,7 +128,8 @@ class Skimmer:
         return Result(frame, mask)
 
     def _pass_on(self, glance: Glance, result: Result) -> None:
-        self._last = result = self._objects.add_to(result)
+        skipped = glance.number - self._last.frame.number - 1 if self._last else 0
+        self._last = result = self._objects.add_to(replace(result, skipped=skipped))
         self._last_glance, self._coarse, self._compared = glance, None, glance.time
         if (highest := max((one.id for one in result.objects), default=0)) > self._highest_id:
             self._highest_id = highest

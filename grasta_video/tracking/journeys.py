@@ -12,6 +12,8 @@ _STEADY_AREA, _STEADY_STEP = 1.4, 0.6
 # It changes faster in what comes into view: something large, or that fills this share of its box,
 # or keeps its width or its height to within this share.
 _EMERGING_AREA, _VERY_SOLID, _SAME_SIZE = 2.5, 0.65, 0.06
+# Pixels that a centre may move in a repeated frame, and seconds for which one may be repeated.
+_STOOD, _LONGEST_REPEAT = 0.7, 0.16
 _UNSTEADY_COST = 0.5  # steps that are taken off for one that does not count
 # The way that makes a traveller is this share of its own size, but at least so many pixels, as
 # noise moves small blobs as far, and at most this share of the frame's shorter side.
@@ -54,6 +56,9 @@ def advance(
                 track.since = time  # its rest is no part of whatever follows
             track.moved = time
             _probe(track.still, track, frame, mask)
+        stood = abs(track.centre[0] - track.last_centre[0]) < _STOOD
+        if stood and abs(track.centre[1] - track.last_centre[1]) < _STOOD:
+            track.slack = max(_LONGEST_REPEAT - step, 0)
         if _steady(track, step, (LARGE * side) ** 2):
             track.steps += 1
             if not track.traveller:
@@ -93,7 +98,8 @@ def _steady(track: Record, step: float, large: float) -> bool:
     less, more = min(track.area, track.last_area), max(track.area, track.last_area)
     across = track.centre[0] - track.last_centre[0] - step * track.velocity[0]
     down = track.centre[1] - track.last_centre[1] - step * track.velocity[1]
-    expected = np.hypot(across, down) < _STEADY_STEP * np.sqrt(less)
+    slack = track.slack * np.hypot(track.velocity[0], track.velocity[1])
+    expected = np.hypot(across, down) < _STEADY_STEP * np.sqrt(less) + slack
     emerging = less > large or track.area > _VERY_SOLID * _box_area(track)
     for axis in range(2):
         size = track.box[2 + axis] - track.box[axis]

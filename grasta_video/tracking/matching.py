@@ -140,12 +140,13 @@ def _cost(track: Record, blob: Record, time: float) -> float:
     across = (box[0] + box[2]) / 2 - track.place[0]
     down = (box[1] + box[3]) / 2 - track.place[1]
     ratio = max(blob.area / track.usual_area, track.usual_area / blob.area)
-    if track.frames == 1 and ratio < _ALIKE:
+    if (track.frames == 1 or time - track.born < 2 * track.slack) and ratio < _ALIKE:
         reach = _FIRST_REACH
     elif track.frames < _YOUNG_FRAMES:
         reach = _YOUNG_REACH
     else:
         reach = _REACH + _REACH_A_SECOND * min(time - track.seen, 1.0)
+    reach += track.slack * np.hypot(track.velocity[0], track.velocity[1]) / scale
     distance = np.sqrt(across * across + down * down) / (scale * reach)
     if distance > 1:
         return 2 * _MOST_COST

@@ -47,6 +47,9 @@ TRACK = np.dtype(
         ("velocity", "f4", 2),  # pixels a second
         ("usual_area", "f4"),
         ("colours", "f4", (BANDS, COLOURS)),  # each band sums to 1
+        # Seconds by which it may be ahead of its course or behind, once it has stood still for a
+        # frame: a recorder that lacks frames repeats them.
+        ("slack", "f4"),
         # What this frame shows of it. `area` is 0 if nothing.
         ("box", "f4", 4),
         ("centre", "f4", 2),

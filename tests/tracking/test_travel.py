@@ -103,6 +103,13 @@ def test_what_outruns_its_own_length_is_followed():
     assert events == [(1, 2.3)]
 
 
+def test_it_is_followed_through_repeated_frames_too():
+    def draw(picture, index):
+        figure(picture, 18 * (index * 2 // 5) - 170, size=(6, 5))
+
+    assert events_of(draw, 90, fps=25)[0] == [pytest.approx((1, 2.8), abs=0.1)]
+
+
 def test_a_car_that_parks_ends_its_event_and_does_not_swallow_the_next():
     def draw(picture, index):
         picture[100:140, (left := 6 * min(index, 20)) : left + 70] = (150, 40, 20)
