@@ -73,13 +73,13 @@ class Recording:
         self.cut_short: str | None = None  # the part of which only some could be read
         self.damaged_frames = 0
 
-    def glances(self) -> Generator[Glance, None, None]:
-        """Every frame of every part."""
+    def glances(self, idle: Callable[[], bool]) -> Generator[Glance, None, None]:
+        """Every frame of every part. `idle` is as for `Source.glances`."""
         source, frames_before = self.first, 0
         while True:
             offset, last = self.parts[-1].offset, None
             try:
-                with closing(source.glances()) as glances:
+                with closing(source.glances(idle)) as glances:
                     for last in glances:
                         yield replace(
                             last, number=frames_before + last.number, time=offset + last.time

@@ -145,7 +145,7 @@ class Scan:
         try:
             with (
                 closing(events),
-                Prefetch(recording.glances(), _FRAMES_AHEAD) as glances,
+                Prefetch(recording.glances(lambda: skimmer.idle), _FRAMES_AHEAD) as glances,
                 progress_bar("Scanning", recording.first.count, quiet=options.quiet) as bar,
             ):
                 skimmer.read(self._counted(glances, recording, section, bar))

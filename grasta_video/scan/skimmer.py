@@ -1,6 +1,6 @@
 """Separates few frames while all is quiet, and goes back for the others when something appears.
 
-Every frame is decoded, but turning it into BGR and separating it cost more than that. So quiet
+Turning a frame into BGR and separating it cost more than decoding it does. So quiet
 frames wait as they are, and only their brightness is compared, coarsely. A frame that differs is
 separated; if it shows something new, so are those that waited, in their order.
 """
@@ -30,6 +30,7 @@ _LONGEST_WAIT = 10.0
 _KEPT_SECONDS = 0.5  # of the frames that wait; a change is noticed well within that
 _COMPARE_SECONDS = 0.2  # or --min-duration, if that is less
 _ALERT_SECONDS = 1.0  # for which every frame is separated after something has appeared
+_IDLE_FRAMES = 100  # of quiet, after which leaving frames out is worth a seek to go back for them
 _CHANGE = 0.4  # of --threshold: a cell that changes by more may hold a part of something
 _NEW_SHARE = 0.5  # of --min-area: so many marked pixels in a new place are something new
 _KNOWN_MARGIN = 0.1  # of its size: how far around a known object its pixels may lie
@@ -58,17 +59,21 @@ class Skimmer:
         self._last_glance: Glance | None = None
         self._coarse: np.ndarray | None = None  # of `_last_glance`, once it has been needed
         self._compared, self._highest_id = -math.inf, 0
+        self.idle = False  # for so long that the decoder may leave frames out
         self.separated, self.separation_seconds = 0, 0.0
 
     def read(self, glances: Iterable[Glance]) -> None:
         """Take all the frames."""
+        alert_at = 0
         for glance in glances:
             if self._last is None or self._events.busy or glance.time < self._alert_until:
                 self._pass_on(glance, self._separate(glance))
-            elif self._due(glance, self._last):
+                alert_at = glance.number
+            elif not glance.passed and self._due(glance, self._last):
                 self._look(glance)
             else:
                 self._waiting.append(glance)
+            self.idle = glance.number > alert_at + _IDLE_FRAMES
         if self._waiting:
             self._look(self._waiting.pop())
 

@@ -37,6 +37,7 @@ class Glance:
     time: float
     image: Callable[[], np.ndarray]
     plane: Callable[[], np.ndarray] | None = None
+    passed: bool = False  # it has not been decoded, so `image` takes a seek
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,8 +73,11 @@ class Source(ABC):
     def frames(self) -> Generator[Frame, None, None]:
         """Every readable frame, in order."""
 
-    def glances(self) -> Generator[Glance, None, None]:
-        """As `frames`, for a reader that wants the pictures of only a few, and pays for those."""
+    def glances(self, idle: Callable[[], bool] | None = None) -> Generator[Glance, None, None]:
+        """As `frames`, for a reader that wants the pictures of only a few, and pays for those.
+
+        While `idle()`, it expects to want none, so some may be `passed`.
+        """
         with closing(self.frames()) as frames:
             for frame in frames:
                 yield Glance(frame.number, frame.time, partial(np.asarray, frame.image))

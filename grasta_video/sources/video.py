@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
+from functools import partial
 from itertools import islice, starmap
 from pathlib import Path
 from typing import TypeVar
@@ -21,6 +22,7 @@ from grasta_video.sources.container import Container
 from grasta_video.sources.decoder import Decoder, Seeker
 from grasta_video.sources.ending import lacking_seconds
 from grasta_video.sources.losses import Reading
+from grasta_video.sources.passing import Passer
 from grasta_video.sources.picking import nearer_key_frames, picked
 from grasta_video.sources.span import Span
 from grasta_video.sources.survey import survey
@@ -80,12 +82,25 @@ class VideoSource(Source):
         with closing(self._captured(capture)) as images:
             yield from starmap(Frame, self._numbered(images, lambda: capture.failures))
 
-    def glances(self) -> Generator[Glance, None, None]:
+    def glances(self, idle: Callable[[], bool] | None = None) -> Generator[Glance, None, None]:
         # From one key frame earlier, since not every one makes the frames after it whole at once.
         key = self._timeline.key_before(self._places.start, earlier=1)
         with closing(Seeker(self.path, self._timeline)) as seeker:
-            for entry in self._numbered(seeker.frames(key), lambda: seeker.decoder.failures):
-                yield self._view.glance(*entry)
+            if idle is None or not self.exact:
+                for entry in self._numbered(seeker.frames(key), lambda: seeker.decoder.failures):
+                    yield self._view.glance(*entry)
+                return
+            passer = Passer(self.path, self._timeline, idle)
+
+            def fetch(place: int, stand_in: av.VideoFrame) -> np.ndarray:
+                return self._view.image(passer.fetch(place, stand_in))
+
+            numbered = self._numbered(passer.frames(seeker, key), lambda: seeker.decoder.failures)
+            for number, time, (place, frame, own) in numbered:
+                if own:
+                    yield self._view.glance(number, time, frame)
+                else:
+                    yield Glance(number, time, partial(fetch, place, frame), passed=True)
 
     def time_at(self, index: int) -> float:
         return float(self._times[self._places[index]])

@@ -5,9 +5,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
-from footage import read_report, read_video, walker_frames, write_images, write_video
+from footage import ffmpeg, read_report, read_video, walker_frames, write_images, write_video
 
 from grasta_video.scan.order import find_sources
+from grasta_video.sources.passing import Passer
 
 FRAMES = walker_frames(90)  # the walker crosses from 2 s to 4 s
 
@@ -89,6 +90,18 @@ def test_skipping_changes_no_time_and_misses_no_short_visit(grasta, tmp_path, le
         assert times == [(lead + 1, 6), (lead + 87, 20)]
     report = read_report(tmp_path / "out")
     assert report["frames"] == lead + 106 and report["separated_frames"] < 0.6 * report["frames"]
+
+
+@pytest.mark.parametrize("lead", [160, 161, 162, 163])
+def test_frames_that_were_not_decoded_are_gone_back_for(grasta, tmp_path, monkeypatch, lead):
+    fetched, fetch = [], Passer.fetch
+    monkeypatch.setattr(Passer, "fetch", lambda *given: fetched.append(1) or fetch(*given))
+    write_video(tmp_path / "a.mkv", (FRAMES[:20] * 9)[:lead] + FRAMES[20:] + FRAMES[:20] * 7)
+    ffmpeg("-i", "a.mkv", "-pix_fmt", "yuv420p", "-x264-params", "b-adapt=0:qp=12", "a.mp4")
+    grasta("scan", "a.mp4", "-o", "out")
+    assert [(int(row["first_frame"]), row["frames"]) for row in rows_in()] == [(lead + 1, "20")]
+    report = read_report(tmp_path / "out")
+    assert fetched and (report["frames"], report["damaged_frames"]) == (lead + 210, 0)
 
 
 def test_a_second_scan_needs_overwrite_and_does_not_scan_its_own_clips(grasta, clip, tmp_path):
