@@ -86,8 +86,10 @@ class Skimmer:
         if self._coarse is None:
             self._coarse = self._cells(self._last_glance)
         self._compared = glance.time
-        change = cv2.norm(self._cells(glance), self._coarse, cv2.NORM_INF)
-        return change > _CHANGE * self._subtractor.threshold
+        cells = self._cells(glance)
+        if cells.shape != self._coarse.shape:  # only one of the two had a plane
+            return True
+        return cv2.norm(cells, self._coarse, cv2.NORM_INF) > _CHANGE * self._subtractor.threshold
 
     def _cells(self, glance: Glance) -> np.ndarray:
         """The frame, coarsely. Each cell is the mean of its middle four pixels."""
@@ -100,7 +102,10 @@ class Skimmer:
         waiting = list(self._waiting)
         self._waiting.clear()
         result = self._separate(glance)
-        if self._shows_more(result.mask):
+        assert self._last is not None
+        # What was at rest may be setting off, which shows first within its own box.
+        stirs = _ALERT_SECONDS < glance.time - self._last.frame.time < _LONGEST_WAIT
+        if (stirs and self._last.objects) or self._shows_more(result.mask):
             self._alert_until = glance.time + _ALERT_SECONDS
             for earlier in waiting:
                 self._pass_on(earlier, self._separate(earlier))

@@ -1,5 +1,6 @@
 import csv
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -9,6 +10,7 @@ from footage import ffmpeg, read_report, read_video, walker_frames, write_images
 
 from grasta_video.scan.order import find_sources
 from grasta_video.sources.passing import Passer
+from grasta_video.sources.view import View
 
 FRAMES = walker_frames(90)  # the walker crosses from 2 s to 4 s
 
@@ -102,6 +104,19 @@ def test_frames_that_were_not_decoded_are_gone_back_for(grasta, tmp_path, monkey
     assert [(int(row["first_frame"]), row["frames"]) for row in rows_in()] == [(lead + 1, "20")]
     report = read_report(tmp_path / "out")
     assert fetched and (report["frames"], report["damaged_frames"]) == (lead + 210, 0)
+
+
+def test_frames_with_and_without_a_plane_can_follow_each_other(grasta, tmp_path, monkeypatch):
+    glance = View.glance
+
+    def mixed(view, number, *rest):
+        whole = glance(view, number, *rest)
+        return whole if number % 3 else replace(whole, plane=None)
+
+    monkeypatch.setattr(View, "glance", mixed)
+    ffmpeg("-i", write_video(tmp_path / "a.mkv", FRAMES), "-pix_fmt", "yuv420p", "a.mp4")
+    grasta("scan", "a.mp4", "-o", "out")
+    assert spans(rows_in()) == [("a.mp4", "0:00:02", 2)]
 
 
 def test_a_second_scan_needs_overwrite_and_does_not_scan_its_own_clips(grasta, clip, tmp_path):
