@@ -14,6 +14,7 @@ STILLS_APART = 0.9
 # Steps in one piece that make a traveller: for something large, and for anything else. Chance
 # lines up a few flakes, so more are needed for each doubling of the like that have just appeared.
 _STEPS_OF_LARGE, _STEPS, _STEPS_A_DOUBLING = 1, 3, 2
+_FEW = 3  # appearances, which may be its own parts or its companions, and so cost no steps
 _CLUTTER_SECONDS = 3.0  # for which an appearance is remembered
 _SOFT_WAY = 3.0  # times as far must something go whose outline is soft
 _LOOK_AGAIN_SECONDS = 0.3  # after a track was found to be scenery
@@ -81,7 +82,7 @@ class Judge:
     def _steps_needed(self, track: np.void, side: int) -> float:
         large = track["area"] > (LARGE * side) ** 2
         least = _STEPS_OF_LARGE if large else _STEPS
-        return least + int(_STEPS_A_DOUBLING * math.log2(max(self._others_like(track), 1)))
+        return least + int(_STEPS_A_DOUBLING * math.log2(max(self._others_like(track) / _FEW, 1)))
 
     def _falls(self, track: np.void, side: int) -> bool:
         (across, down, _), extent = track["way"].tolist(), math.sqrt(track["usual_area"])
