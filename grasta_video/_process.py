@@ -1,7 +1,9 @@
 """Set-up for a process that is ours alone: the command line's, or a worker's."""
 
 import atexit
+import codecs
 import gc
+import io
 import os
 import sys
 
@@ -10,6 +12,7 @@ from grasta_video.separation.limits import MAX_PIXELS
 # Seconds for which a thread may keep the GIL. At Python's 5 ms the decoder waits longer for the
 # GIL after each frame than it took to decode it.
 _SWITCH_INTERVAL = 0.0005
+_PLAIN_SIGNS = {"×": "x", "–": "-", "…": "...", "·": "-"}
 
 
 def set_up_process() -> None:
@@ -22,3 +25,15 @@ def set_up_process() -> None:
     # Else Python's last collections go through all of numba's objects, for a fifth of a second.
     atexit.register(gc.freeze)
     sys.setswitchinterval(_SWITCH_INTERVAL)
+    # On Windows, output to a file or a pipe is in a code page, which lacks most characters.
+    codecs.register_error("grasta-spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="grasta-spell")
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """ASCII for what an encoding lacks: a like sign for one of ours, or else an escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(str.maketrans(_PLAIN_SIGNS))
+    return text.encode("ascii", "backslashreplace").decode(), error.end

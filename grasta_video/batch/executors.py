@@ -20,6 +20,9 @@ Submit = Callable[[Job], Future[Row]]
 
 _MOST_JOBS_UNASKED = 8  # each may take 600 MB at 1080p; their threads use any further cores
 _CONNECT_TIMEOUT = 10  # seconds
+# Seconds without a job after which a process on a cluster ends. A client that is killed cannot say
+# that its batch is over.
+_IDLE = 15.0
 
 # In a Dask worker: the processes of each batch that it serves.
 _pools: dict[str, Pool] = {}
@@ -87,7 +90,8 @@ def _work_on_cluster(batch: str, threads_by_host: dict[str, int], job: Job) -> R
         if batch not in _pools:
             jobs = worker.state.nthreads
             on_this_host = max(threads_by_host.get(_host(worker.address), 0), jobs)
-            _pools[batch] = Pool(jobs, usable_cores() * jobs // on_this_host, pin=False)
+            cores = usable_cores() * jobs // on_this_host
+            _pools[batch] = Pool(jobs, cores, pin=False, idle=_IDLE)
     return _pools[batch].run(job)
 
 

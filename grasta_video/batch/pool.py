@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
-from threading import Lock
+from threading import Lock, Timer
 
 from grasta_video.batch.job import PENDING, Job, Row
 
@@ -30,6 +30,9 @@ serve(threads)
 """
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _GRACE = 10.0  # seconds that a worker gets to close its files
+# Dask sets this for its own workers. glibc then returns each frame's memory to the system, and we
+# take nine times the page faults.
+_NOT_INHERITED = "MALLOC_TRIM_THRESHOLD_"
 
 
 class _Died(Exception):
@@ -46,17 +49,16 @@ class _Process:
             stdout=subprocess.PIPE,
             stderr=self._errors,
             env={
-                **os.environ,
+                **{name: value for name, value in os.environ.items() if name != _NOT_INHERITED},
                 **dict.fromkeys(_THREAD_LIMITS, str(threads)),
                 "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
             },
         )
 
     def ask(self, job: Job) -> Row:
-        assert self.child.stdin is not None and self.child.stdout is not None
+        assert self.child.stdout is not None
         try:
-            pickle.dump(job, self.child.stdin)
-            self.child.stdin.flush()
+            self._send(job)
             while not isinstance(reply := pickle.load(self.child.stdout), Row):
                 _notify(reply)
         except (EOFError, OSError, pickle.UnpicklingError):
@@ -64,12 +66,22 @@ class _Process:
         self.jobs_done += 1
         return reply
 
+    def interrupt(self) -> None:
+        """Ask it to close its files and end. On Windows, `terminate` would allow no clean-up."""
+        with suppress(OSError, ValueError):  # it has ended, or has been closed
+            self._send(None)
+
     def close(self) -> None:
         self.child.kill()
         self.child.wait()
         for file in filter(None, (self.child.stdin, self.child.stdout, self._errors)):
             with suppress(OSError):
                 file.close()
+
+    def _send(self, message: Job | None) -> None:
+        assert self.child.stdin is not None
+        self.child.stdin.write(pickle.dumps(message))  # in one write, as two threads may send
+        self.child.stdin.flush()
 
     def _last_words(self) -> str:
         status = self.child.wait()
@@ -96,8 +108,15 @@ class _Slot:
     def __init__(self, threads: int, cores: list[int]):
         self.threads, self.cores = threads, cores
         self.process: _Process | None = None
+        self.timer: Timer | None = None  # runs while the process waits for a job
+
+    def keep(self) -> None:
+        if self.timer is not None:
+            self.timer.cancel()
+            self.timer = None
 
     def vacate(self) -> None:
+        self.keep()
         if self.process is not None:
             self.process.close()
             self.process = None
@@ -106,10 +125,11 @@ class _Slot:
 class Pool:
     """Serves up to `jobs` threads at once, and divides `cores` among their processes.
 
-    With `pin`, each process and its ffmpeg are also held to their share, where the system can.
+    With `pin`, each process is also held to its share, where the system can. With `idle`, one that
+    has had no job for so many seconds is ended, and the next job starts another.
     """
 
-    def __init__(self, jobs: int, cores: int, *, pin: bool):
+    def __init__(self, jobs: int, cores: int, *, pin: bool, idle: float | None = None):
         pin = pin and 1 < jobs <= cores and hasattr(os, "sched_getaffinity")
         allowed = sorted(os.sched_getaffinity(0)) if pin else []
         self._slots = [
@@ -118,10 +138,13 @@ class Pool:
         ]
         self._free = list(self._slots)
         self._lock, self._stopped = Lock(), False
+        self._idle = idle
 
     def run(self, job: Job) -> Row:
         """Do a job in a process. If that dies, this job fails and the next gets a new one."""
-        slot = self._free.pop()
+        with self._lock:
+            slot = self._free.pop()
+            slot.keep()
         try:
             while process := self._process_in(slot):
                 try:
@@ -134,9 +157,13 @@ class Pool:
             return job.row(PENDING)
         finally:
             with self._lock:
+                self._free.append(slot)
                 if self._stopped:
                     slot.vacate()
-                self._free.append(slot)
+                elif self._idle is not None:
+                    slot.timer = Timer(self._idle, self._retire, [slot])
+                    slot.timer.daemon = True
+                    slot.timer.start()
 
     def stop(self) -> None:
         """End every process. Jobs under way close their files, and come back as pending."""
@@ -144,17 +171,22 @@ class Pool:
             self._stopped = True
             for slot in self._free:
                 slot.vacate()
-            busy = [process.child for slot in self._slots if (process := slot.process)]
+            busy = [process for slot in self._slots if (process := slot.process)]
         deadline = time.monotonic() + _GRACE
         try:
-            for child in busy:
-                child.terminate()
-            for child in busy:
+            for process in busy:
+                process.interrupt()
+            for process in busy:
                 with suppress(subprocess.TimeoutExpired):
-                    child.wait(max(deadline - time.monotonic(), 0))
+                    process.child.wait(max(deadline - time.monotonic(), 0))
         finally:
-            for child in busy:
-                child.kill()
+            for process in busy:
+                process.child.kill()
+
+    def _retire(self, slot: _Slot) -> None:
+        with self._lock:
+            if slot in self._free:
+                slot.vacate()
 
     def _process_in(self, slot: _Slot) -> _Process | None:
         with self._lock:

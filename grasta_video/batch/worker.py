@@ -3,6 +3,7 @@
 A decoder that meets a bad file can take its whole process with it, so jobs run only here.
 """
 
+import _thread
 import logging
 import os
 import pickle
@@ -10,12 +11,13 @@ import signal
 import sys
 from dataclasses import replace
 from queue import SimpleQueue
-from threading import Lock, Thread
-from typing import Any
+from threading import Lock, Thread, main_thread
+from typing import Any, BinaryIO
 
 import cv2
 
 from grasta_video import __version__, pipeline
+from grasta_video._shortage import is_shortage
 from grasta_video.batch.job import DONE, INCOMPLETE, Job, Row
 from grasta_video.batch.observers import EventTimes, Scoring, Thumbnails
 from grasta_video.batch.record import RECORDS, Record
@@ -45,11 +47,13 @@ def work(job: Job) -> Row:
         return row
     except GrastaError as error:
         return job.failure(error)
-    except OSError as error:
-        return job.failure(f"{error.filename or job.clip.source}: {error.strerror or error}")
-    except MemoryError:
-        return job.failure(f"{job.clip.source}: out of memory; lower --jobs or --scale")
     except Exception as error:
+        if is_shortage(error):
+            return job.failure(
+                f"{job.clip.source}: out of memory or threads; lower --jobs or --scale"
+            )
+        if isinstance(error, OSError):
+            return job.failure(f"{error.filename or job.clip.source}: {error.strerror or error}")
         return job.failure(f"{job.clip.source}: {type(error).__name__}: {error}")
 
 
@@ -95,12 +99,31 @@ class _Replies(logging.Handler):
             self.send(record.getMessage())
 
 
-def _receive(jobs: SimpleQueue[Job]) -> None:
-    """Queue the jobs. When the pipe closes the parent is done or dead, so write nothing more."""
+def _take_standard_input() -> BinaryIO:
+    """Move the parent's pipe off descriptor 0.
+
+    On Windows, loading SciPy's libraries hangs while a thread waits there (numpy issue 24290).
+    """
+    pipe = os.fdopen(os.dup(0), "rb")
+    nothing = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    return pipe
+
+
+def _receive(pipe: BinaryIO, jobs: SimpleQueue[Job]) -> None:
+    """Queue the jobs, and interrupt the work at a None.
+
+    When the pipe closes the parent is done or dead, so write nothing more.
+    """
     try:
-        with os.fdopen(os.dup(0), "rb") as pipe:
-            while True:
-                jobs.put(pickle.load(pipe))
+        while True:
+            if (job := pickle.load(pipe)) is not None:
+                jobs.put(job)
+            elif sys.platform == "win32":
+                _thread.interrupt_main(signal.SIGTERM)
+            else:  # a real signal also ends a wait in the system
+                signal.pthread_kill(main_thread().ident or 0, signal.SIGTERM)
     finally:
         os._exit(0)
 
@@ -111,7 +134,7 @@ def _interrupt_once(*_: Any) -> None:
 
 
 def serve(threads: int) -> None:
-    """Work until the parent closes the pipe, or sends SIGTERM."""
+    """Work until the parent closes the pipe or sends None, or until SIGTERM."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which tells us
     signal.signal(signal.SIGTERM, _interrupt_once)
     cv2.setNumThreads(threads)
@@ -119,8 +142,8 @@ def serve(threads: int) -> None:
     logger = logging.getLogger("grasta_video")
     logger.addHandler(replies)
     logger.setLevel(logging.INFO)
-    Thread(target=_receive, args=(jobs,), daemon=True).start()
     try:
+        Thread(target=_receive, args=(_take_standard_input(), jobs), daemon=True).start()
         while True:
             replies.send(work(jobs.get()))
     except KeyboardInterrupt:

@@ -15,6 +15,7 @@ import click
 
 from grasta_video import __version__
 from grasta_video._process import set_up_process
+from grasta_video._shortage import is_shortage
 from grasta_video.cli.config import add_config_option
 from grasta_video.errors import GrastaError, SettingsError
 
@@ -25,6 +26,10 @@ _COMMANDS = ("run", "scan", "live", "batch", "pan", "train", "evaluate")
 _NO_SYSTEM_LIBRARY = (
     "OpenCV cannot load {library}; install it (Debian, Ubuntu: apt install libgl1 libglib2.0-0), or"
     " run: pip uninstall -y opencv-python && pip install opencv-python-headless"
+)
+_SHORTAGE = (
+    "out of memory or threads; lower --scale, --rank or --train-frames, or raise the limit"
+    " (ulimit -v, ulimit -u)"
 )
 
 
@@ -77,18 +82,25 @@ def _failures_in_one_line() -> Iterator[None]:
     except KeyboardInterrupt:
         click.echo("Interrupted.", err=True)
         raise click.exceptions.Exit(INTERRUPTED) from None
-    except MemoryError as error:
-        raise Failure("out of memory; lower --scale, --rank or --train-frames") from error
     except BrokenPipeError:
         raise  # as under `| head`; click ends quietly
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        raise Failure(f"{place}{error.strerror or error}") from error
-    except ImportError as error:
-        library, found, _ = str(error).partition(": cannot open shared object file")
-        if not found:
+    except Exception as error:
+        if (cause := _fault_of_the_machine(error)) is None:
             raise
-        raise Failure(_NO_SYSTEM_LIBRARY.format(library=library)) from error
+        raise Failure(cause) from error
+
+
+def _fault_of_the_machine(error: Exception) -> str | None:
+    """What to tell the user, unless the error is a bug and deserves its traceback."""
+    if is_shortage(error):
+        return _SHORTAGE
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        return f"{place}{error.strerror or error}"
+    library, found, _ = str(error).partition(": cannot open shared object file")
+    if found and isinstance(error, ImportError):
+        return _NO_SYSTEM_LIBRARY.format(library=library)
+    return None
 
 
 class _Commands(click.Group):

@@ -1,0 +1,73 @@
+"""The command line where the output's encoding is narrow, or memory and threads are short."""
+
+import errno
+import os
+import shutil
+import subprocess
+import sys
+import threading
+
+import cv2
+import pytest
+
+from grasta_video import pipeline
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name", "size"),
+    [("cp1251", "двор", "96x64"), ("cp1252", r"\u0434\u0432\u043e\u0440", "96×64")],
+)
+def test_what_a_code_page_lacks_is_spelt_out(clip, tmp_path, encoding, name, size):
+    source = shutil.copy(clip, tmp_path / "двор.mkv")
+    command = [sys.executable, "-m", "grasta_video", "batch", source, "-o", tmp_path / "out"]
+    done = subprocess.run(
+        [*command, "--save", "none", "--end", "5"],
+        env={**os.environ, "PYTHONIOENCODING": encoding},
+        capture_output=True,
+        encoding=encoding,
+    )
+    assert done.returncode == 0, done.stderr
+    assert name in done.stdout and size in done.stdout
+
+
+def wrapped(cause):
+    error = ImportError("Importing the numpy C-extensions failed.")
+    error.__cause__ = cause
+    return error
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        MemoryError(),
+        OSError(errno.ENOMEM, "Not enough space"),
+        cv2.error("(-4:Insufficient memory) Failed to allocate 6220800 bytes"),
+        wrapped(ImportError("libblas.so: failed to map segment from shared object")),
+    ],
+    ids=lambda error: type(error).__name__,
+)
+def test_a_lack_of_memory_is_one_line(grasta, clip, monkeypatch, error):
+    def fail(*_, **__):
+        raise error
+
+    monkeypatch.setattr(pipeline, "run", fail)
+    (line,) = grasta("run", clip, status=1).stderr.splitlines()
+    assert "out of memory" in line
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse the size itself")
+@pytest.mark.parametrize("command", ["run", "batch"])
+def test_a_lack_of_threads_is_one_line(grasta, clip, monkeypatch, command):
+    monkeypatch.setattr("tqdm.tqdm.monitor_interval", 0)
+    before = threading.stack_size(1 << 50)  # no thread of this size can start
+    try:
+        (line,) = grasta(command, clip, "-o", "out", status=1).stderr.splitlines()
+    finally:
+        threading.stack_size(before)
+    assert "out of memory or threads" in line
+
+
+def test_a_bug_keeps_its_traceback(grasta, clip, monkeypatch):
+    monkeypatch.setattr(pipeline, "run", lambda *_, **__: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        grasta("run", clip)
