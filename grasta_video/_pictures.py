@@ -1,11 +1,14 @@
 """Picture files, for sources and for regions alike: decoding within limits, and EXIF."""
 
 import mmap
+import re
 import struct
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import cv2
 import numpy as np
@@ -76,19 +79,37 @@ def decode(path: Path, *, alpha: bool = False) -> np.ndarray:
     check_header(path, content[:HEADER_BYTES].tobytes())
     image = None
     try:
-        if not alpha:
+        if alpha:  # OpenCV keeps alpha only in the mode that ignores the orientation
+            image = cv2.imdecode(content, cv2.IMREAD_UNCHANGED)
+        if image is not None and image.shape[2:] == (4,):
+            image = Orientation.from_exif(_exif_chunk(content.tobytes())).view(image)
+        else:
             image = cv2.imdecode(content, cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH)
-        else:  # OpenCV keeps alpha only in the mode that ignores the orientation
-            image, kinds, blocks = cv2.imdecodeWithMetadata(content, cv2.IMREAD_UNCHANGED)
-            for kind, block in zip(np.ravel(kinds), blocks, strict=False):
-                if image is not None and kind == cv2.IMAGE_METADATA_EXIF:
-                    image = Orientation.from_exif(block.tobytes()).view(image)
     except cv2.error as error:
         refuse_if_too_large(path, error)
     if image is None:
         raise InputError(f"{path}: is damaged, or is not a picture")
     check_limit(path, image.shape[1], image.shape[0])
     return image
+
+
+def _exif_chunk(content: bytes) -> bytes:
+    """The EXIF of a PNG or a WebP, up to the file's end. OpenCV 4 has no call that gives it."""
+    found = re.search(rb"(?:eXIf|EXIF....)((?:Exif\0\0)?(?:II\*\0|MM\0\*).*)", content, re.DOTALL)
+    return found[1] if found else b""
+
+
+@contextmanager
+def name_for_opencv(path: Path) -> Iterator[str]:
+    """An absolute name. OpenCV crashes on one that is not UTF-8, so such a file gets a link."""
+    name = str(path.absolute())
+    if name.encode(errors="replace").decode() == name:
+        yield name
+        return
+    with TemporaryDirectory() as folder:
+        link = Path(folder, "file" + path.suffix * path.suffix.isascii())
+        link.symlink_to(name)
+        yield str(link)
 
 
 def refuse_if_too_large(path: Path, error: cv2.error) -> None:

@@ -3,6 +3,9 @@
 import json
 import struct
 import subprocess
+import zlib
+from contextlib import suppress
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -58,14 +61,20 @@ def with_exif(path, image, *, orientation=1, taken=None):
     exif += struct.pack("<HHIII", 0x8769, 4, 1, 38, 0)
     exif += struct.pack("<HHHIII", 1, 0x9003, 2, 20, 56, 0)
     exif += f"{taken:%Y:%m:%d %H:%M:%S}\0".encode() if taken else bytes(20)
-    blocks = [np.frombuffer(exif, np.uint8)]
-    stored = cv2.imencodeWithMetadata(path.suffix.lower(), image, [cv2.IMAGE_METADATA_EXIF], blocks)
-    path.write_bytes(stored[1].tobytes())
+    stored = cv2.imencode(path.suffix.lower(), image)[1].tobytes()
+    if path.suffix.lower() == ".png":  # a chunk, after the header's
+        at, check = 33, struct.pack(">I", zlib.crc32(b"eXIf" + exif))
+        block = struct.pack(">I4s", len(exif), b"eXIf") + exif + check
+    else:
+        at, block = 2, struct.pack(">HH6s", 0xFFE1, len(exif) + 8, b"Exif") + exif
+    path.write_bytes(stored[:at] + block + stored[at:])
     return path
 
 
 def read_video(path):
     """Every frame of a video, as BGR, and each one's time in seconds."""
+    if cv2.__version__ < "5":  # it stops after the first fragment of an MP4 that was never closed
+        return _read_with_pyav(path)
     capture = cv2.VideoCapture(str(path), cv2.CAP_FFMPEG)
     frames, times = [], []
     while (frame := capture.read()[1]) is not None:
@@ -73,6 +82,16 @@ def read_video(path):
         times.append(capture.get(cv2.CAP_PROP_POS_MSEC) / 1000)
     capture.release()
     return frames, times
+
+
+def _read_with_pyav(path):
+    from grasta_video._av import av
+
+    frames = []
+    with suppress(av.FFmpegError), av.open(f"file:{Path(path).absolute()}") as container:
+        for frame in container.decode(video=0):
+            frames.append(frame)
+    return [f.to_ndarray(format="bgr24") for f in frames], [f.time - frames[0].time for f in frames]
 
 
 def read_report(folder):

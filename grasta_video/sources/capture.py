@@ -1,12 +1,12 @@
 """OpenCV's capture, which reads the frames of an ordinary file from its start."""
 
-import os
 from collections.abc import Generator
 from pathlib import Path
 
 import cv2
 import numpy as np
 
+from grasta_video._pictures import name_for_opencv
 from grasta_video.sources.decoder import decoding_threads
 from grasta_video.sources.timeline import Timeline
 
@@ -20,12 +20,9 @@ class Capture:
 
     def __init__(self, path: Path, timeline: Timeline):
         self._timeline, self.failures = timeline, 0
-        # Absolute, or FFmpeg reads `a:b.mp4` as a protocol. Bytes, as a name need not be UTF-8.
-        self._capture = cv2.VideoCapture(
-            os.fsencode(path.absolute()),  # type: ignore[call-overload]
-            cv2.CAP_FFMPEG,
-            [cv2.CAP_PROP_N_THREADS, decoding_threads()],
-        )
+        with name_for_opencv(path) as name:  # absolute, or FFmpeg reads `a:b.mp4` as a protocol
+            threads = [cv2.CAP_PROP_N_THREADS, decoding_threads()]
+            self._capture = cv2.VideoCapture(name, cv2.CAP_FFMPEG, threads)
         self._capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 0)  # it takes a mirror for a half turn
         self.first: np.ndarray | None = self._capture.read()[1]
 

@@ -8,13 +8,20 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from grasta_video._pictures import HEADER_BYTES, check_header, decode, refuse_if_too_large
+from grasta_video._pictures import (
+    HEADER_BYTES,
+    check_header,
+    decode,
+    name_for_opencv,
+    refuse_if_too_large,
+)
 from grasta_video.errors import InputError
 
 _PAGED = (".avif", ".tif", ".tiff", ".webp")
 _ANIMATED = (".avif", ".webp")
 # OpenCV finds a page by going through those before it, so pages are read many at a time.
 _BATCH_BYTES = 64_000_000
+_FIRST_PNG_CHUNK = 8  # bytes into the file
 _AS_STORED = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH
 
 
@@ -29,11 +36,20 @@ def is_animated_png(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         check_header(path, file.read(HEADER_BYTES))
-    return _count(path) > 1
+        file.seek(_FIRST_PNG_CHUNK)
+        with suppress(struct.error):  # the count of frames comes before the first picture
+            while (chunk := struct.unpack(">I4sI", file.read(12)))[1].isalpha():
+                size, kind, frames = chunk
+                if kind in (b"acTL", b"IDAT"):
+                    return kind == b"acTL" and frames > 1
+                file.seek(size, os.SEEK_CUR)
+    return False
 
 
 def page_count(path: Path) -> int:
     """How many frames `Pages` can read in a file. A second page of another size is a thumbnail."""
+    if not hasattr(cv2, "imreadanimation") and _is_animation(path):
+        raise InputError(f"{path}: an animated picture needs OpenCV 4.11 or later")
     if path.suffix.lower() not in _PAGED or (count := _count(path)) < 2:
         return 1
     sizes = {page.shape[:2] for page in _read(path, 0, 2)}
@@ -69,7 +85,7 @@ def page_times(path: Path, count: int) -> np.ndarray | None:
     durations: list[int] = []
     batch = max(_BATCH_BYTES // decode(path).nbytes, 1)
     for start in range(0, count, batch):
-        durations += list(cv2.imreadanimation(_name(path), start, batch)[1].durations)
+        durations += list(_animation(path, start, batch).durations)
     if len(durations) != count or min(durations) <= 0:
         return None
     return np.cumsum([0, *durations[:-1]]) / 1000
@@ -98,22 +114,32 @@ class Pages:
 
 
 def _count(path: Path) -> int:
-    with suppress(cv2.error):
-        return cv2.imcount(_name(path))
+    with suppress(cv2.error), name_for_opencv(path) as name:
+        return cv2.imcount(name)
     return 0
 
 
 def _read(path: Path, start: int, count: int) -> list[np.ndarray]:
     try:
         if path.suffix.lower() in _ANIMATED:  # `imreadmulti` starts these at the wrong frame
-            frames = cv2.imreadanimation(_name(path), start, count)[1].frames
+            frames = _animation(path, start, count).frames
             return [frame[..., :3].copy() if frame.ndim == 3 else frame for frame in frames]
-        return list(cv2.imreadmulti(_name(path), start, count, flags=_AS_STORED)[1])
+        with name_for_opencv(path) as name:
+            return list(cv2.imreadmulti(name, start, count, flags=_AS_STORED)[1])
     except cv2.error as error:
         refuse_if_too_large(path, error)
         return []
 
 
-def _name(path: Path) -> str:
-    """A name for OpenCV, which takes bytes too, and crashes on text that is not UTF-8."""
-    return os.fsencode(path)  # type: ignore[return-value]
+def _animation(path: Path, start: int, count: int) -> "cv2.Animation":
+    with name_for_opencv(path) as name:
+        return cv2.imreadanimation(name, start, count)[1]
+
+
+def _is_animation(path: Path) -> bool:
+    """Whether the header of a WebP or an AVIF says that it has frames in time."""
+    if path.suffix.lower() not in _ANIMATED:
+        return False
+    with path.open("rb") as file:
+        head = file.read(21).ljust(21, b"\0")
+    return head[4:12] == b"ftypavis" or (head[8:16] == b"WEBPVP8X" and bool(head[20] & 2))

@@ -136,6 +136,9 @@ def test_a_region_picture_is_turned_as_a_frame_is(tmp_path, orientation, ending)
     size = frame.image.shape[::-1]
     assert (orientation == 1) == (size == (32, 16) and frame.image[0, 0] > 127)
     assert np.array_equal(watched_pixels([str(path)], [], size, size) > 0, frame.image > 127)
+    if ending == ".png":
+        with_exif(path, np.dstack([stored] * 4), orientation=orientation)
+        assert np.array_equal(watched_pixels([str(path)], [], size, size) > 0, frame.image > 127)
 
 
 def test_stacks_are_read_page_by_page(tmp_path, monkeypatch):
@@ -156,6 +159,26 @@ def test_a_stack_that_is_cut_short_is_incomplete(tmp_path):
     assert 5 < len(frames) < 15 and not source.complete and "cut short" in source.warnings[0]
 
 
+@pytest.mark.parametrize("count", [1, 3])
+def test_an_old_opencv_refuses_an_animation_rather_than_read_one_frame(
+    tmp_path, monkeypatch, count
+):
+    monkeypatch.delattr(cv2, "imreadanimation", raising=False)
+    ffmpeg("-f", "lavfi", "-i", "testsrc=32x32", "-frames:v", count, path := tmp_path / "a.webp")
+    if count == 1:
+        assert len(read(path)[1]) == 1
+    else:
+        with pytest.raises(InputError, match="needs OpenCV"):
+            read(path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems forbid the name")
+def test_a_stack_whose_name_is_not_utf_8(tmp_path):
+    cv2.imwritemulti(str(tmp_path / "a.tif"), [flat(index) for index in range(3)])
+    assert read((tmp_path / "a.tif").rename(tmp_path / "\udce9.tif"))[2] == [0, 1, 2]
+
+
+@pytest.mark.skipif(not hasattr(cv2, "Animation"), reason="needs OpenCV 4.11")
 def test_an_animation_keeps_its_times(tmp_path):
     animation = cv2.Animation()
     animation.frames = [np.dstack([flat(5 * index)] * 3) for index in range(4)]
