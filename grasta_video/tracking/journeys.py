@@ -24,7 +24,7 @@ LARGE = 0.3  # a thing is large if its area is that of a square of this share of
 _STRIDE, _LONGEST_STRIDE, _SHORTEST_STRIDE, _BETTER = 0.1, 0.35, 3.0, 0.8
 # A solid thing fills this share of its box, and its growth means that it nears. For a wispy one,
 # such as a web, the way is longer.
-_SOLID = 0.45
+SOLID = 0.45
 # What goes to and fro must go further, by this share of its needless path.
 _SWAY_COST = 0.5
 _MEMORY_SECONDS = 10.0  # for which a move counts
@@ -121,7 +121,7 @@ def _progress(track: Record, side: int, kept: float) -> float:
         ends[1, axis] = way + kept * max(ends[1, axis] - way, 0)
         square += (ends[1, axis] - ends[0, axis]) ** 2
     track.extent = max(track.extent, np.sqrt(_box_area(track)))
-    wispy = max(_SOLID * _box_area(track) / track.usual_area, 1)
+    wispy = max(SOLID * _box_area(track) / track.usual_area, 1)
     needed = wispy * min(max(_WAY * track.extent, _SHORTEST_WAY), _LONGEST_WAY * side)
     return np.sqrt(square) / (needed + _SWAY_COST * max(track.path - np.sqrt(square), 0))
 
@@ -133,7 +133,7 @@ def _add_to_way(track: Record, frame: np.ndarray, mask: np.ndarray) -> None:
     The centre of a swaying bush jumps about as one bough or another is marked, but its picture
     stays where it was.
     """
-    if track.area > _SOLID * _box_area(track) and not track.shared:
+    if track.area > SOLID * _box_area(track) and not track.shared:
         track.way[2] += np.sqrt(track.area) - np.sqrt(track.last_area)
     mark = track.mark
     across, down = track.centre[0] - mark.centre[0], track.centre[1] - mark.centre[1]

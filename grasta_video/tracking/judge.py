@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from grasta_video._jit import kernel
-from grasta_video.tracking.journeys import LARGE
+from grasta_video.tracking.journeys import LARGE, SOLID
 from grasta_video.tracking.scenery import Scenery
 
 # Seconds. Frames further apart are stills, between which nothing can be followed, so that
@@ -16,7 +16,9 @@ STILLS_APART = 0.9
 _STEPS_OF_LARGE, _STEPS, _STEPS_A_DOUBLING = 1, 3, 2
 _FEW = 3  # appearances, which may be its own parts or its companions, and so cost no steps
 _CLUTTER_SECONDS = 3.0  # for which an appearance is remembered
-_SOFT_WAY = 3.0  # times as far must something go whose outline is soft
+# Something that looks rather like scenery must go this many times as far: if it is solid, as a
+# blurred animal is, and if it is wispy.
+_DOUBT_OF_SOLID, _DOUBT_OF_WISPY = 1.7, 3.0
 _LOOK_AGAIN_SECONDS = 0.3  # after a track was found to be scenery
 # A traveller that moves less than this share of its size in so many seconds is looked at again,
 # and is one no longer when it has seemed to be scenery this many times running.
@@ -61,7 +63,7 @@ class Judge:
             elif stills or track["steps"] >= self._steps_needed(track, side):
                 look = self._scenery.look(frame, mask, track["box"])
                 falls = (look.brighter or track["shared"]) and self._falls(track, side)
-                doubtful = look.soft and track["progress"] < _SOFT_WAY * least
+                doubtful = look.doubtful and track["progress"] < self._doubt(track) * least
                 track["examined"] = time
                 track["traveller"] = look.own and not falls and not doubtful
 
@@ -73,6 +75,12 @@ class Judge:
             track["traveller"], track["since"] = False, track["seen"]
             track["way"] = track["range"] = track["progress"] = track["strikes"] = 0
             track["last_area"] = 0  # so that its way is measured afresh from the next frame
+
+    @staticmethod
+    def _doubt(track: np.void) -> float:
+        left, top, right, bottom = track["box"].tolist()
+        solid = track["area"] > SOLID * (right - left) * (bottom - top)
+        return _DOUBT_OF_SOLID if solid else _DOUBT_OF_WISPY
 
     def _others_like(self, track: np.void) -> float:
         """How many have lately appeared whose area is within a factor of about 3 of its own."""

@@ -13,9 +13,10 @@ _MARGIN = 6  # pixels of the shrunk patch around the box: as far as scenery is t
 _DARK = 16.0  # levels that are added before taking logarithms, to keep the noise of black down
 # A thing's outline is a step of at least this share of its contrast, from one pixel to the next
 # but one, and of the second share if it is sharp. A beam of light fades over many more.
-_SOFT, _SHARP = 0.4, 0.7
+_SOFT, _SHARP = 0.28, 0.7
 # Scenery's texture correlates at least this well with what was there, at some small shift.
 _SAME_TEXTURE = 0.7
+_LIKE_TEXTURE = 0.4  # a bush that has bent correlates less; most people, under 0.3
 _ENOUGH = 100  # pixels of the shrunk patch, among which chance gives no such correlation
 _MOSTLY = 0.9  # the share of its pixels that are brighter in something bright
 
@@ -24,7 +25,7 @@ class Look(NamedTuple):
     """How something that is marked differs from the scenery."""
 
     own: bool  # it has an outline of its own, and hides what was there
-    soft: bool  # that outline is blurred, or hardly stronger than the scenery's edges
+    doubtful: bool  # that outline is soft, or its texture is somewhat like the scenery's
     brighter: bool  # nearly everywhere, and in every colour
 
 
@@ -57,14 +58,15 @@ class Scenery:
         marked[: int(y)] = marked[math.ceil(y + (bottom - top) / shrink) :] = False
         marked[:, : int(x)] = marked[:, math.ceil(x + (right - left) / shrink) :] = False
         if not marked.any():  # too thin to be judged
-            return Look(own=True, soft=True, brighter=False)
+            return Look(own=True, doubtful=True, brighter=False)
         now = np.log(_shrunk(frame[around], shrink) + _DARK)
         before = np.log(_shrunk(self._picture[around], shrink) + _DARK)
         sharpness = _sharpness(now, before, marked)
-        own = sharpness >= _SOFT and _likeness(now, before, marked) < _SAME_TEXTURE
+        likeness = _likeness(now, before, marked) if sharpness >= _SOFT else 1.0
+        own, doubtful = likeness < _SAME_TEXTURE, sharpness < _SHARP or likeness > _LIKE_TEXTURE
         return Look(
             own=own,
-            soft=sharpness < _SHARP,
+            doubtful=doubtful,
             brighter=bool(np.mean((now > before)[marked]) > _MOSTLY),
         )
 
