@@ -130,7 +130,7 @@ class VideoSource(Source):
         if (first := next(frames, None)) is None:
             raise InputError(f"{self.path}: no frame of it can be decoded")
         self._view = View(first, self._name, self._warn)
-        self._first = self._view.stored(first)
+        self._first, self._interlaced = self._view.stored(first), first.interlaced_frame
         more = _OPENING - 1 if container.endless or container.order_only else 0
         return [first.pts or 0, *(frame.pts or 0 for frame in islice(frames, more))]
 
@@ -179,13 +179,14 @@ class VideoSource(Source):
 
     def _capture(self) -> Capture | None:
         """OpenCV's reader, if the span starts with the file and it shows the same as PyAV."""
-        if self._places.start or not self._ordinary:
+        # OpenCV 4.13 to 5.0 give interlaced frames as black, which a black opening would hide.
+        if self._places.start or not self._ordinary or self._interlaced:
             return None
         places = self._timeline.places[self._timeline.keys]
         places = np.unique(places[(places > 0) & (places < self._places.stop)])
         checked = places[:: -max(math.ceil(len(places) / _SIZE_CHECKS), 1)][::-1].tolist()
         with closing(picked(self.path, self._timeline, checked)) as key_frames:
-            if not all(map(self._view.fits, key_frames)):
+            if not all(self._view.fits(key) and not key.interlaced_frame for key in key_frames):
                 return None
         capture = Capture(self.path, self._timeline)
         if capture.first is not None and np.array_equal(capture.first, self._first):

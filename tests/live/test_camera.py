@@ -34,6 +34,15 @@ def test_a_slow_reader_gets_the_newest_frame_and_a_count_of_the_rest(server):
     assert camera.warnings == [f"{server.url}: asked for --width 640, but the camera gives 96"]
 
 
+def test_a_picture_that_stays_black_is_warned_of():
+    camera = Camera(Address.parse("rtsp://127.0.0.1/door"), Request())
+    for level in [0] * 24 + [1] + [0] * 25:
+        assert camera.warnings == []
+        image = np.full((8, 8, 3), level, np.uint8)
+        camera._accept({"image": image, "captured": 0, "pixel_aspect": [1, 1], "fps": 25})
+    assert "all black" in camera.warnings[0] and "interlaced" in camera.warnings[0]
+
+
 @pytest.mark.parametrize("fps", [2, 12, 30])
 def test_the_rate_of_mjpeg_is_measured_past_the_opening_burst(fps):
     camera = Camera(Address.parse("0"), Request())

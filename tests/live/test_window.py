@@ -13,10 +13,11 @@ from footage import read_report
 from live_rig import PATIENCE, Program, wait_for
 
 from grasta_video import Settings
+from grasta_video.live.window.display import toolkit
 from grasta_video.writers.drawing import colour_of
 
 pytestmark = pytest.mark.usefixtures("no_display")
-needs_gui = pytest.mark.skipif(cv2.currentUIFramework() != "QT", reason="OpenCV has no Qt")
+needs_gui = pytest.mark.skipif("QT" not in toolkit(), reason="OpenCV has no Qt")
 
 
 @pytest.fixture
@@ -173,5 +174,5 @@ def test_a_dead_display_is_no_abort(grasta, clip, monkeypatch):
 
 
 def test_headless_opencv(grasta, clip, monkeypatch):
-    monkeypatch.setattr(cv2, "currentUIFramework", lambda: "")
+    monkeypatch.setattr(cv2, "getBuildInformation", lambda: "  GUI:   NONE\n")
     assert "headless" in refusal(grasta, clip)

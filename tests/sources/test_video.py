@@ -119,6 +119,14 @@ def test_opencv_reads_an_ordinary_file(clip, tmp_path, monkeypatch):
     assert np.array_equal([frame.image for frame in source.frames()], glanced)
 
 
+def test_interlaced_video_that_opens_with_black(clip, tmp_path, monkeypatch):
+    monkeypatch.delattr(cv2, "VideoCapture")  # some versions give only black
+    flags = f"{H264} -flags +ilme+ildct -vf fade=in:0:3"
+    images = read(converted(clip, tmp_path / "a.mp4", flags))[2]
+    assert not images[0].any()
+    assert_alike(images[3:], FRAMES[3:])
+
+
 @pytest.mark.parametrize("ending", [".ts", ".mp4", ".h264"])
 def test_a_change_of_size_is_scaled_and_warned_of(clip, tmp_path, ending):
     converted(clip, tmp_path / "1.ts", H264)

@@ -21,6 +21,7 @@ STEADY_SECONDS = 5.0  # a connection that lasted this long starts the pauses afr
 # A rate that is not stated is measured from and to these many seconds after the first frame. The
 # frames before come in a burst, since FFmpeg has held them back to study them.
 MEASURE_FROM, MEASURE_TO = 0.15, 0.9
+BLACK_FRAMES = 25  # in a row, before a warning; a camera may open with a few
 
 log = logging.getLogger("grasta_video")
 
@@ -32,7 +33,7 @@ class Camera(Feed):
         super().__init__(str(address))
         self._address, self._request = address, request
         self._threaded = False
-        self._count = 0
+        self._count = self._black = 0
         self._origin = 0.0
         self._arrivals: list[float] = []
         self._announced: tuple[int, ...] | None = None
@@ -83,6 +84,7 @@ class Camera(Feed):
             self.reconnects += 1
             log.info("%s: reconnected", self.name)
         self._count += 1
+        self._check_black(image)
         now = captured - self._origin
         overruled = self._request.fps if self._address.kind == "stream" else None
         self.fps = overruled or message["fps"] or self.fps or self._measured_rate(now)
@@ -90,6 +92,12 @@ class Camera(Feed):
             self._announced = image.shape
             self._announce(image.shape[1], image.shape[0], self.fps)
         self._offer(LiveFrame(self._count, now, image, captured))
+
+    def _check_black(self, image: np.ndarray) -> None:
+        self._black = 0 if image[::8, ::8].any() else self._black + 1
+        if self._black == BLACK_FRAMES:
+            hint = "; OpenCV 4.13 to 5.0 show interlaced video so, and 5.1 does not"
+            self._warn("the picture is all black" + hint * (self._address.kind == "stream"))
 
     def _measured_rate(self, now: float) -> float | None:
         times = self._arrivals

@@ -1,6 +1,7 @@
 """A window on the screen, or one line on why there can be none."""
 
 import os
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -14,9 +15,15 @@ _TRIAL = "import cv2; cv2.namedWindow('trial')"
 TRIAL_SECONDS = 20.0  # a display that takes longer than this does not answer
 
 
+def toolkit() -> str:
+    """What OpenCV makes its windows with, such as QT5; or nothing, if it is headless."""
+    found = re.search(r"GUI: +(\S+)", cv2.getBuildInformation())
+    return found[1] if found and found[1] != "NONE" else ""
+
+
 def check_display() -> None:
     """Raise `OutputError` unless a window can open."""
-    if not cv2.currentUIFramework():
+    if not toolkit():
         raise OutputError(
             "this OpenCV is headless and has no windows; add --no-window, or"
             " `pip uninstall opencv-python-headless; pip install --force-reinstall opencv-python`"

@@ -18,7 +18,8 @@ BAR, TEXT_SIZE, MARGIN = 28, 15, 10  # pixels
 _BAR_GREY, _PLAIN, _DIM, _ALERT = 32, (240, 240, 240), (185, 185, 185), (60, 200, 255)
 _RED = (40, 40, 190)
 _FIGURES_WIDTH = 290  # pixels that are kept for them, so that what is beside them stays still
-_FONT = cv2.FontFace("sans")
+_FONT = cv2.FontFace("sans") if hasattr(cv2, "FontFace") else None
+_STROKE_FONT = (cv2.FONT_HERSHEY_SIMPLEX, 0.42)  # all that OpenCV 4 has; as wide as the other
 
 
 def pictures(result: Result, view: Sequence[str]) -> list[np.ndarray]:
@@ -57,8 +58,14 @@ def draw_bars(
 
 
 def _width(text: str) -> int:
+    if _FONT is None:
+        return cv2.getTextSize(text, *_STROKE_FONT, 1)[0][0]
     return cv2.getTextSize((0, 0), text, (0, 0), _FONT, TEXT_SIZE)[2]
 
 
 def _text(screen: np.ndarray, text: str, left: int, bottom: int, colour: Sequence[int]) -> None:
-    cv2.putText(screen, text, (left, bottom - (BAR - TEXT_SIZE) // 2 - 2), colour, _FONT, TEXT_SIZE)
+    origin = left, bottom - (BAR - TEXT_SIZE) // 2 - 2
+    if _FONT is None:
+        cv2.putText(screen, text, origin, *_STROKE_FONT, colour, 1, cv2.LINE_AA)
+    else:
+        cv2.putText(screen, text, origin, colour, _FONT, TEXT_SIZE)
