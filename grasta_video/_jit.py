@@ -26,10 +26,25 @@ def kernel(function: _Function) -> _Function:
     numba's cache misses edits to a callee in another file, so a kernel calls only kernels of its
     own file. `@` and `np.linalg` would need SciPy, so kernels use plain loops.
     """
+    return _cached(function)
+
+
+def _cached(function: _Function, **options: bool) -> _Function:
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # numba raises here when no cache folder is writable
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+        return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def bare_kernel(function: _Function) -> _Function:
+    """A `kernel` that makes no array, and so need not count references to those it is given."""
+    return _cached(function, _nrt=False)
+
+
+def bare_helper(function: _Function) -> _Function:
+    """A `helper` of a `bare_kernel`, compiled into its callers."""
+    options = {**_OPTIONS, "_nrt": False, "forceinline": True}
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **options)(function))
 
 
 def helper(function: _Function) -> _Function:

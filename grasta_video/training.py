@@ -85,7 +85,8 @@ def ready_subtractor(
         subtractor = new_subtractor(settings, info.fps)
         started = time.perf_counter()
         with progress_bar("Training", len(indices), quiet=quiet) as bar, naming(source):
-            subtractor.fit(image for image in images if bar.update() or True)
+            times = [source.time_at(index) for index in indices]
+            subtractor.fit((image for image in images if bar.update() or True), times=times)
         return subtractor, time.perf_counter() - started
 
 

@@ -8,7 +8,6 @@ DATA holds clips/ and labelled/. Prints tables of docs/performance.md. Run nothi
 import argparse
 import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,19 +15,20 @@ from typing import Any
 import cv2
 import numpy as np
 import peers
-from timing import Size, decoded, interleaved, machine, print_table, seconds_of, spread
+from timing import Size, decoded, interleaved, machine, print_table, spread
 
 from grasta_video import BackgroundSubtractor, Settings
-from grasta_video.separation.robust.grid import Grid
 from grasta_video.separation.subtractor import compile_kernels
 
 HALL, TRAFFIC = "labelled/HallAndMonitor", "clips/traffic_720p.mp4"
+WANDERING = "1080p-wandering"
 # The source, and a stretch of it in which something moves throughout: first frame and length.
 FOOTAGE: dict[str, tuple[Size, str, int, int]] = {
     "176×144": ((176, 144), HALL, 1, 280),
     "320×256": ((320, 256), HALL, 1, 280),
     "720p": ((1280, 720), TRAFFIC, 1, 150),
     "1080p": ((1920, 1080), TRAFFIC, 1, 150),
+    WANDERING: ((1920, 1080), TRAFFIC, 1, 150),
     "4K": ((3840, 2160), TRAFFIC, 40, 60),
 }
 OURS = ("track", "static")
@@ -63,42 +63,25 @@ def time_apply(frames: list[np.ndarray], rounds: int) -> dict[str, np.ndarray]:
     return {name: 1000 * seconds[1:] / len(frames) for name, seconds in times.items()}
 
 
-def bytes_moved(size: Size, mode: str) -> float:
-    """What a frame reads and writes, counting each array once for each pass over it."""
-    grid, settings = Grid((*size[::-1], 3)), Settings()
-    pixels, cells = math.prod(size), math.prod(grid.shape)
-    picture = 12 * cells
-    every_frame = {
-        "frame to picture": grid.bytes_read + picture,
-        "light": 2 * picture + 8 * cells,
-        "evidence": 5 * picture + 9 * cells,
-        "clean-up": 16 * cells,
-        "mask": pixels + cells,
-    }
-    every_other_frame = {  # at 25 frames a second
-        "step and noise": settings.track_sampling * (3 * settings.rank + 8) * picture,
-        "Uw": (settings.rank + 1) * picture,
-        "detail": (15 * pixels + 3 * picture) / 8,
-    }
-    return sum(every_frame.values()) + sum(every_other_frame.values()) / 2 * (mode == "track")
-
-
-def bandwidth() -> float:
-    """Bytes a second, read and written, when every core copies arrays far larger than its cache."""
-    pairs = [np.ones((2, 1 << 28), np.uint8) for _ in range(cv2.getNumThreads())]
-    with ThreadPoolExecutor(len(pairs)) as pool:
-        times = [
-            seconds_of(lambda: list(pool.map(lambda pair: np.copyto(*pair), pairs)))
-            for _ in range(9)
-        ]
-    return sum(pair.nbytes for pair in pairs) / float(np.median(times))
+def wandering(frames: list[np.ndarray]) -> list[np.ndarray]:
+    """The frames through a camera that pans, rolls and zooms all the time."""
+    height, width = frames[0].shape[:2]
+    moved = []
+    for index, frame in enumerate(frames):
+        x, y, roll, zoom = np.sin(math.tau * index / np.array([310, 170, 230, 390]))
+        centre = width * (0.5 + 0.06 * x), height * (0.5 + 0.04 * y)
+        matrix = cv2.getRotationMatrix2D(centre, 2.5 * roll, 1.4 + 0.15 * zoom)
+        matrix[:, 2] += width / 2 - centre[0], height / 2 - centre[1]
+        moved.append(cv2.warpAffine(frame, matrix, (width, height)))
+    return moved
 
 
 def report_apply(data: Path, sizes: Sequence[str], rounds: int) -> None:
     times = {}
     for name in sizes:
         size, source, start, count = FOOTAGE[name]
-        times[name] = time_apply(decoded(data / source, size, start, count), rounds)
+        frames = decoded(data / source, size, start, count)
+        times[name] = time_apply(wandering(frames) if name == WANDERING else frames, rounds)
     print("Milliseconds a frame: median (quartiles)\n")
     rows = [[name, *map(spread, row.values())] for name, row in times.items()]
     print_table(["size", *OURS, *PEERS], rows)
@@ -108,16 +91,6 @@ def report_apply(data: Path, sizes: Sequence[str], rounds: int) -> None:
         ["size", *(f"{mode} / {peer}" for mode, peer in pairs)],
         [[name, *(spread(t[b] / t[a], 1) for a, b in pairs)] for name, t in times.items()],
     )
-    limit = bandwidth()
-    print(f"Roofline, against {limit / 1e9:.0f} GB/s of copying on all cores\n")
-    rows = []
-    for name, row in times.items():
-        for mode in OURS:
-            moved = bytes_moved(FOOTAGE[name][0], mode)
-            rate = 1000 * moved / float(np.median(row[mode]))
-            figures = f"{moved / 1e6:.1f}", f"{rate / 1e9:.0f}", f"{rate / limit:.0%}"
-            rows.append([f"{name} {mode}", *figures])
-    print_table(["case", "MB a frame", "GB/s", "of the bandwidth"], rows)
 
 
 def report_training(data: Path, rounds: int) -> None:

@@ -10,8 +10,18 @@ import tempfile
 
 import cv2
 
-# These follow runs and probes, or handle rank × rank matrices, so they may be scalar.
-SCALAR = {"_align", "_keep_false", "_largest", "_strongest_edges", "_sum_contrasts"}
+# These follow runs, bits or single tiles, or handle rank × rank matrices, so they may be scalar.
+SCALAR = {
+    "_count",
+    "_group",
+    "_judge",
+    "_label",
+    "_largest",
+    "_leeway",
+    "_overlap",
+    "_paint",
+    "_share",
+}
 _VECTOR = re.compile(
     r"^v?(p(add|sub|mul|madd|min|max|or|and|cmp|tern)\w*"
     r"|(add|sub|mul|div|min|max|or|and|f\w+)p[sd])\s"

@@ -7,21 +7,12 @@ from grasta_video.errors import InputError
 from grasta_video.separation.settings import Settings
 
 MAX_PIXELS = 8192 * 4320  # the widest 8K format
-# Cells grow more slowly than frames, so a larger frame also shows smaller objects:
-# 1 pixel at 160×120, 2 at 320×240, 4 at 720p, 6 at 1080p, 9 at 4K.
-_UNIT_PIXELS, _CELL_GROWTH = 160 * 120, 0.37
-_MAX_CELL = 16  # pixels; the sum of a cell must fit 16 bits
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def scaled_size(width: int, height: int, scale: float) -> tuple[int, int]:
     """The (width, height) of the results."""
     return max(1, round(width * scale)), max(1, round(height * scale))
-
-
-def cell_side(width: int, height: int) -> int:
-    """The side, in pixels, of the default separator's cells."""
-    return min(max(round((width * height / _UNIT_PIXELS) ** _CELL_GROWTH), 1), _MAX_CELL)
 
 
 def check_size(width: int, height: int, settings: Settings) -> None:
@@ -44,11 +35,8 @@ def _memory_needed(width: int, height: int, settings: Settings) -> int:
     if settings.preset is not None:
         # The frames; the basis and two copies of its sampled rows; the solver's vectors.
         return entries * (settings.train_frames + 12 * settings.rank + 48)
-    cells = pixels // cell_side(width, height) ** 2
-    # Three stacks of pictures and the basis, with their Gram matrices; the frames under way.
-    stacks = 12 * cells * (3 * settings.train_frames + 2 * settings.rank)
-    squares = 8 * (4 * settings.train_frames**2 + 100 * settings.rank**2)
-    return stacks + squares + 30 * entries + 50 * pixels * (not settings.cleanup)
+    # The training pictures, the basis and the other arrays of a scene; the frames under way.
+    return pixels * (3 * settings.train_frames // 2 + 6 * settings.rank + 70) + 15 * entries
 
 
 def _memory_present() -> int | None:

@@ -6,9 +6,9 @@
 import json
 import math
 import os
+import re
 import uuid
 from collections import Counter
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,12 @@ from numpy.typing import DTypeLike
 from grasta_video.errors import ModelError, OutputError
 from grasta_video.separation.limits import MAX_PIXELS
 
-FORMAT = 1
+FORMAT = 2
 
 # What a model may unpack to, at about twice what any needs: bytes for its header, for whatever does
 # not grow with the frame, for each pixel, and for each pixel and dimension of the subspace.
 _HEADER_BYTES, _SPARE_BYTES, _PIXEL_BYTES, _RANK_BYTES = 1 << 22, 1 << 24, 128, 24
+_ATLAS_BYTES = 1 << 28  # and for the views that a moving camera has left
 
 State = dict[str, np.ndarray]
 
@@ -45,7 +46,7 @@ def write_model(path: Path, header: dict[str, Any], state: State) -> None:
 
 
 def read_model(path: Path) -> tuple[dict[str, Any], State]:
-    """The header and the arrays."""
+    """The header, with the file's `format` added, and the arrays."""
     try:
         file = path.open("rb")
     except OSError as error:
@@ -61,7 +62,7 @@ def read_model(path: Path) -> tuple[dict[str, Any], State]:
             if number <= FORMAT:
                 header = dict(json.loads(str(archive["header"])))
                 _check_sizes(sizes, header)
-                return header, {name: archive[name] for name in sizes}
+                return header | {"format": number}, {name: archive[name] for name in sizes}
     except Exception as error:  # zipfile, zlib, json and numpy each raise their own kinds
         raise damaged(path) from error
     raise ModelError(
@@ -77,34 +78,18 @@ def _check_sizes(sizes: Counter[str], header: dict[str, Any]) -> None:
     warm_up = sizes["warm_up"]
     if warm_up > _SPARE_BYTES + 3 * pixels * frames:
         raise ValueError("the frames of the warm-up are too large")
-    if sizes.total() - warm_up > _SPARE_BYTES + pixels * (_PIXEL_BYTES + _RANK_BYTES * rank):
+    atlas = sum(size for name, size in sizes.items() if re.match(r"atlas/\d+/", name))
+    if atlas > min(_ATLAS_BYTES, _SPARE_BYTES + 4 * _PIXEL_BYTES * pixels) + 16 * pixels:
+        raise ValueError("the atlas is too large")
+    if sizes.total() - warm_up - atlas > _SPARE_BYTES + pixels * (
+        _PIXEL_BYTES + _RANK_BYTES * rank
+    ):
         raise ValueError("the arrays are too large")
 
 
 def damaged(path: Path) -> ModelError:
     """The refusal of a file that cannot be made sense of."""
     return ModelError(f"{path}: the file is damaged, or is not a grasta-video model")
-
-
-def collect_state(parts: Mapping[str, Any]) -> State:
-    """The attributes that each part lists in `saved`, as `part.attribute`."""
-    return {
-        f"{prefix}.{name}": np.asarray(getattr(part, name))
-        for prefix, part in parts.items()
-        for name in part.saved
-    }
-
-
-def restore_state(parts: Mapping[str, Any], state: State) -> None:
-    """Fill new parts from `collect_state`'s arrays. Raises ValueError or KeyError on a misfit."""
-    for prefix, part in parts.items():
-        for name in part.saved:
-            blank = getattr(part, name)
-            stored = checked(state[f"{prefix}.{name}"], np.shape(blank), np.asarray(blank).dtype)
-            if isinstance(blank, np.ndarray):
-                blank[...] = stored
-            else:
-                setattr(part, name, stored.item())
 
 
 def checked(stored: np.ndarray, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The paper's separator, as the presets run it: every pixel in the basis, and a fixed threshold."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 
 import cv2
@@ -30,7 +30,7 @@ class PlainSeparator:
         self._fitted = np.zeros(self._size, np.float32)
         self._everything = np.arange(self._size)
 
-    def train(self, frames: Iterable[np.ndarray]) -> None:
+    def train(self, frames: Iterable[np.ndarray], times: Sequence[float]) -> None:
         """Cycle over the frames with adaptive steps, from a basis that holds their median."""
         columns = [frame.flatten() for frame in frames]
         rank = min(self.settings.rank, self._size)
@@ -79,8 +79,8 @@ class PlainSeparator:
             "plate": self._plate,
         }
 
-    def restore(self, state: State) -> None:
-        """Take the place of training."""
+    def restore(self, state: State, format_number: int) -> None:
+        """Take the place of training. A preset's entries are the same in every format."""
         rank = min(self.settings.rank, self._size)
         vectors = checked(state["vectors"], (rank, self._size), np.float32)
         mixing = checked(state["mixing"], (rank, rank), np.float64)

@@ -1,7 +1,7 @@
 """`BackgroundSubtractor`, the Python interface."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from functools import cache
@@ -82,16 +82,26 @@ class BackgroundSubtractor:
         self._watched: np.ndarray | None = None
         self._follower = Follower(1 / (self._settings.fps or DEFAULT_FPS))
 
-    def fit(self, frames: Iterable[np.ndarray]) -> Self:
+    def fit(self, frames: Iterable[np.ndarray], *, times: Sequence[float] | None = None) -> Self:
         """Learn the background afresh from frames in time order. People may be in view.
 
         Of a list or an array longer than `train_frames`, `train_from` picks the frames. Any other
-        iterable is read once, as far as `train_frames`.
+        iterable is read once, as far as `train_frames`. If the frames do not follow each other at
+        `fps`, give their `times` in seconds, which tell a parked car from someone who waits.
         """
         self.reset()
-        prepared = map(self._admit, self._training_frames(frames))
+        chosen: Sequence[int] = range(self._settings.train_frames)
+        if isinstance(frames, list | tuple | np.ndarray):
+            chosen = training_indices(len(frames), self._settings)
+            frames = [frames[index] for index in chosen]
+        fps = self._settings.fps or DEFAULT_FPS
+        seconds = [
+            i / fps if times is None else times[i]
+            for i in chosen
+            if times is None or i < len(times)
+        ]
         try:
-            self._train(prepared)
+            self._train(map(self._admit, islice(frames, len(chosen))), seconds)
         except BaseException:
             self.reset()
             raise
@@ -123,6 +133,12 @@ class BackgroundSubtractor:
         parts = Separation(frame, self.getBackgroundImage(), mask)
         self._follower.add(parts)
         return parts
+
+    def skip(self, frames: int = 1) -> None:
+        """Say that frames were left out, so that `hold` and learning keep to the clock."""
+        self._follower.skip(frames)
+        if isinstance(self._separator, RobustSeparator):
+            self._separator.skipped += max(frames, 0)
 
     def prepare(self, frame: np.ndarray) -> np.ndarray:
         """The frame after `scale` and `grey`, which is what gets separated."""
@@ -183,6 +199,14 @@ class BackgroundSubtractor:
         subtractor._model_path = path
         return subtractor
 
+    def _shadows(self) -> np.ndarray:
+        """A mask of what looks like shadow in the last frame. It may overlap the objects' mask."""
+        separator = self._started()
+        if isinstance(separator, PlainSeparator):
+            return np.zeros(separator.background().shape[:2], np.uint8)
+        shadows = separator.shadows()
+        return shadows if self._watched is None else shadows & self._watched
+
     def _restore(self, header: dict[str, Any], state: dict[str, np.ndarray]) -> None:
         self._source_shape = tuple(header["source_shape"])
         check_size(self._source_shape[1], self._source_shape[0], self._settings)
@@ -192,18 +216,13 @@ class BackgroundSubtractor:
         if "warm_up" in state:
             self._warm_up = [checked(frame, shape, np.uint8) for frame in state["warm_up"]]
         self._separator = self._new_separator(shape)
-        self._separator.restore(state)
+        self._separator.restore(state, header["format"])
         self._random.bit_generator.state = header["random"]
 
     def _started(self) -> _Separator:
         if self._separator is None:
             raise InputError("there is no background yet: call fit() or apply() first")
         return self._separator
-
-    def _training_frames(self, frames: Iterable[np.ndarray]) -> Iterable[np.ndarray]:
-        if isinstance(frames, list | tuple | np.ndarray):
-            return [frames[index] for index in training_indices(len(frames), self._settings)]
-        return islice(frames, self._settings.train_frames)
 
     def _admit(self, frame: np.ndarray) -> np.ndarray:
         """Check a frame against the size of the first, and prepare it."""
@@ -236,12 +255,12 @@ class BackgroundSubtractor:
         kind = RobustSeparator if self._settings.preset is None else PlainSeparator
         return kind(self._settings, shape, self._random)
 
-    def _train(self, frames: Iterator[np.ndarray]) -> None:
+    def _train(self, frames: Iterator[np.ndarray], times: Sequence[float] = ()) -> None:
         first = next(frames, None)
         if first is None:
             raise InputError("there is no frame to train on")
         separator = self._new_separator(first.shape)
-        separator.train(chain([first], frames))
+        separator.train(chain([first], frames), times)
         self._separator = separator
 
     def _mask(self, frame: np.ndarray, *, learn: bool) -> np.ndarray:
@@ -251,8 +270,8 @@ class BackgroundSubtractor:
         if self._warm_up is not None and (learn or not self._warm_up):
             self._warm_up.append(frame.copy())
             if len(self._warm_up) >= self._settings.train_frames:
-                self._train(iter(self._warm_up))
-                self._warm_up = None
+                frames, self._warm_up = self._warm_up[::-1], None
+                self._train(frames.pop() for _ in range(len(frames)))  # frees each once it is read
         mask = self._started().apply(frame, learn=learn and self._settings.mode == "track")
         if self._watched is not None:
             cv2.bitwise_and(mask, self._watched, mask)

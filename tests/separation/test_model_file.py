@@ -1,6 +1,8 @@
 """Saved models."""
 
+import copy
 import os
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +48,28 @@ def test_a_loaded_model_goes_on_exactly_as_the_saved_one(tmp_path, options):
             assert np.array_equal(subtractor.plate(), twin.plate())
 
 
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+@pytest.mark.parametrize("options", [{}, {"preset": "lobby"}], ids=str)
+def test_a_copy_goes_on_exactly_as_the_original(clone, options):
+    frames = film(eventful, 60)[0]
+    original = BackgroundSubtractor(**options).fit(frames[:10])
+    twin = clone(original)
+    for index, frame in enumerate(frames):
+        parts, expected = twin.separate(frame), original.separate(frame)
+        assert np.array_equal(parts.mask, expected.mask)
+        assert np.array_equal(parts.background, expected.background)
+        twin = clone(twin) if index % 7 == 0 else twin
+
+
+def test_format_1_keeps_its_lightings():
+    """Made from 20 frames of `room(48)[:32]`, dimmed unevenly in the last 10."""
+    subtractor = BackgroundSubtractor.load(FIXTURES / "format1_lights.npz", mode="static")
+    for light in (1, np.linspace(0.8, 0.45, 48)[:, None]):
+        picture = room(48)[:32] * light
+        parts = [subtractor.separate(picture.round().astype(np.uint8)) for _ in range(5)][-1]
+        assert not parts.mask.any() and np.abs(parts.background - picture).mean() < 2.5
+
+
 @pytest.mark.parametrize("name", ["default", "preset", "warm_up"])
 def test_format_1_opens_whole(name):
     """Each was made from `walker_frames(size=(48, 32))[:10]`. Never replace them."""
@@ -76,12 +100,14 @@ def rewritten(model, **entries):
 @pytest.mark.parametrize(
     ("entries", "cause"),
     [
-        ({"format": 2}, "has format 2.*upgrade"),
+        ({"format": 3}, "has format 3.*upgrade"),
         ({"header": "[1"}, "damaged"),
         ({"header": np.array([print], object)}, "damaged"),
-        ({"scene.vectors": np.zeros((5, 7), np.float32)}, "damaged"),
-        ({"scene.weights": np.full(5, np.nan)}, "damaged"),
-        ({"view.x": 5000}, "damaged"),
+        ({"background/directions": np.zeros((5, 7), np.float32)}, "damaged"),
+        ({"background/ranks": np.full(6, 9)}, "damaged"),
+        ({"background/weights": np.full((6, 5), np.nan, np.float32)}, "damaged"),
+        ({"camera/canvas": np.array([5000, 96, 3])}, "damaged"),
+        ({"camera/pose": np.zeros((3, 3))}, "damaged"),
         ({"watched": np.zeros((3, 3), np.uint8)}, "damaged"),
     ],
     ids=lambda value: next(iter(value)) if isinstance(value, dict) else "",

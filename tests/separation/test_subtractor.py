@@ -134,7 +134,6 @@ def test_a_frame_allocates_little_but_its_mask(mode):
 REHEARSAL = """
 import gc, numba, scenes
 from grasta_video import Settings
-from grasta_video.separation.robust import rehearsal
 from grasta_video.separation.subtractor import compile_kernels
 
 for preset in (None, "hall"):
@@ -142,7 +141,6 @@ for preset in (None, "hall"):
 kernels = [one for one in gc.get_objects() if isinstance(one, numba.core.registry.CPUDispatcher)]
 ours = [one for one in kernels if one.py_func.__module__.startswith("grasta_video")]
 before = [len(one.signatures) for one in ours]
-rehearsal._call_late_kernels()
 def scene(i):
     return scenes.person(scenes.room(200)[:, 30 * (i > 20) :][:, :160] / (1 + (i > 30)), 50 + i % 9)
 for options in ({}, {"grey": True, "cleanup": False, "hold": 0.1}, {"preset": "lobby"}):

@@ -1,6 +1,12 @@
-"""The default separator: a GRASTA subspace on a grid of cells, and what keeps it honest.
+"""The default separator: a GRASTA subspace for each tile of the scene, and what keeps it honest.
 
-A *picture* is a frame averaged over cells: float32 (3, rows, columns), with the planes
-brightness Y, B − Y and R − Y, in grey levels. A *map* is uint8 (rows, columns), 0 or 255.
-Kernels loop from zero over slices, since that is the form which numba vectorises.
+The folders follow a frame's way, which `separator.py` and `scene.py` lead it along:
+
+    camera      where the frame lies in the scene
+    background  the subspaces and their light: expect(), learn()
+    evidence    frame and expectation in, scores out
+    objects     scores in, mask out
+    memory      what is learnt, held or let go
+
+`layout/grid.py` defines the words that they share: cell, tile, picture and map.
 """

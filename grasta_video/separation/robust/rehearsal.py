@@ -1,6 +1,7 @@
-"""Compiles half of the kernels in a second process, since numba compiles on one core.
+"""Calls every kernel once, and compiles a part of them in a second process.
 
-The first process finds them in the cache when it gets that far, or else compiles them itself.
+numba compiles on one core. The first process finds the second's kernels in the cache when it gets
+that far, or else compiles them itself.
 """
 
 import subprocess
@@ -12,10 +13,13 @@ import cv2
 import numpy as np
 
 from grasta_video._jit import on_first_compile
-from grasta_video.separation.robust.detail import Detail
-from grasta_video.separation.robust.filters import Filters
-from grasta_video.separation.robust.grid import Grid
+from grasta_video.separation.robust.camera.patches import pyramid, track
+from grasta_video.separation.robust.layout.grid import Grid
+from grasta_video.separation.robust.layout.maps import Regions, overlaps
+from grasta_video.separation.robust.layout.pictures import render
+from grasta_video.separation.robust.layout.sight import View
 from grasta_video.separation.robust.scene import Scene
+from grasta_video.separation.settings import Settings
 
 
 @contextmanager
@@ -32,34 +36,37 @@ def helped() -> Iterator[None]:
     try:
         with on_first_compile(start):
             yield
+            call_late_kernels()
     finally:
         for process in helpers:
             process.kill()
             process.wait()
 
 
-def _call_late_kernels() -> None:
-    """Those that training reaches last, in its order."""
-    random = np.random.default_rng(0)
-    frame = random.integers(0, 256, (24, 32, 3), np.uint8)
+def call_late_kernels() -> None:
+    """Those that training does not reach, and those that a tiny clip does not."""
+    frame, settings = np.zeros((24, 32, 3), np.uint8), Settings(cleanup=False)
     grid = Grid(frame.shape)
-    pictures = random.uniform(1, 256, (2, 3, *grid.shape)).astype(np.float32)
-    picture, noise = pictures
-    hidden = np.zeros(grid.shape, np.uint8)
-
-    filters = Filters(grid.shape)
-    filters.trim(hidden, hidden, 1, 0, 1)
-    filters.smooth(hidden, hidden)
-    filters.close(hidden, hidden)
-    scene = Scene(grid.shape, grid.channels, 1)
-    scene.start(pictures, random)
-    scene.fit(picture, hidden, noise, sampling=1, iterations=1, draw=0.5)
-    scene.learn(picture, hidden, noise, 0, hidden.size, 0.1)
-    detail = Detail(grid)
-    detail.blend(frame, (0, 0), picture, hidden)
-    grid.expand(hidden, (0, 0))
-    detail.compose(picture, (0, 0))
+    scene, cells = Scene(grid, 1), grid.whole.copy()
+    sight = scene.look(frame, View.of(grid, cells), cells, 1.0, settings)
+    scene.expected[:] = 1
+    scene.cleanup.keep(cells)
+    scene.mask(sight, settings)
+    scene.mask(sight, Settings())
+    render(grid, scene.expected)
+    scene.learn(sight, settings)
+    scene.memory.unlike_objects(sight, scene.expected, cells, cells)
+    scene.cleanup.without(grid.new_map(), scene.evidence.scores + 99, cells)
+    overlaps(Regions(grid).runs(cells), cells)
+    scene.background.light.doubts(
+        sight._replace(view=View.of(Grid((64, 64)), Grid((64, 64)).whole)),
+        sight.tiles,
+        np.ones(1),
+        0,
+    )
+    levels = pyramid(frame[..., 0].copy())
+    track(levels, levels, np.ones((1, 2), np.float32))
 
 
 if __name__ == "__main__":
-    _call_late_kernels()
+    call_late_kernels()

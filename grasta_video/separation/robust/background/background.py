@@ -1,0 +1,150 @@
+"""What the scene is expected to look like, and how that is learnt."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+
+from grasta_video.separation.robust.background.light import Light
+from grasta_video.separation.robust.background.subspaces import Subspaces
+from grasta_video.separation.robust.background.weights import Solver
+from grasta_video.separation.robust.layout.grid import MIDDLE, Grid, levels
+from grasta_video.separation.robust.layout.maps import tile_counts
+from grasta_video.separation.robust.layout.pictures import render
+from grasta_video.separation.robust.layout.sight import Sight
+from grasta_video.separation.settings import Settings
+
+_STEP_LIMIT = 6.0  # grey levels; clipping the residual makes the background a running median
+_ENOUGH = 0.75  # share of a tile that must be clear for its weights to be fitted from nothing
+_SOME = 0.4  # and for it to learn a new lighting, whose rest is a guess
+_DIM = 0.5  # share of its brightest look, below which a tile takes a look only as a direction
+_ITERATIONS = 20
+
+
+class Background:
+    """The subspaces, fitted to each frame. `expected` is the result, a float32 picture."""
+
+    def __init__(self, grid: Grid, rank: int):
+        self._grid = grid
+        self.subspaces = Subspaces(grid, rank)
+        self.light = Light(grid)
+        self._solver = Solver(grid, self.subspaces)
+        # Colour within the cells, int8 like an image. Only a model of format 1 brings any.
+        self.fine_colour: np.ndarray | None = None
+
+    @property
+    def expected(self) -> np.ndarray:
+        return self.subspaces.expected
+
+    def image(self) -> np.ndarray:
+        """A new image of what is expected."""
+        image = render(self._grid, self.expected)
+        return (
+            image if self.fine_colour is None else cv2.add(image, self.fine_colour, dtype=cv2.CV_8U)
+        )
+
+    def expect(
+        self, sight: Sight, clear: np.ndarray, noise: np.ndarray, settings: Settings, draw: int
+    ) -> np.ndarray:
+        """Fit the weights to the `clear` cells. Returns the tiles whose light was switched."""
+        picture, tiles, subspaces = sight.picture, sight.tiles, self.subspaces
+        view, iterations = sight.view, settings.iterations
+        options: dict[str, Any] = {
+            "sampling": settings.sampling,
+            "iterations": iterations,
+            "draw": draw,
+        }
+        fit = self._solver.follow(
+            picture, tiles, (view.cells, clear), (noise, self.light.leeway), **options
+        )
+        switched = tiles[fit.upset]
+        if len(switched):
+            fit.upset[fit.upset] = self.light.doubts(sight, switched, fit.likeness[fit.upset], draw)
+            switched = tiles[fit.upset]
+        if len(switched):
+            trial = self._solver.attempt(picture, switched, view.cells, noise, iterations)
+            switched = self.light.leap(sight, fit, trial, subspaces.weights)
+        subspaces.rebuild(self.light.share(sight, fit, switched, subspaces.use, subspaces.weights))
+        return switched
+
+    def learn(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray, rate: float) -> None:
+        """Move a little towards the picture in a map's cells."""
+        limits = _STEP_LIMIT + MIDDLE * self.light.leeway[tiles]
+        self.subspaces.step(
+            picture, tiles, cells, rate, limits * self.subspaces.dimness(tiles) ** 2
+        )
+
+    def aim(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray, rate: float) -> None:
+        """The same, for a picture that has nothing to do with the last: first fit the weights."""
+        tiles = self._clear(tiles, cells, _ENOUGH)
+        self._refit(picture, tiles, cells)
+        self.learn(picture, tiles, cells, rate)
+
+    def replace(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
+        """Take the picture for the background in a map's cells."""
+        if self.fine_colour is not None:
+            pixels = (
+                self._grid.from_map(cells & self._grid.tile_map(tiles)).repeat(2, 0).repeat(2, 1)
+            )
+            self.fine_colour[pixels[: self._grid.height, : self._grid.width] > 0] = 0
+        self.subspaces.step(picture, tiles, cells)
+
+    def exchange(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
+        """The same under every lighting, so that no weights can bring the old look back."""
+        self.replace(picture, tiles, cells)
+        several = tiles[self.subspaces.ranks[tiles] > 1]
+        if len(several):
+            self.subspaces.forget(several, self._grid.tile_flags(cells, several))
+            self.replace(picture, several, cells)
+
+    def relight(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
+        """The same, and keep the present look as another lighting of those tiles."""
+        tiles = self._clear(tiles, cells, _SOME)
+        self._add(picture, self.subspaces.novel(picture, tiles, cells), cells)
+        self.replace(picture, tiles[self.subspaces.dimness(tiles) > _DIM], cells)
+
+    def correct(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
+        """Take in a patch of light. Soon after a switch, it only mends that lighting."""
+        mended = self.light.unsettled[tiles] > 0
+        self.replace(picture, tiles[mended], cells)
+        self._add(picture, self.subspaces.novel(picture, tiles[~mended], cells), cells)
+        self.replace(picture, tiles[~mended], cells)
+
+    def include(
+        self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray, noise: np.ndarray
+    ) -> None:
+        """Give the picture's look a direction of its own where it is new over a wide area.
+
+        A new look in a tile or two, or next to an object, is more likely a part of that object.
+        """
+        tiles = self._clear(
+            self.subspaces.novel(picture, tiles, cells, noise[tiles]), cells, _ENOUGH
+        )
+        self._add(picture, tiles[self.light.widespread(tiles)], cells)
+
+    def switch(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
+        """`relight` after a switch. Now that the objects are known, a known lighting may fit."""
+        self._refit(picture, self._clear(tiles, cells, _SOME), cells)
+        self.relight(picture, tiles, cells)
+
+    def _refit(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
+        trial = self._solver.attempt(picture, tiles, cells, self.expected, _ITERATIONS)
+        self.subspaces.weights[tiles] = trial.weights
+        self.subspaces.rebuild(tiles)
+
+    def _clear(self, tiles: np.ndarray, cells: np.ndarray, share: float) -> np.ndarray:
+        counts = tile_counts(self._grid, cells)[tiles]
+        return tiles[counts > share * tile_counts(self._grid, self._grid.whole)[tiles]]
+
+    def _add(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
+        taken, seen, guess = (
+            self._grid.tile_flags(cells, tiles),
+            levels(picture[tiles]),
+            self.expected[tiles],
+        )
+        # What is hidden gains or loses its colour as the rest has, which matters under infrared.
+        colour = guess[:, 1:3] * taken
+        guess[:, 1:3] *= min(
+            (np.vdot(colour, seen[:, 1:3]) + 1e3) / (np.vdot(colour, colour) + 1e3), 1
+        )
+        self.subspaces.add(np.where(taken, seen, guess), tiles)

@@ -1,0 +1,104 @@
+"""The camera's pose from frame to frame, and the part of the scene that it has seen."""
+
+import cv2
+import numpy as np
+
+from grasta_video.separation.robust.camera import geometry
+from grasta_video.separation.robust.camera.alignment import Landmarks, Sketch, sketch_step
+from grasta_video.separation.robust.layout.grid import PIXELS, Grid
+from grasta_video.separation.robust.layout.pictures import render
+from grasta_video.separation.robust.layout.sight import View
+
+DEADBAND = 0.5  # pixels; a camera at rest that moves by less stays at rest
+ZOOM_RANGE = 1.3  # of the canvas against the frame, either way; beyond it a new canvas is needed
+_MARGIN = 0.12  # of the frame, on each side of a new canvas
+_OVERHANG = 2.0  # pixels of a frame that may lie off the canvas, where nothing is found
+REST_TIME = 1.0  # seconds within the deadband, after which the camera is at rest
+_LANDMARK_TIME = 0.5  # seconds between two choices of the landmarks
+
+
+class Camera:
+    """Brings frames onto the canvas of a grid, and results back."""
+
+    def __init__(self, frame_shape: geometry.Shape, grid: Grid, pose: np.ndarray):
+        self._shape, self._grid = frame_shape, grid
+        self.step = sketch_step(frame_shape)
+        self.known = grid.whole.copy()  # a map of the cells that have been seen
+        self.restless = 0.0  # seconds until it counts as at rest
+        self.landmarks: Landmarks | None = None
+        self.landmark_age = 0.0
+        self.anchor = pose  # where it last moved beyond the deadband
+        self.take(pose)
+
+    def take(self, pose: np.ndarray) -> None:
+        """Set the pose, and the view with it."""
+        grid, cells = self._grid, self._grid.whole
+        self.pose, self._back = pose, np.linalg.inv(pose)
+        self.unmoved = grid.image_shape == self._shape and np.array_equal(pose, np.eye(3))
+        if not self.unmoved:
+            cells = cells & grid.to_map(geometry.covered_cells(pose, self._shape, grid.cells))
+        self.view = View.of(grid, cells)
+
+    def to_scene(self, frame: np.ndarray) -> np.ndarray:
+        return frame if self.unmoved else geometry.warped(frame, self.pose, self._grid.image_shape)
+
+    def to_frame(self, image: np.ndarray) -> np.ndarray:
+        return image if self.unmoved else geometry.warped(image, self._back, self._shape)
+
+    def mask_to_frame(self, mask: np.ndarray) -> np.ndarray:
+        if self.unmoved:
+            return mask
+        moved = geometry.warped(mask, self._back, self._shape, border=cv2.BORDER_CONSTANT)
+        return cv2.threshold(moved, 127, 255, cv2.THRESH_BINARY, moved)[1]
+
+    def locate(self, frame: Sketch, expected: np.ndarray, *, search: bool) -> np.ndarray | None:
+        """The frame's pose against the expected picture, or None if the scene does not show."""
+        if self.landmarks is None or self.landmark_age > _LANDMARK_TIME:
+            sketch = Sketch.of(render(self._grid, expected), self.step)
+            self.landmarks = Landmarks.of(sketch, self._grid.from_map(self.known))
+            self.landmark_age = 0.0
+        pose = self.landmarks.follow(frame, self.pose)
+        if pose is None:
+            pose = self.landmarks.follow(frame, self.landmarks.jump(frame, self.pose))
+        return self.landmarks.search(frame) if pose is None and search else pose
+
+    def move(self, pose: np.ndarray) -> bool:
+        """Take a pose that was found. Returns whether that moved the view."""
+        if geometry.distance(pose, self.anchor, self._shape) > DEADBAND:
+            self.anchor, self.restless = pose, REST_TIME
+        if self.restless <= 0:
+            return False
+        whole = geometry.whole_shift(pose, self._shape)
+        if geometry.distance(pose, whole, self._shape) < DEADBAND / 2:
+            pose = whole  # which blurs nothing
+        self.take(pose)
+        return True
+
+    def wait(self, seconds: float) -> None:
+        self.restless = max(self.restless - seconds, 0.0)
+        self.landmark_age += seconds
+
+    def fits(self) -> bool:
+        """Whether the canvas holds the frame, at about the frame's own size."""
+        if self.unmoved:
+            return True
+        corners = geometry.footprint(self.pose, self._shape)
+        beyond = max(
+            -corners.min(), (corners - (self._grid.width - 1, self._grid.height - 1)).max()
+        )
+        scale = geometry.magnification(self.pose, self._shape)
+        return beyond <= _OVERHANG and 1 / ZOOM_RANGE < scale < ZOOM_RANGE
+
+
+def canvas_around(pose: np.ndarray, shape: geometry.Shape) -> tuple[geometry.Shape, np.ndarray]:
+    """The shape of a canvas with the frame in its middle, and the move from the old canvas to it.
+
+    Where it can be, the move is a shift by whole cells, which blurs nothing.
+    """
+    top, left = (-(-round(_MARGIN * side) // (PIXELS // 2)) * PIXELS // 2 for side in shape[:2])
+    whole = geometry.whole_shift(pose, shape)
+    whole[:2, 2] -= whole[:2, 2] % 2
+    if geometry.distance(pose, whole, shape) < _MARGIN / 3 * min(shape[:2]):
+        pose = whole
+    larger = shape[0] + 2 * top, shape[1] + 2 * left, *shape[2:]
+    return larger, geometry.shift(left, top) @ np.linalg.inv(pose)

@@ -1,0 +1,70 @@
+"""A test, of a few microseconds, that the camera has not moved. It spares the search for a pose."""
+
+import numpy as np
+
+from grasta_video._jit import bare_kernel
+from grasta_video.separation.robust.layout.grid import AREA, SIDE, SIZE
+from grasta_video.separation.robust.layout.lanes import beside, every, load, total
+from grasta_video.separation.robust.layout.sight import Sight
+
+_PROBES = 48  # tiles that are asked, at most
+_IN_PLACE = 0.2  # share of the textured ones that must lie where they are expected
+_LEAST = 3  # and their number
+_TEXTURE = 2.0  # grey levels over two cells, root mean square; and more by the tile's noise
+_SAME = 0.7  # correlation of the slopes
+_SLIP = 0.15  # cells; a tile that has moved by less is in place
+
+
+def at_rest(sight: Sight, expected: np.ndarray, tile_noise: np.ndarray, *, blank: bool) -> bool:
+    """Whether enough of the scene's texture is where it was. `blank` answers for a plain scene."""
+    textured, in_place = _probe(sight.picture, sight.tiles, sight.view.shares, expected, tile_noise)
+    return blank if textured < _LEAST else in_place >= max(_IN_PLACE * textured, _LEAST)
+
+
+@bare_kernel
+def _probe(
+    picture: np.ndarray,
+    tiles: np.ndarray,
+    shares: np.ndarray,
+    expected: np.ndarray,
+    tile_noise: np.ndarray,
+) -> tuple[int, int]:
+    """A step of Lucas and Kanade's method in each probe. A tile that did not stir is in place."""
+    textured = in_place = place = 0
+    probes = min(_PROBES, len(shares))
+    for probe in range(probes):
+        first, end = probe * len(shares) // probes, (probe + 1) * len(shares) // probes
+        tile = first + probe * 7 % (end - first)
+        while place < len(tiles) - 1 and tiles[place] < tile:
+            place += 1
+        own = seen = both = x = y = x_sum = y_sum = p_sum = b_sum = xb = yb = every(0)
+        for at in range(tile * SIZE + SIDE, tile * SIZE + AREA - SIDE, 2 * SIDE):
+            p, b = load(picture, at), load(expected, at)
+            bx, by = (
+                beside(b, 1) - beside(b, -1),
+                load(expected, at + SIDE) - load(expected, at - SIDE),
+            )
+            px, py = (
+                beside(p, 1) - beside(p, -1),
+                load(picture, at + SIDE) - load(picture, at - SIDE),
+            )
+            own, seen, both = (
+                own + bx * bx + by * by,
+                seen + px * px + py * py,
+                both + px * bx + py * by,
+            )
+            x, y, xb, yb = x + p * bx, y + p * by, xb + b * bx, yb + b * by
+            x_sum, y_sum, p_sum, b_sum = x_sum + bx, y_sum + by, p_sum + p, b_sum + b
+        count, slopes = 7 * SIDE, total(own)
+        if shares[tile] < 0.9 or slopes < count * (_TEXTURE + 2 * tile_noise[tile]) ** 2:
+            continue
+        textured += 1
+        if not len(tiles) or tiles[place] != tile:
+            in_place += 1
+        elif total(both) > _SAME * np.sqrt(slopes * total(seen)):
+            gain = total(both) / slopes
+            offset = (total(p_sum) - gain * total(b_sum)) / count
+            across = total(x) - gain * total(xb) - offset * total(x_sum)
+            down = total(y) - gain * total(yb) - offset * total(y_sum)
+            in_place += 4 * np.sqrt(across * across + down * down) < _SLIP * total(both)
+    return textured, in_place

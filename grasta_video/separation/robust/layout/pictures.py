@@ -1,0 +1,130 @@
+"""From images to pictures and back. The colours are those of JPEG: YCbCr at full range."""
+
+import numpy as np
+
+from grasta_video._jit import bare_helper, bare_kernel
+from grasta_video.separation.robust.layout.grid import (
+    AREA,
+    LIFT,
+    PIXELS,
+    SIDE,
+    SIZE,
+    Grid,
+)
+from grasta_video.separation.robust.layout.lanes import (
+    Lanes,
+    clip,
+    fetch,
+    load,
+    load_woven,
+    store,
+    store_woven,
+)
+
+_BLUE, _GREEN, _RED = 0.114, 0.587, 0.299  # shares of Y
+_CB, _CR = 0.5 / (1 - _BLUE), 0.5 / (1 - _RED)  # of B − Y and R − Y
+
+
+def reduce(grid: Grid, image: np.ndarray, tiles: np.ndarray, picture: np.ndarray) -> np.ndarray:
+    """Fill these tiles of `picture` from an image, whose edge is repeated where they overhang."""
+    spare = np.empty((PIXELS, PIXELS * grid.channels), np.uint8)
+    _reduce(image.reshape(grid.height, -1), grid.channels, grid.columns, tiles, spare, picture)
+    return picture
+
+
+def render(grid: Grid, expected: np.ndarray) -> np.ndarray:
+    """A new image of a float32 picture."""
+    image = np.empty(grid.image_shape, np.uint8)
+    spare = np.empty((PIXELS, PIXELS * grid.channels), np.uint8)
+    _render(expected, grid.channels, grid.columns, spare, image.reshape(grid.height, -1))
+    return image
+
+
+@bare_helper
+def _reduce_tile(image: np.ndarray, start: int, channels: int, out: np.ndarray, at: int) -> None:
+    stride = image.shape[1]
+    for row in range(SIDE):
+        upper, to = start + 2 * row * stride, at + row * SIDE
+        if channels == 3:
+            b0, g0, r0, b1, g1, r1 = load_woven(image, upper, 6)
+            b2, g2, r2, b3, g3, r3 = load_woven(image, upper + stride, 6)
+            y0, y1 = _BLUE * b0 + _GREEN * g0 + _RED * r0, _BLUE * b1 + _GREEN * g1 + _RED * r1
+            y2, y3 = _BLUE * b2 + _GREEN * g2 + _RED * r2, _BLUE * b3 + _GREEN * g3 + _RED * r3
+            blue, red = b0 + b1 + b2 + b3, r0 + r1 + r2 + r3
+        else:
+            y0, y1 = load_woven(image, upper, 2)
+            y2, y3 = load_woven(image, upper + stride, 2)
+            blue = red = y0 + y1 + y2 + y3
+        luma, quarter = y0 + y1 + y2 + y3, 0.249  # a shade under, so that ±127.5 fits int8
+        store(out, to, 0.25 * luma - 128)
+        store(out, to + AREA, (blue - luma) * (quarter * _CB))
+        store(out, to + 2 * AREA, (red - luma) * (quarter * _CR))
+        store(out, to + 3 * AREA, (y1 - y0 + y3 - y2) * quarter)
+        store(out, to + 4 * AREA, (y2 - y0 + y3 - y1) * quarter)
+        store(out, to + 5 * AREA, (y0 - y1 + y3 - y2) * quarter)
+
+
+@bare_kernel
+def _reduce(
+    image: np.ndarray,
+    channels: int,
+    columns: int,
+    tiles: np.ndarray,
+    spare: np.ndarray,
+    picture: np.ndarray,
+) -> None:
+    height, length = image.shape
+    span = PIXELS * channels
+    for i, tile in enumerate(tiles):
+        ahead = tiles[min(i + 1, len(tiles) - 1)]
+        for y in range(ahead // columns * PIXELS, (ahead // columns + 1) * PIXELS):
+            fetch(image, y * length + ahead % columns * span + span // 3)
+            fetch(image, y * length + ahead % columns * span + span - 1)
+        top, left = tile // columns * PIXELS, tile % columns * span
+        source, start = image, top * length + left
+        if top + PIXELS > height or left + span > length:
+            source, start, inside = spare, 0, min(length - left, span)
+            for y in range(PIXELS):
+                line, copy = image[min(top + y, height - 1)][left:], spare[y]
+                for x in range(inside):
+                    copy[x] = line[x]
+                for x in range(inside, span):
+                    copy[np.uint64(x)] = copy[np.uint64(x - channels)]
+        _reduce_tile(source, start, channels, picture, tile * SIZE)
+
+
+@bare_helper
+def _render_line(
+    left: Lanes, right: Lanes, blue: Lanes, red: Lanes, channels: int, out: np.ndarray, at: int
+) -> None:
+    """A line of 32 pixels, from the brightness of the even and odd ones and B − Y and R − Y."""
+    if channels == 1:
+        store_woven(out, at, (clip(left, 0, 255), clip(right, 0, 255)))
+        return
+    green = blue * (-_BLUE / _GREEN) - red * (_RED / _GREEN)
+    even = clip(left + blue, 0, 255), clip(left + green, 0, 255), clip(left + red, 0, 255)
+    odd = clip(right + blue, 0, 255), clip(right + green, 0, 255), clip(right + red, 0, 255)
+    store_woven(out, at, (even[0], even[1], even[2], odd[0], odd[1], odd[2]))
+
+
+@bare_kernel
+def _render(
+    expected: np.ndarray, channels: int, columns: int, spare: np.ndarray, image: np.ndarray
+) -> None:
+    height, length = image.shape
+    span = PIXELS * channels
+    for tile in range(len(expected)):
+        top, left = tile // columns * PIXELS, tile % columns * span
+        fits = top + PIXELS <= height and left + span <= length
+        out, start = (image, top * length + left) if fits else (spare, 0)
+        for line in range(PIXELS):
+            at, sign = tile * SIZE + line // 2 * SIDE, line % 2 * 2 - 1
+            mean = load(expected, at) - LIFT + sign * load(expected, at + 4 * AREA)
+            half = load(expected, at + 3 * AREA) + sign * load(expected, at + 5 * AREA)
+            blue, red = load(expected, at + AREA) / _CB, load(expected, at + 2 * AREA) / _CR
+            to = start + line * out.shape[1]
+            _render_line(mean - half, mean + half, blue, red, channels, out, to)
+        for y in range(0 if fits else min(PIXELS, height - top)):
+            pixels, copy = image[top + y][left:], spare[y]
+            for x in range(min(length - left, span)):
+                pixels[x] = copy[x]

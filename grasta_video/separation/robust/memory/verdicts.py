@@ -1,0 +1,141 @@
+"""What a marked region is: an object, the ghost of one that has left, or a patch of light."""
+
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+
+from grasta_video._jit import bare_helper, bare_kernel
+from grasta_video.separation.robust.layout.grid import SIDE
+from grasta_video.separation.robust.layout.maps import END, FIRST, REGION, ROW
+
+# Each pair of cells across a region's border votes, by where the contrast is: in the background
+# for a ghost, and in the picture for an object.
+_FAINT = 10.0  # grey levels; contrasts below this weaken a vote
+_DOUBT = 4.0  # votes that a ghost must make up for: a short border decides nothing
+_INNER_DOUBT = 0.3  # and more for each pair that leads into the rest of an object
+_TRANSPARENT = 0.75  # correlation of the slopes within a region that is only lit anew
+_LEAST_SLOPE = 1.5  # grey levels; the root mean square slope that can be judged
+_LEAST_INNER = 20.0  # pairs within a region, beyond the number on its border, to judge its texture
+_PLAIN = 5.0  # grey levels over two cells; slopes below this tell nothing
+_SAME_EDGES = 0.5  # likeness of the slopes, from 0 to 1
+_BURNT_OUT = 240  # grey levels
+_EDGE = 14.0  # grey levels over three planes and three cells, beyond the background's own
+_SHARP_SHARE = 0.1  # of its border, along which even the faintest object has such an edge
+_OUTLINED = 0.2  # mean vote for an object, along the border of something that has just come
+
+
+class Verdicts(NamedTuple):
+    """Sums over each region."""
+
+    border: np.ndarray  # pairs of cells that lead out of it into the background
+    for_object: np.ndarray  # their votes
+    for_ghost: np.ndarray
+    joined: np.ndarray  # pairs that lead into the rest of an object
+    inner: np.ndarray  # pairs within it
+    seen: np.ndarray  # the squares of their slopes in the picture,
+    known: np.ndarray  # and in the background,
+    both: np.ndarray  # and the products of the two
+    sharp: np.ndarray  # pairs across the border that have an edge in the picture
+    glare: np.ndarray  # cells that are as bright as the camera can show
+
+    def ghosts(self, majority: float) -> np.ndarray:
+        """The outline is in the background and not in the picture, by `majority` to one."""
+        return self.for_ghost > majority * self.for_object + _DOUBT + _INNER_DOUBT * self.joined
+
+    def transparent(self) -> np.ndarray:
+        """The background's texture shows through."""
+        large = self.inner > self.border + self.joined + _LEAST_INNER
+        judged = large & (self.known > self.inner * _LEAST_SLOPE**2)
+        return judged & (self.both > _TRANSPARENT * np.sqrt(self.seen * self.known))
+
+    def lights(self) -> np.ndarray:
+        """It is transparent, or it fades out with no outline at all."""
+        blurred = (self.sharp < _SHARP_SHARE * self.border) & (
+            self.border > 4 * self.joined + _DOUBT
+        )
+        return self.transparent() | blurred & ~self.ghosts(1)
+
+    def objects(self) -> np.ndarray:
+        """It hides the background, within an outline that the background does not have."""
+        return (self.for_object - self.for_ghost > _OUTLINED * self.border) & ~self.lights()
+
+
+def judge(
+    runs: np.ndarray,
+    maps: tuple[np.ndarray, np.ndarray, np.ndarray],
+    picture: np.ndarray,
+    expected: np.ndarray,
+    columns: int,
+) -> Verdicts:
+    """`maps` are the cells of the `runs`, all the objects, and the cells that `picture` shows."""
+    sums = np.zeros((len(Verdicts._fields), len(runs)), np.float32)
+    _judge(runs, *maps, picture, expected, columns, sums)
+    return Verdicts(*sums)
+
+
+def opaque(seen: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The cells around which two planes of brightness have other edges, as they do under an object
+    and not under other light. An edge may have changed its sign, as paints do in infrared."""
+    (px, py), (bx, by) = (
+        [cv2.Sobel(p, -1, x, 1 - x, ksize=1) for x in (1, 0)] for p in (seen, known)
+    )
+    both, own, other = (
+        cv2.blur(s, (5, 5)) for s in (abs(px * bx + py * by), bx**2 + by**2, px**2 + py**2)
+    )
+    return 2 * both + _PLAIN**2 < _SAME_EDGES * (own + other + _PLAIN**2)
+
+
+@bare_helper
+def _marked(cells: np.ndarray, y: int, x: int) -> bool:
+    return 0 <= y < len(cells) and x >= 0 and cells[y, x >> 4] >> (x & 15) & 1 == 1
+
+
+@bare_helper
+def _value(picture: np.ndarray, plane: int, y: int, x: int, columns: int) -> Any:
+    return np.float32(picture[(y >> 4) * columns + (x >> 4), plane, y % SIDE, x % SIDE])
+
+
+@bare_kernel
+def _judge(
+    runs: np.ndarray,
+    cells: np.ndarray,
+    objects: np.ndarray,
+    shown: np.ndarray,
+    picture: np.ndarray,
+    expected: np.ndarray,
+    columns: int,
+    sums: np.ndarray,
+) -> None:
+    for run in range(len(runs)):
+        y, region = int(runs[run, ROW]), runs[run, REGION]
+        for x in range(runs[run, FIRST], runs[run, END]):
+            sums[9, region] += _value(picture, 0, y, x, columns) > _BURNT_OUT - 128
+            for side in range(4):
+                dy, dx = (side - 1) * (1 - side % 2), (side - 2) * (side % 2)
+                far_y, far_x = y + 2 * dy, x + 2 * dx
+                if _marked(cells, y + dy, x + dx):
+                    p = _value(picture, 0, y + dy, x + dx, columns)
+                    b = _value(expected, 0, y + dy, x + dx, columns)
+                    p, b = (
+                        p - _value(picture, 0, y, x, columns),
+                        b - _value(expected, 0, y, x, columns),
+                    )
+                    sums[4, region] += 1
+                    sums[5, region] += p * p
+                    sums[6, region] += b * b
+                    sums[7, region] += p * b
+                elif _marked(objects, far_y, far_x):
+                    sums[3, region] += 1
+                elif _marked(shown, far_y, far_x):
+                    in_y, in_x = (y - dy, x - dx) if _marked(cells, y - dy, x - dx) else (y, x)
+                    p = b = np.float32(0)
+                    for k in range(3):
+                        outer = _value(picture, k, far_y, far_x, columns)
+                        p += abs(outer - _value(picture, k, in_y, in_x, columns))
+                        outer = _value(expected, k, far_y, far_x, columns)
+                        b += abs(outer - _value(expected, k, in_y, in_x, columns))
+                    vote = (b - p) / (b + p + _FAINT)
+                    sums[0, region] += 1
+                    sums[8, region] += p > b + _EDGE
+                    sums[2 if vote > 0 else 1, region] += abs(vote)

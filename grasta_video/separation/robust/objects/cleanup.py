@@ -1,0 +1,151 @@
+"""From the scores of single cells to a map of whole objects."""
+
+import numpy as np
+
+from grasta_video._jit import bare_kernel
+from grasta_video.separation.robust.evidence.scores import BORDER, UNIT
+from grasta_video.separation.robust.layout.grid import SIDE, Grid
+from grasta_video.separation.robust.layout.lanes import (
+    lesser,
+    load,
+    packed,
+    scratch,
+    store,
+    unpacked,
+    where,
+)
+from grasta_video.separation.robust.layout.maps import (
+    END,
+    FIRST,
+    REGION,
+    ROW,
+    Regions,
+    empty,
+    grown,
+    overlaps,
+    painted,
+    shrunk,
+)
+from grasta_video.separation.robust.layout.sight import Sight
+
+# Scores are in limits, and sizes in cells.
+_CEILING = 2.0  # near twice the cut, so that smoothing moves no outline
+_SMOOTH_NEAR = 0.6  # weights of the next cell and of the one after, against a cell's own
+_SMOOTH_FAR = 0.1
+_WEAK = 1.05  # an object reaches as far as this smoothed score
+_SURE = 4.0  # and takes in every cell with this score of its own, which keeps thin things
+_STRONG = 1.3  # an object's scores above this one
+_STRONGEST = 6.0  # counted up to this one
+_MASS = 18.0  # add up to this
+_MEMORY = 0.15  # added where the last frame had an object
+_SMALL_HOLE = 60.0
+_FAINT_HOLE = 0.5  # a larger hole is filled only if its mean score is above this
+_LEFT = 0.05  # share of an object that must be left for the rest to pass for its shadow
+_GAP = 4.0  # half the widest gap that is closed where a shadow seemed to cross an object
+_MARGIN = 2  # around the objects, where nothing is learnt
+
+
+class Cleanup:
+    """Smoothing, hysteresis, closing and hole filling. `objects` is the last frame's map."""
+
+    def __init__(self, grid: Grid):
+        self._grid, self._regions = grid, Regions(grid)
+        self.objects = grid.new_map()
+        self.covered = grid.new_map()  # the objects and a margin around them
+
+    def find(self, sight: Sight, scores: np.ndarray) -> np.ndarray:
+        """A new map of the objects. The last frame's make it a little easier to stay one."""
+        inside, weak = sight.view.cells, self._grid.new_map()
+        _smooth(scores, sight.tiles, self._grid.columns, self.objects, weak)
+        return self._filled(self._strong(weak & inside, scores), scores, inside)
+
+    def without(self, shadows: np.ndarray, scores: np.ndarray, inside: np.ndarray) -> np.ndarray:
+        """The objects less their shadows. One that would vanish stays: it may be a dark coat."""
+        rest = self.objects & ~shadows
+        rest = self._strong(grown(shrunk(rest, inside), rest, 2), scores)
+        runs = self._regions.runs(self.objects)
+        area, left = overlaps(runs, rest)
+        rest |= painted(runs, left < _LEFT * area, rest)
+        closed = shrunk(grown(rest, inside, int(_GAP)), inside, int(_GAP))
+        return self._filled(closed, scores, inside) & self.objects
+
+    def _strong(self, cells: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        runs = self._regions.runs(cells)
+        mass = np.zeros(len(runs), np.float32)
+        _weigh(runs, scores, mass)
+        return painted(runs, mass >= _MASS * UNIT, cells)
+
+    def _filled(self, objects: np.ndarray, scores: np.ndarray, inside: np.ndarray) -> np.ndarray:
+        if empty(objects):
+            return objects
+        objects = shrunk(grown(objects, inside), inside)
+        runs = self._regions.runs(self._grid.whole & ~objects)
+        holes = np.zeros((2, len(runs)), np.float32)
+        _survey_holes(runs, scores, -(-self._grid.height // 2), -(-self._grid.width // 2), holes)
+        return objects | painted(runs, holes[1] > 0, objects) & inside
+
+    def keep(self, objects: np.ndarray) -> None:
+        """Make these the frame's objects."""
+        self.objects[:], self.covered[:] = objects, self.widened(objects)
+
+    def solid(self, cells: np.ndarray, *, close: bool = True) -> np.ndarray:
+        """A map without its specks of one cell, and with such gaps closed."""
+        whole = self._grid.whole
+        return grown(shrunk(grown(cells, whole, close), whole, 1 + close), whole)
+
+    def widened(self, cells: np.ndarray) -> np.ndarray:
+        return grown(cells, self._grid.whole, _MARGIN)
+
+
+@bare_kernel
+def _smooth(
+    scores: np.ndarray, tiles: np.ndarray, columns: int, before: np.ndarray, weak: np.ndarray
+) -> None:
+    across, stride, top_score = scratch(320), scores.shape[1], _CEILING * UNIT
+    cut = UNIT * (1 + 2 * _SMOOTH_NEAR + 2 * _SMOOTH_FAR) ** 2
+    for tile in tiles:
+        top, column = tile // columns * SIDE, tile % columns
+        corner = top * stride + column * SIDE
+        for row in range(SIDE + 2 * BORDER):
+            at = corner + row * stride
+            near = lesser(load(scores, at + 1), top_score) + lesser(load(scores, at + 3), top_score)
+            far = lesser(load(scores, at), top_score) + lesser(load(scores, at + 4), top_score)
+            own = lesser(load(scores, at + 2), top_score)
+            store(across, row * SIDE, own + _SMOOTH_NEAR * near + _SMOOTH_FAR * far)
+        for row in range(SIDE):
+            at = row * SIDE
+            near = load(across, at + SIDE) + load(across, at + 3 * SIDE)
+            far = load(across, at) + load(across, at + 4 * SIDE)
+            smooth = load(across, at + 2 * SIDE) + _SMOOTH_NEAR * near + _SMOOTH_FAR * far
+            needed = where(unpacked(before[top + row, column]), _WEAK - _MEMORY, _WEAK) * cut
+            own = load(scores, corner + (row + BORDER) * stride + BORDER)
+            weak[top + row, column] = packed((smooth >= needed) | (own >= _SURE * UNIT))
+
+
+@bare_kernel
+def _weigh(runs: np.ndarray, scores: np.ndarray, mass: np.ndarray) -> None:
+    low, high = np.int32(_STRONG * UNIT), np.int32(_STRONGEST * UNIT)
+    for run in range(len(runs)):
+        cells, summed = scores[runs[run, ROW] + BORDER][runs[run, FIRST] + BORDER :], np.int32(0)
+        for i in range(runs[run, END] - runs[run, FIRST]):
+            summed = np.int32(summed + min(max(np.int32(cells[i]), low), high) - low)
+        mass[runs[run, REGION]] += summed
+
+
+@bare_kernel
+def _survey_holes(
+    runs: np.ndarray, scores: np.ndarray, rows: int, columns: int, sums: np.ndarray
+) -> None:
+    """`runs` are of what is not object. Leaves `sums[1]` above zero for the holes to fill."""
+    for run in range(len(runs)):
+        y, first, end = runs[run, ROW], runs[run, FIRST], runs[run, END]
+        is_open = y == 0 or y == rows - 1 or first == 0 or end == columns
+        sums[0, runs[run, REGION]] += -1e12 if is_open else end - first
+    for run in range(len(runs)):
+        region = runs[run, REGION]
+        if sums[0, region] > _SMALL_HOLE:
+            cells = scores[runs[run, ROW] + BORDER][runs[run, FIRST] + BORDER :]
+            for i in range(runs[run, END] - runs[run, FIRST]):
+                sums[1, region] += cells[i] - _FAINT_HOLE * UNIT
+        elif sums[0, region] > 0:
+            sums[1, region] = 1

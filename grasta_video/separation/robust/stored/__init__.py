@@ -1,0 +1,1 @@
+"""The separator in a model file. docs/models.md describes the entries."""

@@ -1,0 +1,104 @@
+"""Reads format 1, whose one subspace covered the frame in cells that grew with the frame's size.
+
+Its pictures had the planes Y + 1, B − Y and R − Y, for Y = (B + 2G + R)/4. The detail within the
+cells was a running mean of the frames, scaled cell by cell to agree with the subspace.
+"""
+
+import math
+
+import cv2
+import numpy as np
+
+from grasta_video.separation.model_file import State, checked
+from grasta_video.separation.robust.camera import geometry
+from grasta_video.separation.robust.camera.camera import Camera
+from grasta_video.separation.robust.layout.grid import Grid, levels
+from grasta_video.separation.robust.layout.pictures import reduce
+from grasta_video.separation.robust.scene import Scene
+
+_LEVEL = 256  # units of the running mean in a grey level
+_DIM = 16  # grey levels added before taking ratios
+# From its noise in brightness, colour and texture to that of each of our kinds.
+_NOISE = np.array([[1, 0, 0], [0, 0.65, 0], [0, 0, 1], [0.6, 0, 0]], np.float32)
+
+
+def read(state: State, shape: geometry.Shape, rank: int) -> tuple[Scene, Camera]:
+    """The same background, lightings, noise, objects and clocks, on tiles."""
+    old, grid = _Old(state, shape, rank), Grid(shape)
+    noise = np.tensordot(_NOISE, old.planes("evidence.noise"), 1) * math.sqrt(old.cell / 2)
+    present = old.image(old.planes("separator.expected"))
+    scene = Scene.of_image(grid, rank, present, old.on(grid, noise))
+    for image in (*map(old.image, old.lightings()), present):
+        picture = reduce(grid, image, grid.all, grid.new_picture())
+        scene.background.subspaces.add(levels(picture), grid.all, keenness=3)
+    scene.background.replace(picture, grid.all, grid.whole)
+    if grid.channels == 3:
+        scene.background.fine_colour = cv2.subtract(
+            present, scene.background.image(), dtype=cv2.CV_8S
+        )
+
+    history = scene.memory.history
+    clocks = [old.plane(f"stillness.{name}", np.float32) for name in ("still", "covered", "anchor")]
+    history.clocks[:], history.running[:] = old.on(grid, np.array(clocks[:2])), True
+    history.anchor[:] = (old.on(grid, clocks[2][None]) - 129).clip(-128, 127)
+    objects = old.on(grid, old.plane("cleanup.objects", np.uint8)[None])
+    scene.cleanup.keep(grid.to_map(grid.untiled(objects)[0] > 0) & grid.whole)
+
+    x, y = int(state["view.x"]), int(state["view.y"])
+    if abs(x) >= grid.width or abs(y) >= grid.height:
+        raise ValueError("the view lies outside the frame")
+    return scene, Camera(shape, grid, geometry.shift(-x, -y))
+
+
+class _Old:
+    def __init__(self, state: State, shape: geometry.Shape, rank: int):
+        self._state, self._shape = state, shape
+        self._channels = 3 if len(shape) == 3 else 1
+        self.cell = min(max(round((shape[0] * shape[1] / (160 * 120)) ** 0.37), 1), 16)
+        self._cells = -(-shape[0] // self.cell), -(-shape[1] // self.cell)
+        self._size = self._channels * math.prod(self._cells)
+        self._rank = min(rank, self._size)
+
+    def plane(self, name: str, dtype: type) -> np.ndarray:
+        return checked(self._state[name], self._cells, dtype)
+
+    def planes(self, name: str) -> np.ndarray:
+        return checked(self._state[name], (3, *self._cells), np.float32)
+
+    def lightings(self) -> list[np.ndarray]:
+        """Pictures that span the subspace: three deviations from the weights on each axis."""
+        state, square = self._state, (self._rank, self._rank)
+        vectors = checked(state["scene.vectors"], (self._rank, self._size), np.float32)
+        mixing, use = (
+            checked(state[f"scene.{name}"], square, np.float64) for name in ("mixing", "use")
+        )
+        weights = checked(state["scene.weights"], square[:1], np.float64)
+        squares, axes = np.linalg.eigh(use + np.outer(weights, weights))
+        spread = np.sqrt(squares.clip(0) / max(squares[-1], 1e-9) * (weights @ weights))
+        pictures = np.zeros((self._rank - 1, 3 * math.prod(self._cells)), np.float32)
+        others = 0.7 * weights + 3 * (axes * spread).T[:-1]  # dimmed, so that little burns out
+        pictures[:, : self._size] = (others @ mixing.T).astype(np.float32) @ vectors
+        return list(pictures.reshape(-1, 3, *self._cells))
+
+    def image(self, picture: np.ndarray) -> np.ndarray:
+        height, width = self._shape[:2]
+        mean = checked(self._state["detail.pixels"], (height, width * self._channels), np.uint16)
+        gains = self._colours(picture) / self._colours(self.planes("detail.cells"))
+        gains = cv2.resize(gains, None, fx=self.cell, fy=self.cell, interpolation=cv2.INTER_NEAREST)
+        image = (mean.reshape(self._shape) / np.float32(_LEVEL) + _DIM) * gains[:height, :width]
+        return (image - _DIM).round().clip(0, 255).astype(np.uint8)
+
+    def on(self, grid: Grid, planes: np.ndarray) -> np.ndarray:
+        """Planes of its cells, as tiles of ours."""
+        move = geometry.zoom(self.cell / 2)
+        return grid.tiled(
+            np.array([geometry.warped(p, move, grid.cells, cv2.INTER_NEAREST) for p in planes])
+        )
+
+    def _colours(self, picture: np.ndarray) -> np.ndarray:
+        y, u, v = picture
+        return (
+            np.dstack([y + u, y - (u + v) / 2, y + v] if self._channels == 3 else [y]).clip(0)
+            + _DIM
+            - 1
+        )

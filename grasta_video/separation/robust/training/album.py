@@ -1,0 +1,98 @@
+"""The training frames as pictures on one canvas."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from grasta_video.separation.robust.camera import geometry
+from grasta_video.separation.robust.camera.alignment import Landmarks, Sketch, sketch_step
+from grasta_video.separation.robust.camera.camera import DEADBAND, ZOOM_RANGE, Camera
+from grasta_video.separation.robust.camera.rest import at_rest
+from grasta_video.separation.robust.layout.grid import Grid, levels
+from grasta_video.separation.robust.layout.pictures import reduce, render
+from grasta_video.separation.robust.layout.sight import Sight, View
+
+_MOVING = 0.2  # share of the frames that must have moved for the camera to count as moving
+_REACH = 0.3  # of the first frame, on each side, that the canvas may add to it
+_SPARE = 0.03  # of the frame, added around all that the frames show
+_SEARCHES = 4  # that may fail before no more are tried
+
+
+class Album(NamedTuple):
+    grid: Grid
+    pose: np.ndarray  # of the first frame
+    pictures: list[np.ndarray]
+    views: list[View]
+    numbers: list[int]  # of the frames that were kept; the others show another view
+
+
+def collect(frames: Iterable[np.ndarray], shape: geometry.Shape) -> Album:
+    """Read the frames once, and align them with the first."""
+    grid = Grid(shape)
+    pictures = [reduce(grid, frame, grid.all, grid.new_picture()) for frame in frames]
+    poses = _poses(grid, pictures)
+    still = np.eye(3)
+    moved = sum(pose is not None and pose is not poses[0] for pose in poses)
+    if moved < _MOVING * len(poses):  # then a frame with no pose is blocked, or in other light
+        numbers = [i for i, pose in enumerate(poses) if pose is None or pose is poses[0]]
+        views = [View.of(grid, grid.whole)] * len(numbers)
+        return Album(grid, still, [pictures[i] for i in numbers], views, numbers)
+    near = {i: pose for i, pose in enumerate(poses) if pose is not None and _is_near(pose, shape)}
+    canvas, move = _canvas(list(near.values()), shape)
+    album = Album(canvas, move, [], [], list(near))
+    for number, pose in near.items():
+        camera = Camera(shape, canvas, move @ pose)
+        image = camera.to_scene(render(grid, levels(pictures[number])))
+        pictures[number] = pictures[number][:0].copy()  # frees it
+        album.pictures.append(reduce(canvas, image, canvas.all, canvas.new_picture()))
+        album.views.append(camera.view)
+    return album
+
+
+def _poses(grid: Grid, pictures: list[np.ndarray]) -> list[np.ndarray | None]:
+    """Each picture's pose on the first, or None. Those at rest share the first's very array."""
+    shape, still, view = grid.image_shape, np.eye(3), View.of(grid, grid.whole)
+    first, quiet, step = levels(pictures[0]), np.ones(grid.count, np.float32), sketch_step(shape)
+    landmarks, guess, failures = None, still, 0
+    last = None  # the sketch of the last picture that had a pose
+    poses: list[np.ndarray | None] = [still]
+    for picture in pictures[1:]:
+        if at_rest(Sight(picture, grid.all, view, 0), first, quiet, blank=True):
+            poses.append(still)
+            continue
+        landmarks = landmarks or Landmarks.of(Sketch.of(render(grid, first), step))
+        sketch = Sketch.of(render(grid, levels(picture)), step)
+        pose = landmarks.follow(sketch, guess)
+        if pose is None and guess is not still:
+            pose = landmarks.follow(sketch, still)
+        if pose is None and last is not None:  # the last picture may have more in common with it
+            further = Landmarks.of(last).follow(sketch, still)
+            pose = None if further is None else guess @ further
+        if pose is None and failures < _SEARCHES:
+            pose = landmarks.search(sketch)
+            failures += pose is None
+        if pose is not None:  # once more from close by, where the patches are not distorted
+            closer, last = landmarks.follow(sketch, pose), sketch
+            pose = pose if closer is None else closer
+            guess = pose = still if geometry.distance(pose, still, shape) < 2 * DEADBAND else pose
+        poses.append(pose)
+    return poses
+
+
+def _is_near(pose: np.ndarray, shape: geometry.Shape) -> bool:
+    away = abs(geometry.whole_shift(pose, shape)[:2, 2] / shape[1::-1]).max()
+    return 1 / ZOOM_RANGE < geometry.magnification(pose, shape) < ZOOM_RANGE and away < _REACH
+
+
+def _canvas(poses: list[np.ndarray], shape: geometry.Shape) -> tuple[Grid, np.ndarray]:
+    """A grid that holds the frames at their usual size, and the first frame's pose on it."""
+    scales = [geometry.magnification(pose, shape) for pose in poses]
+    scale = float(np.sqrt(min(scales) * max(scales)))
+    resize = geometry.zoom(1 / scale if abs(scale - 1) > 0.03 else 1)
+    corners = np.vstack([geometry.footprint(resize @ pose, shape) for pose in poses])
+    size = np.array(shape[1::-1])
+    low = np.floor(np.maximum(corners.min(axis=0) - _SPARE * size, -_REACH * size))
+    high = np.ceil(np.minimum(corners.max(axis=0) + _SPARE * size, (1 + _REACH) * size))
+    width, height = (high - low + 1).astype(int).tolist()
+    return Grid((height, width, *shape[2:])), geometry.shift(*-low) @ resize

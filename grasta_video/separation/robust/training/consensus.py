@@ -1,0 +1,135 @@
+"""A first guess at the empty scene: each cell's commonest look in the training pictures."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grasta_video._jit import bare_kernel
+from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PLANES, SIDE, SIZE, levels
+from grasta_video.separation.robust.layout.lanes import (
+    beside,
+    bit_count,
+    every,
+    load,
+    packed,
+    scratch,
+    store,
+    unpacked,
+    where,
+)
+from grasta_video.separation.robust.training.album import Album
+
+_ALIKE = 12.0  # grey levels, summed over three planes, within which two looks agree
+_UNLIKE = 20.0  # and beyond which they are different things
+_STIRRED = 9.0  # and beyond which a few cells make a tile worth a close look
+_WITNESSES = 50  # pictures that each look is compared with
+_STABLE = 0.06  # share of them that must agree with a look before it can replace a commoner one
+_SAME_TEXTURE = 0.8  # correlation of a tile in two pictures, above which their gain is believed
+_FAR = 1e4  # stands for a cell that is out of view
+
+
+class Consensus(NamedTuple):
+    plate: np.ndarray  # a float32 picture
+    stable: np.ndarray  # for each picture, a map of the cells whose look others share
+    stirred: np.ndarray  # bool (pictures, tiles): where each differs from the plate
+
+
+def consensus(album: Album) -> Consensus:
+    grid, count = album.grid, len(album.pictures)
+    gains, plate = _gains(album), grid.new_planes()
+    inside = np.array([view.cells for view in album.views])
+    stable, stirred = np.zeros_like(inside), np.zeros((count, grid.count), bool)
+    looks, support = np.empty((count, 3 * AREA), np.float32), np.empty((count, AREA), np.float32)
+    apart = -(-count // _WITNESSES)
+    least = max(2, round(_STABLE * count / apart))
+    for first in range(0, grid.count, grid.columns):
+        band = np.array([picture[first : first + grid.columns] for picture in album.pictures])
+        _agree(band, first, inside, gains, apart, least, looks, support, plate, stable, stirred)
+    return Consensus(plate, stable, stirred)
+
+
+def _gains(album: Album) -> np.ndarray:
+    """Each picture's exposure against the most typical one, from tiles of the same texture."""
+    apart = 1 + album.grid.count // 300
+    tiles = np.array([levels(p[::apart, :1, ::2, ::2]) for p in album.pictures])
+    tiles = tiles.reshape(*tiles.shape[:2], -1)
+    means = tiles.mean(axis=2)
+    typical = np.argmin([np.minimum(abs(means - own), 20).sum() for own in means])
+    tiles -= means[..., None]
+    tiles /= np.sqrt((tiles**2).sum(axis=2, keepdims=True) + 100)
+    same = (tiles * tiles[typical]).sum(axis=2) > _SAME_TEXTURE
+    ratios = means / means[typical]
+    found = [np.median(r[s]) if s.sum() >= 3 else 1 for r, s in zip(ratios, same, strict=True)]
+    return np.array(found, np.float32)
+
+
+@bare_kernel
+def _agree(
+    band: np.ndarray,
+    first: int,
+    inside: np.ndarray,
+    gains: np.ndarray,
+    apart: int,
+    least: int,
+    looks: np.ndarray,
+    support: np.ndarray,
+    plate: np.ndarray,
+    stable: np.ndarray,
+    stirred: np.ndarray,
+) -> None:
+    """For one row of tiles, of which `band` has every picture."""
+    count, columns = band.shape[0], band.shape[1]
+    top, sums = first // columns * SIDE, scratch(96)
+    for column in range(columns):
+        for row in range(SIDE):
+            at, calm = row * SIDE, 0xFFFF
+            for i in range(count):
+                own, to = (i * columns + column) * SIZE + at, i * 3 * AREA + at
+                shown = unpacked(inside[i, top + row, column])
+                y = where(shown, (load(band, own) + MIDDLE) / gains[i], _FAR * (i + 1))
+                u, v = load(band, own + AREA) / gains[i], load(band, own + 2 * AREA) / gains[i]
+                store(looks, to, y)
+                store(looks, to + AREA, u)
+                store(looks, to + 2 * AREA, v)
+                y, u = y - load(looks, at), u - load(looks, at + AREA)
+                calm &= packed(abs(y) + abs(u) + abs(v - load(looks, at + 2 * AREA)) < _ALIKE)
+            for i in range(count):
+                own, votes = i * 3 * AREA + at, every(count // apart if calm == 0xFFFF else 0)
+                y, u, v = load(looks, own), load(looks, own + AREA), load(looks, own + 2 * AREA)
+                for other in range(at, 0 if calm == 0xFFFF else count * 3 * AREA, apart * 3 * AREA):
+                    far = abs(y - load(looks, other)) + abs(u - load(looks, other + AREA))
+                    votes += where(far + abs(v - load(looks, other + 2 * AREA)) < _ALIKE, 1, 0)
+                stable[i, top + row, column] = packed(votes >= least)
+                near = beside(votes, -1) + beside(votes, 1) + beside(votes, -2) + beside(votes, 2)
+                store(support, i * AREA + at, votes + near)
+        for row in range(SIDE):
+            at, best = row * SIDE, every(-1)
+            y = u = v = every(0)
+            for i in range(count):
+                votes, own = every(0), i * 3 * AREA + at
+                for near_row in range(max(row - 2, 0), min(row + 3, SIDE)):
+                    votes += load(support, i * AREA + near_row * SIDE)
+                better = (votes > best) & unpacked(inside[i, top + row, column])
+                best, y = where(better, votes, best), where(better, load(looks, own), y)
+                u = where(better, load(looks, own + AREA), u)
+                v = where(better, load(looks, own + 2 * AREA), v)
+            agreeing = every(0)
+            for plane in range(PLANES):
+                store(sums, plane * SIDE, 0)
+            for i in range(count):
+                own, source = i * 3 * AREA + at, (i * columns + column) * SIZE + at
+                far = abs(y - load(looks, own)) + abs(u - load(looks, own + AREA))
+                alike = (far + abs(v - load(looks, own + 2 * AREA)) < _UNLIKE) | (best < 0)
+                agreeing += where(alike, 1, 0)
+                for plane in range(PLANES):
+                    value = (load(band, source + plane * AREA) + (0 if plane else MIDDLE)) / gains[
+                        i
+                    ]
+                    store(sums, plane * SIDE, load(sums, plane * SIDE) + where(alike, value, 0))
+                far = abs(y - load(band, source) - MIDDLE) + abs(u - load(band, source + AREA))
+                far += abs(v - load(band, source + 2 * AREA))
+                differing = packed(far > _STIRRED) & inside[i, top + row, column]
+                stirred[i, first + column] |= bit_count(differing) > 2
+            for plane in range(PLANES):
+                to = (first + column) * SIZE + plane * AREA + at
+                store(plate, to, load(sums, plane * SIDE) / agreeing)

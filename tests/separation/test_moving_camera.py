@@ -1,0 +1,79 @@
+"""Cameras that pan, zoom, roll and jump."""
+
+import cv2
+import numpy as np
+import pytest
+from scenes import HEIGHT, ROOM, WIDTH, film, pacing, person, room, watch
+
+from grasta_video import BackgroundSubtractor
+from grasta_video.separation.robust.camera import atlas
+
+AWAY = -900
+WORLD = np.vstack([room(640, seed) for seed in range(3)])
+
+
+def view(x=320, y=180, zoom=1.0, roll=0.0):
+    matrix = cv2.getRotationMatrix2D((x, y), roll, zoom)
+    matrix[:, 2] += WIDTH / 2 - x, HEIGHT / 2 - y
+    return cv2.warpAffine(WORLD, matrix, (WIDTH, HEIGHT))
+
+
+PATHS = {
+    "wander": lambda t: view(
+        320 + 12 * np.sin(t / 20), 180, 1 + 0.1 * np.sin(t / 27), 3 * np.sin(t / 33)
+    ),
+    "zoom in": lambda t: view(zoom=1.006 ** max(t - 30, 0)),
+    "zoom out": lambda t: view(zoom=2 * 0.994 ** max(t - 30, 0)),
+    "roll": lambda t: view(roll=0.4 * max(t - 30, 0)),
+    "pan": lambda t: view(100 + 2.3 * max(t - 30, 0)),
+}
+
+
+@pytest.mark.parametrize("path", PATHS)
+@pytest.mark.parametrize("train_from", ["first", "random"])
+def test_the_camera_is_followed_without_blur(path, train_from):
+    def scene(index):
+        return person(PATHS[path](index), 80 + 30 * np.sin(index / 6) if index >= 30 else AWAY)
+
+    outcome = watch(scene, 180, train_from=train_from, train_frames=30)
+    assert outcome.f() > 0.88
+    assert np.abs(outcome.subtractor.plate() - PATHS[path](179)).mean() < 3
+
+
+def test_a_view_that_comes_back_is_known_at_once():
+    def scene(index):
+        x = 100 + 5 * min(max(index - 20, 0), max(140 - index, 0))
+        return person(view(x), 160 - x if index > 80 else AWAY)
+
+    outcome = watch(scene, 142, train_frames=20)  # they came while the camera looked elsewhere
+    assert outcome.f(130) > 0.9
+    assert outcome.false_share() < 0.02
+
+
+def test_a_patrol_costs_under_a_second_and_remembers_its_positions():
+    def scene(index):
+        return person(view(100 + 200 * (index // 40 % 3)), 80 if index >= 120 else AWAY)
+
+    outcome = watch(scene, 240, train_frames=20)
+    for start in range(40, 240, 40):
+        assert outcome.false_share(start + 20, start + 40) < 0.01
+        assert start < 120 or outcome.f(start + 20, start + 40) > 0.9
+
+
+def test_the_atlas_keeps_within_its_bound(monkeypatch):
+    monkeypatch.setattr(atlas, "_MOST_BYTES", 500_000)
+    outcome = watch(lambda index: view(100 + 4 * max(index - 10, 0)), 120, train_frames=10)
+    assert outcome.false_share() < 0.01
+    assert 1 < len(outcome.subtractor._separator.atlas.pages) < 4
+
+
+def test_a_still_camera_is_never_aligned_or_resampled():
+    subtractor = watch(lambda index: person(ROOM, pacing(index)), 80).subtractor
+    assert subtractor._separator.camera.unmoved and subtractor._separator.camera.landmarks is None
+
+
+def test_regions_stay_fixed_to_the_frame():
+    frames, _ = film(lambda index: person(view(100 + 2 * index), 80 if index > 20 else AWAY), 50)
+    subtractor = BackgroundSubtractor(ignore=(0, 0, 80, 120)).fit(frames[:10])
+    mask = [subtractor.apply(frame) for frame in frames][-1]
+    assert mask[60, 80:88].all() and not mask[:, :80].any()
