@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+
+from grasta_video._kernel_cache import KernelCache
 
 # A kernel is compiled anew for each type of its scalars, so they are passed as numpy's own.
 Real = float | np.floating
@@ -30,10 +32,10 @@ def kernel(function: _Function) -> _Function:
 
 
 def _cached(function: _Function, **options: bool) -> _Function:
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
-    except RuntimeError:  # numba raises here when no cache folder is writable
-        return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    with suppress(RuntimeError):  # no folder is writable
+        compiled._cache = KernelCache(function)  # in the place of the one that `cache=True` gives
+    return cast(_Function, compiled)
 
 
 def bare_kernel(function: _Function) -> _Function:

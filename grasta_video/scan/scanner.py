@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from grasta_video._shortage import is_shortage
 from grasta_video.errors import GrastaError, InputError, OutputError
 from grasta_video.pipeline import input_files, new_report
 from grasta_video.scan.options import ScanOptions
@@ -121,7 +122,9 @@ class Scan:
             cause = str(error)
             self._fail(section, cause if section.parts[-1] in cause else f"{name}: {cause}")
         except Exception as error:  # no file may keep the others from their turn
-            self._fail(section, f"{section.parts[-1]}: {type(error).__name__}: {error}")
+            cause = f"{type(error).__name__}: {error}"
+            cause = "out of memory or threads" if is_shortage(error) else cause
+            self._fail(section, f"{section.parts[-1]}: {cause}")
 
     def _scan(self, recording: Recording, section: Section, show: Callable[[Row], None]) -> None:
         options, info, total = self._options, recording.first.info, self.report

@@ -56,15 +56,16 @@ def test_a_lack_of_memory_is_one_line(grasta, clip, monkeypatch, error):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse the size itself")
-@pytest.mark.parametrize("command", ["run", "batch"])
+@pytest.mark.parametrize("command", ["run", "scan", "batch"])
 def test_a_lack_of_threads_is_one_line(grasta, clip, monkeypatch, command):
     monkeypatch.setattr("tqdm.tqdm.monitor_interval", 0)
     before = threading.stack_size(1 << 50)  # no thread of this size can start
     try:
-        (line,) = grasta(command, clip, "-o", "out", status=1).stderr.splitlines()
+        lines = grasta(command, clip, "-o", "out", status=1).stderr.splitlines()
     finally:
         threading.stack_size(before)
-    assert "out of memory or threads" in line
+    assert "out of memory or threads" in lines[0]
+    assert len(lines) == 1 or command == "scan"  # which goes on, and sums up
 
 
 def test_a_bug_keeps_its_traceback(grasta, clip, monkeypatch):
