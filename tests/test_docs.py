@@ -18,10 +18,11 @@ def text_of(*names):
     return "".join((ROOT / "docs" / name).read_text("utf-8") for name in names)
 
 
-def test_the_examples_run(monkeypatch):
+@pytest.mark.parametrize(("page", "count"), [("api.md", 4), ("mog2.md", 1), ("recipes.md", 1)])
+def test_the_examples_run(monkeypatch, page, count):
     monkeypatch.chdir(ROOT)
-    examples, names = re.findall(r"```python\n(.*?)```", text_of("api.md"), re.DOTALL), {}
-    assert len(examples) == 4
+    examples, names = re.findall(r"```python\n(.*?)```", text_of(page), re.DOTALL), {}
+    assert len(examples) == count
     for example in examples:
         exec(example, names)
 
@@ -42,6 +43,7 @@ def test_every_flag_in_the_manual_exists():
     manual = text_of(
         *(f"{n}.md" for n in ("commands", "events", "inputs", "live", "outputs", "settings"))
     )
+    manual += text_of("recipes.md")
     manual += re.sub(r"```.*?```", "", text_of("service.md"), flags=re.DOTALL)  # other programs
     assert set(re.findall(r"--[a-z][a-z-]+", manual)) - known == {"--help"}
 
