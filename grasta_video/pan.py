@@ -1,4 +1,4 @@
-"""The paper's panning experiment: how many frames the background needs to follow the camera."""
+"""The paper's panning experiment, with zoom and roll: how well the background follows a camera."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -23,9 +23,12 @@ _REFERENCE_FRAMES = 51
 
 @dataclass(frozen=True)
 class Pan:
-    """One move of the camera. Errors are mean absolute grey levels."""
+    """One move of the camera. Errors are mean absolute grey levels.
 
-    frame: int  # the first in the new position
+    A smooth move has no jump to recover from, so both of its recoveries are None.
+    """
+
+    frame: int  # the first that has moved
     shift: int  # pixels to the right
     error_before: float
     error_after: float
@@ -34,6 +37,8 @@ class Pan:
     # These two count from the whole jump: the error of the last background, in the new view.
     error_unmoved: float
     recovery_frames_from_unmoved: int | None
+    error_mean: float  # over the frames until the next move
+    error_worst: float
 
 
 def recovery_frames(before: float, peak: float, errors: Sequence[float]) -> int | None:
@@ -112,30 +117,40 @@ class _Meter(Writer):
 
     def close(self) -> None:
         self._clip.close()
-        rows = [
-            f"{number},{self._camera.left(index)},{error:.3f}\n"
-            for index, (number, error) in enumerate(zip(self._numbers, self._errors, strict=True))
-        ]
+        camera = self._camera
+        rows = [["frame", "x", "error", "zoom", "roll"]]
+        for index, (number, error) in enumerate(zip(self._numbers, self._errors, strict=True)):
+            left, zoom, roll = (f"{round(value, 4):g}" for value in camera.position(index))
+            rows.append([str(number), left, f"{error:.3f}", zoom, roll])
+        columns = 3 if (camera.zoom, camera.roll) == (1, 0) else 5
+        text = "".join(",".join(row[:columns]) + "\n" for row in rows)
         with writing(self._table):
-            self._table.write_text("".join(["frame,x,error\n", *rows]), encoding="ascii")
+            self._table.write_text(text, encoding="ascii")
 
     def findings(self) -> dict[str, Any]:
         camera = self._camera
         starts = range(camera.period, len(self._errors), camera.period)
+        path = {
+            name: getattr(camera, name) for name in ("step", "period", "zoom", "roll", "smooth")
+        }
         return {
-            "camera": {"width": camera.info.width, "step": camera.step, "period": camera.period},
+            "camera": {"width": camera.info.width, **path},
             "pans": [asdict(self._pan_at(index)) for index in starts],
         }
 
     def _pan_at(self, index: int) -> Pan:
         camera, before, unmoved = self._camera, self._errors[index - 1], self._unmoved[index]
         errors = self._errors[index : index + camera.period]
+        after_jump = [] if camera.smooth else errors
+        moves = index // camera.period
         return Pan(
             frame=self._numbers[index],
-            shift=camera.left(index) - camera.left(index - 1),
+            shift=round(camera.stop(moves).left - camera.stop(moves - 1).left),
             error_before=before,
             error_after=errors[0],
-            recovery_frames=recovery_frames(before, errors[0], errors),
+            recovery_frames=recovery_frames(before, errors[0], after_jump),
             error_unmoved=unmoved,
-            recovery_frames_from_unmoved=recovery_frames(before, unmoved, errors),
+            recovery_frames_from_unmoved=recovery_frames(before, unmoved, after_jump),
+            error_mean=round(sum(errors) / len(errors), 3),
+            error_worst=max(errors),
         )

@@ -41,7 +41,10 @@ def test_every_flag_in_the_manual_exists():
     commands = [cli.get_command(None, name) for name in cli.list_commands(None)]
     known = {flag for c in commands for p in c.params for flag in p.opts + p.secondary_opts}
     manual = text_of(
-        *(f"{n}.md" for n in ("commands", "events", "inputs", "live", "outputs", "settings"))
+        *(
+            f"{n}.md"
+            for n in ("commands", "events", "inputs", "live", "masks", "outputs", "pan", "settings")
+        )
     )
     manual += text_of("recipes.md")
     manual += re.sub(r"```.*?```", "", text_of("service.md"), flags=re.DOTALL)  # other programs

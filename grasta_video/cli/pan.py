@@ -1,5 +1,6 @@
 """`grasta-video pan`."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from grasta_video.cli import options
 from grasta_video.cli.run import conclude
 
 _POSITIVE = click.IntRange(min=1)
+_CAMERA_FLAGS = "size", "width", "step", "period", "zoom", "roll", "smooth"
 
 
 def _size(
@@ -22,56 +24,103 @@ def _size(
     raise click.BadParameter(f"{text!r} is not a size such as 176x144")
 
 
+def _number(context: click.Context, flag: click.Parameter, value: float) -> float:
+    if math.isnan(value):  # which click's ranges let through
+        raise click.BadParameter("nan is not a number")
+    return value
+
+
 @click.command()
 @options.source_argument
 @click.option("--size", metavar="WxH", callback=_size, help="Scale the source to this size first.")
 @click.option(
-    "--width", type=_POSITIVE, metavar="PIXELS", help="Of the view.  [default: half the picture]"
+    "--width",
+    type=_POSITIVE,
+    metavar="PIXELS",
+    help="Of the view.  [default: half the picture, or all of it with --step 0]",
 )
 @click.option(
-    "--step", type=_POSITIVE, metavar="PIXELS", default=20, help="Of each pan.  [default: 20]"
+    "--step",
+    type=click.IntRange(min=0),
+    metavar="PIXELS",
+    default=20,
+    help="Of each pan.  [default: 20]",
 )
 @click.option(
-    "--period", type=_POSITIVE, metavar="FRAMES", default=100, help="Between pans.  [default: 100]"
+    "--period", type=_POSITIVE, metavar="FRAMES", default=100, help="Between moves.  [default: 100]"
 )
+@click.option(
+    "--zoom",
+    type=click.FloatRange(0.1, 10),
+    callback=_number,
+    metavar="FACTOR",
+    default=1.0,
+    help="Magnify by this in one move, and go back in the next.  [default: 1]",
+)
+@click.option(
+    "--roll",
+    type=click.FloatRange(-180, 180),
+    callback=_number,
+    metavar="DEGREES",
+    default=0.0,
+    help="Turn by this in one move, and go back in the next.  [default: 0]",
+)
+@click.option("--smooth", is_flag=True, help="Glide through each period, instead of jumping.")
 @options.output_options(folder="<source name>_pan_grasta")
 @options.span_options
 @options.settings_options
 @options.quiet_option
 def pan(source: Path, output: Path | None, **flags: Any) -> None:
-    """Pan a virtual camera over a video, and time the recovery.
+    """Pan, zoom and roll a virtual camera over a video.
 
-    This is the paper's experiment: a view steps to the right across SOURCE and back. It has
-    recovered when the background's error has shed 90% of its jump. --train-from defaults to first
-    here, so that training does not see where the camera will go.
+    SOURCE should come from a still camera. By default this is the paper's experiment: a view steps
+    to the right across it and back, and has recovered when the background's error has shed 90% of
+    its jump. --train-from defaults to first here, so that training does not see where the camera
+    will go.
     """
     from grasta_video import pan as experiment
     from grasta_video import pipeline
     from grasta_video.sources.files import open_source
 
+    if (flags["step"], flags["zoom"], flags["roll"]) == (0, 1, 0):
+        raise click.UsageError("with --step 0 the camera never moves; add --zoom or --roll")
     settings = options.settings_from({**flags, "train_from": flags["train_from"] or "first"})
     run_options = options.options_from(pipeline.RunOptions, flags)
     output = output or pipeline.default_output(source, "_pan_grasta")
-    camera = {name: flags[name] for name in ("size", "width", "step", "period")}
+    camera = {name: flags[name] for name in _CAMERA_FLAGS}
     whole = open_source(source, run_options.start, run_options.end, settings.fps)
     report = experiment.pan(whole, output, settings, run_options, **camera)
     if not run_options.quiet:
-        for entry in report.extra["pans"]:
-            click.echo(_describe(entry), err=True)
+        for number, entry in enumerate(report.extra["pans"]):
+            move = _name(entry["shift"], flags["zoom"], flags["roll"], back=number % 2 == 1)
+            click.echo(_describe(move, entry, smooth=flags["smooth"]), err=True)
     conclude(report, output, quiet=run_options.quiet)
 
 
-def _describe(entry: dict[str, Any]) -> str:
+def _name(shift: int, zoom: float, roll: float, *, back: bool) -> str:
+    parts = [
+        (shift != 0, f"pan of {shift:+d} pixels"),
+        (zoom != 1, f"zoom by {1 / zoom if back else zoom:.3g}"),
+        (roll != 0, f"roll of {-roll if back else roll:+g} degrees"),
+    ]
+    return ", ".join(text for moved, text in parts if moved).capitalize()
+
+
+def _describe(move: str, entry: dict[str, Any], *, smooth: bool) -> str:
     from grasta_video.writers.report import counted
 
     def line(what: str, error: float, frames: int | None) -> str:
         end = "not recovered" if frames is None else f"recovered in {counted(frames, 'frame')}"
         return f"  counted from {what}, at {error:.1f}: {end}"
 
+    before = entry["error_before"]
+    start = f"{move} at frame {entry['frame']}, after an error of {before:.1f} grey levels"
+    if smooth:
+        mean, worst = entry["error_mean"], entry["error_worst"]
+        return f"{start}\n  on the way: {mean:.1f} on average, and {worst:.1f} at worst"
     return "\n".join(
         [
-            f"Pan of {entry['shift']:+d} pixels at frame {entry['frame']},"
-            f" after an error of {entry['error_before']:.1f} grey levels",
+            start,
             line("the first new background", entry["error_after"], entry["recovery_frames"]),
             line("the old one", entry["error_unmoved"], entry["recovery_frames_from_unmoved"]),
         ]

@@ -1,3 +1,6 @@
+from dataclasses import replace
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from footage import read_report, read_video, walker_frames, write_video
@@ -46,4 +49,61 @@ def test_the_default_takes_out_the_jump_at_once(grasta, tmp_path):
 
 def test_a_camera_that_cannot_or_does_not_pan_says_so(grasta, clip):
     assert "cannot move 60 pixels" in grasta("pan", clip, "--step", 60, status=1).stderr
+    assert (
+        "cannot fit"
+        in grasta("pan", clip, "--step", 0, "--zoom", 2, "--width", 97, status=1).stderr
+    )
     assert "before the first pan" in grasta("pan", clip, "--size", "64x32", "--save", "none").stderr
+
+
+def ground(camera, index):
+    """For each pixel of a view, the x and the y in the source that it shows."""
+    return camera.view(np.dstack(np.meshgrid(*map(np.float32, (range(96), range(64))))), index)
+
+
+@pytest.mark.parametrize("aspect", [1, 2])
+def test_one_move_zooms_and_rolls_about_the_middle_and_the_next_undoes_it(clip, aspect):
+    source = open_source(clip)
+    source.info = replace(source.info, pixel_aspect=Fraction(aspect))
+    camera = PannedSource(source, period=10, step=0, zoom=1.5, roll=30)
+    first, moved, back = (ground(camera, index) for index in (9, 10, 20))
+    before, after = (complex(*(v[32, 90] - v[32, 5]) * (aspect, 1)) for v in (first, moved))
+    assert abs(before / after) == pytest.approx(1.5, rel=0.02)
+    assert np.angle(after, deg=True) == pytest.approx(30, abs=0.5)
+    assert moved.mean(axis=(0, 1)) == pytest.approx((47.5, 31.5), abs=0.05)
+    assert np.array_equal(back, first)
+
+
+@pytest.mark.parametrize("path", [{"roll": 5}, {"roll": -120}, {"zoom": 0.5, "roll": 20}])
+def test_the_view_never_leaves_the_picture(clip, path):
+    camera = PannedSource(open_source(clip), period=10, smooth=True, **path)
+    for index in range(50):
+        view = ground(camera, index)  # beyond the edge, its sides would bend
+        for edge in (view[0], view[-1], view[:, 0], view[:, -1]):
+            assert abs(edge - np.linspace(edge[0], edge[-1], len(edge))).max() < 0.5
+
+
+def test_a_smooth_path_rests_for_training_and_glides_between_the_same_stops(clip):
+    camera = PannedSource(open_source(clip), period=10, smooth=True)
+    lefts = np.array([ground(camera, index)[..., 0].mean() - 23.5 for index in range(40)])
+    assert lefts[[0, 9, 14, 19, 29, 39]] == pytest.approx([0, 0, 10, 20, 40, 20], abs=0.1)
+    assert abs(np.diff(lefts)).max() < 3.3 and 0 < lefts[10] < 1
+
+
+def test_the_default_follows_a_smooth_zoom_and_roll(grasta, tmp_path):
+    write_video(tmp_path / "a.mkv", film(lambda index: ROOM, 90)[0])
+    path = "--step", 0, "--zoom", 1.25, "--roll", 5, "--smooth", "--period", 30
+    said = grasta("pan", "a.mkv", *path, "--train-frames", 20).stderr
+    assert "Zoom by 0.8, roll of -5 degrees at frame 61" in said and "recovered" not in said
+    pans = read_report(tmp_path / "a_pan_grasta")["pans"]
+    assert [(pan["shift"], pan["recovery_frames"]) for pan in pans] == [(0, None)] * 2
+    assert all(pan["error_mean"] <= pan["error_worst"] < 3 for pan in pans)
+    rows = (tmp_path / "a_pan_grasta" / "pan.csv").read_text().splitlines()
+    assert rows[0] == "frame,x,error,zoom,roll" and rows[60].endswith(",1.25,5")
+
+
+@pytest.mark.parametrize(
+    "flags", [("--step", 0), ("--zoom", 0), ("--zoom", "nan"), ("--roll", "nan")]
+)
+def test_a_path_that_makes_no_sense_is_refused(grasta, clip, flags):
+    assert flags[0] in grasta("pan", clip, *flags, status=2).stderr
