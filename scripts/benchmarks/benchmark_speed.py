@@ -1,6 +1,6 @@
 """Time `BackgroundSubtractor.apply` beside MOG2, KNN and CNT, on the same decoded frames.
 
-    scripts/bench scripts/benchmark_speed.py DATA
+    scripts/bench scripts/benchmarks/benchmark_speed.py DATA
 
 DATA holds clips/ and labelled/. Prints tables of docs/performance.md. Run nothing else meanwhile.
 """

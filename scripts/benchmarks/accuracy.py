@@ -1,6 +1,6 @@
 """Score grasta-video beside its peers, and print the Markdown table of docs/accuracy.md.
 
-    scripts/bench scripts/accuracy.py FOLDER
+    scripts/bench scripts/benchmarks/accuracy.py FOLDER
 
 FOLDER holds a folder for each sequence, with input/ or input.mp4, and groundtruth/.
 """

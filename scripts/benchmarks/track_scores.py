@@ -1,6 +1,6 @@
 """Score tracks against labels with TrackEval, at an overlap of 0.5.
 
-    .venv/bin/python scripts/track_scores.py TRACKS.txt GT.txt
+    .venv/bin/python scripts/benchmarks/track_scores.py TRACKS.txt GT.txt
 
 Both files are in MOTChallenge's form. Every labelled box counts, including those of hidden people.
 """

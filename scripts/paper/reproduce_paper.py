@@ -1,11 +1,12 @@
 """Rerun the paper's numerical section: print the tables of docs/paper.md, and draw its figures.
 
-    .venv/bin/python scripts/reproduce_paper.py [PART ...]
+    .venv/bin/python scripts/paper/reproduce_paper.py [PART ...]
 
 All parts take some 15 minutes. `speed` is a benchmark, so run nothing else meanwhile.
 """
 
 import argparse
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -15,6 +16,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from paper_baselines import Grouse, grouse_complete, ialm
 from paper_experiments import RANK, READINGS, Matrix, Method, Stream, grasta, running_median
+
+sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 from timing import machine, print_table, spread
 
 # Table 1 as printed: the share of outliers, then GROUSE's error and GRASTA's.
@@ -145,7 +148,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help="curves, table1, table2, speed")
-    default = Path(__file__).parents[1] / "docs" / "paper.png"
+    default = Path(__file__).parents[2] / "docs" / "paper.png"
     parser.add_argument("--picture", type=Path, default=default, help="where the curves go")
     given = parser.parse_args()
     parts: dict[str, Callable[[], None]] = {"curves": partial(curves, given.picture)}

@@ -26,7 +26,7 @@ from rtsp_server import RtspServer, encode
 
 from grasta_video.sources.files import open_source
 
-SAMPLE = Path(__file__).parents[1] / "sample_videos" / "hall.avi"
+SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.avi"
 FPS, MOST_FRAMES = 25, 600
 DEAD_SECONDS = 3  # for which a killed camera stays away
 

@@ -236,7 +236,7 @@ def render(frames: int = FRAMES) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    sample = Path(__file__).parents[1] / "sample_videos" / "hall.avi"
+    sample = Path(__file__).parents[2] / "sample_videos" / "hall.avi"
     parser.add_argument("-o", "--output", type=Path, default=sample, help="the video to write")
     parser.add_argument("--masks", type=Path, metavar="DIR", help="write the exact labels here")
     arguments = parser.parse_args()

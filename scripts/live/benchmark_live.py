@@ -24,7 +24,7 @@ from grasta_video.separation.settings import MODES, Settings
 from grasta_video.sources.files import open_source
 from grasta_video.writers.base import Result, Writer
 
-SAMPLE = Path(__file__).parents[1] / "sample_videos" / "hall.avi"  # rendered; not Li04's Hall
+SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.avi"  # rendered; not Li04's Hall
 MOST_PICTURES = 600  # held as JPEG, and played forwards and backwards
 WARM_UP_FRAMES = 50  # of MOG2's, left out as our training is
 

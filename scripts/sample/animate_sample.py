@@ -11,7 +11,7 @@ from grasta_video._av import av
 from grasta_video.sources.files import open_source
 from grasta_video.training import ready_subtractor
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SIZE = (864, 192)  # pixels; about as wide as a README is shown
 STEP = 3  # frames of the sample for each of the animation
 QUALITY = "70"  # of 100; it keeps the file under 1 MB

@@ -1,6 +1,6 @@
 """Time and weigh whole processes: `run` beside plain loops, seeking, memory, compiling, `batch`.
 
-    scripts/bench scripts/benchmark_process.py DATA [PART ...]
+    scripts/bench scripts/benchmarks/benchmark_process.py DATA [PART ...]
 
 DATA holds clips/. Prints tables of docs/performance.md. Needs Linux and ffmpeg. Run nothing else.
 """
@@ -25,7 +25,7 @@ from grasta_video.writers.encoders import VideoFormat, choose_codec, open_encode
 OURS = (sys.executable, "-m", "grasta_video")
 LOOP = (sys.executable, Path(__file__).with_name("mog2_loop.py"))
 READ_LOOP = "import cv2, sys\nvideo = cv2.VideoCapture(sys.argv[1])\nwhile video.read()[0]: pass"
-SAMPLE = Path(__file__).parents[1] / "sample_videos" / "hall.avi"
+SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.avi"
 MEMORY_CASES = [((1280, 720), 200), ((1920, 1080), 200), ((1920, 1080), 2000), ((3840, 2160), 200)]
 CLIPS, CLIP_FRAMES, CLIP_SIZE = 200, 75, (320, 240)
 

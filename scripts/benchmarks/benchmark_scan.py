@@ -1,6 +1,6 @@
 """Time `scan` on ten minutes of mostly quiet 1080p, beside a loop of `grab()` and DVR-Scan.
 
-    .venv/bin/python scripts/benchmark_scan.py DATA WORK [--dvr-scan PROGRAM] [--clean]
+    .venv/bin/python scripts/benchmarks/benchmark_scan.py DATA WORK [--dvr-scan PROGRAM] [--clean]
 
 The footage is DATA's yard, with its three visitors once in the middle, and its empty start played
 to and fro around them. It is given a sensor's noise and encoded as a camera would, at 25 frames
