@@ -59,6 +59,7 @@ class Skimmer:
         self._last_glance: Glance | None = None
         self._coarse: np.ndarray | None = None  # of `_last_glance`, once it has been needed
         self._compared, self._highest_id = -math.inf, 0
+        self._reached = 0  # the number of the latest frame that was separated
         self.idle = False  # for so long that the decoder may leave frames out
         self.separated, self.separation_seconds = 0, 0.0
 
@@ -131,6 +132,9 @@ class Skimmer:
 
     def _separate(self, glance: Glance) -> Result:
         frame = Frame(glance.number, glance.time, glance.image())
+        # The model is told of each frame's time once, though it may be shown a frame out of turn.
+        self._subtractor.skip(max(glance.number - self._reached - 1, 0) if self._reached else 0)
+        self._reached = max(self._reached, glance.number)
         started = time.perf_counter()
         mask = self._subtractor.apply(frame.image)
         self.separation_seconds += time.perf_counter() - started
