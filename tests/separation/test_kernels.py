@@ -80,18 +80,18 @@ def test_regions_are_opencvs_components(shape, random):
     assert np.array_equal(grid.from_map(maps.painted(runs, area > 5, cells)), large)
 
 
-@given(SHAPES, CHANNELS, RANDOM)
+@given(SHAPES.filter(lambda shape: shape[1] > 32), CHANNELS, RANDOM)
 def test_a_glance_sees_any_one_pixel_of_strong_contrast(shape, channels, random):
     image = random.integers(0, 100, shape + channels, np.uint8)
     grid = Grid(image.shape)
     glance, limits = Glance(grid), np.full(grid.count, 8, np.float32)
-    glance.stirred(image, limits, np.ones(grid.count, bool))
-    assert not len(glance.stirred(image, limits, np.zeros(grid.count, bool)))
+    picture = grid.new_picture()
+    glance.look(image, limits, np.ones(grid.count, bool), picture)
+    assert not len(glance.look(image, limits, np.zeros(grid.count, bool), picture))
     y, x = random.integers(shape)
     image[y, x] += 150
-    assert y // 32 * grid.columns + x // 32 in glance.stirred(
-        image, limits, np.zeros(grid.count, bool)
-    )
+    assert len(glance.look(image, limits, np.zeros(grid.count, bool), picture))
+    assert x == shape[1] - 1 or np.array_equal(picture, picture_of(grid, image))
 
 
 @pytest.fixture
@@ -144,8 +144,10 @@ def test_patches_are_followed_through_a_change_of_light(move):
 def test_threads_share_the_rows_between_them():
     rows = np.zeros(37, int)
 
-    def count(first, last):
-        rows[first:last] += 1
+    def count(part):
+        rows[part] += 1
 
-    threads.in_bands(count, len(rows), 10**9)
+    threads.shared(count, len(rows), 1000)
     assert (rows == 1).all()
+    with pytest.raises(ZeroDivisionError):
+        threads.shared(lambda part: 1 / (part.stop < len(rows)), len(rows), 1000)

@@ -25,13 +25,12 @@ from grasta_video.separation.robust.objects.shadows import Shadows
 from grasta_video.separation.settings import Settings
 
 # Times are in seconds.
-_STEP_TIME = 0.12  # in which `track_sampling` of the tiles that stir take a step
-_QUIET_ROUNDS = 5  # a tile in which nothing stirs takes one step for this many of theirs
+_STEP_TIME = 0.12  # between two steps of the tiles that stir, times `track_sampling`
+_QUIET_ROUNDS = 7  # a tile in which nothing stirs takes one step for this many of theirs
 _LEARN_TIME = 2.0  # for the background to follow a change
 _NOISE_TIME = 4.0  # and for the noise to
 _MAX_RATE = 0.3  # of a residual in one step, however few frames a second there are
-_SURVEY_FRAMES = 64  # between two looks at the scene's colour and contrast
-_REVIEW_TIME = 0.16  # between looks at the objects that stand still
+_REVIEW_TIME = 0.2  # between looks at the objects that stand still
 
 
 class Scene:
@@ -42,8 +41,9 @@ class Scene:
         self.glance, self.background = Glance(grid), Background(grid, rank)
         self.evidence, self.cleanup, self.memory = Evidence(grid), Cleanup(grid), Memory(grid)
         self.shadows = Shadows(grid)
-        self.count = 0  # frames learnt from
-        self.unreviewed = 0.0  # seconds
+        self.fresh = True  # whether no frame has been glanced at yet
+        self.steps = 0
+        self.unlearnt = self.unreviewed = 0.0  # seconds since the last step, and the last review
         self._picture = grid.new_picture()
 
     @property
@@ -75,15 +75,16 @@ class Scene:
 
         Those are the tiles that stir, hold objects or a map's `cells`, or are due to learn.
         """
-        rounds = self._rounds(seconds, settings) * _QUIET_ROUNDS
         wanted = tile_counts(self.grid, self.cleanup.covered | cells) > 0
-        wanted[-self.count % rounds :: rounds] = True
-        if not settings.cleanup or not self.count:
-            wanted[:] = True
-        tiles = self.glance.stirred(image, self.evidence.gates(settings.threshold), wanted)
+        if self._step_due(seconds, settings):
+            wanted[self.steps % _QUIET_ROUNDS :: _QUIET_ROUNDS] = True
+        if not settings.cleanup or self.fresh:
+            wanted[:], self.fresh = True, False
+        gates = self.evidence.gates(settings.threshold)
+        tiles = self.glance.look(image, gates, wanted, self._picture)
         if len(view.tiles) < self.grid.count:
             tiles = tiles[view.shares[tiles] > 0]
-        return Sight(reduce(self.grid, image, tiles, self._picture), tiles, view, seconds)
+        return Sight(self._picture, tiles, view, seconds)
 
     def adopt(self, sight: Sight, cells: np.ndarray) -> None:
         """Take the frame for the background in cells that have never been seen."""
@@ -107,11 +108,15 @@ class Scene:
             switched = np.union1d(switched, self.fit(sight, settings, draw + 1))
         objects = self._marked(sight, settings)
         if len(switched) and learn:
-            kept = self.memory.survivors(sight, self.expected, objects, before)
-            if self.background.light.dawned and cell_count(kept) > sight.view.area / 2:
-                kept &= before  # the background was too dark to compare with
             around = grown(self.grid.tile_map(switched), sight.view.cells)
             tiles = np.intersect1d(touched(self.grid, around), sight.tiles)
+            near = self.grid.tile_map(tiles)
+            kept = (
+                self.memory.survivors(sight, self.expected, objects & near, before)
+                | objects & ~near
+            )
+            if self.background.light.dawned and cell_count(kept) > sight.view.area / 2:
+                kept &= before  # the background was too dark to compare with
             cells = sight.view.cells & ~self.cleanup.widened(kept)
             self.background.switch(sight.picture, tiles, cells)
             self.evidence.survey(self.expected)
@@ -141,15 +146,12 @@ class Scene:
         )
 
     def learn(self, sight: Sight, settings: Settings) -> None:
-        """Step the tiles whose turn it is, around the objects, and review those at intervals."""
-        rounds = self._rounds(sight.seconds, settings)
-        tiles = sight.tiles[sight.tiles % rounds == -self.count % rounds]
-        clear, seconds = sight.view.cells & ~self.cleanup.covered, rounds * sight.seconds
-        maps = clear, sight.view.cells & ~self.memory.lasting
-        rate = min(max(seconds / _NOISE_TIME, 0), _MAX_RATE / 2)
-        self.evidence.learn(sight._replace(tiles=tiles), self.expected, maps, rate)
-        self.background.learn(sight.picture, tiles, clear, min(seconds / _LEARN_TIME, _MAX_RATE))
-        self.count += 1
+        """At intervals, step the tiles around the objects, and review the objects."""
+        due = self._step_due(sight.seconds, settings)
+        self.unlearnt += sight.seconds
+        if due:
+            self._step(sight, self.unlearnt)
+            self.unlearnt, self.steps = 0.0, self.steps + 1
         self.unreviewed += sight.seconds
         if self.unreviewed > _REVIEW_TIME - sight.seconds / 2:
             if len(tiles := self.background.light.just_switched()):
@@ -158,7 +160,15 @@ class Scene:
             self.release(sight, self.memory.review(*seen, self.unreviewed, settings.hold))
             self.shadows.learn(sight, self.expected, self.cleanup.objects, self.unreviewed)
             self.unreviewed = 0.0
-        if self.count % _SURVEY_FRAMES == 0:
+
+    def _step(self, sight: Sight, seconds: float) -> None:
+        clear = sight.view.cells & ~self.cleanup.covered
+        maps = clear, sight.view.cells & ~self.memory.lasting
+        self.evidence.learn(sight, self.expected, maps, min(seconds / _NOISE_TIME, _MAX_RATE / 2))
+        self.background.learn(
+            sight.picture, sight.tiles, clear, min(seconds / _LEARN_TIME, _MAX_RATE)
+        )
+        if self.steps % _QUIET_ROUNDS == 0:
             self.evidence.survey(self.expected)
 
     def release(self, sight: Sight, release: Release) -> None:
@@ -177,7 +187,5 @@ class Scene:
             sight, self.evidence.score(sight, self.expected, leeway, settings.threshold)
         )
 
-    @staticmethod
-    def _rounds(seconds: float, settings: Settings) -> int:
-        """Frames between two steps of a tile that stirs."""
-        return max(round(_STEP_TIME / settings.track_sampling / seconds), 1)
+    def _step_due(self, seconds: float, settings: Settings) -> bool:
+        return self.unlearnt + 1.5 * seconds > _STEP_TIME / settings.track_sampling

@@ -1,41 +1,74 @@
-"""Kernels split over threads, where the frame is large enough to pay for waking them.
+"""Work shared between threads, where there is enough of it to pay for waking them.
 
 numba's own thread pools are not used: the one that is always there aborts when two threads call
 it at once, and a parallel kernel takes several times as long to compile.
 """
 
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from queue import SimpleQueue
 
 import cv2
 
-_BYTES_PER_THREAD = 3_000_000  # about 0.4 ms of work; waking a thread can take half of that
+_TILES_PER_THREAD = 100  # about 0.1 ms of work
+_HEAD_START = 110  # tiles that the caller gets done while a thread wakes
 _MAX_THREADS = 4  # these kernels are bound by memory
 
 
-def in_bands(kernel: Callable[..., None], rows: int, size: int, *arguments: Any) -> None:
-    """Call `kernel(first, last, *arguments)` on bands of `rows`, which together read `size` bytes.
+class _Share:
+    """A part of a job. Whoever takes `claim` first does it."""
 
-    `cv2.setNumThreads` limits the threads.
+    def __init__(self, job: Callable[[slice], object], part: slice):
+        self._job, self._part = job, part
+        self._claim, self._busy = threading.Lock(), threading.Lock()
+        self._busy.acquire()
+        self._error: BaseException | None = None
+
+    def attempt(self) -> None:
+        if self._claim.acquire(blocking=False):
+            try:
+                self._job(self._part)
+            except BaseException as error:
+                self._error = error
+            finally:
+                del self._job  # so that the queue keeps no array alive
+                self._busy.release()
+
+    def finish(self) -> None:
+        self.attempt()  # the other cores may be busy
+        self._busy.acquire()
+        if self._error is not None:
+            raise self._error
+
+
+def shared(job: Callable[[slice], object], count: int, tiles_each: int = 1) -> None:
+    """Call `job` on slices that cover `range(count)`, whose items are worth so many tiles of work.
+
+    The result must not depend on the slices. `cv2.setNumThreads` limits the threads.
     """
-    bands = min(size // _BYTES_PER_THREAD, _MAX_THREADS)
-    if bands < 2 or (bands := min(bands, cv2.getNumThreads())) < 2:
-        return kernel(0, rows, *arguments)
-    edges = [rows * band // bands for band in range(bands + 1)]
-    pool = _pool(os.getpid())
-    jobs = [pool.submit(kernel, edges[i], edges[i + 1], *arguments) for i in range(1, bands)]
-    kernel(0, edges[1], *arguments)
-    for band, job in enumerate(jobs, 1):
-        if job.cancel():  # the other cores are busy
-            kernel(edges[band], edges[band + 1], *arguments)
-        else:
-            job.result()
+    parts = min(count * tiles_each // _TILES_PER_THREAD, count, _MAX_THREADS)
+    if parts < 2 or (parts := min(parts, cv2.getNumThreads())) < 2:
+        job(slice(0, count))
+        return
+    lead = min(_HEAD_START // tiles_each, count - parts)
+    edges = [0, *(lead + (count - lead) * part // parts for part in range(1, parts + 1))]
+    shares = [_Share(job, slice(edges[i], edges[i + 1])) for i in range(parts)]
+    for worker, share in enumerate(shares[1:]):
+        _worker(os.getpid(), worker).put(share)
+    for share in shares:
+        share.finish()
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """A pool for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(_MAX_THREADS - 1, "grasta-kernel")
+def _worker(process: int, number: int) -> SimpleQueue[_Share]:
+    """The queue of a thread. Each process has its own, since threads do not survive a fork."""
+    queue = SimpleQueue[_Share]()
+
+    def serve() -> None:
+        while True:
+            queue.get().attempt()
+
+    threading.Thread(target=serve, name=f"grasta-kernel-{number}", daemon=True).start()
+    return queue

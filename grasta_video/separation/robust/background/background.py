@@ -1,7 +1,5 @@
 """What the scene is expected to look like, and how that is learnt."""
 
-from typing import Any
-
 import cv2
 import numpy as np
 
@@ -49,13 +47,15 @@ class Background:
         """Fit the weights to the `clear` cells. Returns the tiles whose light was switched."""
         picture, tiles, subspaces = sight.picture, sight.tiles, self.subspaces
         view, iterations = sight.view, settings.iterations
-        options: dict[str, Any] = {
-            "sampling": settings.sampling,
-            "iterations": iterations,
-            "draw": draw,
-        }
+        maps, slack = (view.cells, clear), (noise, self.light.leeway)
         fit = self._solver.follow(
-            picture, tiles, (view.cells, clear), (noise, self.light.leeway), **options
+            picture,
+            tiles,
+            maps,
+            slack,
+            sampling=settings.sampling,
+            iterations=iterations,
+            draw=draw,
         )
         switched = tiles[fit.upset]
         if len(switched):

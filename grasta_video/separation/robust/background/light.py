@@ -29,7 +29,7 @@ _MOST_LEEWAY = 0.7
 _BACK = 0.12  # logarithm of the ratio within which a tile is back at its earlier brightness
 _GREAT = 0.5  # logarithm of a gain too large for the neighbours to give exactly
 _WIDESPREAD = 0.4  # share of the 5×5 tiles around one
-_LEAST_LEAD = 0.015  # logarithm of the gain by which a hidden tile may lag behind its neighbours
+_LEAST_LEAD = 0.025  # logarithm of the gain by which a hidden tile may lag behind its neighbours
 _LIKE_GAIN = 0.3  # logarithm of the ratio within which a tile's own gain agrees with those around
 _FITS = 0.5  # share of a tile's cells that its own weights must explain
 _FITS_WELL = 0.85  # and that a tile needs to catch up alone, with a change which it missed
@@ -76,8 +76,15 @@ class Light:
         """
         if len(tiles) > _EVERYWHERE * len(sight.view.tiles):
             return np.ones(len(tiles), bool)
-        due = (tiles + draw) % max(round(_RETRY_TIME / sight.seconds), 1) == 0
-        return due | (self.unsettled[tiles] > 0) | self._together(tiles, likeness > _ALIKE)
+        if draw % max(round(_RETRY_TIME / sight.seconds), 1) == 0:
+            return np.ones(len(tiles), bool)
+        since, alike = _CATCH_UP_TIME - self.unsettled[tiles], likeness > _ALIKE
+        doubted = since < (_CATCH_UP_TIME if draw % 4 == 0 else _WARM_UP_TIME)
+        return (
+            doubted | self._together(tiles, alike)
+            if np.count_nonzero(alike) >= self._witnesses
+            else doubted
+        )
 
     def leap(self, sight: Sight, fit: Fit, trial: Trial, weights: np.ndarray) -> np.ndarray:
         """Give the trial's weights to the upset tiles that show other light, and note it in `fit`.

@@ -26,6 +26,7 @@ from grasta_video.separation.robust.layout.lanes import (
     unpacked,
     where,
 )
+from grasta_video.separation.robust.threads import shared
 
 _NEW_LOOK = 3.0  # grey levels, root mean square over a tile, that earn a direction of their own
 _NEW_NOISES = 3.0  # and times the tile's noise
@@ -47,7 +48,6 @@ class Subspaces:
         self.use = np.zeros((grid.count, self.rank), np.float32)  # Σw² over the looks met so far
         self.peak = np.ones(grid.count, np.float32)  # ‖w‖ of the brightest of them
         self.expected = grid.new_planes()  # Uw, with Y kept to what a camera can show
-        self._along = np.zeros(self.rank, np.float32)
 
     def start(self, look: np.ndarray) -> None:
         """Make a float32 picture the one direction of every tile."""
@@ -69,7 +69,8 @@ class Subspaces:
 
     def rebuild(self, tiles: np.ndarray) -> None:
         """Bring `expected` up to date with the weights."""
-        _rebuild(self.basis, self.ranks, self.weights, tiles, self.expected)
+        own = self.basis, self.ranks, self.weights
+        shared(lambda part: _rebuild(*own, tiles[part], self.expected), len(tiles))
 
     def step(
         self,
@@ -84,9 +85,19 @@ class Subspaces:
         It moves by `rate` of the residual, clipped at each tile's limit in grey levels: the
         gradient of the L1 cost. By default it moves all the way.
         """
-        own = self.basis, self.ranks, self.weights, self._along, self.expected
-        amounts = np.float32(rate), np.full(len(tiles), limits, np.float32)
-        _step(picture, tiles, cells, self._grid.columns, *amounts, *own)
+        each, columns = np.full(len(tiles), limits, np.float32), self._grid.columns
+
+        def job(part: slice) -> None:
+            own = (
+                self.basis,
+                self.ranks,
+                self.weights,
+                np.empty(self.rank, np.float32),
+                self.expected,
+            )
+            _step(picture, tiles[part], cells, columns, np.float32(rate), each[part], *own)
+
+        shared(job, len(tiles), 2)
 
     def novel(
         self,

@@ -14,7 +14,6 @@ from grasta_video.separation.robust.layout.grid import (
     SIDE,
     SIZE,
     Grid,
-    aligned_zeros,
 )
 from grasta_video.separation.robust.layout.lanes import (
     Pointer,
@@ -34,6 +33,7 @@ from grasta_video.separation.robust.layout.lanes import (
     unpacked,
     where,
 )
+from grasta_video.separation.robust.threads import shared
 
 _LEAST_ROWS = 4  # of a tile, in each frame's sample
 _QUIET = 2.0  # grey levels added to a cell's noise, so that no cell rules the fit
@@ -70,12 +70,15 @@ class Trial(NamedTuple):
 
 
 class Solver:
-    """Holds the working memory for the subspaces of one grid."""
+    """Fits the subspaces of one grid."""
 
     def __init__(self, grid: Grid, subspaces: Subspaces):
-        self._columns, self._subspaces, rank = grid.columns, subspaces, subspaces.rank
-        self._rows = aligned_zeros((rank + 2, 2 * AREA))  # U[Ω]ᵀ, the residual, the dual
-        self._small = np.zeros((rank + 2, rank), np.float32)  # a Cholesky factor, a step, their sum
+        self._columns, self._subspaces = grid.columns, subspaces
+
+    def _work(self) -> tuple[np.ndarray, np.ndarray]:
+        """Room for U[Ω]ᵀ, the residual and the dual; and for a Cholesky factor, a step and their sum."""
+        rank = self._subspaces.rank
+        return np.zeros((rank + 2, 2 * AREA), np.float32), np.empty((rank + 2, rank), np.float32)
 
     def follow(
         self,
@@ -92,13 +95,16 @@ class Solver:
 
         `slack` is each cell's noise, and the share by which each tile's light may be off.
         """
-        own, found = self._subspaces, np.zeros((4, len(tiles)), np.float32)
+        own, found = self._subspaces, np.zeros((len(tiles), 4), np.float32)
         sample = max(math.ceil(sampling * SIDE), _LEAST_ROWS), draw, iterations
         model = own.basis, own.ranks, own.weights, own.expected, *slack
-        _follow(
-            picture, tiles, *maps, self._columns, *sample, *model, self._rows, self._small, found
+        seen = *maps, self._columns, *sample
+        shared(
+            lambda part: _follow(picture, tiles[part], *seen, *model, *self._work(), found[part]),
+            len(tiles),
         )
-        return Fit(found[0], found[1], found[2] > _UPSET, found[3])
+        support, change, far, likeness = found.T.copy()
+        return Fit(support, change, far > _UPSET, likeness)
 
     def attempt(
         self,
@@ -109,11 +115,17 @@ class Solver:
         iterations: int,
     ) -> Trial:
         """Fit the cells in view with no regard for the present weights, which do not change."""
-        own, found = self._subspaces, np.zeros((3, len(tiles)), np.float32)
-        weights, work = own.weights[tiles], (self._rows, self._small)
-        model = own.basis, own.ranks, noise
-        _attempt(picture, tiles, inside, self._columns, iterations, *model, *work, weights, found)
-        return Trial(weights, *found)
+        own, found = self._subspaces, np.zeros((len(tiles), 3), np.float32)
+        weights, model = (
+            own.weights[tiles],
+            (inside, self._columns, iterations, own.basis, own.ranks, noise),
+        )
+
+        def job(part: slice) -> None:
+            _attempt(picture, tiles[part], *model, *self._work(), weights[part], found[part])
+
+        shared(job, len(tiles), 2)
+        return Trial(weights, *found.T)
 
 
 @bare_helper
@@ -262,13 +274,13 @@ def _follow(
                 excess += say * (abs(seen - known) - _WORSE * usual)
             store(rows, says + line * SIDE, say)
             store(rows, says - length + line * SIDE, say * (seen - known))
-        found[2, i] = far_cells / seen_cells
-        if found[2, i] > _UPSET:
-            found[3, i] = _slopes(
+        found[i, 2] = far_cells / seen_cells
+        if found[i, 2] > _UPSET:
+            found[i, 3] = _slopes(
                 picture, tile, inside, columns, expected, tile * SIZE, np.float32(_SLOPE)
             )[1]
             continue
-        found[0, i] = voters / (lines * SIDE)
+        found[i, 0] = voters / (lines * SIDE)
         if max(abs(total(bias)), total(excess)) <= _TOLERATED * total(say_sum) or voters < SIDE:
             continue
         for line in range(lines + 2):
@@ -285,7 +297,7 @@ def _follow(
             after += (weights[tile, k] + small[moved, k]) ** 2
             squared += small[moved, k] ** 2
         if squared > (_UNSEEN * SIDE) ** 2:
-            found[1, i] = 0.5 * np.log(after / before) + 1e-9
+            found[i, 1] = 0.5 * np.log(after / before) + 1e-9
             for k in range(rank):
                 weights[tile, k] += small[moved, k]
 
@@ -336,6 +348,6 @@ def _attempt(
             usual = load(noise, tile * noise.shape[1] * AREA + at)
             close = abs(seen - known) < _FAR_SHARE * known + _FAR_NOISES * usual + _QUIET
             cells, near = cells + bit_count(shown), near + bit_count(packed(close) & shown)
-        found[0, i] = near / cells
+        found[i, 0] = near / cells
         slope = np.float32(_SLOPE * min(max(np.sqrt(after / before), _DIMMEST), 1))
-        found[1, i], found[2, i] = _slopes(picture, tile, inside, columns, fitted, 0, slope)
+        found[i, 1], found[i, 2] = _slopes(picture, tile, inside, columns, fitted, 0, slope)

@@ -1,13 +1,22 @@
 """A cheap look at every pixel, to find the tiles that have changed since their last close look."""
 
-import numpy as np
+from typing import Any
 
-from grasta_video._jit import kernel
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from grasta_video._jit import bare_kernel
 from grasta_video.separation.robust.layout.grid import PIXELS, Grid
-from grasta_video.separation.robust.threads import in_bands
+from grasta_video.separation.robust.layout.lanes import fetch
+from grasta_video.separation.robust.layout.pictures import reduce
+from grasta_video.separation.robust.threads import shared
 
 _LINES = 4  # of pixels in a block, which is two wide; averaging quietens the sensor's noise
 _BLOCKS = PIXELS // _LINES
+_CHUNK = 32  # bytes that are taken at a time
+_GLANCES = 4  # tiles that are glanced at for the cost of one close look
 
 
 class Glance:
@@ -18,50 +27,97 @@ class Glance:
         length = grid.columns * PIXELS * grid.channels
         self.blocks = np.zeros((grid.rows * _BLOCKS, length), np.uint8)
 
-    def stirred(self, image: np.ndarray, limits: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        """The tiles with a block that moved by more than their `limits`, and those `wanted`."""
-        grid = self._grid
-        lines = image.reshape(grid.height, -1)
-        in_bands(_glance, grid.rows, image.size, lines, grid.channels, limits, self.blocks, wanted)
+    def look(
+        self, image: np.ndarray, limits: np.ndarray, wanted: np.ndarray, picture: np.ndarray
+    ) -> np.ndarray:
+        """Fill `picture` in the tiles `wanted`, and in those with a block that moved by more than
+        their `limits`. Returns all those tiles."""
+        grid, lines = self._grid, image.reshape(self._grid.height, -1)
+        wanted |= grid.width <= PIXELS  # too narrow for a chunk
+
+        def band(rows: slice) -> None:
+            if grid.width > PIXELS:
+                work = np.empty((_BLOCKS + 1, self.blocks.shape[1]), np.uint8)
+                _glance(
+                    rows.start, rows.stop, lines, grid.channels, limits, work, self.blocks, wanted
+                )
+            first = rows.start * grid.columns
+            reduce(
+                grid, image, first + wanted[first : rows.stop * grid.columns].nonzero()[0], picture
+            )
+
+        shared(band, grid.rows, grid.columns // _GLANCES)
         return wanted.nonzero()[0]
 
 
-@kernel
+@intrinsic
+def _compare(_: Any, lines: Any, step: Any, before: Any, now: Any, worst: Any, at: Any) -> Any:
+    """For 32 bytes from `at`: `now` is the mean over four `lines` and over the bytes `step` further
+    on, and `worst` rises to `|now − before|`. numba's own loops widen the bytes, at twice the cost.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        narrow, wide = (ir.VectorType(ir.IntType(bits), _CHUNK) for bits in (8, 16))
+        ones, index = wide([1] * _CHUNK), values[5]
+
+        def place(kind: Any, array: Any, offset: Any) -> Any:
+            data = context.make_array(kind)(context, builder, array).data
+            return builder.bitcast(builder.gep(data, [offset]), narrow.as_pointer())
+
+        def mean(a: Any, b: Any) -> Any:
+            both = builder.add(builder.zext(a, wide), builder.zext(b, wide))
+            return builder.trunc(builder.lshr(builder.add(both, ones), ones), narrow)
+
+        def pick(sign: str, a: Any, b: Any) -> Any:
+            return builder.select(builder.icmp_unsigned(sign, a, b), a, b)
+
+        def column(offset: Any) -> Any:
+            rows = [builder.extract_value(values[0], i) for i in range(_LINES)]
+            a, b, c, d = (builder.load(place(lines.dtype, row, offset), align=1) for row in rows)
+            return mean(mean(a, b), mean(c, d))
+
+        new = mean(column(index), column(builder.add(index, values[1])))
+        old = builder.load(place(before, values[2], index), align=1)
+        change = builder.sub(pick(">", new, old), pick("<", new, old))
+        most = place(worst, values[4], index)
+        builder.store(new, place(now, values[3], index), align=1)
+        builder.store(pick(">", change, builder.load(most, align=1)), most, align=1)
+
+    return types.void(lines, types.int64, before, now, worst, types.int64), lower
+
+
+@bare_kernel
 def _glance(
     first: int,
     last: int,
     image: np.ndarray,
     channels: int,
     limits: np.ndarray,
+    work: np.ndarray,
     blocks: np.ndarray,
     wanted: np.ndarray,
 ) -> None:
-    (height, length), span = image.shape, PIXELS * channels
-    columns = blocks.shape[1] // span
-    down, worst = np.zeros(length + channels, np.uint8), np.zeros(columns * span, np.uint8)
-    means, beside = np.zeros((_BLOCKS, columns * span), np.uint8), down[channels:]
+    (height, length), span, worst = image.shape, PIXELS * channels, work[_BLOCKS]
+    columns, end = blocks.shape[1] // span, length - channels
     for row in range(first, last):
-        for i in range(length):
+        for i in range(len(worst)):
             worst[i] = 0
         for block in range(_BLOCKS):
-            y = row * PIXELS + block * _LINES
-            a, b = image[min(y, height - 1)], image[min(y + 1, height - 1)]
-            c, d = image[min(y + 2, height - 1)], image[min(y + 3, height - 1)]
-            for i in range(length):
-                upper, lower = np.uint8((a[i] + b[i] + 1) >> 1), np.uint8((c[i] + d[i] + 1) >> 1)
-                down[i] = (upper + lower + 1) >> 1
-            now, before = means[block], blocks[row * _BLOCKS + block]
-            for i in range(length):
-                mean = now[i] = np.uint8((down[i] + beside[i] + 1) >> 1)
-                change = np.uint8(max(mean, before[i]) - min(mean, before[i]))
-                worst[i] = max(worst[i], change)
+            y, bottom = row * PIXELS + block * _LINES, height - 1
+            a, b = image[min(y, bottom)], image[min(y + 1, bottom)]
+            lines = a, b, image[min(y + 2, bottom)], image[min(y + 3, bottom)]
+            now, before = work[block], blocks[row * _BLOCKS + block]
+            for at in range(0, end, _CHUNK):
+                fetch(image, (y + _LINES) * length + _LINES * at)
+                fetch(image, (y + _LINES) * length + _LINES * at + 2 * _CHUNK)
+                _compare(lines, channels, before, now, worst, min(at, end - _CHUNK))
         for column in range(columns):
             tile, changes, most = row * columns + column, worst[column * span :], np.uint8(0)
             for i in range(span):
                 most = max(most, changes[i])
             wanted[tile] |= most > limits[tile]
             for block in range(_BLOCKS if wanted[tile] else 0):
-                now = means[block][column * span :]
+                now = work[block][column * span :]
                 before = blocks[row * _BLOCKS + block][column * span :]
-                for i in range(span):
+                for i in range(min(span, end - column * span)):
                     before[i] = now[i]

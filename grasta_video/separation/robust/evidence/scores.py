@@ -1,5 +1,7 @@
 """How strongly each cell speaks for an object, measured against that cell's own noise."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from grasta_video._jit import Real, bare_helper, bare_kernel
@@ -22,6 +24,7 @@ from grasta_video.separation.robust.layout.lanes import (
     where,
 )
 from grasta_video.separation.robust.layout.sight import Sight
+from grasta_video.separation.robust.threads import shared
 
 UNIT = 16  # the score of a cell that is just at its limit
 BORDER = 2  # cells of zeros around the scores
@@ -104,17 +107,12 @@ class Evidence:
         """
         self.scores.fill(0)
         shadow = np.float32(_SHADOW_WEIGHT if self.coloured else _GREY_SHADOW_WEIGHT)
-        seen = sight.picture, sight.tiles, sight.view.cells, self._grid.columns
-        _score(
-            *seen,
-            expected,
-            leeway,
-            self.noise,
+        amounts = (
             np.float32(self.contrast * threshold),
             np.float32(UNIT / self.contrast**_HAZE),
             shadow,
-            self.scores,
         )
+        self._each(_score, sight, expected, leeway, self.noise, *amounts, self.scores)
         return self.scores
 
     def learn(
@@ -125,8 +123,7 @@ class Evidence:
         rate: float,
     ) -> None:
         """Move the noise towards the differences. `maps` are the clear cells and the doubtful."""
-        seen = sight.picture, sight.tiles, sight.view.cells, self._grid.columns
-        _learn(*seen, expected, *maps, np.float32(rate), self.noise, self.tile_noise)
+        self._each(_learn, sight, expected, *maps, np.float32(rate), self.noise, self.tile_noise)
 
     def add_up(
         self,
@@ -137,8 +134,15 @@ class Evidence:
         count: np.ndarray,
     ) -> None:
         """In a map's cells, add the differences to `sums` (as `noise`) and 1 to `count`."""
-        seen = sight.picture, sight.tiles, sight.view.cells, self._grid.columns
-        _add_up(*seen, expected, cells, sums, count)
+        self._each(_add_up, sight, expected, cells, sums, count)
+
+    def _each(self, kernel: Callable[..., None], sight: Sight, *arguments: object) -> None:
+        picture, tiles, rest = (
+            sight.picture,
+            sight.tiles,
+            (sight.view.cells, self._grid.columns, *arguments),
+        )
+        shared(lambda part: kernel(picture, tiles[part], *rest), len(tiles))
 
     def set_noise(self, noise: np.ndarray) -> None:
         self.noise[:] = noise

@@ -20,6 +20,7 @@ from grasta_video.separation.robust.layout.lanes import (
     store,
     store_woven,
 )
+from grasta_video.separation.robust.threads import shared
 
 _BLUE, _GREEN, _RED = 0.114, 0.587, 0.299  # shares of Y
 _CB, _CR = 0.5 / (1 - _BLUE), 0.5 / (1 - _RED)  # of B − Y and R − Y
@@ -35,8 +36,13 @@ def reduce(grid: Grid, image: np.ndarray, tiles: np.ndarray, picture: np.ndarray
 def render(grid: Grid, expected: np.ndarray) -> np.ndarray:
     """A new image of a float32 picture."""
     image = np.empty(grid.image_shape, np.uint8)
-    spare = np.empty((PIXELS, PIXELS * grid.channels), np.uint8)
-    _render(expected, grid.channels, grid.columns, spare, image.reshape(grid.height, -1))
+    shape, lines = (grid.channels, grid.columns), image.reshape(grid.height, -1)
+
+    def job(part: slice) -> None:
+        spare = np.empty((PIXELS, PIXELS * grid.channels), np.uint8)
+        _render(expected, grid.all[part], *shape, spare, lines)
+
+    shared(job, grid.count)
     return image
 
 
@@ -109,11 +115,16 @@ def _render_line(
 
 @bare_kernel
 def _render(
-    expected: np.ndarray, channels: int, columns: int, spare: np.ndarray, image: np.ndarray
+    expected: np.ndarray,
+    tiles: np.ndarray,
+    channels: int,
+    columns: int,
+    spare: np.ndarray,
+    image: np.ndarray,
 ) -> None:
     height, length = image.shape
     span = PIXELS * channels
-    for tile in range(len(expected)):
+    for tile in tiles:
         top, left = tile // columns * PIXELS, tile % columns * span
         fits = top + PIXELS <= height and left + span <= length
         out, start = (image, top * length + left) if fits else (spare, 0)

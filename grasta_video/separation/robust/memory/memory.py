@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video.separation.robust.layout.grid import MIDDLE, Grid
+from grasta_video.separation.robust.layout.grid import MIDDLE, SIDE, Grid
 from grasta_video.separation.robust.layout.maps import (
     Regions,
     empty,
@@ -12,6 +12,7 @@ from grasta_video.separation.robust.layout.maps import (
     overlaps,
     painted,
     shrunk,
+    touched,
 )
 from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.robust.memory.history import History
@@ -117,16 +118,23 @@ class Memory:
         grid = self._grid
         runs, verdicts = self._judge(sight, expected, marked, marked)
         kept = painted(runs, verdicts.objects(), marked) | marked & before
-        if not empty(marked & ~kept):
-            seen = np.where(
-                grid.tile_flags(marked, grid.all), sight.picture[:, :1], expected[:, :1] - MIDDLE
-            )
-            hiding = marked & grid.to_map(
-                opaque(grid.untiled(seen)[0], grid.untiled(expected[:, :1])[0])
-            )
+        if not empty(doubtful := marked & ~kept):
+            hiding = marked & self._hiding(sight, expected, marked, touched(grid, doubtful))
             closed = shrunk(grown(hiding, grid.whole, _GAP), grid.whole, _GAP)
             kept |= grown(shrunk(closed & marked, grid.whole, 2), marked, 3)
         return kept
+
+    def _hiding(
+        self, sight: Sight, expected: np.ndarray, marked: np.ndarray, tiles: np.ndarray
+    ) -> np.ndarray:
+        """A map of the cells of these tiles in which the background's edges do not show."""
+        grid, known = self._grid, expected[tiles, 0] - MIDDLE
+        seen = np.where(grid.tile_flags(marked, tiles)[:, 0], sight.picture[tiles, 0], known)
+        flags = opaque(seen.reshape(-1, SIDE), known.reshape(-1, SIDE))  # one tile above the next
+        cells = grid.new_map()
+        rows = np.packbits(flags, bitorder="little").view(np.uint16).reshape(-1, SIDE)
+        cells.reshape(grid.rows, SIDE, -1)[tiles // grid.columns, :, tiles % grid.columns] = rows
+        return cells
 
     def _judge(
         self, sight: Sight, expected: np.ndarray, cells: np.ndarray, objects: np.ndarray

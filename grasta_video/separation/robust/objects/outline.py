@@ -19,6 +19,7 @@ from grasta_video.separation.robust.layout.lanes import (
     where,
 )
 from grasta_video.separation.robust.layout.sight import Sight
+from grasta_video.separation.robust.threads import shared
 
 _HALF = 0.4  # share of the object's contrast, close by, from which a pixel belongs to it
 _CONTRAST_CAP = 70.0  # grey levels; a faint part of an object is not judged by a strong part
@@ -39,8 +40,12 @@ def outline(
     Along an object's border each pixel's own difference is weighed against the map, interpolated.
     """
     mask = np.zeros((grid.height, grid.width), np.uint8)
-    spare = np.empty(PIXELS, np.uint8)
-    _outline(sight.picture, sight.tiles, grid.columns, expected, noise, objects, spare, mask)
+    model = grid.columns, expected, noise, objects
+
+    def job(part: slice) -> None:
+        _outline(sight.picture, sight.tiles[part], *model, np.empty(PIXELS, np.uint8), mask)
+
+    shared(job, len(sight.tiles))
     return mask
 
 

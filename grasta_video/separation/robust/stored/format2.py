@@ -59,7 +59,15 @@ def _attributes(
             {"seconds": "clocks", "brightness": "anchor", "former": "former"},
         ),
         "last_look": (scene.glance, {"blocks": "blocks"}),
-        "clock": (scene, {"frames": "count", "unreviewed_seconds": "unreviewed"}),
+        "clock": (
+            scene,
+            {
+                "fresh": "fresh",
+                "steps": "steps",
+                "unlearnt_seconds": "unlearnt",
+                "unreviewed_seconds": "unreviewed",
+            },
+        ),
         "camera": (
             camera,
             {

@@ -17,6 +17,7 @@ from grasta_video.separation.robust.layout.lanes import (
     unpacked,
     where,
 )
+from grasta_video.separation.robust.threads import shared
 from grasta_video.separation.robust.training.album import Album
 
 _ALIKE = 12.0  # grey levels, summed over three planes, within which two looks agree
@@ -39,12 +40,16 @@ def consensus(album: Album) -> Consensus:
     gains, plate = _gains(album), grid.new_planes()
     inside = np.array([view.cells for view in album.views])
     stable, stirred = np.zeros_like(inside), np.zeros((count, grid.count), bool)
-    looks, support = np.empty((count, 3 * AREA), np.float32), np.empty((count, AREA), np.float32)
     apart = -(-count // _WITNESSES)
     least = max(2, round(_STABLE * count / apart))
-    for first in range(0, grid.count, grid.columns):
-        band = np.array([picture[first : first + grid.columns] for picture in album.pictures])
-        _agree(band, first, inside, gains, apart, least, looks, support, plate, stable, stirred)
+
+    def job(rows: slice) -> None:
+        work = np.empty((count, 3 * AREA), np.float32), np.empty((count, AREA), np.float32)
+        for first in range(rows.start * grid.columns, rows.stop * grid.columns, grid.columns):
+            band = np.array([picture[first : first + grid.columns] for picture in album.pictures])
+            _agree(band, first, inside, gains, apart, least, *work, plate, stable, stirred)
+
+    shared(job, grid.rows, grid.columns * count)
     return Consensus(plate, stable, stirred)
 
 
