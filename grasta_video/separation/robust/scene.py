@@ -30,6 +30,7 @@ _QUIET_ROUNDS = 7  # a tile in which nothing stirs takes one step for this many 
 _LEARN_TIME = 2.0  # for the background to follow a change
 _NOISE_TIME = 4.0  # and for the noise to
 _MAX_RATE = 0.3  # of a residual in one step, however few frames a second there are
+_STEADY = 0.06  # share by which a tile's light may be off, for its noise to be learnt
 _REVIEW_TIME = 0.2  # between looks at the objects that stand still
 
 
@@ -128,8 +129,7 @@ class Scene:
         """A new mask of the image's pixels."""
         objects, evidence = self.cleanup.objects, self.evidence
         if not settings.cleanup:
-            threshold = evidence.contrast * settings.threshold
-            return marked_pixels(self.grid, sight, self.expected, evidence.noise, threshold)
+            return marked_pixels(self.grid, sight, self.expected, evidence, settings.threshold)
         if self.shadows.present and not empty(objects):
             shadows = self.shadows.find(sight, self.expected, objects)
             objects = self.cleanup.without(shadows, self.evidence.scores, sight.view.cells)
@@ -161,10 +161,18 @@ class Scene:
             self.shadows.learn(sight, self.expected, self.cleanup.objects, self.unreviewed)
             self.unreviewed = 0.0
 
+    def steady(self, sight: Sight) -> Sight:
+        """The sight without the tiles whose light is changing, where a difference is not noise."""
+        return sight._replace(
+            tiles=sight.tiles[self.background.light.leeway[sight.tiles] < _STEADY]
+        )
+
     def _step(self, sight: Sight, seconds: float) -> None:
         clear = sight.view.cells & ~self.cleanup.covered
         maps = clear, sight.view.cells & ~self.memory.lasting
-        self.evidence.learn(sight, self.expected, maps, min(seconds / _NOISE_TIME, _MAX_RATE / 2))
+        self.evidence.learn(
+            self.steady(sight), self.expected, maps, min(seconds / _NOISE_TIME, _MAX_RATE / 2)
+        )
         self.background.learn(
             sight.picture, sight.tiles, clear, min(seconds / _LEARN_TIME, _MAX_RATE)
         )

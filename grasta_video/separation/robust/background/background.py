@@ -12,7 +12,8 @@ from grasta_video.separation.robust.layout.pictures import render
 from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.settings import Settings
 
-_STEP_LIMIT = 6.0  # grey levels; clipping the residual makes the background a running median
+_STEP_LIMIT = 3.5  # grey levels; clipping the residual makes the background a running median
+_BOLDNESS = 6.0  # times that limit in training, where the steps are smaller
 _ENOUGH = 0.75  # share of a tile that must be clear for its weights to be fitted from nothing
 _SOME = 0.4  # and for it to learn a new lighting, whose rest is a guess
 _DIM = 0.5  # share of its brightest look, below which a tile takes a look only as a direction
@@ -67,9 +68,16 @@ class Background:
         subspaces.rebuild(self.light.share(sight, fit, switched, subspaces.use, subspaces.weights))
         return switched
 
-    def learn(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray, rate: float) -> None:
+    def learn(
+        self,
+        picture: np.ndarray,
+        tiles: np.ndarray,
+        cells: np.ndarray,
+        rate: float,
+        boldness: float = 1.0,
+    ) -> None:
         """Move a little towards the picture in a map's cells."""
-        limits = _STEP_LIMIT + MIDDLE * self.light.leeway[tiles]
+        limits = boldness * _STEP_LIMIT + MIDDLE * self.light.leeway[tiles]
         self.subspaces.step(
             picture, tiles, cells, rate, limits * self.subspaces.dimness(tiles) ** 2
         )
@@ -78,7 +86,7 @@ class Background:
         """The same, for a picture that has nothing to do with the last: first fit the weights."""
         tiles = self._clear(tiles, cells, _ENOUGH)
         self._refit(picture, tiles, cells)
-        self.learn(picture, tiles, cells, rate)
+        self.learn(picture, tiles, cells, rate, _BOLDNESS)
 
     def replace(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
         """Take the picture for the background in a map's cells."""

@@ -19,7 +19,10 @@ from grasta_video.separation.robust.layout.lanes import (
     clip,
     every,
     fetch,
+    greater,
+    lesser,
     load,
+    peak,
     scratch,
     store,
     total,
@@ -30,6 +33,7 @@ from grasta_video.separation.robust.threads import shared
 
 _NEW_LOOK = 3.0  # grey levels, root mean square over a tile, that earn a direction of their own
 _NEW_NOISES = 3.0  # and times the tile's noise
+_VIVID = 1.2  # times the strongest colour that a tile has shown, which its background may reach
 _BATCH = 256  # tiles that gain a direction at a time, which bounds the working memory
 
 
@@ -47,7 +51,8 @@ class Subspaces:
         self.weights = np.zeros((grid.count, self.rank), np.float32)
         self.use = np.zeros((grid.count, self.rank), np.float32)  # Σw² over the looks met so far
         self.peak = np.ones(grid.count, np.float32)  # ‖w‖ of the brightest of them
-        self.expected = grid.new_planes()  # Uw, with Y kept to what a camera can show
+        self.gamut = np.zeros((grid.count, 2, 2), np.float32)  # least and most Cb and Cr seen
+        self.expected = grid.new_planes()  # Uw, kept to what the camera has shown
 
     def start(self, look: np.ndarray) -> None:
         """Make a float32 picture the one direction of every tile."""
@@ -56,7 +61,13 @@ class Subspaces:
         np.divide(columns, lengths[:, None], self.basis[0])
         self.weights[:, 0], self.use[:, 0] = lengths, lengths**2
         self.peak[:] = lengths
+        self._widen_gamut(look, self._grid.all)
         self.rebuild(self._grid.all)
+
+    def _widen_gamut(self, looks: np.ndarray, tiles: np.ndarray) -> None:
+        colours = looks.reshape(len(tiles), PLANES, AREA)[:, 1:3]
+        self.gamut[tiles, :, 0] = np.minimum(self.gamut[tiles, :, 0], colours.min(axis=2))
+        self.gamut[tiles, :, 1] = np.maximum(self.gamut[tiles, :, 1], colours.max(axis=2))
 
     def dimness(self, tiles: np.ndarray) -> np.ndarray:
         """Each tile's brightness, as a share of its brightest look's.
@@ -69,7 +80,7 @@ class Subspaces:
 
     def rebuild(self, tiles: np.ndarray) -> None:
         """Bring `expected` up to date with the weights."""
-        own = self.basis, self.ranks, self.weights
+        own = self.basis, self.ranks, self.weights, self.gamut
         shared(lambda part: _rebuild(*own, tiles[part], self.expected), len(tiles))
 
     def step(
@@ -92,6 +103,7 @@ class Subspaces:
                 self.basis,
                 self.ranks,
                 self.weights,
+                self.gamut,
                 np.empty(self.rank, np.float32),
                 self.expected,
             )
@@ -153,6 +165,7 @@ class Subspaces:
         self.rebuild(tiles)
 
     def _add(self, looks: np.ndarray, tiles: np.ndarray, least: float) -> None:
+        self._widen_gamut(looks, tiles)
         known = int(self.ranks[tiles].max())
         span = np.empty((len(tiles), known + 1, SIZE), np.float32)
         basis = span[:, :known] = self.basis[:known, tiles].transpose(1, 0, 2)
@@ -177,22 +190,34 @@ class Subspaces:
 
 
 @bare_helper
-def _combine(basis: np.ndarray, rank: int, weights: np.ndarray, tile: int, out: np.ndarray) -> None:
-    """`out[tile] = Uw`."""
-    start, apart = tile * SIZE, basis.shape[1] * SIZE
-    for at in range(start, start + SIZE, SIDE):
-        value = weights[tile, 0] * load(basis, at)
-        for k in range(1, rank):
-            value += weights[tile, k] * load(basis, k * apart + at)
-        store(out, at, clip(value, 1, BRIGHTEST) if at < start + AREA else value)
+def _bounds(gamut: np.ndarray, tile: int, plane: int) -> tuple[float, float]:
+    """Weights may overshoot, and a gain magnifies a dark look's colours, so those are bounded."""
+    if plane == 0:
+        return 1.0, float(BRIGHTEST)
+    if plane > 2:
+        return -128.0, 128.0
+    return _VIVID * gamut[tile, plane - 1, 0] - 1.0, _VIVID * gamut[tile, plane - 1, 1] + 1.0
 
 
 @bare_kernel
 def _rebuild(
-    basis: np.ndarray, ranks: np.ndarray, weights: np.ndarray, tiles: np.ndarray, out: np.ndarray
+    basis: np.ndarray,
+    ranks: np.ndarray,
+    weights: np.ndarray,
+    gamut: np.ndarray,
+    tiles: np.ndarray,
+    out: np.ndarray,
 ) -> None:
+    """`out = Uw` in these tiles."""
+    apart = basis.shape[1] * SIZE
     for tile in tiles:
-        _combine(basis, ranks[tile], weights, tile, out)
+        for plane in range(PLANES):
+            (low, high), start = _bounds(gamut, tile, plane), tile * SIZE + plane * AREA
+            for at in range(start, start + AREA, SIDE):
+                value = weights[tile, 0] * load(basis, at)
+                for k in range(1, ranks[tile]):
+                    value += weights[tile, k] * load(basis, k * apart + at)
+                store(out, at, clip(value, low, high))
 
 
 @bare_kernel
@@ -225,6 +250,7 @@ def _step(
     basis: np.ndarray,
     ranks: np.ndarray,
     weights: np.ndarray,
+    gamut: np.ndarray,
     along: np.ndarray,
     expected: np.ndarray,
 ) -> None:
@@ -236,13 +262,22 @@ def _step(
     for i, tile in enumerate(tiles):
         start, rank, top, column = tile * SIZE, ranks[tile], tile // columns * SIDE, tile % columns
         for plane in range(PLANES):
+            least = most = every(0)
             for row in range(SIDE):
                 at = plane * AREA + row * SIDE
                 for k in range(rank):
                     fetch(basis, k * apart + start + at)
                 seen = load(picture, start + at) + (0 if plane else MIDDLE)
                 residual = clip(seen - load(expected, start + at), -limits[i], limits[i])
-                store(move, at, where(unpacked(cells[top + row, column]), rate * residual, 0))
+                taken = unpacked(cells[top + row, column])
+                store(move, at, where(taken, rate * residual, 0))
+                least, most = (
+                    lesser(least, where(taken, seen, 0)),
+                    greater(most, where(taken, seen, 0)),
+                )
+            if 0 < plane < 3:
+                gamut[tile, plane - 1, 0] = min(gamut[tile, plane - 1, 0], -peak(-least))
+                gamut[tile, plane - 1, 1] = max(gamut[tile, plane - 1, 1], peak(most))
         squared = np.float32(1e-6)
         for k in range(rank):
             sums = every(0)
@@ -268,5 +303,5 @@ def _step(
             for k in range(rank):
                 place = k * apart + start + at
                 store(basis, place, load(basis, place) + along[k] * turn)
-            target = load(move, at)
-            store(expected, start + at, clip(target, 1, BRIGHTEST) if at < AREA else target)
+            low, high = _bounds(gamut, tile, at // AREA)
+            store(expected, start + at, clip(load(move, at), low, high))

@@ -3,9 +3,11 @@
 import numpy as np
 
 from grasta_video._jit import Real, bare_kernel
+from grasta_video.separation.robust.evidence.scores import Evidence
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PIXELS, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.lanes import (
     load,
+    root,
     store_woven,
     unpacked,
     where,
@@ -14,20 +16,27 @@ from grasta_video.separation.robust.layout.sight import Sight
 
 # A pixel's limits are shares of `threshold`, plus multiples of its cell's noise. They are higher
 # than a cell's, since a pixel is twice as noisy and no neighbour can outvote it.
-_BRIGHTNESS_SHARE = 0.7
+_BRIGHTNESS_SHARE = 0.65
 _COLOUR_SHARE = 0.45
-_BRIGHTNESS_NOISES = 10.0
+_BRIGHTNESS_NOISES = 4.0
 _COLOUR_NOISES = 4.5
-_EDGE_SLACK = 0.5  # share of the background's own difference within the cell
+_EDGE_SLACK = 0.3  # share of the background's own difference within the cell
 
 
 def marked_pixels(
-    grid: Grid, sight: Sight, expected: np.ndarray, noise: np.ndarray, threshold: float
+    grid: Grid, sight: Sight, expected: np.ndarray, evidence: Evidence, threshold: float
 ) -> np.ndarray:
     """A new mask of the image, 0 or 255."""
+    noise = evidence.noise, evidence.tile_noise
     mask = np.zeros((grid.rows * PIXELS, grid.columns * PIXELS), np.uint8)
     _mark(
-        sight.picture, sight.tiles, sight.view.cells, expected, noise, np.float32(threshold), mask
+        sight.picture,
+        sight.tiles,
+        sight.view.cells,
+        expected,
+        *noise,
+        np.float32(threshold * evidence.contrast),
+        mask,
     )
     return np.ascontiguousarray(mask[: grid.height, : grid.width])
 
@@ -39,6 +48,7 @@ def _mark(
     inside: np.ndarray,
     expected: np.ndarray,
     noise: np.ndarray,
+    tile_noise: np.ndarray,
     threshold: Real,
     mask: np.ndarray,
 ) -> None:
@@ -53,11 +63,13 @@ def _mark(
             red = load(picture, at + 2 * AREA) - seen / known * load(expected, at + 2 * AREA)
             limit = _COLOUR_SHARE * threshold + _COLOUR_NOISES * load(noise, own + AREA)
             colour = (blue * blue + red * red) / (limit * limit)
+            # A speck that dances in place raises its own cell's noise, but hardly its tile's.
+            usual = root(load(noise, own) * tile_noise[tile])
             across, down = load(expected, at + 3 * AREA), load(expected, at + 4 * AREA)
             middle = seen - known + sign * (load(picture, at + 4 * AREA) - down)
             half = load(picture, at + 3 * AREA) - across
             half += sign * (load(picture, at + 5 * AREA) - load(expected, at + 5 * AREA))
-            limit = _BRIGHTNESS_SHARE * threshold + _BRIGHTNESS_NOISES * load(noise, own)
+            limit = _BRIGHTNESS_SHARE * threshold + _BRIGHTNESS_NOISES * usual
             limit += _EDGE_SLACK * (abs(across) + abs(down))
             left, right, shown = (
                 (middle - half) / limit,

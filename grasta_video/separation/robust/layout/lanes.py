@@ -148,6 +148,13 @@ def total(_: Any, a: Any) -> Any:
     return types.float32(a), _lowering(emit)
 
 
+@intrinsic
+def peak(_: Any, a: Any) -> Any:
+    """The greatest lane."""
+    emit = _lowering(lambda builder, a: _call(builder, "vector.reduce.fmax.v16f32", _FLOAT, a))
+    return types.float32(a), emit
+
+
 @intrinsic(prefer_literal=True)
 def beside(_: Any, a: Any, step: Any) -> Any:
     """In lane i, the value of lane i + `step`, or of the last lane on that side."""

@@ -36,6 +36,7 @@ def _attributes(
                 "weights": "weights",
                 "use": "use",
                 "peak": "peak",
+                "gamut": "gamut",
             },
         ),
         "light": (

@@ -64,7 +64,10 @@ class Lessons:
         scene, swapped = self.scene, self._album.grid.new_map()
         for i, sight in self._sights():
             objects = self._study(sight)
-            stable = scene.cleanup.solid(self._stable[i] & objects) & objects
+            # The first picture is what a run without look-ahead would trust, so it needs no witness.
+            stable = (
+                scene.cleanup.solid(self._stable[i] & objects) & objects if i else objects.copy()
+            )
             release = scene.memory.false_regions(sight, scene.expected, stable, objects, _MAJORITY)
             switched = scene.grid.tile_map((scene.background.light.unsettled > 0).nonzero()[0])
             scene.release(sight, Release(release.things, release.lights & switched))
@@ -97,7 +100,7 @@ class Lessons:
         for _, sight in self._sights():
             self._study(sight)
             maps.append(sight.view.cells & ~scene.cleanup.covered)
-            scene.evidence.add_up(sight, scene.expected, maps[-1], sums, count)
+            scene.evidence.add_up(scene.steady(sight), scene.expected, maps[-1], sums, count)
             if looks:
                 scene.background.include(sight.picture, sight.tiles, maps[-1], usual)
             else:
@@ -128,6 +131,9 @@ class Lessons:
         objects = self._study(sight)
         stable = scene.cleanup.solid(self._stable[0] & objects) & objects
         scenery = scene.memory.unlike_objects(sight, scene.expected, stable, objects)
+        scenery |= scene.memory.false_regions(
+            sight, scene.expected, objects.copy(), objects, 1
+        ).things
         scene.release(sight, Release(scenery, scenery & 0))
         enough = times[0] + min(_SCENERY_TIME, self._settings.hold)
         if not objects.any() or times[-1] < enough:
