@@ -32,7 +32,7 @@ from grasta_video.separation.robust.layout.lanes import (
 from grasta_video.separation.robust.threads import shared
 
 _NEW_LOOK = 3.0  # grey levels, root mean square over a tile, that earn a direction of their own
-_NEW_NOISES = 3.0  # and times the tile's noise
+_NEW_NOISES = 2.4  # and times the tile's noise
 _VIVID = 1.2  # times the strongest colour that a tile has shown, which its background may reach
 _BATCH = 256  # tiles that gain a direction at a time, which bounds the working memory
 

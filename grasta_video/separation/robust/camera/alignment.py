@@ -18,7 +18,7 @@ _LEAST_POINTS = 10
 _LEAST_SHARE = 0.12  # of the corners in view, that must agree
 _LEAST_SPREAD = 0.08  # share of the frame that they must span; an object's own motion spans less
 _PRECISE = 0.25  # pixels of a sketch; a pose that misses by less needs no more freedom
-_BETTER = 0.8  # share of the points' cost that a new pose must come down to: leaves move no camera
+_BETTER = 0.9  # share of the points' cost that a new pose must come down to: leaves move no camera
 _RICHER = 0.7  # a pose with more freedom must bring the points' cost down to this share
 
 

@@ -14,6 +14,8 @@ ZOOM_RANGE = 1.3  # of the canvas against the frame, either way; beyond it a new
 _MARGIN = 0.12  # of the frame, on each side of a new canvas
 _OVERHANG = 2.0  # pixels of a frame that may lie off the canvas, where nothing is found
 REST_TIME = 1.0  # seconds within the deadband, after which the camera is at rest
+_SLIP = 0.4  # cells that a lens's distortion and resampling leave between frame and canvas
+_FAR = 4.0  # pixels of a sketch; after a larger move, the pose is refined once more
 _LANDMARK_TIME = 0.5  # seconds between two choices of the landmarks
 
 
@@ -37,7 +39,7 @@ class Camera:
         self.unmoved = grid.image_shape == self._shape and np.array_equal(pose, np.eye(3))
         if not self.unmoved:
             cells = cells & grid.to_map(geometry.covered_cells(pose, self._shape, grid.cells))
-        self.view = View.of(grid, cells)
+        self.view = View.of(grid, cells)._replace(slip=0.0 if self.unmoved else _SLIP)
 
     def to_scene(self, frame: np.ndarray) -> np.ndarray:
         return frame if self.unmoved else geometry.warped(frame, self.pose, self._grid.image_shape)
@@ -60,7 +62,12 @@ class Camera:
         pose = self.landmarks.follow(frame, self.pose)
         if pose is None:
             pose = self.landmarks.follow(frame, self.landmarks.jump(frame, self.pose))
-        return self.landmarks.search(frame) if pose is None and search else pose
+        if pose is None:
+            return self.landmarks.search(frame) if search else None
+        if geometry.distance(pose, self.pose, self._shape) > _FAR * self.step:
+            closer = self.landmarks.follow(frame, pose)  # where the patches are not distorted
+            return pose if closer is None else closer
+        return pose
 
     def move(self, pose: np.ndarray) -> bool:
         """Take a pose that was found. Returns whether that moved the view."""

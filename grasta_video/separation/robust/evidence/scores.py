@@ -36,30 +36,30 @@ _ROOM = KINDS * AREA
 # Each kind is divided by its limit: a share of `threshold`, plus a multiple of the cell's noise.
 _BRIGHTNESS_SHARE = 0.42
 _COLOUR_SHARE = 0.25
-_TEXTURE_SHARE = 0.23
+_TEXTURE_SHARE = 0.2
 _BROAD_SHARE = 0.38
 _BRIGHTNESS_NOISES = 2.8
 _COLOUR_NOISES = 3.0
-_TEXTURE_NOISES = 2.5
+_TEXTURE_NOISES = 2.3
 _BROAD_NOISES = 3.8
 _BRIGHT_SHARE = 0.03  # of a cell's brightness, added to the limits for brightness
 _TEXTURE_GATE = 1.0  # times the cell's own difference: a neighbour's is not enough
-_EDGE_SLACK = 0.1  # share of the background's slope, forgiven for blur and shake
+_EDGE_SLACK = 0.07  # share of the background's slope, forgiven for blur and shake
 
-_SOFT_SHADOW = 0.62  # the darkest share of the light that passes for a shadow anywhere
+_SOFT_SHADOW = 0.66  # the darkest share of the light that passes for a shadow anywhere
 _GLOW = 1.1  # reflected light brightens by up to this factor
 _BURNT_OUT = 245.0  # grey levels; a sky or a lamp above this stays there when the exposure falls
 _NEARLY_BURNT = 200.0
 _BURNT_COLOUR = 0.6  # weight of colour there, since its channels burn out one by one
 _SHADOW_WEIGHT = 0.3  # of the brightness evidence, where a shadow would explain it
-_GREY_SHADOW_WEIGHT = 0.8  # the same in grey, where no colour tells coat from shadow
+_GREY_SHADOW_WEIGHT = 1.0  # the same in grey, where no colour tells coat from shadow
 _SHADOW_TEXTURE = 0.8  # and of the texture evidence
 _FAINTEST_COLOUR = 4.0  # grey levels; a scene is grey unless one cell in a hundred has more
 
 _FULL_CONTRAST = 70.0  # grey levels; fog, dusk and snow shrink a scene's deviation below this,
 _COLOURFUL = 14.0  # with its mean colour counted this many times,
 _LEAST_CONTRAST = 0.5  # and its objects' differences with it, down to this share
-_HAZE = 0.3  # power of that share by which the scores rise, since there is less to tell objects by
+_HAZE = 0.2  # power of that share by which the scores rise, since there is less to tell objects by
 _HALO = 0.22  # share of a neighbour's lead that a score loses: blur widens a strong object
 
 # Where the background's texture shows through a change, it is light, however large it is.
@@ -137,10 +137,11 @@ class Evidence:
         self._each(_add_up, sight, expected, cells, sums, count)
 
     def _each(self, kernel: Callable[..., None], sight: Sight, *arguments: object) -> None:
+        forgiven = np.float32(_EDGE_SLACK + sight.view.slip / 2)  # a slope spans two cells
         picture, tiles, rest = (
             sight.picture,
             sight.tiles,
-            (sight.view.cells, self._grid.columns, *arguments),
+            (sight.view.cells, self._grid.columns, forgiven, *arguments),
         )
         shared(lambda part: kernel(picture, tiles[part], *rest), len(tiles))
 
@@ -171,6 +172,7 @@ def _measure(
     tile: int,
     inside: np.ndarray,
     columns: int,
+    forgiven: Real,
     expected: np.ndarray,
     out: Pointer,
     through: Pointer,
@@ -194,7 +196,7 @@ def _measure(
         above, below = load(expected, start + up), load(expected, start + down)
         left, right = beside(b, -1), beside(b, 1)
         change, ratio = p - b, lesser(p / b, 1.5)
-        slack, rest = _EDGE_SLACK * (abs(left - right) + abs(above - below)), p - ratio * b
+        slack, rest = forgiven * (abs(left - right) + abs(above - below)), p - ratio * b
         grain = abs(beside(p, -1) - ratio * left - rest) + abs(beside(p, 1) - ratio * right - rest)
         grain += abs(load(seen, up) - ratio * above - rest)
         grain += abs(load(seen, down) - ratio * below - rest)
@@ -204,13 +206,14 @@ def _measure(
         own = abs(left - b) + abs(right - b) + abs(above - b) + abs(below - b)
         _put(through, row, 0.25 * (lesser(ratio * own, _MOST_TEXTURE) - _MISMATCH * grain))
         grain = lesser(0.25 * grain, _TEXTURE_GATE * abs(change))
-        store(out, at, greater(abs(change) - slack, 0))
+        beyond = greater(abs(change) - slack, 0)
+        store(out, at, beyond)
         store(out, AREA + at, colour)
         store(out, 2 * AREA + at, greater(grain - slack, 0))
         store(
             out,
             3 * AREA + at,
-            abs(clip(_around(across, at), lesser(change, 0), greater(change, 0))),
+            lesser(abs(clip(_around(across, at), lesser(change, 0), greater(change, 0))), beyond),
         )
 
 
@@ -220,6 +223,7 @@ def _add_up(
     tiles: np.ndarray,
     inside: np.ndarray,
     columns: int,
+    forgiven: Real,
     expected: np.ndarray,
     cells: np.ndarray,
     sums: np.ndarray,
@@ -227,7 +231,7 @@ def _add_up(
 ) -> None:
     found, through = scratch(_ROOM), scratch(320)
     for tile in tiles:
-        _measure(picture, tile, inside, columns, expected, found, through)
+        _measure(picture, tile, inside, columns, forgiven, expected, found, through)
         for row in range(SIDE):
             counts = where(unpacked(cells[tile // columns * SIDE + row, tile % columns]), 1, 0)
             store(count, tile * AREA + row * SIDE, load(count, tile * AREA + row * SIDE) + counts)
@@ -245,6 +249,7 @@ def _score(
     tiles: np.ndarray,
     inside: np.ndarray,
     columns: int,
+    forgiven: Real,
     expected: np.ndarray,
     leeway: np.ndarray,
     noise: np.ndarray,
@@ -255,7 +260,7 @@ def _score(
 ) -> None:
     found, through, raw, stride = scratch(_ROOM), scratch(320), scratch(AREA), scores.shape[1]
     for i, tile in enumerate(tiles):
-        _measure(picture, tile, inside, columns, expected, found, through)
+        _measure(picture, tile, inside, columns, forgiven, expected, found, through)
         ahead = tiles[min(i + 1, len(tiles) - 1)]
         corner = (tile // columns * SIDE + BORDER) * stride + tile % columns * SIDE + BORDER
         for row in range(SIDE):
@@ -299,6 +304,7 @@ def _learn(
     tiles: np.ndarray,
     inside: np.ndarray,
     columns: int,
+    forgiven: Real,
     expected: np.ndarray,
     clear: np.ndarray,
     doubtful: np.ndarray,
@@ -308,7 +314,7 @@ def _learn(
 ) -> None:
     found, through = scratch(_ROOM), scratch(320)
     for tile in tiles:
-        _measure(picture, tile, inside, columns, expected, found, through)
+        _measure(picture, tile, inside, columns, forgiven, expected, found, through)
         top, column, calm = tile // columns * SIDE, tile % columns, every(0)
         for row in range(SIDE):
             slow = where(unpacked(doubtful[top + row, column]), rate * _DOUBTFUL_RATE, 0)

@@ -15,6 +15,7 @@ class View(NamedTuple):
     shares: np.ndarray  # of each tile's cells
     tiles: np.ndarray  # those with a cell in view
     area: int  # in cells
+    slip: float = 0.0  # cells by which the frame may lie off its place
 
     @classmethod
     def of(cls, grid: Grid, cells: np.ndarray) -> "View":

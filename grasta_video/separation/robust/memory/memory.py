@@ -18,7 +18,7 @@ from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.robust.memory.history import History
 from grasta_video.separation.robust.memory.verdicts import Verdicts, judge, opaque
 
-_MAJORITY = 3.0  # by which a border must favour a ghost
+_MAJORITY = 1.2  # by which a border must favour a ghost
 _OVERDUE = 0.8  # share of an object that must have outstayed `hold` for any of it to go
 _LEAST_RETURNED = 12  # cells
 _GAP = 4  # cells, half the widest plain part of an object that is taken to hide the background
@@ -84,7 +84,7 @@ class Memory:
             return Release(cells.copy(), cells.copy())
         runs, verdicts = self._judge(sight, expected, cells, objects)
         lights = verdicts.lights()
-        ghosts = verdicts.ghosts(majority) & ~lights
+        ghosts = (verdicts.ghosts(majority) | verdicts.blurred()) & ~lights
         area, suspect = overlaps(runs, self.suspects)
         alone = verdicts.border > verdicts.joined
         unlike = (verdicts.for_object < verdicts.for_ghost) | (verdicts.glare > _GLARE * area)

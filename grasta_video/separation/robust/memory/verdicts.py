@@ -49,12 +49,14 @@ class Verdicts(NamedTuple):
         judged = large & (self.known > self.inner * _LEAST_SLOPE**2)
         return judged & (self.both > _TRANSPARENT * np.sqrt(self.seen * self.known))
 
+    def blurred(self) -> np.ndarray:
+        """It fades out in the picture, with no outline at all."""
+        alone = self.border > 4 * self.joined + _DOUBT
+        return alone & (self.sharp < _SHARP_SHARE * self.border)
+
     def lights(self) -> np.ndarray:
-        """It is transparent, or it fades out with no outline at all."""
-        blurred = (self.sharp < _SHARP_SHARE * self.border) & (
-            self.border > 4 * self.joined + _DOUBT
-        )
-        return self.transparent() | blurred & ~self.ghosts(1)
+        """It is transparent, or has an outline neither in the picture nor in the background."""
+        return self.transparent() | self.blurred() & (self.for_ghost < _OUTLINED * self.border)
 
     def objects(self) -> np.ndarray:
         """It hides the background, within an outline that the background does not have."""

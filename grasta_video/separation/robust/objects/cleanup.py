@@ -32,14 +32,14 @@ from grasta_video.separation.robust.layout.sight import Sight
 _CEILING = 2.0  # near twice the cut, so that smoothing moves no outline
 _SMOOTH_NEAR = 0.6  # weights of the next cell and of the one after, against a cell's own
 _SMOOTH_FAR = 0.1
-_WEAK = 1.05  # an object reaches as far as this smoothed score
+_WEAK = 1.02  # an object reaches as far as this smoothed score
 _SURE = 4.0  # and takes in every cell with this score of its own, which keeps thin things
 _STRONG = 1.3  # an object's scores above this one
 _STRONGEST = 6.0  # counted up to this one
 _MASS = 18.0  # add up to this
 _MEMORY = 0.15  # added where the last frame had an object
 _SMALL_HOLE = 60.0
-_FAINT_HOLE = 0.5  # a larger hole is filled only if its mean score is above this
+_FAINT_HOLE = 0.35  # a larger hole is filled only if its mean score is above this
 _LEFT = 0.05  # share of an object that must be left for the rest to pass for its shadow
 _GAP = 4.0  # half the widest gap that is closed where a shadow seemed to cross an object
 _MARGIN = 2  # around the objects, where nothing is learnt
