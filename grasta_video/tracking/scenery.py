@@ -18,6 +18,9 @@ _SOFT, _SHARP = 0.28, 0.7
 _SAME_TEXTURE = 0.7
 _LIKE_TEXTURE = 0.4  # a bush that has bent correlates less; most people, under 0.3
 _ENOUGH = 100  # pixels of the shrunk patch, among which chance gives no such correlation
+# Light and wind leave a texture about as strong as it was. Scenery that is more than this many
+# times fainter counts for less: over the few pixels of a sliver, it correlates by chance.
+_FAINTER = 3.0
 _MOSTLY = 0.9  # the share of its pixels that are brighter in something bright
 
 
@@ -112,4 +115,6 @@ def _likeness(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> float:
 
 
 def _correlation(products: np.ndarray, now: np.ndarray, energies: np.ndarray) -> float:
-    return float(np.max(products / np.sqrt(energies.clip(0) * (now @ now) + 1e-6)))
+    energy = now @ now
+    energies = np.maximum(energies, energy / _FAINTER**2)
+    return float(np.max(products / np.sqrt(energies * energy + 1e-6)))
