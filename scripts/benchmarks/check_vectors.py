@@ -13,14 +13,14 @@ import cv2
 # These follow runs, bits or single tiles, or handle rank × rank matrices, so they may be scalar.
 SCALAR = {
     "_count",
-    "_group",
+    "group_tiles",
     "_judge",
     "_label",
     "_largest",
-    "_leeway",
+    "leeway_tiles",
     "_overlap",
     "_paint",
-    "_share",
+    "share_tiles",
 }
 _VECTOR = re.compile(
     r"^v?(p(add|sub|mul|madd|min|max|or|and|cmp|tern)\w*"

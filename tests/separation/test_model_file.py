@@ -148,3 +148,14 @@ def test_a_failed_save_leaves_the_earlier_model(model, tmp_path, monkeypatch):
     with pytest.raises(OutputError, match="No space left"):
         BackgroundSubtractor.load(model).save(tmp_path / "a.npz")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"]
+
+
+def test_format_2_opens_whole():
+    """Made from `walker_frames(size=(48, 32))[:10]`. Never replace it once it is released."""
+    subtractor = BackgroundSubtractor.load(FIXTURES / "format2_default.npz")
+    frame = walker_frames(11, size=(48, 32))[10]
+    assert (subtractor.settings.threshold, subtractor.settings.ignore) == (25, ("0,0,20,32",))
+    assert not subtractor.apply(frame).any()
+    frame[10:22, 14:30] = (20, 20, 250)
+    mask = subtractor.apply(frame)
+    assert mask[10:22, 20:30].all() and not mask[:, :20].any() and not mask[:, 31:].any()

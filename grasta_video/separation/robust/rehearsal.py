@@ -45,7 +45,7 @@ def helped() -> Iterator[None]:
 
 def call_late_kernels() -> None:
     """Those that training does not reach, and those that a tiny clip does not."""
-    frame, settings = np.zeros((24, 32, 3), np.uint8), Settings(cleanup=False)
+    frame, settings = np.zeros((24, 48, 3), np.uint8), Settings(cleanup=False)
     grid = Grid(frame.shape)
     scene, cells = Scene(grid, 1), grid.whole.copy()
     sight = scene.look(frame, View.of(grid, cells), cells, 1.0, settings)
@@ -58,12 +58,7 @@ def call_late_kernels() -> None:
     scene.memory.unlike_objects(sight, scene.expected, cells, cells)
     scene.cleanup.without(grid.new_map(), scene.evidence.scores + 99, cells)
     overlaps(Regions(grid).runs(cells), cells)
-    scene.background.light.doubts(
-        sight._replace(view=View.of(Grid((64, 64)), Grid((64, 64)).whole)),
-        sight.tiles,
-        np.ones(1),
-        0,
-    )
+    scene.background.light.together(sight.tiles, np.ones(len(sight.tiles), bool))
     levels = pyramid(frame[..., 0].copy())
     track(levels, levels, np.ones((1, 2), np.float32))
 

@@ -43,7 +43,7 @@ class Scene:
         self.evidence, self.cleanup, self.memory = Evidence(grid), Cleanup(grid), Memory(grid)
         self.shadows = Shadows(grid)
         self.fresh = True  # whether no frame has been glanced at yet
-        self.steps = 0
+        self.steps = 0  # with those of training; the noise is learnt faster while they are few
         self.unlearnt = self.unreviewed = 0.0  # seconds since the last step, and the last review
         self._picture = grid.new_picture()
 
@@ -171,7 +171,10 @@ class Scene:
         clear = sight.view.cells & ~self.cleanup.covered
         maps = clear, sight.view.cells & ~self.memory.lasting
         self.evidence.learn(
-            self.steady(sight), self.expected, maps, min(seconds / _NOISE_TIME, _MAX_RATE / 2)
+            sight,
+            self.expected,
+            maps,
+            min(max(seconds / _NOISE_TIME, 1 / (self.steps + 1)), _MAX_RATE),
         )
         self.background.learn(
             sight.picture, sight.tiles, clear, min(seconds / _LEARN_TIME, _MAX_RATE)

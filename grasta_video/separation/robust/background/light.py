@@ -9,7 +9,13 @@ import math
 import cv2
 import numpy as np
 
-from grasta_video._jit import Real, bare_helper, bare_kernel
+from grasta_video.separation.robust.background.neighbours import (
+    CATCH_UP_TIME,
+    WARM_UP_TIME,
+    group_tiles,
+    leeway_tiles,
+    share_tiles,
+)
 from grasta_video.separation.robust.background.weights import Fit, Trial
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
 from grasta_video.separation.robust.layout.sight import Sight
@@ -17,29 +23,20 @@ from grasta_video.separation.robust.layout.sight import Sight
 _TEXTURED = 0.1  # share of a tile's cells with a slope, from which its texture can be judged
 _SAME = 0.6  # agreement of the slopes, above which a tile shows the same things in other light
 _SAME_PART = 0.75  # the same for the part that the fit explains, where an object covers the rest
-_ALIKE = 0.45  # the same before any trial, against the light as it was
-_OTHER = 0.25  # and below which it shows other things
+_OTHER = 0.25  # agreement below which a tile shows other things
+_ALIKE = 0.45  # agreement before any trial, above which a trial is worth its cost
 _WITNESSES = 5.0  # tiles of the same texture that it takes to believe in a change of light
 _EVERYWHERE = 0.9  # share of the view that no object covers from one frame to the next
 _DARK = 30.0  # grey levels, with `LIFT`, below which a view shows no texture
 _DAWN_GAIN = 0.8  # logarithm of the ratio within which the gains of such a view agree
-_UNEVEN = 0.8  # share of the spread of the gains around a tile that may lie within it
-_UNSURE = 0.1  # share of its own gain that may be wrong
-_MOST_LEEWAY = 0.7
 _BACK = 0.12  # logarithm of the ratio within which a tile is back at its earlier brightness
-_GREAT = 0.5  # logarithm of a gain too large for the neighbours to give exactly
-_WIDESPREAD = 0.4  # share of the 5×5 tiles around one
-_LEAST_LEAD = 0.025  # logarithm of the gain by which a hidden tile may lag behind its neighbours
+_WIDESPREAD = 0.4  # share of the 5×5 tiles around one that must have a new look too
 _LIKE_GAIN = 0.3  # logarithm of the ratio within which a tile's own gain agrees with those around
 _FITS = 0.5  # share of a tile's cells that its own weights must explain
 _FITS_WELL = 0.85  # and that a tile needs to catch up alone, with a change which it missed
-_CATCH_UP_TIME = 10.0  # seconds after a change for which it may
-_WARM_UP_TIME = 3.0  # seconds that the lamps of one switch take
 _RETRY_TIME = 1.0  # seconds between the trials of a tile that stays upset
 _CERTAIN = 0.85  # agreement with which it needs no witness
-_OWN_SUPPORT = 0.5  # share of a tile's cells with which it needs no neighbours
 _DRIFT_TIME = 3.0  # seconds over which a change of brightness is forgotten
-_NEIGHBOURS = 4.0  # tiles' worth of cells that a hidden tile follows
 
 
 class Light:
@@ -61,7 +58,7 @@ class Light:
 
     def just_switched(self) -> np.ndarray:
         """The tiles whose lamps may still be coming on."""
-        return (self.unsettled > _CATCH_UP_TIME - _WARM_UP_TIME).nonzero()[0]
+        return (self.unsettled > CATCH_UP_TIME - WARM_UP_TIME).nonzero()[0]
 
     def settle(self) -> None:
         """Take the present light for one that has lasted."""
@@ -78,10 +75,10 @@ class Light:
             return np.ones(len(tiles), bool)
         if draw % max(round(_RETRY_TIME / sight.seconds), 1) == 0:
             return np.ones(len(tiles), bool)
-        since, alike = _CATCH_UP_TIME - self.unsettled[tiles], likeness > _ALIKE
-        doubted = since < (_CATCH_UP_TIME if draw % 4 == 0 else _WARM_UP_TIME)
+        since, alike = CATCH_UP_TIME - self.unsettled[tiles], likeness > _ALIKE
+        doubted = since < (CATCH_UP_TIME if draw % 4 == 0 else WARM_UP_TIME)
         return (
-            doubted | self._together(tiles, alike)
+            doubted | self.together(tiles, alike)
             if np.count_nonzero(alike) >= self._witnesses
             else doubted
         )
@@ -119,7 +116,7 @@ class Light:
         )
         certain &= gains > 0  # darker, it may be an object's shadow
         taken |= certain
-        self.unsettled[tiles[certain & ~unsettled]] = _CATCH_UP_TIME - _WARM_UP_TIME
+        self.unsettled[tiles[certain & ~unsettled]] = CATCH_UP_TIME - WARM_UP_TIME
         levels = (
             np.median([_brightness(weights[tiles]), _brightness(trial.weights)], axis=1)
             if everywhere
@@ -132,11 +129,11 @@ class Light:
                 np.ones_like(same),
             )
         else:
-            together = self._together(tiles, same)
+            together = self.together(tiles, same)
         if together.any():
             around = self._around(tiles[same & together], gains[same & together]).flat[tiles]
             taken |= together & (same | fits & (abs(gains - around) < _LIKE_GAIN))
-            self.unsettled[tiles[together]] = _CATCH_UP_TIME
+            self.unsettled[tiles[together]] = CATCH_UP_TIME
         self.leapt[tiles], weights[tiles[taken]] = leapt + gains * taken, trial.weights[taken]
         places = fit.upset.nonzero()[0][taken]
         fit.support[places], fit.change[places] = 1, gains[taken] + 1e-9
@@ -159,19 +156,27 @@ class Light:
             use,
             weights,
         )
-        _share(sight.tiles, self._grid.columns, fade, *found)
+        share_tiles(sight.tiles, self._grid.columns, fade, *found)
         self.carried[switched] = 0
-        _leeway(sight.tiles, self._grid.columns, fade, fit.change, self.drift, self.leeway)
+        leeway_tiles(
+            sight.tiles,
+            self._grid.columns,
+            fade,
+            fit.change,
+            self.unsettled,
+            self.drift,
+            self.leeway,
+        )
         return sight.tiles[fit.change != 0]
 
     def widespread(self, tiles: np.ndarray) -> np.ndarray:
         """Which of these tiles have many of the others around them."""
         return cv2.blur(self._spread(tiles, 1), (5, 5)).flat[tiles] > _WIDESPREAD
 
-    def _together(self, tiles: np.ndarray, witnesses: np.ndarray) -> np.ndarray:
+    def together(self, tiles: np.ndarray, witnesses: np.ndarray) -> np.ndarray:
         """Which of the tiles lie in a connected group with enough witnesses."""
         groups = np.empty(len(tiles), np.int64)
-        _group(tiles, self._grid.columns, groups)
+        group_tiles(tiles, self._grid.columns, groups)
         return (np.bincount(groups, witnesses) >= self._witnesses)[groups]
 
     def _spread(self, tiles: np.ndarray, values: np.ndarray | float) -> np.ndarray:
@@ -189,108 +194,3 @@ class Light:
 def _brightness(weights: np.ndarray) -> np.ndarray:
     """log ‖Uw‖ of each tile."""
     return np.log(np.einsum("tk,tk->t", weights, weights) + 1) / 2
-
-
-@bare_kernel
-def _group(tiles: np.ndarray, columns: int, groups: np.ndarray) -> None:
-    """Give each of the sorted tiles the place of the first one that it is connected with."""
-    for i, tile in enumerate(tiles):
-        groups[i], other = i, i - 1
-        while other >= 0 and tiles[other] >= tile - columns - 1:
-            if abs(tiles[other] % columns - tile % columns) <= 1:
-                a, b = groups[other], groups[i]
-                while groups[a] != a:
-                    a = groups[a]
-                groups[max(a, b)] = groups[i] = groups[other] = min(a, b)
-            other -= 1
-    for i in range(len(tiles)):
-        groups[i] = groups[groups[i]]
-
-
-@bare_helper
-def _fade(drift: np.ndarray, fade: Real) -> None:
-    for tile in range(len(drift)):
-        drift[tile] = drift[tile] * fade if abs(drift[tile]) > 1e-6 else 0
-
-
-@bare_kernel
-def _leeway(
-    tiles: np.ndarray,
-    columns: int,
-    fade: Real,
-    change: np.ndarray,
-    drift: np.ndarray,
-    leeway: np.ndarray,
-) -> None:
-    """A tile has one gain, so where its neighbours' differ, the light within it is uneven too."""
-    _fade(drift, fade)
-    for i, tile in enumerate(tiles):
-        drift[tile] += change[i]
-    for tile in tiles:
-        row, column, low, high = tile // columns, tile % columns, drift[tile], drift[tile]
-        for y in range(max(row - 1, 0), min(row + 2, len(drift) // columns)):
-            for x in range(max(column - 1, 0), min(column + 2, columns)):
-                low, high = min(low, drift[y * columns + x]), max(high, drift[y * columns + x])
-        leeway[tile] = min(
-            _UNEVEN * (high - low) ** 2 / (high - low + 0.15) + _UNSURE * abs(drift[tile]),
-            _MOST_LEEWAY,
-        )
-
-
-@bare_helper
-def _level(weights: np.ndarray, tile: int) -> float:
-    squared = 1.0
-    for k in range(weights.shape[1]):
-        squared += weights[tile, k] ** 2
-    return np.log(squared) / 2
-
-
-@bare_kernel
-def _share(
-    tiles: np.ndarray,
-    columns: int,
-    fade: Real,
-    own_support: np.ndarray,
-    change: np.ndarray,
-    support: np.ndarray,
-    drift: np.ndarray,
-    leapt: np.ndarray,
-    earlier: np.ndarray,
-    use: np.ndarray,
-    weights: np.ndarray,
-) -> None:
-    rows = len(drift) // columns
-    _fade(drift, fade)
-    for i, tile in enumerate(tiles):
-        support[tile] = own_support[i] if own_support[i] >= _OWN_SUPPORT else 0
-        drift[tile] += change[i]
-        if abs(change[i]) > _GREAT:
-            earlier[tile] = _level(weights, tile) - change[i]
-    for i, tile in enumerate(tiles):
-        row, column, reach = tile // columns, tile % columns, 0
-        summed = count = 0.0
-        while not support[tile] and count < _NEIGHBOURS and reach < 15:
-            summed, count, reach = 0.0, 0.0, 2 * reach + 1
-            for y in range(max(row - reach, 0), min(row + reach + 1, rows)):
-                for x in range(max(column - reach, 0), min(column + reach + 1, columns)):
-                    summed += support[y * columns + x] * drift[y * columns + x]
-                    count += support[y * columns + x]
-        lead = (summed / max(count, 1) - drift[tile]) * (1 - own_support[i] / _OWN_SUPPORT)
-        if count >= 1 and abs(lead) > _LEAST_LEAD:
-            drift[tile] += lead
-            leapt[tile] += lead
-            change[i] = lead
-            level, squared, used = _level(weights, tile), 1e-9, 1e-9
-            if abs(lead) > _GREAT:  # most likely the light is back as it was
-                back, earlier[tile] = earlier[tile] - level, level
-                lead = back if abs(back - lead) < _GREAT else lead
-            for k in range(weights.shape[1]):
-                squared += weights[tile, k] ** 2
-                used += weights[tile, k] ** 2 * use[tile, k]
-            for k in range(weights.shape[1]):
-                # More light brings out the tile's usual look, and not the noise of a dark one.
-                part = use[tile, k] * squared / used if lead > 0 else 1
-                weights[tile, k] *= 1 + (np.exp(lead) - 1) * min(part, 4)
-            scale = np.exp(level + lead - _level(weights, tile))
-            for k in range(weights.shape[1]):
-                weights[tile, k] *= scale

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grasta_video._jit import bare_kernel
-from grasta_video.separation.robust.evidence.scores import BORDER, UNIT
+from grasta_video.separation.robust.evidence.differences import BORDER, UNIT
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
 from grasta_video.separation.robust.layout.lanes import (
     lesser,

@@ -15,7 +15,7 @@ from grasta_video.separation.robust.camera.alignment import Landmarks, Sketch
 from grasta_video.separation.robust.camera.atlas import Atlas, Page
 from grasta_video.separation.robust.camera.camera import Camera
 from grasta_video.separation.robust.camera.cuts import Cuts
-from grasta_video.separation.robust.evidence.scores import KINDS
+from grasta_video.separation.robust.evidence.differences import KINDS
 from grasta_video.separation.robust.layout.grid import PIXELS, PLANES, SIDE, SIZE, Grid
 from grasta_video.separation.robust.scene import Scene
 

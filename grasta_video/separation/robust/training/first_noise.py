@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from grasta_video.separation.robust.evidence.scores import KINDS
+from grasta_video.separation.robust.evidence.differences import KINDS
 from grasta_video.separation.robust.layout.grid import MIDDLE, Grid
 from grasta_video.separation.robust.layout.sight import Sight
 

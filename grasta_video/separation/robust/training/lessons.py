@@ -40,6 +40,7 @@ class Lessons:
             self._open(times)
         self.scene.cleanup.keep(self._album.grid.new_map())
         self.scene.background.light.settle()
+        self.scene.steps = len(self._album.pictures) // 4
         return self.scene
 
     def _sights(self) -> Iterator[tuple[int, Sight]]:
@@ -64,7 +65,7 @@ class Lessons:
         scene, swapped = self.scene, self._album.grid.new_map()
         for i, sight in self._sights():
             objects = self._study(sight)
-            # The first picture is what a run without look-ahead would trust, so it needs no witness.
+            # A run without look-ahead would trust the first picture, so it needs no witness.
             stable = (
                 scene.cleanup.solid(self._stable[i] & objects) & objects if i else objects.copy()
             )
