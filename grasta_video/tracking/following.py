@@ -13,8 +13,9 @@ _ROUNDS = 3  # of dividing a blob's pixels, and moving its tracks to their share
 _RARE_COLOUR = 0.01  # the likelihood of a colour that a track has never shown
 _SPREAD = 0.3  # the standard deviation of an object's pixels about its middle, in its sizes
 # A track may be a part of a larger one with which it shares a blob. It is taken for one after this
-# many seconds if the blob, at most `_NO_ROOM` times the larger one's area, has no room for it, and
-# `_SLOW_DOUBT` times later if it has. One that has hardly been seen alone is given less time.
+# many seconds if the blob, at most `_NO_ROOM` times the larger one's area, width and height, has
+# no room for it, and `_SLOW_DOUBT` times later if it has. One that has hardly been seen alone is
+# given less time.
 _DOUBT_SECONDS, _NO_ROOM, _SLOW_DOUBT = 1.5, 1.15, 4
 # Tracks do not explain a blob that is this many times their area: they were glimpses of one thing.
 _OUTGROWN, _OUTGROWN_ALONE = 1.6, 3.0
@@ -69,7 +70,10 @@ def follow(
 
 @helper
 def _doubt(track: Record, larger: Record, blob: Record, step: float) -> None:
-    track.doubt += step if blob.area < _NO_ROOM * larger.usual_area else step / _SLOW_DOUBT
+    room = blob.area >= _NO_ROOM * larger.usual_area
+    for axis in range(2):  # one who walks away shrinks, so the area alone may mislead
+        room |= blob.box[2 + axis] - blob.box[axis] >= _NO_ROOM * larger.size[axis]
+    track.doubt += step / _SLOW_DOUBT if room else step
     if track.doubt > min(_DOUBT_SECONDS, track.alone / 2):
         _absorb(track, larger)
 

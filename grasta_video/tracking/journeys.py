@@ -80,7 +80,7 @@ def advance(
 @helper
 def _set_out(track: Record, time: float) -> None:
     track.since, track.examined, track.traveller = time, -1e9, False
-    track.extent = track.steps = track.path = 0
+    track.extent = track.steps = track.path = track.cut_frames = 0
     for axis in range(3):
         track.way[axis] = track.range[0, axis] = track.range[1, axis] = 0
     for side in range(4):

@@ -7,6 +7,7 @@ import numpy as np
 from grasta_video._jit import kernel
 from grasta_video.tracking.journeys import LARGE, SOLID
 from grasta_video.tracking.scenery import Scenery
+from grasta_video.tracking.strips import credit_crossings
 
 # Seconds. Frames further apart are stills, between which nothing can be followed, so that
 # whatever is new in one has travelled.
@@ -54,6 +55,9 @@ class Judge:
         self._appeared *= math.exp(-step / _CLUTTER_SECONDS)
         if not len(tracks):
             return
+        assert self._scenery.picture is not None
+        shape = (*mask.shape, -1)
+        credit_crossings(tracks, frame.reshape(shape), mask, self._scenery.picture.reshape(shape))
         side, due = min(mask.shape), np.empty(len(tracks), np.int64)
         least = 0.0 if stills else float(self._min_travel)
         for index in due[: _due(tracks, time, least, self._appeared, due)].tolist():
@@ -74,6 +78,7 @@ class Judge:
         if track["strikes"] >= _STRIKES:
             track["traveller"], track["since"] = False, track["seen"]
             track["way"] = track["range"] = track["progress"] = track["strikes"] = 0
+            track["cut_frames"] = 0
             track["last_area"] = 0  # so that its way is measured afresh from the next frame
 
     @staticmethod

@@ -20,8 +20,8 @@ _COVERED = 0.4
 # A blob is a part of a track if, with it, the track is larger by at most this share of its height
 # or width, whichever is more.
 _PART_MARGIN = 0.15
-# Parts side by side, the smaller at least this share of the larger, are two things once the gap
-# between them has moved by this share of their width.
+# Parts side by side, the smaller at least this share of the larger, are two things once a side of
+# the gap between them has moved by this share of their width.
 _HALF, _GAP_WAY = 0.4, 0.1
 
 
@@ -69,7 +69,7 @@ def match(
         claims[owner, blob] = taken[blob] = True
     for index in range(count):
         if not halved[index]:
-            tracks[index].gap = 0
+            tracks[index].gap[0] = 0
     return count
 
 
@@ -94,11 +94,11 @@ def _side_by_side(one: Record, other: Record) -> bool:
 
 @helper
 def _gap_travels(track: Record, one: np.ndarray, other: np.ndarray) -> bool:
-    """Whether the gap between two halves goes along with them. That of a post stays put."""
-    gap = (min(one[2], other[2]) + max(one[0], other[0])) / 2
-    if track.gap == 0:
-        track.gap = gap
-    return abs(gap - track.gap) > _GAP_WAY * track.size[0] + 2
+    """Whether the gap between two halves moves or widens. That of a post does neither."""
+    left, right, first = min(one[2], other[2]), max(one[0], other[0]), track.gap
+    if first[0] == 0:
+        first[0], first[1] = left, right
+    return max(abs(left - first[0]), abs(right - first[1])) > _GAP_WAY * track.size[0] + 2
 
 
 @helper
@@ -151,12 +151,18 @@ def _cost(track: Record, blob: Record, time: float) -> float:
     if distance > 1:
         return 2 * _MOST_COST
     unlike = abs(np.log((box[2] - box[0]) / size[0])) + abs(np.log((box[3] - box[1]) / size[1]))
-    mine, theirs, likeness = track.colours, blob.colours, 0.0
-    for band in range(len(mine)):  # the Bhattacharyya coefficient
-        for colour in range(mine.shape[1]):
-            likeness += np.sqrt(mine[band, colour] * theirs[band, colour])
-    cost = 2 * distance + _SIZE_COST * unlike + _COLOUR_COST * (1 - likeness / len(mine))
+    cost = 2 * distance + _SIZE_COST * unlike + _COLOUR_COST * (1 - likeness(track, blob))
     return cost + 0.5 / track.frames  # of two claims, the older track's is the better
+
+
+@helper
+def likeness(track: Record, blob: Record) -> float:
+    """How alike their colours are, from 0 to 1: the bands' mean Bhattacharyya coefficient."""
+    mine, theirs, total = track.colours, blob.colours, 0.0
+    for band in range(len(mine)):
+        for colour in range(mine.shape[1]):
+            total += np.sqrt(mine[band, colour] * theirs[band, colour])
+    return total / len(mine)
 
 
 @helper

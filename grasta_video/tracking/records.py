@@ -56,12 +56,10 @@ TRACK = np.dtype(
         ("area", "f4"),
         ("shared", "?"),  # whether it shares a blob with another
         ("alone", "f4"),  # seconds for which it has had blobs to itself
-        (
-            "doubt",
-            "f4",
-        ),  # grows while it shares a blob with a larger one, of which it may be a part
+        # Grows while it shares a blob with a larger one, of which it may be a part.
+        ("doubt", "f4"),
         ("absorbed", "?"),  # it has been found to be such a part
-        ("gap", "f4"),  # the x at which a gap opened between its halves, or 0
+        ("gap", "f4", 2),  # the x of each side of a gap when it opened between its halves, or 0
         # Its journey, which starts again after a rest.
         ("since", "f8"),  # when the journey began
         ("moved", "f8"),  # when it last moved or stirred
@@ -75,6 +73,8 @@ TRACK = np.dtype(
         ("steps", "f4"),  # frames in which it moved in one piece, less a share of the others
         ("progress", "f4"),  # the range, as a share of the way that makes a traveller
         ("swept", "f4", 4),  # the box around the journey
+        ("cut_frames", "i4"),  # in how many the edges of a narrow region have cut it off
+        ("cut_from", "f4"),  # where the middle of its whole lay across that region, in the first
         ("traveller", "?"),
         ("examined", "f8"),  # when it was last compared with the scenery
         ("examined_at", "f4", 2),  # and where it then was

@@ -3,10 +3,37 @@
 import numpy as np
 
 from grasta_video._jit import kernel
+from grasta_video.tracking.matching import likeness
 from grasta_video.tracking.objects import REST_SECONDS
 
 # Seconds for which a track is kept while out of sight, as behind a post; a young one, for its age.
 LOST_SECONDS = 2.0
+# A track at the frame's edge has passed to someone else if its colours are less alike than this.
+# They tell only if it has been seen alone for so many seconds, and this share of it is in view.
+_STRANGER, _KNOWN_SECONDS, _IN_VIEW = 0.6, 1.0, 0.7
+
+
+@kernel
+def unname_strangers(
+    tracks: np.ndarray, blobs: np.ndarray, claims: np.ndarray, width: int, height: int
+) -> None:
+    """Clear the `id` of a track that has passed from one who left to one who came in just there.
+
+    The two were one blob, so that only their colours tell. The journey goes on.
+    """
+    for index in range(len(tracks)):
+        track, box = tracks[index], tracks[index].box
+        inside = box[0] > 0 and box[1] > 0 and box[2] < width and box[3] < height
+        if inside or track.shared or track.alone < _KNOWN_SECONDS:
+            continue
+        for blob in range(len(blobs)):
+            whole = claims[index, blob] and blobs[blob].area > _IN_VIEW * track.usual_area
+            if whole and likeness(track, blobs[blob]) < _STRANGER:
+                track.id, track.alone = 0, 0
+                known, shown = track.colours, blobs[blob].colours
+                for band in range(len(known)):
+                    for colour in range(known.shape[1]):
+                        known[band, colour] = shown[band, colour]
 
 
 @kernel

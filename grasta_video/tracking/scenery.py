@@ -36,21 +36,21 @@ class Scenery:
     """The view as it last was wherever nothing was marked."""
 
     def __init__(self) -> None:
-        self._picture: np.ndarray | None = None
+        self.picture: np.ndarray | None = None
         self._refreshed = 0.0
 
     def update(self, frame: np.ndarray, mask: np.ndarray, time: float) -> None:
         """Take in a frame, if the last one that was taken is old."""
-        if self._picture is None:
-            self._picture = np.zeros_like(frame)
+        if self.picture is None:
+            self.picture = np.zeros_like(frame)
         elif time - self._refreshed < _REFRESH_SECONDS:
             return
-        cv2.copyTo(frame, (mask == 0).view(np.uint8), self._picture)
+        cv2.copyTo(frame, (mask == 0).view(np.uint8), self.picture)
         self._refreshed = time
 
     def look(self, frame: np.ndarray, mask: np.ndarray, box: np.ndarray) -> Look:
         """Compare what is marked in a box with what was there. Call `update` first."""
-        assert self._picture is not None
+        assert self.picture is not None
         left, top, right, bottom = (round(side) for side in box.tolist())
         shrink = max(math.sqrt((right - left) * (bottom - top)) / _PATCH, 1)
         margin = round(_MARGIN * shrink)
@@ -63,7 +63,7 @@ class Scenery:
         if not marked.any():  # too thin to be judged
             return Look(own=True, doubtful=True, brighter=False)
         now = np.log(_shrunk(frame[around], shrink) + _DARK)
-        before = np.log(_shrunk(self._picture[around], shrink) + _DARK)
+        before = np.log(_shrunk(self.picture[around], shrink) + _DARK)
         sharpness = _sharpness(now, before, marked)
         likeness = _likeness(now, before, marked) if sharpness >= _SOFT else 1.0
         own, doubtful = likeness < _SAME_TEXTURE, sharpness < _SHARP or likeness > _LIKE_TEXTURE

@@ -11,7 +11,7 @@ from grasta_video.tracking.judge import STILLS_APART, Judge
 from grasta_video.tracking.matching import match
 from grasta_video.tracking.objects import MovingObject, Sighting
 from grasta_video.tracking.records import TRACK
-from grasta_video.tracking.roll import LOST_SECONDS, call_roll, drop_lost
+from grasta_video.tracking.roll import LOST_SECONDS, call_roll, drop_lost, unname_strangers
 
 _HOPEFUL = 0.25  # the share of the way from which a track is expected to become a traveller
 _BYTES = np.dtype((np.void, TRACK.itemsize))  # numpy copies records field by field, and these whole
@@ -70,7 +70,8 @@ class Tracker:
         tracks = tracks[: match(tracks, count, blobs, time, claims)]
         follow(tracks, blobs, claims, time, step)
         advance(tracks, frame, mask, time, step)
-        for index in range(count, len(tracks)):
+        unname_strangers(tracks, blobs, claims, mask.shape[1], mask.shape[0])
+        for index in np.flatnonzero(tracks["id"] == 0).tolist():
             self._ids += 1
             tracks["id"][index] = self._ids
         return tracks[: drop_lost(tracks, time, mask.shape[1], mask.shape[0])]

@@ -3,6 +3,7 @@ import pickle
 import subprocess
 import sys
 
+import cv2
 import pytest
 from footage import walker_box, walker_frames
 from stage import BLUE, FPS, RED, YARD, figure, shoot
@@ -71,6 +72,37 @@ def test_two_who_come_as_one_and_part_become_two():
 
     frames = track(draw, 40)
     assert [len(frames[5]), len(frames[-1])] == [1, 2] and frames[-1][0].id == 1
+
+
+def test_two_who_come_as_one_and_part_to_both_sides_become_two():
+    def draw(picture, index):
+        away = 3 + max(index - 10, 0)
+        figure(picture, 160 - away, 60 + 2 * index)
+        figure(picture, 160 + away, 60 + 2 * index, BLUE)
+
+    frames = track(draw, 40)
+    assert [len(frames[5]), len(frames[-1])] == [1, 2]
+
+
+def test_one_who_is_touched_by_another_who_walks_away_is_not_taken_for_a_part():
+    def draw(picture, index):
+        x, shrunk = min(40 + 3 * index, 160), min(max(index - 40, 0), 4)
+        figure(picture, 175, 85, BLUE, (6, 16))
+        figure(picture, x, 130, size=(16 - shrunk, 40))
+        cv2.line(picture, (x, 100), (x + 15, 100), RED, 9)  # an arm, which joins their masks
+
+    frames = track(draw, 75)
+    assert [{one.id for one in objects} for objects in frames] == [{1, 2}] * 75
+
+
+def test_one_who_comes_in_where_another_leaves_gets_a_new_identity():
+    def draw(picture, index):
+        figure(picture, 4 * index - 112, colour=BLUE)
+        figure(picture, 120 - 4 * index)
+
+    frames = track(draw, 50)
+    assert [one.id for one in frames[20]] == [1]
+    assert len(frames[-1]) == 1 and frames[-1][0].id != 1
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 import pytest
-from stage import HEIGHT, WIDTH, YARD, X, Y, events_of, figure, texture
+from stage import HEIGHT, WIDTH, YARD, X, Y, events_of, figure, shoot, texture
 
 from grasta_video.tracking.tracker import Tracker
 
@@ -96,6 +96,35 @@ def test_a_visitor_wider_than_the_watched_strip_counts():
         picture[:, :150], picture[:, 175:] = YARD[:, :150], YARD[:, 175:]
 
     assert events_of(draw, 40)[0] == [pytest.approx((1.1, 2.4), abs=0.21)]
+
+
+def travels_in_strip(draw, count, width, *, upright=True):
+    """Whether anything travels when only a strip from x = 150 is marked, as under `--roi`."""
+    tracker, travelled = Tracker(40, 0.1), False
+    for index, shot in enumerate(shoot(draw, count)):
+        shot[1][:, :150] = shot[1][:, 150 + width :] = 0
+        picture, mask = shot if upright else map(cv2.transpose, shot)
+        objects = tracker.update(picture, mask, index / 10).objects
+        travelled |= any(one.travelling for one in objects)
+    return travelled
+
+
+@pytest.mark.parametrize("upright", [True, False])
+@pytest.mark.parametrize("width", [6, 10, 16])
+@pytest.mark.parametrize("speed", [2, 4, 8])
+def test_whoever_crosses_a_region_narrower_than_themselves_travels(speed, width, upright):
+    def draw(picture, index):
+        figure(picture, 110 + speed * index)
+
+    assert travels_in_strip(draw, 80 // speed, width, upright=upright)
+
+
+def test_a_screen_that_blinks_behind_a_narrow_region_does_not():
+    def draw(picture, index):
+        if index:
+            picture[30:110, 130:190] = (60 * index) % 255
+
+    assert not travels_in_strip(draw, 30, 10)
 
 
 def test_what_outruns_its_own_length_is_followed():
