@@ -74,7 +74,7 @@ TRACK = np.dtype(
         ("progress", "f4"),  # the range, as a share of the way that makes a traveller
         ("swept", "f4", 4),  # the box around the journey
         ("cut_frames", "i4"),  # in how many the edges of a narrow region have cut it off
-        ("cut_from", "f4"),  # where the middle of its whole lay across that region, in the first
+        ("cut_range", "f4", 2),  # the ends of the way that its whole has gone across that region
         ("traveller", "?"),
         ("examined", "f8"),  # when it was last compared with the scenery
         ("examined_at", "f4", 2),  # and where it then was

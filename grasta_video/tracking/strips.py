@@ -15,7 +15,7 @@ _LINES = 16  # across the strip, along which the thing is followed outwards
 _CONTRAST = 30.0  # levels from the scenery, summed over the channels, that make a line usable
 # It is cut off if this share of the lines go on for more than so many pixels beyond one edge. A
 # mask may fall short of an outline by less.
-_CUT_SHARE, _OVERHANG = 0.4, 2
+_CUT_SHARE, _OVERHANG = 0.25, 2
 _WAY = 10.0  # pixels that its middle must move; fewer than in the open, as it is seen only briefly
 
 
@@ -32,7 +32,7 @@ def credit_crossings(
         box, swept = track.box, track.swept
         if track.traveller or track.area <= SOLID * (box[2] - box[0]) * (box[3] - box[1]):
             continue
-        axis = 0 if swept[2] - swept[0] < swept[3] - swept[1] else 1
+        axis = 0 if swept[2] - swept[0] < swept[3] - swept[1] else 1  # across the strip
         if swept[2 + axis] - swept[axis] > _NARROW * (swept[3 - axis] - swept[1 - axis]):
             continue
         before = _overhang(track, frame, mask, scenery, axis, -1)
@@ -40,10 +40,12 @@ def credit_crossings(
         if max(before, after) <= _OVERHANG:
             continue
         middle = (box[axis] - before + box[2 + axis] + after) / 2
+        ends = track.cut_range
         if track.cut_frames == 0:
-            track.cut_from = middle
+            ends[0] = ends[1] = middle
+        ends[0], ends[1] = min(ends[0], middle), max(ends[1], middle)
         track.cut_frames += 1
-        track.progress = max(track.progress, abs(middle - track.cut_from) / _WAY)
+        track.progress = max(track.progress, (ends[1] - ends[0]) / _WAY)
         track.steps = max(track.steps, track.cut_frames)
 
 
