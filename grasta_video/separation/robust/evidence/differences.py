@@ -42,7 +42,7 @@ _BRIGHT_SHARE = 0.03  # of a cell's brightness, added to the limits for brightne
 _COLOUR_LEEWAY = 0.15  # share of the leeway in brightness that the light's colour has too
 _TEXTURE_GATE = 1.0  # times the cell's own difference: a neighbour's is not enough
 
-_SOFT_SHADOW = 0.66  # the darkest share of the light that passes for a shadow anywhere
+_SOFT_SHADOW = 0.64  # the darkest share of the light that passes for a shadow anywhere
 _GLOW = 1.1  # reflected light brightens by up to this factor
 _BURNT_OUT = 245.0  # grey levels; a sky or a lamp above this stays there when the exposure falls
 _NEARLY_BURNT = 200.0

@@ -40,7 +40,7 @@ _MASS = 18.0  # add up to this
 _MEMORY = 0.15  # added where the last frame had an object
 _SMALL_HOLE = 60.0
 _FAINT_HOLE = 0.35  # a larger hole is filled only if its mean score is above this
-_LEFT = 0.05  # share of an object that must be left for the rest to pass for its shadow
+_LEFT = 0.03  # share of an object that must be left for the rest to pass for its shadow
 _GAP = 4.0  # half the widest gap that is closed where a shadow seemed to cross an object
 _MARGIN = 2  # around the objects, where nothing is learnt
 

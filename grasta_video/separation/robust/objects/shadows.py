@@ -28,13 +28,13 @@ _DARKEST = 0.38  # share of the light that is left in a hard shadow, at least
 _LIGHTEST = 0.66  # and at most
 _FAINTEST = 0.9  # and in a soft one
 _TINT = 7.0  # grey levels by which the sky may change its colour
-_SMOOTH = 7.0  # grey levels over two cells; the most slope that it adds to the ground's
+_SMOOTH = 9.0  # grey levels over two cells; the most slope that it adds to the ground's
 _SLOPE = 5.0  # the same unit; a slope of the ground from which it counts in full as grain
 _SHOWS = 0.15  # mean cosine of the slopes under such cells, above which the scene has shadows
 _DOUBT = 300.0  # cells of grain that are assumed not to show through
 _MEMORY_TIME = 60.0  # seconds over which the verdict is forgotten
 _CORE = 1.0  # cells; a shadow is wider than twice this
-_PENUMBRA = 2.0  # cells beyond its core
+_PENUMBRA = 3.0  # cells beyond its core
 
 
 class Shadows:

@@ -15,7 +15,7 @@ from grasta_video.separation.robust.training.first_noise import NoiseGuess
 from grasta_video.separation.settings import Settings
 
 _GUESSED_FROM = 10  # pictures that give the first guess at the noise
-_MAJORITY = 1.2  # by which a border must favour a rarer look over the commonest
+_MAJORITY = 1.6  # by which a border must favour a rarer look over the commonest
 _RATE = 0.03  # of a residual in one step; the start is close already
 _SCENERY_TIME = 15.0  # seconds; what stands from the first frame for this long is scenery
 _UNMOVED = 20.0  # grey levels over three planes, within which a cell keeps its look
