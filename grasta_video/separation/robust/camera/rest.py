@@ -8,17 +8,26 @@ from grasta_video.separation.robust.layout.lanes import beside, every, load, tot
 from grasta_video.separation.robust.layout.sight import Sight
 
 _PROBES = 48  # tiles that are asked, at most
-_IN_PLACE = 0.2  # share of the textured ones that must lie where they are expected
+# Share of the textured ones that must lie where they are expected. The middle of a zoom stays in
+# place, so a smaller share notices a zoom late.
+_IN_PLACE = 0.35
 _LEAST = 3  # and their number
 _TEXTURE = 2.0  # grey levels over two cells, root mean square; and more by the tile's noise
 _SAME = 0.7  # correlation of the slopes
 _SLIP = 0.15  # cells; a tile that has moved by less is in place
 
 
-def at_rest(sight: Sight, expected: np.ndarray, tile_noise: np.ndarray, *, blank: bool) -> bool:
+def at_rest(
+    sight: Sight,
+    expected: np.ndarray,
+    tile_noise: np.ndarray,
+    *,
+    blank: bool,
+    share: float = _IN_PLACE,
+) -> bool:
     """Whether enough of the scene's texture is where it was. `blank` answers for a plain scene."""
     textured, in_place = _probe(sight.picture, sight.tiles, sight.view.shares, expected, tile_noise)
-    return blank if textured < _LEAST else in_place >= max(_IN_PLACE * textured, _LEAST)
+    return blank if textured < _LEAST else in_place >= max(share * textured, _LEAST)
 
 
 @bare_kernel

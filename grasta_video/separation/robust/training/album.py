@@ -16,6 +16,7 @@ from grasta_video.separation.robust.layout.sight import Sight, View
 _MOVING = 0.2  # share of the frames that must have moved for the camera to count as moving
 _REACH = 0.3  # of the first frame, on each side, that the canvas may add to it
 _SPARE = 0.03  # of the frame, added around all that the frames show
+_IN_PLACE = 0.2  # share of the texture; less than later, since waves cannot yet be told from it
 _SEARCHES = 4  # that may fail before no more are tried
 
 
@@ -58,7 +59,7 @@ def _poses(grid: Grid, pictures: list[np.ndarray]) -> list[np.ndarray | None]:
     last = None  # the sketch of the last picture that had a pose
     poses: list[np.ndarray | None] = [still]
     for picture in pictures[1:]:
-        if at_rest(Sight(picture, grid.all, view, 0), first, quiet, blank=True):
+        if at_rest(Sight(picture, grid.all, view, 0), first, quiet, blank=True, share=_IN_PLACE):
             poses.append(still)
             continue
         landmarks = landmarks or Landmarks.of(Sketch.of(render(grid, first), step))
