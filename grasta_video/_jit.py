@@ -26,7 +26,7 @@ def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, without the GIL, and keep it on disk where we can.
 
     numba's cache misses edits to a callee in another file, so a kernel calls only kernels of its
-    own file, and those of `layout/lanes.py`.
+    own file, and those of `layout/lanes.py` and `layout/cells.py`.
     `@` and `np.linalg` would need SciPy, so kernels use plain loops.
     """
     return _cached(function)

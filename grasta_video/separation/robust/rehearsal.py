@@ -56,7 +56,7 @@ def call_late_kernels() -> None:
     render(grid, scene.expected)
     scene.learn(sight, settings)
     scene.memory.unlike_objects(sight, scene.expected, cells, cells)
-    scene.cleanup.without(grid.new_map(), scene.evidence.scores + 99, cells)
+    scene.shade(sight)
     overlaps(Regions(grid).runs(cells), cells)
     scene.background.light.together(sight.tiles, np.ones(len(sight.tiles), bool))
     levels = pyramid(frame[..., 0].copy())

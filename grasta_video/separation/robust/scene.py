@@ -21,7 +21,8 @@ from grasta_video.separation.robust.layout.sight import Sight, View
 from grasta_video.separation.robust.memory.memory import Memory, Release
 from grasta_video.separation.robust.objects.cleanup import Cleanup
 from grasta_video.separation.robust.objects.outline import outline
-from grasta_video.separation.robust.objects.shadows import Shadows
+from grasta_video.separation.robust.objects.shade import shade
+from grasta_video.separation.robust.objects.shadows import hard_shadows
 from grasta_video.separation.settings import Settings
 
 # Times are in seconds.
@@ -31,7 +32,6 @@ _LEARN_TIME = 2.0  # for the background to follow a change
 _NOISE_TIME = 4.0  # and for the noise to
 _MAX_RATE = 0.3  # of a residual in one step, however few frames a second there are
 _STEADY = 0.06  # share by which a tile's light may be off, for its noise to be learnt
-_REVIEW_TIME = 0.2  # between looks at the objects that stand still
 
 
 class Scene:
@@ -41,7 +41,6 @@ class Scene:
         self.grid = grid
         self.glance, self.background = Glance(grid), Background(grid, rank)
         self.evidence, self.cleanup, self.memory = Evidence(grid), Cleanup(grid), Memory(grid)
-        self.shadows = Shadows(grid)
         self.fresh = True  # whether no frame has been glanced at yet
         self.steps = 0  # with those of training; the noise is learnt faster while they are few
         self.unlearnt = self.unreviewed = 0.0  # seconds since the last step, and the last review
@@ -66,7 +65,6 @@ class Scene:
     def inherit(self, old: "Scene", carry: Callable[[np.ndarray], np.ndarray]) -> None:
         """Take over another scene's objects. `carry` moves a plane of its cells to this grid."""
         self.cleanup.keep(self.grid.to_map(carry(old.grid.from_map(old.cleanup.objects))))
-        self.shadows.grain = old.shadows.grain
         self.memory.history.inherit(old.memory.history, carry)
 
     def look(
@@ -130,14 +128,14 @@ class Scene:
         objects, evidence = self.cleanup.objects, self.evidence
         if not settings.cleanup:
             return marked_pixels(self.grid, sight, self.expected, evidence, settings.threshold)
-        if self.shadows.present and not empty(objects):
-            shadows = self.shadows.find(sight, self.expected, objects)
-            objects = self.cleanup.without(shadows, self.evidence.scores, sight.view.cells)
+        if not empty(objects):
+            objects = self.cleanup.without(hard_shadows(self.grid, sight, self.expected, objects))
         return outline(self.grid, sight, self.expected, self.evidence.noise, objects)
 
     def shade(self, sight: Sight) -> np.ndarray:
         """uint8 (rows, columns): 1 in the cells that look like a shadow, soft or hard."""
-        return self.grid.from_map(self.shadows.shade(sight, self.expected))
+        hard = hard_shadows(self.grid, sight, self.expected, self.cleanup.objects)
+        return self.grid.from_map(shade(self.grid, sight, self.expected) | hard)
 
     def resembles(self, sight: Sight, known: np.ndarray) -> bool:
         """Whether the scene's own texture shows beside the objects, in the `known` cells."""
@@ -153,12 +151,11 @@ class Scene:
             self._step(sight, self.unlearnt)
             self.unlearnt, self.steps = 0.0, self.steps + 1
         self.unreviewed += sight.seconds
-        if self.unreviewed > _REVIEW_TIME - sight.seconds / 2:
+        if self.unreviewed > self.memory.history.settle_time / 2 - sight.seconds / 2:
             if len(tiles := self.background.light.just_switched()):
                 self.memory.suspect(grown(self.grid.tile_map(tiles), self.grid.whole, SIDE))
             seen = sight, self.expected, self.evidence.noise, self.cleanup.objects
             self.release(sight, self.memory.review(*seen, self.unreviewed, settings.hold))
-            self.shadows.learn(sight, self.expected, self.cleanup.objects, self.unreviewed)
             self.unreviewed = 0.0
 
     def steady(self, sight: Sight) -> Sight:
@@ -179,6 +176,9 @@ class Scene:
         self.background.learn(
             sight.picture, sight.tiles, clear, min(seconds / _LEARN_TIME, _MAX_RATE)
         )
+        tiles = self.grid.all[self.steps % _QUIET_ROUNDS :: _QUIET_ROUNDS]
+        tiles = tiles[self.background.light.unsettled[tiles] <= 0]
+        self.memory.history.note_light(self.expected, tiles)
         if self.steps % _QUIET_ROUNDS == 0:
             self.evidence.survey(self.expected)
 
@@ -187,9 +187,9 @@ class Scene:
         takers = self.background.exchange, self.background.correct
         for cells, take in zip(release, takers, strict=True):
             if not empty(cells):
-                self.memory.history.give_up(self.expected, touched(self.grid, cells), cells)
                 others = self.cleanup.solid(self.cleanup.objects & ~cells, close=False)
                 cells = (cells | self.cleanup.widened(cells) & ~others) & sight.view.cells
+                self.memory.history.give_up(self.expected, touched(self.grid, cells), cells)
                 take(sight.picture, np.intersect1d(touched(self.grid, cells), sight.tiles), cells)
 
     def _marked(self, sight: Sight, settings: Settings) -> np.ndarray:

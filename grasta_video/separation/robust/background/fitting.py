@@ -39,6 +39,7 @@ _INERTIA = 8.0  # samples that it takes to move a tile by one grey level in one 
 _UNSEEN = 0.6  # grey levels, root mean square; a smaller move is not worth rebuilding Uw for
 _WORSE = 1.2  # times the usual difference, beyond which a difference counts against the fit
 _TOLERATED = 1.3  # grey levels of that, or of bias, with which a tile is not fitted anew
+_BEYOND = 1.5  # times the root sum square of its weights so far, that a later direction may have
 _PENALTY_GROWTH = 1.5  # of ρ in each iteration
 _SLOPE = 5.0  # grey levels over two cells, at which a slope counts in full as texture
 _DIMMEST = 0.4  # share of that slope which is asked for, at least, when the light falls
@@ -109,6 +110,13 @@ def _solve(
 
 
 @bare_helper
+def _bounded(weight: Real, before: Real, use: Real) -> Real:
+    """A faint direction, given a great weight, could take on the shape of an object."""
+    most = max(np.float32(_BEYOND) * np.sqrt(use), np.abs(before))
+    return min(max(weight, -most), most)
+
+
+@bare_helper
 def _slopes(
     picture: np.ndarray,
     tile: int,
@@ -150,6 +158,7 @@ def follow_tiles(
     iterations: int,
     basis: np.ndarray,
     ranks: np.ndarray,
+    use: np.ndarray,
     weights: np.ndarray,
     expected: np.ndarray,
     noise: np.ndarray,
@@ -208,6 +217,9 @@ def follow_tiles(
         inertia = np.float32(_INERTIA / AREA * total(say_sum) / voters)
         _solve(rows, (lines + 2) * SIDE, rank, inertia, np.float32(1), iterations, small)
         before = after = squared = np.float32(1e-6)
+        for k in range(1, rank):
+            old = weights[tile, k]
+            small[moved, k] = _bounded(old + small[moved, k], old, use[tile, k]) - old
         for k in range(rank):
             before += weights[tile, k] ** 2
             after += (weights[tile, k] + small[moved, k]) ** 2
@@ -227,6 +239,7 @@ def attempt_tiles(
     iterations: int,
     basis: np.ndarray,
     ranks: np.ndarray,
+    use: np.ndarray,
     noise: np.ndarray,
     rows: np.ndarray,
     small: np.ndarray,
@@ -250,7 +263,8 @@ def attempt_tiles(
         before = after = 1.0
         for k in range(rank):
             before += weights[i, k] ** 2
-            weights[i, k] = small[len(small) - 1, k]
+            weight = small[len(small) - 1, k]
+            weights[i, k] = _bounded(weight, np.float32(0), use[tile, k]) if k else weight
             after += weights[i, k] ** 2
         for at in range(0, AREA, SIDE):
             value = every(0)

@@ -26,6 +26,10 @@ _SAME_PART = 0.75  # the same for the part that the fit explains, where an objec
 _OTHER = 0.25  # agreement below which a tile shows other things
 _ALIKE = 0.45  # agreement before any trial, above which a trial is worth its cost
 _WITNESSES = 5.0  # tiles of the same texture that it takes to believe in a change of light
+# In a large object some tiles agree by chance, and then as many disagree.
+_CONTRARY = 0.3  # agreement below minus this
+_CHANCE = 2.0  # witnesses that each such tile cancels
+_UNLIKE = 0.1  # and that any other textured tile does, which is no witness
 _EVERYWHERE = 0.9  # share of the view that no object covers from one frame to the next
 _DARK = 30.0  # grey levels, with `LIFT`, below which a view shows no texture
 _DAWN_GAIN = 0.8  # logarithm of the ratio within which the gains of such a view agree
@@ -129,7 +133,8 @@ class Light:
                 np.ones_like(same),
             )
         else:
-            together = self.together(tiles, same)
+            against = np.where(trial.agreement < -_CONTRARY, _CHANCE, _UNLIKE * ~same) * textured
+            together = self.together(tiles, same - against)
         if together.any():
             around = self._around(tiles[same & together], gains[same & together]).flat[tiles]
             taken |= together & (same | fits & (abs(gains - around) < _LIKE_GAIN))
@@ -174,7 +179,7 @@ class Light:
         return cv2.blur(self._spread(tiles, 1), (5, 5)).flat[tiles] > _WIDESPREAD
 
     def together(self, tiles: np.ndarray, witnesses: np.ndarray) -> np.ndarray:
-        """Which of the tiles lie in a connected group with enough witnesses."""
+        """Which of the tiles lie in a connected group whose `witnesses` add up to enough."""
         groups = np.empty(len(tiles), np.int64)
         group_tiles(tiles, self._grid.columns, groups)
         return (np.bincount(groups, witnesses) >= self._witnesses)[groups]

@@ -63,7 +63,7 @@ class Solver:
         """
         own, found = self._subspaces, np.zeros((len(tiles), 4), np.float32)
         sample = max(math.ceil(sampling * SIDE), _LEAST_ROWS), draw, iterations
-        model = own.basis, own.ranks, own.weights, own.expected, *slack
+        model = own.basis, own.ranks, own.use, own.weights, own.expected, *slack
         seen = *maps, self._columns, *sample
         shared(
             lambda part: follow_tiles(
@@ -86,7 +86,7 @@ class Solver:
         own, found = self._subspaces, np.zeros((len(tiles), 3), np.float32)
         weights, model = (
             own.weights[tiles],
-            (inside, self._columns, iterations, own.basis, own.ranks, noise),
+            (inside, self._columns, iterations, own.basis, own.ranks, own.use, noise),
         )
 
         def job(part: slice) -> None:

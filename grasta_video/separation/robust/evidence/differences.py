@@ -45,8 +45,9 @@ _TEXTURE_GATE = 1.0  # times the cell's own difference: a neighbour's is not eno
 _SOFT_SHADOW = 0.64  # the darkest share of the light that passes for a shadow anywhere
 _GLOW = 1.1  # reflected light brightens by up to this factor
 _BURNT_OUT = 245.0  # grey levels; a sky or a lamp above this stays there when the exposure falls
+_BLUE = 1.77  # from Cb to the blue channel, which a sky burns out first
 _NEARLY_BURNT = 200.0
-_BURNT_COLOUR = 0.6  # weight of colour there, since its channels burn out one by one
+_BURNT_COLOUR = 0.3  # weight of colour there, since its channels burn out one by one
 _SHADOW_TEXTURE = 0.8  # weight of the texture evidence, where a shadow would explain it
 _HALO = 0.22  # share of a neighbour's lead that a score loses: blur widens a strong object
 
@@ -191,7 +192,8 @@ def score_tiles(
             limit = _BROAD_SHARE * threshold + bright + _BROAD_NOISES * load(noise, own + 3 * AREA)
             w = load(found, 3 * AREA + at) / limit
             soft = (seen > _SOFT_SHADOW * known) & (seen < _GLOW * known)
-            burnt = (seen > _BURNT_OUT) & (known > _NEARLY_BURNT)
+            blue = seen + _BLUE * greater(load(picture, tile * SIZE + AREA + at), 0)
+            burnt = (blue > _BURNT_OUT) & (known > _NEARLY_BURNT)
             soft, c = soft | burnt, c * where(burnt, _BURNT_COLOUR, 1)
             light = where(
                 soft, greater(b * b, w * w) * (shadow_weight * shadow_weight), b * b + w * w

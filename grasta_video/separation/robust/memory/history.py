@@ -5,9 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video._jit import Real, bare_kernel
+from grasta_video._jit import Real, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
-from grasta_video.separation.robust.layout.lanes import load, packed, store, unpacked, where
+from grasta_video.separation.robust.layout.lanes import (
+    Lanes,
+    every,
+    load,
+    packed,
+    store,
+    unpacked,
+    where,
+)
 from grasta_video.separation.robust.layout.sight import Sight
 
 _STIR = 10.0  # grey levels; with three noise levels, the change that restarts the clock
@@ -15,6 +23,10 @@ _SETTLE_TIME = 0.4  # seconds of stillness before a region is judged
 _PASSING_TIME = 1.0  # seconds; what covers a cell for less may be the background's own motion
 _PATIENCE = 3.0  # times the hold, after which even a restless cover is overdue
 _ALIKE = 12.0  # grey levels over three planes; with three noise levels, the same look
+_YOUTH = 0.15  # share of the background's age, if that is shorter: a first frame proves little
+_ALIKE_SHARE = 0.1  # of its brightness, by which a lamp may differ from the last time it was on
+_AS_BRIGHT = 0.9  # share of a tile's brightest look, from which a look takes its place
+_FADE = 0.999  # of that brightness at each comparison, so that it lasts for an hour or so
 _NO_LOOK = -128  # in the colour of a cell that has given up none
 
 
@@ -24,6 +36,7 @@ class Standing(NamedTuple):
     settled: np.ndarray  # still for a moment
     overdue: np.ndarray  # still for `hold`
     returned: np.ndarray  # still, and showing the look that they gave up
+    relit: np.ndarray  # still, and showing the look that they had under the brightest light
     lasting: np.ndarray  # covered for longer than a leaf or a wave would
 
 
@@ -35,14 +48,22 @@ class History:
         self.anchor = grid.new_planes(1, np.int8) - np.int8(127)  # Y when the cell last stirred
         self.clocks = grid.new_planes(2)  # still, and covered
         self.former = np.full((grid.count, 3, SIDE, SIDE), _NO_LOOK, np.int8)
+        self.lit = self.former.copy()  # the brightest look that has lasted
+        self.lit_level = np.zeros(grid.count, np.float32)  # and its mean Y
+        self.age = 0.0  # seconds of footage that the background rests on
         self.running = np.zeros(grid.count, bool)  # whether a tile has a clock above zero
+
+    @property
+    def settle_time(self) -> float:
+        return max(min(_SETTLE_TIME, _YOUTH * self.age), 1e-3)
 
     def advance(
         self, sight: Sight, objects: np.ndarray, noise: np.ndarray, seconds: float, hold: float
     ) -> Standing:
         maps = np.zeros((len(Standing._fields), *objects.shape), np.uint16)
-        times = np.float32(seconds), np.float32(min(hold, 1e30))
-        own = self.anchor, self.clocks, self.former, self.running
+        self.age += seconds
+        times = np.float32(seconds), np.float32(self.settle_time), np.float32(min(hold, 1e30))
+        own = self.anchor, self.clocks, self.former, self.lit, self.running
         _advance(sight.picture, objects, self._grid.columns, noise, *times, *own, maps)
         return Standing(*maps)
 
@@ -51,7 +72,7 @@ class History:
         for own, planes in ((self.anchor, old.anchor), (self.clocks, old.clocks)):
             moved = [carry(plane) for plane in old._grid.untiled(planes).astype(np.float32)]
             own[:] = self._grid.tiled(np.array(moved))
-        self.running[:] = True
+        self.running[:], self.age = True, old.age
 
     def forget(self) -> None:
         """Drop the looks that were given up."""
@@ -59,9 +80,31 @@ class History:
 
     def give_up(self, expected: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
         """Remember what is expected in a map's cells, before something else takes its place."""
-        look = expected[tiles, :3] - np.array([MIDDLE, 0, 0], np.float32)[:, None, None]
         flags = self._grid.tile_flags(cells, tiles)
-        self.former[tiles] = np.where(flags, look.round().clip(-127, 127), self.former[tiles])
+        self.former[tiles] = np.where(flags, _look(expected, tiles), self.former[tiles])
+
+    def note_light(self, expected: np.ndarray, tiles: np.ndarray) -> None:
+        """Remember what is expected in those of the tiles that are as bright as they have been."""
+        levels, most = expected[tiles, 0].mean(axis=(1, 2)), self.lit_level[tiles] * _FADE
+        self.lit_level[tiles] = np.maximum(levels, most)
+        tiles = tiles[levels > _AS_BRIGHT * most]
+        self.lit[tiles] = _look(expected, tiles)
+
+
+def _look(expected: np.ndarray, tiles: np.ndarray) -> np.ndarray:
+    """Y, Cb and Cr of these tiles, in the range of int8."""
+    look = expected[tiles, :3]
+    look[:, 0] -= MIDDLE
+    return look.clip(-127, 127, look).round(out=look)
+
+
+@bare_helper
+def _distance(picture: np.ndarray, looks: np.ndarray, tile: int, row: int) -> Lanes:
+    """Summed over Y, Cb and Cr, along a row of a tile."""
+    distance = every(0)
+    for at in range(row * SIDE, 3 * AREA, AREA):
+        distance += abs(load(picture, tile * SIZE + at) - load(looks, 3 * tile * AREA + at))
+    return distance
 
 
 @bare_kernel
@@ -71,10 +114,12 @@ def _advance(
     columns: int,
     noise: np.ndarray,
     seconds: Real,
+    settle_time: Real,
     hold: Real,
     anchor: np.ndarray,
     clocks: np.ndarray,
     former: np.ndarray,
+    lit: np.ndarray,
     running: np.ndarray,
     maps: np.ndarray,
 ) -> None:
@@ -96,11 +141,10 @@ def _advance(
             store(anchor, tile * AREA + own, where(stays, was, where(inside, value, -127)))
             store(clocks, 2 * tile * AREA + own, still)
             store(clocks, (2 * tile + 1) * AREA + own, covered)
-            distance = abs(value - load(former, 3 * tile * AREA + own))
-            for plane in (1, 2):
-                old = load(former, (3 * tile + plane) * AREA + own)
-                distance += abs(load(picture, at + plane * AREA) - old)
-            maps[0, y, column] = packed(still >= _SETTLE_TIME)
+            alike = _ALIKE + usual
+            maps[0, y, column] = packed(still >= settle_time)
             maps[1, y, column] = packed((still >= hold) | (covered >= _PATIENCE * hold))
-            maps[2, y, column] = packed(stays & (distance < _ALIKE + usual))
-            maps[3, y, column] = packed(covered > _PASSING_TIME)
+            maps[2, y, column] = packed(stays & (_distance(picture, former, tile, row) < alike))
+            alike += _ALIKE_SHARE * (value + MIDDLE)
+            maps[3, y, column] = packed(stays & (_distance(picture, lit, tile, row) < alike))
+            maps[4, y, column] = packed(covered > _PASSING_TIME)

@@ -24,6 +24,7 @@ _LEAST_RETURNED = 12  # cells
 _GAP = 4  # cells, half the widest plain part of an object that is taken to hide the background
 _WITNESS = 0.04  # share of the view in which the scene's texture proves that it is the same scene
 _GLARE = 0.1  # share of a region that is burnt out, if it is the lamp itself
+_RELIT = 0.7  # share of a region
 _SUSPECT = 0.7  # share of a region
 
 
@@ -65,6 +66,10 @@ class Memory:
             runs, verdicts = self._judge(sight, expected, standing.returned, objects)
             large = overlaps(runs, objects)[0] >= _LEAST_RETURNED
             things |= painted(runs, large & (verdicts.border > verdicts.joined), objects)
+        if not empty(relit := standing.relit & self.suspects):
+            runs = self._regions.runs(objects)
+            area, alike = overlaps(runs, relit)
+            lights |= painted(runs, alike > _RELIT * area, objects) & ~things
         return Release(things, lights)
 
     def suspect(self, cells: np.ndarray) -> None:

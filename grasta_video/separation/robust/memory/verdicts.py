@@ -1,12 +1,13 @@
 """What a marked region is: an object, the ghost of one that has left, or a patch of light."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from grasta_video._jit import bare_helper, bare_kernel
-from grasta_video.separation.robust.layout.grid import SIDE
+from grasta_video._jit import bare_kernel
+from grasta_video.separation.robust.layout.cells import is_marked, level
+from grasta_video.separation.robust.layout.grid import MIDDLE
 from grasta_video.separation.robust.layout.maps import END, FIRST, REGION, ROW
 
 # Each pair of cells across a region's border votes, by where the contrast is: in the background
@@ -15,6 +16,7 @@ _FAINT = 10.0  # grey levels; contrasts below this weaken a vote
 _DOUBT = 4.0  # votes that a ghost must make up for: a short border decides nothing
 _INNER_DOUBT = 0.3  # and more for each pair that leads into the rest of an object
 _TRANSPARENT = 0.75  # correlation of the slopes within a region that is only lit anew
+_STEEPER = 4.0  # times the squares of the background's slopes, that other light can make them
 _LEAST_SLOPE = 1.5  # grey levels; the root mean square slope that can be judged
 _LEAST_INNER = 20.0  # pairs within a region, beyond the number on its border, to judge its texture
 _PLAIN = 5.0  # grey levels over two cells; slopes below this tell nothing
@@ -47,7 +49,11 @@ class Verdicts(NamedTuple):
         """The background's texture shows through."""
         large = self.inner > self.border + self.joined + _LEAST_INNER
         judged = large & (self.known > self.inner * _LEAST_SLOPE**2)
-        return judged & (self.both > _TRANSPARENT * np.sqrt(self.seen * self.known))
+        return (
+            judged
+            & (self.both > _TRANSPARENT * np.sqrt(self.seen * self.known))
+            & (self.seen < _STEEPER * self.known)
+        )
 
     def blurred(self) -> np.ndarray:
         """It fades out in the picture, with no outline at all."""
@@ -88,16 +94,6 @@ def opaque(seen: np.ndarray, known: np.ndarray) -> np.ndarray:
     return 2 * both + _PLAIN**2 < _SAME_EDGES * (own + other + _PLAIN**2)
 
 
-@bare_helper
-def _marked(cells: np.ndarray, y: int, x: int) -> bool:
-    return 0 <= y < len(cells) and x >= 0 and cells[y, x >> 4] >> (x & 15) & 1 == 1
-
-
-@bare_helper
-def _value(picture: np.ndarray, plane: int, y: int, x: int, columns: int) -> Any:
-    return np.float32(picture[(y >> 4) * columns + (x >> 4), plane, y % SIDE, x % SIDE])
-
-
 @bare_kernel
 def _judge(
     runs: np.ndarray,
@@ -112,31 +108,31 @@ def _judge(
     for run in range(len(runs)):
         y, region = int(runs[run, ROW]), runs[run, REGION]
         for x in range(runs[run, FIRST], runs[run, END]):
-            sums[9, region] += _value(picture, 0, y, x, columns) > _BURNT_OUT - 128
+            seen, known = level(picture, 0, y, x, columns), level(expected, 0, y, x, columns)
+            sums[9, region] += seen > _BURNT_OUT - 128
+            seen += MIDDLE
             for side in range(4):
                 dy, dx = (side - 1) * (1 - side % 2), (side - 2) * (side % 2)
                 far_y, far_x = y + 2 * dy, x + 2 * dx
-                if _marked(cells, y + dy, x + dx):
-                    p = _value(picture, 0, y + dy, x + dx, columns)
-                    b = _value(expected, 0, y + dy, x + dx, columns)
-                    p, b = (
-                        p - _value(picture, 0, y, x, columns),
-                        b - _value(expected, 0, y, x, columns),
-                    )
+                if is_marked(cells, y + dy, x + dx):
+                    p = level(picture, 0, y + dy, x + dx, columns) + MIDDLE
+                    b = level(expected, 0, y + dy, x + dx, columns)
+                    # The picture's slope is scaled to the background's light.
+                    p, b = (p - seen) * (b + known) / (p + seen), b - known
                     sums[4, region] += 1
                     sums[5, region] += p * p
                     sums[6, region] += b * b
                     sums[7, region] += p * b
-                elif _marked(objects, far_y, far_x):
+                elif is_marked(objects, far_y, far_x):
                     sums[3, region] += 1
-                elif _marked(shown, far_y, far_x):
-                    in_y, in_x = (y - dy, x - dx) if _marked(cells, y - dy, x - dx) else (y, x)
+                elif is_marked(shown, far_y, far_x):
+                    in_y, in_x = (y - dy, x - dx) if is_marked(cells, y - dy, x - dx) else (y, x)
                     p = b = np.float32(0)
                     for k in range(3):
-                        outer = _value(picture, k, far_y, far_x, columns)
-                        p += abs(outer - _value(picture, k, in_y, in_x, columns))
-                        outer = _value(expected, k, far_y, far_x, columns)
-                        b += abs(outer - _value(expected, k, in_y, in_x, columns))
+                        outer = level(picture, k, far_y, far_x, columns)
+                        p += abs(outer - level(picture, k, in_y, in_x, columns))
+                        outer = level(expected, k, far_y, far_x, columns)
+                        b += abs(outer - level(expected, k, in_y, in_x, columns))
                     vote = (b - p) / (b + p + _FAINT)
                     sums[0, region] += 1
                     sums[8, region] += p > b + _EDGE

@@ -22,7 +22,6 @@ from grasta_video.separation.robust.layout.maps import (
     Regions,
     empty,
     grown,
-    overlaps,
     painted,
     shrunk,
 )
@@ -40,8 +39,7 @@ _MASS = 18.0  # add up to this
 _MEMORY = 0.15  # added where the last frame had an object
 _SMALL_HOLE = 60.0
 _FAINT_HOLE = 0.35  # a larger hole is filled only if its mean score is above this
-_LEFT = 0.03  # share of an object that must be left for the rest to pass for its shadow
-_GAP = 4.0  # half the widest gap that is closed where a shadow seemed to cross an object
+_SLIVER = 3.0  # around a shadow, where thin things are taken for its rim
 _MARGIN = 2  # around the objects, where nothing is learnt
 
 
@@ -59,15 +57,12 @@ class Cleanup:
         _smooth(scores, sight.tiles, self._grid.columns, self.objects, weak)
         return self._filled(self._strong(weak & inside, scores), scores, inside)
 
-    def without(self, shadows: np.ndarray, scores: np.ndarray, inside: np.ndarray) -> np.ndarray:
-        """The objects less their shadows. One that would vanish stays: it may be a dark coat."""
-        rest = self.objects & ~shadows
-        rest = self._strong(grown(shrunk(rest, inside), rest, 2), scores)
-        runs = self._regions.runs(self.objects)
-        area, left = overlaps(runs, rest)
-        rest |= painted(runs, left < _LEFT * area, rest)
-        closed = shrunk(grown(rest, inside, int(_GAP)), inside, int(_GAP))
-        return self._filled(closed, scores, inside) & self.objects
+    def without(self, shadows: np.ndarray) -> np.ndarray:
+        """The objects less their shadows, and less the slivers that those leave."""
+        if empty(shadows):
+            return self.objects
+        whole, rest = self._grid.whole, self.objects & ~shadows
+        return rest & (grown(shrunk(rest, whole), rest, 2) | ~grown(shadows, whole, int(_SLIVER)))
 
     def _strong(self, cells: np.ndarray, scores: np.ndarray) -> np.ndarray:
         runs = self._regions.runs(cells)

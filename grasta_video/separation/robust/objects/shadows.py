@@ -1,116 +1,174 @@
-"""Takes hard shadows off their objects, in scenes that have shown themselves to cast such shadows.
+"""Finds hard shadows by where they lie, since a dark coat has the same colour.
 
-A hard shadow and a plain dark coat have the same colour. But the ground's grain shows through a
-shadow, faintly, and over many objects that adds up to a verdict on the scene.
+A shadow lies on the ground, so it is a low, wide part of an object's *base*: the unbroken line of
+the lowest cells of its columns. Beside the object it fills whole columns, and beneath the object it
+is the black foot of each. Legs and coats are too narrow for that, and an arm is not on the base.
 """
 
-import math
+from typing import Any
 
 import numpy as np
 
-from grasta_video._jit import Real, bare_kernel
-from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
-from grasta_video.separation.robust.layout.lanes import (
-    beside,
-    every,
-    lesser,
-    load,
-    packed,
-    root,
-    total,
-    unpacked,
-    where,
-)
-from grasta_video.separation.robust.layout.maps import grown, shrunk, touched
+from grasta_video._jit import Whole, bare_helper, bare_kernel
+from grasta_video.separation.robust.layout.cells import is_marked, level
+from grasta_video.separation.robust.layout.grid import MIDDLE, SIDE, Grid
+from grasta_video.separation.robust.layout.lanes import bit_count
 from grasta_video.separation.robust.layout.sight import Sight
 
-_DARKEST = 0.38  # share of the light that is left in a hard shadow, at least
-_LIGHTEST = 0.66  # and at most
-_FAINTEST = 0.9  # and in a soft one
-_TINT = 7.0  # grey levels by which the sky may change its colour
-_SMOOTH = 9.0  # grey levels over two cells; the most slope that it adds to the ground's
-_SLOPE = 5.0  # the same unit; a slope of the ground from which it counts in full as grain
-_SHOWS = 0.15  # mean cosine of the slopes under such cells, above which the scene has shadows
-_DOUBT = 300.0  # cells of grain that are assumed not to show through
-_MEMORY_TIME = 60.0  # seconds over which the verdict is forgotten
-_CORE = 1.0  # cells; a shadow is wider than twice this
-_PENUMBRA = 3.0  # cells beyond its core
+# Sizes are in cells, and shares of light are of the background's brightness.
+_STEP = 6.0  # the greatest rise or fall of a base from one column to the next
+_TINT = 14.0  # grey levels by which the sky may change a shadow's colour
+_GLOW = 1.1  # share of light in the brightest cell of a shadow's rim
+_GAP = 3.0  # columns that may interrupt a shadow
+
+_LIGHTEST = 0.7  # share of light in the darkest cell of a column beside an object, at most
+_DARKEST = 0.15  # and at least: the open sky lights it
+_ROUGH = 3.0  # grey levels for each cell, by which such a column may go up and down
+_FLAT = 2.2  # times its height that the shadow must be wide
+_LEAST_WIDTH = 14.0
+_OWNER = 1.3  # times its height that the object on the same base must be tall
+_FLAT_ALONE = 3.5  # as `_FLAT`, where that object may be beyond the edge of the view
+
+_BLACK = 0.3  # share of light in the darkest cell beneath an object, at most
+_RISE = 8.0  # grey levels above that cell, at which the object begins
+_RIM = 4.0  # within which the light must have fallen to twice `_BLACK`
+_DEEPEST = 0.28  # share of a column that such a shadow takes, at most
+_KEPT = 0.1  # share of the black cells that is left to the object, for its tyres and underside
+_FLAT_BENEATH = 2.5
+_SQUAT = 0.5  # times the object's height that such a shadow must be wide
+_LEAST_WIDTH_BENEATH = 22.0
+
+_BOTTOM, _HEIGHT, _BESIDE, _BENEATH = range(4)  # the rows of a base's table
 
 
-class Shadows:
-    """`grain` sums how much grain lay under shadow-coloured cells, and how much showed through."""
+def hard_shadows(grid: Grid, sight: Sight, expected: np.ndarray, objects: np.ndarray) -> np.ndarray:
+    """The map of the hard shadows among the objects."""
+    lowest, shadows = objects.copy(), grid.new_map()
+    lowest[:-1] &= ~objects[1:]
+    base = np.empty((4, grid.cells[1]), np.int64)
+    _find(lowest, objects, sight.view.cells, sight.picture, expected, grid.columns, base, shadows)
+    return shadows
 
-    def __init__(self, grid: Grid):
-        self._grid = grid
-        self.grain = np.zeros(2)
 
-    @property
-    def present(self) -> bool:
-        return bool(self.grain[1] > _SHOWS * (self.grain[0] + _DOUBT))
+@bare_helper
+def _next(lowest: np.ndarray, y: Whole, x: Whole) -> Whole:
+    """The row nearest to `y` in which column `x` has a lowest cell, or -1."""
+    for turn in range(2 * int(_STEP) + 1):
+        row = y + (turn + 1) // 2 * (1 if turn % 2 else -1)
+        if is_marked(lowest, row, x):
+            return row
+    return -1
 
-    def learn(
-        self, sight: Sight, expected: np.ndarray, objects: np.ndarray, seconds: float
-    ) -> None:
-        inner = shrunk(objects, self._grid.whole)
-        self.grain *= math.exp(-seconds / _MEMORY_TIME)
-        self.grain += np.array(self._survey(sight, expected, inner)[1])
 
-    def find(self, sight: Sight, expected: np.ndarray, objects: np.ndarray) -> np.ndarray:
-        """The map of the shadows among the objects."""
-        (dim, shade), _ = self._survey(sight, expected, objects)
-        core = shrunk(shade, self._grid.whole, int(_CORE))
-        return grown(core, dim, int(_CORE + _PENUMBRA))
+@bare_helper
+def _look(picture: np.ndarray, expected: np.ndarray, y: Whole, x: Whole, columns: int) -> Any:
+    """A cell's brightness, its share of the light, and whether a shadow could look so."""
+    seen = level(picture, 0, y, x, columns) + np.float32(MIDDLE)
+    share = seen / level(expected, 0, y, x, columns)
+    blue = level(picture, 1, y, x, columns) - share * level(expected, 1, y, x, columns)
+    red = level(picture, 2, y, x, columns) - share * level(expected, 2, y, x, columns)
+    return seen, share, share < _GLOW and blue * blue + red * red < _TINT * _TINT
 
-    def shade(self, sight: Sight, expected: np.ndarray) -> np.ndarray:
-        """The map of the cells that are clearly darker, in the background's own colour."""
-        faintest = self._survey(sight, expected, sight.view.cells, _FAINTEST)[0][1]
-        return grown(shrunk(faintest, self._grid.whole), faintest, 2)
 
-    def _survey(
-        self, sight: Sight, expected: np.ndarray, cells: np.ndarray, lightest: float = 0
-    ) -> tuple[np.ndarray, tuple[Real, Real]]:
-        maps, tiles = np.zeros((2, *cells.shape), np.uint16), touched(self._grid, cells)
-        tiles = np.intersect1d(tiles, sight.tiles, assume_unique=True)
-        return maps, _survey(
-            sight.picture,
-            tiles,
-            cells,
-            self._grid.columns,
-            expected,
-            np.float32(lightest or _LIGHTEST),
-            maps,
-        )
+@bare_helper
+def _depths(
+    picture: np.ndarray, expected: np.ndarray, bottom: Whole, x: Whole, columns: int, height: int
+) -> tuple[int, int]:
+    """How many cells of a column would be a shadow beside an object, and how many beneath one."""
+    least, dimmest, rough, before, foot = 1e3, 1.0, 0.0, 0.0, 0
+    beside, beneath, black = True, True, False
+    for up in range(height):
+        seen, share, possible = _look(picture, expected, bottom - up, x, columns)
+        rough += abs(seen - before) if up else -seen
+        least, dimmest, before = min(least, seen), min(dimmest, share), seen
+        beside &= possible and rough + 2 * least - seen < _ROUGH * (height + 4)
+        beneath &= possible and seen < least + _RISE and (up <= _RIM or dimmest < 2 * _BLACK)
+        beneath &= up * (1 - _KEPT) < _DEEPEST * height
+        if beneath:
+            foot, black = up + 1, dimmest < _BLACK
+        elif not beside:
+            break
+    if beside and _DARKEST < dimmest < _LIGHTEST:
+        return height, 0
+    return 0, int(foot * (1 - _KEPT)) * black
+
+
+@bare_helper
+def _stretch_end(depths: np.ndarray, first: Whole, end: Whole) -> Whole:
+    """Where the columns with a depth end, from `first` on."""
+    last = first
+    for x in range(first, end):
+        if x > last + _GAP:
+            break
+        if depths[x]:
+            last = x + 1
+    return last
+
+
+@bare_helper
+def _judge(
+    base: np.ndarray, first: Whole, end: Whole, inside: np.ndarray, shadows: np.ndarray
+) -> None:
+    """Mark the stretches of a base that are wide enough for their depth."""
+    tallest = 0
+    for x in range(first, end):
+        tallest = max(tallest, base[_HEIGHT, x] - base[_BESIDE, x])
+    cut_off = not is_marked(inside, base[_BOTTOM, first], first - 1)
+    cut_off |= not is_marked(inside, base[_BOTTOM, end - 1], end)
+    for kind in range(_BESIDE, _BENEATH + 1):
+        start = first
+        while start < end:
+            stop = _stretch_end(base[kind], start, end) if base[kind, start] else start
+            width = stop - start
+            for x in range(start, stop):
+                depth = base[kind, x]
+                if kind == _BENEATH:
+                    needed = max(_FLAT_BENEATH * depth, _SQUAT * base[_HEIGHT, x])
+                    taken = width >= max(needed, _LEAST_WIDTH_BENEATH)
+                else:
+                    taken = tallest > _OWNER * depth and width > _FLAT * depth
+                    taken |= cut_off and width > _FLAT_ALONE * depth
+                    taken &= width >= _LEAST_WIDTH
+                for up in range(depth if taken else 0):
+                    shadows[base[_BOTTOM, x] - up, x // SIDE] |= 1 << x % SIDE
+            start = stop + 1
 
 
 @bare_kernel
-def _survey(
+def _find(
+    lowest: np.ndarray,
+    objects: np.ndarray,
+    inside: np.ndarray,
     picture: np.ndarray,
-    tiles: np.ndarray,
-    cells: np.ndarray,
-    columns: int,
     expected: np.ndarray,
-    lightest: Real,
-    maps: np.ndarray,
-) -> tuple[Real, Real]:
-    """Map the `cells` that may lie at the edge of a shadow, and those that may lie in it."""
-    grain = through = every(0)
-    for tile in tiles:
-        top, column, start = tile // columns * SIDE, tile % columns, tile * SIZE
-        for row in range(SIDE):
-            at = start + row * SIDE
-            up, down = at - SIDE * (row > 0), at + SIDE * (row < SIDE - 1)
-            p, b = load(picture, at) + MIDDLE, load(expected, at)
-            ratio = p / b
-            blue = load(picture, at + AREA) - ratio * load(expected, at + AREA)
-            red = load(picture, at + 2 * AREA) - ratio * load(expected, at + 2 * AREA)
-            px, py = beside(p, 1) - beside(p, -1), load(picture, down) - load(picture, up)
-            bx, by = beside(b, 1) - beside(b, -1), load(expected, down) - load(expected, up)
-            seen, known = px * px + py * py, bx * bx + by * by
-            dim = (ratio > _DARKEST) & (ratio < 1) & (blue * blue + red * red < _TINT * _TINT)
-            dim = dim & unpacked(cells[top + row, column])
-            shade = dim & (ratio < lightest) & (root(seen) < ratio * root(known) + _SMOOTH)
-            maps[0, top + row, column], maps[1, top + row, column] = packed(dim), packed(shade)
-            say = where(shade, lesser(known / _SLOPE**2, 1), 0)
-            grain += say
-            through += say * (px * bx + py * by) / root(known * (seen + 1) + 1e-3)
-    return total(grain), total(through)
+    columns: int,
+    base: np.ndarray,
+    shadows: np.ndarray,
+) -> None:
+    """Follow each base from its left end, and take its cells out of `lowest`."""
+    for row in range(len(lowest)):
+        for column in range(columns):
+            while lowest[row, column]:
+                word = np.int64(lowest[row, column])
+                y: Whole = row
+                first = column * SIDE + bit_count(~word & (word - 1))
+                while _next(lowest, y, first - 1) >= 0:
+                    y, first = _next(lowest, y, first - 1), first - 1
+                x = first
+                while y >= 0:
+                    lowest[y, x // SIDE] ^= 1 << x % SIDE
+                    base[_BOTTOM, x] = y
+                    x += 1
+                    y = _next(lowest, y, x)
+                if x - first < _LEAST_WIDTH:
+                    continue
+                for at in range(first, x):
+                    bottom, height = base[_BOTTOM, at], 1
+                    while is_marked(objects, bottom - height, at):
+                        height += 1
+                    beside, beneath = _depths(picture, expected, bottom, at, columns, height)
+                    # Where the view cuts a column off, its height or its foot is unknown.
+                    base[_HEIGHT, at] = height
+                    base[_BESIDE, at] = beside * is_marked(inside, bottom - height, at)
+                    base[_BENEATH, at] = beneath * is_marked(inside, bottom + 1, at)
+                _judge(base, first, x, inside, shadows)

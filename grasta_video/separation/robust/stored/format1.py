@@ -17,6 +17,7 @@ from grasta_video.separation.robust.layout.pictures import reduce
 from grasta_video.separation.robust.scene import Scene
 
 _LEVEL = 256  # units of the running mean in a grey level
+_AGE = 60.0  # seconds of footage that its background is taken to rest on
 _DIM = 16  # grey levels added before taking ratios
 # From its noise in brightness, colour and texture to that of each of our kinds.
 _NOISE = np.array([[1, 0, 0], [0, 0.65, 0], [0, 0, 1], [0.6, 0, 0]], np.float32)
@@ -40,6 +41,7 @@ def read(state: State, shape: geometry.Shape, rank: int) -> tuple[Scene, Camera]
     history = scene.memory.history
     clocks = [old.plane(f"stillness.{name}", np.float32) for name in ("still", "covered", "anchor")]
     history.clocks[:], history.running[:] = old.on(grid, np.array(clocks[:2])), True
+    history.age = _AGE
     history.anchor[:] = (old.on(grid, clocks[2][None]) - 129).clip(-128, 127)
     objects = old.on(grid, old.plane("cleanup.objects", np.uint8)[None])
     scene.cleanup.keep(grid.to_map(grid.untiled(objects)[0] > 0) & grid.whole)

@@ -52,12 +52,18 @@ def _attributes(
         ),
         "noise": (scene.evidence, {"cells": "noise", "tiles": "tile_noise"}),
         "view": (scene.evidence, {"coloured": "coloured", "contrast": "contrast"}),
-        "shadows": (scene.shadows, {"grain": "grain"}),
         "marked": (scene.cleanup, {"objects": "objects"}),
         "standing": (memory, {"settled": "settled", "lasting": "lasting", "suspect": "suspects"}),
         "history": (
             memory.history,
-            {"seconds": "clocks", "brightness": "anchor", "former": "former"},
+            {
+                "seconds": "clocks",
+                "brightness": "anchor",
+                "former": "former",
+                "brightest": "lit",
+                "brightest_level": "lit_level",
+                "age_seconds": "age",
+            },
         ),
         "last_look": (scene.glance, {"blocks": "blocks"}),
         "clock": (

@@ -10,6 +10,7 @@ from grasta_video.separation.robust.layout.lanes import (
     beside,
     bit_count,
     every,
+    greater,
     load,
     packed,
     scratch,
@@ -23,6 +24,9 @@ from grasta_video.separation.robust.training.album import Album
 _ALIKE = 12.0  # grey levels, summed over three planes, within which two looks agree
 _UNLIKE = 20.0  # and beyond which they are different things
 _STIRRED = 9.0  # and beyond which a few cells make a tile worth a close look
+# The scene repeats itself more exactly than a crowd or foliage does, so a look's support from
+# another falls with their distance, to nothing at this many grey levels.
+_CLOSE = 6.0
 _WITNESSES = 50  # pictures that each look is compared with
 _STABLE = 0.06  # share of them that must agree with a look before it can replace a commoner one
 _SAME_TEXTURE = 0.8  # correlation of a tile in two pictures, above which their gain is believed
@@ -101,12 +105,15 @@ def _agree(
             for i in range(count):
                 own, votes = i * 3 * AREA + at, every(count // apart if calm == 0xFFFF else 0)
                 y, u, v = load(looks, own), load(looks, own + AREA), load(looks, own + 2 * AREA)
+                close = votes
                 for other in range(at, 0 if calm == 0xFFFF else count * 3 * AREA, apart * 3 * AREA):
                     far = abs(y - load(looks, other)) + abs(u - load(looks, other + AREA))
-                    votes += where(far + abs(v - load(looks, other + 2 * AREA)) < _ALIKE, 1, 0)
+                    far += abs(v - load(looks, other + 2 * AREA))
+                    votes += where(far < _ALIKE, 1, 0)
+                    close += greater(1 - far * (1 / _CLOSE), 0)
                 stable[i, top + row, column] = packed(votes >= least)
-                near = beside(votes, -1) + beside(votes, 1) + beside(votes, -2) + beside(votes, 2)
-                store(support, i * AREA + at, votes + near)
+                near = beside(close, -1) + beside(close, 1) + beside(close, -2) + beside(close, 2)
+                store(support, i * AREA + at, close + near)
         for row in range(SIDE):
             at, best = row * SIDE, every(-1)
             y = u = v = every(0)

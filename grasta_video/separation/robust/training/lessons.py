@@ -40,6 +40,8 @@ class Lessons:
             self._open(times)
         self.scene.cleanup.keep(self._album.grid.new_map())
         self.scene.background.light.settle()
+        self.scene.memory.history.age = float(times[-1] - times[0])
+        self.scene.memory.history.note_light(self.scene.expected, self._album.grid.all)
         self.scene.steps = len(self._album.pictures) // 4
         return self.scene
 
@@ -71,7 +73,8 @@ class Lessons:
             )
             release = scene.memory.false_regions(sight, scene.expected, stable, objects, _MAJORITY)
             switched = scene.grid.tile_map((scene.background.light.unsettled > 0).nonzero()[0])
-            scene.release(sight, Release(release.things, release.lights & switched))
+            whole = sight._replace(tiles=sight.view.tiles)  # a ghost's rim stirs no tile
+            scene.release(whole, Release(release.things, release.lights & switched))
             swapped |= release.things
         scene.memory.history.forget()
         return scene.cleanup.widened(swapped)
@@ -80,7 +83,7 @@ class Lessons:
         scene, grid = self.scene, self._album.grid
         sights = [sight._replace(tiles=grid.all) for _, sight in self._sights()]
         sights = sights[:: max(len(sights) // _GUESSED_FROM, 1)]
-        guess = NoiseGuess(grid, len(sights))
+        guess = NoiseGuess(grid)
         differences, count = np.empty_like(scene.evidence.noise), grid.new_planes(1)
         scene.cleanup.keep(grid.new_map())
         for sight in sights:
@@ -104,8 +107,6 @@ class Lessons:
             scene.evidence.add_up(scene.steady(sight), scene.expected, maps[-1], sums, count)
             if looks:
                 scene.background.include(sight.picture, sight.tiles, maps[-1], usual)
-            else:
-                scene.shadows.learn(sight, scene.expected, scene.cleanup.objects, 0)
         scene.evidence.set_noise(sums / count)
         return maps
 

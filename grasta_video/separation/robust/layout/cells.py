@@ -1,0 +1,19 @@
+"""Single cells of maps and pictures, for the kernels that follow a shape and not a tile."""
+
+from typing import Any
+
+import numpy as np
+
+from grasta_video._jit import Whole, bare_helper
+
+
+@bare_helper
+def is_marked(cells: np.ndarray, y: Whole, x: Whole) -> bool:
+    """False above, below and to the left of the map. Its gap serves for the right."""
+    return bool(0 <= y < len(cells) and x >= 0 and cells[y, x >> 4] >> (x & 15) & 1)
+
+
+@bare_helper
+def level(picture: np.ndarray, plane: int, y: Whole, x: Whole, columns: int) -> Any:
+    """One entry of a picture, as float32. `columns` counts the tiles along a row."""
+    return np.float32(picture[(y >> 4) * columns + (x >> 4), plane, y & 15, x & 15])
