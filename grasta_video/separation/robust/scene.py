@@ -165,8 +165,11 @@ class Scene:
         )
 
     def _step(self, sight: Sight, seconds: float) -> None:
-        clear = sight.view.cells & ~self.cleanup.covered
-        maps = clear, sight.view.cells & ~self.memory.lasting
+        clear = noisy = sight.view.cells & ~self.cleanup.covered
+        if not empty(objects := self.cleanup.objects):
+            objects = objects & ~self.memory.swaying(sight, self.expected, objects)
+            noisy = sight.view.cells & ~self.cleanup.widened(objects)
+        maps = noisy, sight.view.cells & ~self.memory.lasting
         self.evidence.learn(
             sight,
             self.expected,

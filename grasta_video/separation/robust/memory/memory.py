@@ -16,6 +16,7 @@ from grasta_video.separation.robust.layout.maps import (
 )
 from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.robust.memory.history import History
+from grasta_video.separation.robust.memory.sway import swaying
 from grasta_video.separation.robust.memory.verdicts import Verdicts, judge, opaque
 
 _MAJORITY = 1.2  # by which a border must favour a ghost
@@ -71,6 +72,11 @@ class Memory:
             area, alike = overlaps(runs, relit)
             lights |= painted(runs, alike > _RELIT * area, objects) & ~things
         return Release(things, lights)
+
+    def swaying(self, sight: Sight, expected: np.ndarray, objects: np.ndarray) -> np.ndarray:
+        """The map of the objects that are only the background, moved a little."""
+        runs = self._regions.runs(objects)
+        return painted(runs, swaying(runs, sight.picture, expected, self._grid.columns), objects)
 
     def suspect(self, cells: np.ndarray) -> None:
         """The light has just changed here, so what is marked and was not before may be a lamp."""

@@ -22,6 +22,7 @@ from grasta_video.separation.robust.layout.maps import (
     Regions,
     empty,
     grown,
+    overlaps,
     painted,
     shrunk,
 )
@@ -29,14 +30,15 @@ from grasta_video.separation.robust.layout.sight import Sight
 
 # Scores are in limits, and sizes in cells.
 _CEILING = 2.0  # near twice the cut, so that smoothing moves no outline
-_SMOOTH_NEAR = 0.6  # weights of the next cell and of the one after, against a cell's own
-_SMOOTH_FAR = 0.1
-_WEAK = 1.02  # an object reaches as far as this smoothed score
+_SMOOTH_NEAR = 0.5  # weights of the next cell and of the one after, against a cell's own
+_SMOOTH_FAR = 0.05
+_WEAK = 1.0  # an object reaches as far as this smoothed score
 _SURE = 4.0  # and takes in every cell with this score of its own, which keeps thin things
 _STRONG = 1.3  # an object's scores above this one
 _STRONGEST = 6.0  # counted up to this one
 _MASS = 18.0  # add up to this
-_MEMORY = 0.15  # added where the last frame had an object
+_MEMORY = 0.1  # added where the last frame had an object
+_BRIDGE = 3  # the reach of a head or a foot, up and down, towards the rest of its body
 _SMALL_HOLE = 60.0
 _FAINT_HOLE = 0.35  # a larger hole is filled only if its mean score is above this
 _SLIVER = 3.0  # around a shadow, where thin things are taken for its rim
@@ -55,7 +57,12 @@ class Cleanup:
         """A new map of the objects. The last frame's make it a little easier to stay one."""
         inside, weak = sight.view.cells, self._grid.new_map()
         _smooth(scores, sight.tiles, self._grid.columns, self.objects, weak)
-        return self._filled(self._strong(weak & inside, scores), scores, inside)
+        weak &= inside
+        strong = self._strong(weak, scores)
+        if empty(strong):
+            return strong
+        runs = self._regions.runs(_bridged(weak) & inside)
+        return self._filled(painted(runs, overlaps(runs, strong)[1] > 0, weak), scores, inside)
 
     def without(self, shadows: np.ndarray) -> np.ndarray:
         """The objects less their shadows, and less the slivers that those leave."""
@@ -71,8 +78,6 @@ class Cleanup:
         return painted(runs, mass >= _MASS * UNIT, cells)
 
     def _filled(self, objects: np.ndarray, scores: np.ndarray, inside: np.ndarray) -> np.ndarray:
-        if empty(objects):
-            return objects
         objects = shrunk(grown(objects, inside), inside)
         runs = self._regions.runs(self._grid.whole & ~objects)
         holes = np.zeros((2, len(runs)), np.float32)
@@ -90,6 +95,15 @@ class Cleanup:
 
     def widened(self, cells: np.ndarray) -> np.ndarray:
         return grown(cells, self._grid.whole, _MARGIN)
+
+
+def _bridged(cells: np.ndarray) -> np.ndarray:
+    """A map with its short vertical gaps closed: a belt or a collar may match the background."""
+    below, above = cells.copy(), cells.copy()
+    for step in range(1, _BRIDGE + 1):
+        below[:-step] |= cells[step:]
+        above[step:] |= cells[:-step]
+    return below & above
 
 
 @bare_kernel

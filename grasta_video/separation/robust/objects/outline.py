@@ -22,10 +22,10 @@ from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.robust.threads import shared
 
 _HALF = 0.4  # share of the object's contrast, close by, from which a pixel belongs to it
-_CONTRAST_CAP = 70.0  # grey levels; a faint part of an object is not judged by a strong part
-_LEAST_CONTRAST = 16.0  # and an object has at least this, if it lies in the next tile
+_CONTRAST_CAP = 50.0  # grey levels; a faint part of an object is not judged by a strong part
+_LEAST_CONTRAST = 26.0  # and an object has at least this, if it lies in the next tile
 _DOUBT = 12.0  # grey levels of contrast, with the noise, at which pixels and map have equal say
-_DOUBT_NOISES = 3.0
+_DOUBT_NOISES = 5.0
 _COLOUR = 1.0  # weight of a difference in colour, against one in brightness
 _MOST = 0.45  # of the map's range, that a pixel's own difference can add or take
 _ALL = (1 << SIDE + 2) - 1

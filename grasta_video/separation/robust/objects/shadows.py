@@ -19,24 +19,26 @@ from grasta_video.separation.robust.layout.sight import Sight
 _STEP = 6.0  # the greatest rise or fall of a base from one column to the next
 _TINT = 14.0  # grey levels by which the sky may change a shadow's colour
 _GLOW = 1.1  # share of light in the brightest cell of a shadow's rim
-_GAP = 3.0  # columns that may interrupt a shadow
+_GAP = 5.0  # columns that may interrupt a shadow
 
 _LIGHTEST = 0.7  # share of light in the darkest cell of a column beside an object, at most
 _DARKEST = 0.15  # and at least: the open sky lights it
 _ROUGH = 3.0  # grey levels for each cell, by which such a column may go up and down
-_FLAT = 2.2  # times its height that the shadow must be wide
+_FLAT = 1.9  # times its height that the shadow must be wide
 _LEAST_WIDTH = 14.0
 _OWNER = 1.3  # times its height that the object on the same base must be tall
 _FLAT_ALONE = 3.5  # as `_FLAT`, where that object may be beyond the edge of the view
 
 _BLACK = 0.3  # share of light in the darkest cell beneath an object, at most
-_RISE = 8.0  # grey levels above that cell, at which the object begins
-_RIM = 4.0  # within which the light must have fallen to twice `_BLACK`
-_DEEPEST = 0.28  # share of a column that such a shadow takes, at most
+_RISE = 11.0  # grey levels above that cell, at which the object begins
+_DEEPEST = 0.32  # share of a column that such a shadow takes, at most
 _KEPT = 0.1  # share of the black cells that is left to the object, for its tyres and underside
 _FLAT_BENEATH = 2.5
+_GROUNDED = 0.3  # share of such a shadow's columns whose foot must be in view
 _SQUAT = 0.5  # times the object's height that such a shadow must be wide
 _LEAST_WIDTH_BENEATH = 22.0
+
+_FAINT = 0.68  # share of light in a soft shadow or a reflection at the feet, of any width
 
 _BOTTOM, _HEIGHT, _BESIDE, _BENEATH = range(4)  # the rows of a base's table
 
@@ -82,7 +84,7 @@ def _depths(
         rough += abs(seen - before) if up else -seen
         least, dimmest, before = min(least, seen), min(dimmest, share), seen
         beside &= possible and rough + 2 * least - seen < _ROUGH * (height + 4)
-        beneath &= possible and seen < least + _RISE and (up <= _RIM or dimmest < 2 * _BLACK)
+        beneath &= possible and seen < least + _RISE
         beneath &= up * (1 - _KEPT) < _DEEPEST * height
         if beneath:
             foot, black = up + 1, dimmest < _BLACK
@@ -91,6 +93,24 @@ def _depths(
     if beside and _DARKEST < dimmest < _LIGHTEST:
         return height, 0
     return 0, int(foot * (1 - _KEPT)) * black
+
+
+@bare_helper
+def _faint_depth(
+    picture: np.ndarray, expected: np.ndarray, bottom: Whole, x: Whole, columns: int, height: int
+) -> int:
+    """How many cells at the foot of a column are only a little darker than the ground."""
+    for up in range(int(_DEEPEST * height)):
+        _, share, possible = _look(picture, expected, bottom - up, x, columns)
+        if not possible or share < _FAINT:
+            return up
+    return 0  # the object itself is faint
+
+
+@bare_helper
+def _take(shadows: np.ndarray, bottom: Whole, x: Whole, depth: Whole) -> None:
+    for up in range(depth):
+        shadows[bottom - up, x // SIDE] |= 1 << x % SIDE
 
 
 @bare_helper
@@ -119,18 +139,20 @@ def _judge(
         start = first
         while start < end:
             stop = _stretch_end(base[kind], start, end) if base[kind, start] else start
-            width = stop - start
+            width, grounded = stop - start, 0
+            for x in range(start, stop):
+                grounded += is_marked(inside, base[_BOTTOM, x] + 1, x)
             for x in range(start, stop):
                 depth = base[kind, x]
                 if kind == _BENEATH:
                     needed = max(_FLAT_BENEATH * depth, _SQUAT * base[_HEIGHT, x])
                     taken = width >= max(needed, _LEAST_WIDTH_BENEATH)
+                    taken &= grounded > _GROUNDED * width
                 else:
                     taken = tallest > _OWNER * depth and width > _FLAT * depth
                     taken |= cut_off and width > _FLAT_ALONE * depth
                     taken &= width >= _LEAST_WIDTH
-                for up in range(depth if taken else 0):
-                    shadows[base[_BOTTOM, x] - up, x // SIDE] |= 1 << x % SIDE
+                _take(shadows, base[_BOTTOM, x], x, depth * taken)
             start = stop + 1
 
 
@@ -160,15 +182,17 @@ def _find(
                     base[_BOTTOM, x] = y
                     x += 1
                     y = _next(lowest, y, x)
-                if x - first < _LEAST_WIDTH:
-                    continue
                 for at in range(first, x):
                     bottom, height = base[_BOTTOM, at], 1
                     while is_marked(objects, bottom - height, at):
                         height += 1
-                    beside, beneath = _depths(picture, expected, bottom, at, columns, height)
+                    beside = beneath = 0
+                    if x - first >= _LEAST_WIDTH:
+                        beside, beneath = _depths(picture, expected, bottom, at, columns, height)
+                    base[_HEIGHT, at], base[_BENEATH, at] = height, beneath
                     # Where the view cuts a column off, its height or its foot is unknown.
-                    base[_HEIGHT, at] = height
                     base[_BESIDE, at] = beside * is_marked(inside, bottom - height, at)
-                    base[_BENEATH, at] = beneath * is_marked(inside, bottom + 1, at)
+                    if is_marked(inside, bottom + 1, at):
+                        faint = _faint_depth(picture, expected, bottom, at, columns, height)
+                        _take(shadows, bottom, at, faint)
                 _judge(base, first, x, inside, shadows)
