@@ -28,6 +28,7 @@ from grasta_video.separation.settings import Settings
 # Times are in seconds.
 _STEP_TIME = 0.12  # between two steps of the tiles that stir, times `track_sampling`
 _QUIET_ROUNDS = 7  # a tile in which nothing stirs takes one step for this many of theirs
+_LIGHT_ROUNDS = 25  # steps in which every tile is asked once whether its light is the brightest
 _LEARN_TIME = 2.0  # for the background to follow a change
 _NOISE_TIME = 4.0  # and for the noise to
 _MAX_RATE = 0.3  # of a residual in one step, however few frames a second there are
@@ -129,7 +130,7 @@ class Scene:
         if not settings.cleanup:
             return marked_pixels(self.grid, sight, self.expected, evidence, settings.threshold)
         if not empty(objects):
-            objects = self.cleanup.without(hard_shadows(self.grid, sight, self.expected, objects))
+            objects = objects & ~hard_shadows(self.grid, sight, self.expected, objects)
         return outline(self.grid, sight, self.expected, self.evidence.noise, objects)
 
     def shade(self, sight: Sight) -> np.ndarray:
@@ -179,7 +180,7 @@ class Scene:
         self.background.learn(
             sight.picture, sight.tiles, clear, min(seconds / _LEARN_TIME, _MAX_RATE)
         )
-        tiles = self.grid.all[self.steps % _QUIET_ROUNDS :: _QUIET_ROUNDS]
+        tiles = self.grid.all[self.steps % _LIGHT_ROUNDS :: _LIGHT_ROUNDS]
         tiles = tiles[self.background.light.unsettled[tiles] <= 0]
         self.memory.history.note_light(self.expected, tiles)
         if self.steps % _QUIET_ROUNDS == 0:

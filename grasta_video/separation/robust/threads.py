@@ -1,20 +1,35 @@
-"""Work shared between threads, where there is enough of it to pay for waking them.
+"""Work shared between threads, where there is enough of it to pay for handing it over.
 
 numba's own thread pools are not used: the one that is always there aborts when two threads call
 it at once, and a parallel kernel takes several times as long to compile.
+
+Waking a sleeping thread can take as long as a stage of a frame does. So between the stages a thread
+stays awake, outside the GIL, and offers its core to anyone else who has work.
 """
 
 import os
+import sys
 import threading
 from collections.abc import Callable
 from functools import cache
 from queue import SimpleQueue
+from typing import Any
 
 import cv2
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import intrinsic
 
-_TILES_PER_THREAD = 100  # about 0.1 ms of work
-_HEAD_START = 110  # tiles that the caller gets done while a thread wakes
+from grasta_video._jit import bare_kernel
+
+_TILES_PER_THREAD = 50  # about 0.05 ms of work
+_HEAD_START = 20  # tiles that the caller gets done before a thread starts
 _MAX_THREADS = 4  # these kernels are bound by memory
+_PATIENCE = 2000  # offers of its core, about a microsecond each, after which a thread sleeps
+_COURTESY = 8  # more offers, in which the other thread gives up the GIL
+_POSTED, _DONE = 0, 16  # places of a worker's counts, on cache lines of their own
 
 
 class _Share:
@@ -26,21 +41,45 @@ class _Share:
         self._busy.acquire()
         self._error: BaseException | None = None
 
-    def attempt(self) -> None:
-        if self._claim.acquire(blocking=False):
-            try:
-                self._job(self._part)
-            except BaseException as error:
-                self._error = error
-            finally:
-                del self._job  # so that the queue keeps no array alive
-                self._busy.release()
+    def attempt(self) -> bool:
+        """Do it, unless another thread has begun to. Returns which."""
+        if not self._claim.acquire(blocking=False):
+            return False
+        try:
+            self._job(self._part)
+        except BaseException as error:
+            self._error = error
+        finally:
+            del self._job  # so that the queue keeps no array alive
+            self._busy.release()
+        return True
 
-    def finish(self) -> None:
-        self.attempt()  # the other cores may be busy
+    def result(self) -> None:
         self._busy.acquire()
         if self._error is not None:
             raise self._error
+
+
+class _Worker:
+    """A thread and its queue. The counts only spare sleep: the queue and the locks keep order."""
+
+    def __init__(self, name: str):
+        self._queue, self._counts = SimpleQueue[_Share](), np.zeros(2 * _DONE, np.int64)
+        threading.Thread(target=self._serve, name=name, daemon=True).start()
+
+    def post(self, share: _Share) -> None:
+        self._queue.put(share)
+        self._counts[_POSTED] += 1
+
+    def catch_up(self) -> None:
+        """Stay awake for a while, until the thread has done all that was posted."""
+        _idle(self._counts, _DONE, _POSTED, -1, 0)
+
+    def _serve(self) -> None:
+        while True:
+            self._queue.get().attempt()
+            done = int(self._counts[_POSTED]) - self._queue.qsize()
+            _idle(self._counts, _POSTED, _DONE, done, _COURTESY)
 
 
 def shared(job: Callable[[slice], object], count: int, tiles_each: int = 1) -> None:
@@ -53,22 +92,46 @@ def shared(job: Callable[[slice], object], count: int, tiles_each: int = 1) -> N
         job(slice(0, count))
         return
     lead = min(_HEAD_START // tiles_each, count - parts)
-    edges = [0, *(lead + (count - lead) * part // parts for part in range(1, parts + 1))]
-    shares = [_Share(job, slice(edges[i], edges[i + 1])) for i in range(parts)]
-    for worker, share in enumerate(shares[1:]):
-        _worker(os.getpid(), worker).put(share)
-    for share in shares:
-        share.finish()
+    edges = [lead + (count - lead) * part // parts for part in range(1, parts + 1)]
+    given = [
+        (_worker(os.getpid(), i), _Share(job, slice(edges[i], edges[i + 1])))
+        for i in range(parts - 1)
+    ]
+    for worker, share in given:
+        worker.post(share)
+    job(slice(0, edges[0]))
+    for worker, share in given:
+        if not share.attempt():  # the other cores may be busy
+            worker.catch_up()
+        share.result()
 
 
 @cache
-def _worker(process: int, number: int) -> SimpleQueue[_Share]:
-    """The queue of a thread. Each process has its own, since threads do not survive a fork."""
-    queue = SimpleQueue[_Share]()
+def _worker(process: int, number: int) -> _Worker:
+    """Each process has its own, since threads do not survive a fork."""
+    return _Worker(f"grasta-kernel-{number}")
 
-    def serve() -> None:
-        while True:
-            queue.get().attempt()
 
-    threading.Thread(target=serve, name=f"grasta-kernel-{number}", daemon=True).start()
-    return queue
+@intrinsic
+def _offer_core(_: Any) -> Any:
+    """Let the system run another thread on this core, if one is waiting."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
+        kind = ir.FunctionType(ir.IntType(32), [])
+        builder.call(get_or_insert_function(builder.module, kind, name), [])
+        builder.fence("seq_cst")
+
+    return types.void(), lower
+
+
+@bare_kernel
+def _idle(counts: np.ndarray, awaited: int, own: int, done: int, courtesy: int) -> None:
+    if done >= 0:
+        counts[own] = done
+    for _ in range(_PATIENCE):
+        if counts[awaited] > counts[own] - (done < 0):
+            break
+        _offer_core()
+    for _ in range(courtesy):
+        _offer_core()

@@ -10,10 +10,11 @@ from grasta_video._jit import Whole, bare_helper
 @bare_helper
 def is_marked(cells: np.ndarray, y: Whole, x: Whole) -> bool:
     """False above, below and to the left of the map. Its gap serves for the right."""
-    return bool(0 <= y < len(cells) and x >= 0 and cells[y, x >> 4] >> (x & 15) & 1)
+    row, column = np.uint64(y), np.uint64(x >> 4)  # unsigned, which spares numba's wraparound
+    return bool(row < len(cells) and x >= 0 and cells[row, column] >> (x & 15) & 1)
 
 
 @bare_helper
 def level(picture: np.ndarray, plane: int, y: Whole, x: Whole, columns: int) -> Any:
     """One entry of a picture, as float32. `columns` counts the tiles along a row."""
-    return np.float32(picture[(y >> 4) * columns + (x >> 4), plane, y & 15, x & 15])
+    return np.float32(picture[np.uint64((y >> 4) * columns + (x >> 4)), plane, y & 15, x & 15])

@@ -3,7 +3,6 @@
 A map has a bit for each cell, so a pass over all of a 1080p one takes a few microseconds.
 """
 
-import cv2
 import numpy as np
 
 from grasta_video._jit import bare_helper, bare_kernel
@@ -15,15 +14,41 @@ ROW, FIRST, END, REGION = range(4)  # the columns of a table of runs
 
 def grown(cells: np.ndarray, within: np.ndarray, steps: int = 1) -> np.ndarray:
     """A new map with the neighbours added, `steps` times: by turns four and eight of them."""
-    out = cells.copy()
-    spare = np.zeros(2 * cells.size + 4 * cells.shape[1], np.uint16)
-    _grow(out.ravel(), within.ravel(), cells.shape[1], int(steps), spare)
-    return out
+    return _morphed(cells, within, steps, 0)
 
 
 def shrunk(cells: np.ndarray, within: np.ndarray, steps: int = 1) -> np.ndarray:
     """The reverse of `grown`. Nothing is lost along the edge of `within`."""
-    return within ^ grown(within & ~cells, within, steps)
+    return _morphed(cells, within, 0, steps)
+
+
+def closed(cells: np.ndarray, within: np.ndarray, steps: int = 1) -> np.ndarray:
+    """Grown and then shrunk, which closes the gaps of up to twice `steps`."""
+    return _morphed(cells, within, steps, steps)
+
+
+def bridged(cells: np.ndarray, reach: int) -> np.ndarray:
+    """A new map with each cell added that has a marked one within `reach` above, and one below."""
+    words = _words(cells)
+    above, below = words.copy(), words.copy()
+    _bridge(words, cells.shape[1] // 4, reach, above, below)
+    return above.view(np.uint16).reshape(cells.shape)
+
+
+def cell_count(cells: np.ndarray) -> int:
+    return _total(_words(cells))
+
+
+def _words(cells: np.ndarray) -> np.ndarray:
+    """A map's rows as one run of 64-bit words. The gap at the end of each keeps them apart."""
+    return np.frombuffer(cells, np.uint64)
+
+
+def _morphed(cells: np.ndarray, within: np.ndarray, grow: int, shrink: int) -> np.ndarray:
+    out, pitch = cells.copy(), cells.shape[1] // 4
+    spare = np.empty((2, cells.size // 4 + 4 * pitch), np.uint64)
+    _morph(_words(out), _words(within), pitch, int(grow), int(shrink), spare)
+    return out
 
 
 def tile_counts(grid: Grid, cells: np.ndarray) -> np.ndarray:
@@ -33,12 +58,8 @@ def tile_counts(grid: Grid, cells: np.ndarray) -> np.ndarray:
     return counts
 
 
-def cell_count(cells: np.ndarray) -> int:
-    return int(cv2.norm(cells.view(np.uint8), cv2.NORM_HAMMING))
-
-
 def empty(cells: np.ndarray) -> bool:
-    return not np.count_nonzero(cells)
+    return not cell_count(cells)
 
 
 def touched(grid: Grid, cells: np.ndarray) -> np.ndarray:
@@ -64,33 +85,80 @@ class Regions:
 def painted(runs: np.ndarray, chosen: np.ndarray, like: np.ndarray) -> np.ndarray:
     """A new map of the regions whose entries in `chosen` are true."""
     cells = np.zeros(like.shape, np.uint16)
-    _paint(runs, chosen, cells)
+    _paint(runs, chosen, cells.view(np.uint64))
     return cells
 
 
 def overlaps(runs: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each region, its area, and how many of its cells are marked in `cells`."""
     sums = np.zeros((2, len(runs)), np.int32)
-    _overlap(runs, cells, sums)
+    _overlap(runs, cells.view(np.uint64), sums)
     return sums[0], sums[1]
 
 
+@bare_helper
+def _move(source: np.ndarray, within: np.ndarray, flipped: bool, target: np.ndarray) -> None:
+    """Copy the marked cells, or if `flipped` all the others `within`."""
+    flip = np.uint64(0) - np.uint64(flipped)
+    for i in range(len(within)):
+        target[i] = (source[i] ^ flip) & (within[i] | ~flip)
+
+
+@bare_helper
+def _grow(
+    source: np.ndarray, within: np.ndarray, pitch: int, corners: bool, target: np.ndarray
+) -> None:
+    """One step. `source` and `target` have two rows of zeros before the map and after it."""
+    one, last, ends = np.uint64(1), np.uint64(63), np.uint64(0) - np.uint64(corners)
+    above, own, below = source[pitch - 1 :], source[2 * pitch - 1 :], source[3 * pitch - 1 :]
+    out = target[2 * pitch :]
+    for i in range(len(within)):
+        at, after = np.uint64(i + 1), np.uint64(i + 2)  # unsigned, or the loop does not vectorise
+        upright = above[at] | below[at]
+        left = own[i] | (above[i] | below[i]) & ends
+        right = own[after] | (above[after] | below[after]) & ends
+        middle = own[at] | upright & ends
+        sideways = middle << one | middle >> one | left >> last | right << last
+        out[i] = (own[at] | upright | sideways) & within[i]
+
+
 @bare_kernel
-def _grow(cells: np.ndarray, within: np.ndarray, pitch: int, steps: int, spare: np.ndarray) -> None:
-    """The rows are taken as one run. The gap at the end of each keeps them apart."""
-    size = len(cells)
-    plain, wide = spare[: size + 2 * pitch], spare[size + 2 * pitch :]
-    before, own, after, level = plain[pitch - 1 :], plain[pitch:], plain[pitch + 1 :], wide[pitch:]
-    for step in range(steps):
-        for i in range(size):
-            own[i] = cells[i]
-        for i in range(size):
-            sideways = np.uint16(own[i] << 1) | np.uint16(after[i] << 15) | np.uint16(own[i] >> 1)
-            level[i] = own[i] | sideways | np.uint16(before[i] >> 15)
-        above = wide if step % 2 else plain
-        below = above[2 * pitch :]
-        for i in range(size):
-            cells[i] = (level[i] | above[i] | below[i]) & within[i]
+def _morph(
+    words: np.ndarray, inside: np.ndarray, pitch: int, grow: int, shrink: int, spare: np.ndarray
+) -> None:
+    """Grow the marked cells, and then the others, in place."""
+    for i in range(2 * pitch):
+        spare[0, i] = spare[1, i] = spare[0, -1 - i] = spare[1, -1 - i] = 0
+    turn = 0
+    for steps, flipped in ((grow, False), (shrink, True)):
+        if steps:
+            _move(words, inside, flipped, spare[turn][2 * pitch :])
+            for step in range(steps):
+                _grow(spare[turn], inside, pitch, step % 2 == 1, spare[1 - turn])
+                turn = 1 - turn
+            _move(spare[turn][2 * pitch :], inside, flipped, words)
+
+
+@bare_kernel
+def _bridge(
+    words: np.ndarray, pitch: int, reach: int, above: np.ndarray, below: np.ndarray
+) -> None:
+    """`above` and `below` start as copies of `words`, and the result ends in `above`."""
+    for step in range(pitch, (reach + 1) * pitch, pitch):
+        lower, shifted = words[step:], above[step:]
+        for i in range(len(lower)):
+            shifted[i] |= words[i]
+            below[i] |= lower[i]
+    for i in range(len(words)):
+        above[i] &= below[i]
+
+
+@bare_kernel
+def _total(words: np.ndarray) -> int:
+    count = 0
+    for i in range(len(words)):
+        count += bit_count(words[i])
+    return count
 
 
 @bare_kernel
@@ -143,24 +211,30 @@ def _label(words: np.ndarray, runs: np.ndarray) -> int:
 
 
 @bare_helper
-def _span(first: int, end: int, column: int) -> int:
-    """The bits of the cells from `first` to `end` that lie in this column of tiles."""
-    return (1 << min(end - column * SIDE, SIDE)) - (1 << max(first - column * SIDE, 0))
+def _span(first: int, end: int) -> tuple[np.uint64, int]:
+    """The bits of the cells from `first` to `end` that lie in its word, and the next cell."""
+    after = min(end, (first | 63) + 1)
+    return ~np.uint64(0) >> np.uint64(64 - after + first) << np.uint64(first & 63), after
 
 
 @bare_kernel
-def _paint(runs: np.ndarray, chosen: np.ndarray, cells: np.ndarray) -> None:
+def _paint(runs: np.ndarray, chosen: np.ndarray, words: np.ndarray) -> None:
     for run in range(len(runs)):
-        if chosen[runs[run, REGION]]:
-            first, end = runs[run, FIRST], runs[run, END]
-            for column in range(first // SIDE, (end - 1) // SIDE + 1):
-                cells[runs[run, ROW], column] |= _span(first, end, column)
+        if chosen[np.uint64(runs[run, REGION])]:
+            y, first, end = np.uint64(runs[run, ROW]), runs[run, FIRST], runs[run, END]
+            while first < end:
+                bits, after = _span(first, end)
+                words[y, np.uint64(first >> 6)] |= bits
+                first = after
 
 
 @bare_kernel
-def _overlap(runs: np.ndarray, cells: np.ndarray, sums: np.ndarray) -> None:
+def _overlap(runs: np.ndarray, words: np.ndarray, sums: np.ndarray) -> None:
     for run in range(len(runs)):
-        first, end, region = runs[run, FIRST], runs[run, END], runs[run, REGION]
+        y, first, end = np.uint64(runs[run, ROW]), runs[run, FIRST], runs[run, END]
+        region = np.uint64(runs[run, REGION])
         sums[0, region] += end - first
-        for column in range(first // SIDE, (end - 1) // SIDE + 1):
-            sums[1, region] += bit_count(cells[runs[run, ROW], column] & _span(first, end, column))
+        while first < end:
+            bits, after = _span(first, end)
+            sums[1, region] += bit_count(words[y, np.uint64(first >> 6)] & bits)
+            first = after

@@ -16,7 +16,9 @@ from grasta_video.separation.robust.layout.lanes import (
     unpacked,
     where,
 )
+from grasta_video.separation.robust.layout.maps import tile_counts
 from grasta_video.separation.robust.layout.sight import Sight
+from grasta_video.separation.robust.threads import shared
 
 _STIR = 10.0  # grey levels; with three noise levels, the change that restarts the clock
 _SETTLE_TIME = 0.4  # seconds of stillness before a region is judged
@@ -26,7 +28,7 @@ _ALIKE = 12.0  # grey levels over three planes; with three noise levels, the sam
 _YOUTH = 0.15  # share of the background's age, if that is shorter: a first frame proves little
 _ALIKE_SHARE = 0.1  # of its brightness, by which a lamp may differ from the last time it was on
 _AS_BRIGHT = 0.9  # share of a tile's brightest look, from which a look takes its place
-_FADE = 0.999  # of that brightness at each comparison, so that it lasts for an hour or so
+_FADE = 0.998  # of that brightness at each comparison, so that it lasts for an hour or so
 _NO_LOOK = -128  # in the colour of a cell that has given up none
 
 
@@ -63,8 +65,11 @@ class History:
         maps = np.zeros((len(Standing._fields), *objects.shape), np.uint16)
         self.age += seconds
         times = np.float32(seconds), np.float32(self.settle_time), np.float32(min(hold, 1e30))
-        own = self.anchor, self.clocks, self.former, self.lit, self.running
-        _advance(sight.picture, objects, self._grid.columns, noise, *times, *own, maps)
+        own = self.anchor, self.clocks, self.former, self.lit
+        marked = tile_counts(self._grid, objects) > 0
+        tiles, self.running = (marked | self.running).nonzero()[0], marked
+        rest = objects, self._grid.columns, noise, *times, *own, maps
+        shared(lambda part: _advance(sight.picture, tiles[part], *rest), len(tiles))
         return Standing(*maps)
 
     def inherit(self, old: "History", carry: Callable[[np.ndarray], np.ndarray]) -> None:
@@ -110,6 +115,7 @@ def _distance(picture: np.ndarray, looks: np.ndarray, tile: int, row: int) -> La
 @bare_kernel
 def _advance(
     picture: np.ndarray,
+    tiles: np.ndarray,
     objects: np.ndarray,
     columns: int,
     noise: np.ndarray,
@@ -120,16 +126,10 @@ def _advance(
     clocks: np.ndarray,
     former: np.ndarray,
     lit: np.ndarray,
-    running: np.ndarray,
     maps: np.ndarray,
 ) -> None:
-    for tile in range(len(running)):
-        top, column, marked = tile // columns * SIDE, tile % columns, 0
-        for row in range(SIDE):
-            marked |= objects[top + row, column]
-        if not marked and not running[tile]:
-            continue
-        running[tile] = marked != 0
+    for tile in tiles:
+        top, column = tile // columns * SIDE, tile % columns
         for row in range(SIDE):
             at, own, y = tile * SIZE + row * SIDE, row * SIDE, top + row
             value, was = load(picture, at), load(anchor, tile * AREA + own)

@@ -7,6 +7,7 @@ import numpy as np
 from grasta_video.separation.robust.layout.grid import MIDDLE, SIDE, Grid
 from grasta_video.separation.robust.layout.maps import (
     Regions,
+    closed,
     empty,
     grown,
     overlaps,
@@ -131,8 +132,9 @@ class Memory:
         kept = painted(runs, verdicts.objects(), marked) | marked & before
         if not empty(doubtful := marked & ~kept):
             hiding = marked & self._hiding(sight, expected, marked, touched(grid, doubtful))
-            closed = shrunk(grown(hiding, grid.whole, _GAP), grid.whole, _GAP)
-            kept |= grown(shrunk(closed & marked, grid.whole, 2), marked, 3)
+            kept |= grown(
+                shrunk(closed(hiding, grid.whole, _GAP) & marked, grid.whole, 2), marked, 3
+            )
         return kept
 
     def _hiding(

@@ -20,9 +20,10 @@ from grasta_video.separation.robust.layout.maps import (
     REGION,
     ROW,
     Regions,
+    bridged,
+    closed,
     empty,
     grown,
-    overlaps,
     painted,
     shrunk,
 )
@@ -41,7 +42,6 @@ _MEMORY = 0.1  # added where the last frame had an object
 _BRIDGE = 3  # the reach of a head or a foot, up and down, towards the rest of its body
 _SMALL_HOLE = 60.0
 _FAINT_HOLE = 0.35  # a larger hole is filled only if its mean score is above this
-_SLIVER = 3.0  # around a shadow, where thin things are taken for its rim
 _MARGIN = 2  # around the objects, where nothing is learnt
 
 
@@ -57,19 +57,8 @@ class Cleanup:
         """A new map of the objects. The last frame's make it a little easier to stay one."""
         inside, weak = sight.view.cells, self._grid.new_map()
         _smooth(scores, sight.tiles, self._grid.columns, self.objects, weak)
-        weak &= inside
-        strong = self._strong(weak, scores)
-        if empty(strong):
-            return strong
-        runs = self._regions.runs(_bridged(weak) & inside)
-        return self._filled(painted(runs, overlaps(runs, strong)[1] > 0, weak), scores, inside)
-
-    def without(self, shadows: np.ndarray) -> np.ndarray:
-        """The objects less their shadows, and less the slivers that those leave."""
-        if empty(shadows):
-            return self.objects
-        whole, rest = self._grid.whole, self.objects & ~shadows
-        return rest & (grown(shrunk(rest, whole), rest, 2) | ~grown(shadows, whole, int(_SLIVER)))
+        strong = self._strong(bridged(weak, _BRIDGE) & inside, scores)
+        return strong if empty(strong) else self._filled(strong, scores, inside)
 
     def _strong(self, cells: np.ndarray, scores: np.ndarray) -> np.ndarray:
         runs = self._regions.runs(cells)
@@ -78,7 +67,7 @@ class Cleanup:
         return painted(runs, mass >= _MASS * UNIT, cells)
 
     def _filled(self, objects: np.ndarray, scores: np.ndarray, inside: np.ndarray) -> np.ndarray:
-        objects = shrunk(grown(objects, inside), inside)
+        objects = closed(objects, inside)
         runs = self._regions.runs(self._grid.whole & ~objects)
         holes = np.zeros((2, len(runs)), np.float32)
         _survey_holes(runs, scores, -(-self._grid.height // 2), -(-self._grid.width // 2), holes)
@@ -95,15 +84,6 @@ class Cleanup:
 
     def widened(self, cells: np.ndarray) -> np.ndarray:
         return grown(cells, self._grid.whole, _MARGIN)
-
-
-def _bridged(cells: np.ndarray) -> np.ndarray:
-    """A map with its short vertical gaps closed: a belt or a collar may match the background."""
-    below, above = cells.copy(), cells.copy()
-    for step in range(1, _BRIDGE + 1):
-        below[:-step] |= cells[step:]
-        above[step:] |= cells[:-step]
-    return below & above
 
 
 @bare_kernel

@@ -12,11 +12,11 @@ import numpy as np
 from grasta_video._jit import Whole, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.cells import is_marked, level
 from grasta_video.separation.robust.layout.grid import MIDDLE, SIDE, Grid
-from grasta_video.separation.robust.layout.lanes import bit_count
 from grasta_video.separation.robust.layout.sight import Sight
+from grasta_video.separation.robust.objects.bases import BOTTOM, END, X, bases
+from grasta_video.separation.robust.threads import shared
 
 # Sizes are in cells, and shares of light are of the background's brightness.
-_STEP = 6.0  # the greatest rise or fall of a base from one column to the next
 _TINT = 14.0  # grey levels by which the sky may change a shadow's colour
 _GLOW = 1.1  # share of light in the brightest cell of a shadow's rim
 _GAP = 5.0  # columns that may interrupt a shadow
@@ -40,26 +40,22 @@ _LEAST_WIDTH_BENEATH = 22.0
 
 _FAINT = 0.68  # share of light in a soft shadow or a reflection at the feet, of any width
 
-_BOTTOM, _HEIGHT, _BESIDE, _BENEATH = range(4)  # the rows of a base's table
+_HEIGHT, _BESIDE, _BENEATH, _SOFT = range(4)  # the rows of a table of sizes, in cells
+_COLUMNS_PER_TILE = 8  # that are measured for the cost of one tile
 
 
 def hard_shadows(grid: Grid, sight: Sight, expected: np.ndarray, objects: np.ndarray) -> np.ndarray:
-    """The map of the hard shadows among the objects."""
-    lowest, shadows = objects.copy(), grid.new_map()
-    lowest[:-1] &= ~objects[1:]
-    base = np.empty((4, grid.cells[1]), np.int64)
-    _find(lowest, objects, sight.view.cells, sight.picture, expected, grid.columns, base, shadows)
+    """The map of the shadows among the objects."""
+    table, shadows, inside = bases(objects), grid.new_map(), sight.view.cells
+    sizes = np.empty((4, table.shape[1]), np.int32)
+    seen = table, objects, inside, sight.picture, expected, grid.columns, sizes
+
+    def job(part: slice) -> None:
+        _measure(part.start * _COLUMNS_PER_TILE, part.stop * _COLUMNS_PER_TILE, *seen)
+
+    shared(job, -(-table.shape[1] // _COLUMNS_PER_TILE))
+    _judge(table, sizes, inside, shadows)
     return shadows
-
-
-@bare_helper
-def _next(lowest: np.ndarray, y: Whole, x: Whole) -> Whole:
-    """The row nearest to `y` in which column `x` has a lowest cell, or -1."""
-    for turn in range(2 * int(_STEP) + 1):
-        row = y + (turn + 1) // 2 * (1 if turn % 2 else -1)
-        if is_marked(lowest, row, x):
-            return row
-    return -1
 
 
 @bare_helper
@@ -107,92 +103,93 @@ def _faint_depth(
     return 0  # the object itself is faint
 
 
-@bare_helper
-def _take(shadows: np.ndarray, bottom: Whole, x: Whole, depth: Whole) -> None:
-    for up in range(depth):
-        shadows[bottom - up, x // SIDE] |= 1 << x % SIDE
-
-
-@bare_helper
-def _stretch_end(depths: np.ndarray, first: Whole, end: Whole) -> Whole:
-    """Where the columns with a depth end, from `first` on."""
-    last = first
-    for x in range(first, end):
-        if x > last + _GAP:
-            break
-        if depths[x]:
-            last = x + 1
-    return last
-
-
-@bare_helper
-def _judge(
-    base: np.ndarray, first: Whole, end: Whole, inside: np.ndarray, shadows: np.ndarray
-) -> None:
-    """Mark the stretches of a base that are wide enough for their depth."""
-    tallest = 0
-    for x in range(first, end):
-        tallest = max(tallest, base[_HEIGHT, x] - base[_BESIDE, x])
-    cut_off = not is_marked(inside, base[_BOTTOM, first], first - 1)
-    cut_off |= not is_marked(inside, base[_BOTTOM, end - 1], end)
-    for kind in range(_BESIDE, _BENEATH + 1):
-        start = first
-        while start < end:
-            stop = _stretch_end(base[kind], start, end) if base[kind, start] else start
-            width, grounded = stop - start, 0
-            for x in range(start, stop):
-                grounded += is_marked(inside, base[_BOTTOM, x] + 1, x)
-            for x in range(start, stop):
-                depth = base[kind, x]
-                if kind == _BENEATH:
-                    needed = max(_FLAT_BENEATH * depth, _SQUAT * base[_HEIGHT, x])
-                    taken = width >= max(needed, _LEAST_WIDTH_BENEATH)
-                    taken &= grounded > _GROUNDED * width
-                else:
-                    taken = tallest > _OWNER * depth and width > _FLAT * depth
-                    taken |= cut_off and width > _FLAT_ALONE * depth
-                    taken &= width >= _LEAST_WIDTH
-                _take(shadows, base[_BOTTOM, x], x, depth * taken)
-            start = stop + 1
-
-
 @bare_kernel
-def _find(
-    lowest: np.ndarray,
+def _measure(
+    first: int,
+    end: int,
+    table: np.ndarray,
     objects: np.ndarray,
     inside: np.ndarray,
     picture: np.ndarray,
     expected: np.ndarray,
     columns: int,
-    base: np.ndarray,
-    shadows: np.ndarray,
+    sizes: np.ndarray,
 ) -> None:
-    """Follow each base from its left end, and take its cells out of `lowest`."""
-    for row in range(len(lowest)):
-        for column in range(columns):
-            while lowest[row, column]:
-                word = np.int64(lowest[row, column])
-                y: Whole = row
-                first = column * SIDE + bit_count(~word & (word - 1))
-                while _next(lowest, y, first - 1) >= 0:
-                    y, first = _next(lowest, y, first - 1), first - 1
-                x = first
-                while y >= 0:
-                    lowest[y, x // SIDE] ^= 1 << x % SIDE
-                    base[_BOTTOM, x] = y
-                    x += 1
-                    y = _next(lowest, y, x)
-                for at in range(first, x):
-                    bottom, height = base[_BOTTOM, at], 1
-                    while is_marked(objects, bottom - height, at):
-                        height += 1
-                    beside = beneath = 0
-                    if x - first >= _LEAST_WIDTH:
-                        beside, beneath = _depths(picture, expected, bottom, at, columns, height)
-                    base[_HEIGHT, at], base[_BENEATH, at] = height, beneath
-                    # Where the view cuts a column off, its height or its foot is unknown.
-                    base[_BESIDE, at] = beside * is_marked(inside, bottom - height, at)
-                    if is_marked(inside, bottom + 1, at):
-                        faint = _faint_depth(picture, expected, bottom, at, columns, height)
-                        _take(shadows, bottom, at, faint)
-                _judge(base, first, x, inside, shadows)
+    for i in range(first, min(end, table.shape[1])):
+        x, bottom, height = int(table[X, i]), int(table[BOTTOM, i]), 1
+        while is_marked(objects, bottom - height, x):
+            height += 1
+        beside, beneath = _depths(picture, expected, bottom, x, columns, height)
+        soft = _faint_depth(picture, expected, bottom, x, columns, height)
+        sizes[_HEIGHT, i], sizes[_BENEATH, i] = height, beneath
+        # Where the view cuts a column off, its height or its foot is unknown.
+        sizes[_BESIDE, i] = beside * is_marked(inside, bottom - height, x)
+        sizes[_SOFT, i] = soft * is_marked(inside, bottom + 1, x)
+
+
+@bare_helper
+def _take(table: np.ndarray, i: Whole, depth: Whole, shadows: np.ndarray) -> None:
+    for up in range(depth):
+        shadows[table[BOTTOM, i] - up, table[X, i] // SIDE] |= 1 << table[X, i] % SIDE
+
+
+@bare_helper
+def _stretch(depths: np.ndarray, start: Whole, end: Whole) -> tuple[Whole, Whole]:
+    """The next stretch of columns with a depth, from `start` on. Empty if there is none."""
+    while start < end and not depths[start]:
+        start += 1
+    stop = start
+    for i in range(start, end):
+        if i > stop + _GAP:
+            break
+        if depths[i]:
+            stop = i + 1
+    return start, stop
+
+
+@bare_helper
+def _judge_beside(
+    table: np.ndarray, sizes: np.ndarray, first: Whole, inside: np.ndarray, shadows: np.ndarray
+) -> None:
+    end, tallest = int(table[END, first]), 0
+    for i in range(first, end):
+        tallest = max(tallest, sizes[_HEIGHT, i] - sizes[_BESIDE, i])
+    cut_off = not is_marked(inside, table[BOTTOM, first], table[X, first] - 1)
+    cut_off |= not is_marked(inside, table[BOTTOM, end - 1], table[X, end - 1] + 1)
+    start, stop = _stretch(sizes[_BESIDE], first, end)
+    while stop > start:
+        width = stop - start
+        for i in range(start, stop):
+            depth = sizes[_BESIDE, i]
+            taken = tallest > _OWNER * depth and width > _FLAT * depth
+            taken |= cut_off and width > _FLAT_ALONE * depth
+            _take(table, i, depth * (taken and width >= _LEAST_WIDTH), shadows)
+        start, stop = _stretch(sizes[_BESIDE], stop, end)
+
+
+@bare_helper
+def _judge_beneath(
+    table: np.ndarray, sizes: np.ndarray, first: Whole, inside: np.ndarray, shadows: np.ndarray
+) -> None:
+    end = int(table[END, first])
+    start, stop = _stretch(sizes[_BENEATH], first, end)
+    while stop > start:
+        width = stop - start
+        grounded = 0
+        for i in range(start, stop):
+            grounded += is_marked(inside, table[BOTTOM, i] + 1, table[X, i])
+        for i in range(start, stop if grounded > _GROUNDED * width else start):
+            depth = sizes[_BENEATH, i]
+            needed = max(_FLAT_BENEATH * depth, _SQUAT * sizes[_HEIGHT, i], _LEAST_WIDTH_BENEATH)
+            _take(table, i, depth * (width >= needed), shadows)
+        start, stop = _stretch(sizes[_BENEATH], stop, end)
+
+
+@bare_kernel
+def _judge(table: np.ndarray, sizes: np.ndarray, inside: np.ndarray, shadows: np.ndarray) -> None:
+    """Mark the faint feet, and along each base the stretches that are wide for their depth."""
+    for i in range(table.shape[1]):
+        _take(table, i, sizes[_SOFT, i], shadows)
+        if i == 0 or table[END, i - 1] == i:
+            _judge_beside(table, sizes, i, inside, shadows)
+            _judge_beneath(table, sizes, i, inside, shadows)
