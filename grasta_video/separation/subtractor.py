@@ -142,7 +142,9 @@ class BackgroundSubtractor:
 
     def prepare(self, frame: np.ndarray) -> np.ndarray:
         """The frame after `scale` and `grey`, which is what gets separated."""
-        frame = _as_frame(frame)
+        return self._prepared(_as_frame(frame))
+
+    def _prepared(self, frame: np.ndarray) -> np.ndarray:
         size = scaled_size(frame.shape[1], frame.shape[0], self._settings.scale)
         if size != frame.shape[1::-1]:
             frame = cv2.resize(frame, size, interpolation=cv2.INTER_AREA)
@@ -239,7 +241,7 @@ class BackgroundSubtractor:
                     f"{self._model_path}: the model is for frames of {known}, not {width}×{height}"
                 )
             raise InputError(f"a frame of {width}×{height} follows frames of {known}")
-        return self.prepare(frame)
+        return self._prepared(frame)
 
     def _watch(self) -> None:
         if not self._settings.roi and not self._settings.ignore:

@@ -82,16 +82,16 @@ class _Worker:
             _idle(self._counts, _POSTED, _DONE, done, _COURTESY)
 
 
-def shared(job: Callable[[slice], object], count: int, tiles_each: int = 1) -> None:
+def shared(job: Callable[[slice], object], count: int, tiles_each: float = 1) -> None:
     """Call `job` on slices that cover `range(count)`, whose items are worth so many tiles of work.
 
     The result must not depend on the slices. `cv2.setNumThreads` limits the threads.
     """
-    parts = min(count * tiles_each // _TILES_PER_THREAD, count, _MAX_THREADS)
+    parts = min(int(count * tiles_each) // _TILES_PER_THREAD, count, _MAX_THREADS)
     if parts < 2 or (parts := min(parts, cv2.getNumThreads())) < 2:
         job(slice(0, count))
         return
-    lead = min(_HEAD_START // tiles_each, count - parts)
+    lead = min(int(_HEAD_START / tiles_each), count - parts)
     edges = [lead + (count - lead) * part // parts for part in range(1, parts + 1)]
     given = [
         (_worker(os.getpid(), i), _Share(job, slice(edges[i], edges[i + 1])))

@@ -94,8 +94,10 @@ def _reduce(
                 line, copy = image[min(top + y, height - 1)][left:], spare[y]
                 for x in range(inside):
                     copy[x] = line[x]
-                for x in range(inside, span):
-                    copy[np.uint64(x)] = copy[np.uint64(x - channels)]
+                for channel in range(channels):
+                    last = line[inside - channels + channel]
+                    for x in range(inside + channel, span, channels):
+                        copy[np.uint64(x)] = last
         _reduce_tile(source, start, channels, picture, tile * SIZE)
 
 

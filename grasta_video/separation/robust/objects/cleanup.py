@@ -28,6 +28,7 @@ from grasta_video.separation.robust.layout.maps import (
     shrunk,
 )
 from grasta_video.separation.robust.layout.sight import Sight
+from grasta_video.separation.robust.threads import shared
 
 # Scores are in limits, and sizes in cells.
 _CEILING = 2.0  # near twice the cut, so that smoothing moves no outline
@@ -56,7 +57,8 @@ class Cleanup:
     def find(self, sight: Sight, scores: np.ndarray) -> np.ndarray:
         """A new map of the objects. The last frame's make it a little easier to stay one."""
         inside, weak = sight.view.cells, self._grid.new_map()
-        _smooth(scores, sight.tiles, self._grid.columns, self.objects, weak)
+        rest = self._grid.columns, self.objects, weak
+        shared(lambda part: _smooth(scores, sight.tiles[part], *rest), len(sight.tiles), 0.4)
         strong = self._strong(bridged(weak, _BRIDGE) & inside, scores)
         return strong if empty(strong) else self._filled(strong, scores, inside)
 

@@ -41,7 +41,7 @@ _LEAST_WIDTH_BENEATH = 22.0
 _FAINT = 0.68  # share of light in a soft shadow or a reflection at the feet, of any width
 
 _HEIGHT, _BESIDE, _BENEATH, _SOFT = range(4)  # the rows of a table of sizes, in cells
-_COLUMNS_PER_TILE = 8  # that are measured for the cost of one tile
+_COLUMN_COST = 0.12  # of measuring one, in tiles
 
 
 def hard_shadows(grid: Grid, sight: Sight, expected: np.ndarray, objects: np.ndarray) -> np.ndarray:
@@ -49,11 +49,7 @@ def hard_shadows(grid: Grid, sight: Sight, expected: np.ndarray, objects: np.nda
     table, shadows, inside = bases(objects), grid.new_map(), sight.view.cells
     sizes = np.empty((4, table.shape[1]), np.int32)
     seen = table, objects, inside, sight.picture, expected, grid.columns, sizes
-
-    def job(part: slice) -> None:
-        _measure(part.start * _COLUMNS_PER_TILE, part.stop * _COLUMNS_PER_TILE, *seen)
-
-    shared(job, -(-table.shape[1] // _COLUMNS_PER_TILE))
+    shared(lambda part: _measure(part.start, part.stop, *seen), table.shape[1], _COLUMN_COST)
     _judge(table, sizes, inside, shadows)
     return shadows
 
@@ -115,7 +111,7 @@ def _measure(
     columns: int,
     sizes: np.ndarray,
 ) -> None:
-    for i in range(first, min(end, table.shape[1])):
+    for i in range(first, end):
         x, bottom, height = int(table[X, i]), int(table[BOTTOM, i]), 1
         while is_marked(objects, bottom - height, x):
             height += 1
