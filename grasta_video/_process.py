@@ -2,16 +2,19 @@
 
 import atexit
 import codecs
+import ctypes
 import gc
 import io
 import os
 import sys
+from contextlib import suppress
 
 from grasta_video.separation.limits import MAX_PIXELS
 
 # Seconds for which a thread may keep the GIL. At Python's 5 ms the decoder waits longer for the
 # GIL after each frame than it took to decode it.
 _SWITCH_INTERVAL = 0.0005
+_M_ARENA_MAX = -8  # of glibc's `mallopt`
 _PLAIN_SIGNS = {"×": "x", "–": "-", "…": "...", "·": "-"}
 
 
@@ -25,6 +28,10 @@ def set_up_process() -> None:
     # Else Python's last collections go through all of numba's objects, for a fifth of a second.
     atexit.register(gc.freeze)
     sys.setswitchinterval(_SWITCH_INTERVAL)
+    # With a heap for each thread, what one has freed is of no use to the next: 40 MB at 1080p.
+    with suppress(AttributeError, OSError):  # not glibc
+        if sys.platform == "linux":
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
     # On Windows, output to a file or a pipe is in a code page, which lacks most characters.
     codecs.register_error("grasta-spell", _spell)
     for stream in (sys.stdout, sys.stderr):

@@ -41,7 +41,7 @@ __all__ = [
 ]
 
 # Frames are decoded ahead up to this many bytes, within these bounds. Four ride out a key frame.
-_AHEAD_BYTES, _AHEAD_BOUNDS = 50_000_000, (4, 32)
+_AHEAD_BYTES, _AHEAD_BOUNDS = 25_000_000, (4, 32)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,14 +94,10 @@ def run(
         report = new_report(source.info, settings, options)
         for warning in source.warnings:  # those known by now, before the wait
             report.warn(warning)
-        frames = Prefetch(source.frames(), _frames_ahead(source.info))
-        if source.count:  # training leaves a core idle; but a pipe must give its frames to it first
-            held.enter_context(frames)
         subtractor, report.training_seconds = ready_subtractor(
             source, settings, options.model, quiet=options.quiet
         )
-        if not source.count:
-            held.enter_context(frames)
+        frames = held.enter_context(Prefetch(source.frames(), _frames_ahead(source.info)))
         if not locked:
             with writing(output):
                 output.mkdir(parents=True, exist_ok=True)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from grasta_video.separation.subtractor import BackgroundSubtractor
 
 # Bytes of training frames that are decoded ahead, while numba and the kernels load.
-_AHEAD_BYTES = 100_000_000
+_AHEAD_BYTES = 25_000_000
 
 
 def new_subtractor(

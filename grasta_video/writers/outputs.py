@@ -26,7 +26,7 @@ from grasta_video.writers.thumbnails import Thumbnails
 from grasta_video.writers.tracks import TracksWriter
 from grasta_video.writers.videos import PanelWriter, VideoWriter
 
-_QUEUE_FRAMES = 3  # enough to ride out a key frame; each holds up to three pictures
+_QUEUE_FRAMES = 2  # each holds up to three pictures, which are 20 MB at 1080p
 
 
 class Outputs(Writer):

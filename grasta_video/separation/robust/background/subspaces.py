@@ -15,7 +15,7 @@ from grasta_video.separation.robust.layout.grid import (
     SIDE,
     SIZE,
     Grid,
-    aligned_zeros,
+    paged_zeros,
 )
 from grasta_video.separation.robust.threads import shared
 
@@ -33,7 +33,7 @@ class Subspaces:
 
     def __init__(self, grid: Grid, rank: int):
         self._grid, self.rank = grid, min(rank, SIZE)
-        self.basis = aligned_zeros((self.rank, grid.count, SIZE))
+        self.basis = paged_zeros((self.rank, grid.count, SIZE))
         self.ranks = np.ones(grid.count, np.int64)  # directions in use
         self.weights = np.zeros((grid.count, self.rank), np.float32)
         self.use = np.zeros((grid.count, self.rank), np.float32)  # Σw² over the looks met so far

@@ -15,6 +15,7 @@ _MARGIN = 0.12  # of the frame, on each side of a new canvas
 _OVERHANG = 2.0  # pixels of a frame that may lie off the canvas, where nothing is found
 REST_TIME = 1.0  # seconds within the deadband, after which the camera is at rest
 _SLIP = 0.4  # cells that a lens's distortion and resampling leave between frame and canvas
+_SNAP = 0.75  # pixels; within `_SLIP`, so the background can learn the rest
 _FAR = 4.0  # pixels of a sketch; after a larger move, the pose is refined once more
 _LANDMARK_TIME = 0.5  # seconds between two choices of the landmarks
 
@@ -82,6 +83,11 @@ class Camera:
         return True
 
     def wait(self, seconds: float) -> None:
+        """Let time pass. A camera that comes to rest is put on whole pixels, if it is near them."""
+        if 0 < self.restless <= seconds:
+            whole = geometry.whole_shift(self.pose, self._shape)
+            if geometry.distance(self.pose, whole, self._shape) < _SNAP:
+                self.take(whole)
         self.restless = max(self.restless - seconds, 0.0)
         self.landmark_age += seconds
 

@@ -59,6 +59,12 @@ def warped(
 ) -> np.ndarray:
     """The image under a pose, on a canvas of this shape."""
     size = shape[1], shape[0]
+    x, y = int(pose[0, 2]), int(pose[1, 2])
+    part = image[max(-y, 0) : max(shape[0] - y, 0), max(-x, 0) : max(shape[1] - x, 0)]
+    if part.size and np.array_equal(pose, shift(x, y)):  # a copy, at a fifth of the cost
+        top, left = max(y, 0), max(x, 0)
+        bottom, right = shape[0] - top - part.shape[0], shape[1] - left - part.shape[1]
+        return cv2.copyMakeBorder(part, top, bottom, left, right, border)
     if pose[2, :2].any():
         return cv2.warpPerspective(image, pose, size, flags=blend, borderMode=border)
     return cv2.warpAffine(image, pose[:2] / pose[2, 2], size, flags=blend, borderMode=border)

@@ -10,6 +10,7 @@ A *map* has a bit for each cell: uint16 (rows of cells, `pitch`), one number for
 """
 
 import math
+import mmap
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Grid:
         return aligned_zeros((self.count, planes, SIDE, SIDE), dtype)
 
     def new_picture(self) -> np.ndarray:
-        return self.new_planes(PLANES, np.int8)
+        return paged_zeros((self.count, PLANES, SIDE, SIDE), np.int8)
 
     def new_map(self) -> np.ndarray:
         return np.zeros((self.cells[0], self.pitch), np.uint16)
@@ -85,6 +86,15 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarra
     room = np.zeros(size + 64, np.uint8)
     start = -room.ctypes.data % 64
     return room[start : start + size].view(dtype).reshape(shape)
+
+
+def paged_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
+    """Aligned zeros that take memory only in the pages that are written, and give it all back.
+
+    numpy asks for huge pages, and malloc keeps what is freed.
+    """
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype).reshape(shape)
 
 
 def levels(picture: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.robust.threads import shared
 
 _STIR = 10.0  # grey levels; with three noise levels, the change that restarts the clock
-_SETTLE_TIME = 0.3  # seconds between two looks at the objects; what has not stirred is judged
+_SETTLE_TIME = 0.2  # seconds between two looks at the objects; what has not stirred is judged
 _PASSING_TIME = 1.0  # seconds; what covers a cell for less may be the background's own motion
 _PATIENCE = 3.0  # times the hold, after which even a restless cover is overdue
 _ALIKE = 12.0  # grey levels over three planes; with three noise levels, the same look
