@@ -152,7 +152,7 @@ class Scene:
             self._step(sight, self.unlearnt)
             self.unlearnt, self.steps = 0.0, self.steps + 1
         self.unreviewed += sight.seconds
-        if self.unreviewed > self.memory.history.settle_time - sight.seconds / 2:
+        if self.unreviewed > (self.memory.history.settle_time - sight.seconds) / 2:
             if len(tiles := self.background.light.just_switched()):
                 self.memory.suspect(grown(self.grid.tile_map(tiles), self.grid.whole, SIDE))
             seen = sight, self.expected, self.evidence.noise, self.cleanup.objects

@@ -9,6 +9,7 @@ from grasta_video.separation.model_file import State
 from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.alignment import Sketch
 from grasta_video.separation.robust.camera.atlas import Atlas, Page
+from grasta_video.separation.robust.camera.blackout import expects_black, is_black, is_lit
 from grasta_video.separation.robust.camera.camera import REST_TIME, Camera, canvas_around
 from grasta_video.separation.robust.camera.cuts import Cuts
 from grasta_video.separation.robust.camera.rest import at_rest
@@ -43,10 +44,16 @@ class RobustSeparator:
         kept = [times[i] if i < len(times) else i * self._interval for i in album.numbers]
         self.scene = Lessons(album, self.settings, self._random).give(kept)
         self.camera = Camera(self.shape, album.grid, album.pose)
+        self._last = None
         self.camera.known = np.bitwise_or.reduce([view.cells for view in album.views])
 
     def apply(self, frame: np.ndarray, *, learn: bool) -> np.ndarray:
         """The frame's mask."""
+        if learn and expects_black(self.scene.expected) and is_lit(frame):
+            self.train([frame], [0.0])
+        elif is_black(frame) and is_lit(self.background()):
+            self._last = None
+            return np.zeros(self.shape[:2], np.uint8)
         seconds, self.skipped = self._interval * (1 + self.skipped), 0
         sight, found = self._place(frame, seconds, learn)
         scene, camera = self.scene, self.camera

@@ -21,7 +21,7 @@ from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.robust.threads import shared
 
 _STIR = 10.0  # grey levels; with three noise levels, the change that restarts the clock
-_SETTLE_TIME = 0.2  # seconds between two looks at the objects; what has not stirred is judged
+_SETTLE_TIME = 0.4  # seconds of stillness before a region is judged; it is looked at twice in them
 _PASSING_TIME = 1.0  # seconds; what covers a cell for less may be the background's own motion
 _PATIENCE = 3.0  # times the hold, after which even a restless cover is overdue
 _ALIKE = 12.0  # grey levels over three planes; with three noise levels, the same look
@@ -64,7 +64,8 @@ class History:
     ) -> Standing:
         maps = np.zeros((len(Standing._fields), *objects.shape), np.uint16)
         self.age += seconds
-        times = np.float32(seconds), np.float32(min(hold, 1e30))
+        # A look comes a part of a frame early or late.
+        times = np.float32(seconds), np.float32(0.8 * self.settle_time + 1e-6), np.float32(min(hold, 1e30))
         own = self.anchor, self.clocks, self.former, self.lit
         marked = tile_counts(self._grid, objects) > 0
         tiles, self.running = (marked | self.running).nonzero()[0], marked
@@ -120,6 +121,7 @@ def _advance(
     columns: int,
     noise: np.ndarray,
     seconds: Real,
+    settle_time: Real,
     hold: Real,
     anchor: np.ndarray,
     clocks: np.ndarray,
@@ -141,7 +143,7 @@ def _advance(
             store(clocks, 2 * tile * AREA + own, still)
             store(clocks, (2 * tile + 1) * AREA + own, covered)
             alike = _ALIKE + usual
-            maps[0, y, column] = packed(stays)
+            maps[0, y, column] = packed(still >= settle_time)
             maps[1, y, column] = packed((still >= hold) | (covered >= _PATIENCE * hold))
             maps[2, y, column] = packed(stays & (_distance(picture, former, tile, row) < alike))
             alike += _ALIKE_SHARE * (value + MIDDLE)

@@ -7,6 +7,7 @@ import numpy as np
 
 from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.alignment import Landmarks, Sketch, sketch_step
+from grasta_video.separation.robust.camera.blackout import is_black, is_lit
 from grasta_video.separation.robust.camera.camera import DEADBAND, ZOOM_RANGE, Camera
 from grasta_video.separation.robust.camera.rest import at_rest
 from grasta_video.separation.robust.layout.grid import Grid, levels
@@ -29,11 +30,21 @@ class Album(NamedTuple):
 
 
 def collect(frames: Iterable[np.ndarray], shape: geometry.Shape) -> Album:
-    """Read the frames once, and align them with the first."""
+    """Read the frames once, and align them with the first. Black ones are left out."""
     grid = Grid(shape)
-    pictures = [reduce(grid, frame, grid.all, grid.new_picture()) for frame in frames]
-    poses = _poses(grid, pictures)
-    still = np.eye(3)
+    pictures, black, lit = {}, [], False
+    for number, frame in enumerate(frames):
+        pictures[number] = reduce(grid, frame, grid.all, grid.new_picture())
+        if is_black(frame):
+            black.append(number)
+        lit = lit or is_lit(frame)
+    numbers = sorted(pictures.keys() - (black if lit else []))
+    album = _aligned(grid, [pictures.pop(number) for number in numbers])
+    return album._replace(numbers=[numbers[i] for i in album.numbers])
+
+
+def _aligned(grid: Grid, pictures: list[np.ndarray]) -> Album:
+    poses, shape, still = _poses(grid, pictures), grid.image_shape, np.eye(3)
     moved = sum(pose is not None and pose is not poses[0] for pose in poses)
     if moved < _MOVING * len(poses):  # then a frame with no pose is blocked, or in other light
         numbers = [i for i, pose in enumerate(poses) if pose is None or pose is poses[0]]

@@ -9,6 +9,7 @@ from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PLANES, SID
 from grasta_video.separation.robust.layout.lanes import (
     beside,
     bit_count,
+    clip,
     every,
     greater,
     load,
@@ -27,6 +28,9 @@ _STIRRED = 9.0  # and beyond which a few cells make a tile worth a close look
 # The scene repeats itself more exactly than a crowd or foliage does, so a look's support from
 # another falls with their distance, to nothing at this many grey levels.
 _CLOSE = 6.0
+# Where no look repeats, as in a queue of far cars, the best is an accident, and more are averaged.
+_REPEATED = 0.05  # mean support from the pictures, below which that begins
+_WIDER = 80.0  # grey levels added to `_UNLIKE` where there is none
 _WITNESSES = 50  # pictures that each look is compared with
 _STABLE = 0.06  # share of them that must agree with a look before it can replace a commoner one
 _SAME_TEXTURE = 0.8  # correlation of a tile in two pictures, above which their gain is believed
@@ -126,12 +130,14 @@ def _agree(
                 u = where(better, load(looks, own + AREA), u)
                 v = where(better, load(looks, own + 2 * AREA), v)
             agreeing = every(0)
+            repeats = (best * (1 / 25) - 1) * (apart / count)  # less the look's own vote
+            reach = _UNLIKE + _WIDER * clip(1 - repeats * (1 / _REPEATED), 0, 1)
             for plane in range(PLANES):
                 store(sums, plane * SIDE, 0)
             for i in range(count):
                 own, source = i * 3 * AREA + at, (i * columns + column) * SIZE + at
                 far = abs(y - load(looks, own)) + abs(u - load(looks, own + AREA))
-                alike = (far + abs(v - load(looks, own + 2 * AREA)) < _UNLIKE) | (best < 0)
+                alike = (far + abs(v - load(looks, own + 2 * AREA)) < reach) | (best < 0)
                 agreeing += where(alike, 1, 0)
                 for plane in range(PLANES):
                     value = (load(band, source + plane * AREA) + (0 if plane else MIDDLE)) / gains[
