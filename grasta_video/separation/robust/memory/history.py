@@ -22,7 +22,7 @@ from grasta_video.separation.robust.threads import shared
 
 _STIR = 10.0  # grey levels; with three noise levels, the change that restarts the clock
 _SETTLE_TIME = 0.4  # seconds of stillness before a region is judged; it is looked at twice in them
-_PASSING_TIME = 1.0  # seconds; what covers a cell for less may be the background's own motion
+_PASSING_TIME = 2.0  # seconds; what covers a cell for less may be leaves, or a passing shadow
 _PATIENCE = 3.0  # times the hold, after which even a restless cover is overdue
 _ALIKE = 12.0  # grey levels over three planes; with three noise levels, the same look
 _YOUTH = 0.15  # share of the background's age, if that is shorter: a first frame proves little
@@ -39,7 +39,7 @@ class Standing(NamedTuple):
     overdue: np.ndarray  # still for `hold`
     returned: np.ndarray  # still, and showing the look that they gave up
     relit: np.ndarray  # still, and showing the look that they had under the brightest light
-    lasting: np.ndarray  # covered for longer than a leaf or a wave would
+    lasting: np.ndarray  # covered for longer than a leaf or a passing shadow would
 
 
 class History:

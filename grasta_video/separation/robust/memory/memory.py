@@ -26,8 +26,7 @@ _LEAST_RETURNED = 12  # cells
 _GAP = 4  # cells, half the widest plain part of an object that is taken to hide the background
 _WITNESS = 0.04  # share of the view in which the scene's texture proves that it is the same scene
 _GLARE = 0.1  # share of a region that is burnt out, if it is the lamp itself
-_RELIT = 0.7  # share of a region
-_SUSPECT = 0.7  # share of a region
+_MOST = 0.7  # share of a region's cells that speaks for all of it
 
 
 class Release(NamedTuple):
@@ -60,6 +59,10 @@ class Memory:
         self.settled[:], self.lasting[:] = standing.settled, standing.lasting
         self.suspects &= objects
         things, lights = self.false_regions(sight, expected, standing.settled, objects, _MAJORITY)
+        if not empty(lights):  # the shadow of a lorry will soon be gone
+            runs = self._regions.runs(lights)
+            area, lasting = overlaps(runs, standing.lasting | self.suspects)
+            lights = painted(runs, lasting > _MOST * area, lights)
         if not empty(standing.overdue):
             runs = self._regions.runs(objects)
             area, overdue = overlaps(runs, standing.overdue)
@@ -71,7 +74,7 @@ class Memory:
         if not empty(relit := standing.relit & self.suspects):
             runs = self._regions.runs(objects)
             area, alike = overlaps(runs, relit)
-            lights |= painted(runs, alike > _RELIT * area, objects) & ~things
+            lights |= painted(runs, alike > _MOST * area, objects) & ~things
         return Release(things, lights)
 
     def swaying(self, sight: Sight, expected: np.ndarray, objects: np.ndarray) -> np.ndarray:
@@ -100,7 +103,7 @@ class Memory:
         area, suspect = overlaps(runs, self.suspects)
         alone = verdicts.border > verdicts.joined
         unlike = (verdicts.for_object < verdicts.for_ghost) | (verdicts.glare > _GLARE * area)
-        lights |= (suspect > _SUSPECT * area) & alone & unlike & ~ghosts
+        lights |= (suspect > _MOST * area) & alone & unlike & ~ghosts
         return Release(painted(runs, ghosts, cells), painted(runs, lights, cells))
 
     def unlike_objects(

@@ -30,7 +30,7 @@ _STIRRED = 9.0  # and beyond which a few cells make a tile worth a close look
 _CLOSE = 6.0
 # Where no look repeats, as in a queue of far cars, the best is an accident, and more are averaged.
 _REPEATED = 0.05  # mean support from the pictures, below which that begins
-_WIDER = 80.0  # grey levels added to `_UNLIKE` where there is none
+_WIDER = 140.0  # grey levels added to `_UNLIKE` where there is none
 _WITNESSES = 50  # pictures that each look is compared with
 _STABLE = 0.06  # share of them that must agree with a look before it can replace a commoner one
 _SAME_TEXTURE = 0.8  # correlation of a tile in two pictures, above which their gain is believed
