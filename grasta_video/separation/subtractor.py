@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from functools import cache
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -73,6 +73,10 @@ class BackgroundSubtractor:
         """Whether training is over: after `fit`, `load`, or `train_frames` frames of warm-up."""
         return self._separator is not None and self._warm_up is None
 
+    @property
+    def _period(self) -> float:
+        return 1 / (self._settings.fps or DEFAULT_FPS)
+
     def reset(self) -> None:
         """Forget the scene and the frame size. The next frame starts a new warm-up."""
         self._separator: _Separator | None = None
@@ -80,7 +84,7 @@ class BackgroundSubtractor:
         self._source_shape: tuple[int, ...] | None = None
         self._model_path: Path | None = None
         self._watched: np.ndarray | None = None
-        self._follower = Follower(1 / (self._settings.fps or DEFAULT_FPS))
+        self._follower = Follower(self._period)
 
     def fit(self, frames: Iterable[np.ndarray], *, times: Sequence[float] | None = None) -> Self:
         """Learn the background afresh from frames in time order. People may be in view.
@@ -94,14 +98,17 @@ class BackgroundSubtractor:
         if isinstance(frames, list | tuple | np.ndarray):
             chosen = training_indices(len(frames), self._settings)
             frames = [frames[index] for index in chosen]
-        fps = self._settings.fps or DEFAULT_FPS
-        seconds = [
-            i / fps if times is None else times[i]
-            for i in chosen
-            if times is None or i < len(times)
-        ]
+        seconds: list[float] = []
+
+        def admitted() -> Iterator[np.ndarray]:
+            for index, frame in zip(chosen, frames, strict=False):
+                if times is not None and index >= len(times):
+                    raise InputError(f"there are more frames than the {len(times)} times")
+                seconds.append(index * self._period if times is None else times[index])
+                yield self._admit(frame)
+
         try:
-            self._train(map(self._admit, islice(frames, len(chosen))), seconds)
+            self._train(admitted(), seconds)
         except BaseException:
             self.reset()
             raise
@@ -257,7 +264,8 @@ class BackgroundSubtractor:
         kind = RobustSeparator if self._settings.preset is None else PlainSeparator
         return kind(self._settings, shape, self._random)
 
-    def _train(self, frames: Iterator[np.ndarray], times: Sequence[float] = ()) -> None:
+    def _train(self, frames: Iterator[np.ndarray], times: Sequence[float]) -> None:
+        """`times` need be whole only once the frames have been read."""
         first = next(frames, None)
         if first is None:
             raise InputError("there is no frame to train on")
@@ -267,13 +275,14 @@ class BackgroundSubtractor:
 
     def _mask(self, frame: np.ndarray, *, learn: bool) -> np.ndarray:
         if self._separator is None:  # until training, the first frame stands for the background
-            self._train(iter([frame]))
+            self._train(iter([frame]), [0.0])
             self._warm_up = []
         if self._warm_up is not None and (learn or not self._warm_up):
             self._warm_up.append(frame.copy())
             if len(self._warm_up) >= self._settings.train_frames:
                 frames, self._warm_up = self._warm_up[::-1], None
-                self._train(frames.pop() for _ in range(len(frames)))  # frees each once it is read
+                times = [index * self._period for index in range(len(frames))]
+                self._train((frames.pop() for _ in times), times)  # frees each once it is read
         mask = self._started().apply(frame, learn=learn and self._settings.mode == "track")
         if self._watched is not None:
             cv2.bitwise_and(mask, self._watched, mask)

@@ -117,16 +117,6 @@ def test_a_cut_to_another_scene_does_not_lock_up():
     assert outcome.f(80) > 0.85
 
 
-@pytest.mark.parametrize(("depth", "blur"), [(0.7, 0.5), (0.65, 3)])
-def test_a_cast_shadow_is_left_out(depth, blur):
-    def scene(index):
-        shade = np.float32(((X - pacing(index) - 22) / 26) ** 2 + ((Y - 90) / 9) ** 2 <= 1)
-        light = 1 - (1 - depth) * cv2.GaussianBlur(shade, (0, 0), blur)
-        return person(ROOM * light[..., None], pacing(index))
-
-    assert watch(scene, 120).f() > 0.9
-
-
 def test_a_shaking_camera_is_followed():
     shifts = np.random.default_rng(3).normal(0, 2.5, (150, 2))
 

@@ -1,5 +1,7 @@
 """The default separator's kernels, each against a plain twin."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import cv2
 import numpy as np
 import pytest
@@ -9,11 +11,13 @@ from hypothesis import strategies as st
 from grasta_video.separation.robust import threads
 from grasta_video.separation.robust.background.subspaces import Subspaces
 from grasta_video.separation.robust.background.weights import Solver
+from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.patches import pyramid, track
 from grasta_video.separation.robust.evidence.glance import Glance
-from grasta_video.separation.robust.layout import maps
+from grasta_video.separation.robust.layout import maps, regions
 from grasta_video.separation.robust.layout.grid import LIFT, SIZE, Grid, levels
 from grasta_video.separation.robust.layout.pictures import reduce, render
+from grasta_video.separation.robust.objects.bases import bases
 
 RANDOM = st.integers(0, 1000).map(np.random.default_rng)
 SHAPES = st.tuples(st.integers(1, 70), st.integers(1, 150))
@@ -68,16 +72,51 @@ def test_maps_grow_as_opencv_dilates(shape, steps, random):
     )
 
 
+@given(SHAPES, st.integers(1, 3), RANDOM)
+def test_maps_shrink_close_and_bridge_by_their_definitions(shape, steps, random):
+    grid = Grid(shape)
+    cells, whole = blotches(grid, random), grid.whole
+    shrunk = maps.shrunk(cells, whole, steps)
+    assert np.array_equal(shrunk, whole & ~maps.grown(whole & ~cells, whole, steps))
+    closed = maps.shrunk(maps.grown(cells, whole, steps), whole, steps)
+    assert np.array_equal(maps.closed(cells, whole, steps), closed)
+    marks = grid.from_map(cells)
+    bridged = [
+        marks[max(y - steps, 0) : y + 1].any(axis=0) & marks[y : y + steps + 1].any(axis=0)
+        for y in range(len(marks))
+    ]
+    assert np.array_equal(grid.from_map(maps.bridged(cells, steps)), bridged)
+
+
+@given(SHAPES, RANDOM)
+def test_bases_chain_the_lowest_cell_of_every_column(shape, random):
+    grid = Grid(shape)
+    marks = grid.from_map(cells := blotches(grid, random))
+    x, bottom, end = bases(cells)
+    lowest = np.argwhere(np.diff(np.int8(marks), axis=0, append=0) < 0)
+    assert sorted(zip(bottom, x, strict=True)) == list(map(tuple, lowest))
+    joined = end[1:] == end[:-1]
+    assert (np.diff(x)[joined] == 1).all() and (abs(np.diff(bottom))[joined] <= 6).all()
+
+
+@given(SHAPES, st.integers(-80, 80), st.integers(-80, 80), RANDOM)
+def test_a_whole_shift_is_copied_as_opencv_would_warp_it(shape, x, y, random):
+    image, pose = random.integers(0, 256, (40, 50, 3), np.uint8), geometry.shift(x, y)
+    for border in (cv2.BORDER_REPLICATE, cv2.BORDER_CONSTANT):
+        warped = cv2.warpAffine(image, pose[:2], shape[::-1], borderMode=border)
+        assert np.array_equal(geometry.warped(image, pose, shape, border=border), warped)
+
+
 @given(SHAPES, RANDOM)
 def test_regions_are_opencvs_components(shape, random):
     grid = Grid(shape)
     cells = blotches(grid, random)
     _, labels, stats, _ = cv2.connectedComponentsWithStats(grid.from_map(cells), connectivity=4)
-    runs = maps.Regions(grid).runs(cells)
-    area, _ = maps.overlaps(runs, cells)
+    runs = regions.Regions(grid).runs(cells)
+    area, _ = regions.overlaps(runs, cells)
     assert sorted(area[area > 0]) == sorted(stats[1:, cv2.CC_STAT_AREA])
     large = (stats[:, cv2.CC_STAT_AREA] > 5)[labels] & (labels > 0)
-    assert np.array_equal(grid.from_map(maps.painted(runs, area > 5, cells)), large)
+    assert np.array_equal(grid.from_map(regions.painted(runs, area > 5, cells)), large)
 
 
 @given(SHAPES.filter(lambda shape: shape[1] > 32), CHANNELS, RANDOM)
@@ -151,3 +190,14 @@ def test_threads_share_the_rows_between_them():
     assert (rows == 1).all()
     with pytest.raises(ZeroDivisionError):
         threads.shared(lambda part: 1 / (part.stop < len(rows)), len(rows), 1000)
+
+
+def test_several_callers_share_the_threads_at_once():
+    def call(_):
+        rows = np.zeros(37, int)
+        for _ in range(200):
+            threads.shared(lambda part: np.add(rows[part], 1, rows[part]), len(rows), 1000)
+        return rows
+
+    with ThreadPoolExecutor(3) as pool:
+        assert (np.array(list(pool.map(call, range(3)))) == 200).all()

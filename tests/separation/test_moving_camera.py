@@ -77,3 +77,14 @@ def test_regions_stay_fixed_to_the_frame():
     subtractor = BackgroundSubtractor(ignore=(0, 0, 80, 120)).fit(frames[:10])
     mask = [subtractor.apply(frame) for frame in frames][-1]
     assert mask[60, 80:88].all() and not mask[:, :80].any()
+
+
+def test_a_nudged_camera_comes_to_rest_on_whole_pixels():
+    def scene(index):
+        move = np.float32([[1, 0, 2.4 * (index >= 60)], [0, 1, 0]])
+        return cv2.warpAffine(ROOM, move, ROOM.shape[1::-1], borderMode=cv2.BORDER_REFLECT)
+
+    outcome = watch(scene, 250)
+    pose = outcome.subtractor._separator.camera.pose
+    assert np.array_equal(pose, pose.round()) and not np.array_equal(pose, np.eye(3))
+    assert not outcome.masks.any()

@@ -155,3 +155,11 @@ def test_every_kernel_is_loaded_before_the_first_frame_and_a_second_run_compiles
     runs = [subprocess.run(command, cwd=tests, capture_output=True, text=True) for _ in range(2)]
     assert runs[0].stdout.startswith("[]\n"), runs[0].stdout + runs[0].stderr
     assert runs[1].stdout == "[]\n0\n"
+
+
+@pytest.mark.parametrize("kind", [list, iter])
+def test_fit_refuses_fewer_times_than_frames(kind):
+    subtractor = BackgroundSubtractor()
+    with pytest.raises(InputError, match="more frames than the 2 times"):
+        subtractor.fit(kind([np.zeros((32, 32), np.uint8)] * 3), times=[0, 1])
+    assert not subtractor.trained

@@ -15,10 +15,11 @@ import numpy as np
 from grasta_video._jit import on_first_compile
 from grasta_video.separation.robust.camera.patches import pyramid, track
 from grasta_video.separation.robust.layout.grid import Grid
-from grasta_video.separation.robust.layout.maps import Regions, overlaps
 from grasta_video.separation.robust.layout.pictures import render
+from grasta_video.separation.robust.layout.regions import Regions, overlaps
 from grasta_video.separation.robust.layout.sight import View
 from grasta_video.separation.robust.scene import Scene
+from grasta_video.separation.robust.threads import rehearse_idling
 from grasta_video.separation.settings import Settings
 
 
@@ -59,6 +60,7 @@ def call_late_kernels() -> None:
     scene.shade(sight)
     overlaps(Regions(grid).runs(cells), cells)
     scene.background.light.together(sight.tiles, np.ones(len(sight.tiles), bool))
+    rehearse_idling()
     levels = pyramid(frame[..., 0].copy())
     track(levels, levels, np.ones((1, 2), np.float32))
 

@@ -10,7 +10,6 @@ from grasta_video.separation.robust.evidence.pixels import marked_pixels
 from grasta_video.separation.robust.evidence.scores import Evidence
 from grasta_video.separation.robust.layout.grid import SIDE, Grid, levels
 from grasta_video.separation.robust.layout.maps import (
-    cell_count,
     empty,
     grown,
     tile_counts,
@@ -108,18 +107,7 @@ class Scene:
             switched = np.union1d(switched, self.fit(sight, settings, draw + 1))
         objects = self._marked(sight, settings)
         if len(switched) and learn:
-            around = grown(self.grid.tile_map(switched), sight.view.cells)
-            tiles = np.intersect1d(touched(self.grid, around), sight.tiles)
-            near = self.grid.tile_map(tiles)
-            kept = (
-                self.memory.survivors(sight, self.expected, objects & near, before)
-                | objects & ~near
-            )
-            if self.background.light.dawned and cell_count(kept) > sight.view.area / 2:
-                kept &= before  # the background was too dark to compare with
-            cells = sight.view.cells & ~self.cleanup.widened(kept)
-            self.background.switch(sight.picture, tiles, cells)
-            self.evidence.survey(self.expected)
+            self._switch(sight, switched, objects, before)
             objects = self._marked(sight, settings)
         self.cleanup.keep(objects)
         return self.cleanup.objects
@@ -165,10 +153,25 @@ class Scene:
             tiles=sight.tiles[self.background.light.leeway[sight.tiles] < _STEADY]
         )
 
+    def _switch(
+        self, sight: Sight, switched: np.ndarray, objects: np.ndarray, before: np.ndarray
+    ) -> None:
+        """Learn a new light around what may be objects. `before` covers the last frame's."""
+        around = grown(self.grid.tile_map(switched), sight.view.cells)
+        tiles = np.intersect1d(touched(self.grid, around), sight.tiles)
+        near = self.grid.tile_map(tiles)
+        kept = self.memory.survivors(sight, self.expected, objects & near, before) | objects & ~near
+        if not self.background.dawn(sight, tiles, kept, before):
+            cells = sight.view.cells & ~self.cleanup.widened(kept)
+            self.background.switch(sight.picture, tiles, cells)
+        self.evidence.survey(self.expected)
+
     def _step(self, sight: Sight, seconds: float) -> None:
         clear = noisy = sight.view.cells & ~self.cleanup.covered
         if not empty(objects := self.cleanup.objects):
-            objects = objects & ~self.memory.swaying(sight, self.expected, objects)
+            objects = objects & ~self.memory.swaying(
+                sight, self.expected, self.evidence.noise, objects
+            )
             noisy = sight.view.cells & ~self.cleanup.widened(objects)
         maps = noisy, sight.view.cells & ~self.memory.lasting
         self.evidence.learn(

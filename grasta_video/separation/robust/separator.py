@@ -39,9 +39,9 @@ class RobustSeparator:
         self.skipped = 0  # frames since the last one shown
 
     def train(self, frames: Iterable[np.ndarray], times: Sequence[float]) -> None:
-        """`times` are the frames' own, in seconds. Without them, the frames follow each other."""
+        """`times` are the frames' own, in seconds."""
         album = collect(frames, self.shape)
-        kept = [times[i] if i < len(times) else i * self._interval for i in album.numbers]
+        kept = [times[number] for number in album.numbers]
         self.scene = Lessons(album, self.settings, self._random).give(kept)
         self.camera = Camera(self.shape, album.grid, album.pose)
         self._last = None

@@ -42,7 +42,7 @@ class _Share:
         self._error: BaseException | None = None
 
     def attempt(self) -> bool:
-        """Do it, unless another thread has begun to. Returns which."""
+        """Do it, unless another thread has begun to. Returns whether this one did."""
         if not self._claim.acquire(blocking=False):
             return False
         try:
@@ -69,17 +69,16 @@ class _Worker:
 
     def post(self, share: _Share) -> None:
         self._queue.put(share)
-        self._counts[_POSTED] += 1
+        self._counts[_POSTED] += 1  # if two callers race and one is lost, it costs only a sleep
 
     def catch_up(self) -> None:
         """Stay awake for a while, until the thread has done all that was posted."""
-        _idle(self._counts, _DONE, _POSTED, -1, 0)
+        _idle(self._counts, -1)
 
     def _serve(self) -> None:
         while True:
             self._queue.get().attempt()
-            done = int(self._counts[_POSTED]) - self._queue.qsize()
-            _idle(self._counts, _POSTED, _DONE, done, _COURTESY)
+            _idle(self._counts, max(int(self._counts[_POSTED]) - self._queue.qsize(), 0))
 
 
 def shared(job: Callable[[slice], object], count: int, tiles_each: float = 1) -> None:
@@ -99,11 +98,13 @@ def shared(job: Callable[[slice], object], count: int, tiles_each: float = 1) ->
     ]
     for worker, share in given:
         worker.post(share)
-    job(slice(0, edges[0]))
-    for worker, share in given:
-        if not share.attempt():  # the other cores may be busy
-            worker.catch_up()
-        share.result()
+    try:
+        job(slice(0, edges[0]))
+    finally:  # no thread may write on after an interrupt
+        for worker, share in given:
+            if not share.attempt():  # the other cores may be busy
+                worker.catch_up()
+            share.result()
 
 
 @cache
@@ -126,12 +127,18 @@ def _offer_core(_: Any) -> Any:
 
 
 @bare_kernel
-def _idle(counts: np.ndarray, awaited: int, own: int, done: int, courtesy: int) -> None:
+def _idle(counts: np.ndarray, done: int) -> None:
+    """A worker says that it has `done` so many, and waits for more. With -1, wait for a worker."""
     if done >= 0:
-        counts[own] = done
+        counts[_DONE] = done
     for _ in range(_PATIENCE):
-        if counts[awaited] > counts[own] - (done < 0):
+        if (counts[_POSTED] > counts[_DONE]) == (done >= 0):
             break
         _offer_core()
-    for _ in range(courtesy):
+    for _ in range(_COURTESY if done >= 0 else 0):
         _offer_core()
+
+
+def rehearse_idling() -> None:
+    """Load the kernel, which small frames never reach."""
+    _idle(np.zeros(2 * _DONE, np.int64), -1)

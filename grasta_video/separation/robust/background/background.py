@@ -3,11 +3,12 @@
 import cv2
 import numpy as np
 
+from grasta_video.separation.robust.background.dawn import newcomers, painted_over
 from grasta_video.separation.robust.background.light import Light
 from grasta_video.separation.robust.background.subspaces import Subspaces
 from grasta_video.separation.robust.background.weights import Solver
 from grasta_video.separation.robust.layout.grid import MIDDLE, Grid, levels
-from grasta_video.separation.robust.layout.maps import tile_counts
+from grasta_video.separation.robust.layout.maps import cell_count, tile_counts
 from grasta_video.separation.robust.layout.pictures import render
 from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.settings import Settings
@@ -27,7 +28,9 @@ class Background:
         self._grid = grid
         self.subspaces = Subspaces(grid, rank)
         self.light = Light(grid)
+        self._areas = tile_counts(grid, grid.whole)
         self._solver = Solver(grid, self.subspaces)
+        self._dark: np.ndarray | None = None  # what was expected, if the last fit lit a dark scene
         # Colour within the cells, int8 like an image. Only a model of format 1 brings any.
         self.fine_colour: np.ndarray | None = None
 
@@ -65,6 +68,8 @@ class Background:
         if len(switched):
             trial = self._solver.attempt(picture, switched, view.cells, noise, iterations)
             switched = self.light.leap(sight, fit, trial, subspaces.weights)
+            if len(switched) and self.light.dawned:
+                self._dark = self.expected[:, :3].copy()
         subspaces.rebuild(self.light.share(sight, fit, switched, subspaces.use, subspaces.weights))
         return switched
 
@@ -105,9 +110,10 @@ class Background:
             self.subspaces.forget(several, self._grid.tile_flags(cells, several))
             self.replace(picture, several, cells)
 
-    def relight(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
-        """The same, and keep the present look as another lighting of those tiles."""
+    def switch(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
+        """Take in a new light, and keep the present look as another lighting of those tiles."""
         tiles = self._clear(tiles, cells, _SOME)
+        self._refit(picture, tiles, cells)  # now that the objects are known, an earlier one may fit
         self._add(picture, self.subspaces.novel(picture, tiles, cells), cells)
         self.replace(picture, tiles[self.subspaces.dimness(tiles) > _DIM], cells)
 
@@ -130,10 +136,24 @@ class Background:
         )
         self._add(picture, tiles[self.light.widespread(tiles)], cells)
 
-    def switch(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
-        """`relight` after a switch. Now that the objects are known, a known lighting may fit."""
-        self._refit(picture, self._clear(tiles, cells, _SOME), cells)
-        self.relight(picture, tiles, cells)
+    def dawn(self, sight: Sight, tiles: np.ndarray, marked: np.ndarray, before: np.ndarray) -> bool:
+        """Take in a light that the dark background cannot explain, and guess what people hide.
+
+        `marked` is the map of what seem objects, and `before` of the last frame's. Returns False,
+        and leaves it to `switch`, unless this is such a light.
+        """
+        dark, self._dark = self._dark, None
+        if dark is None or not self.light.dawned:
+            return False
+        brightness = np.linalg.norm(self.subspaces.weights[tiles], axis=1)
+        known = np.median(self.subspaces.peak[tiles] / (brightness + 1)) > _DIM
+        plausible = cell_count(marked) < sight.view.area / 2
+        found = None if known and plausible else newcomers(self._grid, dark, sight)
+        if found is None and plausible:
+            return False
+        hidden = marked & before if found is None else marked & before | found
+        self.switch(painted_over(self._grid, sight.picture, hidden), tiles, sight.view.cells)
+        return True
 
     def _refit(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
         trial = self._solver.attempt(picture, tiles, cells, self.expected, _ITERATIONS)
@@ -141,8 +161,7 @@ class Background:
         self.subspaces.rebuild(tiles)
 
     def _clear(self, tiles: np.ndarray, cells: np.ndarray, share: float) -> np.ndarray:
-        counts = tile_counts(self._grid, cells)[tiles]
-        return tiles[counts > share * tile_counts(self._grid, self._grid.whole)[tiles]]
+        return tiles[tile_counts(self._grid, cells)[tiles] > share * self._areas[tiles]]
 
     def _add(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
         taken, seen, guess = (

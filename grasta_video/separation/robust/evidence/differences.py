@@ -31,11 +31,11 @@ _ROOM = KINDS * AREA
 
 # Each kind is divided by its limit: a share of `threshold`, plus a multiple of the cell's noise.
 _BRIGHTNESS_SHARE = 0.42
-_COLOUR_SHARE = 0.2
+_COLOUR_SHARE = 0.24
 _TEXTURE_SHARE = 0.2
 _BROAD_SHARE = 0.38
 _BRIGHTNESS_NOISES = 2.8
-_COLOUR_NOISES = 3.8
+_COLOUR_NOISES = 3.6
 _TEXTURE_NOISES = 2.3
 _BROAD_NOISES = 3.8
 _BRIGHT_SHARE = 0.03  # of a cell's brightness, added to the limits for brightness

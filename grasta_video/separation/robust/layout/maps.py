@@ -1,4 +1,4 @@
-"""Maps of cells: growing and closing them, and their connected regions.
+"""Maps of cells: growing, closing and counting them.
 
 A map has a bit for each cell, so a pass over all of a 1080p one takes a few microseconds.
 """
@@ -8,8 +8,6 @@ import numpy as np
 from grasta_video._jit import bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
 from grasta_video.separation.robust.layout.lanes import bit_count
-
-ROW, FIRST, END, REGION = range(4)  # the columns of a table of runs
 
 
 def grown(cells: np.ndarray, within: np.ndarray, steps: int = 1) -> np.ndarray:
@@ -65,35 +63,6 @@ def empty(cells: np.ndarray) -> bool:
 def touched(grid: Grid, cells: np.ndarray) -> np.ndarray:
     """The tiles that have a marked cell."""
     return tile_counts(grid, cells).nonzero()[0]
-
-
-class Regions:
-    """Finds the regions of maps on one grid. Cells join along their sides."""
-
-    def __init__(self, grid: Grid):
-        most = grid.cells[0] * grid.cells[1] // 2
-        self._runs = np.empty((most, 4), np.int32)
-
-    def runs(self, cells: np.ndarray) -> np.ndarray:
-        """A table of the runs of marked cells along the rows, valid until the next call.
-
-        A region is known by the number of its first run.
-        """
-        return self._runs[: _label(cells.view(np.uint64), self._runs)]
-
-
-def painted(runs: np.ndarray, chosen: np.ndarray, like: np.ndarray) -> np.ndarray:
-    """A new map of the regions whose entries in `chosen` are true."""
-    cells = np.zeros(like.shape, np.uint16)
-    _paint(runs, chosen, cells.view(np.uint64))
-    return cells
-
-
-def overlaps(runs: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each region, its area, and how many of its cells are marked in `cells`."""
-    sums = np.zeros((2, len(runs)), np.int32)
-    _overlap(runs, cells.view(np.uint64), sums)
-    return sums[0], sums[1]
 
 
 @bare_helper
@@ -169,72 +138,3 @@ def _count(cells: np.ndarray, columns: int, counts: np.ndarray) -> None:
         line, sums = cells[y], counts[y // SIDE * columns :]
         for x in range(columns):
             sums[x] += bit_count(line[x])
-
-
-@bare_helper
-def _root(runs: np.ndarray, run: int) -> int:
-    while runs[run, REGION] != run:
-        runs[run, REGION] = runs[runs[run, REGION], REGION]
-        run = runs[run, REGION]
-    return run
-
-
-@bare_kernel
-def _label(words: np.ndarray, runs: np.ndarray) -> int:
-    count = above = 0
-    one = np.uint64(1)
-    for y in range(len(words)):
-        row_start, first, carry = count, -1, np.uint64(0)
-        for word in range(words.shape[1]):
-            edges = words[y, word] ^ (words[y, word] << one | carry)
-            carry = words[y, word] >> np.uint64(63)
-            while edges:
-                x = 64 * word + bit_count(~edges & (edges - one))
-                edges &= edges - one
-                if first < 0:
-                    first = x
-                    continue
-                runs[count, ROW], runs[count, FIRST], runs[count, END] = y, first, x
-                runs[count, REGION] = count
-                while above < row_start and runs[above, END] <= first:
-                    above += 1
-                other = above
-                while other < row_start and runs[other, FIRST] < x:
-                    a, b = _root(runs, other), _root(runs, count)
-                    runs[max(a, b), REGION] = min(a, b)
-                    other += 1
-                count, first = count + 1, -1
-        above = row_start
-    for run in range(count):
-        runs[run, REGION] = runs[runs[run, REGION], REGION]
-    return count
-
-
-@bare_helper
-def _span(first: int, end: int) -> tuple[np.uint64, int]:
-    """The bits of the cells from `first` to `end` that lie in its word, and the next cell."""
-    after = min(end, (first | 63) + 1)
-    return ~np.uint64(0) >> np.uint64(64 - after + first) << np.uint64(first & 63), after
-
-
-@bare_kernel
-def _paint(runs: np.ndarray, chosen: np.ndarray, words: np.ndarray) -> None:
-    for run in range(len(runs)):
-        if chosen[np.uint64(runs[run, REGION])]:
-            y, first, end = np.uint64(runs[run, ROW]), runs[run, FIRST], runs[run, END]
-            while first < end:
-                bits, after = _span(first, end)
-                words[y, np.uint64(first >> 6)] |= bits
-                first = after
-
-
-@bare_kernel
-def _overlap(runs: np.ndarray, words: np.ndarray, sums: np.ndarray) -> None:
-    for run in range(len(runs)):
-        y, first, end = np.uint64(runs[run, ROW]), runs[run, FIRST], runs[run, END]
-        region = np.uint64(runs[run, REGION])
-        sums[0, region] += end - first
-        while first < end:
-            bits, after = _span(first, end)
-            sums[1, region] += bit_count(words[y, np.uint64(first >> 6)] & bits)
-            first = after

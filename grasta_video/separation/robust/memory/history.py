@@ -65,7 +65,11 @@ class History:
         maps = np.zeros((len(Standing._fields), *objects.shape), np.uint16)
         self.age += seconds
         # A look comes a part of a frame early or late.
-        times = np.float32(seconds), np.float32(0.8 * self.settle_time + 1e-6), np.float32(min(hold, 1e30))
+        times = (
+            np.float32(seconds),
+            np.float32(0.8 * self.settle_time + 1e-6),
+            np.float32(min(hold, 1e30)),
+        )
         own = self.anchor, self.clocks, self.former, self.lit
         marked = tile_counts(self._grid, objects) > 0
         tiles, self.running = (marked | self.running).nonzero()[0], marked

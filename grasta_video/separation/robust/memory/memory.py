@@ -5,16 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grasta_video.separation.robust.layout.grid import MIDDLE, SIDE, Grid
-from grasta_video.separation.robust.layout.maps import (
-    Regions,
-    closed,
-    empty,
-    grown,
-    overlaps,
-    painted,
-    shrunk,
-    touched,
-)
+from grasta_video.separation.robust.layout.maps import closed, empty, grown, shrunk, touched
+from grasta_video.separation.robust.layout.regions import Regions, overlaps, painted
 from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.robust.memory.history import History
 from grasta_video.separation.robust.memory.sway import swaying
@@ -24,7 +16,7 @@ _MAJORITY = 1.2  # by which a border must favour a ghost
 _OVERDUE = 0.8  # share of an object that must have outstayed `hold` for any of it to go
 _LEAST_RETURNED = 12  # cells
 _GAP = 4  # cells, half the widest plain part of an object that is taken to hide the background
-_WITNESS = 0.04  # share of the view in which the scene's texture proves that it is the same scene
+_WITNESS = 0.02  # share of the view in which the scene's texture proves that it is the same scene
 _GLARE = 0.1  # share of a region that is burnt out, if it is the lamp itself
 _MOST = 0.7  # share of a region's cells that speaks for all of it
 
@@ -77,10 +69,14 @@ class Memory:
             lights |= painted(runs, alike > _MOST * area, objects) & ~things
         return Release(things, lights)
 
-    def swaying(self, sight: Sight, expected: np.ndarray, objects: np.ndarray) -> np.ndarray:
+    def swaying(
+        self, sight: Sight, expected: np.ndarray, noise: np.ndarray, objects: np.ndarray
+    ) -> np.ndarray:
         """The map of the objects that are only the background, moved a little."""
         runs = self._regions.runs(objects)
-        return painted(runs, swaying(runs, sight.picture, expected, self._grid.columns), objects)
+        return painted(
+            runs, swaying(runs, sight.picture, expected, noise, self._grid.columns), objects
+        )
 
     def suspect(self, cells: np.ndarray) -> None:
         """The light has just changed here, so what is marked and was not before may be a lamp."""
@@ -97,7 +93,7 @@ class Memory:
         """The ghosts and the patches of light among `cells`, which are part of `objects`."""
         if empty(cells):
             return Release(cells.copy(), cells.copy())
-        runs, verdicts = self._judge(sight, expected, cells, objects)
+        runs, verdicts = self._judge(sight, expected, cells, objects, wary=True)
         lights = verdicts.lights()
         ghosts = (verdicts.ghosts(majority) | verdicts.blurred()) & ~lights
         area, suspect = overlaps(runs, self.suspects)
@@ -153,8 +149,16 @@ class Memory:
         return cells
 
     def _judge(
-        self, sight: Sight, expected: np.ndarray, cells: np.ndarray, objects: np.ndarray
+        self,
+        sight: Sight,
+        expected: np.ndarray,
+        cells: np.ndarray,
+        objects: np.ndarray,
+        *,
+        wary: bool = False,
     ) -> tuple[np.ndarray, Verdicts]:
         grid, runs = self._grid, self._regions.runs(cells)
         shown = grid.tile_map(sight.tiles) & sight.view.cells
-        return runs, judge(runs, (cells, objects, shown), sight.picture, expected, grid.columns)
+        return runs, judge(
+            runs, (cells, objects, shown), sight.picture, expected, grid.columns, wary=wary
+        )

@@ -1,20 +1,23 @@
 """What a marked region is: an object, the ghost of one that has left, or a patch of light."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
-from grasta_video._jit import bare_kernel
+from grasta_video._jit import bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.cells import is_marked, level
 from grasta_video.separation.robust.layout.grid import MIDDLE
-from grasta_video.separation.robust.layout.maps import END, FIRST, REGION, ROW
+from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW
 
 # Each pair of cells across a region's border votes, by where the contrast is: in the background
 # for a ghost, and in the picture for an object.
 _FAINT = 10.0  # grey levels; contrasts below this weaken a vote
 _DOUBT = 4.0  # votes that a ghost must make up for: a short border decides nothing
 _INNER_DOUBT = 0.3  # and more for each pair that leads into the rest of an object
+# A cell outside that differs from the background by this share of the one inside is more of the
+# same object, which was missed. Otherwise a hole in an object would spread.
+_ALSO = 0.3
 _TRANSPARENT = 0.75  # correlation of the slopes within a region that is only lit anew
 _STEEPER = 4.0  # times the squares of the background's slopes, that other light can make them
 _LEAST_SLOPE = 1.5  # grey levels; the root mean square slope that can be judged
@@ -48,12 +51,9 @@ class Verdicts(NamedTuple):
     def transparent(self) -> np.ndarray:
         """The background's texture shows through."""
         large = self.inner > self.border + self.joined + _LEAST_INNER
+        alike = self.both > _TRANSPARENT * np.sqrt(self.seen * self.known)
         judged = large & (self.known > self.inner * _LEAST_SLOPE**2)
-        return (
-            judged
-            & (self.both > _TRANSPARENT * np.sqrt(self.seen * self.known))
-            & (self.seen < _STEEPER * self.known)
-        )
+        return judged & alike & (self.seen < _STEEPER * self.known)
 
     def blurred(self) -> np.ndarray:
         """It fades out in the picture, with no outline at all."""
@@ -75,10 +75,15 @@ def judge(
     picture: np.ndarray,
     expected: np.ndarray,
     columns: int,
+    *,
+    wary: bool,
 ) -> Verdicts:
-    """`maps` are the cells of the `runs`, all the objects, and the cells that `picture` shows."""
+    """`maps` are the cells of the `runs`, all the objects, and the cells that `picture` shows.
+
+    If `wary`, an unmarked cell must also look like the background to count as such.
+    """
     sums = np.zeros((len(Verdicts._fields), len(runs)), np.float32)
-    _judge(runs, *maps, picture, expected, columns, sums)
+    _judge(runs, *maps, picture, expected, columns, wary, sums)
     return Verdicts(*sums)
 
 
@@ -94,6 +99,16 @@ def opaque(seen: np.ndarray, known: np.ndarray) -> np.ndarray:
     return 2 * both + _PLAIN**2 < _SAME_EDGES * (own + other + _PLAIN**2)
 
 
+@bare_helper
+def _difference(picture: np.ndarray, expected: np.ndarray, y: int, x: int, columns: int) -> Any:
+    """A cell's distance from the background, summed over Y, Cb and Cr."""
+    summed = np.float32(0)
+    for plane in range(3):
+        seen = level(picture, plane, y, x, columns) + np.float32(0 if plane else MIDDLE)
+        summed += abs(seen - level(expected, plane, y, x, columns))
+    return summed
+
+
 @bare_kernel
 def _judge(
     runs: np.ndarray,
@@ -103,6 +118,7 @@ def _judge(
     picture: np.ndarray,
     expected: np.ndarray,
     columns: int,
+    wary: bool,
     sums: np.ndarray,
 ) -> None:
     for run in range(len(runs)):
@@ -127,6 +143,10 @@ def _judge(
                     sums[3, region] += 1
                 elif is_marked(shown, far_y, far_x):
                     in_y, in_x = (y - dy, x - dx) if is_marked(cells, y - dy, x - dx) else (y, x)
+                    most = _ALSO * _difference(picture, expected, in_y, in_x, columns) + _FAINT
+                    if wary and _difference(picture, expected, far_y, far_x, columns) > most:
+                        sums[3, region] += 1
+                        continue
                     p = b = np.float32(0)
                     for k in range(3):
                         outer = level(picture, k, far_y, far_x, columns)

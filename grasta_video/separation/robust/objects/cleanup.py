@@ -14,19 +14,8 @@ from grasta_video.separation.robust.layout.lanes import (
     unpacked,
     where,
 )
-from grasta_video.separation.robust.layout.maps import (
-    END,
-    FIRST,
-    REGION,
-    ROW,
-    Regions,
-    bridged,
-    closed,
-    empty,
-    grown,
-    painted,
-    shrunk,
-)
+from grasta_video.separation.robust.layout.maps import bridged, closed, empty, grown, shrunk
+from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW, Regions, painted
 from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.robust.threads import shared
 

@@ -26,6 +26,7 @@ _DARKEST = 0.15  # and at least: the open sky lights it
 _ROUGH = 3.0  # grey levels for each cell, by which such a column may go up and down
 _FLAT = 1.9  # times its height that the shadow must be wide
 _LEAST_WIDTH = 14.0
+_RIM = 2  # columns at the end of a base, too faint for a shadow, that go with the one beside them
 _OWNER = 1.3  # times its height that the object on the same base must be tall
 _FLAT_ALONE = 3.5  # as `_FLAT`, where that object may be beyond the edge of the view
 
@@ -148,6 +149,10 @@ def _judge_beside(
     table: np.ndarray, sizes: np.ndarray, first: Whole, inside: np.ndarray, shadows: np.ndarray
 ) -> None:
     end, tallest = int(table[END, first]), 0
+    for back in range(min(_RIM, end - first - 1) - 1, -1, -1):
+        for rim, inner in ((first + back, first + back + 1), (end - 1 - back, end - 2 - back)):
+            if sizes[_HEIGHT, rim] <= sizes[_BESIDE, inner]:
+                sizes[_BESIDE, rim] = sizes[_HEIGHT, rim]
     for i in range(first, end):
         tallest = max(tallest, sizes[_HEIGHT, i] - sizes[_BESIDE, i])
     cut_off = not is_marked(inside, table[BOTTOM, first], table[X, first] - 1)

@@ -31,6 +31,8 @@ _CLOSE = 6.0
 # Where no look repeats, as in a queue of far cars, the best is an accident, and more are averaged.
 _REPEATED = 0.05  # mean support from the pictures, below which that begins
 _WIDER = 140.0  # grey levels added to `_UNLIKE` where there is none
+_CROWDED = 0.7
+_TRUST = 3.0
 _WITNESSES = 50  # pictures that each look is compared with
 _STABLE = 0.06  # share of them that must agree with a look before it can replace a commoner one
 _SAME_TEXTURE = 0.8  # correlation of a tile in two pictures, above which their gain is believed
@@ -51,13 +53,21 @@ def consensus(album: Album) -> Consensus:
     apart = -(-count // _WITNESSES)
     least = max(2, round(_STABLE * count / apart))
 
+    trust, agreed = np.ones(count, np.float32), np.zeros((grid.rows, count), np.float32)
+
     def job(rows: slice) -> None:
         work = np.empty((count, 3 * AREA), np.float32), np.empty((count, AREA), np.float32)
         for first in range(rows.start * grid.columns, rows.stop * grid.columns, grid.columns):
             band = np.array([picture[first : first + grid.columns] for picture in album.pictures])
-            _agree(band, first, inside, gains, apart, least, *work, plate, stable, stirred)
+            found = plate, stable, stirred, agreed[first // grid.columns]
+            _agree(band, first, inside, gains, trust, apart, least, *work, *found)
 
     shared(job, grid.rows, grid.columns * count)
+    shares = agreed.sum(axis=0) / [view.area for view in album.views]
+    if np.median(shares) < _CROWDED * shares.max():  # then the emptier pictures know better
+        trust[:] = shares**_TRUST / (shares**_TRUST).mean()
+        stirred.fill(False)
+        shared(job, grid.rows, grid.columns * count)
     return Consensus(plate, stable, stirred)
 
 
@@ -82,6 +92,7 @@ def _agree(
     first: int,
     inside: np.ndarray,
     gains: np.ndarray,
+    trust: np.ndarray,
     apart: int,
     least: int,
     looks: np.ndarray,
@@ -89,6 +100,7 @@ def _agree(
     plate: np.ndarray,
     stable: np.ndarray,
     stirred: np.ndarray,
+    agreed: np.ndarray,
 ) -> None:
     """For one row of tiles, of which `band` has every picture."""
     count, columns = band.shape[0], band.shape[1]
@@ -110,11 +122,12 @@ def _agree(
                 own, votes = i * 3 * AREA + at, every(count // apart if calm == 0xFFFF else 0)
                 y, u, v = load(looks, own), load(looks, own + AREA), load(looks, own + 2 * AREA)
                 close = votes
-                for other in range(at, 0 if calm == 0xFFFF else count * 3 * AREA, apart * 3 * AREA):
+                for witness in range(0, 0 if calm == 0xFFFF else count, apart):
+                    other = witness * 3 * AREA + at
                     far = abs(y - load(looks, other)) + abs(u - load(looks, other + AREA))
                     far += abs(v - load(looks, other + 2 * AREA))
                     votes += where(far < _ALIKE, 1, 0)
-                    close += greater(1 - far * (1 / _CLOSE), 0)
+                    close += trust[witness] * greater(1 - far * (1 / _CLOSE), 0)
                 stable[i, top + row, column] = packed(votes >= least)
                 near = beside(close, -1) + beside(close, 1) + beside(close, -2) + beside(close, 2)
                 store(support, i * AREA + at, close + near)
@@ -137,7 +150,9 @@ def _agree(
             for i in range(count):
                 own, source = i * 3 * AREA + at, (i * columns + column) * SIZE + at
                 far = abs(y - load(looks, own)) + abs(u - load(looks, own + AREA))
-                alike = (far + abs(v - load(looks, own + 2 * AREA)) < reach) | (best < 0)
+                far += abs(v - load(looks, own + 2 * AREA))
+                alike = (far < reach) | (best < 0)
+                agreed[i] += bit_count(packed(far < _UNLIKE))
                 agreeing += where(alike, 1, 0)
                 for plane in range(PLANES):
                     value = (load(band, source + plane * AREA) + (0 if plane else MIDDLE)) / gains[

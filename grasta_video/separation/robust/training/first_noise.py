@@ -18,7 +18,7 @@ _REACH = np.ones((9, 9), np.uint8)  # cells over which the background may sway
 _SLACK = 6.0  # grey levels
 _COLOUR_SLACK = 4.0
 _SURROUNDINGS = (21, 21)  # cells whose mean brightness swaying leaves alone
-_SWAY_TO_MEAN = 4.2  # makes up for the swaying that the two tests miss
+_SWAY_TO_MEAN = 3.0  # makes up for the swaying that the two tests miss
 
 
 class NoiseGuess:

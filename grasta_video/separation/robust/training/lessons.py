@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from grasta_video.separation.robust.layout.grid import levels
-from grasta_video.separation.robust.layout.maps import Regions, overlaps, painted
+from grasta_video.separation.robust.layout.regions import Regions, overlaps, painted
 from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.robust.memory.memory import Release
 from grasta_video.separation.robust.scene import Scene
@@ -40,7 +40,7 @@ class Lessons:
             self._open(times)
         self.scene.cleanup.keep(self._album.grid.new_map())
         self.scene.background.light.settle()
-        self.scene.memory.history.age = float(times[-1] - times[0])
+        self.scene.memory.history.age = abs(float(times[-1] - times[0]))
         self.scene.memory.history.note_light(self.scene.expected, self._album.grid.all)
         self.scene.steps = len(self._album.pictures) // 4
         return self.scene
