@@ -156,6 +156,7 @@ class Background:
         return True
 
     def _refit(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
+        # Only the weights are wanted, which do not depend on the noise; any planes serve for it.
         trial = self._solver.attempt(picture, tiles, cells, self.expected, _ITERATIONS)
         self.subspaces.weights[tiles] = trial.weights
         self.subspaces.rebuild(tiles)

@@ -1,4 +1,4 @@
-"""Each cell's past: how long it has been covered and still, and the look that it gave up."""
+"""Each cell's past: how long it has been covered and still, and the looks that it has had."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -22,10 +22,10 @@ from grasta_video.separation.robust.threads import shared
 
 _STIR = 10.0  # grey levels; with three noise levels, the change that restarts the clock
 _SETTLE_TIME = 0.4  # seconds of stillness before a region is judged; it is looked at twice in them
+_YOUTH = 0.15  # share of the background's age, if that is shorter: a first frame proves little
 _PASSING_TIME = 2.0  # seconds; what covers a cell for less may be leaves, or a passing shadow
 _PATIENCE = 3.0  # times the hold, after which even a restless cover is overdue
 _ALIKE = 12.0  # grey levels over three planes; with three noise levels, the same look
-_YOUTH = 0.15  # share of the background's age, if that is shorter: a first frame proves little
 _ALIKE_SHARE = 0.1  # of its brightness, by which a lamp may differ from the last time it was on
 _AS_BRIGHT = 0.9  # share of a tile's brightest look, from which a look takes its place
 _FADE = 0.998  # of that brightness at each comparison, so that it lasts for an hour or so
@@ -64,12 +64,8 @@ class History:
     ) -> Standing:
         maps = np.zeros((len(Standing._fields), *objects.shape), np.uint16)
         self.age += seconds
-        # A look comes a part of a frame early or late.
-        times = (
-            np.float32(seconds),
-            np.float32(0.8 * self.settle_time + 1e-6),
-            np.float32(min(hold, 1e30)),
-        )
+        settle = 0.8 * self.settle_time + 1e-6  # a look may come a part of a frame early
+        times = np.float32(seconds), np.float32(settle), np.float32(min(hold, 1e30))
         own = self.anchor, self.clocks, self.former, self.lit
         marked = tile_counts(self._grid, objects) > 0
         tiles, self.running = (marked | self.running).nonzero()[0], marked

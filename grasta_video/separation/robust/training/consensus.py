@@ -31,6 +31,8 @@ _CLOSE = 6.0
 # Where no look repeats, as in a queue of far cars, the best is an accident, and more are averaged.
 _REPEATED = 0.05  # mean support from the pictures, below which that begins
 _WIDER = 140.0  # grey levels added to `_UNLIKE` where there is none
+# If the usual picture shows less of the first guess than this share of what the emptiest shows,
+# the guess is made again, and each picture votes with its share to the power of `_TRUST`.
 _CROWDED = 0.7
 _TRUST = 3.0
 _WITNESSES = 50  # pictures that each look is compared with
@@ -52,7 +54,6 @@ def consensus(album: Album) -> Consensus:
     stable, stirred = np.zeros_like(inside), np.zeros((count, grid.count), bool)
     apart = -(-count // _WITNESSES)
     least = max(2, round(_STABLE * count / apart))
-
     trust, agreed = np.ones(count, np.float32), np.zeros((grid.rows, count), np.float32)
 
     def job(rows: slice) -> None:
@@ -64,7 +65,7 @@ def consensus(album: Album) -> Consensus:
 
     shared(job, grid.rows, grid.columns * count)
     shares = agreed.sum(axis=0) / [view.area for view in album.views]
-    if np.median(shares) < _CROWDED * shares.max():  # then the emptier pictures know better
+    if np.median(shares) < _CROWDED * shares.max():
         trust[:] = shares**_TRUST / (shares**_TRUST).mean()
         stirred.fill(False)
         shared(job, grid.rows, grid.columns * count)
@@ -102,7 +103,8 @@ def _agree(
     stirred: np.ndarray,
     agreed: np.ndarray,
 ) -> None:
-    """For one row of tiles, of which `band` has every picture."""
+    """For one row of tiles, of which `band` has every picture. `agreed` counts, for each picture,
+    the cells that are like the plate."""
     count, columns = band.shape[0], band.shape[1]
     top, sums = first // columns * SIDE, scratch(96)
     for column in range(columns):
