@@ -80,7 +80,6 @@ def ready_subtractor(
         return new_subtractor(settings, info.fps, model), 0.0
     # A pipe has no count, and gives its first frames.
     indices = source.affordable(training_indices(source.count or settings.train_frames, settings))
-    indices = [0, *indices[1:]]  # what is there from the start is known by the very first frame
     with Prefetch(source.pick(indices), _AHEAD_BYTES // (3 * info.width * info.height)) as images:
         subtractor = new_subtractor(settings, info.fps)
         started = time.perf_counter()

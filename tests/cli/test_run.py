@@ -156,6 +156,6 @@ def test_any_size_rank_and_sampling_give_a_mask_a_frame(tmp_path_factory, size, 
 def test_training_frames_are_spread_over_the_source(count, wanted, seed):
     indices = training_indices(count, Settings(train_frames=wanted, seed=seed))
     assert len(set(indices)) == min(count, wanted) and indices == sorted(indices)
-    assert 0 <= indices[0] <= count / wanted and count - count / wanted - 1 <= indices[-1] < count
+    assert indices[0] == 0 and count - count / wanted - 1 <= indices[-1] < count
     first = training_indices(count, Settings(train_frames=wanted, train_from="first"))
     assert first == list(range(min(count, wanted)))
