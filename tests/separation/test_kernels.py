@@ -92,7 +92,7 @@ def test_maps_shrink_close_and_bridge_by_their_definitions(shape, steps, random)
 def test_bases_chain_the_lowest_cell_of_every_column(shape, random):
     grid = Grid(shape)
     marks = grid.from_map(cells := blotches(grid, random))
-    x, bottom, end = bases(cells)
+    x, bottom, _, end = bases(cells)
     lowest = np.argwhere(np.diff(np.int8(marks), axis=0, append=0) < 0)
     assert sorted(zip(bottom, x, strict=True)) == list(map(tuple, lowest))
     joined = end[1:] == end[:-1]

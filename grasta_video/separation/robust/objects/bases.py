@@ -10,17 +10,17 @@ from grasta_video.separation.robust.layout.maps import cell_count
 
 _STEP = 6  # cells; the greatest rise or fall of a base from one column to the next
 
-X, BOTTOM, END = range(3)  # the rows of a table of columns
+X, BOTTOM, FIRST, END = range(4)  # the rows of a table of columns
 
 
 def bases(objects: np.ndarray) -> np.ndarray:
-    """A table, int32 (3, columns), with an entry for each vertical run of a map's cells.
+    """A table, int32 (4, columns), with an entry for each vertical run of a map's cells.
 
-    The columns of a base follow each other from left to right, up to the entry `END`.
+    The columns of a base follow each other from left to right, in the entries `FIRST` to `END`.
     """
     lowest = objects.copy()
     lowest[:-1] &= ~objects[1:]
-    table = np.empty((3, cell_count(lowest)), np.int32)
+    table = np.empty((4, cell_count(lowest)), np.int32)
     _trace(lowest, lowest.view(np.uint64), table)
     return table
 
@@ -54,4 +54,4 @@ def _trace(lowest: np.ndarray, words: np.ndarray, table: np.ndarray) -> None:
                     count, x = count + 1, x + 1
                     y = _next(lowest, y, x)
                 for entry in range(first, count):
-                    table[END, entry] = count
+                    table[FIRST, entry], table[END, entry] = first, count

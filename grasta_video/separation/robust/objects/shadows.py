@@ -13,7 +13,7 @@ from grasta_video._jit import Whole, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.cells import is_marked, level
 from grasta_video.separation.robust.layout.grid import MIDDLE, SIDE, Grid
 from grasta_video.separation.robust.layout.sight import Sight
-from grasta_video.separation.robust.objects.bases import BOTTOM, END, X, bases
+from grasta_video.separation.robust.objects.bases import BOTTOM, END, FIRST, X, bases
 from grasta_video.separation.robust.threads import shared
 
 # Sizes are in cells, and shares of light are of the background's brightness.
@@ -116,7 +116,9 @@ def _measure(
         x, bottom, height = int(table[X, i]), int(table[BOTTOM, i]), 1
         while is_marked(objects, bottom - height, x):
             height += 1
-        beside, beneath = _depths(picture, expected, bottom, x, columns, height)
+        beside = beneath = 0
+        if table[END, i] - table[FIRST, i] >= _LEAST_WIDTH:
+            beside, beneath = _depths(picture, expected, bottom, x, columns, height)
         soft = _faint_depth(picture, expected, bottom, x, columns, height)
         sizes[_HEIGHT, i], sizes[_BENEATH, i] = height, beneath
         # Where the view cuts a column off, its height or its foot is unknown.
@@ -191,6 +193,6 @@ def _judge(table: np.ndarray, sizes: np.ndarray, inside: np.ndarray, shadows: np
     """Mark the faint feet, and along each base the stretches that are wide for their depth."""
     for i in range(table.shape[1]):
         _take(table, i, sizes[_SOFT, i], shadows)
-        if i == 0 or table[END, i - 1] == i:
+        if i == table[FIRST, i] and table[END, i] - i >= _LEAST_WIDTH:
             _judge_beside(table, sizes, i, inside, shadows)
             _judge_beneath(table, sizes, i, inside, shadows)
