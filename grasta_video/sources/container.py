@@ -7,7 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Self, cast
 
-from grasta_video._av import av
+from grasta_video._av import LENIENT_TAGS, av
 from grasta_video.errors import InputError
 from grasta_video.separation.limits import MAX_PIXELS
 from grasta_video.sources.base import check_limit
@@ -34,9 +34,7 @@ class Container:
     def __init__(self, url: str, name: str, options: dict[str, str], kind: str | None = None):
         self.name = name
         try:
-            self.input = av.open(
-                url, "r", kind, options=_OPTIONS | options, metadata_errors="replace"
-            )
+            self.input = av.open(url, "r", kind, options=_OPTIONS | options, **LENIENT_TAGS)
         except av.FFmpegError as error:
             raise InputError(f"{name}: is not a video, or is too damaged to open") from error
         cover = av.stream.Disposition.attached_pic
@@ -91,11 +89,9 @@ class Container:
     def stated_fps(self) -> float | None:
         """The rate that the file states, if it does. FFmpeg makes up 25 for a raw stream."""
         stream = self.stream
-        rate: Fraction | None
+        rate, highest = stream.guessed_rate or stream.average_rate, _HIGHEST_RATE
         if self.raw:
             rate, highest = stream.codec_context.framerate, _HIGHEST_RAW_RATE
-        else:
-            rate, highest = stream.guessed_rate or stream.average_rate, _HIGHEST_RATE
         return float(rate) if rate and 0 < rate <= highest else None
 
     @property

@@ -154,6 +154,13 @@ def test_the_time_of_day_comes_from_the_name_or_the_header(clip, tmp_path):
     assert open_source(clip).info.started is None
 
 
+def test_tags_that_are_not_utf8(clip, tmp_path):
+    tags = "-metadata title=Kxche -metadata:s:v handler_name=Kxche"
+    path = converted(clip, tmp_path / "a.mp4", f"{H264} {tags}")
+    path.write_bytes(path.read_bytes().replace(b"Kxche", "Küche".encode("latin-1")))
+    assert_alike(read(path)[2], FRAMES)
+
+
 def test_a_rotated_video_is_upright_and_so_are_its_pixels(clip, tmp_path):
     flat = converted(clip, tmp_path / "flat.mp4", f"{H264} -vf setsar=2")
     ffmpeg("-display_rotation", 90, "-i", flat, "-c", "copy", tmp_path / "turned.mp4")
