@@ -1,18 +1,20 @@
-"""numba's cache on disk, made to survive damaged files and a full disk.
+"""numba's cache on disk, made to survive upgrades, damaged files and a full disk.
 
 numba trusts what it reads: one empty file, as a power cut leaves, fails every later run. Here an
 entry that is not exactly what was written counts as missing, so it is compiled and written again.
-numba has no public way to do this, so these classes extend its own.
+So does one that was compiled from other source, in any file that the kernel can depend on.
+numba has no public way to do this, so these classes extend its own. `_jit.py` does without them
+if they no longer fit.
 """
 
-import logging
 import pickle
 import zlib
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from grasta_video._source_stamp import source_stamp
 
 
 class _CheckedFiles(IndexDataCacheFile):
@@ -42,24 +44,23 @@ class _CheckedFiles(IndexDataCacheFile):
 
 
 class KernelCache(FunctionCache):
-    """The cache of one kernel. Raises RuntimeError if no folder for it is writable."""
+    """The cache of one kernel. Raises RuntimeError if no folder for it is writable.
 
-    def __init__(self, function: Callable[..., Any]):
+    `failed` is given whatever keeps a compiled kernel from being saved.
+    """
+
+    _cache_file: Any
+
+    def __init__(self, function: Callable[..., Any], failed: Callable[[Exception], None]):
         super().__init__(function)
-        self._cache_file = _CheckedFiles(
-            self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
-        )
+        if not isinstance(self._cache_file, IndexDataCacheFile):  # ours would go unused
+            raise TypeError("numba keeps its files in another way")
+        stamp = source_stamp(function.__module__, function.__code__.co_filename)
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        self._failed = failed
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, *arguments: Any) -> None:
         try:
-            super().save_overload(signature, compiled)
-        except OSError as error:
-            _tell_once(error.strerror or str(error))
-
-
-@cache
-def _tell_once(cause: str) -> None:
-    logging.getLogger(__package__).info(
-        f"The compiled kernels cannot be kept ({cause}), so the next run compiles them again."
-        " NUMBA_CACHE_DIR names another folder for them."
-    )
+            super().save_overload(*arguments)
+        except (OSError, AttributeError, TypeError) as error:
+            self._failed(error)

@@ -5,11 +5,17 @@ import logging
 import os
 import runpy
 import sys
+from importlib import import_module, invalidate_caches
 from types import ModuleType
 
 import pytest
 
-from grasta_video import _kernel_cache
+from grasta_video import _jit, _kernel_cache, _source_stamp
+
+
+def forget_sources():
+    for remembered in (_source_stamp.source_stamp, _source_stamp._read, _source_stamp._file):
+        remembered.cache_clear()
 
 
 @pytest.fixture
@@ -23,6 +29,7 @@ def start(tmp_path, monkeypatch):
         text = f"from grasta_video._jit import kernel\n@kernel\ndef add(x): return x + {step}\n"
         if not source.exists() or source.read_text() != text:
             source.write_text(text)
+        forget_sources()
         add = runpy.run_path(str(source), run_name="adding")["add"]
         return add(1), not add.stats.cache_hits
 
@@ -51,10 +58,76 @@ def test_a_full_disk_is_told_once_and_leaves_no_stale_code(start, monkeypatch, c
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     start()
-    _kernel_cache._tell_once.cache_clear()
+    _jit._tell_once.cache_clear()
     with monkeypatch.context() as full, caplog.at_level(logging.INFO, "grasta_video"):
         full.setattr(_kernel_cache._CheckedFiles, "_save_data", no_room)  # the index still fits
         assert [start(10), start(10)] == [(11, True)] * 2
     (message,) = caplog.messages
     assert "No space left" in message
     assert [start(10), start(10)] == [(11, True), (11, False)]
+
+
+@pytest.mark.parametrize(
+    ("statement", "callee"),
+    [
+        ("from sums.inner.callee import step", "step"),
+        ("from sums.inner.callee import (  # one (or two)\n    STEP,\n    step as go,\n)", "go"),
+        ("from .inner import callee", "callee.step"),
+        ("import os, sums.inner.callee as other", "other.step"),
+    ],
+    ids=["name", "lines", "relative", "module"],
+)
+def test_an_edit_compiles_again_what_imports_it_and_nothing_else(
+    tmp_path, monkeypatch, statement, callee
+):
+    def write(name, text):
+        path = tmp_path / "sums" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"from grasta_video._jit import helper, kernel\n{text}\n")
+
+    def start():
+        forget_sources()
+        invalidate_caches()
+        try:
+            add = import_module("sums.adding").add
+            return add(1), not add.stats.cache_hits
+        finally:
+            for name in [name for name in sys.modules if name.partition(".")[0] == "sums"]:
+                del sys.modules[name]
+
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python's own cache goes by the second
+    calling = "from ..constants import STEP\n@helper\ndef step(): return "
+    write("constants.py", "STEP = 1")
+    write("inner/callee.py", calling + "STEP")
+    write("adding.py", f"{statement}\n@kernel\ndef add(x): return x + {callee}()")
+    assert start() == (2, True)
+    write("inner/unrelated.py", "from sums.constants import STEP")
+    assert start() == (2, False)
+    write("inner/callee.py", calling + "-STEP")
+    assert start() == (0, True)
+    write("constants.py", "STEP = 5")
+    assert [start(), start()] == [(-4, True), (-4, False)]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "numba.core.caching.FunctionCache",
+        "numba.core.caching.IndexDataCacheFile._dump",
+        "numba.core.caching.CacheImpl.filename_base",
+    ],
+)
+def test_kernels_run_under_a_numba_that_lacks_a_private_name(start, monkeypatch, caplog, name):
+    monkeypatch.delattr(name)
+    monkeypatch.delitem(sys.modules, _kernel_cache.__name__)
+    monkeypatch.setattr("grasta_video._kernel_cache", _kernel_cache)  # so that it is put back
+    _jit._tell_once.cache_clear()
+    with caplog.at_level(logging.INFO, "grasta_video"):
+        assert [start(), start()] == [(2, True)] * 2
+    assert sum("is too new" in message for message in caplog.messages) == 1
+
+
+def test_an_option_that_numba_lacks_is_left_out(start, monkeypatch):
+    monkeypatch.setitem(_jit._SHORTCUTS, "no_such_option", True)
+    assert start() == (2, True)
