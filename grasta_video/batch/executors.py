@@ -5,10 +5,11 @@ import os
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from threading import Lock
+from typing import Any
 
 import cv2
 
@@ -57,25 +58,55 @@ def on_cluster(address: str) -> Iterator[Submit]:
         raise GrastaError(
             "--scheduler needs Dask: install the cluster extra, or pip install 'dask[distributed]'"
         ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
-    except (OSError, ValueError, RuntimeError, TypeError) as error:
-        raise GrastaError(f"{address}: cannot reach a Dask scheduler: {error}") from error
-    with client:
-        threads: Counter[str] = Counter()
-        for worker, count in client.nthreads().items():
-            threads[_host(worker)] += count
-        if not threads:
-            logging.getLogger("grasta_video").info(f"Waiting for workers to join {address}.")
-        batch = uuid.uuid4().hex
-        executor = client.get_executor(pure=False)
+    with _without_dasks_errors():
         try:
-            yield partial(executor.submit, _work_on_cluster, batch, dict(threads))
-        finally:
+            client = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+        except (OSError, ValueError, RuntimeError, TypeError) as error:
+            raise GrastaError(f"{address}: cannot reach a Dask scheduler: {error}") from error
+        with client:
+            try:
+                with _batch_on(client, address) as submit:
+                    yield submit
+            except Exception as error:
+                lost = isinstance(error, CancelledError | OSError) or client.status != "running"
+                if not lost or isinstance(error, GrastaError):
+                    raise
+                raise GrastaError(
+                    f"{address}: the scheduler went away, or dropped the jobs; the same command"
+                    " does those that are left"
+                ) from error
+
+
+@contextmanager
+def _batch_on(client: Any, address: str) -> Iterator[Submit]:
+    threads: Counter[str] = Counter()
+    for worker, count in client.nthreads().items():
+        threads[_host(worker)] += count
+    if not threads:
+        logging.getLogger("grasta_video").info(f"Waiting for workers to join {address}.")
+    batch = uuid.uuid4().hex
+    executor = client.get_executor(pure=False)
+    try:
+        yield partial(executor.submit, _work_on_cluster, batch, dict(threads))
+    finally:
+        with suppress(OSError):
             executor.shutdown(wait=False)
             if client.status == "running":
-                with suppress(OSError):
-                    client.run(_stop_on_cluster, batch, on_error="ignore")
+                client.run(_stop_on_cluster, batch, on_error="ignore")
+
+
+@contextmanager
+def _without_dasks_errors() -> Iterator[None]:
+    """Dask logs a traceback for each call that a lost scheduler breaks. We say it once."""
+
+    def plain(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.ERROR and not record.exc_info
+
+    with ExitStack() as restoring:
+        for handler in logging.getLogger("distributed").handlers:
+            handler.addFilter(plain)
+            restoring.callback(handler.removeFilter, plain)
+        yield
 
 
 def _host(address: str) -> str:

@@ -51,8 +51,8 @@ def run_jobs(
 def _outcome(future: Future[Row], job: Job) -> Row:
     try:
         return future.result()
-    except CancelledError:
-        return job.failure(f"{job.clip.source}: the scheduler dropped the job, or was lost")
+    except CancelledError:  # no fault of the job, which stays pending
+        raise
     except Exception as error:
         return job.failure(f"{job.clip.source}: {type(error).__name__}: {error}")
 

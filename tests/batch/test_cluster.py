@@ -15,8 +15,8 @@ from footage import walker_frames, write_video
 
 
 @pytest.fixture
-def cluster(tmp_path):
-    """The scheduler's address, and the workers' processes. They work in a folder of their own."""
+def cluster(tmp_path, worker_count):
+    """The scheduler's address and process, and the workers'. They work in a folder of their own."""
     pytest.importorskip("distributed")
     (home := tmp_path / "cluster").mkdir()
     card, processes = home / "scheduler.json", []
@@ -38,17 +38,18 @@ def cluster(tmp_path):
 
     try:
         start("scheduler", "--port", "0")
-        for _ in range(2):
+        for _ in range(worker_count):
             start("worker", "--nthreads", "1", "--no-nanny")
-        yield wait_for(address), [psutil.Process(process.pid) for process in processes[1:]]
+        yield wait_for(address), *(psutil.Process(process.pid) for process in processes)
     finally:
         for process in processes:
             process.kill()
             process.wait()
 
 
+@pytest.mark.parametrize("worker_count", [2])
 def test_a_worker_that_is_killed_mid_job_changes_no_mask(grasta, cluster):
-    address, workers = cluster
+    address, _, *workers = cluster
     for seed, name in enumerate("abcd"):
         write_video(Path("in", name, "input.mkv"), walker_frames(seed=seed))
     labels = write_labels(Path("in/a/groundtruth"))
@@ -73,6 +74,23 @@ def test_a_worker_that_is_killed_mid_job_changes_no_mask(grasta, cluster):
     assert masks(Path("remote")) == masks(Path("local"))
     assert len(masks(Path("remote"))) == 4 * 60
     assert rows(Path("remote"))["a"]["score"] == rows(Path("local"))["a"]["score"]
+
+
+@pytest.mark.parametrize("worker_count", [0])
+@pytest.mark.parametrize("end", ["kill", "terminate"])
+def test_a_scheduler_that_goes_away_gets_one_line(clip, tmp_path, cluster, end):
+    address, scheduler = cluster
+    command = [sys.executable, "-m", "grasta_video", "batch", clip, "--scheduler", address]
+    with subprocess.Popen(
+        [*command, "-o", tmp_path / "out"], stderr=subprocess.PIPE, text=True
+    ) as batch:
+        assert "Waiting for workers" in batch.stderr.readline()
+        wait_for((tmp_path / "out" / "summary.json").exists)
+        getattr(scheduler, end)()
+        said = batch.communicate(timeout=PATIENCE)[1]
+    assert batch.returncode == 1 and said.count("\n") == 1, said
+    assert f"{address}: the scheduler went away" in said
+    assert [row["status"] for row in rows(tmp_path / "out").values()] == ["pending"]
 
 
 def test_without_dask_the_remedy_is_named(grasta, clip, monkeypatch):
