@@ -3,16 +3,15 @@
 Names, defaults and the order of arguments are OpenCV's. docs/mog2.md says what each means here.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import cv2
 import numpy as np
 
-from grasta_video.errors import InputError, SettingsError
+from grasta_video._ranges import MOG2_PARAMETER
+from grasta_video.errors import InputError
 from grasta_video.separation.settings import Settings
 from grasta_video.separation.subtractor import BackgroundSubtractor
 from grasta_video.sources.depth import Levels
@@ -56,9 +55,8 @@ def _parameter(name: str, kind: type) -> tuple[Callable[..., Any], Callable[...,
         return self._values[name]
 
     def setter(self: "BackgroundSubtractorGRASTA", value: Any) -> None:
-        if not isinstance(value, Real | np.bool_) or not math.isfinite(value):
-            raise SettingsError(f"{name} must be a number, not {value!r}")
-        self._values[name] = kind(value)
+        number = int(value) if isinstance(value, bool | np.bool_) else value
+        self._values[name] = kind(MOG2_PARAMETER.checked(name, number))
 
     return getter, setter
 

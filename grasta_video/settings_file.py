@@ -30,6 +30,8 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise SettingsError(f"{path}: {error.strerror}") from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise SettingsError(f"{path}: is not TOML: {error}; {_advice(text, str(error))}") from None
+    except ValueError:  # Python's limit on the digits of an int
+        raise SettingsError(f"{path}: holds a number with thousands of digits") from None
     settings = {}
     for key, value in entries.items():
         for item in value if isinstance(value, list) else [value]:

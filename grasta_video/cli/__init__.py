@@ -97,6 +97,11 @@ def _fault_of_the_machine(error: Exception) -> str | None:
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
         return f"{place}{error.strerror or error}"
+    if (
+        isinstance(error, UnicodeEncodeError)
+        and error.encoding == sys.getfilesystemencoding() != "utf-8"
+    ):
+        return f"{error.object}: this locale cannot spell the name; set PYTHONUTF8=1"
     library, found, _ = str(error).partition(": cannot open shared object file")
     if found and isinstance(error, ImportError):
         return _NO_SYSTEM_LIBRARY.format(library=library)

@@ -15,7 +15,8 @@ from grasta_video.writers.report import printable
 @click.option(
     "-j",
     "--jobs",
-    type=click.IntRange(min=1),
+    type=int,
+    callback=options.within("jobs"),
     metavar="N",
     help="Clips at a time, which share the cores.  [default: one for each core, up to 8]",
 )

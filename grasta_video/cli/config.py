@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import os
 from pathlib import Path
 from typing import Any
 
@@ -117,4 +118,12 @@ def _is_corner(item: Any) -> bool:
 def _text(value: Any) -> str:
     if isinstance(value, bool | dict):
         raise click.BadParameter("must be a number, or text in quotes")
-    return ",".join(map(_text, value)) if isinstance(value, list) else str(value)
+    if isinstance(value, list):
+        return ",".join(map(_text, value))
+    try:
+        os.fsencode(text := str(value))
+    except UnicodeEncodeError:  # the locale lacks a letter: take the bytes that a terminal sends
+        return os.fsdecode(value.encode())
+    except ValueError:  # Python's limit on the digits of an int
+        raise click.BadParameter("has thousands of digits") from None
+    return text

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import click
 
+from grasta_video._ranges import RANGES
 from grasta_video.separation.settings import MODES, PRESETS, TRAIN_FROM, Settings
 from grasta_video.writers.options import CODECS, OUTPUT_FILES, OutputOptions
 from grasta_video.writers.report import printable
@@ -41,6 +42,15 @@ def _flag(name: str, kind: Any, metavar: str | None, text: str) -> _Decorator:
         text += f"  [default: {f'{default:g}' if isinstance(default, float) else default}]"
     kind = click.Choice(kind) if isinstance(kind, tuple) else kind
     return click.option(f"--{name}", type=kind, metavar=metavar, help=text)
+
+
+def within(name: str) -> Callable[[click.Context, click.Parameter, Any], Any]:
+    """A callback that holds a flag to the range of this name, for one that no dataclass checks."""
+
+    def check(_: click.Context, flag: click.Parameter, value: Any) -> Any:
+        return None if value is None else RANGES[name].checked(flag.opts[-1], value)
+
+    return check
 
 
 def _region(name: str, text: str) -> _Decorator:

@@ -1,6 +1,5 @@
 """`grasta-video pan`."""
 
-import math
 import re
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,6 @@ import click
 from grasta_video.cli import options
 from grasta_video.cli.run import conclude
 
-_POSITIVE = click.IntRange(min=1)
 _CAMERA_FLAGS = "size", "width", "step", "period", "zoom", "roll", "smooth"
 
 
@@ -24,43 +22,44 @@ def _size(
     raise click.BadParameter(f"{text!r} is not a size such as 176x144")
 
 
-def _number(context: click.Context, flag: click.Parameter, value: float) -> float:
-    if math.isnan(value):  # which click's ranges let through
-        raise click.BadParameter("nan is not a number")
-    return value
-
-
 @click.command()
 @options.source_argument
 @click.option("--size", metavar="WxH", callback=_size, help="Scale the source to this size first.")
 @click.option(
     "--width",
-    type=_POSITIVE,
+    type=int,
+    callback=options.within("view_width"),
     metavar="PIXELS",
     help="Of the view.  [default: half the picture, or all of it with --step 0]",
 )
 @click.option(
     "--step",
-    type=click.IntRange(min=0),
+    type=int,
+    callback=options.within("step"),
     metavar="PIXELS",
     default=20,
     help="Of each pan.  [default: 20]",
 )
 @click.option(
-    "--period", type=_POSITIVE, metavar="FRAMES", default=100, help="Between moves.  [default: 100]"
+    "--period",
+    type=int,
+    callback=options.within("period"),
+    metavar="FRAMES",
+    default=100,
+    help="Between moves.  [default: 100]",
 )
 @click.option(
     "--zoom",
-    type=click.FloatRange(0.1, 10),
-    callback=_number,
+    type=float,
+    callback=options.within("zoom"),
     metavar="FACTOR",
     default=1.0,
     help="Magnify by this in one move, and go back in the next.  [default: 1]",
 )
 @click.option(
     "--roll",
-    type=click.FloatRange(-180, 180),
-    callback=_number,
+    type=float,
+    callback=options.within("roll"),
     metavar="DEGREES",
     default=0.0,
     help="Turn by this in one move, and go back in the next.  [default: 0]",

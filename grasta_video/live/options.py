@@ -15,7 +15,6 @@ SETTINGS_FILE = "settings.toml"  # in the output folder: where the page saves, w
 TOKEN_VARIABLE = "GRASTA_WEB_TOKEN"
 SECRET_OPTIONS = ("on_event", "web_token")  # kept out of the report
 SHORTEST_TOKEN = 12  # characters; nothing else slows down a guesser
-_LARGEST = {"width": 8192, "height": 8192, "timeout": 86_400}
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _BYTES = {
     f"{prefix}{binary}b": (1024 if binary else 1000) ** power
@@ -89,11 +88,6 @@ class LiveOptions(OutputOptions):
         super().__post_init__()
         if "page" in self.save and "events" not in self.save:  # it is made from the table
             object.__setattr__(self, "save", (*self.save, "events"))
-        for name in ("duration", "segment", "width", "height", "timeout"):
-            value, most = getattr(self, name), _LARGEST.get(name, math.inf)
-            if value is not None and not 0 < value <= most:
-                limit = f" and at most {most}" if name in _LARGEST else ""
-                raise SettingsError(f"--{name} must be above 0{limit}, not {value:g}")
         if self.keep is not None:
             Keep.parse(self.keep)
         if self.web is not None:

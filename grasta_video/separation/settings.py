@@ -1,10 +1,9 @@
 """Everything that decides a mask, checked once. Imports nothing heavy: `--help` reads it."""
 
-import math
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
 from typing import Any
 
+from grasta_video._ranges import check_fields
 from grasta_video.errors import SettingsError
 from grasta_video.separation.regions import normalise_regions
 
@@ -74,36 +73,14 @@ class Settings:
         self._choice("train_from", TRAIN_FROM)
         if self.preset is not None:
             self._choice("preset", tuple(PRESETS))
-        for name in ("rank", "train_frames", "train_cycles", "iterations"):
-            self._whole(name, least=1)
-        self._whole("seed", least=0)
-        for name in ("train_sampling", "sampling", "track_sampling", "scale"):
-            self._positive(name, most=1)
-        self._positive("threshold", most=255)
-        self._positive("hold", most=math.inf)
-        if self.fps is not None:
-            self._positive("fps", most=100_000)
+        check_fields(self, as_flags=False)
         for name in ("roi", "ignore"):
             object.__setattr__(self, name, normalise_regions(getattr(self, name)))
         for name in ("cleanup", "grey"):
             self._choice(name, (True, False))
             object.__setattr__(self, name, bool(getattr(self, name)))
 
-    def _refuse(self, name: str, expected: str) -> SettingsError:
-        return SettingsError(f"{name} must be {expected}, not {getattr(self, name)!r}")
-
     def _choice(self, name: str, choices: tuple[object, ...]) -> None:
-        if getattr(self, name) not in choices:
-            raise self._refuse(name, f"one of {', '.join(map(str, choices))}")
-
-    def _whole(self, name: str, *, least: int) -> None:
-        value = getattr(self, name)
-        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-            raise self._refuse(name, f"a whole number from {least} up")
-        object.__setattr__(self, name, int(value))
-
-    def _positive(self, name: str, *, most: float) -> None:
-        value = getattr(self, name)
-        if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= most:
-            raise self._refuse(name, "above 0" + (f" and at most {most:g}" * (most < math.inf)))
-        object.__setattr__(self, name, float(value))
+        if (value := getattr(self, name)) not in choices:
+            listed = ", ".join(map(str, choices))
+            raise SettingsError(f"{name} must be one of {listed}, not {value!r}")

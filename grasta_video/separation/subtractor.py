@@ -12,6 +12,7 @@ from typing import Any, Self
 import cv2
 import numpy as np
 
+from grasta_video._ranges import POSITION
 from grasta_video.errors import GrastaError, InputError, ModelError
 from grasta_video.separation.follower import Follower
 from grasta_video.separation.limits import check_size, scaled_size
@@ -104,6 +105,8 @@ class BackgroundSubtractor:
             for index, frame in zip(chosen, frames, strict=False):
                 if times is not None and index >= len(times):
                     raise InputError(f"there are more frames than the {len(times)} times")
+                if times is not None and times[index] not in POSITION:
+                    raise InputError(f"times[{index}] must be {POSITION}")
                 seconds.append(index * self._period if times is None else times[index])
                 yield self._admit(frame)
 
@@ -143,6 +146,7 @@ class BackgroundSubtractor:
 
     def skip(self, frames: int = 1) -> None:
         """Say that frames were left out, so that `hold` and learning keep to the clock."""
+        POSITION.checked("frames", frames)
         self._follower.skip(frames)
         if isinstance(self._separator, RobustSeparator):
             self._separator.skipped += max(frames, 0)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grasta_video._ranges import RANGES, checked
 from grasta_video.errors import InputError, SettingsError
-from grasta_video.subspace.observation import Observation, real_array, whole_number
+from grasta_video.subspace.observation import Observation, real_array
 from grasta_video.subspace.tracker import FINEST_PRECISION, ITERATIONS, Descent
 
 # By default: enough steps for the step size to settle, and at least the paper's two cycles.
@@ -52,13 +53,16 @@ def complete_matrix(
         SettingsError: The rank is too large, or an option is impossible.
     """
     matrix = real_array("observed", observed, 2)
-    rank, iterations = whole_number("rank", rank, 1), whole_number("iterations", iterations, 1)
-    refinements = whole_number("refinements", refinements, 0)
-    random = np.random.default_rng(whole_number("seed", seed, 0))
+    rank, iterations = (
+        RANGES["subspace_rank"].checked("rank", rank),
+        checked("iterations", iterations),
+    )
+    refinements = checked("refinements", refinements)
+    random = np.random.default_rng(checked("seed", seed))
     _check_determined(matrix, rank)
     if cycles is None:
         cycles = max(math.ceil(_STEPS_PER_RANK * rank / matrix.shape[1]), _LEAST_CYCLES)
-    cycles = whole_number("cycles", cycles, 1)
+    cycles = checked("cycles", cycles)
 
     columns = [Observation.of(column) for column in np.ascontiguousarray(matrix.T)]
     descent = Descent(random.standard_normal((rank, len(matrix))), iterations)

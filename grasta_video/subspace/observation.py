@@ -1,13 +1,12 @@
 """Users' arrays, checked and brought to the one scale on which the solver's constants hold."""
 
 import math
-from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grasta_video.errors import InputError, SettingsError
+from grasta_video.errors import InputError
 from grasta_video.subspace import admm
 
 # Times the median magnitude. An l¹ fit does not move when an outlier moves further out, so clipping
@@ -75,10 +74,3 @@ def real_array(name: str, data: ArrayLike, dimensions: int) -> np.ndarray:
         place = np.argwhere(np.isinf(array))[0].tolist()
         raise InputError(f"{name}{place} is infinite; mark a missing entry with NaN")
     return array
-
-
-def whole_number(name: str, value: object, least: int) -> int:
-    """`value` as an int, if it is one and at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise SettingsError(f"{name} must be a whole number from {least} up, not {value!r}")
-    return int(value)

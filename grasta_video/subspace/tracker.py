@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grasta_video._ranges import RANGES, checked
 from grasta_video.errors import InputError, SettingsError
 from grasta_video.subspace.admm import Fit
 from grasta_video.subspace.geodesic import MAX_ANGLE, Basis
-from grasta_video.subspace.observation import Observation, real_array, whole_number
+from grasta_video.subspace.observation import Observation, real_array
 from grasta_video.subspace.step_size import StepSize
 from grasta_video.subspace.whitening import Whitening
 
@@ -88,14 +89,17 @@ class SubspaceTracker:
         iterations: int = ITERATIONS,
         seed: int = 0,
     ):
-        self._size, self._rank = whole_number("size", size, 2), whole_number("rank", rank, 1)
+        self._size, self._rank = (
+            checked("size", size),
+            RANGES["subspace_rank"].checked("rank", rank),
+        )
         if rank >= size:
             raise SettingsError(f"rank must be below the vectors' size, {size}, not {rank}")
-        random = np.random.default_rng(whole_number("seed", seed, 0))
+        random = np.random.default_rng(checked("seed", seed))
         start = random.standard_normal((size, rank)) if basis is None else self._checked(basis)
         vectors = np.linalg.qr(start)[0].T.copy()
         level = 0 if basis is None else _TRUSTING_LEVEL
-        self._descent = Descent(vectors, whole_number("iterations", iterations, 1), level)
+        self._descent = Descent(vectors, checked("iterations", iterations), level)
 
     @property
     def basis(self) -> np.ndarray:

@@ -1,8 +1,8 @@
 """What to write and how, checked once. Imports nothing heavy: `--help` reads it."""
 
-import math
 from dataclasses import dataclass
 
+from grasta_video._ranges import check_fields
 from grasta_video.errors import SettingsError
 
 # The names that --save takes, and their files. `#` stands for a number.
@@ -44,10 +44,7 @@ class OutputOptions:
         object.__setattr__(self, "save", _output_names(self.save))
         if self.codec not in CODECS:
             raise SettingsError(f"--codec must be one of {', '.join(CODECS)}, not {self.codec!r}")
-        for name in ("min_area", "min_travel", "min_duration", "merge_gap", "padding"):
-            value = getattr(self, name)
-            if value is not None and not 0 <= value < math.inf:
-                raise SettingsError(f"--{name.replace('_', '-')} must be 0 or more, not {value:g}")
+        check_fields(self, as_flags=True)  # those of a subclass too
 
     @property
     def files(self) -> list[str]:

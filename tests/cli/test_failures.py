@@ -40,7 +40,8 @@ def program(*arguments, before=""):
         ("--roi 500,0,5,5", 1, "outside the frame"),
         ("--start 61", 1, "no frame lies between"),
         ("--model absent.npz", 1, "absent.npz: cannot read"),
-        ("--rank 2000000000", 1, "GB of memory"),
+        ("--rank 2000000000", 2, "rank must be"),
+        ("--train-frames 1000000000", 1, "GB of memory"),
     ],
 )
 def test_a_refusal_is_one_line_and_leaves_nothing(grasta, clip, tmp_path, flags, status, cause):

@@ -30,6 +30,26 @@ def test_what_a_code_page_lacks_is_spelt_out(clip, tmp_path, encoding, name, siz
     assert name in done.stdout and size in done.stdout
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems always name files in Unicode")
+def test_a_settings_file_names_an_accented_folder_under_an_ascii_locale(clip, tmp_path):
+    (tmp_path / "a.toml").write_text('output = "café"\nend = 3', "utf-8")
+    done = subprocess.run(
+        [sys.executable, "-m", "grasta_video", "run", clip, "--config", "a.toml"],
+        env={**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0"},
+        cwd=tmp_path,
+        capture_output=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / os.fsdecode("café".encode()) / "foreground.mp4").exists()
+
+
+def test_any_other_name_that_the_locale_lacks_is_one_line(grasta, clip, monkeypatch):
+    monkeypatch.setattr(sys, "getfilesystemencoding", lambda: "ascii")
+    monkeypatch.setattr(pipeline, "run", lambda *_, **__: "café.png".encode("ascii"))
+    (line,) = grasta("run", clip, status=1).stderr.splitlines()
+    assert "café.png" in line and "PYTHONUTF8=1" in line
+
+
 def wrapped(cause):
     error = ImportError("Importing the numpy C-extensions failed.")
     error.__cause__ = cause

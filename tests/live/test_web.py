@@ -111,6 +111,7 @@ def test_the_server_answers_its_own_page_and_nothing_else(served, tmp_path):
             assert ask(spy, path)[0] == 404
         regions = ("a.png", "1,2", "500,500,5,5", "0,0,96,64")
         bad = ["{", [], {"threshold": "9"}, {"threshold": 0}, {"add": ["hold", "1,1,5,5"]}]
+        bad += [{"threshold": 10**400}, {"threshold": None}, {"add": ["roi", f"1,1,5,{10**400}"]}]
         for body in (*bad, *({"add": ["ignore", region]} for region in regions)):
             assert ask(spy, "/settings", body)[0] == 400
         assert not (tmp_path / "out" / "settings.toml").exists()

@@ -27,18 +27,21 @@ class Playback(Feed):
         self._source, self._repeat = source, repeat
         self._held = True
         self._position = 0.0
+        self._next = 0.0, 0.0  # the coming frame's time, and the moment at which it is due
 
     def hold(self, held: bool) -> None:
         self._held = held
 
     def elapsed(self) -> float:
-        return self._position
+        seconds, due = self._next
+        return max(self._position, seconds - max(due - time.perf_counter(), 0))
 
     def _produce(self) -> None:
         due = time.perf_counter()
         with closing(self._frames()) as frames:
             for frame in frames:
                 due = max(self._due(due, frame), time.perf_counter())
+                self._next = frame.time, due
                 if self._stop.wait(due - time.perf_counter()):
                     return
                 self._position = frame.time

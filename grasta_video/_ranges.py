@@ -1,0 +1,126 @@
+"""The range of every number that a flag, a settings file, a route or the library takes.
+
+They are set far above any real need, and only keep out what would overflow or never end.
+docs/settings.md lists them. Imports nothing heavy: `--help` reads it.
+"""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from grasta_video.errors import SettingsError
+
+_SHOWN = 40  # characters of a value that is refused
+
+
+@dataclass(frozen=True)
+class Range:
+    """From `least` to `most`. With `above`, `least` itself is left out."""
+
+    least: float
+    most: float
+    whole: bool = False
+    above: bool = False
+
+    def __contains__(self, value: Any) -> bool:
+        if isinstance(value, bool) or not isinstance(value, Integral if self.whole else Real):
+            return False
+        number = self.plain(value)
+        return self.least <= number <= self.most and not (self.above and number == self.least)
+
+    def __str__(self) -> str:
+        least, most = _spelt(self.least), _spelt(self.most)
+        if self.above:
+            return f"above {least}" + f" and at most {most}" * (self.most < math.inf)
+        return f"a {'whole ' * self.whole}number from {least} to {most}"
+
+    def plain(self, value: Any) -> Any:
+        """A number of any type as an int or a float."""
+        try:
+            return int(value) if self.whole else float(value)
+        except OverflowError:
+            return math.inf if value > 0 else -math.inf
+
+    def checked(self, name: str, value: Any) -> Any:
+        """`plain(value)`, or else a SettingsError that calls it `name`."""
+        if value not in self:
+            raise SettingsError(f"{name} must be {self}, not {_shown(value)}")
+        return self.plain(value)
+
+
+_SHARE = Range(0, 1, above=True)
+_ENDLESS = Range(0, math.inf, above=True)  # seconds, where `inf` means for good
+_AMOUNT = Range(0, 1e12)
+_CAMERA_SIDE = Range(1, 8192, whole=True)
+
+# By the name of the keyword, which is the flag's with _ for -.
+RANGES = {
+    "threshold": Range(0, 255, above=True),
+    "hold": _ENDLESS,
+    "scale": _SHARE,
+    "fps": Range(1e-8, 100_000),  # from a frame in three years
+    "rank": Range(1, 1000, whole=True),
+    "train_frames": Range(1, 1e9, whole=True),  # memory runs out first, which `limits.py` sees
+    "train_cycles": Range(1, 10_000, whole=True),
+    "train_sampling": _SHARE,
+    "sampling": _SHARE,
+    "track_sampling": _SHARE,
+    "iterations": Range(1, 1e6, whole=True),
+    "seed": Range(0, 1e80, whole=True),  # room for a hash of 256 bits
+    "min_area": _AMOUNT,
+    "min_travel": _AMOUNT,
+    "min_duration": _AMOUNT,
+    "merge_gap": _AMOUNT,
+    "padding": _AMOUNT,
+    # live
+    "duration": _ENDLESS,
+    "segment": _ENDLESS,
+    "timeout": Range(0, 86_400, above=True),
+    "width": _CAMERA_SIDE,
+    "height": _CAMERA_SIDE,
+    # batch
+    "jobs": Range(1, 1e6, whole=True),
+    # pan
+    "view_width": Range(1, 1e6, whole=True),
+    "step": Range(0, 1e6, whole=True),
+    "period": Range(1, 1e12, whole=True),
+    "zoom": Range(0.1, 10),
+    "roll": Range(-180, 180),
+    # subspace, where the data's shape bounds the rank further
+    "size": Range(2, 1e10, whole=True),
+    "subspace_rank": Range(1, 1e10, whole=True),
+    "cycles": Range(1, 1e6, whole=True),
+    "refinements": Range(0, 1e9, whole=True),
+}
+# Seconds, or a count of frames or events: in `fit`'s times, in `skip`, and in a table.
+POSITION = Range(-1e12, 1e12)
+# MOG2 takes whatever fits in a double, and so do its parameters here.
+MOG2_PARAMETER = Range(-1.7976931348623157e308, 1.7976931348623157e308)
+
+
+def checked(name: str, value: Any) -> Any:
+    """The value of the keyword of this name, as an int or a float. Raises SettingsError."""
+    return RANGES[name].checked(name, value)
+
+
+def check_fields(options: Any, *, as_flags: bool) -> None:
+    """Check each field of a frozen dataclass that has a range, and store it as an int or a float.
+
+    A field whose default is None may be None. A refusal names the flag, or else the keyword.
+    """
+    for name, value in list(vars(options).items()):
+        if name in RANGES and not (value is None and getattr(type(options), name) is None):
+            label = f"--{name.replace('_', '-')}" if as_flags else name
+            object.__setattr__(options, name, RANGES[name].checked(label, value))
+
+
+def _spelt(bound: float) -> str:
+    return f"{bound:g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, int) and abs(value) >= 10**_SHOWN:  # which Python may refuse to spell
+        return f"a number of over {_SHOWN} digits"
+    text = " ".join(repr(value).split())
+    return text if len(text) <= _SHOWN else f"{text[:_SHOWN]}..."
