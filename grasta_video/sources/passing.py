@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from grasta_video._av import av
-from grasta_video.sources.decoder import Seeker
+from grasta_video.sources.seeker import Seeker
 from grasta_video.sources.timeline import Timeline
 
 # Frames that are fetched together. Whoever goes back for one wants those after it too, as far as
@@ -22,7 +22,7 @@ class Passer:
         self._covered = range(0)
 
     def frames(
-        self, seeker: Seeker, key: int
+        self, seeker: Seeker, start: int
     ) -> Generator[tuple[int, tuple[int, av.VideoFrame, bool]], None, None]:
         """As `seeker.frames`, each as its place, a frame, and whether that is its own.
 
@@ -37,7 +37,7 @@ class Passer:
             offered.add(int(places[ordinal]))
             return False
 
-        for place, frame in seeker.frames(key, None, needed):
+        for place, frame in seeker.frames(start, None, needed):
             for earlier in sorted(one for one in offered if one <= place):
                 offered.remove(earlier)
                 if earlier < place:
@@ -50,8 +50,7 @@ class Passer:
             timeline, self._fetched = self._timeline, {}
             self._covered = covered = range(place, place + _FETCHED)
             with closing(Seeker(self._path, timeline)) as seeker:
-                key = timeline.key_before(place)
-                for at, frame in seeker.frames(key, None, lambda n: timeline.places[n] >= place):
+                for at, frame in seeker.frames(place, None, lambda n: timeline.places[n] >= place):
                     if at >= covered.stop:
                         break
                     if at >= place:

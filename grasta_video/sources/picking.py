@@ -3,13 +3,13 @@
 from bisect import bisect_left
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from itertools import groupby
+from itertools import groupby, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from grasta_video._av import av
-from grasta_video.sources.decoder import Seeker
+from grasta_video.sources.seeker import Seeker
 from grasta_video.sources.timeline import Timeline
 
 # What picking may decode: this many pixels, this many frames, or this share of all the frames,
@@ -45,21 +45,20 @@ def nearer_key_frames(
 def picked(
     path: Path, timeline: Timeline, places: Sequence[int]
 ) -> Generator[av.VideoFrame, None, None]:
-    """The frames at these rising places, less those that are damaged.
-
-    Where packets lack their true times and key frames refer back, each may be a few places late.
-    """
+    """The frames at these rising places, less those that are damaged."""
     if not places:
         return
     wanted = np.isin(timeline.places, places) & timeline.shown
     ordinals = np.flatnonzero(wanted)
     with closing(Seeker(path, timeline)) as seeker:
-        for key, group in groupby(places, timeline.key_before):
-            left = list(group)
+        taken = 0
+        while taken < len(places):  # a seek may change the timeline's keys, so a group at a time
+            left = _same_key(timeline, places[taken:])
+            taken += len(left)
             last = None
             if timeline.exact:
                 last = int(ordinals[np.isin(timeline.places[ordinals], left)].max())
-            with closing(seeker.frames(key, last, wanted.__getitem__)) as frames:
+            with closing(seeker.frames(left[0], last, wanted.__getitem__)) as frames:
                 for place, frame in frames:
                     del left[: bisect_left(left, place)]
                     if left and left[0] == place:
@@ -67,3 +66,9 @@ def picked(
                         del left[0]
                     if not left:
                         break
+
+
+def _same_key(timeline: Timeline, places: Sequence[int]) -> list[int]:
+    """The first of these places, and those that are decoded from the same key frame."""
+    key = timeline.key_before(places[0])
+    return list(takewhile(lambda place: timeline.key_before(place) == key, places))

@@ -14,7 +14,7 @@ _MPEG_CLOCK = 2**33 / 90_000  # seconds after which the stamps of TS and PS star
 _OVERFLOW_MARGIN = 60  # seconds; a step back by all but this of the clock is its overflow
 _FIELD_SHARE = 0.75  # of a frame's period; a shorter packet of interlaced video is one field
 _PROGRESSIVE = 1  # FFmpeg's field orders above this one are interlaced
-# Codecs that may well have nothing but key frames, and whose packets say so truly.
+# Codecs that may well have nothing but key frames, and whose decoders can tell if that is so.
 _TRUE_KEYS = ("h264", "hevc", "mpeg1video", "mpeg2video", "mpeg4", "vp8", "vp9", "libdav1d", "ffv1")
 _COLUMNS = 9
 
@@ -29,7 +29,7 @@ class Packets:
     position: np.ndarray  # bytes into the file, or -1
     size: np.ndarray
     slack: np.ndarray  # bytes before it that belong to no packet of any stream, or NaN
-    key: np.ndarray  # whether decoding can start here
+    key: np.ndarray  # whether the container says that decoding can start here
     hidden: np.ndarray  # whether it gives no frame: an edit list cuts it, or it is a second field
     corrupt: np.ndarray
     reached: float | None  # the latest stamp of any stream; None if the survey stopped early

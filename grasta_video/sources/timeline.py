@@ -26,7 +26,10 @@ class Timeline:
     """The `times` of the frames by place, from 0 and rising. Where stamps restart, time goes on.
 
     If `exact`, each packet says when it is shown, and `places` has its frame's place. If not,
-    `places` holds only at key frames, from which frames are counted.
+    `places` counts the packets, which are in the order of display unless there are B-frames.
+
+    `keys` has the ordinals at which decoding may be able to start: the container's flags, or once
+    `keys_decoded`, the decoder's word.
 
     `opening` has the ordinals of the first few frames that decode. `period` is the stated one.
     Without `stamped`, packets' `pts` are not their own; without `timed`, nor is anything else.
@@ -43,9 +46,9 @@ class Timeline:
     ):
         self.packets = packets
         ordinals = np.arange(len(packets.key))
-        self.keys = np.union1d(np.flatnonzero(packets.key), [0])
+        keys = np.union1d(np.flatnonzero(packets.key), [0])
         # A recording that was cut out of a longer one starts with frames that lack their past.
-        first_key = self.keys[self.keys <= opening[0]][-1]
+        first_key = keys[keys <= opening[0]][-1]
         lost = (ordinals < min(opening[1:], default=first_key)) & (ordinals != opening[0])
         self.shown = ~packets.hidden & ~lost
         self.shown[opening[0]] = True
@@ -62,12 +65,27 @@ class Timeline:
             self.places = np.cumsum(self.shown) - self.shown
         self.times = np.round(times - times[0], 6)
         self.period = usual_step(times) if len(times) > 1 else period
-        self._key_places = np.maximum.accumulate(self.places[self.keys])
+        self._set_keys(keys)
+        self.keys_decoded = False
+
+    @property
+    def keys(self) -> np.ndarray:
+        """Rising ordinals, from 0."""
+        return self._keys[0]
+
+    def replace_keys(self, decoded: Sequence[int]) -> None:
+        """Take the key frames that the decoder found, in place of the flags."""
+        self._set_keys(np.unique([0, *decoded]))
+        self.keys_decoded = True
+
+    def _set_keys(self, keys: np.ndarray) -> None:
+        self._keys = keys, np.maximum.accumulate(self.places[keys])  # as one, for other threads
 
     def key_before(self, place: int, earlier: int = 0) -> int:
         """The ordinal of the last key frame at or before a place, or of one `earlier` than that."""
-        index = int(np.searchsorted(self._key_places, place, "right")) - 1 - earlier
-        return int(self.keys[index]) if index > 0 and self._key_places[index] else 0
+        keys, places = self._keys
+        index = int(np.searchsorted(places, place, "right")) - 1 - earlier
+        return int(keys[index]) if index > 0 and places[index] else 0
 
     def place_at(self, time: float) -> int | None:
         """The place of the frame that has this time."""
@@ -96,7 +114,7 @@ class Timeline:
         # A gap after the first frame is how AVI lets the sound start first.
         after = np.flatnonzero(steps > (_GAP if steady else PAUSE)) + 1
         after = after[(after > max(places.start, 1)) & (after < places.stop)]
-        fresh = np.isin(after, self._key_places)
+        fresh = np.isin(after, self._keys[1])
         damaged = self._near(after, holes) | (self._near(after, packets.corrupt) & ~fresh)
         pauses = [(self.times[p - 1] + self.period, self.times[p]) for p in after[~damaged]]
         return int(np.rint(steps[after[damaged] - 1] - 1).sum()), pauses if steady else []

@@ -19,11 +19,12 @@ from grasta_video.sources.base import Frame, Glance, Source, SourceInfo, nothing
 from grasta_video.sources.capture import Capture
 from grasta_video.sources.clocks import clock_in_name
 from grasta_video.sources.container import Container
-from grasta_video.sources.decoder import Decoder, Seeker
+from grasta_video.sources.decoder import Decoder
 from grasta_video.sources.ending import lacking_seconds
 from grasta_video.sources.losses import Reading
 from grasta_video.sources.passing import Passer
 from grasta_video.sources.picking import nearer_key_frames, picked
+from grasta_video.sources.seeker import Seeker
 from grasta_video.sources.span import Span
 from grasta_video.sources.survey import survey
 from grasta_video.sources.timeline import Timeline
@@ -83,11 +84,10 @@ class VideoSource(Source):
             yield from starmap(Frame, self._numbered(images, lambda: capture.failures))
 
     def glances(self, idle: Callable[[], bool] | None = None) -> Generator[Glance, None, None]:
-        # From one key frame earlier, since not every one makes the frames after it whole at once.
-        key = self._timeline.key_before(self._places.start, earlier=1)
+        start = self._places.start
         with closing(Seeker(self.path, self._timeline)) as seeker:
             if idle is None or not self.exact:
-                for entry in self._numbered(seeker.frames(key), lambda: seeker.decoder.failures):
+                for entry in self._numbered(seeker.frames(start), lambda: seeker.decoder.failures):
                     yield self._view.glance(*entry)
                 return
             passer = Passer(self.path, self._timeline, idle)
@@ -95,7 +95,7 @@ class VideoSource(Source):
             def fetch(place: int, stand_in: av.VideoFrame) -> np.ndarray:
                 return self._view.image(passer.fetch(place, stand_in))
 
-            numbered = self._numbered(passer.frames(seeker, key), lambda: seeker.decoder.failures)
+            numbered = self._numbered(passer.frames(seeker, start), lambda: seeker.decoder.failures)
             for number, time, (place, frame, own) in numbered:
                 if own:
                     yield self._view.glance(number, time, frame)
@@ -106,6 +106,8 @@ class VideoSource(Source):
         return float(self._times[self._places[index]])
 
     def affordable(self, indices: Sequence[int]) -> Sequence[int]:
+        if indices and self._timeline.packets.key.all():  # too good to be true, so try one
+            list(self._picked([indices[len(indices) // 2]]))
         pixels = self.info.width * self.info.height
         return nearer_key_frames(indices, self._places, self._timeline, pixels)
 
@@ -119,9 +121,9 @@ class VideoSource(Source):
         Each comes with its time among the frames' times. Unless the source is `exact`, those of
         the picture are right only at key frames.
         """
-        key = self._timeline.key_before(int(np.searchsorted(self._timeline.times, time + 1e-6)) - 1)
+        place = max(int(np.searchsorted(self._timeline.times, time + 1e-6)) - 1, 0)
         with closing(Seeker(self.path, self._timeline, threads=1)) as seeker:
-            yield from seeker.timed_packets(key)
+            yield from seeker.timed_packets(place)
 
     def _look(self, container: Container) -> list[int]:
         """Settle the view by the first frame. Returns the ordinals of the first few."""
@@ -202,7 +204,7 @@ class VideoSource(Source):
                 yield last, self._view.orientation.apply(image)
         if last < self._places[-1]:
             with closing(Seeker(self.path, self._timeline)) as seeker:
-                for place, frame in seeker.frames(self._timeline.key_before(last)):
+                for place, frame in seeker.frames(last):
                     if place > last:
                         yield place, self._view.image(frame)
 

@@ -87,9 +87,7 @@ def test_every_frame_has_its_true_time_and_seeking_finds_it(made, name, monkeypa
     assert np.array_equal([frame.image for frame in frames], images[273:285])
     assert_whole(late)
     places = [0, 3, 150, 151, 290]
-    for place, picked in zip(places, source.pick(places), strict=True):
-        near = images[place : place + (5 if "hevc" in name or "xvid" in name else 1)]
-        assert any(np.array_equal(picked, image) for image in near)
+    assert np.array_equal(list(source.pick(places)), [images[place] for place in places])
 
 
 @pytest.mark.parametrize("name", ["a.ts", "h264.vob", "mpeg2.vob"])
