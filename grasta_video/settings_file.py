@@ -3,15 +3,14 @@
 import codecs
 import json
 import locale
-import os
 import re
-import shutil
 import sys
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from grasta_video._files import replace_file
 from grasta_video.errors import OutputError, SettingsError
 
 _MOST_BYTES = 1_000_000  # anything larger is a video or a model, given by mistake
@@ -49,7 +48,7 @@ def update_settings(path: Path, changes: Mapping[str, Any]) -> None:
         if path.exists():
             read_settings(path)
             text, encoding = _read(path)
-        _replace(path.resolve(), _changed(text, changes).encode(encoding, _errors(encoding)))
+        replace_file(path.resolve(), _changed(text, changes).encode(encoding, _errors(encoding)))
     except OSError as error:
         raise OutputError(f"{path}: cannot write: {error.strerror}") from error
 
@@ -115,18 +114,3 @@ def _statements(text: str) -> Iterator[tuple[str, list[str]]]:
             continue
         yield next(iter(entries), ""), lines
         lines = []
-
-
-def _replace(path: Path, content: bytes) -> None:
-    """All or nothing, even in a power cut, and readable by no more people than before."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            if path.exists():
-                shutil.copymode(path, partial)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -117,24 +117,12 @@ class EventsWriter(Writer):
 
 
 class EventTable(EventListener):
-    """events.csv, in which each event is stored as soon as it ends.
+    """events.csv, in which each event is stored as soon as it ends."""
 
-    With `append`, the rows that are there are kept, and given any columns that they lack.
-    """
-
-    def __init__(self, path: Path, *, append: bool = False):
+    def __init__(self, path: Path):
         self._path = path
         with writing(path):
-            if not append or not path.exists():
-                _store(path, "w", [COLUMNS])
-                return
-            with path.open(encoding="utf-8", errors="replace", newline="") as file:
-                rows = [row for row in csv.reader(file) if row]
-            if rows[:1] != [list(COLUMNS)]:
-                partial = path.with_name(f".{path.name}.partial")
-                wider = (row + [""] * (len(COLUMNS) - len(row)) for row in rows[1:])
-                _store(partial, "w", [COLUMNS, *wider])
-                partial.replace(path)
+            _store(path, "w", [COLUMNS])
 
     def ended(self, event: Event) -> None:
         with writing(self._path):

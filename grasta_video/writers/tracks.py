@@ -1,16 +1,18 @@
 """tracks.csv and tracks.txt: a row for each object in each frame."""
 
 import os
-from contextlib import ExitStack
+import re
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import BinaryIO
 
+from grasta_video import _tables
 from grasta_video.writers.base import Result, Writer, writing
 from grasta_video.writers.options import MOT_FILE, OUTPUT_FILES
 
-_HEADER = b"frame,time,id,x,y,width,height,centre_x,centre_y,area\n"
+COLUMNS = ("frame", "time", "id", "x", "y", "width", "height", "centre_x", "centre_y", "area")
+_TAIL_BYTES = 1_000_000  # of an earlier tracks.txt, in which its highest numbers are looked for
+_MOT_CELLS = 10
 _FLUSH_SECONDS = 1.0  # of the source, which is all that a killed run loses
-_TAIL_BYTES = 1_000_000  # of an earlier table, in which its highest identity is looked for
 
 
 class TracksWriter(Writer):
@@ -22,27 +24,29 @@ class TracksWriter(Writer):
         self._path = folder / OUTPUT_FILES["tracks"]
         self._flushed = 0.0
         with writing(self._path), ExitStack() as files:
-            self._table, self._mot = (
-                files.enter_context(path.open("a+b" if append else "w+b"))
-                for path in (self._path, folder / MOT_FILE)
-            )
-            _whole_tail(self._mot)
-            cells = [line.split(b",") for line in _whole_tail(self._table)[1:]]
-            ids = (int(row[2]) for row in cells if len(row) > 2 and row[2].isdigit())
-            self._ids_before = max(ids, default=0)
-            if not self._table.tell():
-                self._table.write(_HEADER)
+            for path, cells in ((self._path, len(COLUMNS)), (folder / MOT_FILE, _MOT_CELLS)):
+                if append:
+                    _tables.drop_torn_row(path, cells)
+                else:
+                    path.write_bytes(b"")
+            self._ids_before = int(_tables.highest(last_tracks(folder), "id"))
+            self._form = _tables.append(self._path, [], COLUMNS)
+            self._table = files.enter_context(self._path.open("ab"))
+            self._mot = files.enter_context((folder / MOT_FILE).open("ab"))
+            if _mot_tail(folder)[-1:] not in b"\r\n":
+                self._mot.write(b"\n")
             self._files = files.pop_all()
 
     def write(self, result: Result) -> None:
-        frame, rows, mot = result.frame, "", ""
+        frame, rows, mot = result.frame, [], ""
         for one in result.objects:
-            entries = "{},{},{},{},{}".format(self._ids_before + one.id, *one.box)
-            x, y = one.centre
-            rows += f"{frame.number},{frame.time:.3f},{entries},{x:.2f},{y:.2f},{one.area}\n"
-            mot += f"{frame.number},{entries},1,-1,-1,-1\n"
+            entries = [str(entry) for entry in (self._ids_before + one.id, *one.box)]
+            centre = (f"{place:.2f}" for place in one.centre)
+            cells = (str(frame.number), f"{frame.time:.3f}", *entries, *centre, str(one.area))
+            rows.append(dict(zip(COLUMNS, cells, strict=True)))
+            mot += f"{frame.number},{','.join(entries)},1,-1,-1,-1\n"
         with writing(self._path):
-            self._table.write(rows.encode())
+            self._table.write(self._form.lines(rows))
             self._mot.write(mot.encode())
         if frame.time >= self._flushed + _FLUSH_SECONDS:
             self._flushed = frame.time
@@ -58,11 +62,16 @@ class TracksWriter(Writer):
             self._files.close()
 
 
-def _whole_tail(file: BinaryIO) -> list[bytes]:
-    """A file's last lines, after cutting off one that was left unfinished."""
-    start = file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-    tail = file.read()
-    tail = tail[: tail.rfind(b"\n") + 1]
-    file.truncate(start + len(tail))
-    file.seek(0, os.SEEK_END)
-    return tail.splitlines()
+def last_tracks(folder: Path) -> list[dict[str, str]]:
+    """The last rows of both files. tracks.txt is still in order when tracks.csv has been sorted."""
+    found = re.findall(rb"[\r\n]([0-9]+),([0-9]+),", _mot_tail(folder))
+    rows = [{"frame": frame.decode(), "id": identity.decode()} for frame, identity in found]
+    table = _tables.last_rows(folder / OUTPUT_FILES["tracks"])
+    return rows + [row for row in table if row.get("frame")]  # and not the owner's totals
+
+
+def _mot_tail(folder: Path) -> bytes:
+    with suppress(FileNotFoundError), (folder / MOT_FILE).open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+        return file.read()
+    return b""

@@ -1,4 +1,3 @@
-import csv
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -14,7 +13,7 @@ from grasta_video.writers import clips
 from grasta_video.writers.base import Result
 from grasta_video.writers.encoders import VideoFormat
 from grasta_video.writers.event_finder import EventFinder
-from grasta_video.writers.events import COLUMNS, EventsWriter, EventTable
+from grasta_video.writers.events import EventsWriter, EventTable
 from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OutputOptions
 from grasta_video.writers.report import Report
@@ -100,13 +99,6 @@ def test_an_event_is_stored_when_it_ends_and_its_name_stays_text(tmp_path):
     assert (tmp_path / "e.csv").read_text("utf-8").splitlines()[1:] == [
         '1,1.200,1.500,0.300,13,15,3,20,10,8,6,"./=é,1.mp4",0:00:01,2024-03-10T00:00:00.200+00:00,48,,'
     ]
-
-
-def test_a_table_of_the_first_release_is_widened_and_continued(tmp_path):
-    (path := tmp_path / "e.csv").write_text(",".join(COLUMNS[:11]) + "\n7" + ",1" * 10 + "\n")
-    feed(EventTable(path, append=True), "xxx", events_before=7).close()
-    rows = list(csv.DictReader(path.read_text().splitlines()))
-    assert [(row["event"], row["peak_area"]) for row in rows] == [("7", ""), ("8", "48")]
 
 
 def test_objects_are_in_source_pixels_under_scale():

@@ -1,15 +1,16 @@
 """events.csv and the thumbnails, on a disk that may refuse them for a while."""
 
-from contextlib import suppress
 from pathlib import Path
 
+from grasta_video._tables import append, last_rows
 from grasta_video.live.recording.disk import Disk, sync
 from grasta_video.live.recording.open_event import OpenEvent, missing_rows, read_note
-from grasta_video.live.recording.tables import append, last_rows, line_of
 from grasta_video.writers.base import store, writing
-from grasta_video.writers.events import COLUMNS, EventTable
+from grasta_video.writers.events import COLUMNS
 from grasta_video.writers.options import OUTPUT_FILES
 from grasta_video.writers.page import Row, Section, write_page
+
+_OF_AN_EVENT = ("event", "start", "end", "duration")
 
 
 class EventFiles:
@@ -19,7 +20,7 @@ class EventFiles:
         self.folder, self.disk = folder, disk
         self.left_open = read_note(folder)  # by a run that died
         self._table = folder / OUTPUT_FILES["events"] if tabled else None
-        self._waiting: list[str] = []  # rows that the disk has yet to take
+        self._waiting: list[Row] = []  # rows that the disk has yet to take
         self._table_ready = False
         if self._table is not None:
             with disk.attempt(), writing(self._table):
@@ -45,7 +46,7 @@ class EventFiles:
     def add(self, row: dict[str, str]) -> None:
         """Store the row of an event that has ended, now or when there is room again."""
         if self._table is not None:
-            self._waiting.append(line_of(row[name] for name in COLUMNS))
+            self._waiting.append(row)
         self.catch_up()
         self.note(None)
 
@@ -54,10 +55,8 @@ class EventFiles:
         if self._table is None or (self._table_ready and not self._waiting):
             return
         with self.disk.attempt(), writing(self._table):
-            if not self._table_ready:
-                EventTable(self._table, append=True)  # gives it today's header
-                self._table_ready = True
-            append(self._table, "".join(self._waiting), line_of(COLUMNS))
+            append(self._table, self._waiting, COLUMNS)
+            self._table_ready = True
             self._waiting.clear()
             sync(self._table)  # before the note of the same row is wiped
 
@@ -66,16 +65,16 @@ class EventFiles:
         page = self.folder / OUTPUT_FILES["page"]
         rows: list[Row] = []
         with self.disk.attempt(), writing(page):
-            for row in last_rows(self.folder / OUTPUT_FILES["events"]):
-                with suppress(KeyError, ValueError):  # a line that was cut off
-                    for name in ("start", "end", "duration"):
-                        float(row[name])
+            for found in last_rows(self.folder / OUTPUT_FILES["events"]):
+                row = dict.fromkeys(COLUMNS, "") | found
+                if all(row[name] for name in _OF_AN_EVENT):  # not cut off, and not a remark
                     files = ("thumbnail", "clip")
                     gone = [name for name in files if not (self.folder / row[name]).exists()]
                     rows.append({**row, **dict.fromkeys(gone, "")})
+            rows.sort(key=lambda row: float(row["start"]))
             write_page(page, [Section(title, rows, float(rows[0]["start"]) if rows else 0)])
 
-    def close(self) -> list[str]:
+    def close(self) -> list[Row]:
         """Returns the rows that could not be stored."""
         self.catch_up()
         self._open_event.close()

@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from time import monotonic
 
+from grasta_video._tables import check, highest, rows_of
 from grasta_video.errors import OutputError
 from grasta_video.live.feeds.feed import LiveFrame
 from grasta_video.live.recording.clock import Clock
@@ -16,15 +17,21 @@ from grasta_video.live.recording.disk import RETRY_SECONDS, Disk, remove_if_empt
 from grasta_video.live.recording.keep import numbered_files
 from grasta_video.live.recording.open_event import NOTE_FILE, read_note
 from grasta_video.live.recording.segments import INDEX_FILE
-from grasta_video.live.recording.tables import highest, last_rows, rows_of
 from grasta_video.writers.base import writing
 from grasta_video.writers.folder import OutputFolder, listed_outputs
 from grasta_video.writers.lock import folder_lock
 from grasta_video.writers.options import OUTPUT_FILES, THUMBNAIL_FILES
 from grasta_video.writers.report import REPORT_FILE, Report, read_report
+from grasta_video.writers.tracks import last_tracks
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_TABLE = OUTPUT_FILES["events"]
+_TABLE, _TRACKS = OUTPUT_FILES["events"], OUTPUT_FILES["tracks"]
+# The columns that each table must have, and those whose numbers a run goes on from.
+_READ_BACK = {
+    _TABLE: (("event", "start"), ("event", "start", "end", "duration", "last_frame")),
+    INDEX_FILE: (("file",), ("start",)),
+    _TRACKS: (("frame", "id"), ("frame", "time", "id")),
+}
 
 
 class LiveFolder:
@@ -104,36 +111,29 @@ class LiveFolder:
         self._started = None
         with suppress(KeyError, TypeError, ValueError):
             self._started = datetime.fromisoformat(report["started"])
-        if self.has_table:
-            self._check_table()
-
-    def _check_table(self) -> None:
-        table = self.path / _TABLE
-        with writing(table):
-            if any("event" not in row or "start" not in row for row in rows_of(table)):
-                raise OutputError(
-                    f"{table}: has been saved in another form, so rows cannot be added to it;"
-                    " move it away, or choose another folder with -o"
-                )
+        for name in _READ_BACK.keys() & self._earlier:
+            with writing(self.path / name):
+                check(self.path / name, *_READ_BACK[name], whole=name != _TRACKS)
 
     def _go_on(self, first: LiveFrame) -> tuple[Clock, int]:
         """Numbers and times go on from the highest in any file: a kill leaves no other record."""
         note = read_note(self.path)
-        rows = [*self._last_rows(_TABLE, whole=True), *([note["row"]] if note else [])]
-        tracks, segments = self._last_rows("tracks.csv"), self._last_rows(INDEX_FILE)
+        # The owner may have added rows, such as one of totals.
+        rows = [row for row in self._rows(_TABLE) if row["event"]] + ([note["row"]] if note else [])
+        segments = [row for row in self._rows(INDEX_FILE) if row["file"].endswith((".mp4", ".mkv"))]
+        tracks = last_tracks(self.path) if _TRACKS in self._earlier else []
         seconds = max(highest(rows, "end"), highest(tracks, "time"), highest(segments, "start"))
         masks = self._last_file(OUTPUT_FILES["masks"])[0]
         frames = max(highest(rows, "last_frame"), highest(tracks, "frame"), masks)
         clips, last_clip = self._last_file(OUTPUT_FILES["clips"])
         events = max(highest(rows, "event"), clips, self._last_file(THUMBNAIL_FILES)[0])
-        names = (Path(row.get("file", "")).name for row in segments)
+        names = (Path(row["file"]).name for row in segments)
         for video in [last_clip, *(self.path / name for name in deque(names, len(OUTPUT_FILES)))]:
             remove_if_empty(video)
         return Clock(first, self._started, seconds, int(frames)), int(events)
 
-    def _last_rows(self, name: str, *, whole: bool = False) -> list[dict[str, str]]:
-        read = rows_of if whole else last_rows
-        return list(read(self.path / name)) if name in self._earlier else []
+    def _rows(self, name: str) -> list[dict[str, str]]:
+        return list(rows_of(self.path / name)) if name in self._earlier else []
 
     def _last_file(self, name: str) -> tuple[int, Path]:
         files = numbered_files(self.path, name) if name in self._earlier else []

@@ -11,10 +11,10 @@ from pathlib import Path
 from threading import Event, Thread
 from typing import NamedTuple
 
+from grasta_video._tables import rows_of
 from grasta_video.live.options import Keep
 from grasta_video.live.recording.disk import Disk
 from grasta_video.live.recording.segments import INDEX_FILE
-from grasta_video.live.recording.tables import rows_of
 from grasta_video.writers.options import OUTPUT_FILES
 
 SWEEP_SECONDS = 5.0  # between two looks at the folder, in which a camera adds a few megabytes

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from grasta_video.live.recording.tables import append, line_of, rows_of
+from grasta_video._tables import append, rows_of
 from grasta_video.writers.options import OUTPUT_FILES
 
 NOTE_FILE = ".open-event"
@@ -63,20 +63,20 @@ def read_note(folder: Path) -> dict[str, Any] | None:
     return None
 
 
-def missing_rows(folder: Path) -> list[str]:
-    """The noted row as a line, if events.csv should have it and does not. Raises OSError."""
+def missing_rows(folder: Path) -> list[dict[str, str]]:
+    """The noted row, if events.csv should have it and does not. Raises OSError."""
     note = read_note(folder)
     if note is None or not note.get("table"):
         return []
     numbers = (row.get("event") for row in rows_of(folder / _TABLE))
-    return [] if note["row"]["event"] in numbers else [line_of(note["row"].values())]
+    return [] if note["row"]["event"] in numbers else [note["row"]]
 
 
 def _guard(folder: Path) -> None:
     sys.stdin.read()  # ends when the run does; a new run takes far longer to start than this
-    for line in missing_rows(folder):
+    for row in missing_rows(folder):
         if (folder / _TABLE).exists():
-            append(folder / _TABLE, line, "")
+            append(folder / _TABLE, [row], list(row))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from pathlib import Path
 from threading import Lock
 from typing import Any
 
-from grasta_video.live.recording.tables import last_rows
+from grasta_video._tables import last_rows
 from grasta_video.writers.folder import numbered
 from grasta_video.writers.options import EVENT_DIGITS, OUTPUT_FILES, THUMBNAIL_FILES
 
@@ -22,7 +22,8 @@ class RecentEvents:
 
     def load(self, folder: Path) -> None:
         """Take in the events of earlier runs."""
-        for row in last_rows(folder / OUTPUT_FILES["events"])[-MOST_EVENTS:]:
+        rows = (row for row in last_rows(folder / OUTPUT_FILES["events"]) if row.get("event"))
+        for row in sorted(rows, key=lambda row: float(row["event"]))[-MOST_EVENTS:]:
             with suppress(KeyError, ValueError):  # a line that was cut off
                 path, jpeg = (
                     folder / numbered(THUMBNAIL_FILES, int(row["event"]), EVENT_DIGITS),

@@ -181,7 +181,9 @@ class Recorder(Writer):
 
     def _close_files(self, files: EventFiles) -> None:
         for row in files.close():
-            self._report.warn(f"this row could not be added to events.csv: {row.strip()}")
+            self._report.warn(
+                f"this row could not be added to events.csv: {','.join(row.values())}"
+            )
 
     def _video_format(self, info: SourceInfo) -> VideoFormat:
         assert self._codec is not None

@@ -6,9 +6,9 @@ from threading import Lock
 
 import numpy as np
 
+from grasta_video._tables import append, rows_of
 from grasta_video.live.recording.clock import Clock, clock_text
 from grasta_video.live.recording.disk import Disk
-from grasta_video.live.recording.tables import append, line_of, rows_of
 from grasta_video.writers.base import writing
 from grasta_video.writers.encoders import Encoder, VideoFormat
 from grasta_video.writers.folder import numbered
@@ -16,7 +16,7 @@ from grasta_video.writers.folder import numbered
 INDEX_FILE = "segments.csv"
 LONGEST_GAP = 5.0  # seconds without a frame that a segment bridges with a still picture
 _DIGITS = 4
-_HEADER = "file,start,clock\n"
+_COLUMNS = ("file", "start", "clock")
 
 
 def later_segments(name: str) -> str:
@@ -46,7 +46,7 @@ class Segments:
             while (path := _segment(first, number)).name in listed or path.exists():
                 number += 1
             row = path.name, f"{start:.3f}", clock_text(self._clock.at(start))
-            append(self._index, line_of(row), _HEADER)
+            append(self._index, [dict(zip(_COLUMNS, row, strict=True))], _COLUMNS)
             self._numbers[first] = number
         self.disk.changed(self._index)
         return path
