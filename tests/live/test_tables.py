@@ -88,7 +88,8 @@ def earlier_run(folder, name, content):
 
 
 def test_live_goes_on_from_the_owners_table(grasta, clip, tmp_path):
-    saved = "Wer;Event;Start;End;Duration\rFuchs;7;1,5;900,5;899\rKatze;3;0,5;1;0,5\rgeprüft;Summe;2;5000"
+    saved = "Wer;Event;Start;End;Duration\rFuchs;7;1,5;900,5;899\rKatze;3;0,5;1;0,5"
+    saved += "\rgeprüft;Summe;2;5000"
     earlier_run(tmp_path, "events.csv", saved.encode("cp1252"))
     grasta("live", clip, *QUICK, "-o", ".", "--save", "page", "--fps", 50, "--min-duration", 0)
     text = (tmp_path / "events.csv").read_bytes().decode("cp1252")
