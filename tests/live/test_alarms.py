@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import shutil
+import subprocess
 import sys
 import tomllib
 from datetime import datetime
@@ -56,6 +57,12 @@ def test_the_manuals_webhook_gets_start_and_end(guarded, scene, webhook, tmp_pat
     assert end["duration"] == float(row["duration"])
     assert cv2.imread(start["thumbnail"])[..., 2].max() > 220  # the red visitor
     assert "hun" not in str(posted) and address not in str(spy.report)
+
+
+def test_the_manuals_commands_mean_the_same_on_windows():
+    recipes = re.findall(r"^on-event = .*", MANUAL.read_text("utf-8"), re.M)
+    commands = [tomllib.loads(recipe)["on-event"] for recipe in recipes]
+    assert commands and [subprocess.list2cmdline(shlex.split(one)) for one in commands] == commands
 
 
 def python(code):

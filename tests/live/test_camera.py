@@ -17,7 +17,7 @@ from grasta_video.live.feeds import camera as camera_module
 from grasta_video.live.feeds import causes, grabber
 from grasta_video.live.feeds.address import Address
 from grasta_video.live.feeds.camera import Camera
-from grasta_video.live.feeds.connection import Disconnected
+from grasta_video.live.feeds.connection import Disconnected, _start_grabber
 from grasta_video.live.feeds.wire import Request
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="Linux's devices")
@@ -119,6 +119,15 @@ def test_a_webcam_is_asked_for_size_and_rate(capture):
     assert capture.arguments[0] == 2
     names = cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT, cv2.CAP_PROP_FPS
     assert [capture.asked[name] for name in names] == [1280, 720, 30]
+
+
+def test_windows_hardware_transforms_are_off_unless_asked_for(monkeypatch):
+    name = "OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS"
+    monkeypatch.setattr("subprocess.Popen", lambda *_, env, **__: env)
+    monkeypatch.delenv(name, raising=False)
+    assert _start_grabber()[name] == "0"
+    monkeypatch.setenv(name, "1")
+    assert _start_grabber()[name] == "1"
 
 
 def test_rtsp_goes_by_tcp_unless_told_otherwise(capture, server, monkeypatch):

@@ -36,6 +36,11 @@ def shows_damage(log_line: str) -> bool:
     return _DAMAGE.search(log_line) is not None
 
 
+def shows_cut(log_line: str) -> bool:
+    """Whether a line of FFmpeg's log says that a server sent less than it had announced."""
+    return "Stream ends prematurely" in log_line
+
+
 def likely_cause(address: Address) -> str:
     """Why there was no first frame, when the log does not say."""
     if address.kind == "stream":

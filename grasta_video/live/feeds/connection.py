@@ -30,6 +30,8 @@ class Disconnected(Exception):
 def _start_grabber() -> Any:
     """The capture process, with our modules, and out of reach of the terminal's Ctrl-C."""
     environment = {
+        # With these on, Windows can take minutes to open a webcam (OpenCV issue 17687).
+        "OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS": "0",
         **os.environ,
         "PYTHONPATH": os.pathsep.join(sys.path),
         "OPENCV_FFMPEG_LOGLEVEL": "24",  # warnings, among which is the status of an HTTP reply
@@ -54,7 +56,7 @@ class Connection:
         self._address, self._request, self._stop = address, request, stop
         self._frames = 0
         self._logged_cause: str | None = None
-        self._timed_out = False
+        self._timed_out = self._cut = False
         self._deadline = time.monotonic() + START_SECONDS + request.open_timeout
         self._process = _start_grabber()
         if sys.platform == "linux":
@@ -81,7 +83,9 @@ class Connection:
             message = {"end": "died"}
         if "end" in message:
             self.close()
-            raise Disconnected(message["end"], self._cause(message["end"]))
+            # Some cameras announce an enormous size, and so pass for a file until they fall short.
+            kind = "lost" if self._cut and message["end"] == "finished" else message["end"]
+            raise Disconnected(kind, self._cause(kind))
         self._frames += 1
         self._deadline = time.monotonic() + self._request.timeout
         return message
@@ -123,3 +127,4 @@ class Connection:
                 line = raw.decode(errors="replace")
                 self._logged_cause = self._logged_cause or causes.stream_cause(line)
                 self.damaged = self.damaged or causes.shows_damage(line)
+                self._cut = self._cut or causes.shows_cut(line)

@@ -78,9 +78,31 @@ def grab(
                 yield {"end": "overloaded"}, None
                 return
         finished = 0 < count <= sent + (fps or 1)  # a count is an estimate: allow it a second
-        yield {"end": "finished" if finished else "lost"}, None
     finally:
         capture.release()
+    finished = finished and not stop.is_set() and _has_an_end(address, request, sent)
+    yield {"end": "finished" if finished else "lost"}, None
+
+
+def _has_an_end(address: Address, request: Request, sent: int) -> bool:
+    """Whether a stream that stated a length, and has reached it, is a recording and not a camera.
+
+    For fragmented MP4, FFmpeg states the length of the fragments that it has seen at the start. A
+    server gives the size of a file and not of a camera's stream, but OpenCV does not pass that on.
+    """
+    if urlsplit(address.target).scheme not in ("http", "https"):
+        return True
+    from grasta_video._av import LENIENT_TAGS, av
+
+    briefly = {"probesize": "32", "analyzeduration": "1"}
+    try:
+        with av.open(
+            address.target, container_options=briefly, timeout=request.timeout, **LENIENT_TAGS
+        ) as again:
+            indexed = any(video.frames == sent for video in again.streams.video)
+            return "mp4" not in again.format.name or (again.size or 0) > 0 or indexed
+    except (av.FFmpegError, OSError):
+        return False
 
 
 def _images(capture: cv2.VideoCapture, stop: threading.Event) -> Iterator[np.ndarray]:

@@ -1,0 +1,59 @@
+"""MP4 over HTTP: a camera that drops the line is reopened, and a recording ends."""
+
+import subprocess
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+
+import pytest
+from imageio_ffmpeg import get_ffmpeg_exe
+from live_rig import wait_for
+
+from grasta_video.live.feeds.address import Address
+from grasta_video.live.feeds.camera import Camera
+from grasta_video.live.feeds.wire import Request
+
+FRAGMENTED = "frag_keyframe+empty_moov"
+
+
+@contextmanager
+def serving(content, size):
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            with suppress(OSError):
+                self.send_response(200)
+                if size is not None:
+                    self.send_header("Content-Length", str(size))
+                self.end_headers()
+                self.wfile.write(content)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        Thread(target=server.serve_forever, args=(0.02,)).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/video.mp4"
+        finally:
+            server.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("layout", "size", "ends"),
+    [
+        (FRAGMENTED, None, False),
+        ("frag_keyframe", None, False),
+        (FRAGMENTED, "enormous", False),
+        (FRAGMENTED, "true", True),
+        ("faststart", None, True),
+    ],
+)
+def test_only_a_recording_ends(tmp_path, caplog, layout, size, ends):
+    path = tmp_path / "a.mp4"
+    flags = f"-v error -f lavfi -i testsrc=s=96x64:r=100:d=0.2 -g 5 -movflags {layout}"
+    subprocess.run([get_ffmpeg_exe(), *flags.split(), path], check=True)
+    content = path.read_bytes()
+    with (
+        serving(content, {"true": len(content), "enormous": 10**12}.get(size)) as url,
+        Camera(Address.parse(url), Request()) as camera,
+    ):
+        wait_for(lambda: not camera.take(0.01) and (camera.ended or camera.reconnects))
+        assert (camera.ended, camera.reconnects > 0) == (ends, not ends)
+    assert ("the connection ended; reconnecting" in caplog.text) != ends
