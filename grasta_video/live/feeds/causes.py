@@ -23,6 +23,7 @@ _STREAM_CAUSES = {
     "Protocol .*not ": "this kind of URL is not supported; use rtsp:// or http://",
 }
 _DAMAGE = re.compile(r"error while decoding|concealing \d+|error y=|overread|RTP: missed")
+_NO_SIZE = f"should be {2**64 - 1}"  # what FFmpeg expects of a server that announces no size
 _DEVICES = Path("/dev")
 
 
@@ -38,7 +39,7 @@ def shows_damage(log_line: str) -> bool:
 
 def shows_cut(log_line: str) -> bool:
     """Whether a line of FFmpeg's log says that a server sent less than it had announced."""
-    return "Stream ends prematurely" in log_line
+    return "Stream ends prematurely" in log_line and _NO_SIZE not in log_line
 
 
 def likely_cause(address: Address) -> str:
