@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,6 +51,8 @@ class RunOptions(OutputOptions):
     start: str | int | None = None
     end: str | int | None = None
     model: Path | None = None
+    # Not in the repr, by which `batch` knows its earlier results. It is among the input files.
+    background: Path | None = field(default=None, repr=False)
     quiet: bool = False
 
     def __post_init__(self) -> None:
@@ -84,7 +86,7 @@ def run(
     started = time.perf_counter()
     if not isinstance(source, Source):
         source = open_source(source, options.start, options.end, settings.fps)
-    inputs = [source.path, *input_files(settings, options.model)]
+    inputs = [source.path, *input_files(settings, options.model, options.background)]
     with ExitStack() as held:
         if locked := output.is_dir():  # a run that is going on there must keep its files
             held.enter_context(folder_lock(output))
@@ -95,7 +97,7 @@ def run(
         for warning in source.warnings:  # those known by now, before the wait
             report.warn(warning)
         subtractor, report.training_seconds = ready_subtractor(
-            source, settings, options.model, quiet=options.quiet
+            source, settings, options.model, background=options.background, quiet=options.quiet
         )
         frames = held.enter_context(Prefetch(source.frames(), _frames_ahead(source.info)))
         if not locked:
@@ -155,9 +157,9 @@ def new_report(info: SourceInfo, settings: Settings, options: OutputOptions) -> 
     )
 
 
-def input_files(settings: Settings, model: Path | None) -> list[Path]:
-    """What a run reads besides its source."""
-    return picture_paths([*settings.roi, *settings.ignore]) + ([model] if model else [])
+def input_files(settings: Settings, *given: Path | None) -> list[Path]:
+    """What a run reads besides its source: its regions' pictures, and the files that are given."""
+    return picture_paths([*settings.roi, *settings.ignore]) + [path for path in given if path]
 
 
 def _frames_ahead(info: SourceInfo) -> int:

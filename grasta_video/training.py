@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from tqdm import tqdm
 
+from grasta_video.background_picture import read_background
 from grasta_video.errors import InputError, OutputError
 from grasta_video.separation.limits import check_size
 from grasta_video.separation.sampling import training_indices
@@ -66,7 +67,12 @@ def check_model(model: Path, settings: Settings, width: int, height: int) -> Non
 
 
 def ready_subtractor(
-    source: Source, settings: Settings, model: Path | None = None, *, quiet: bool = True
+    source: Source,
+    settings: Settings,
+    model: Path | None = None,
+    *,
+    background: Path | None = None,
+    quiet: bool = True,
 ) -> tuple[BackgroundSubtractor, float]:
     """A subtractor that is trained on the source or loaded, and the seconds that training took.
 
@@ -78,6 +84,10 @@ def ready_subtractor(
     if model is not None:
         check_model(model, settings, info.width, info.height)
         return new_subtractor(settings, info.fps, model), 0.0
+    if background is not None:
+        picture = read_background(background, info.width, info.height)
+        with naming(source):
+            return new_subtractor(settings, info.fps).start_from(picture), 0.0
     # A pipe has no count, and gives its first frames.
     indices = source.affordable(training_indices(source.count or settings.train_frames, settings))
     with Prefetch(source.pick(indices), _AHEAD_BYTES // (3 * info.width * info.height)) as images:

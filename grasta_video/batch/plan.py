@@ -25,7 +25,8 @@ _PAPER_ROWS = {
 def plan(clips: list[Clip], tree: Path, settings: Settings, options: RunOptions) -> list[Job]:
     """A job for each clip."""
     settings = replace(settings, roi=_anchored(settings.roi), ignore=_anchored(settings.ignore))
-    options = replace(options, quiet=True, model=options.model and absolute(options.model))
+    model, background = (path and absolute(path) for path in (options.model, options.background))
+    options = replace(options, quiet=True, model=model, background=background)
     tree = absolute(tree)
     return [Job(clip=clip, tree=tree, settings=settings, options=options) for clip in clips]
 

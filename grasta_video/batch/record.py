@@ -84,7 +84,7 @@ class Record:
     def _fingerprint(self) -> str:
         job, source = self._job, self._job.clip.source
         files = [e for e in entries(source) if e.is_file()] if source.is_dir() else [source]
-        files += input_files(job.settings, job.options.model)
+        files += input_files(job.settings, job.options.model, job.options.background)
         if job.clip.labels is not None:
             files += job.clip.labels.open().files
         options = replace(job.options, overwrite=False, save=tuple(sorted(job.options.save)))

@@ -31,7 +31,7 @@ from grasta_video.writers.report import printable
 )
 @options.output_options(folder="<PATH's name>_grasta, or batch_grasta for several")
 @options.span_options
-@options.model_option
+@options.start_options
 @options.settings_options
 @options.quiet_option
 def batch(
@@ -51,8 +51,10 @@ def batch(
     """
     if jobs and scheduler:
         raise click.UsageError("--jobs is for this machine; a cluster's workers set their own")
-    if paper_table and (flags["preset"] or flags["model"]):
-        raise click.UsageError("--paper-table trains with its own presets: drop --preset, --model")
+    if paper_table and (flags["preset"] or flags["model"] or flags["background"]):
+        raise click.UsageError(
+            "--paper-table trains with its own presets: drop --preset, --model, --background"
+        )
 
     from grasta_video import pipeline
     from grasta_video.batch import columns, plan

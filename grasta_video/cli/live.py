@@ -67,7 +67,7 @@ def _seconds(name: str, text: str) -> Any:
     envvar=TOKEN_VARIABLE,
     help=f"The page's password, which any other HOST needs. Safer in {TOKEN_VARIABLE}.",
 )
-@options.model_option
+@options.start_options
 @options.settings_options
 @options.quiet_option
 def live(camera: str, output: Path | None, **flags: Any) -> None:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import click
 
 from grasta_video._ranges import RANGES
+from grasta_video.errors import ModelError
 from grasta_video.separation.settings import MODES, PRESETS, TRAIN_FROM, Settings
 from grasta_video.writers.options import CODECS, OUTPUT_FILES, OutputOptions
 from grasta_video.writers.report import printable
@@ -88,8 +89,16 @@ settings_options = _group(
     _flag("seed", int, "N", "The same input, options and seed give the same masks."),
 )
 
-model_option = click.option(
-    "--model", type=PATH, metavar="MODEL.npz", help="Start from a model that `train` wrote."
+start_options = _group(
+    click.option(
+        "--model", type=PATH, metavar="MODEL.npz", help="Start from a model that `train` wrote."
+    ),
+    click.option(
+        "--background",
+        type=PATH,
+        metavar="PICTURE",
+        help="Start from a picture of the empty scene, for subjects that never leave.",
+    ),
 )
 
 span_options = _group(
@@ -153,13 +162,35 @@ def output_options(
 
 def settings_from(flags: dict[str, Any]) -> Settings:
     """The defaults, or the settings of `--model`, overridden by the flags that were given."""
-    given = _given(Settings, flags)
-    if flags.get("model") is None:
+    given, model = _given(Settings, flags), flags.get("model")
+    if (background := flags.get("background")) is not None:
+        if model is not None:
+            raise click.UsageError("--background and --model each replace training; give only one")
+        from grasta_video.background_picture import read_picture
+
+        read_picture(background)  # once, and not for each of many sources, if it is unreadable
+    if model is None:
         return Settings.create(**given)
     from grasta_video.separation.subtractor import BackgroundSubtractor
 
-    saved = BackgroundSubtractor.load(flags["model"], **given).settings
+    try:
+        saved = BackgroundSubtractor.load(model, **given).settings
+    except ModelError as error:
+        if _is_picture(model):
+            raise ModelError(
+                f"{model}: is a picture, not a model; give it as --background"
+            ) from error
+        raise
     return replace(saved, fps=given.get("fps"))  # the rate belongs to the source, not the model
+
+
+def _is_picture(path: Path) -> bool:
+    import cv2
+
+    from grasta_video._pictures import name_for_opencv
+
+    with name_for_opencv(path) as name:
+        return path.is_file() and cv2.haveImageReader(name)
 
 
 def options_from(kind: type[_Options], flags: dict[str, Any]) -> _Options:

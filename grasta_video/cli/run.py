@@ -13,7 +13,7 @@ from grasta_video.writers.report import Report
 @options.source_argument
 @options.output_options()
 @options.span_options
-@options.model_option
+@options.start_options
 @options.settings_options
 @options.quiet_option
 def run(source: Path, output: Path | None, **flags: Any) -> None:

@@ -30,7 +30,7 @@ _TITLES = _LINE.format("event", "place", "length", "time of day", "peak (px)", "
     help="Take files that go on from each other for one recording.  [default: join]",
 )
 @options.span_options
-@options.model_option
+@options.start_options
 @options.settings_options
 @options.quiet_option
 def scan(paths: tuple[Path, ...], output: Path | None, **flags: Any) -> None:

@@ -73,7 +73,7 @@ def run_live(
         stack.callback(announcer.close)
         page = _page(options, output, stack)
         feed, inputs = _feed(address, settings, options)
-        inputs += input_files(settings, options.model)
+        inputs += input_files(settings, options.model, options.background)
         recorder = Recorder(output, options, inputs, announcer, extra)
         stack.callback(recorder.release)
         if options.window:

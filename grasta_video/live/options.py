@@ -82,6 +82,7 @@ class LiveOptions(OutputOptions):
     timeout: float = 5.0  # seconds; longer than a hiccup of Wi-Fi
     rtsp_transport: str = "tcp"  # UDP loses packets, and the smears are taken for motion
     model: Path | None = None
+    background: Path | None = None
     quiet: bool = False
 
     def __post_init__(self) -> None:

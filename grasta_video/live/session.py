@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from grasta_video.background_picture import read_background
 from grasta_video.live.feeds.feed import Feed, LiveFrame
 from grasta_video.live.frames import at_size, refuse_impossible, size_of, unseparated
 from grasta_video.live.options import SECRET_OPTIONS, LiveOptions
@@ -49,6 +50,9 @@ class Session:
         self.learning, self.paused = True, False
         self.size = self._camera_size = size_of(first)
         refuse_impossible(feed.name, self.size, settings, options.model)
+        self._background = None
+        if options.background is not None:
+            self._background = read_background(options.background, *self.size)
         self.shown = unseparated(first, settings)  # the latest result that has its parts
         self.wants_picture = False  # whether the next result is to have them
         self._wishes: SimpleQueue[tuple[Mapping[str, Any], Future[None]]] = SimpleQueue()
@@ -66,8 +70,13 @@ class Session:
             del report.options[name]
         self.report = LiveReport(**vars(report), started=clock_text(self._clock.started))
         recorder.start(self.report)
-        if self._model is None:
+        if self._trains:
             log.info("Training on the first %d frames.", settings.train_frames)
+
+    @property
+    def _trains(self) -> bool:
+        """Whether the next subtractor is to be learnt from the camera's frames."""
+        return self._model is None and self._background is None
 
     @property
     def loading(self) -> bool:
@@ -118,11 +127,11 @@ class Session:
 
     def retrain(self) -> None:
         """Learn the scene afresh from the frames that come next."""
-        if self.loading and self._trainer is not None and self._model is None:
+        if self.loading and self._trainer is not None and self._trains:
             return  # it has not looked at a frame yet
         if self._trainer is not None:
             self._trainer.cancel()
-        self._stale, self._trainer, self._model = True, None, None
+        self._stale, self._trainer, self._model, self._background = True, None, None, None
         log.info("Training again, on the next %d frames.", self.settings.train_frames)
 
     def attend(self) -> None:
@@ -135,16 +144,17 @@ class Session:
         if self.feed.fps is None:
             return
         if self._stale and self._trainer is None:
-            self._trainer = Trainer(self.settings, self.feed.fps, self._model)
+            self._trainer = Trainer(self.settings, self.feed.fps, self._model, self._background)
         if not self.recorder.opened:
             self.recorder.open(self._info(), self._plate)
         if self._trainer is not None and (subtractor := self._trainer.result()) is not None:
             _configure(subtractor, self.settings)
             self._finder = self._finder or ObjectFinder(self._options, self._info())
             self.report.training_seconds += self._trainer.seconds
-            self.report.trainings += self._model is None
+            self.report.trainings += self._trains
             self._subtractor, self._trainer, self._stale = subtractor, None, False
-            log.info("%s; separating.", "Trained" if self._model is None else "Model loaded")
+            loaded = "Background loaded" if self._model is None else "Model loaded"
+            log.info("%s; separating.", "Trained" if self._trains else loaded)
 
     def process(self, frame: LiveFrame) -> None:
         """Separate a frame, or pass it to the trainer, and record it."""

@@ -25,12 +25,15 @@ class _Cancelled(Exception):
 
 
 class Trainer:
-    """Loads the kernels, then loads `model` or trains on the frames that it is offered."""
+    """Loads the kernels, then starts from `model` or `background`, or trains on offered frames."""
 
-    def __init__(self, settings: Settings, fps: float, model: Path | None = None):
+    def __init__(
+        self, settings: Settings, fps: float, model: Path | None, background: np.ndarray | None
+    ):
         self.loading = True
         self.seconds = 0.0  # of training, less the time spent waiting for frames
         self._settings, self._fps, self._model = settings, fps, model
+        self._background = background
         self._taken = 0
         self._waiting: deque[np.ndarray] = deque()
         self._changed = Condition()
@@ -78,7 +81,9 @@ class Trainer:
 
             compile_kernels()
             subtractor = new_subtractor(self._settings, self._fps, self._model)
-            if self._model is None:
+            if self._background is not None:
+                subtractor.start_from(self._background)
+            elif self._model is None:
                 self.loading = False
                 started = time.perf_counter()
                 subtractor.fit(self._frames())

@@ -52,7 +52,7 @@ class Scan:
         if not found.sources:
             causes = [*found.failures.values(), *found.warnings]
             raise InputError(causes[0] if causes else f"{paths[0]}: found no video")
-        self._inputs = [*found.sources, *input_files(settings, options.model)]
+        self._inputs = [*found.sources, *input_files(settings, options.model, options.background)]
         self._files = Files(
             found.sources, lambda path: open_source(path, options.start, options.end, settings.fps)
         )
@@ -129,7 +129,11 @@ class Scan:
     def _scan(self, recording: Recording, section: Section, show: Callable[[Row], None]) -> None:
         options, info, total = self._options, recording.first.info, self.report
         subtractor, seconds = ready_subtractor(
-            recording.first, self._settings, options.model, quiet=options.quiet
+            recording.first,
+            self._settings,
+            options.model,
+            background=options.background,
+            quiet=options.quiet,
         )
         total.training_seconds += seconds
         own = Report(source=info.name, warnings=section.warnings)

@@ -71,7 +71,7 @@ class BackgroundSubtractor:
 
     @property
     def trained(self) -> bool:
-        """Whether training is over: after `fit`, `load`, or `train_frames` frames of warm-up."""
+        """Whether training is over: after `fit`, `start_from`, `load`, or a whole warm-up."""
         return self._separator is not None and self._warm_up is None
 
     @property
@@ -116,6 +116,14 @@ class BackgroundSubtractor:
             self.reset()
             raise
         return self
+
+    def start_from(self, picture: np.ndarray) -> Self:
+        """Start afresh from a picture of the empty scene, in place of `fit`.
+
+        It serves subjects that never leave, which training takes for background. The picture has
+        the size and the form of the frames to come, before `scale`.
+        """
+        return self.fit([picture])
 
     def apply(
         self, image: np.ndarray, fgmask: np.ndarray | None = None, learningRate: float = -1
