@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
-from itertools import count
+from itertools import count, takewhile
 from pathlib import Path, PurePosixPath
 
 from grasta_video.batch.labels import Labels, LabelTree
@@ -179,7 +179,8 @@ def _names(finds: list[_Find], paths: list[Path]) -> list[str]:
     Names differ in more than case, as the output may lie on a disk that ignores it.
     """
     trails = [path.parts for path in paths] + [find.home.parent.parts for find in finds]
-    shared = len(os.path.commonprefix(trails))  # noqa: RUF071 (compares whole parts)
+    levels = zip(*trails, strict=False)
+    shared = len(list(takewhile(lambda parts: len(set(parts)) == 1, levels)))
     plain = [PurePosixPath(*find.place.parts[shared:]) for find in finds]
     claims = Counter(str(name).casefold() for name in plain)
     claims.update({str(parent).casefold() for name in plain for parent in name.parents})
