@@ -1,4 +1,4 @@
-# Sourced by demo, test, bench and .ci/run: makes a virtual environment with this checkout in it.
+# Sourced by demo, test, bench and .ci/: makes a virtual environment with this checkout in it.
 # shellcheck shell=bash
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -13,7 +13,7 @@ fail() {
 
 find_python() {
     local name
-    for name in ${PYTHON:+"$PYTHON"} python3 python python3.14 python3.13 python3.12 python3.11; do
+    for name in ${PYTHON:+"$PYTHON"} python3 python python3.15 python3.14 python3.13 python3.12 python3.11; do
         if "$name" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
             echo "$name"
             return
