@@ -15,6 +15,11 @@ from grasta_video.sources.timeline import Timeline
 _RETRIES = 250
 
 
+def opencv_reads_files() -> bool:
+    """Whether OpenCV has FFmpeg, which its wheels for Intel Macs lack."""
+    return cv2.videoio_registry.hasBackend(cv2.CAP_FFMPEG)
+
+
 class Capture:
     """Gives frames as they are stored, not turned. `failures` counts the damaged ones."""
 

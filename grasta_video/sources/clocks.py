@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 DAY = 86_400
+_LEAP_YEAR = 1972  # has every date, and every system knows its zones
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _SEPARATOR = r"[-_. ]"
 # In order of preference. Where day and month could be either, the shorter recording wins.
@@ -86,7 +87,17 @@ def read_clocks(names: Sequence[str]) -> Iterator[Clocks]:
 def clock_in_name(path: Path) -> datetime | None:
     """The date and time in one file's name, where they can be read in only one way."""
     readings = (_read(layout, [path.stem]) for layout in _CERTAIN)
-    return next((reading.moments[0].astimezone() for reading in readings if reading), None)
+    return next((in_local_zone(reading.moments[0]) for reading in readings if reading), None)
+
+
+def in_local_zone(moment: datetime) -> datetime:
+    """A moment with this machine's zone. One that has no zone is taken to be local already."""
+    try:
+        return moment.astimezone()
+    except (OSError, OverflowError, ValueError):
+        # Windows knows no zone up to January 1970, where a clock that was never set stands.
+        zone = moment.replace(year=_LEAP_YEAR).astimezone().tzinfo
+        return moment.replace(tzinfo=zone) if moment.tzinfo is None else moment
 
 
 def _read(layout: _Layout, names: Sequence[str]) -> Clocks | None:

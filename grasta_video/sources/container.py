@@ -1,22 +1,26 @@
 """A video file or stream as PyAV sees it: its packets, and what its header states."""
 
+import re
+import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from fractions import Fraction
 from pathlib import Path
-from typing import Self, cast
+from typing import Protocol, Self, cast
 
 from grasta_video._av import LENIENT_TAGS, av
 from grasta_video.errors import InputError
 from grasta_video.separation.limits import MAX_PIXELS
 from grasta_video.sources.base import check_limit
+from grasta_video.sources.clocks import in_local_zone
 
 # Frames a second. Above this, the header's rate is the tick of the container's clock. A raw stream
 # has no stamps to check its rate against, and one of variable rate often states 1000.
 _HIGHEST_RATE, _HIGHEST_RAW_RATE = 10_000, 999
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg plays a text file as a terminal would
 _READ_RETRIES = 100  # a demuxer that fails this often in a row will not recover
+_WIDEST_PIXEL = 100  # times its height, or the reverse; a header that says more is damaged
 _EARLIEST_YEAR = 1990  # a clock that was never set says 1904, 1970 or 1980
 _RAW = cast(int, av.format.Flags.no_timestamps.value)
 _DISCONTINUOUS = cast(int, av.format.Flags.ts_discont.value)
@@ -25,16 +29,29 @@ _OPTIONS = {
     "correct_ts_overflow": "0",
     "max_pixels": str(2 * MAX_PIXELS),  # a larger picture is not decoded to learn its size
     "flv_full_metadata": "1",
+    "merge_pmt_versions": "1",  # a transport stream's picture may go on under another number
 }
+
+_STREAM_LINE = re.compile(r"^ +Stream #0:(\d+)\S*: (\w+)", re.MULTILINE)  # in FFmpeg's summary
+_LOG_LOCK = threading.Lock()
+
+
+class Readable(Protocol):
+    """A binary file, which need not be able to seek."""
+
+    def read(self, size: int, /) -> bytes:
+        """Up to this many bytes, and none at the end."""
 
 
 class Container:
     """An open input, and its first video track as `stream`. `name` is for messages."""
 
-    def __init__(self, url: str, name: str, options: dict[str, str], kind: str | None = None):
-        self.name = name
+    def __init__(
+        self, file: str | Readable, name: str, options: dict[str, str], kind: str | None = None
+    ):
+        self.name, self.read_errors = name, 0
         try:
-            self.input = av.open(url, "r", kind, options=_OPTIONS | options, **LENIENT_TAGS)
+            self.input = av.open(file, "r", kind, options=_OPTIONS | options, **LENIENT_TAGS)
         except av.FFmpegError as error:
             raise InputError(f"{name}: is not a video, or is too damaged to open") from error
         cover = av.stream.Disposition.attached_pic
@@ -82,8 +99,28 @@ class Container:
                         failures = 0
                         yield packet
                 return
+            except IndexError:  # PyAV 18 at the very end, if there are `late_streams`
+                return
             except av.FFmpegError:
                 failures += 1
+                self.read_errors += 1
+
+    def late_streams(self) -> list[str]:
+        """The kind of each stream that has turned up since opening, and so is not read.
+
+        PyAV drops their packets, and shows them only in FFmpeg's summary, which is logged.
+        """
+        if self.raw or not (self.endless or self.format == "flv"):  # the header lists them all
+            return []
+        with _LOG_LOCK, av.logging.Capture(local=False):  # keeps other threads quiet meanwhile
+            level = av.logging.get_level()
+            av.logging.set_level(av.logging.INFO)
+            try:
+                summary = self.input.dumps_format()
+            finally:
+                av.logging.set_level(level)
+        kinds = {int(index): kind.lower() for index, kind in _STREAM_LINE.findall(summary)}
+        return [kind for index, kind in kinds.items() if index >= len(self.input.streams)]
 
     @property
     def stated_fps(self) -> float | None:
@@ -98,7 +135,9 @@ class Container:
     def pixel_aspect(self) -> Fraction:
         """A stored pixel's width on screen, over its height."""
         aspect = self.stream.sample_aspect_ratio
-        return Fraction(aspect.numerator, aspect.denominator) if aspect else Fraction(1)
+        if not aspect or not 1 / _WIDEST_PIXEL <= float(aspect) <= _WIDEST_PIXEL:
+            return Fraction(1)
+        return Fraction(aspect.numerator, aspect.denominator)
 
     @property
     def created(self) -> datetime | None:
@@ -109,13 +148,17 @@ class Container:
                 moment = datetime.fromisoformat(tags[name])
                 if moment.year >= _EARLIEST_YEAR:
                     # Cameras that write no zone mean their local time. UTC is shown as local too.
-                    return moment.astimezone() if moment.tzinfo in (None, UTC) else moment
+                    return in_local_zone(moment) if moment.tzinfo in (None, UTC) else moment
         return None
 
     def other_tracks(self) -> list[str]:
-        """A warning if there are video tracks that we do not read."""
+        """Warnings of what we do not read, as far as the input has been gone through."""
         count = len(self.tracks)
-        return [f"{self.name}: has {count} video tracks; only the first is read"] * (count > 1)
+        warnings = [f"{self.name}: has {count} video tracks; only the first is read"] * (count > 1)
+        for kind in dict.fromkeys(self.late_streams()):
+            track = {"video": "a video", "audio": "a sound"}.get(kind, "an unknown or damaged")
+            warnings.append(f"{self.name}: skipped {track} track that begins in the middle")
+        return warnings
 
     def close(self) -> None:
         """Free the file, and the decoder's threads and memory."""

@@ -28,10 +28,13 @@ def is_key_frame(frame: av.VideoFrame) -> bool:
 
 
 class Decoder:
-    """Turns the packets of a container's video into frames. `failures` counts the damaged ones."""
+    """Turns the packets of a container's video into frames.
+
+    `failures` counts the packets that it refuses, and `faults` the frames that it patches up too.
+    """
 
     def __init__(self, container: Container, threads: int | None = None):
-        self.container, self.failures = container, 0
+        self.container, self.failures, self.faults = container, 0, 0
         self._context = container.stream.codec_context
         self._context.thread_type = av.codec.context.ThreadType.AUTO
         self._context.thread_count = threads or decoding_threads()
@@ -40,11 +43,14 @@ class Decoder:
         """The frames in the order of display, past any damage. A None drains the decoder."""
         for packet in packets:
             try:
-                yield from self._context.decode(packet)
+                for frame in self._context.decode(packet):
+                    self.faults += frame.is_corrupt
+                    yield frame
             except av.error.BlockingIOError:  # it failed with a packet half used, and takes no more
                 self._context.flush_buffers()
             except av.FFmpegError:
                 self.failures += 1
+                self.faults += 1
 
     def tagged(
         self, packets: Iterable[Numbered], needed: Callable[[int], bool] | None = None

@@ -1,4 +1,4 @@
-"""Whether a file holds less than its header promises."""
+"""Whether a file holds less than its header or its size promises."""
 
 from pathlib import Path
 
@@ -15,6 +15,8 @@ _NO_COUNT = 2**30  # frames; a header that could not be filled in afterwards say
 # Matroska segment of unknown size, and ASF's file properties, with where its size and flags are.
 _HEAD, _OPEN_SEGMENT = 1 << 16, bytes.fromhex("18538067 01ffffffffffffff")
 _ASF_PROPERTIES, _ASF_SIZE, _ASF_FLAGS = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365"), 24, 72
+_OGG_SHARE, _OGG_PAGE_BYTES = 0.01, 28  # that Ogg may add to a packet, alone on its page
+_OGG_OTHER_PAGES = 32  # as much room as its headers' framing takes, at most
 _BLOCK_BYTES = 24  # that Matroska may put around a packet
 
 
@@ -30,8 +32,11 @@ def lacking_seconds(container: Container, path: Path, packets: Packets) -> float
     Such a file is cut only if its last packet is.
     """
     stream, kind = container.stream, container.format.split(",")[0]
-    if packets.reached is None or container.endless:
+    if packets.reached is None:
         return 0.0
+    if container.endless:  # the picture may go on in a track that we cannot read
+        after = 1 - packets.position.max() / path.stat().st_size
+        return np.inf if after > _SHORT_SHARE and "video" in container.late_streams() else 0.0
     tick = float(stream.time_base or 0)
     if kind == "mov":  # the index lists each frame of this track that an edit list left
         entries = stream.index_entries
@@ -57,6 +62,37 @@ def lacking_seconds(container: Container, path: Path, packets: Packets) -> float
     if stated and lacking < -_SHORT_BOUNDS[1]:
         lacking += (container.input.start_time or 0) / av.time_base
     return lacking
+
+
+def shows_damage(container: Container, packets: Packets, lacking: float) -> bool:
+    """Whether a surveyed file has lost frames in a way that leaves no gap between the others."""
+    kind, stream = container.format.split(",")[0], container.stream
+    if container.read_errors:
+        return True
+    if packets.reached is None or (container.endless and kind != "ogg"):
+        return False
+    tick = float(stream.time_base or 0)
+    if kind == "mov" and stream.frames:  # a damaged index can pass for an edit list
+        promised = (stream.duration or 0) * tick * float(stream.average_rate or 0)
+        shown = np.count_nonzero(~packets.hidden)
+        return bool(lacking > 0 or shown < (promised or stream.frames) / 2)
+    if kind == "mxf" or (kind == "avi" and stream.frames):  # their clocks count frames
+        return lacking > tick / 2 and not _streamed(container, b"", kind)
+    if kind == "ogg":  # a page with a wrong checksum is dropped, and the others close up
+        count, size = packets.stored
+        contexts = (one.codec_context for one in container.input.streams)
+        size += sum(len(context.extradata or b"") for context in contexts if context)
+        pages = count + _OGG_OTHER_PAGES
+        return container.input.size > (1 + _OGG_SHARE) * size + _OGG_PAGE_BYTES * pages
+    if kind == "mov" and packets.tail > max(
+        _SHORT_SHARE * container.input.size, packets.size.max()
+    ):
+        return True  # fragments that cannot be found
+    # It starts late, and before its first packet lie about as many bytes as would fill that time.
+    start = (container.input.start_time or 0) / av.time_base
+    if not _SHORT_BOUNDS[0] < start < packets.reached:
+        return False
+    return packets.slack[0] > start / (packets.reached - start) * packets.size.sum() / 2
 
 
 def _streamed(container: Container, head: bytes, kind: str) -> bool:

@@ -7,11 +7,17 @@ from grasta_video.sources.ending import well_short
 from grasta_video.sources.span import clock_time
 from grasta_video.sources.timeline import Timeline
 
-# Packets that may give no frame in a sound file: MPEG-4 in AVI has such fillers at its start.
-_FILLERS = 2
+# Packets that may give no frame in a sound file, by codec: XviD has such fillers at its start.
+_FILLERS = {"mpeg4": 2}
 # With this share of frames for each packet, the packets are the fields of interlaced frames.
 _FIELD_SHARES = (0.49, 0.55)
-_NOTABLE_PAUSE = 2.0  # seconds; a shorter gap is a frame or two that the recorder dropped
+
+SIGNS_OF_DAMAGE = "is damaged in places, so some frames may be spoilt or missing"
+
+
+def lost_at_start(count: int) -> str:
+    """The warning for a recording that begins between key frames."""
+    return f"its first {count} frames cannot be decoded; times count from the next"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,10 +25,11 @@ class Reading:
     """How the reading of some `places` of a timeline went."""
 
     timeline: Timeline
+    codec: str
     places: range
     lacking: float  # seconds that the header promises after the last place, and the file lacks
     decoded: int  # frames
-    failed: int  # packets that the decoder refused
+    faulty: bool  # whether the container or the decoder has met damage
     reached: int  # the last place that gave a frame
 
     def early_end(self) -> str | None:
@@ -38,16 +45,19 @@ class Reading:
         """How many frames were lost to damage, and warnings of those and of other gaps."""
         undecoded = max(len(self.places) - self.decoded, 0)
         fields = _FIELD_SHARES[0] <= self.decoded / len(self.places) < _FIELD_SHARES[1]
-        if not self.failed and (undecoded <= _FILLERS or fields):
+        fillers = _FILLERS.get(self.codec, 0)
+        if not self.faulty and (undecoded <= fillers or fields):
             undecoded = 0
         missing, pauses = self.timeline.gaps(self.places)
         warnings = []
-        if damaged := undecoded + missing:
+        if damaged := undecoded + missing + self.timeline.packets.swallowed:
             total = self.decoded + damaged
             warnings.append(f"skipped {damaged} of {total} frames as damaged or missing")
-        if (lost := self.timeline.lost_at_start) > _FILLERS and not self.places.start:
-            warnings.append(f"its first {lost} frames cannot be decoded; times count from the next")
-        if pauses := [pause for pause in pauses if pause[1] - pause[0] >= _NOTABLE_PAUSE]:
+        elif self.faulty and not self.early_end():
+            warnings.append(SIGNS_OF_DAMAGE)
+        if (lost := self.timeline.lost_at_start) > fillers and not self.places.start:
+            warnings.append(lost_at_start(lost))
+        if pauses:
             start, end = map(clock_time, max(pauses, key=lambda pause: pause[1] - pause[0]))
             others = f", the longest of {len(pauses)} gaps" if len(pauses) > 1 else ""
             warnings.append(f"has no frames from {start} to {end}{others}")

@@ -56,7 +56,7 @@ class Seeker:
             packets = islice(self.packets(key), max(stop - key, 0))
             first, frames = self._first_place(key, self.decoder.tagged(packets, needed))
             if first is not None and first <= place:
-                self.decoder.failures = 0  # those so far were of frames that lack their past
+                self.decoder.faults = 0  # those so far were of frames that lack their past
                 return key, self._placed(frames, first)
             failed += 1
             if failed == _FALSE_STARTS and not timeline.keys_decoded:
@@ -64,6 +64,7 @@ class Seeker:
                 timeline.replace_keys(self.decoder.key_frames(every))
                 failed = 0
         packets = islice(self.packets(0), stop)
+        self.decoder.faults = 0
         return 0, self._placed(self.decoder.tagged(packets, needed), 0)
 
     def _first_place(

@@ -11,7 +11,7 @@ import numpy as np
 
 from grasta_video._pictures import taken_at
 from grasta_video.errors import InputError
-from grasta_video.sources.clocks import DAY, Clocks, read_clocks
+from grasta_video.sources.clocks import DAY, Clocks, in_local_zone, read_clocks
 
 _SUFFIXES = ".apng .avif .bmp .jp2 .jpe .jpeg .jpg .pbm .pgm .png .pnm .ppm .tif .tiff .webp"
 IMAGE_SUFFIXES = frozenset(_SUFFIXES.split())
@@ -106,7 +106,7 @@ def _by_clock(files: list[Path], clocks: Clocks) -> Series | None:
     numbers = _rising([frame_number(file) or 0 for file in ordered])
     if clocks.resolution == DAY and not np.diff(times).all():  # a counter within each day
         return Series(ordered, numbers)
-    started = clocks.moments[order[0]].astimezone() if clocks.dated else None
+    started = in_local_zone(clocks.moments[order[0]]) if clocks.dated else None
     return Series(ordered, numbers, _apart(times, clocks.resolution), started)
 
 
@@ -175,7 +175,7 @@ def _by_exif(series: Series) -> Series | None:
         order = order[np.argsort(times[order], kind="stable")]
     times = np.cumsum([0, *np.maximum(np.diff(times[order]), 0)])
     numbers = _rising([series.numbers[index] for index in order])
-    started = (moments[order[0]] or earliest).astimezone()
+    started = in_local_zone(moments[order[0]] or earliest)
     return Series([files[index] for index in order], numbers, _apart(times, 1), started)
 
 

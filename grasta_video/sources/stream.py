@@ -3,7 +3,8 @@
 import os
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
+from io import BytesIO
 from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO
@@ -17,6 +18,7 @@ from grasta_video.sources import depth
 from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
 from grasta_video.sources.container import Container
 from grasta_video.sources.decoder import Decoder
+from grasta_video.sources.losses import SIGNS_OF_DAMAGE, lost_at_start
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.sources.span import Span, clock_time
 from grasta_video.sources.timing import Clock, assumed_rate
@@ -25,6 +27,8 @@ from grasta_video.sources.view import View
 STANDARD_INPUT = Path("-")
 # FFmpeg would study a stream for 5 s before the first frame.
 _BRIEF_PROBE = {"analyzeduration": "500000", "fpsprobesize": "4"}
+# For one that is joined between key frames, since only they say what the picture is like.
+_LONG_PROBE = {"analyzeduration": "60000000", "probesize": "100000000", "fpsprobesize": "4"}
 _DEPTH_SECONDS = 1.0  # of deep frames that are waited for, to settle their range
 
 _Entry = tuple[int, float, av.VideoFrame]  # number, time and frame
@@ -76,15 +80,29 @@ class StreamSource(Source):
         )
 
     def _read(self) -> Generator[_Entry, None, None]:
-        with self._open() as file:
-            options = {"fd": str(file.fileno()), "protocol_whitelist": "fd", **_BRIEF_PROBE}
-            with closing(Container("fd:", self._name, options)) as container:
-                stated, self._pixel_aspect = container.stated_fps, container.pixel_aspect
-                self._rate = self._fps or stated or DEFAULT_FPS
-                if not self._fps and not stated and container.raw:
-                    self.warnings.append(assumed_rate(self._name, self._rate))
-                self.warnings += container.other_tracks()
-                yield from self._in_span(container)
+        with self._open() as file, closing(self._probed(file)) as container:
+            stated, self._pixel_aspect = container.stated_fps, container.pixel_aspect
+            self._rate = self._fps or stated or DEFAULT_FPS
+            if not self._fps and not stated and container.raw:
+                self.warnings.append(assumed_rate(self._name, self._rate))
+            self.warnings += container.other_tracks()
+            yield from self._in_span(container)
+            self.warnings += [one for one in container.other_tracks() if one not in self.warnings]
+
+    def _probed(self, file: BinaryIO) -> Container:
+        """Open the stream through Python, as on Windows FFmpeg does not share our descriptors."""
+        closed = {"protocol_whitelist": "none"}  # a playlist leads nowhere
+        if file.seekable():
+            return Container(file, self._name, closed | _LONG_PROBE)
+        pipe = _Rewindable(file)
+        with suppress(InputError):
+            container = Container(pipe, self._name, closed | _BRIEF_PROBE)
+            if container.stream.codec_context.pix_fmt:
+                pipe.forget()
+                return container
+            container.close()
+        pipe.rewind()
+        return Container(pipe, self._name, closed | _LONG_PROBE)
 
     def _open(self) -> BinaryIO:
         if self.path != STANDARD_INPUT:
@@ -104,15 +122,21 @@ class StreamSource(Source):
         decoder, clock = Decoder(container), Clock(1 / self._rate)
         tick = float(container.stream.time_base or 0)
         number, time, taken, broken = 0, 0.0, 0, False
+        keyless = 0  # packets before the first key frame
 
         def packets() -> Iterator[av.Packet | None]:
-            nonlocal broken
+            nonlocal broken, keyless
+            begun = False
             for packet in container.packets(container.stream):
-                broken = packet.is_corrupt
+                broken, begun = packet.is_corrupt, begun or packet.is_keyframe or number > 0
+                keyless += not begun
                 yield packet
             yield None
 
         for number, frame in enumerate(decoder.decode(packets()), 1):
+            if number == 1 and keyless and frame.key_frame:
+                decoder.failures = decoder.faults = 0
+                self._warn(lost_at_start(keyless))
             stamp = frame.dts if container.order_only else frame.pts
             if self._fps or container.raw or stamp is None:
                 time = clock.time(None)
@@ -136,5 +160,32 @@ class StreamSource(Source):
         if not taken:
             raise nothing_in_span(self._name, 1, number, time + 1 / self._rate)
         self.damaged_frames = decoder.failures
-        if decoder.failures:
-            self._warn(f"skipped {decoder.failures} frames as damaged")
+        if self.damaged_frames:
+            self._warn(f"skipped {self.damaged_frames} frames as damaged")
+        elif (decoder.faults or container.read_errors) and self.complete:
+            self._warn(SIGNS_OF_DAMAGE)
+
+
+class _Rewindable:
+    """A pipe that keeps what is read, until it is told to give that again or to forget it."""
+
+    def __init__(self, file: BinaryIO):
+        self._file, self._keeping = file, True
+        self._kept = BytesIO()
+
+    def read(self, size: int, /) -> bytes:
+        if not self._keeping and (again := self._kept.read(size)):
+            return again
+        content = self._file.read(size)
+        if self._keeping:
+            self._kept.write(content)
+        else:
+            self.forget()
+        return content
+
+    def rewind(self) -> None:
+        self._kept.seek(0)
+        self._keeping = False
+
+    def forget(self) -> None:
+        self._kept, self._keeping = BytesIO(), False

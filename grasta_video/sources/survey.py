@@ -1,6 +1,7 @@
 """One pass over a file's packets, without decoding them: headers cannot be trusted."""
 
 import math
+import re
 from array import array
 from dataclasses import dataclass
 
@@ -17,6 +18,14 @@ _PROGRESSIVE = 1  # FFmpeg's field orders above this one are interlaced
 # Codecs that may well have nothing but key frames, and whose decoders can tell if that is so.
 _TRUE_KEYS = ("h264", "hevc", "mpeg1video", "mpeg2video", "mpeg4", "vp8", "vp9", "libdav1d", "ffv1")
 _COLUMNS = 9
+# These formats are split into packets by following the lengths in each picture, so a wrong one
+# joins several pictures, of which only the first is decoded. The patterns show where two meet.
+_JPEG_SEAM = re.compile(rb"\xff\xd9\xff\xd8\xff")
+_SEAMS = {
+    "gif": re.compile(rb"\x00\x21\xf9\x04.{4}\x00\x2c", re.DOTALL),
+    "mjpeg": _JPEG_SEAM,
+    "jpeg_pipe": _JPEG_SEAM,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +43,8 @@ class Packets:
     corrupt: np.ndarray
     reached: float | None  # the latest stamp of any stream; None if the survey stopped early
     tail: int  # bytes of the file after its last packet
+    stored: tuple[int, int]  # the packets of all streams, and their bytes
+    swallowed: int  # pictures that damage has joined to the one before
 
 
 def survey(container: Container, frames: float = math.inf, seconds: float = math.inf) -> Packets:
@@ -42,13 +53,17 @@ def survey(container: Container, frames: float = math.inf, seconds: float = math
     tick, nan = float(video.time_base or 0), math.nan
     ends = dict.fromkeys((stream.index for stream in container.input.streams), -math.inf)
     enough = _Enough(frames, seconds, tick) if min(frames, seconds) < math.inf else None
-    index, stored, packet = video.index, 0, None
+    index, count, stored, packet = video.index, 0, 0, None
+    seam, swallowed = _SEAMS.get(container.format), 0
     for packet in container.packets():
         pts, dts, duration = packet.pts, packet.dts, packet.duration or 0
         stream = packet.stream_index
         if (stamp := dts if pts is None else pts) is not None and stamp + duration > ends[stream]:
             ends[stream] = stamp + duration
         if stream == index:
+            if seam:  # a GIF's header may end as a picture does
+                header = not rows and container.format == "gif"
+                swallowed += max(len(seam.findall(bytes(packet))) - header, 0)
             position = packet.pos
             rows.extend((nan if pts is None else pts, nan if dts is None else dts, duration))
             rows.extend((-1 if position is None else position, packet.size, stored))
@@ -56,7 +71,7 @@ def survey(container: Container, frames: float = math.inf, seconds: float = math
             if enough and not packet.is_discard and enough.after(stamp, packet.is_keyframe):
                 reached = None
                 break
-        stored += packet.size
+        count, stored = count + 1, stored + packet.size
     else:
         reached = max(ends[s.index] * float(s.time_base or 1) for s in container.input.streams)
     tail = (container.input.size or 0) - (packet.pos or 0) - packet.size if packet else 0
@@ -85,6 +100,8 @@ def survey(container: Container, frames: float = math.inf, seconds: float = math
         corrupt=corrupt,
         reached=reached,
         tail=tail,
+        stored=(count, stored),
+        swallowed=swallowed,
     )
 
 

@@ -17,6 +17,7 @@ _STEADY_SHARE = 0.9
 # stamps that stay this near the stated rate are taken to agree with it.
 _MISPLACED = 2.5
 _GAP = 1.75  # usual steps; a longer one lacks a frame
+_TRIMMED = 3  # frames at the end, between which a cut without encoding may leave gaps
 # Bytes between two packets, beyond the container's own, that show that something was passed over:
 # a multiple of what is usual, a share of the packet, and a few for headers.
 _HOLE_FACTOR, _HOLE_SHARE, _HOLE_BYTES = 3, 0.1, 512
@@ -111,12 +112,17 @@ class Timeline:
             own = _HOLE_FACTOR * np.quantile(abs(skipped), 0.9) + _HOLE_BYTES
             sizes = np.maximum(packets.size[placed[1:]], packets.size[placed[:-1]])
             holes[placed[1:]] = skipped > own + _HOLE_SHARE * sizes
-        # A gap after the first frame is how AVI lets the sound start first.
         after = np.flatnonzero(steps > (_GAP if steady else PAUSE)) + 1
-        after = after[(after > max(places.start, 1)) & (after < places.stop)]
+        after = after[(after > places.start) & (after < places.stop)]
         fresh = np.isin(after, self._keys[1])
         damaged = self._near(after, holes) | (self._near(after, packets.corrupt) & ~fresh)
-        pauses = [(self.times[p - 1] + self.period, self.times[p]) for p in after[~damaged]]
+        # A short gap after the first frame is how AVI lets the sound start first, and those before
+        # the last few are where a file was trimmed between its B-frames.
+        ends = (after == 1) | (after >= len(self.times) - _TRIMMED)
+        usual = ends & (steps[after - 1] <= 2 * PAUSE)
+        pauses = [
+            (self.times[p - 1] + self.period, self.times[p]) for p in after[~damaged & ~usual]
+        ]
         return int(np.rint(steps[after[damaged] - 1] - 1).sum()), pauses if steady else []
 
     def _near(self, places: np.ndarray, marked: np.ndarray) -> np.ndarray:

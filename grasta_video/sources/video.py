@@ -16,11 +16,11 @@ from grasta_video.errors import InputError
 from grasta_video.separation.settings import DEFAULT_FPS
 from grasta_video.sources import depth
 from grasta_video.sources.base import Frame, Glance, Source, SourceInfo, nothing_in_span
-from grasta_video.sources.capture import Capture
+from grasta_video.sources.capture import Capture, opencv_reads_files
 from grasta_video.sources.clocks import clock_in_name
 from grasta_video.sources.container import Container
 from grasta_video.sources.decoder import Decoder
-from grasta_video.sources.ending import lacking_seconds
+from grasta_video.sources.ending import lacking_seconds, shows_damage
 from grasta_video.sources.losses import Reading
 from grasta_video.sources.passing import Passer
 from grasta_video.sources.picking import nearer_key_frames, picked
@@ -87,7 +87,7 @@ class VideoSource(Source):
         start = self._places.start
         with closing(Seeker(self.path, self._timeline)) as seeker:
             if idle is None or not self.exact:
-                for entry in self._numbered(seeker.frames(start), lambda: seeker.decoder.failures):
+                for entry in self._numbered(seeker.frames(start), lambda: seeker.decoder.faults):
                     yield self._view.glance(*entry)
                 return
             passer = Passer(self.path, self._timeline, idle)
@@ -95,7 +95,7 @@ class VideoSource(Source):
             def fetch(place: int, stand_in: av.VideoFrame) -> np.ndarray:
                 return self._view.image(passer.fetch(place, stand_in))
 
-            numbered = self._numbered(passer.frames(seeker, start), lambda: seeker.decoder.failures)
+            numbered = self._numbered(passer.frames(seeker, start), lambda: seeker.decoder.faults)
             for number, time, (place, frame, own) in numbered:
                 if own:
                     yield self._view.glance(number, time, frame)
@@ -155,10 +155,13 @@ class VideoSource(Source):
             timed=bool(stated or not container.raw),
         )
         self._lacking = lacking_seconds(container, self.path, packets)
+        self._codec, self._faulty = context.name, shows_damage(container, packets, self._lacking)
         # OpenCV 5.1 corrupts the heap on uncompressed frames that are stored bottom row first.
         self._ordinary = (
-            self._timeline.exact
+            opencv_reads_files()
+            and self._timeline.exact
             and not (container.endless or self._view.deep or context.name == "rawvideo")
+            and self._view.tone_map is None
             and container.stream is container.input.streams.video[0]
             and not (np.diff(packets.dts) < 0).any()
         )
@@ -209,17 +212,17 @@ class VideoSource(Source):
                         yield place, self._view.image(frame)
 
     def _numbered(
-        self, pictures: Iterable[tuple[int, _Picture]], failures: Callable[[], int]
+        self, pictures: Iterable[tuple[int, _Picture]], faults: Callable[[], int]
     ) -> Generator[tuple[int, float, _Picture], None, None]:
         """The span's pictures with their numbers and times. At the end, accounts for the others."""
         places, times, nudge = self._places, self._times, 1 / self.info.fps / 100
-        decoded, earlier_failures, reached, time = 0, 0, 0, -math.inf
+        decoded, earlier_faults, reached, time = 0, 0, 0, -math.inf
         for place, picture in pictures:
             reached = max(reached, place)
             if place >= places.stop:
                 break
             if place < places.start:
-                earlier_failures = failures()
+                earlier_faults = faults()
                 continue
             decoded += 1
             time = max(float(times[place]), time + nudge)  # damage can put frames out of order
@@ -228,10 +231,11 @@ class VideoSource(Source):
             raise InputError(f"{self.path}: no frame between --start and --end can be decoded")
         reading = Reading(
             timeline=self._timeline,
+            codec=self._codec,
             places=places,
             lacking=max(self._lacking, 0) if self._reads_to_end else 0,
             decoded=decoded,
-            failed=failures() - earlier_failures,
+            faulty=self._faulty or faults() > earlier_faults,
             reached=min(reached, places[-1]),
         )
         if ending := reading.early_end():

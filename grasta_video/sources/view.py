@@ -12,6 +12,7 @@ from grasta_video._av import av
 from grasta_video._pictures import Orientation
 from grasta_video.sources.base import Glance, check_limit
 from grasta_video.sources.depth import Levels
+from grasta_video.sources.tone_mapping import ToneMap, is_hdr
 
 _LUMA_FIRST = ("yuv", "nv", "gray")  # pixel formats whose first plane is the grey picture
 
@@ -25,7 +26,7 @@ class View:
     """How the frames of one video are shown, settled by its `first`.
 
     `deep` frames, which are grey or RGB of more than 8 bits, need `levels` to be set. Deep YUV is
-    ordinary video, whose range is that of its bits.
+    ordinary video, whose range is that of its bits. HDR has a `tone_map` instead.
     """
 
     def __init__(self, first: av.VideoFrame, name: str, warn: Callable[[str], None]):
@@ -38,7 +39,9 @@ class View:
         form = first.format
         grey, bits = form.name.startswith(("gray", "ya")), form.components[0].bits
         self.deep = (bits > 8 and (grey or form.is_rgb)) or (form.is_bayer and "16" in form.name)
-        self._format = "bgr24"
+        self.tone_map = ToneMap(first) if is_hdr(first) else None
+        self.deep &= self.tone_map is None
+        self._format = "bgr24" if self.tone_map is None else "bgr48le"
         if self.deep:
             self._format = "bgr48le" if not grey else "grayf32le" if bits > 16 else "gray16le"
         # FFmpeg widens 10, 12 and 14 bits to 16, and would hide how fine the steps are.
@@ -62,14 +65,15 @@ class View:
     def image(self, frame: av.VideoFrame) -> np.ndarray:
         """The picture of a frame."""
         values = self.stored(frame)
-        return self.orientation.apply(values if self.levels is None else self.levels.apply(values))
+        reduction = self.tone_map or self.levels
+        return self.orientation.apply(values if reduction is None else reduction.apply(values))
 
     def glance(self, number: int, time: float, frame: av.VideoFrame) -> Glance:
         """A frame that is not yet converted."""
         form = frame.format
         plain = form.name.startswith(_LUMA_FIRST) and form.components[0].bits == 8
         plain = self.fits(frame) and plain and (form.is_planar or form.name == "gray")
-        plane = partial(self._plane, frame) if plain else None
+        plane = partial(self._plane, frame) if plain and self.tone_map is None else None
         return Glance(number, time, partial(self.image, frame), plane)
 
     def fits(self, frame: av.VideoFrame) -> bool:

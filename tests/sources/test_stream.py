@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from fractions import Fraction
 from threading import Thread
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from footage import ffmpeg, read_report, read_video, walker_frames
 
 from grasta_video import InputError
+from grasta_video._av import av
 from grasta_video.sources.files import open_source
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs named pipes")
@@ -69,6 +71,37 @@ def test_start_end_and_an_early_end(clip, tmp_path, piped):
     ]:
         with pytest.raises(InputError, match=cause):
             piped(stream, **options)
+
+
+@pytest.mark.parametrize("codec", [f"{H264} -sc_threshold 0", "-c:v mpeg2video -q:v 2"])
+def test_a_transport_stream_may_be_joined_between_key_frames(clip, tmp_path, piped, codec):
+    content = encoded(clip, tmp_path, f"{codec} -g 45 -vf setdar=16/9 -f mpegts")
+    with av.open(tmp_path / "stream") as file:
+        joined = list(file.demux(video=0))[3].pos + 50
+    source = piped(content[joined:])
+    images = np.array([frame.image for frame in source.frames()], int)
+    assert np.abs(images - FRAMES[45:]).mean() < 3
+    assert (source.info.fps, source.damaged_frames) == (10, 0)
+    assert source.info.pixel_aspect * 96 / 64 == Fraction(16, 9)
+    [warning] = source.warnings
+    assert source.complete and "frames cannot be decoded" in warning
+
+
+def test_ffmpeg_is_given_no_descriptor(clip, piped, monkeypatch):
+    """On Windows it has a C library of its own, in which our numbers mean nothing."""
+    opened, real = [], av.open
+    monkeypatch.setattr(
+        av, "open", lambda file, *a, **k: opened.append(file) or real(file, *a, **k)
+    )
+    assert len(list(piped(clip.read_bytes()).frames())) == 60
+    assert [hasattr(file, "read") for file in opened] == [True]
+
+
+def test_standard_input_may_be_a_file_that_must_be_sought_in(clip, tmp_path):
+    ffmpeg("-i", clip, "-c:v", "mjpeg", "-q:v", 1, "-s", "320x240", tmp_path / "a.mp4")
+    count = "import grasta_video.sources.files as f; print(len([*f.open_source('-').frames()]))"
+    with (tmp_path / "a.mp4").open("rb") as file:
+        assert subprocess.check_output([sys.executable, "-c", count], stdin=file) == b"60\n"
 
 
 def test_run_reads_standard_input(clip, tmp_path):

@@ -8,9 +8,10 @@ from fractions import Fraction
 import cv2
 import numpy as np
 import pytest
-from footage import ffmpeg, walker_frames, write_video
+from footage import ffmpeg, walker_frames, write_images, write_video
 
 from grasta_video import InputError
+from grasta_video.sources import clocks
 from grasta_video.sources.base import Source
 from grasta_video.sources.files import open_source
 from grasta_video.sources.video import VideoSource
@@ -119,6 +120,51 @@ def test_opencv_reads_an_ordinary_file(clip, tmp_path, monkeypatch):
     assert np.array_equal([frame.image for frame in source.frames()], glanced)
 
 
+def test_pyav_reads_it_where_opencv_has_no_ffmpeg(clip, monkeypatch):
+    monkeypatch.setattr(cv2.videoio_registry, "hasBackend", lambda backend: False)
+    monkeypatch.delattr(cv2, "VideoCapture")
+    source, _, images = read(clip)
+    assert np.array_equal(images, FRAMES) and source.warnings == []
+
+
+def hdr_video(path, nits, transfer):
+    """Three frames of these rows×columns×RGB of light in BT.709's primaries, by BT.2100."""
+    to_bt2020 = [[0.6274, 0.3293, 0.0433], [0.0691, 0.9195, 0.0114], [0.0164, 0.0880, 0.8956]]
+    light = nits @ np.transpose(to_bt2020)
+    if transfer == "smpte2084":
+        power = (light / 10_000) ** 0.1593017578125
+        signal = ((0.8359375 + 18.8515625 * power) / (1 + 18.6875 * power)) ** 78.84375
+    else:
+        luminance = light @ [0.2627, 0.6780, 0.0593] / 1000
+        scene = light / 1000 / luminance[..., None] ** (0.2 / 1.2)
+        upper = 0.17883277 * np.log(np.maximum(12 * scene, 1) - 0.28466892) + 0.55991073
+        signal = np.where(scene <= 1 / 12, np.sqrt(3 * scene), upper)
+    path.with_suffix(".rgb").write_bytes(np.rint(65535 * signal).astype("<u2").tobytes() * 3)
+    tags = f"setparams=colorspace=bt2020nc:color_primaries=bt2020:color_trc={transfer}"
+    ffmpeg(
+        *f"-f rawvideo -pix_fmt rgb48le -s {nits.shape[1]}x{nits.shape[0]} -i".split(),
+        path.with_suffix(".rgb"),
+        *f"-vf scale=out_color_matrix=bt2020,format=yuv420p10le,{tags} -c:v libx264 -qp 0".split(),
+        path,
+    )
+    return path
+
+
+@pytest.mark.parametrize("transfer", ["smpte2084", "arib-std-b67"])
+def test_hdr_looks_as_on_an_ordinary_screen_and_keeps_its_highlights(tmp_path, transfer):
+    colours = np.array(
+        [[20] * 3, [110] * 3, [190] * 3, [190, 60, 50], [60, 170, 70], [70, 80, 200]]
+    )
+    highlights = np.repeat([[203], [400], [900]], 3, axis=1)
+    patches = np.concatenate([203 * (colours / 255) ** 2.4, highlights])
+    nits = np.repeat(np.repeat(patches[None], 16, axis=0), 16, axis=1)
+    source, _, images = read(hdr_video(tmp_path / "a.mp4", nits, transfer))
+    shown = images[0, 8, 8::16, ::-1].astype(int)
+    assert np.abs(shown[:6] - colours).max() <= 3
+    assert shown[6].min() > 225 and (np.diff(shown[6:], axis=0) >= 4).all()
+    assert np.array_equal(next(source.pick([1])), images[1])
+
+
 def test_interlaced_video_that_opens_with_black(clip, tmp_path, monkeypatch):
     monkeypatch.delattr(cv2, "VideoCapture")  # some versions give only black
     flags = f"{H264} -flags +ilme+ildct -vf fade=in:0:3"
@@ -152,6 +198,26 @@ def test_the_time_of_day_comes_from_the_name_or_the_header(clip, tmp_path):
     named = shutil.copy(tagged, tmp_path / "ch01_20250102-030405_0007.mp4")
     assert open_source(named).info.started == datetime(2025, 1, 2, 3, 4, 5).astimezone()
     assert open_source(clip).info.started is None
+
+
+def test_a_clock_that_was_never_set_is_read_where_the_system_has_no_zone_for_it(
+    clip, tmp_path, monkeypatch
+):
+    class OnWindows(datetime):
+        def astimezone(self, tz=None):
+            if self.replace(tzinfo=None) < datetime(1970, 1, 3):
+                raise OSError(22, "Invalid argument")
+            return super().astimezone(tz)
+
+    monkeypatch.setattr(clocks, "datetime", OnWindows)
+    for number in (5, 6):
+        write_images(tmp_path / "stills", FRAMES[:1], "19700101_00000{}.png", number)
+    for path in (shutil.copy(clip, tmp_path / "ch1_19700101_000005.mkv"), tmp_path / "stills"):
+        started = open_source(path).info.started
+        assert (
+            f"{started:%Y-%m-%d %H:%M:%S}" == "1970-01-01 00:00:05"
+            and started.utcoffset() is not None
+        )
 
 
 def test_tags_that_are_not_utf8(clip, tmp_path):
