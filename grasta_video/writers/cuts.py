@@ -3,7 +3,7 @@
 import heapq
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import chain
@@ -15,7 +15,7 @@ from grasta_video.sources.container import Container
 from grasta_video.sources.span import Span
 from grasta_video.sources.video import VideoSource
 from grasta_video.writers.encoders import VideoFormat, open_encoder
-from grasta_video.writers.sound import Sound
+from grasta_video.writers.sound import Sound, Timed
 
 # A copy starts at a key frame, and tells the player to skip to the cut. It is made unasked if that
 # lead-in is no longer than the clip, or than this many seconds.
@@ -26,8 +26,6 @@ _TICK = Fraction(1, 90_000)  # seconds
 _ROUNDING = 1e-3  # seconds
 _REORDERING = 16  # packets are stored out of order by at most this many places
 _SOUND_LAG = 2.0  # seconds by which a file may store its sound later than its picture
-
-Timed = tuple[float, av.Packet]  # with its time in the clip
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ def cut(path: Path, pieces: Sequence[Piece], video_format: VideoFormat, copy: bo
         if not _may_copy(pieces, video_format, copy):
             _encode(encoded, pieces, video_format)
             picture = [Piece(VideoSource(encoded, Span(), None), 0, float("inf"))]
-        _join(path, picture, pieces, video_format)
+        _join_with_sound(path, picture, pieces, video_format)
     except (OSError, av.FFmpegError) as error:
         raise OutputError(f"{path}: cannot write: {error.strerror}") from error
     finally:
@@ -119,27 +117,41 @@ def _encode(path: Path, pieces: Sequence[Piece], video_format: VideoFormat) -> N
                     encoder.write(image, piece.source.time_at(index) - piece.start + piece.at)
 
 
-def _join(
+def _join_with_sound(
     path: Path, picture: Sequence[Piece], sound: Sequence[Piece], video_format: VideoFormat
+) -> None:
+    """Odd sound never costs the picture: what cannot be copied is encoded, or else left out."""
+    for copy_sound in (True, False):
+        with suppress(av.FFmpegError, ValueError):
+            return _join(path, picture, sound, video_format, copy_sound=copy_sound)
+    _join(path, picture, [], video_format, copy_sound=False)
+    video_format.warn(f"{sound[0].source.path}: its sound cannot be stored, so a clip has none")
+
+
+def _join(
+    path: Path,
+    picture: Sequence[Piece],
+    sound: Sequence[Piece],
+    video_format: VideoFormat,
+    *,
+    copy_sound: bool,
 ) -> None:
     """Store the picture of some pieces, as it is, with the sound of others."""
     with ExitStack() as stack:
-        pictured, heard = (
-            stack.enter_context(closing(Container.of(one[0].source.path)))
-            for one in (picture, sound)
-        )
+        pictured = stack.enter_context(closing(Container.of(picture[0].source.path)))
         output = stack.enter_context(av.open(f"file:{path.absolute()}", "w", format="mp4"))
         stream = output.add_stream_from_template(pictured.stream, opaque=True)
         stream.time_base = _TICK
+        # A template has only the codec's own ratio, which its container may overrule.
+        stream.codec_context.sample_aspect_ratio = pictured.pixel_aspect
         if pictured.stream.codec_context.name == "hevc":
             stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the other tag
         shown = chain.from_iterable(piece.packets("video") for piece in picture)
         tracks = [_restamped(shown, stream, 1 / video_format.fps)]
-        if heard.input.streams.audio:
+        heard = (stack.enter_context(closing(Container.of(one.source.path))) for one in sound)
+        if template := next((track for one in heard for track in one.input.streams.audio), None):
             packets = chain.from_iterable(piece.packets("audio") for piece in sound)
-            tracks.append(
-                Sound(output, heard.input.streams.audio[0], video_format.warn).of(packets)
-            )
+            tracks.append(Sound(output, template, video_format.warn, copy=copy_sound).of(packets))
         for _, packet in heapq.merge(*tracks, key=lambda entry: entry[0]):
             output.mux(packet)
 
