@@ -1,7 +1,7 @@
 """Video files, written through PyAV. Every frame keeps its own time.
 
 A file is playable while it is being written, so a process that is killed loses only its last
-second. An .mp4 is a row of fragments until it is closed, and an ordinary indexed file after that.
+second. An .mp4 or .mov is a row of fragments until it is closed, and an ordinary file after that.
 """
 
 import logging
@@ -18,6 +18,7 @@ import numpy as np
 from grasta_video._av import av
 from grasta_video.errors import OutputError
 from grasta_video.separation.settings import DEFAULT_FPS
+from grasta_video.writers import matroska
 
 _FRAGMENT_SECONDS = 0.5  # of video that waits in memory
 # Seconds. MP4 counts a frame's duration in 31 bits, which hold 6.6 hours of H.264's ticks.
@@ -25,9 +26,12 @@ _LONGEST_STEP = 6 * 3600
 _KEY_FRAME_SECONDS, _KEY_FRAME_BOUNDS = 10, (12, 250)  # a player decodes this far after a seek
 _MOST_THREADS = 4  # for each video; each holds frames of its own
 _BT601, _LIMITED_RANGE = 6, 1  # FFmpeg's names for what OpenCV's conversion to I420 gives
+_BT709 = 1  # its name for the matrix, primaries and transfer that editors expect of ProRes
+_LONGEST_RATE_DENOMINATOR = 1001  # as in 30000/1001
 
 _MP4 = {"movflags": "hybrid_fragmented", "frag_duration": str(round(1e6 * _FRAGMENT_SECONDS))}
-_MATROSKA = {"cluster_time_limit": str(round(1e3 * _FRAGMENT_SECONDS))}
+_MATROSKA = {"cluster_time_limit": str(round(1e3 * _FRAGMENT_SECONDS)), **matroska.MUXER_OPTIONS}
+_MUXERS = {".mp4": ("mp4", _MP4), ".mov": ("mov", _MP4), ".mkv": ("matroska", _MATROSKA)}
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class _Codec:
     encoder: str
     ticks: int  # in a second
     options: dict[str, str]
+    pixels: str = "yuv420p"
 
 
 _CODECS = {
@@ -43,14 +48,21 @@ _CODECS = {
     "h264": _Codec("libx264", 90_000, {"preset": "ultrafast", "qp": "23"}),
     # MPEG-4 part 2 has at most 65,535 ticks a second.
     "mp4v": _Codec("mpeg4", 60_000, {"qmin": "3", "qmax": "3"}),
-    "lossless": _Codec("ffv1", 1000, {}),
+    ".mkv": _Codec("ffv1", matroska.MUXER_TICKS, {}, "gray"),
+    # A fixed quantiser, in FFmpeg's units of 1/118, spares the search for one in every slice.
+    ".mov": _Codec(
+        "prores_ks",
+        60_000,
+        {"profile": "4444", "vendor": "apl0", "flags": "+qscale", "global_quality": str(4 * 118)},
+        "yuva444p10le",
+    ),
 }
 _COMPACT = {"preset": "veryfast", "crf": "23"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class VideoFormat:
-    """How the videos of a run are written. `codec` is h264 or mp4v; a .mkv is always lossless.
+    """How the videos of a run are written. `codec` is that of an .mp4: h264 or mp4v.
 
     The encoder of a `live` video holds no frame back. A `compact` H.264 video takes longer to
     write, and far less room.
@@ -65,7 +77,7 @@ class VideoFormat:
 
 
 class Encoder(Protocol):
-    """One video file. Its images are uint8, BGR or grey, and all of one shape."""
+    """One video file. Its images are uint8 and of one shape: BGR or grey, or for a .mov BGRA."""
 
     def write(self, image: np.ndarray, time: float) -> None:
         """Add a frame. `time` is in seconds from any origin, and increases."""
@@ -86,7 +98,7 @@ def choose_codec(name: str) -> str:
 
 
 def open_encoder(path: Path, video_format: VideoFormat) -> Encoder:
-    """An encoder for a .mp4, or for a lossless grey .mkv."""
+    """An encoder for an .mp4, a lossless grey .mkv, or a .mov in ProRes 4444 with alpha."""
     return _FileEncoder(path, video_format)
 
 
@@ -112,9 +124,12 @@ class _FileEncoder:
 
     def __init__(self, path: Path, video_format: VideoFormat):
         self._path, self._format = path, video_format
-        self._lossless = path.suffix == ".mkv"
-        self._codec = _CODECS["lossless" if self._lossless else video_format.codec]
+        self._kind = path.suffix
+        self._codec = _CODECS.get(self._kind) or _CODECS[video_format.codec]
         self._period = min(1 / video_format.fps, _LONGEST_STEP)
+        self._ticks = self._clock_ticks()
+        self._amendment: matroska.Amendment | None = None
+        self._reformatter = av.video.reformatter.VideoReformatter()
         self._container: av.container.OutputContainer | None = None
         self._origin, self._tick, self._failed = 0.0, -1, False
 
@@ -136,12 +151,38 @@ class _FileEncoder:
             with self._writing(), container:
                 if not self._failed:  # PyAV crashes if it is given more after a failed header
                     self._store(None)
+            with self._writing():
+                self._amend()
         finally:
             self._container = None
 
+    def _clock_ticks(self) -> int:
+        """The ticks in a second of the file's clock."""
+        ticks = self._codec.ticks
+        if self._kind == ".mkv":
+            return matroska.ticks_for(self._format.fps)
+        if self._kind == ".mov":  # editors want every frame to last the same number of them
+            frames = Fraction(1 / self._period).limit_denominator(_LONGEST_RATE_DENOMINATOR)
+            return ticks - ticks % frames.numerator if 0 < frames.numerator < ticks else ticks
+        return ticks
+
+    def _amend(self) -> None:
+        if self._amendment is not None and not self._failed:
+            self._amendment.apply(self._path)
+
     def _frame(self, image: np.ndarray) -> av.VideoFrame:
-        if self._lossless:
+        if self._kind == ".mkv":
             return av.VideoFrame.from_ndarray(np.ascontiguousarray(image), "gray")
+        if self._kind == ".mov":
+            frame = self._reformatter.reformat(
+                av.VideoFrame.from_ndarray(image, "bgra"),
+                format=self._codec.pixels,
+                dst_colorspace=av.video.reformatter.Colorspace.ITU709,
+                dst_color_range=_LIMITED_RANGE,
+                threads=1,
+            )
+            frame.color_primaries = frame.color_trc = _BT709  # ProRes states them in each frame
+            return frame
         height, width = image.shape[:2]
         if width % 2 or height % 2:
             self._format.warn(
@@ -153,23 +194,24 @@ class _FileEncoder:
     def _open(self, width: int, height: int) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
         self._path.touch()
+        muxer, options = _MUXERS[self._kind]
         container = av.open(
             f"file:{self._path.absolute()}",
             "w",
-            format="matroska" if self._lossless else "mp4",
-            container_options={"flush_packets": "1", **(_MATROSKA if self._lossless else _MP4)},
+            format=muxer,
+            container_options={"flush_packets": "1", **options},
         )
         fewest, most = _KEY_FRAME_BOUNDS
         stream = container.add_stream(
             self._codec.encoder,
             Fraction(1 / self._period).limit_denominator(_LONGEST_STEP),
             dict(self._codec.options),
-            time_base=Fraction(1, self._codec.ticks),
+            time_base=Fraction(1, self._codec.ticks if self._kind == ".mkv" else self._ticks),
         )
         assert isinstance(stream, av.VideoStream)
         context = stream.codec_context
         context.width, context.height = width, height
-        context.pix_fmt = "gray" if self._lossless else "yuv420p"
+        context.pix_fmt = self._codec.pixels
         context.sample_aspect_ratio = self._format.pixel_aspect
         context.gop_size = min(max(round(_KEY_FRAME_SECONDS / self._period), fewest), most)
         context.thread_count = min(max(cv2.getNumThreads() // 2, 1), _MOST_THREADS)
@@ -177,8 +219,16 @@ class _FileEncoder:
             context.options = _COMPACT.copy() if self._format.compact else context.options
             if self._format.live:
                 context.options["tune"] = "zerolatency"
-        if not self._lossless:  # untagged, players take large frames for BT.709
+        if self._kind == ".mp4":  # untagged, players take large frames for BT.709
             context.colorspace, context.color_range = _BT601, _LIMITED_RANGE
+        elif self._kind == ".mov":
+            context.colorspace = context.color_primaries = context.color_trc = _BT709
+            context.color_range = _LIMITED_RANGE
+        elif (self._ticks, self._format.pixel_aspect) != (self._codec.ticks, 1):
+            self._amendment = matroska.Amendment(
+                self._ticks, self._format.pixel_aspect, width, height
+            )
+            stream.metadata.update(matroska.TRACK_TAGS)
         try:
             context.open()
         except av.FFmpegError as error:
@@ -187,10 +237,13 @@ class _FileEncoder:
                 f"{self._path}: cannot write: {self._codec.encoder} cannot encode {width}×{height}"
             ) from error
         self._container, self._stream = container, stream
+        if self._amendment is not None:  # now too, for a process that is killed
+            container.start_encoding()
+            self._amend()
 
     def _next_tick(self, time: float) -> int:
         """The frame's place on the file's clock, on which no two frames may share a tick."""
-        ticks = self._codec.ticks
+        ticks = self._ticks
         if (excess := time - self._origin - max(self._tick, 0) / ticks - _LONGEST_STEP) > 0:
             self._format.warn(f"pauses are shortened to {_LONGEST_STEP // 3600} hours in videos")
             self._origin += excess
@@ -202,7 +255,7 @@ class _FileEncoder:
         assert self._container is not None
         for packet in self._stream.encode(frame):
             # Only the last frame keeps this duration; the others last until the next.
-            packet.duration = max(round(self._period * self._codec.ticks), 1)
+            packet.duration = max(round(self._period * self._ticks), 1)
             self._container.mux(packet)
 
     @contextmanager

@@ -15,7 +15,7 @@ from grasta_video.writers.base import writing
 from grasta_video.writers.report import REPORT_FILE, Report, read_report
 
 # All that an entry of a report's `outputs` may be, so that an edited one cannot lead elsewhere.
-_OUTPUT_NAME = re.compile(r"([a-z]+/)?[a-z][a-z_#-]*\.(mp4|mkv|png|jpg|csv|txt|html)")
+_OUTPUT_NAME = re.compile(r"([a-z]+/)?[a-z][a-z_#-]*\.(mp4|mov|mkv|png|jpg|csv|txt|html)")
 _PARTIAL_REPORT = f".{REPORT_FILE}.partial"
 # Bytes of spaces after the first report. They hold room for the last one, should the disk fill up.
 _REPORT_RESERVE = 8192

@@ -9,6 +9,7 @@ from grasta_video.errors import SettingsError
 OUTPUT_FILES = {
     "background": "background.mp4",
     "foreground": "foreground.mp4",
+    "cutout": "cutout.mov",
     "residual": "residual.mp4",
     "mask": "mask.mkv",
     "masks": "masks/bin#.png",

@@ -24,7 +24,7 @@ from grasta_video.writers.pictures import MasksWriter, PlateWriter
 from grasta_video.writers.report import Report
 from grasta_video.writers.thumbnails import Thumbnails
 from grasta_video.writers.tracks import TracksWriter
-from grasta_video.writers.videos import PanelWriter, VideoWriter
+from grasta_video.writers.videos import PanelWriter, VideoWriter, cutout
 
 _QUEUE_FRAMES = 2  # each holds up to three pictures, which are 20 MB at 1080p
 
@@ -95,6 +95,7 @@ class Outputs(Writer):
         makers: dict[str, Callable[[Path], Writer]] = {
             "background": partial(self._video, draw=attrgetter("background")),
             "foreground": partial(self._video, draw=attrgetter("foreground")),
+            "cutout": partial(self._video, draw=cutout),
             "residual": partial(self._video, draw=attrgetter("residual")),
             "panel": lambda path: PanelWriter(self._encoder(path, self._video_format())),
             "tracks": lambda path: TracksWriter(self._folder, append=self._info.live),

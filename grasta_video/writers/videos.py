@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import cv2
 import numpy as np
 
 from grasta_video.separation.result import Separation
@@ -9,6 +10,14 @@ from grasta_video.sources.base import Frame
 from grasta_video.writers.base import Result, Writer
 from grasta_video.writers.drawing import Panel
 from grasta_video.writers.encoders import Encoder
+
+
+def cutout(parts: Separation) -> np.ndarray:
+    """The foreground as BGRA. It is black where clear, so its alpha is premultiplied too."""
+    colours = cv2.split(parts.foreground)
+    return cv2.merge(
+        [*colours, parts.mask] if len(colours) == 3 else [colours[0]] * 3 + [parts.mask]
+    )
 
 
 class VideoWriter(Writer):

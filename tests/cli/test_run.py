@@ -50,7 +50,7 @@ def test_with_no_flags(grasta, clip, tmp_path):
 def test_every_output_shows_what_it_should(grasta, clip, tmp_path, codec):
     grasta("run", clip, "-o", ".", "--save", ",".join(OUTPUT_FILES), "--codec", codec)
     video = {path.stem: np.array(read_video(path)[0], int) for path in tmp_path.glob("*.m??")}
-    assert {len(frames) for frames in video.values()} == {60} and len(video) == 5
+    assert {len(frames) for frames in video.values()} == {60} and len(video) == 6
     x, y, width, height = walker_box(30)
     walker = np.s_[29, y + 3 : y + height - 3, x + 3 : x + width - 3]
     assert np.abs(video["background"] - FRAMES[0]).mean(axis=(1, 2, 3)).max() < 5

@@ -8,12 +8,14 @@ import pytest
 from footage import read_video, walker_frames
 
 from grasta_video import OutputError
+from grasta_video._av import av
 from grasta_video.sources.files import open_source
 from grasta_video.writers import encoders
 from grasta_video.writers.encoders import VideoFormat, choose_codec, open_encoder
 from grasta_video.writers.pictures import write_png
 
 FRAMES = walker_frames()[20:30]
+MASKS = [np.uint8(frame[..., 2] > 240) * 255 for frame in FRAMES]
 needs_full_disk = pytest.mark.skipif(not Path("/dev/full").exists(), reason="no /dev/full")
 
 
@@ -55,10 +57,33 @@ def test_extreme_rates(tmp_path, codec, fps):
     assert read_video(tmp_path / "a.mp4")[1] == pytest.approx(np.arange(10) / fps, rel=0.06)
 
 
-def test_the_shape_on_screen_is_kept(tmp_path, codec):
-    encode(tmp_path / "a.mp4", FRAMES, codec, pixel_aspect=Fraction(4, 3))
-    info = open_source(tmp_path / "a.mp4").info
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
+def test_the_shape_on_screen_is_kept(tmp_path, codec, name):
+    encode(tmp_path / name, MASKS, codec, pixel_aspect=Fraction(4, 3))
+    info = open_source(tmp_path / name).info
     assert (info.width * info.pixel_aspect, info.height) == (128, 64)
+
+
+@pytest.mark.parametrize("fps", [25, 960, 2000, 100_000])
+def test_a_mask_keeps_its_times_at_any_rate_even_if_it_is_never_closed(tmp_path, fps):
+    path, masks = tmp_path / "a.mkv", MASKS * 30
+    encoder = open_encoder(path, VideoFormat(fps=fps, codec="h264", pixel_aspect=Fraction(8, 9)))
+    for index, mask in enumerate(masks):
+        encoder.write(mask, index / fps)
+    killed = shutil.copy(path, tmp_path / "killed.mkv")
+    encoder.close()
+    for file, fewest in ((killed, 150), (path, 300)):
+        source = open_source(file)
+        frames = list(source.frames())
+        assert len(frames) >= fewest and source.info.pixel_aspect == Fraction(8, 9)
+        assert [one.time * fps for one in frames] == pytest.approx(range(len(frames)), abs=0.13)
+        assert np.array_equal([one.image[..., 0] for one in frames], masks[: len(frames)])
+    assert (source.info.fps, source.warnings) == (pytest.approx(fps, rel=1e-3), [])
+    with av.open(path) as file:
+        assert file.duration / av.time_base == pytest.approx(300 / fps, rel=1e-3)
+        tags = file.streams.video[0].metadata
+        assert float(tags["DURATION"][6:]) == pytest.approx(300 / fps, rel=1e-3)
+        assert "title" not in tags
 
 
 def test_a_live_recording_plays_at_real_speed(tmp_path, codec):
