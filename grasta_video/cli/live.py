@@ -11,7 +11,13 @@ from click.core import ParameterSource
 from grasta_video.cli import Failure, config, options
 from grasta_video.cli.run import conclude
 from grasta_video.live.feeds.address import Address
-from grasta_video.live.options import RTSP_TRANSPORTS, SETTINGS_FILE, TOKEN_VARIABLE, LiveOptions
+from grasta_video.live.options import (
+    RTSP_TRANSPORTS,
+    SAVE_CHOICES,
+    SETTINGS_FILE,
+    TOKEN_VARIABLE,
+    LiveOptions,
+)
 
 _PAGE_SETTINGS = ("threshold", "roi", "ignore")  # that the page changes and saves
 
@@ -42,7 +48,7 @@ def _seconds(name: str, text: str) -> Any:
     type=click.Choice(RTSP_TRANSPORTS),
     help=f"How RTSP carries the video.  [default: {LiveOptions.rtsp_transport}]",
 )
-@options.output_options(save="none", folder="<camera>_grasta")
+@options.output_options(save="none", folder="<camera>_grasta", choices=SAVE_CHOICES)
 @_seconds("segment", "Start new video files this often.")
 @click.option(
     "--keep",

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Self
 
 from grasta_video.errors import SettingsError
-from grasta_video.writers.options import OutputOptions
+from grasta_video.writers.options import OUTPUT_FILES, OutputOptions
 
 RTSP_TRANSPORTS = ("tcp", "udp")
+SAVE_CHOICES = ", ".join(name for name in OUTPUT_FILES if name != "cutout")
 SETTINGS_FILE = "settings.toml"  # in the output folder: where the page saves, without --config
 TOKEN_VARIABLE = "GRASTA_WEB_TOKEN"
 SECRET_OPTIONS = ("on_event", "web_token")  # kept out of the report
@@ -87,6 +88,8 @@ class LiveOptions(OutputOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if "cutout" in self.save:
+            raise SettingsError("live saves no cutout; for that, use run or batch")
         if "page" in self.save and "events" not in self.save:  # it is made from the table
             object.__setattr__(self, "save", (*self.save, "events"))
         if self.keep is not None:

@@ -40,6 +40,11 @@ def test_batch_saves_it_too_and_in_grey(grasta, clip, tmp_path):
     assert np.abs(images[..., 0] - images[..., 2]).max() <= 1
 
 
+@pytest.mark.parametrize("command", ["scan", "live"])
+def test_the_other_commands_say_which_to_use(grasta, clip, command):
+    assert "use run or batch" in grasta(command, clip, "--save", "cutout", status=2).output
+
+
 @pytest.mark.parametrize("fps", [24000 / 1001, 30000 / 1001, 25, 2000])
 def test_every_frame_lasts_the_same_and_odd_sides_are_kept(tmp_path, fps):
     encoder = open_encoder(tmp_path / "a.mov", VideoFormat(fps=fps, codec="h264"))
