@@ -12,6 +12,7 @@ from tqdm import tqdm
 from grasta_video._shortage import is_shortage
 from grasta_video.errors import GrastaError, InputError, OutputError
 from grasta_video.pipeline import input_files, new_report
+from grasta_video.review import Row, Section, write_page
 from grasta_video.scan.options import ScanOptions
 from grasta_video.scan.order import find_sources
 from grasta_video.scan.recordings import Files, Recording
@@ -28,7 +29,6 @@ from grasta_video.writers.folder import OutputFolder
 from grasta_video.writers.lock import folder_lock
 from grasta_video.writers.options import OUTPUT_FILES
 from grasta_video.writers.outputs import clip_listener, video_format
-from grasta_video.writers.page import Row, Section, write_page
 from grasta_video.writers.report import Report, printable
 from grasta_video.writers.thumbnails import Thumbnails
 

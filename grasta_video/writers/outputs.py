@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from grasta_video.review import EventPage
 from grasta_video.separation.result import Separation
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer
@@ -19,7 +20,6 @@ from grasta_video.writers.events import EventListener, EventsWriter, EventTable
 from grasta_video.writers.file_clips import FileClips
 from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OUTPUT_FILES, OutputOptions
-from grasta_video.writers.page import EventPage
 from grasta_video.writers.pictures import MasksWriter, PlateWriter
 from grasta_video.writers.report import Report
 from grasta_video.writers.thumbnails import Thumbnails

@@ -5,10 +5,10 @@ from pathlib import Path
 from grasta_video._tables import append, last_rows
 from grasta_video.live.recording.disk import Disk, sync
 from grasta_video.live.recording.open_event import OpenEvent, missing_rows, read_note
+from grasta_video.review import Row, Section, write_page
 from grasta_video.writers.base import store, writing
 from grasta_video.writers.events import COLUMNS
 from grasta_video.writers.options import OUTPUT_FILES
-from grasta_video.writers.page import Row, Section, write_page
 
 _OF_AN_EVENT = ("event", "start", "end", "duration")
 

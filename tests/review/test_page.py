@@ -5,8 +5,8 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from grasta_video.review import Section, write_page
 from grasta_video.writers.events import Event, event_row
-from grasta_video.writers.page import Section, write_page
 
 NAME = "<img src=x onerror=alert(1)> &amp; 50% #1?"
 
