@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,8 +51,7 @@ class RunOptions(OutputOptions):
     start: str | int | None = None
     end: str | int | None = None
     model: Path | None = None
-    # Not in the repr, by which `batch` knows its earlier results. It is among the input files.
-    background: Path | None = field(default=None, repr=False)
+    background: Path | None = None
     quiet: bool = False
 
     def __post_init__(self) -> None:

@@ -9,18 +9,22 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from grasta_video.batch.job import DONE, Job, Row
 from grasta_video.errors import GrastaError, OutputError
-from grasta_video.pipeline import input_files
+from grasta_video.pipeline import RunOptions, input_files
 from grasta_video.scoring.groundtruth import entries
 from grasta_video.writers.base import store, writing
 from grasta_video.writers.report import REPORT_FILE, read_report
 
 RECORDS = ".batch"  # the folder, in the output tree
+_FIRST_FLAGS = (
+    *("save", "overwrite", "codec", "min_area", "min_travel", "min_duration", "merge_gap"),
+    *("padding", "copy", "start", "end", "model", "quiet"),
+)
 
 
 class Record:
@@ -87,7 +91,9 @@ class Record:
         files += input_files(job.settings, job.options.model, job.options.background)
         if job.clip.labels is not None:
             files += job.clip.labels.open().files
-        options = replace(job.options, overwrite=False, save=tuple(sorted(job.options.save)))
+        options = _Flags(
+            replace(job.options, overwrite=False, save=tuple(sorted(job.options.save)))
+        )
         return _digest([job.version, job.pan, job.settings, options, source, *_stamps(files)])
 
     def _results(self, row: Row) -> str:
@@ -95,6 +101,20 @@ class Record:
         files = sorted(f for name in row.outputs for f in folder.glob(name.replace("#", "*")))
         sizes = [(file.name, file.stat().st_size) for file in files]
         return _digest([(folder / REPORT_FILE).read_bytes(), sizes])
+
+
+@dataclass(repr=False)
+class _Flags:
+    """Options as records have always had them. A later flag shows only if it has been changed."""
+
+    options: RunOptions
+
+    def __repr__(self) -> str:
+        flags, plain = vars(self.options), vars(RunOptions())
+        # The picture of `background` is among the input files.
+        later = sorted(flags.keys() - {*_FIRST_FLAGS, "background"})
+        names = [*_FIRST_FLAGS, *(name for name in later if flags[name] != plain[name])]
+        return f"RunOptions({', '.join(f'{name}={flags[name]!r}' for name in names)})"
 
 
 def _stamps(files: Iterable[Path]) -> Iterator[tuple[str, int, int]]:

@@ -7,12 +7,12 @@ import cv2
 import numpy as np
 
 from grasta_video.errors import InputError
+from grasta_video.events.motion import Motion
 from grasta_video.live.feeds.feed import LiveFrame
 from grasta_video.separation.limits import check_size, scaled_size
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.result import Separation
 from grasta_video.separation.settings import Settings
-from grasta_video.tracking.objects import Sighting
 from grasta_video.training import check_model
 from grasta_video.writers.base import Result
 
@@ -37,7 +37,7 @@ def unseparated(frame: LiveFrame, settings: Settings) -> Result:
     if settings.grey and image.ndim == 3:
         image = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
     mask = np.zeros(image.shape[:2], np.uint8)
-    return Result(frame, mask, Separation(image, image, mask), Sighting())
+    return Result(frame, mask, Separation(image, image, mask), Motion())
 
 
 def refuse_impossible(camera: str, size: Size, settings: Settings, model: Path | None) -> None:

@@ -77,7 +77,7 @@ class Trainer:
 
     def _run(self) -> None:
         try:
-            from grasta_video.tracking.tracker import compile_kernels
+            from grasta_video.events.detector import compile_kernels
 
             compile_kernels()
             subtractor = new_subtractor(self._settings, self._fps, self._model)

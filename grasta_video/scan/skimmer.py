@@ -18,7 +18,7 @@ import numpy as np
 from grasta_video.sources.base import Frame, Glance, SourceInfo
 from grasta_video.writers.base import Result
 from grasta_video.writers.events import EventsWriter
-from grasta_video.writers.objects import ObjectFinder, min_area
+from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OutputOptions
 
 if TYPE_CHECKING:
@@ -49,7 +49,10 @@ class Skimmer:
         skip: bool,
     ):
         self._subtractor, self._events, self._info = subtractor, events, info
-        self._objects, self._min_area = ObjectFinder(options, info), min_area(options, info)
+        self._objects, self._min_area = (
+            ObjectFinder(options, info),
+            options.least_area(info.width, info.height),
+        )
         self._compare_seconds = min(options.min_duration, _COMPARE_SECONDS) - 1e-3
         # The smallest object must fill a cell, wherever it lies.
         self._cell = max(int(math.sqrt(self._min_area) / 1.5), 1)

@@ -8,8 +8,8 @@ import numpy as np
 from grasta_video.tracking.objects import MovingObject, default_min_area
 
 if TYPE_CHECKING:
+    from grasta_video.events.detector import MotionDetector
     from grasta_video.separation.result import Separation
-    from grasta_video.tracking.tracker import Tracker
 
 
 class Follower:
@@ -21,7 +21,7 @@ class Follower:
 
     def __init__(self, period: float):
         self._period, self._frames = period, 0
-        self._tracker: Tracker | None = None
+        self._tracker: MotionDetector | None = None
         self._unasked: WeakValueDictionary[int, Separation] = WeakValueDictionary()
         self._tracked = -1  # the last frame that the tracker saw
 
@@ -52,9 +52,9 @@ class Follower:
 
     def _track(self, index: int, frame: np.ndarray, mask: np.ndarray) -> tuple[MovingObject, ...]:
         if self._tracker is None:
-            from grasta_video.tracking.tracker import Tracker
+            from grasta_video.events.detector import MotionDetector
 
-            self._tracker = Tracker(default_min_area(mask.size), self._period)
+            self._tracker = MotionDetector(default_min_area(mask.size), self._period)
         skipped, self._tracked = index > self._tracked + 1, index
         return self._tracker.update(frame, mask, index * self._period, skipped=skipped).objects
 

@@ -1,1 +1,1 @@
-"""Masks in, objects out: each with an identity, and a verdict on whether it travels."""
+"""Masks in, tracks out: each object keeps an identity from frame to frame."""

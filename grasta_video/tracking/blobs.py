@@ -4,7 +4,7 @@ import numpy as np
 
 from grasta_video._jit import helper, kernel
 from grasta_video.tracking.records import BANDS, BLOB, SAMPLES
-from grasta_video.tracking.waists import cut_at_waists
+from grasta_video.tracking.split_blobs import split_at_necks
 
 _FIRST_RUNS = 4096  # room that is made for runs at first; it grows as needed
 # Only the largest blobs are kept. Matching costs their square, and more are a storm or a fault.
@@ -43,7 +43,7 @@ class BlobFinder:
         numbers[kept] = np.arange(len(kept))
         blobs = np.zeros(len(kept), BLOB)
         _measure(runs, numbers, blobs)
-        count, total = cut_at_waists(self._runs, count, blobs)
+        count, total = split_at_necks(self._runs, count, blobs)
         if total > len(blobs):
             runs, blobs = self._runs[:count], np.zeros(total, BLOB)
             _measure(runs, np.arange(total, dtype=np.int32), blobs)

@@ -1,11 +1,7 @@
-"""What the tracker says of a frame. Imports nothing heavy."""
+"""A tracked object, as callers see it. Imports nothing heavy."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
-# Seconds. A journey is dated back no further, and starts afresh after a rest this long.
-LOOK_BACK = 5.0
-REST_SECONDS = 2.0  # without stirring, after which a thing has come to rest
 # The default least area: a bird or a far person at any frame size, and less in a tiny frame.
 _MIN_AREA, _MIN_AREA_SHARE = 40.0, 0.001
 
@@ -30,15 +26,3 @@ class MovingObject(NamedTuple):
     centre: tuple[float, float]
     area: int
     travelling: bool
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sighting:
-    """A frame's objects, and what they mean for events. Times are in seconds."""
-
-    objects: tuple[MovingObject, ...] = ()
-    since: float | None = None  # when the first of those that are travelling set out
-    swept: Box | None = None  # around their journeys
-    hopeful_since: float | None = None  # when the first set out that may yet be found to travel
-    lingering: bool = False  # a traveller is in view, and has only just stopped
-    too_small: float = 0.0  # the area of the largest blob under the least area

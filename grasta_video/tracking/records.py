@@ -60,7 +60,7 @@ TRACK = np.dtype(
         ("doubt", "f4"),
         ("absorbed", "?"),  # it has been found to be such a part
         ("gap", "f4", 2),  # the x of each side of a gap when it opened between its halves, or 0
-        # Its journey, which starts again after a rest.
+        # Its travel, which `events/` measures, and which starts again after a rest.
         ("since", "f8"),  # when the journey began
         ("moved", "f8"),  # when it last moved or stirred
         ("last_centre", "f4", 2),

@@ -11,35 +11,36 @@ from typing import Any
 import numpy as np
 
 from grasta_video.errors import OutputError
+from grasta_video.events.motion import Motion
 from grasta_video.separation.result import Separation
 from grasta_video.sources.base import Frame
-from grasta_video.tracking.objects import MovingObject, Sighting
+from grasta_video.tracking.objects import MovingObject
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """A frame as the source gave it, and its mask, which is smaller under `scale`.
 
-    `parts` and `sighting` are there if a writer asked for them. `skipped` counts the frames before
+    `parts` and `motion` are there if a writer asked for them. `skipped` counts the frames before
     this one that were passed over as quiet. Writers share a result, so none may change it.
     """
 
     frame: Frame
     mask: np.ndarray
     parts: Separation | None = None
-    sighting: Sighting | None = None
+    motion: Motion | None = None
     skipped: int = 0
 
     @property
     def objects(self) -> tuple[MovingObject, ...]:
-        """The tracked objects, in source pixels; none unless there is a `sighting`."""
-        return () if self.sighting is None else self.sighting.objects
+        """The tracked objects, in source pixels; none unless there is a `motion`."""
+        return () if self.motion is None else self.motion.objects
 
 
 class Writer(ABC):
     """Takes the results of one source, in order and of one size."""
 
-    wants_objects = False  # whether its results must hold a `sighting`
+    wants_objects = False  # whether its results must hold a `motion`
 
     def wants_parts(self, frame: Frame) -> bool:
         """Whether this frame's result must hold `parts`, which cost more than the mask alone."""

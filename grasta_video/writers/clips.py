@@ -83,8 +83,8 @@ class ClipCutter(EventListener):
 
     def _forget(self, frame: Frame, current: Event | None) -> None:
         """Drop the frames that no clip can need, and pack the newest if there are too many."""
-        hopeful = current is not None and not current.number
-        next_start = current.start if current and hopeful else frame.time - _UNNOTICED_SECONDS
+        tentative = current is not None and not current.number
+        next_start = current.start if current and tentative else frame.time - _UNNOTICED_SECONDS
         needed = [clip.written_until for clip in self._clips]
         oldest = min([next_start - self._options.padding - _ROUNDING, *needed])
         while self._waiting and self._waiting[0][0] < oldest:

@@ -6,11 +6,11 @@ from contextlib import ExitStack
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from grasta_video.events.finder import Event, EventFinder
+from grasta_video.events.hints import NearMisses
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer, writing
-from grasta_video.writers.event_finder import Event, EventFinder
-from grasta_video.writers.near_misses import NearMisses
-from grasta_video.writers.objects import ObjectFinder, min_area
+from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OutputOptions
 from grasta_video.writers.report import Report, printable
 
@@ -62,7 +62,9 @@ class EventsWriter(Writer):
         self._listeners, self._info, self._report, self._clock = listeners, info, report, clock
         self._objects = ObjectFinder(options, info)
         self._finder = EventFinder(options, 1 / info.fps, events_before)
-        self._near_misses = NearMisses(options, min_area(options, info), 1 / info.fps)
+        self._near_misses = NearMisses(
+            options, options.least_area(info.width, info.height), 1 / info.fps
+        )
         self._events_before = events_before
         report.extra.setdefault("events", 0)
 
@@ -72,12 +74,12 @@ class EventsWriter(Writer):
         return self._finder.current is not None
 
     def write(self, result: Result) -> None:
-        if result.sighting is None:
+        if result.motion is None:
             result = self._objects.add_to(result)
-        assert result.sighting is not None
+        assert result.motion is not None
         finder, count = self._finder, self._finder.count
         peak = finder.current.peak_area if finder.current else 0
-        self._announce(finder.update(result.frame, result.sighting, result.skipped))
+        self._announce(finder.update(result.frame, result.motion, result.skipped))
         if (event := finder.current) is not None and event.number:
             if event.number > count or event.peak_area > peak:
                 for listener in self._listeners:
@@ -87,7 +89,7 @@ class EventsWriter(Writer):
                 for listener in self._listeners:
                     listener.started(event)
         elif count == self._events_before:
-            self._near_misses.update(result.frame.time, result.sighting)
+            self._near_misses.update(result.frame.time, result.motion)
         for listener in self._listeners:
             listener.frame(result.frame, event)
 

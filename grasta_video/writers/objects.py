@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING
 import cv2
 
 from grasta_video.sources.base import SourceInfo
-from grasta_video.tracking.objects import default_min_area
 from grasta_video.writers.base import Result
 from grasta_video.writers.options import OutputOptions
 
 if TYPE_CHECKING:
-    from grasta_video.tracking.tracker import Tracker
+    from grasta_video.events.detector import MotionDetector
 
 
 class ObjectFinder:
@@ -19,19 +18,20 @@ class ObjectFinder:
 
     def __init__(self, options: OutputOptions, info: SourceInfo):
         self._options, self._info = options, info
-        self._tracker: Tracker | None = None
+        self._detector: MotionDetector | None = None
 
     def add_to(self, result: Result) -> Result:
-        """The result with its `sighting`, in source pixels."""
+        """The result with its `motion`, in source pixels."""
         # Imported late: a run that wants no objects need not load their kernels.
-        from grasta_video.tracking.tracker import Tracker, compile_kernels
+        from grasta_video.events.detector import MotionDetector, compile_kernels
 
         frame, mask, info = result.frame, result.mask, self._info
         height, width = mask.shape
-        if self._tracker is None:
+        if self._detector is None:
             compile_kernels()
-            self._tracker = Tracker(
-                round(min_area(self._options, info) * mask.size / (info.width * info.height), 6),
+            least = self._options.least_area(info.width, info.height)
+            self._detector = MotionDetector(
+                round(least * mask.size / (info.width * info.height), 6),
                 1 / info.fps,
                 min_travel=self._options.min_travel,
                 zoom=(info.width / width, info.height / height),
@@ -39,11 +39,5 @@ class ObjectFinder:
         image = frame.image
         if image.shape[:2] != mask.shape:
             image = cv2.resize(image, (width, height), interpolation=cv2.INTER_LINEAR)
-        sighting = self._tracker.update(image, mask, frame.time, skipped=result.skipped > 0)
-        return replace(result, sighting=sighting)
-
-
-def min_area(options: OutputOptions, info: SourceInfo) -> float:
-    """`--min-area`, or its default for this source."""
-    given = options.min_area
-    return default_min_area(info.width * info.height) if given is None else given
+        motion = self._detector.update(image, mask, frame.time, skipped=result.skipped > 0)
+        return replace(result, motion=motion)

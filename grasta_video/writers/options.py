@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from grasta_video._ranges import check_fields
 from grasta_video.errors import SettingsError
+from grasta_video.events.options import EventOptions
 
 # The names that --save takes, and their files. `#` stands for a number.
 OUTPUT_FILES = {
@@ -28,16 +29,12 @@ CODECS = ("auto", "h264", "mp4v")
 
 
 @dataclass(frozen=True, kw_only=True)
-class OutputOptions:
+class OutputOptions(EventOptions):
     """Each field is the command-line flag of the same name. `save` may be a comma list."""
 
     save: tuple[str, ...] = ("background", "foreground")
     overwrite: bool = False
     codec: str = "auto"
-    min_area: float | None = None  # source pixels; None is `default_min_area`
-    min_travel: float = 1.0  # a factor on the way that makes a traveller
-    min_duration: float = 0.2  # seconds; longer than a flicker or a passing insect
-    merge_gap: float = 1.0  # seconds; about the time to walk behind a pillar
     padding: float = 1.0  # seconds
     copy: bool | None = None  # a file's picture into its clips; None where browsers can play it
 

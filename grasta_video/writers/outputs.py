@@ -60,7 +60,7 @@ class Outputs(Writer):
 
     def write(self, result: Result) -> None:
         self._raise_failure()
-        if self._objects is not None and result.sighting is None:
+        if self._objects is not None and result.motion is None:
             result = self._objects.add_to(result)
         try:
             for lane in self._lanes:

@@ -13,7 +13,7 @@ def find(mask, min_area=1):
 @given(st.integers(0, 999), st.integers(1, 40), st.integers(1, 40), st.floats(0, 1))
 def test_blobs_are_opencvs_connected_components(seed, height, width, share):
     mask = 255 * (np.random.default_rng(seed).random((height, width)) < share).view(np.uint8)
-    mask[:, 10::11] = 0  # none is wide enough to be cut at a waist
+    mask[:, 10::11] = 0  # none is wide enough to be cut at a neck
     blobs, largest_left_out = find(mask, 3)
     _, _, stats, centres = cv2.connectedComponentsWithStats(mask)
     expected = [

@@ -9,11 +9,11 @@ from footage import walker_box, walker_frames
 from stage import BLUE, FPS, RED, YARD, figure, shoot
 
 from grasta_video import BackgroundSubtractor, Separation
-from grasta_video.tracking.tracker import Tracker
+from grasta_video.events.detector import MotionDetector
 
 
 def track(draw, count):
-    tracker = Tracker(40, 1 / FPS)
+    tracker = MotionDetector(40, 1 / FPS)
     shots = enumerate(shoot(draw, count))
     return [tracker.update(*shot, index / FPS).objects for index, shot in shots]
 

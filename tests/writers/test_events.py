@@ -7,12 +7,13 @@ from footage import read_video
 from hypothesis import given
 from hypothesis import strategies as st
 
+from grasta_video.events.finder import EventFinder
+from grasta_video.events.motion import Motion
 from grasta_video.sources.base import Frame, SourceInfo
-from grasta_video.tracking.objects import MovingObject, Sighting
+from grasta_video.tracking.objects import MovingObject
 from grasta_video.writers import clips
 from grasta_video.writers.base import Result
 from grasta_video.writers.encoders import VideoFormat
-from grasta_video.writers.event_finder import EventFinder
 from grasta_video.writers.events import EventsWriter, EventTable
 from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OutputOptions
@@ -22,26 +23,26 @@ INFO = SourceInfo(name="camera", width=64, height=48, fps=10)
 WALKER = MovingObject(1, (20, 10, 8, 6), (24, 13), 48, travelling=True)
 
 
-def sightings(pattern, times):
+def motions(pattern, times):
     """`x` is a traveller, `?` one not yet known to be, and `_` one that has just stopped."""
     since = None
     for mark, time in zip(pattern, times, strict=False):
         since = None if mark in "._" else time if since is None else since
         yield {
-            ".": Sighting(),
-            "_": Sighting(lingering=True),
-            "?": Sighting(hopeful_since=since),
-            "x": Sighting(objects=(WALKER,), since=since, swept=(20, 10, 28, 16), lingering=True),
+            ".": Motion(),
+            "_": Motion(paused=True),
+            "?": Motion(tentative_since=since),
+            "x": Motion(objects=(WALKER,), since=since, swept=(20, 10, 28, 16), paused=True),
         }[mark]
 
 
 def find(pattern, times=None, **options):
-    """The events in a pattern of `sightings`, at 10 frames a second."""
+    """The events in a pattern of `motions`, at 10 frames a second."""
     finder = EventFinder(OutputOptions(**options), 0.1)
     times = times or [index / 10 for index in range(len(pattern))]
     events = [
-        finder.update(Frame(index + 1, times[index], None), sighting)
-        for index, sighting in enumerate(sightings(pattern, times))
+        finder.update(Frame(index + 1, times[index], None), motion)
+        for index, motion in enumerate(motions(pattern, times))
     ]
     return [event for event in [*events, finder.finish()] if event]
 
@@ -50,9 +51,9 @@ def feed(listener, pattern, info=INFO, events_before=0, **options):
     """Frames that get 4 levels brighter each. Returns the open writer."""
     options, report = OutputOptions(**options), Report(source="")
     writer = EventsWriter([listener], options, info, report, events_before=events_before)
-    for index, sighting in enumerate(sightings(pattern, np.arange(99) / 10)):
+    for index, motion in enumerate(motions(pattern, np.arange(99) / 10)):
         frame = Frame(index + 1, index / 10, np.full((48, 64, 3), 4 * index, "B"))
-        writer.write(Result(frame, None, sighting=sighting))
+        writer.write(Result(frame, None, motion=motion))
     return writer
 
 

@@ -3,8 +3,9 @@ import pytest
 from footage import read_video, walker_box
 from track_scores import score
 
+from grasta_video.events.motion import Motion
 from grasta_video.sources.base import Frame
-from grasta_video.tracking.objects import MovingObject, Sighting
+from grasta_video.tracking.objects import MovingObject
 from grasta_video.writers.base import Result
 from grasta_video.writers.tracks import TracksWriter
 
@@ -27,7 +28,7 @@ def test_a_torn_table_is_continued_with_higher_identities(tmp_path):
     one = MovingObject(2, (1, 2, 3, 4), (2.5, 4), 12, travelling=True)
     for number in (1, 2):
         writer = TracksWriter(tmp_path, append=True)
-        writer.write(Result(Frame(number, number, None), None, sighting=Sighting(objects=(one,))))
+        writer.write(Result(Frame(number, number, None), None, motion=Motion(objects=(one,))))
         writer.close()
         rows = (tmp_path / "tracks.csv").read_text().splitlines()
         with (tmp_path / "tracks.csv").open("a") as file:

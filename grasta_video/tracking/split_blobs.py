@@ -4,16 +4,16 @@ import numpy as np
 
 from grasta_video._jit import helper, kernel
 
-# A column is a waist if it holds at most this share of the fullest column on either side of it.
-_WAIST = 0.5
+# A column is a neck if it holds at most this share of the fullest column on either side of it.
+_NECK = 0.5
 _LEAST_SHARE = 0.25  # of the blob's area, on either side
 _UPRIGHT = 1.2  # each side's fullest column is at least this many times its width
-_NARROWEST = 12  # pixels; a narrower blob is too coarse to have a waist
+_NARROWEST = 12  # pixels; a narrower blob is too coarse to have a neck
 
 
 @kernel
-def cut_at_waists(runs: np.ndarray, count: int, blobs: np.ndarray) -> tuple[int, int]:
-    """Give what lies right of each waist to a new blob. Returns the numbers of runs and blobs.
+def split_at_necks(runs: np.ndarray, count: int, blobs: np.ndarray) -> tuple[int, int]:
+    """Give what lies right of each neck to a new blob. Returns the numbers of runs and blobs.
 
     `runs` has `count` rows in use, and room for as many again. `blobs` is left as it is.
     """
@@ -32,9 +32,9 @@ def cut_at_waists(runs: np.ndarray, count: int, blobs: np.ndarray) -> tuple[int,
     cuts, twins = np.zeros(len(blobs), np.int64), np.zeros(len(blobs), np.int64)
     total = len(blobs)
     for index in range(len(blobs)):
-        waist = _waist(columns[starts[index] : starts[index + 1] - 1], blobs[index].area)
-        if waist:
-            cuts[index], twins[index] = waist + int(blobs[index].box[0]), total
+        neck = _neck(columns[starts[index] : starts[index + 1] - 1], blobs[index].area)
+        if neck:
+            cuts[index], twins[index] = neck + int(blobs[index].box[0]), total
             total += 1
     end = count
     for run in range(count):
@@ -52,15 +52,15 @@ def cut_at_waists(runs: np.ndarray, count: int, blobs: np.ndarray) -> tuple[int,
 
 
 @helper
-def _waist(columns: np.ndarray, area: float) -> int:
-    """The place of the deepest waist among a blob's counts of pixels by column, or 0."""
+def _neck(columns: np.ndarray, area: float) -> int:
+    """The place of the deepest neck among a blob's counts of pixels by column, or 0."""
     width = len(columns)
     if width < _NARROWEST:
         return 0
     fullest_right = np.zeros(width + 1, np.int64)
     for x in range(width - 1, -1, -1):
         fullest_right[x] = max(fullest_right[x + 1], columns[x])
-    best, deepest, left_area, fullest_left = 0, _WAIST, 0, 0
+    best, deepest, left_area, fullest_left = 0, _NECK, 0, 0
     for x in range(width):
         left_area += columns[x]
         fullest_left = max(fullest_left, columns[x])

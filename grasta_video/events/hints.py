@@ -2,9 +2,8 @@
 
 import math
 
-from grasta_video.tracking.objects import Sighting
-from grasta_video.writers.options import OutputOptions
-from grasta_video.writers.report import counted
+from grasta_video.events.motion import Motion
+from grasta_video.events.options import EventOptions
 
 _FOLLOWED_FRAMES = 4  # the fewest in which something can be seen to travel
 _SPECK = 4  # pixels; less is the sensor's noise
@@ -13,30 +12,31 @@ _SPECK = 4  # pixels; less is the sensor's noise
 class NearMisses:
     """Keeps the best that each kind of motion came to. `period` is a frame's, in seconds."""
 
-    def __init__(self, options: OutputOptions, min_area: float, period: float):
+    def __init__(self, options: EventOptions, min_area: float, period: float):
         self._options, self._min_area, self._period = options, min_area, period
         self._small_run = self._object_run = 0  # frames running with each kind
         self._small = self._longest_run = 0
         self._travel = 0.0  # seconds
         self._small_at = self._object_at = 0.0
 
-    def update(self, time: float, sighting: Sighting) -> None:
+    def update(self, time: float, motion: Motion) -> None:
         """Take a frame that is in no event."""
-        self._small_run = self._small_run + 1 if sighting.too_small >= _SPECK else 0
+        self._small_run = self._small_run + 1 if motion.too_small >= _SPECK else 0
         lasting = self._small_run * self._period >= self._options.min_duration
-        if self._small_run and lasting and int(sighting.too_small) > self._small:
-            self._small, self._small_at = int(sighting.too_small), time
-        self._object_run = self._object_run + 1 if sighting.objects else 0
+        if self._small_run and lasting and int(motion.too_small) > self._small:
+            self._small, self._small_at = int(motion.too_small), time
+        self._object_run = self._object_run + 1 if motion.objects else 0
         if self._object_run > self._longest_run:
             self._longest_run = self._object_run
             self._object_at = time - (self._object_run - 1) * self._period
-        if sighting.since is not None:
-            self._travel = max(self._travel, time + self._period - sighting.since)
+        if motion.since is not None:
+            self._travel = max(self._travel, time + self._period - motion.since)
 
     def advice(self) -> str:
         """What was seen and the flags that would have counted it, or nothing if nothing was."""
         notes, near = [], f"near {max(self._object_at, 0):.1f} s"
         seconds = self._longest_run * self._period
+        frames = f"{self._longest_run} frame{'s' * (self._longest_run != 1)}"
         if self._travel:
             notes.append(
                 f"motion of {self._travel:.2g} s was too short:"
@@ -44,7 +44,7 @@ class NearMisses:
             )
         elif 0 < self._longest_run < _FOLLOWED_FRAMES or 0 < seconds < self._options.min_duration:
             notes.append(
-                f"motion of {counted(self._longest_run, 'frame')} {near} was too short:"
+                f"motion of {frames} {near} was too short:"
                 " --min-duration 0 --min-travel 0 counts it"
             )
         elif self._longest_run:

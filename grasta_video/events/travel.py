@@ -3,7 +3,7 @@
 import numpy as np
 
 from grasta_video._jit import helper, kernel
-from grasta_video.tracking.objects import LOOK_BACK, REST_SECONDS
+from grasta_video.events.motion import LOOK_BACK, REST_SECONDS
 from grasta_video.tracking.records import PROBES, Record
 
 # A step counts if the area changes by less than this factor, and the centre lands within this many

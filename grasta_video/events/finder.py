@@ -4,9 +4,10 @@ from collections import deque
 from dataclasses import dataclass
 from datetime import datetime
 
+from grasta_video.events.motion import LOOK_BACK, Motion
+from grasta_video.events.options import EventOptions
 from grasta_video.sources.base import Frame
-from grasta_video.tracking.objects import LOOK_BACK, Box, Sighting
-from grasta_video.writers.options import OutputOptions
+from grasta_video.tracking.objects import Box
 
 _ROUNDING = 1e-3  # seconds; timestamps are often whole milliseconds
 
@@ -42,14 +43,14 @@ class EventFinder:
     on from `count`.
     """
 
-    def __init__(self, options: OutputOptions, period: float, count: int = 0):
+    def __init__(self, options: EventOptions, period: float, count: int = 0):
         self._options, self._period, self.count = options, period, count
         self._recent: deque[tuple[float, int, int]] = deque()  # time, number and `_seen` of frames
         self._seen = self._first_seen = 0
-        self._moving = self._lingering = False
+        self._moving = self._paused = False
         self.current: Event | None = None
 
-    def update(self, frame: Frame, sighting: Sighting, skipped: int = 0) -> Event | None:
+    def update(self, frame: Frame, motion: Motion, skipped: int = 0) -> Event | None:
         """Take a frame, after `skipped` others. Returns an event that has ended."""
         ended, event = None, self.current
         if event is not None and event.number:
@@ -57,17 +58,17 @@ class EventFinder:
             # A frame lasts until the next, unless the source paused between them.
             if self._moving and frame.time - event.end <= max(gap, self._period):
                 event.end = frame.time
-            if not self._goes_on(event, frame.time, sighting):
+            if not self._goes_on(event, frame.time, motion):
                 ended = self.finish()
         self._seen += 1 + skipped
         self._recent.append((frame.time, frame.number, self._seen))
         while self._recent[0][0] < frame.time - LOOK_BACK - _ROUNDING:
             self._recent.popleft()
-        self._moving, self._lingering = sighting.since is not None, sighting.lingering
+        self._moving, self._paused = motion.since is not None, motion.paused
         if self.current is None or not self.current.number:
-            self._propose(sighting)
+            self._propose(motion)
         if self._moving:
-            self._extend(frame, sighting)
+            self._extend(frame, motion)
         return ended
 
     def finish(self) -> Event | None:
@@ -79,33 +80,33 @@ class EventFinder:
             self._recent.popleft()  # the next event may not be dated back into this one
         return event
 
-    def _goes_on(self, event: Event, time: float, sighting: Sighting) -> bool:
+    def _goes_on(self, event: Event, time: float, motion: Motion) -> bool:
         limit = event.end + self._options.merge_gap + _ROUNDING
         if time <= limit:
             return True
         if time - self._recent[-1][0] > self._options.merge_gap + self._period + LOOK_BACK:
             return False  # the source paused
-        starts = (sighting.since, sighting.hopeful_since)
-        waited_for = sighting.lingering and self._lingering
+        starts = (motion.since, motion.tentative_since)
+        waited_for = motion.paused and self._paused
         return waited_for or any(start is not None and start <= limit for start in starts)
 
-    def _propose(self, sighting: Sighting) -> None:
+    def _propose(self, motion: Motion) -> None:
         """Make `current` the motion that does not count yet, if there is any."""
-        since = sighting.hopeful_since if sighting.since is None else sighting.since
+        since = motion.tentative_since if motion.since is None else motion.since
         if since is None:
             self.current = None
             return
         start, number, self._first_seen = next(one for one in self._recent if one[0] >= since)
-        self.current = Event(start, start, number, number, sighting.swept or (0, 0, 0, 0))
+        self.current = Event(start, start, number, number, motion.swept or (0, 0, 0, 0))
 
-    def _extend(self, frame: Frame, sighting: Sighting) -> None:
+    def _extend(self, frame: Frame, motion: Motion) -> None:
         event = self.current
-        assert event is not None and sighting.swept is not None
+        assert event is not None and motion.swept is not None
         event.end, event.last_frame = frame.time + self._period, frame.number
         event.frames = self._seen - self._first_seen + 1
-        left, top, right, bottom = zip(event.box, sighting.swept, strict=True)
+        left, top, right, bottom = zip(event.box, motion.swept, strict=True)
         event.box = min(left), min(top), max(right), max(bottom)
-        areas = (one.area for one in sighting.objects if one.travelling)
+        areas = (one.area for one in motion.objects if one.travelling)
         event.peak_area = max(event.peak_area, max(areas, default=0))
         if not event.number and event.end - event.start >= self._options.min_duration - _ROUNDING:
             self.count += 1

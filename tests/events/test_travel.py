@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from stage import HEIGHT, WIDTH, YARD, X, Y, events_of, figure, shoot, texture
 
-from grasta_video.tracking.tracker import Tracker
+from grasta_video.events.detector import MotionDetector
 
 LEAVES = 255 * ((texture(1, 4) > 0.3) & (np.hypot(X - 200, Y - 70) < 55)).view(np.uint8)
 FLAKES = np.random.default_rng(2).random((30, 3))
@@ -100,7 +100,7 @@ def test_a_visitor_wider_than_the_watched_strip_counts():
 
 def travels_in_strip(draw, count, width, *, upright=True):
     """Whether anything travels when only a strip from x = 150 is marked, as under `--roi`."""
-    tracker, travelled = Tracker(40, 0.1), False
+    tracker, travelled = MotionDetector(40, 0.1), False
     for index, shot in enumerate(shoot(draw, count)):
         shot[1][:, :150] = shot[1][:, 150 + width :] = 0
         picture, mask = shot if upright else map(cv2.transpose, shot)
@@ -150,7 +150,7 @@ def test_a_car_that_parks_ends_its_event_and_does_not_swallow_the_next():
 
 
 def test_a_sensors_noise_does_not_stir_a_parked_car():
-    random, tracker, travelling = np.random.default_rng(0), Tracker(40, 0.1), []
+    random, tracker, travelling = np.random.default_rng(0), MotionDetector(40, 0.1), []
     for index in range(80):
         picture, mask = YARD.copy(), np.zeros((HEIGHT, WIDTH), np.uint8)
         car = np.s_[100:140, (left := 6 * min(index, 20)) : left + 70]

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from grasta_video._jit import kernel
-from grasta_video.tracking.journeys import LARGE, SOLID
-from grasta_video.tracking.scenery import Scenery
-from grasta_video.tracking.strips import credit_crossings
+from grasta_video.events.appearance import Scenery
+from grasta_video.events.strip_crossings import credit_crossings
+from grasta_video.events.travel import LARGE, SOLID
 
 # Seconds. Frames further apart are stills, between which nothing can be followed, so that
 # whatever is new in one has travelled.
@@ -29,7 +29,7 @@ _STAYING, _CHECK_SECONDS, _STRIKES = 0.3, 1.0, 3
 _FLAKE_SIZE, _FLAKE_SPEED, _FLAKES = 0.08, 1.5, 4
 
 
-class Judge:
+class TravelClassifier:
     """Sets the tracks' `traveller`. `min_travel` scales the way that it takes; at 0 all are."""
 
     def __init__(self, min_travel: float):
