@@ -17,7 +17,8 @@ class Event:
     """From the first frame with motion to the end of the last. `number` is 0 until it counts.
 
     Lengths are in source pixels. `thumbnail` and `clip` are relative to the output folder, and
-    empty unless a listener has made one.
+    empty unless a listener has made one. A candidate with a `reason` is doubtful: it is listed
+    apart, and gets no alarm and no clip. `scan` stores every field as JSON.
     """
 
     start: float
@@ -33,6 +34,7 @@ class Event:
     time_of_day: datetime | None = None
     thumbnail: str = ""
     clip: str = ""
+    reason: str = ""
 
 
 class EventFinder:
@@ -50,9 +52,15 @@ class EventFinder:
         self._moving = self._paused = False
         self.current: Event | None = None
 
-    def update(self, frame: Frame, motion: Motion, skipped: int = 0) -> Event | None:
-        """Take a frame, after `skipped` others. Returns an event that has ended."""
-        ended, event = None, self.current
+    def lasted(self, seconds: float) -> bool:
+        """Whether an event has been going on for this long."""
+        event = self.current
+        return event is not None and event.number > 0 and event.end - event.start >= seconds
+
+    def update(self, frame: Frame, motion: Motion, skipped: int = 0) -> list[Event]:
+        """Take a frame, after `skipped` others. Returns the candidates that have ended."""
+        ended: list[Event] = []
+        event = self.current
         if event is not None and event.number:
             gap = self._options.merge_gap + _ROUNDING
             # A frame lasts until the next, unless the source paused between them.
@@ -71,14 +79,14 @@ class EventFinder:
             self._extend(frame, motion)
         return ended
 
-    def finish(self) -> Event | None:
-        """End the current event, and return it if it counts."""
+    def finish(self) -> list[Event]:
+        """End whatever is going on, and return the candidates among it."""
         event, self.current = self.current, None
         if event is None or not event.number:
-            return None
+            return []
         while self._recent and self._recent[0][0] < event.end - _ROUNDING:
             self._recent.popleft()  # the next event may not be dated back into this one
-        return event
+        return [event]
 
     def _goes_on(self, event: Event, time: float, motion: Motion) -> bool:
         limit = event.end + self._options.merge_gap + _ROUNDING

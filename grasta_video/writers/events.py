@@ -1,6 +1,7 @@
 """Finds a source's events once for all that is made of them, and stores them in events.csv."""
 
 import csv
+import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from datetime import datetime, timedelta
@@ -36,6 +37,9 @@ class EventListener:
     def ended(self, event: Event) -> None:
         """Called as soon as an event is over."""
 
+    def doubted(self, candidate: Event) -> None:
+        """Called as soon as a doubtful candidate is over. No other call tells of it."""
+
     def close(self) -> None:
         """Finish the files that are open. After a lull, more frames may follow."""
 
@@ -44,7 +48,7 @@ class EventsWriter(Writer):
     """Tells its listeners of the events, in their order, and counts the events in the report.
 
     Numbers go on from `events_before`. `clock` gives the time of day of a frame's time, in place of
-    the source's own.
+    the source's own. An event is cut when it has lasted `longest` seconds, and another begins.
     """
 
     wants_objects = True
@@ -58,6 +62,7 @@ class EventsWriter(Writer):
         *,
         events_before: int = 0,
         clock: Callable[[float], datetime | None] | None = None,
+        longest: float = math.inf,
     ):
         self._listeners, self._info, self._report, self._clock = listeners, info, report, clock
         self._objects = ObjectFinder(options, info)
@@ -65,7 +70,7 @@ class EventsWriter(Writer):
         self._near_misses = NearMisses(
             options, options.least_area(info.width, info.height), 1 / info.fps
         )
-        self._events_before = events_before
+        self._events_before, self._longest = events_before, longest
         report.extra.setdefault("events", 0)
 
     @property
@@ -77,6 +82,8 @@ class EventsWriter(Writer):
         if result.motion is None:
             result = self._objects.add_to(result)
         assert result.motion is not None
+        if self._finder.lasted(self._longest):
+            self.lull()
         finder, count = self._finder, self._finder.count
         peak = finder.current.peak_area if finder.current else 0
         self._announce(finder.update(result.frame, result.motion, result.skipped))
@@ -111,11 +118,19 @@ class EventsWriter(Writer):
         elif self._info.started is not None:
             event.time_of_day = self._info.started + timedelta(seconds=event.start)
 
-    def _announce(self, event: Event | None) -> None:
-        if event is not None:
-            self._report.extra["events"] += 1
-            for listener in self._listeners:
-                listener.ended(event)
+    def _announce(self, candidates: Iterable[Event]) -> None:
+        for candidate in candidates:
+            if candidate.reason:
+                self._place(candidate)
+            hand_over(candidate, self._listeners, self._report)
+
+
+def hand_over(candidate: Event, listeners: Iterable[EventListener], report: Report) -> None:
+    """Count a candidate that is over, and tell the listeners. `scan` calls it for stored ones."""
+    kind = "doubtful" if candidate.reason else "events"
+    report.extra[kind] = report.extra.get(kind, 0) + 1
+    for listener in listeners:
+        (listener.doubted if candidate.reason else listener.ended)(candidate)
 
 
 class EventTable(EventListener):

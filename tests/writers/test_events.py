@@ -44,7 +44,7 @@ def find(pattern, times=None, **options):
         finder.update(Frame(index + 1, times[index], None), motion)
         for index, motion in enumerate(motions(pattern, times))
     ]
-    return [event for event in [*events, finder.finish()] if event]
+    return [event for ended in [*events, finder.finish()] for event in ended]
 
 
 def feed(listener, pattern, info=INFO, events_before=0, **options):

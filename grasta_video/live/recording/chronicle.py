@@ -37,7 +37,7 @@ class Chronicle(EventListener):
         recent: RecentEvents,
     ):
         self.clips: Lane | None = None
-        self.going_on, self.duration = False, 0.0  # of the event, in seconds
+        self.going_on = False
         self._files, self._options, self._camera, self._clock = files, options, camera, clock
         self._announcer, self._recent = announcer, recent
         self._lane = Lane("events")
@@ -64,7 +64,6 @@ class Chronicle(EventListener):
     def frame(self, frame: Frame, current: Event | None) -> None:
         self._lane.check()
         going_on = current if current is not None and current.number else None
-        self.duration = going_on.end - going_on.start if going_on else 0.0
         if monotonic() >= self._noted + NOTE_SECONDS and not self._lane.backlog:
             self._noted = monotonic()
             self._lane.add(self._files.catch_up)
@@ -74,7 +73,7 @@ class Chronicle(EventListener):
     def ended(self, event: Event) -> None:
         assert self._peak is not None
         self._lane.add(partial(self._end, event_row(event), self._time(event.end), self._peak))
-        self.going_on, self.duration, self._peak = False, 0.0, None
+        self.going_on, self._peak = False, None
 
     def finish(self) -> None:
         """Wait for the work to be done. `close` is not the end, since a lull calls it too."""

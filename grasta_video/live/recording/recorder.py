@@ -126,8 +126,9 @@ class Recorder(Writer):
             report,
             events_before=self._events_before,
             clock=self._clock.at,
+            longest=self._longest_event,
         )
-        self._events, self._writers = events, [events, *self._extra]
+        self._writers = [events, *self._extra]
         if save := tuple(name for name in options.save if name not in _OF_EVENTS):
             chosen = replace(options, save=save)
             self._writers.append(Continuous(path, chosen, info, report, plate, self._segments))
@@ -146,8 +147,6 @@ class Recorder(Writer):
             return
         self._in_lull = False
         self.folder.retry(self._report, self.disk)
-        if self._chronicle.duration >= self._longest_event:
-            self._events.lull()
         for writer in self._writers:
             writer.write(result)
 
