@@ -13,8 +13,8 @@ from tempfile import TemporaryDirectory
 import cv2
 import numpy as np
 
+from grasta_video._ranges import MAX_PIXELS
 from grasta_video.errors import InputError
-from grasta_video.separation.limits import MAX_PIXELS
 
 _PNG = b"\x89PNG\r\n\x1a\n"
 HEADER_BYTES = 24  # in which a PNG declares its size

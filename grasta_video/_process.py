@@ -9,7 +9,7 @@ import os
 import sys
 from contextlib import suppress
 
-from grasta_video.separation.limits import MAX_PIXELS
+from grasta_video._ranges import MAX_PIXELS
 
 # Seconds for which a thread may keep the GIL. At Python's 5 ms the decoder waits longer for the
 # GIL after each frame than it took to decode it.

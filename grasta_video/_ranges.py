@@ -11,6 +11,8 @@ from typing import Any
 
 from grasta_video.errors import SettingsError
 
+MAX_PIXELS = 8192 * 4320  # the widest 8K format
+DEFAULT_FPS = 25.0  # for sources that state no rate
 _SHOWN = 40  # characters of a value that is refused
 
 

@@ -13,8 +13,8 @@ from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, Source
 from grasta_video.sources.panned import PannedSource
 from grasta_video.writers.base import Result, Writer, writing
-from grasta_video.writers.encoders import VideoFormat, choose_codec, open_encoder
 from grasta_video.writers.report import Report
+from grasta_video.writers.video.encoders import VideoFormat, choose_codec, open_encoder
 
 CLIP_FILE, ERRORS_FILE = "panned.mp4", "pan.csv"
 _LEFT_OF_JUMP = 0.1  # recovery is shedding 90% of the jump

@@ -10,22 +10,22 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from grasta_video.outputs import Outputs
 from grasta_video.separation.limits import scaled_size
 from grasta_video.separation.regions import picture_paths
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.sources.files import open_source
 from grasta_video.sources.prefetch import Prefetch
-from grasta_video.sources.span import Span
-from grasta_video.sources.stream import STANDARD_INPUT
+from grasta_video.sources.time.span import Span
+from grasta_video.sources.video.stream import STANDARD_INPUT
 from grasta_video.training import new_subtractor, progress_bar, ready_subtractor
 from grasta_video.writers.base import Result, Writer, writing
-from grasta_video.writers.encoders import choose_codec, open_encoder, open_time_lapse
 from grasta_video.writers.folder import OutputFolder
 from grasta_video.writers.lock import folder_lock
 from grasta_video.writers.options import OutputOptions
-from grasta_video.writers.outputs import Outputs
 from grasta_video.writers.report import Report
+from grasta_video.writers.video.encoders import choose_codec, open_encoder, open_time_lapse
 
 if TYPE_CHECKING:
     from grasta_video.separation.subtractor import BackgroundSubtractor

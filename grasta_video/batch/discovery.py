@@ -19,8 +19,8 @@ from grasta_video.scoring.groundtruth import (
     series_name,
 )
 from grasta_video.sources.files import VIDEO_SUFFIXES
-from grasta_video.sources.images import IMAGE_SUFFIXES, list_images
-from grasta_video.sources.pages import is_recording
+from grasta_video.sources.stills.images import IMAGE_SUFFIXES, list_images
+from grasta_video.sources.stills.stacks import is_recording
 from grasta_video.writers.report import read_report
 
 SUMMARY_FILES = ("summary.json", "summary.csv", "index.html")

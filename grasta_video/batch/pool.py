@@ -62,7 +62,7 @@ class _Process:
             while not isinstance(reply := pickle.load(self.child.stdout), Row):
                 _notify(reply)
         except (EOFError, OSError, pickle.UnpicklingError):
-            raise _Died(self._last_words()) from None
+            raise _Died(self._cause_of_death()) from None
         self.jobs_done += 1
         return reply
 
@@ -83,7 +83,7 @@ class _Process:
         self.child.stdin.write(pickle.dumps(message))  # in one write, as two threads may send
         self.child.stdin.flush()
 
-    def _last_words(self) -> str:
+    def _cause_of_death(self) -> str:
         status = self.child.wait()
         if status < 0:
             hint = "; is memory short?" if -status == signal.SIGKILL else ""

@@ -20,9 +20,9 @@ from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.feeds.address import Address
 from grasta_video.live.feeds.camera import Camera
 from grasta_video.live.feeds.feed import Feed, LiveFrame
+from grasta_video.live.feeds.messages import Request
 from grasta_video.live.feeds.passwords import redact, secrets_in
 from grasta_video.live.feeds.playback import Piped, Playback
-from grasta_video.live.feeds.wire import Request
 from grasta_video.live.options import SETTINGS_FILE, LiveOptions
 from grasta_video.live.recording.recorder import Recorder
 from grasta_video.live.report import LiveReport
@@ -32,7 +32,7 @@ from grasta_video.live.window.preview import Preview
 from grasta_video.pipeline import default_output, input_files
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.files import open_source
-from grasta_video.sources.stream import StreamSource
+from grasta_video.sources.video.stream import StreamSource
 from grasta_video.training import progress_bar
 from grasta_video.writers.base import Writer
 
@@ -152,7 +152,7 @@ def _follow(session: Session, first: LiveFrame, options: LiveOptions, stop: Even
             now = feed.elapsed() if frame is None else frame.time
             if options.duration is not None and now >= options.duration:
                 break
-            session.attend()
+            session.poll()
             # A file or a pipe waits for the kernels and the model, or it could be over before them.
             held = feed.can_wait and (session.occupied or session.paused)
             if frame is not None and not held:

@@ -55,14 +55,14 @@ class Session:
             self._background = read_background(options.background, *self.size)
         self.shown = unseparated(first, settings)  # the latest result that has its parts
         self.wants_picture = False  # whether the next result is to have them
-        self._wishes: SimpleQueue[tuple[Mapping[str, Any], Future[None]]] = SimpleQueue()
+        self._changes: SimpleQueue[tuple[Mapping[str, Any], Future[None]]] = SimpleQueue()
         self._finder: ObjectFinder | None = None
         self._subtractor: BackgroundSubtractor | None = None
         self._trainer: Trainer | None = None
         self._model = options.model
         self._stale = True  # whether there is no subtractor yet, or it is being replaced
         self.meter = Meter()
-        self._dropped, self._in_lull = 0, False
+        self._dropped, self._suspended = 0, False
         self._began = first.captured
         self._clock = recorder.claim(first)
         report = new_report(self._info(), settings, options)
@@ -86,7 +86,7 @@ class Session:
     @property
     def occupied(self) -> bool:
         """Whether a frame would now be neither trained on nor separated."""
-        return self.loading or (self._trainer is not None and self._trainer.sated)
+        return self.loading or (self._trainer is not None and self._trainer.has_enough)
 
     @property
     def routine_status(self) -> str:
@@ -122,7 +122,7 @@ class Session:
     def change_soon(self, changes: Mapping[str, Any]) -> Future[None]:
         """Have `change` called before the next frame."""
         outcome: Future[None] = Future()
-        self._wishes.put((changes, outcome))
+        self._changes.put((changes, outcome))
         return outcome
 
     def retrain(self) -> None:
@@ -134,13 +134,13 @@ class Session:
         self._stale, self._trainer, self._model, self._background = True, None, None, None
         log.info("Training again, on the next %d frames.", self.settings.train_frames)
 
-    def attend(self) -> None:
+    def poll(self) -> None:
         """Take in what the feed and the trainer have done meanwhile."""
         self._count_feed()
-        self._grant_wishes()
-        if self.feed.trouble and not self._in_lull:
-            self.recorder.lull()
-        self._in_lull = bool(self.feed.trouble)
+        self._apply_changes()
+        if self.feed.trouble and not self._suspended:
+            self.recorder.suspend()
+        self._suspended = bool(self.feed.trouble)
         if self.feed.fps is None:
             return
         if self._stale and self._trainer is None:
@@ -201,9 +201,9 @@ class Session:
         self.report.separation_seconds += time.perf_counter() - started
         return result
 
-    def _grant_wishes(self) -> None:
-        while not self._wishes.empty():
-            changes, outcome = self._wishes.get()
+    def _apply_changes(self) -> None:
+        while not self._changes.empty():
+            changes, outcome = self._changes.get()
             if outcome.set_running_or_notify_cancel():
                 try:
                     self.change(changes)

@@ -49,7 +49,7 @@ class Trainer:
         return f"Training: {self._taken} of {self._settings.train_frames} frames"
 
     @property
-    def sated(self) -> bool:
+    def has_enough(self) -> bool:
         """Whether it has been offered all the frames that it needs."""
         with self._changed:
             return self._taken + len(self._waiting) >= self._settings.train_frames

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from grasta_video.batch.discovery import absolute, discover
 from grasta_video.errors import InputError
-from grasta_video.sources.clocks import clock_in_name, read_clocks
 from grasta_video.sources.files import VIDEO_SUFFIXES
+from grasta_video.sources.time.clocks import clock_in_name, read_clocks
 
 # GoPro puts the chapter before the recording's number: GOPR0007, GP010007; GX010007, GX020007.
 _GOPRO = re.compile(r"G(?:OPR|[HPX](\d\d))(\d{4})")

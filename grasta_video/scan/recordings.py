@@ -12,8 +12,8 @@ import numpy as np
 
 from grasta_video.errors import GrastaError
 from grasta_video.scan.order import pattern
-from grasta_video.sources.base import Glance, Source
-from grasta_video.sources.video import VideoSource
+from grasta_video.sources.base import LazyFrame, Source
+from grasta_video.sources.video.file import VideoSource
 
 _CLOCK_SLACK = 3.0  # seconds; names are rounded, and a recorder takes a moment to start a file
 _RATE_SLACK = 0.15  # of the frame rate
@@ -73,14 +73,14 @@ class Recording:
         self.cut_short: str | None = None  # the part of which only some could be read
         self.damaged_frames = 0
 
-    def glances(self, idle: Callable[[], bool]) -> Generator[Glance, None, None]:
-        """Every frame of every part. `idle` is as for `Source.glances`."""
+    def lazy_frames(self, idle: Callable[[], bool]) -> Generator[LazyFrame, None, None]:
+        """Every frame of every part. `idle` is as for `Source.lazy_frames`."""
         source, frames_before = self.first, 0
         while True:
             offset, last = self.parts[-1].offset, None
             try:
-                with closing(source.glances(idle)) as glances:
-                    for last in glances:
+                with closing(source.lazy_frames(idle)) as lazy_frames:
+                    for last in lazy_frames:
                         yield replace(
                             last, number=frames_before + last.number, time=offset + last.time
                         )
@@ -110,7 +110,7 @@ class Recording:
         return part.started + timedelta(seconds=time - part.offset) if part.started else None
 
 
-def follows(before: Source, last: Glance, after: Source) -> bool:
+def follows(before: Source, last: LazyFrame, after: Source) -> bool:
     """Whether a file goes on where another, whose `last` frame this is, has stopped."""
     one, other = before.info, after.info
     if not (isinstance(before, VideoSource) and isinstance(after, VideoSource)):

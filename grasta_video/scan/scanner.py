@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from grasta_video._shortage import is_shortage
 from grasta_video.errors import GrastaError, InputError, OutputError
+from grasta_video.outputs import clip_listener, video_format
 from grasta_video.pipeline import input_files, new_report
 from grasta_video.review import Row, Section, write_page
 from grasta_video.scan.options import ScanOptions
@@ -18,19 +19,18 @@ from grasta_video.scan.order import find_sources
 from grasta_video.scan.recordings import Files, Recording
 from grasta_video.scan.skimmer import Skimmer
 from grasta_video.separation.settings import Settings
-from grasta_video.sources.base import Glance, SourceInfo
+from grasta_video.sources.base import LazyFrame, SourceInfo
 from grasta_video.sources.files import open_source
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.training import progress_bar, ready_subtractor
 from grasta_video.writers.base import writing
-from grasta_video.writers.encoders import choose_codec
 from grasta_video.writers.events import Event, EventListener, EventsWriter, EventTable, event_row
 from grasta_video.writers.folder import OutputFolder
 from grasta_video.writers.lock import folder_lock
 from grasta_video.writers.options import OUTPUT_FILES
-from grasta_video.writers.outputs import clip_listener, video_format
+from grasta_video.writers.pictures.thumbnails import Thumbnails
 from grasta_video.writers.report import Report, printable
-from grasta_video.writers.thumbnails import Thumbnails
+from grasta_video.writers.video.encoders import choose_codec
 
 _FRAMES_AHEAD = 8  # enough for the decoder to go on while a frame is separated
 _PAGE_SECONDS = 10.0  # between two versions of the page, while the scan goes on
@@ -152,10 +152,10 @@ class Scan:
         try:
             with (
                 closing(events),
-                Prefetch(recording.glances(lambda: skimmer.idle), _FRAMES_AHEAD) as glances,
+                Prefetch(recording.lazy_frames(lambda: skimmer.idle), _FRAMES_AHEAD) as lazy_frames,
                 progress_bar("Scanning", recording.first.count, quiet=options.quiet) as bar,
             ):
-                skimmer.read(self._counted(glances, recording, section, bar))
+                skimmer.read(self._counted(lazy_frames, recording, section, bar))
         finally:
             for warning in recording.warnings:
                 own.warn(warning)
@@ -167,11 +167,11 @@ class Scan:
             total.extra["events"] += own.extra["events"]
 
     def _counted(
-        self, glances: Iterable[Glance], recording: Recording, section: Section, bar: tqdm
-    ) -> Iterator[Glance]:
+        self, lazy_frames: Iterable[LazyFrame], recording: Recording, section: Section, bar: tqdm
+    ) -> Iterator[LazyFrame]:
         """Pass frames on, and keep the section's span, the report's count and the bar up."""
         shown, period = 0, 1 / recording.first.info.fps
-        for glance in glances:
+        for glance in lazy_frames:
             if not shown:
                 section.start = glance.time
             if shown < len(recording.parts):

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import cv2
 import numpy as np
 
-from grasta_video.sources.base import Frame, Glance, SourceInfo
+from grasta_video.sources.base import Frame, LazyFrame, SourceInfo
 from grasta_video.writers.base import Result
 from grasta_video.writers.events import EventsWriter
 from grasta_video.writers.objects import ObjectFinder
@@ -57,19 +57,19 @@ class Skimmer:
         # The smallest object must fill a cell, wherever it lies.
         self._cell = max(int(math.sqrt(self._min_area) / 1.5), 1)
         self._alert_until = -math.inf if skip else math.inf
-        self._waiting: deque[Glance] = deque(maxlen=math.ceil(_KEPT_SECONDS * info.fps))
+        self._waiting: deque[LazyFrame] = deque(maxlen=math.ceil(_KEPT_SECONDS * info.fps))
         self._last: Result | None = None
-        self._last_glance: Glance | None = None
+        self._last_glance: LazyFrame | None = None
         self._coarse: np.ndarray | None = None  # of `_last_glance`, once it has been needed
         self._compared, self._highest_id = -math.inf, 0
         self._reached = 0  # the number of the latest frame that was separated
         self.idle = False  # for so long that the decoder may leave frames out
         self.separated, self.separation_seconds = 0, 0.0
 
-    def read(self, glances: Iterable[Glance]) -> None:
+    def read(self, lazy_frames: Iterable[LazyFrame]) -> None:
         """Take all the frames."""
         alert_at = 0
-        for glance in glances:
+        for glance in lazy_frames:
             if self._last is None or self._events.busy or glance.time < self._alert_until:
                 self._pass_on(glance, self._separate(glance))
                 alert_at = glance.number
@@ -81,7 +81,7 @@ class Skimmer:
         if self._waiting:
             self._look(self._waiting.pop())
 
-    def _due(self, glance: Glance, last: Result) -> bool:
+    def _due(self, glance: LazyFrame, last: Result) -> bool:
         if glance.time - last.frame.time >= _LONGEST_WAIT:
             return True
         if glance.time - self._compared < self._compare_seconds:
@@ -95,13 +95,13 @@ class Skimmer:
             return True
         return cv2.norm(cells, self._coarse, cv2.NORM_INF) > _CHANGE * self._subtractor.threshold
 
-    def _cells(self, glance: Glance) -> np.ndarray:
+    def _cells(self, glance: LazyFrame) -> np.ndarray:
         """The frame, coarsely. Each cell is the mean of its middle four pixels."""
         picture = glance.plane() if glance.plane else glance.image()
         size = [max(side // self._cell, 1) for side in (self._info.width, self._info.height)]
         return cv2.resize(picture, size, interpolation=cv2.INTER_LINEAR)
 
-    def _look(self, glance: Glance) -> None:
+    def _look(self, glance: LazyFrame) -> None:
         """Separate a frame ahead of those that wait, and those too if it shows something new."""
         waiting = list(self._waiting)
         self._waiting.clear()
@@ -133,7 +133,7 @@ class Skimmer:
             cv2.rectangle(mask, near, far, 0, cv2.FILLED)
         return cv2.countNonZero(mask) >= enough
 
-    def _separate(self, glance: Glance) -> Result:
+    def _separate(self, glance: LazyFrame) -> Result:
         frame = Frame(glance.number, glance.time, glance.image())
         # The model is told of each frame's time once, though it may be shown a frame out of turn.
         self._subtractor.skip(max(glance.number - self._reached - 1, 0) if self._reached else 0)
@@ -144,7 +144,7 @@ class Skimmer:
         self.separated += 1
         return Result(frame, mask)
 
-    def _pass_on(self, glance: Glance, result: Result) -> None:
+    def _pass_on(self, glance: LazyFrame, result: Result) -> None:
         skipped = glance.number - self._last.frame.number - 1 if self._last else 0
         self._last = result = self._objects.add_to(replace(result, skipped=skipped))
         self._last_glance, self._coarse, self._compared = glance, None, glance.time

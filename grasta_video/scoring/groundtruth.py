@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from grasta_video.errors import InputError
-from grasta_video.sources.images import IMAGE_SUFFIXES, frame_number
+from grasta_video.sources.stills.images import IMAGE_SUFFIXES, frame_number
 
 LABEL_FOLDER = re.compile(r"(.*[_ -])?(gt|ground[_ -]?truths?)|labels", re.IGNORECASE)
 _LABEL_PREFIX = re.compile(r"(gt|ground[_ -]?truth)(?![a-z])([_ -]new(?![a-z]))?", re.IGNORECASE)

@@ -10,7 +10,7 @@ import numpy as np
 from grasta_video.errors import InputError
 from grasta_video.scoring.groundtruth import GroundTruth, by_number, entries, numbered_pictures
 from grasta_video.scoring.measures import BRIGHT, LABELS, OUTSIDE, Counts, compare
-from grasta_video.sources.images import read_image
+from grasta_video.sources.stills.images import read_image
 from grasta_video.writers.report import counted, read_report
 
 _MASK_LEVELS = (*LABELS, BRIGHT - 1)

@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
+from grasta_video._ranges import MAX_PIXELS
 from grasta_video.errors import InputError
 from grasta_video.separation.settings import Settings
 
-MAX_PIXELS = 8192 * 4320  # the widest 8K format
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 

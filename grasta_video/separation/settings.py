@@ -3,13 +3,13 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+from grasta_video._ranges import DEFAULT_FPS as DEFAULT_FPS
 from grasta_video._ranges import check_fields
 from grasta_video.errors import SettingsError
 from grasta_video.separation.regions import normalise_regions
 
 MODES = ("track", "static")
 TRAIN_FROM = ("random", "first")
-DEFAULT_FPS = 25.0  # for sources that state no rate
 
 
 def _tracking(train: float, track: float) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from grasta_video._pictures import check_limit as check_limit
 from grasta_video.errors import InputError
-from grasta_video.sources.span import clock_time
+from grasta_video.sources.time.span import clock_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False)
-class Glance:
+class LazyFrame:
     """A frame whose picture is made only when asked for, which may be after later ones have come.
 
     `plane`, where there is one, gives its 8-bit luma as stored, at no cost: upright and of the
@@ -73,14 +73,16 @@ class Source(ABC):
     def frames(self) -> Generator[Frame, None, None]:
         """Every readable frame, in order."""
 
-    def glances(self, idle: Callable[[], bool] | None = None) -> Generator[Glance, None, None]:
+    def lazy_frames(
+        self, idle: Callable[[], bool] | None = None
+    ) -> Generator[LazyFrame, None, None]:
         """As `frames`, for a reader that wants the pictures of only a few, and pays for those.
 
         While `idle()`, it expects to want none, so some may be `passed`.
         """
         with closing(self.frames()) as frames:
             for frame in frames:
-                yield Glance(frame.number, frame.time, partial(np.asarray, frame.image))
+                yield LazyFrame(frame.number, frame.time, partial(np.asarray, frame.image))
 
     def time_at(self, index: int) -> float:
         """The time of the frame at a place in `range(count)`, or a guess at it by the rate."""

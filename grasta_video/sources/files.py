@@ -6,11 +6,11 @@ from pathlib import Path
 
 from grasta_video.errors import InputError
 from grasta_video.sources.base import Source
-from grasta_video.sources.images import IMAGE_SUFFIXES, ImageSource
-from grasta_video.sources.pages import is_animated_png
-from grasta_video.sources.span import Span
-from grasta_video.sources.stream import STANDARD_INPUT, StreamSource
-from grasta_video.sources.video import VideoSource
+from grasta_video.sources.stills.images import IMAGE_SUFFIXES, ImageSource
+from grasta_video.sources.stills.stacks import is_animated_png
+from grasta_video.sources.time.span import Span
+from grasta_video.sources.video.file import VideoSource
+from grasta_video.sources.video.stream import STANDARD_INPUT, StreamSource
 
 # For finding videos in a folder. A file that is named outright is tried whatever its ending.
 _SUFFIXES = (

@@ -1,1 +1,1 @@
-"""Outputs. A writer takes separated frames in order; `outputs.Outputs` feeds several at once."""
+"""Outputs. A writer takes separated frames in order."""

@@ -50,7 +50,7 @@ class Writer(ABC):
     def write(self, result: Result) -> None:
         """Raises OutputError if the result cannot be stored."""
 
-    def lull(self) -> None:  # noqa: B027
+    def suspend(self) -> None:  # noqa: B027
         """A camera has been lost, so finish whatever waits for the next frame."""
 
     def close(self) -> None:  # noqa: B027

@@ -41,7 +41,7 @@ class EventListener:
         """Called as soon as a doubtful candidate is over. No other call tells of it."""
 
     def close(self) -> None:
-        """Finish the files that are open. After a lull, more frames may follow."""
+        """Finish the files that are open. After `suspend`, more frames may follow."""
 
 
 class EventsWriter(Writer):
@@ -83,7 +83,7 @@ class EventsWriter(Writer):
             result = self._objects.add_to(result)
         assert result.motion is not None
         if self._finder.lasted(self._longest):
-            self.lull()
+            self.suspend()
         finder, count = self._finder, self._finder.count
         peak = finder.current.peak_area if finder.current else 0
         self._announce(finder.update(result.frame, result.motion, result.skipped))
@@ -100,7 +100,7 @@ class EventsWriter(Writer):
         for listener in self._listeners:
             listener.frame(result.frame, event)
 
-    def lull(self) -> None:
+    def suspend(self) -> None:
         with ExitStack() as closing:
             for listener in reversed(self._listeners):
                 closing.callback(listener.close)
@@ -109,7 +109,7 @@ class EventsWriter(Writer):
     def close(self) -> None:
         if self._finder.count == self._events_before and (advice := self._near_misses.advice()):
             self._report.warn(f"{self._info.name}: no event, but {advice}")
-        self.lull()
+        self.suspend()
 
     def _place(self, event: Event) -> None:
         event.file, event.place = self._info.name, event.start

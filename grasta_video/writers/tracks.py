@@ -50,9 +50,9 @@ class TracksWriter(Writer):
             self._mot.write(mot.encode())
         if frame.time >= self._flushed + _FLUSH_SECONDS:
             self._flushed = frame.time
-            self.lull()
+            self.suspend()
 
-    def lull(self) -> None:
+    def suspend(self) -> None:
         with writing(self._path):
             self._table.flush()
             self._mot.flush()

@@ -18,7 +18,7 @@ from grasta_video.live.feeds import causes, grabber
 from grasta_video.live.feeds.address import Address
 from grasta_video.live.feeds.camera import Camera
 from grasta_video.live.feeds.connection import Disconnected, _start_grabber
-from grasta_video.live.feeds.wire import Request
+from grasta_video.live.feeds.messages import Request
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="Linux's devices")
 

@@ -11,7 +11,7 @@ from live_rig import wait_for
 
 from grasta_video.live.feeds.address import Address
 from grasta_video.live.feeds.camera import Camera
-from grasta_video.live.feeds.wire import Request
+from grasta_video.live.feeds.messages import Request
 
 FRAGMENTED = "frag_keyframe+empty_moov"
 

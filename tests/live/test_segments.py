@@ -11,7 +11,7 @@ from grasta_video.live.feeds.feed import LiveFrame
 from grasta_video.live.recording.clock import Clock
 from grasta_video.live.recording.disk import Disk, remove_if_empty
 from grasta_video.live.recording.segments import Segments
-from grasta_video.writers.encoders import VideoFormat, open_encoder
+from grasta_video.writers.video.encoders import VideoFormat, open_encoder
 
 BLACK = np.zeros((32, 48, 3), np.uint8)
 

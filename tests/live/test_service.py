@@ -17,7 +17,7 @@ from live_rig import PATIENCE, QUICK, Program, rows, running, separated, visit, 
 from grasta_video import SettingsError
 from grasta_video.live.options import Keep
 from grasta_video.live.recording.disk import Disk
-from grasta_video.live.recording.keep import Sweeper
+from grasta_video.live.recording.keep import Retention
 from grasta_video.live.recording.open_event import NOTE_FILE
 
 RECORDING = (*QUICK, "-o", "out", "--save", "events,clips,foreground", "--merge-gap", 0.4, "--json")
@@ -156,7 +156,7 @@ def test_keep_removes_our_oldest_and_nothing_else(tmp_path, keep, left):
     (tmp_path / "segments.csv").write_text("file\npanel.mp4\npanel_0002.mp4\nnotes.txt\n")
     outputs = ["events.csv", "clips/event#.mp4", "panel.mp4", "panel_#.mp4", "background.png"]
     with closing(Disk()) as disk:
-        Sweeper(tmp_path, outputs, Keep.parse(keep), disk).close()
+        Retention(tmp_path, outputs, Keep.parse(keep), disk).close()
     assert [name for name in ours if (tmp_path / name).exists()] == ours[:left]
     assert all((tmp_path / name).exists() for name in [*others, "clips/event0004.mp4"])
 

@@ -9,8 +9,8 @@ import pytest
 from footage import ffmpeg, read_report, read_video, walker_frames, write_images, write_video
 
 from grasta_video.scan.order import find_sources
-from grasta_video.sources.passing import Passer
-from grasta_video.sources.view import View
+from grasta_video.sources.video.passing import Passer
+from grasta_video.sources.video.view import View
 
 FRAMES = walker_frames(90)  # the walker crosses from 2 s to 4 s
 
@@ -107,13 +107,13 @@ def test_frames_that_were_not_decoded_are_gone_back_for(grasta, tmp_path, monkey
 
 
 def test_frames_with_and_without_a_plane_can_follow_each_other(grasta, tmp_path, monkeypatch):
-    glance = View.glance
+    lazy_frame = View.lazy_frame
 
     def mixed(view, number, *rest):
-        whole = glance(view, number, *rest)
+        whole = lazy_frame(view, number, *rest)
         return whole if number % 3 else replace(whole, plane=None)
 
-    monkeypatch.setattr(View, "glance", mixed)
+    monkeypatch.setattr(View, "lazy_frame", mixed)
     ffmpeg("-i", write_video(tmp_path / "a.mkv", FRAMES), "-pix_fmt", "yuv420p", "a.mp4")
     grasta("scan", "a.mp4", "-o", "out")
     assert spans(rows_in()) == [("a.mp4", "0:00:02", 2)]

@@ -7,10 +7,10 @@ import pytest
 from footage import ffmpeg, read_video
 
 from grasta_video._av import av
-from grasta_video.sources.decoder import Decoder
 from grasta_video.sources.files import open_source
-from grasta_video.writers.cuts import Piece, cut
-from grasta_video.writers.encoders import VideoFormat
+from grasta_video.sources.video.decoder import Decoder
+from grasta_video.writers.video.cuts import Piece, cut
+from grasta_video.writers.video.encoders import VideoFormat
 
 RATE, COUNT = 10, 90
 H264 = "-c:v libx264 -preset veryfast -pix_fmt yuv420p -g 15"
@@ -89,9 +89,11 @@ def test_seeking_equals_reading_in_order(made, tmp_path, name, flags):
         assert np.array_equal([frame.image for frame in frames], images[start : start + 3])
         assert (frames[0].number, frames[0].time) == (start + 1, pytest.approx(start / RATE))
         assert (late.complete, late.damaged_frames, late.warnings) == (True, 0, [])
-    glances = list(open_source(path).glances(idle=lambda: True))  # as scan goes back for them
+    lazy_frames = list(
+        open_source(path).lazy_frames(idle=lambda: True)
+    )  # as scan goes back for them
     for place in random.choice(COUNT, 4).tolist():
-        assert np.array_equal(glances[place].image(), images[place])
+        assert np.array_equal(lazy_frames[place].image(), images[place])
 
 
 @pytest.mark.parametrize("flags", FLAGS)

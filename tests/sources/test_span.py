@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from grasta_video import SettingsError
-from grasta_video.sources.span import Span, clock_time, parse_position
+from grasta_video.sources.time.span import Span, clock_time, parse_position
 
 
 @pytest.mark.parametrize(

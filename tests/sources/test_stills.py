@@ -13,9 +13,9 @@ from footage import ffmpeg, walker_box, walker_frames, with_exif, write_images
 
 from grasta_video import BackgroundSubtractor, InputError
 from grasta_video.separation.regions import watched_pixels
-from grasta_video.sources import pages
 from grasta_video.sources.depth import Levels
 from grasta_video.sources.files import open_source
+from grasta_video.sources.stills import stacks as pages
 
 START = datetime(2023, 12, 31, 23, 59, 20)
 

@@ -11,10 +11,10 @@ import pytest
 from footage import ffmpeg, walker_frames, write_images, write_video
 
 from grasta_video import InputError
-from grasta_video.sources import clocks
 from grasta_video.sources.base import Source
 from grasta_video.sources.files import open_source
-from grasta_video.sources.video import VideoSource
+from grasta_video.sources.time import clocks
+from grasta_video.sources.video.file import VideoSource
 
 FRAMES = np.array(walker_frames())
 H264 = "-c:v libx264 -pix_fmt yuv420p -crf 12 -g 10"
@@ -106,17 +106,17 @@ def test_a_display_matrix_gives_what_a_player_shows(clip, tmp_path, degrees, mir
     ffmpeg("-display_rotation", degrees, *mirror, "-i", flat, "-c", "copy", tmp_path / "a.mp4")
     shown = read(converted(tmp_path / "a.mp4", tmp_path / "shown.mkv", "-c:v ffv1"))[2]
     assert_alike(read(tmp_path / "a.mp4")[2], shown)
-    glances = list(open_source(tmp_path / "a.mp4").glances())
-    assert_alike(np.array([glance.image() for glance in glances]), shown)
+    lazy_frames = list(open_source(tmp_path / "a.mp4").lazy_frames())
+    assert_alike(np.array([lazy_frame.image() for lazy_frame in lazy_frames]), shown)
     grey = cv2.cvtColor(shown[0], cv2.COLOR_BGR2GRAY)
-    assert np.abs((glances[0].plane() - 16.0) * 255 / 219 - grey).mean() < 2
+    assert np.abs((lazy_frames[0].plane() - 16.0) * 255 / 219 - grey).mean() < 2
 
 
 def test_opencv_reads_an_ordinary_file(clip, tmp_path, monkeypatch):
     source = open_source(converted(clip, tmp_path / "a.mp4", H264))
-    glanced = [glance.image() for glance in list(source.glances())]
-    monkeypatch.delattr(VideoSource, "glances")
-    monkeypatch.delattr(Source, "glances")
+    glanced = [lazy_frame.image() for lazy_frame in list(source.lazy_frames())]
+    monkeypatch.delattr(VideoSource, "lazy_frames")
+    monkeypatch.delattr(Source, "lazy_frames")
     assert np.array_equal([frame.image for frame in source.frames()], glanced)
 
 

@@ -5,7 +5,7 @@ import pytest
 from footage import ffmpeg, read_report, read_video, walker_frames
 
 from grasta_video._av import av
-from grasta_video.writers.encoders import VideoFormat, open_encoder
+from grasta_video.writers.video.encoders import VideoFormat, open_encoder
 
 
 def read_cutout(path):

@@ -6,9 +6,9 @@ from footage import ffmpeg, read_video, walker_frames
 
 from grasta_video._av import av
 from grasta_video.sources.files import open_source
-from grasta_video.writers import sound
-from grasta_video.writers.cuts import Piece, cut
-from grasta_video.writers.encoders import VideoFormat
+from grasta_video.writers.video import sound
+from grasta_video.writers.video.cuts import Piece, cut
+from grasta_video.writers.video.encoders import VideoFormat
 
 FRAMES = np.array(walker_frames(), int)
 BEEP = "aevalsrc='sin(2000*t)*between(t,3,3.5)':s=16000:d=6"

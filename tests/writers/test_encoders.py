@@ -10,9 +10,9 @@ from footage import read_video, walker_frames
 from grasta_video import OutputError
 from grasta_video._av import av
 from grasta_video.sources.files import open_source
-from grasta_video.writers import encoders
-from grasta_video.writers.encoders import VideoFormat, choose_codec, open_encoder
-from grasta_video.writers.pictures import write_png
+from grasta_video.writers.pictures.png import write_png
+from grasta_video.writers.video import encoders
+from grasta_video.writers.video.encoders import VideoFormat, choose_codec, open_encoder
 
 FRAMES = walker_frames()[20:30]
 MASKS = [np.uint8(frame[..., 2] > 240) * 255 for frame in FRAMES]

@@ -11,13 +11,13 @@ from grasta_video.events.finder import EventFinder
 from grasta_video.events.motion import Motion
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.tracking.objects import MovingObject
-from grasta_video.writers import clips
 from grasta_video.writers.base import Result
-from grasta_video.writers.encoders import VideoFormat
 from grasta_video.writers.events import EventsWriter, EventTable
 from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OutputOptions
 from grasta_video.writers.report import Report
+from grasta_video.writers.video import frame_clips as clips
+from grasta_video.writers.video.encoders import VideoFormat
 
 INFO = SourceInfo(name="camera", width=64, height=48, fps=10)
 WALKER = MovingObject(1, (20, 10, 8, 6), (24, 13), 48, travelling=True)

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from grasta_video.live.alarms.command import LEAVING_SECONDS, MOST_WAITING, Command
-from grasta_video.live.lane import Lane
 from grasta_video.live.options import LiveOptions
+from grasta_video.live.work_queue import WorkQueue
 
 Notice = dict[str, Any]
 
@@ -43,7 +43,7 @@ class Announcer:
 
     def __init__(self, options: LiveOptions, secrets: Collection[str]):
         self._command = None if options.on_event is None else Command(options.on_event, secrets)
-        self._printer = Lane("json") if options.json else None
+        self._printer = WorkQueue("json") if options.json else None
 
     def announce(self, notice: Notice) -> None:
         """For one thread at a time."""

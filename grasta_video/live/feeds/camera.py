@@ -13,7 +13,7 @@ from grasta_video.errors import InputError
 from grasta_video.live.feeds.address import Address
 from grasta_video.live.feeds.connection import Connection, Disconnected
 from grasta_video.live.feeds.feed import Feed, LiveFrame
-from grasta_video.live.feeds.wire import MAX_FPS, Request
+from grasta_video.live.feeds.messages import MAX_FPS, Request
 
 # Seconds before reopening: doubled after each failure, so that a dead camera costs next to nothing.
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 10.0

@@ -12,7 +12,7 @@ from typing import Any
 
 from grasta_video.live.feeds import causes, grabber
 from grasta_video.live.feeds.address import Address
-from grasta_video.live.feeds.wire import Request, receive, send
+from grasta_video.live.feeds.messages import Request, receive, send
 
 START_SECONDS = 3.0  # for Python and OpenCV to load, on top of the timeout for opening
 WATCH_SECONDS = 0.1  # between two looks at the deadline

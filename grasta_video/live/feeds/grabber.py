@@ -18,7 +18,7 @@ import cv2
 import numpy as np
 
 from grasta_video.live.feeds.address import Address
-from grasta_video.live.feeds.wire import MAX_FPS, Request, receive, send
+from grasta_video.live.feeds.messages import MAX_FPS, Request, receive, send
 
 RELEASE_SECONDS = 0.3  # to say goodbye to the camera once the parent has gone
 BAD_READS = 10  # in a row, before the camera counts as lost: one damaged frame is not the end

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from grasta_video.live.lane import Lane
 from grasta_video.live.recording.disk import Disk
+from grasta_video.live.work_queue import WorkQueue
 from grasta_video.sources.base import Frame
-from grasta_video.writers.clips import ClipCutter
-from grasta_video.writers.encoders import Encoder, VideoFormat
 from grasta_video.writers.events import Event, EventListener
 from grasta_video.writers.options import OutputOptions
+from grasta_video.writers.video.encoders import Encoder, VideoFormat
+from grasta_video.writers.video.frame_clips import ClipCutter
 
 WAITING_BYTES = 400_000_000  # of frames: 2.5 s of 1080p, in which a clip's lead-in is encoded
 
@@ -22,7 +22,7 @@ class Clips(EventListener):
     """Passes its calls on to a `ClipCutter`, each with the event as it stood at the time."""
 
     def __init__(self, folder: Path, options: OutputOptions, video_format: VideoFormat, disk: Disk):
-        self.lane = Lane("clips")
+        self.queue = WorkQueue("clips")
         self._disk, self._warn = disk, video_format.warn
         self._new_cutter = partial(ClipCutter, folder, options, video_format, encoder=self._open)
         self._cutter: ClipCutter | None = None
@@ -33,8 +33,8 @@ class Clips(EventListener):
         self._pass_on(event, lambda cutter, twin: cutter.started(twin))
 
     def frame(self, frame: Frame, current: Event | None) -> None:
-        self.lane.check()
-        if self.lane.backlog * frame.image.nbytes > WAITING_BYTES:
+        self.queue.check()
+        if self.queue.backlog * frame.image.nbytes > WAITING_BYTES:
             self._warn(
                 "the disk or the processor is too slow for the clips, which lack some frames"
             )
@@ -59,7 +59,7 @@ class Clips(EventListener):
                 self._cutter = self._cutter or self._new_cutter()
                 call(self._cutter, twin)
 
-        self.lane.add(job)
+        self.queue.add(job)
 
     def _open(self, path: Path, video_format: VideoFormat) -> Encoder:
         return _Forgiving(self._disk.open_video(path, video_format), self._disk)

@@ -11,9 +11,9 @@ from grasta_video.errors import OutputError
 from grasta_video.live.options import LiveOptions
 from grasta_video.live.recording.disk import RETRY_SECONDS
 from grasta_video.live.recording.segments import Segments
+from grasta_video.outputs import Outputs
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer
-from grasta_video.writers.outputs import Outputs
 from grasta_video.writers.report import Report
 
 # Frames that may wait for a writer: enough to ride out the start of a segment's encoder, and few
@@ -62,9 +62,9 @@ class Continuous(Writer):
             self._next_try = monotonic() + RETRY_SECONDS
             self.close()  # which meets the failure again, and says it
 
-    def lull(self) -> None:
+    def suspend(self) -> None:
         if self._outputs is not None:
-            self._outputs.lull()
+            self._outputs.suspend()
 
     def close(self) -> None:
         outputs, self._outputs = self._outputs, None

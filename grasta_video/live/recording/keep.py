@@ -30,7 +30,7 @@ class _Recording(NamedTuple):
     kind: str
 
 
-class Sweeper:
+class Retention:
     """Holds a folder to a `Keep`, on a thread. `outputs` are the names in the folder's report."""
 
     def __init__(self, folder: Path, outputs: Iterable[str], keep: Keep, disk: Disk):

@@ -26,9 +26,9 @@ class OpenEvent:
 
     def __init__(self, folder: Path, table: Path | None):
         self.path, self._table = folder / NOTE_FILE, table
-        self._guardian: subprocess.Popen[bytes] | None = None
+        self._watchdog: subprocess.Popen[bytes] | None = None
         if table is not None:
-            self._guardian = subprocess.Popen(
+            self._watchdog = subprocess.Popen(
                 [sys.executable, "-S", "-P", "-m", __name__, folder],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
@@ -49,9 +49,9 @@ class OpenEvent:
         """The run has ended in good order."""
         with suppress(OSError):
             self.path.unlink()
-        if self._guardian is not None:
-            self._guardian.kill()
-            self._guardian.communicate()
+        if self._watchdog is not None:
+            self._watchdog.kill()
+            self._watchdog.communicate()
 
 
 def read_note(folder: Path) -> dict[str, Any] | None:

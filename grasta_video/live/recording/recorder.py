@@ -13,23 +13,23 @@ import numpy as np
 from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.feeds.feed import LiveFrame
 from grasta_video.live.options import Keep, LiveOptions
-from grasta_video.live.recording.chronicle import Chronicle, saves_thumbnails
 from grasta_video.live.recording.clips import Clips
 from grasta_video.live.recording.clock import Clock
 from grasta_video.live.recording.continuous import Continuous
 from grasta_video.live.recording.disk import Disk
 from grasta_video.live.recording.event_files import EventFiles
+from grasta_video.live.recording.event_log import EventLog, saves_thumbnails
 from grasta_video.live.recording.folder import LiveFolder
-from grasta_video.live.recording.keep import Sweeper
+from grasta_video.live.recording.keep import Retention
 from grasta_video.live.recording.recent import RecentEvents
 from grasta_video.live.recording.segments import INDEX_FILE, Segments, later_segments
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer, writing
-from grasta_video.writers.encoders import VideoFormat, choose_codec
 from grasta_video.writers.events import EventListener, EventsWriter
 from grasta_video.writers.options import THUMBNAIL_FILES
-from grasta_video.writers.pictures import write_png
+from grasta_video.writers.pictures.png import write_png
 from grasta_video.writers.report import Report
+from grasta_video.writers.video.encoders import VideoFormat, choose_codec
 
 RECORDING = "Recording"
 _OF_EVENTS = ("events", "clips", "page")  # the names in --save that are not made of every frame
@@ -66,14 +66,14 @@ class Recorder(Writer):
         self._longest_event = options.segment if kept_clips else math.inf
         self._early: list[Result] = []
         self._writers: list[Writer] = []
-        self._chronicle: Chronicle | None = None
+        self._event_log: EventLog | None = None
         self._closing = ExitStack()
-        self._endless, self._in_lull = bool(later) or "masks" in options.save, False
+        self._endless, self._suspended = bool(later) or "masks" in options.save, False
 
     @property
     def opened(self) -> bool:
         """Whether `open` has been called."""
-        return self._chronicle is not None
+        return self._event_log is not None
 
     @property
     def status(self) -> str:
@@ -81,8 +81,8 @@ class Recorder(Writer):
         if self.disk.trouble:
             return "Recording fails"
         clips = "clips" in self._options.save
-        in_event = self._chronicle is not None and self._chronicle.going_on
-        if (self._endless and not self._in_lull) or (clips and in_event):
+        in_event = self._event_log is not None and self._event_log.going_on
+        if (self._endless and not self._suspended) or (clips and in_event):
             return RECORDING
         return "Waiting for an event" if clips else "Not recording"
 
@@ -101,7 +101,9 @@ class Recorder(Writer):
         self.folder.start(report, self.disk)
         if self._options.keep is not None:
             keep = Keep.parse(self._options.keep)
-            self._closing.callback(Sweeper(self.folder.path, report.outputs, keep, self.disk).close)
+            self._closing.callback(
+                Retention(self.folder.path, report.outputs, keep, self.disk).close
+            )
 
     def open(self, info: SourceInfo, plate: Callable[[], np.ndarray]) -> None:
         """Start the writers."""
@@ -110,15 +112,15 @@ class Recorder(Writer):
         tabled = "events" in options.save or self.folder.has_table
         files = EventFiles(path, self.disk, tabled=tabled)
         self._closing.callback(self._close_files, files)
-        chronicle = Chronicle(files, options, info.name, self._clock, self._announcer, self.recent)
-        self._chronicle = chronicle
-        listeners: list[EventListener] = [chronicle]
+        event_log = EventLog(files, options, info.name, self._clock, self._announcer, self.recent)
+        self._event_log = event_log
+        listeners: list[EventListener] = [event_log]
         if "clips" in options.save:
             clips = Clips(path, options, self._video_format(info), self.disk)
-            chronicle.clips = clips.lane
+            event_log.clips = clips.queue
             listeners.insert(0, clips)  # first, so that a notice can wait for its clip
-            self._closing.callback(clips.lane.close)
-        self._closing.callback(chronicle.finish)
+            self._closing.callback(clips.queue.close)
+        self._closing.callback(event_log.finish)
         events = EventsWriter(
             listeners,
             options,
@@ -141,19 +143,19 @@ class Recorder(Writer):
         return not self.opened or any(writer.wants_parts(frame) for writer in self._writers)
 
     def write(self, result: Result) -> None:
-        if self._chronicle is None:
+        if self._event_log is None:
             if self._options.save or self._extra:
                 self._early.append(result)
             return
-        self._in_lull = False
+        self._suspended = False
         self.folder.retry(self._report, self.disk)
         for writer in self._writers:
             writer.write(result)
 
-    def lull(self) -> None:
-        self._in_lull = True
+    def suspend(self) -> None:
+        self._suspended = True
         for writer in self._writers:
-            writer.lull()
+            writer.suspend()
 
     def snapshot(self, picture: np.ndarray) -> Path:
         """Store a picture under the time of day. No later run replaces or removes it."""

@@ -10,8 +10,8 @@ from grasta_video._tables import append, rows_of
 from grasta_video.live.recording.clock import Clock, clock_text
 from grasta_video.live.recording.disk import Disk
 from grasta_video.writers.base import writing
-from grasta_video.writers.encoders import Encoder, VideoFormat
 from grasta_video.writers.folder import numbered
+from grasta_video.writers.video.encoders import Encoder, VideoFormat
 
 INDEX_FILE = "segments.csv"
 LONGEST_GAP = 5.0  # seconds without a frame that a segment bridges with a still picture

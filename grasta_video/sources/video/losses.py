@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from grasta_video.sources.ending import well_short
-from grasta_video.sources.span import clock_time
-from grasta_video.sources.timeline import Timeline
+from grasta_video.sources.time.span import clock_time
+from grasta_video.sources.video.timeline import Timeline
+from grasta_video.sources.video.truncation import well_short
 
 # Packets that may give no frame in a sound file, by codec: XviD has such fillers at its start.
 _FILLERS = {"mpeg4": 2}

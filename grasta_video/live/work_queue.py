@@ -5,7 +5,7 @@ from queue import SimpleQueue
 from threading import Event, Thread
 
 
-class Lane:
+class WorkQueue:
     """Runs jobs in order on a thread. One that raises stops the run, at the next `check`."""
 
     def __init__(self, name: str):

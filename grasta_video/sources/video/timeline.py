@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grasta_video.sources.survey import REORDERING, Packets
-from grasta_video.sources.timing import PAUSE, usual_step
+from grasta_video.sources.time.rates import PAUSE, usual_step
+from grasta_video.sources.video.survey import REORDERING, Packets
 
 # The rate is steady if this share of the steps between frames is within a quarter of the usual one.
 _STEADY_SHARE = 0.9

@@ -11,7 +11,7 @@ import numpy as np
 
 from grasta_video._pictures import taken_at
 from grasta_video.errors import InputError
-from grasta_video.sources.clocks import DAY, Clocks, in_local_zone, read_clocks
+from grasta_video.sources.time.clocks import DAY, Clocks, in_local_zone, read_clocks
 
 _SUFFIXES = ".apng .avif .bmp .jp2 .jpe .jpeg .jpg .pbm .pgm .png .pnm .ppm .tif .tiff .webp"
 IMAGE_SUFFIXES = frozenset(_SUFFIXES.split())

@@ -16,9 +16,9 @@ import cv2
 import numpy as np
 
 from grasta_video._av import av
+from grasta_video._ranges import DEFAULT_FPS
 from grasta_video.errors import OutputError
-from grasta_video.separation.settings import DEFAULT_FPS
-from grasta_video.writers import matroska
+from grasta_video.writers.video import matroska
 
 _FRAGMENT_SECONDS = 0.5  # of video that waits in memory
 # Seconds. MP4 counts a frame's duration in 31 bits, which hold 6.6 hours of H.264's ticks.

@@ -8,10 +8,10 @@ import numpy as np
 
 from grasta_video.tracking.objects import MovingObject
 from grasta_video.writers.base import Result, writing
-from grasta_video.writers.drawing import draw_objects
 from grasta_video.writers.events import Event, EventListener
 from grasta_video.writers.folder import numbered
 from grasta_video.writers.options import EVENT_DIGITS, THUMBNAIL_FILES
+from grasta_video.writers.pictures.drawing import draw_objects
 
 _SIDE = 480  # pixels, of the longer side at most
 _JPEG = (cv2.IMWRITE_JPEG_QUALITY, 80)

@@ -11,11 +11,11 @@ from pathlib import Path
 
 from grasta_video._av import av
 from grasta_video.errors import OutputError
-from grasta_video.sources.container import Container
-from grasta_video.sources.span import Span
-from grasta_video.sources.video import VideoSource
-from grasta_video.writers.encoders import VideoFormat, open_encoder
-from grasta_video.writers.sound import Sound, Timed
+from grasta_video.sources.time.span import Span
+from grasta_video.sources.video.container import Container
+from grasta_video.sources.video.file import VideoSource
+from grasta_video.writers.video.encoders import VideoFormat, open_encoder
+from grasta_video.writers.video.sound import Sound, Timed
 
 # A copy starts at a key frame, and tells the player to skip to the cut. It is made unasked if that
 # lead-in is no longer than the clip, or than this many seconds.

@@ -70,9 +70,7 @@ class Clocks:
         if self.dated:
             return seconds
         ring = sorted(seconds)
-        _, start = max(
-            (b - a, b % DAY) for a, b in pairwise([*ring, DAY])
-        )  # after the longest lull
+        _, start = max((b - a, b % DAY) for a, b in pairwise([*ring, DAY]))  # after the longest gap
         return [(second - start) % DAY for second in seconds]
 
 

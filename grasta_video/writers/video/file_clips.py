@@ -7,14 +7,14 @@ from functools import lru_cache
 from pathlib import Path
 
 from grasta_video.sources.base import Frame
-from grasta_video.sources.span import Span
-from grasta_video.sources.video import VideoSource
+from grasta_video.sources.time.span import Span
+from grasta_video.sources.video.file import VideoSource
 from grasta_video.writers.base import writing
-from grasta_video.writers.cuts import Piece, cut
-from grasta_video.writers.encoders import VideoFormat
 from grasta_video.writers.events import Event, EventListener
 from grasta_video.writers.folder import numbered
 from grasta_video.writers.options import EVENT_DIGITS, OUTPUT_FILES, OutputOptions
+from grasta_video.writers.video.cuts import Piece, cut
+from grasta_video.writers.video.encoders import VideoFormat
 
 
 class FileClips(EventListener):

@@ -12,17 +12,17 @@ from typing import BinaryIO
 import numpy as np
 
 from grasta_video._av import av
+from grasta_video._ranges import DEFAULT_FPS
 from grasta_video.errors import InputError
-from grasta_video.separation.settings import DEFAULT_FPS
 from grasta_video.sources import depth
 from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
-from grasta_video.sources.container import Container
-from grasta_video.sources.decoder import Decoder
-from grasta_video.sources.losses import SIGNS_OF_DAMAGE, lost_at_start
 from grasta_video.sources.prefetch import Prefetch
-from grasta_video.sources.span import Span, clock_time
-from grasta_video.sources.timing import Clock, assumed_rate
-from grasta_video.sources.view import View
+from grasta_video.sources.time.rates import Clock, assumed_rate
+from grasta_video.sources.time.span import Span, clock_time
+from grasta_video.sources.video.container import Container
+from grasta_video.sources.video.decoder import Decoder
+from grasta_video.sources.video.losses import SIGNS_OF_DAMAGE, lost_at_start
+from grasta_video.sources.video.view import View
 
 STANDARD_INPUT = Path("-")
 # FFmpeg would study a stream for 5 s before the first frame.

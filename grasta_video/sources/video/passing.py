@@ -5,8 +5,8 @@ from contextlib import closing
 from pathlib import Path
 
 from grasta_video._av import av
-from grasta_video.sources.seeker import Seeker
-from grasta_video.sources.timeline import Timeline
+from grasta_video.sources.video.seeker import Seeker
+from grasta_video.sources.video.timeline import Timeline
 
 # Frames that are fetched together. Whoever goes back for one wants those after it too, as far as
 # the decoder had run ahead.

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from grasta_video._pictures import name_for_opencv
-from grasta_video.sources.decoder import decoding_threads
-from grasta_video.sources.timeline import Timeline
+from grasta_video.sources.video.decoder import decoding_threads
+from grasta_video.sources.video.timeline import Timeline
 
 # A failed read is not the end: each damaged packet fails once, and so does a long stretch of sound.
 # We try once for each frame that is left and this many more. At the true end it takes microseconds.

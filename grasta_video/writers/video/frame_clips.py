@@ -11,10 +11,10 @@ import numpy as np
 
 from grasta_video.sources.base import Frame
 from grasta_video.writers.base import writing
-from grasta_video.writers.encoders import Encoder, VideoFormat, open_encoder
 from grasta_video.writers.events import Event, EventListener
 from grasta_video.writers.folder import numbered
 from grasta_video.writers.options import EVENT_DIGITS, OUTPUT_FILES, OutputOptions
+from grasta_video.writers.video.encoders import Encoder, VideoFormat, open_encoder
 
 # Frames wait until it is known whether a clip needs them. Beyond this many bytes they wait as JPEG,
 # at a quality well above that of the clip.

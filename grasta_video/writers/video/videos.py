@@ -8,8 +8,8 @@ import numpy as np
 from grasta_video.separation.result import Separation
 from grasta_video.sources.base import Frame
 from grasta_video.writers.base import Result, Writer
-from grasta_video.writers.drawing import Panel
-from grasta_video.writers.encoders import Encoder
+from grasta_video.writers.pictures.drawing import Panel
+from grasta_video.writers.video.encoders import Encoder
 
 
 def cutout(parts: Separation) -> np.ndarray:

@@ -12,24 +12,24 @@ from typing import TypeVar
 import numpy as np
 
 from grasta_video._av import av
+from grasta_video._ranges import DEFAULT_FPS
 from grasta_video.errors import InputError
-from grasta_video.separation.settings import DEFAULT_FPS
 from grasta_video.sources import depth
-from grasta_video.sources.base import Frame, Glance, Source, SourceInfo, nothing_in_span
-from grasta_video.sources.capture import Capture, opencv_reads_files
-from grasta_video.sources.clocks import clock_in_name
-from grasta_video.sources.container import Container
-from grasta_video.sources.decoder import Decoder
-from grasta_video.sources.ending import lacking_seconds, shows_damage
-from grasta_video.sources.losses import Reading
-from grasta_video.sources.passing import Passer
-from grasta_video.sources.picking import nearer_key_frames, picked
-from grasta_video.sources.seeker import Seeker
-from grasta_video.sources.span import Span
-from grasta_video.sources.survey import survey
-from grasta_video.sources.timeline import Timeline
-from grasta_video.sources.timing import assumed_rate, recording_rate
-from grasta_video.sources.view import View
+from grasta_video.sources.base import Frame, LazyFrame, Source, SourceInfo, nothing_in_span
+from grasta_video.sources.time.clocks import clock_in_name
+from grasta_video.sources.time.rates import assumed_rate, recording_rate
+from grasta_video.sources.time.span import Span
+from grasta_video.sources.video.capture import Capture, opencv_reads_files
+from grasta_video.sources.video.container import Container
+from grasta_video.sources.video.decoder import Decoder
+from grasta_video.sources.video.losses import Reading
+from grasta_video.sources.video.passing import Passer
+from grasta_video.sources.video.picking import nearer_key_frames, picked
+from grasta_video.sources.video.seeker import Seeker
+from grasta_video.sources.video.survey import survey
+from grasta_video.sources.video.timeline import Timeline
+from grasta_video.sources.video.truncation import lacking_seconds, shows_damage
+from grasta_video.sources.video.view import View
 
 _Picture = TypeVar("_Picture")
 
@@ -77,18 +77,20 @@ class VideoSource(Source):
 
     def frames(self) -> Generator[Frame, None, None]:
         if (capture := self._capture()) is None:
-            with closing(self.glances()) as glances:
-                yield from (Frame(one.number, one.time, one.image()) for one in glances)
+            with closing(self.lazy_frames()) as lazy_frames:
+                yield from (Frame(one.number, one.time, one.image()) for one in lazy_frames)
             return
         with closing(self._captured(capture)) as images:
             yield from starmap(Frame, self._numbered(images, lambda: capture.failures))
 
-    def glances(self, idle: Callable[[], bool] | None = None) -> Generator[Glance, None, None]:
+    def lazy_frames(
+        self, idle: Callable[[], bool] | None = None
+    ) -> Generator[LazyFrame, None, None]:
         start = self._places.start
         with closing(Seeker(self.path, self._timeline)) as seeker:
             if idle is None or not self.exact:
                 for entry in self._numbered(seeker.frames(start), lambda: seeker.decoder.faults):
-                    yield self._view.glance(*entry)
+                    yield self._view.lazy_frame(*entry)
                 return
             passer = Passer(self.path, self._timeline, idle)
 
@@ -98,9 +100,9 @@ class VideoSource(Source):
             numbered = self._numbered(passer.frames(seeker, start), lambda: seeker.decoder.faults)
             for number, time, (place, frame, own) in numbered:
                 if own:
-                    yield self._view.glance(number, time, frame)
+                    yield self._view.lazy_frame(number, time, frame)
                 else:
-                    yield Glance(number, time, partial(fetch, place, frame), passed=True)
+                    yield LazyFrame(number, time, partial(fetch, place, frame), passed=True)
 
     def time_at(self, index: int) -> float:
         return float(self._times[self._places[index]])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import cv2
 
 from grasta_video._av import av
-from grasta_video.sources.container import Container
+from grasta_video.sources.video.container import Container
 
 _MOST_THREADS = 8  # each holds frames of its own, and more would outrun the separator
 

@@ -8,14 +8,26 @@ import cv2
 import numpy as np
 
 from grasta_video._pictures import check_limit, decode
+from grasta_video._ranges import DEFAULT_FPS
 from grasta_video.errors import InputError
-from grasta_video.separation.settings import DEFAULT_FPS
 from grasta_video.sources import depth
 from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
-from grasta_video.sources.pages import Pages, is_recording, lacks_pages, page_count, page_times
-from grasta_video.sources.series import IMAGE_SUFFIXES, Series, arrange, frame_number, sort_out
-from grasta_video.sources.span import Span
-from grasta_video.sources.timing import assumed_rate, recording_rate
+from grasta_video.sources.stills.series import (
+    IMAGE_SUFFIXES,
+    Series,
+    arrange,
+    frame_number,
+    sort_out,
+)
+from grasta_video.sources.stills.stacks import (
+    Pages,
+    is_recording,
+    lacks_pages,
+    page_count,
+    page_times,
+)
+from grasta_video.sources.time.rates import assumed_rate, recording_rate
+from grasta_video.sources.time.span import Span
 
 __all__ = [
     "IMAGE_SUFFIXES",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grasta_video.sources.container import Container
+from grasta_video.sources.video.container import Container
 
 # Packets are stored out of the order of display by at most this many places.
 REORDERING = 32

@@ -10,9 +10,9 @@ import numpy as np
 
 from grasta_video._av import av
 from grasta_video._pictures import Orientation
-from grasta_video.sources.base import Glance, check_limit
+from grasta_video.sources.base import LazyFrame, check_limit
 from grasta_video.sources.depth import Levels
-from grasta_video.sources.tone_mapping import ToneMap, is_hdr
+from grasta_video.sources.video.tone_mapping import ToneMap, is_hdr
 
 _LUMA_FIRST = ("yuv", "nv", "gray")  # pixel formats whose first plane is the grey picture
 
@@ -68,13 +68,13 @@ class View:
         reduction = self.tone_map or self.levels
         return self.orientation.apply(values if reduction is None else reduction.apply(values))
 
-    def glance(self, number: int, time: float, frame: av.VideoFrame) -> Glance:
+    def lazy_frame(self, number: int, time: float, frame: av.VideoFrame) -> LazyFrame:
         """A frame that is not yet converted."""
         form = frame.format
         plain = form.name.startswith(_LUMA_FIRST) and form.components[0].bits == 8
         plain = self.fits(frame) and plain and (form.is_planar or form.name == "gray")
         plane = partial(self._plane, frame) if plain and self.tone_map is None else None
-        return Glance(number, time, partial(self.image, frame), plane)
+        return LazyFrame(number, time, partial(self.image, frame), plane)
 
     def fits(self, frame: av.VideoFrame) -> bool:
         """Whether a frame has the size of the first. Warns if not."""

@@ -14,17 +14,17 @@ from grasta_video.review import EventPage
 from grasta_video.separation.result import Separation
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer
-from grasta_video.writers.clips import ClipCutter
-from grasta_video.writers.encoders import Encoder, VideoFormat, choose_codec, open_encoder
 from grasta_video.writers.events import EventListener, EventsWriter, EventTable
-from grasta_video.writers.file_clips import FileClips
 from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OUTPUT_FILES, OutputOptions
-from grasta_video.writers.pictures import MasksWriter, PlateWriter
+from grasta_video.writers.pictures.png import MasksWriter, PlateWriter
+from grasta_video.writers.pictures.thumbnails import Thumbnails
 from grasta_video.writers.report import Report
-from grasta_video.writers.thumbnails import Thumbnails
 from grasta_video.writers.tracks import TracksWriter
-from grasta_video.writers.videos import PanelWriter, VideoWriter, cutout
+from grasta_video.writers.video.encoders import Encoder, VideoFormat, choose_codec, open_encoder
+from grasta_video.writers.video.file_clips import FileClips
+from grasta_video.writers.video.frame_clips import ClipCutter
+from grasta_video.writers.video.videos import PanelWriter, VideoWriter, cutout
 
 _QUEUE_FRAMES = 2  # each holds up to three pictures, which are 20 MB at 1080p
 
@@ -53,43 +53,43 @@ class Outputs(Writer):
         writers = [*self._frame_writers(), *self._event_writers(), *extra]
         self.wants_objects = any(writer.wants_objects for writer in writers)
         self._objects = ObjectFinder(options, info) if self.wants_objects else None
-        self._lanes = [_Lane(writer, queue_frames) for writer in writers]
+        self._threads = [_WriterThread(writer, queue_frames) for writer in writers]
 
     def wants_parts(self, frame: Frame) -> bool:
-        return any(lane.writer.wants_parts(frame) for lane in self._lanes)
+        return any(thread.writer.wants_parts(frame) for thread in self._threads)
 
     def write(self, result: Result) -> None:
         self._raise_failure()
         if self._objects is not None and result.motion is None:
             result = self._objects.add_to(result)
         try:
-            for lane in self._lanes:
-                lane.offer(result)
+            for thread in self._threads:
+                thread.offer(result)
         except KeyboardInterrupt:  # the files must not differ by a frame
-            for lane in self._lanes:
-                lane.offer(result)
+            for thread in self._threads:
+                thread.offer(result)
             raise
 
-    def lull(self) -> None:
-        for lane in self._lanes:
-            lane.queue.put("lull")
+    def suspend(self) -> None:
+        for thread in self._threads:
+            thread.queue.put("suspend")
 
     def close(self) -> None:
-        for lane in self._lanes:
-            lane.queue.put(None)
-        for lane in self._lanes:
-            lane.join()
+        for thread in self._threads:
+            thread.queue.put(None)
+        for thread in self._threads:
+            thread.join()
         self._raise_failure()
 
     @property
     def written(self) -> int | None:
         """How many results every writer has stored, or None if there is no writer."""
-        return min((lane.written for lane in self._lanes), default=None)
+        return min((thread.written for thread in self._threads), default=None)
 
     def _raise_failure(self) -> None:
-        for lane in self._lanes:
-            if lane.failure is not None:
-                raise lane.failure
+        for thread in self._threads:
+            if thread.failure is not None:
+                raise thread.failure
 
     def _frame_writers(self) -> list[Writer]:
         makers: dict[str, Callable[[Path], Writer]] = {
@@ -151,13 +151,13 @@ def clip_listener(
     return FileClips(folder, options, clip_format, files or [(0.0, info.file)])
 
 
-class _Lane(Thread):
+class _WriterThread(Thread):
     """One writer behind a bounded queue. After a failure it discards, so nobody waits on it."""
 
     def __init__(self, writer: Writer, queue_frames: int):
         super().__init__(name=type(writer).__name__, daemon=True)
         self.writer, self.written = writer, 0
-        self.queue: Queue[Result | Literal["lull"] | None] = Queue(queue_frames)
+        self.queue: Queue[Result | Literal["suspend"] | None] = Queue(queue_frames)
         self.failure: Exception | None = None
         self.start()
 
@@ -170,8 +170,8 @@ class _Lane(Thread):
         while (result := self.queue.get()) is not None:
             if self.failure is None and result is not last:
                 try:
-                    if result == "lull":
-                        self.writer.lull()
+                    if result == "suspend":
+                        self.writer.suspend()
                     else:
                         self.writer.write(result)
                         self.written += 1

@@ -5,26 +5,26 @@ from pathlib import Path
 from time import monotonic
 
 from grasta_video.live.alarms.notices import Announcer, notice_of
-from grasta_video.live.lane import Lane
 from grasta_video.live.options import LiveOptions
 from grasta_video.live.recording.clock import Clock, clock_text
 from grasta_video.live.recording.event_files import EventFiles
 from grasta_video.live.recording.recent import RecentEvents
+from grasta_video.live.work_queue import WorkQueue
 from grasta_video.sources.base import Frame
 from grasta_video.writers.base import Result
 from grasta_video.writers.events import Event, EventListener, event_row
 from grasta_video.writers.folder import numbered
 from grasta_video.writers.options import EVENT_DIGITS, OUTPUT_FILES, THUMBNAIL_FILES
-from grasta_video.writers.thumbnails import thumbnail
+from grasta_video.writers.pictures.thumbnails import thumbnail
 
 NOTE_SECONDS = 0.5  # between two notes of the open event's row
 CLIP_SECONDS = 0.4  # the longest that a notice waits for its clip to be begun or finished
 
 
-class Chronicle(EventListener):
+class EventLog(EventListener):
     """Takes its calls on the camera's thread, and does the work on another.
 
-    Its owner sets `clips` to the lane that cuts them, if any.
+    Its owner sets `clips` to the queue that cuts them, if any.
     """
 
     def __init__(
@@ -36,17 +36,17 @@ class Chronicle(EventListener):
         announcer: Announcer,
         recent: RecentEvents,
     ):
-        self.clips: Lane | None = None
+        self.clips: WorkQueue | None = None
         self.going_on = False
         self._files, self._options, self._camera, self._clock = files, options, camera, clock
         self._announcer, self._recent = announcer, recent
-        self._lane = Lane("events")
+        self._queue = WorkQueue("events")
         self._noted = 0.0
         self._peak: Result | None = None
         self._jpeg: bytes | None = None
         if (note := files.left_open) is not None:  # whoever heard of its start is still waiting
-            self._lane.add(partial(self._announce, "end", note["row"], note["time"]))
-        self._lane.add(self._write_page)
+            self._queue.add(partial(self._announce, "end", note["row"], note["time"]))
+        self._queue.add(self._write_page)
 
     def peaked(self, result: Result) -> None:
         self._peak = result
@@ -59,25 +59,25 @@ class Chronicle(EventListener):
         assert self._peak is not None
         self.going_on = True
         row, end = event_row(event), self._time(event.end)
-        self._lane.add(partial(self._start, row, self._time(event.start), end, self._peak))
+        self._queue.add(partial(self._start, row, self._time(event.start), end, self._peak))
 
     def frame(self, frame: Frame, current: Event | None) -> None:
-        self._lane.check()
+        self._queue.check()
         going_on = current if current is not None and current.number else None
-        if monotonic() >= self._noted + NOTE_SECONDS and not self._lane.backlog:
+        if monotonic() >= self._noted + NOTE_SECONDS and not self._queue.backlog:
             self._noted = monotonic()
-            self._lane.add(self._files.catch_up)
+            self._queue.add(self._files.catch_up)
             if going_on:
-                self._lane.add(partial(self._note, event_row(going_on), self._time(going_on.end)))
+                self._queue.add(partial(self._note, event_row(going_on), self._time(going_on.end)))
 
     def ended(self, event: Event) -> None:
         assert self._peak is not None
-        self._lane.add(partial(self._end, event_row(event), self._time(event.end), self._peak))
+        self._queue.add(partial(self._end, event_row(event), self._time(event.end), self._peak))
         self.going_on, self._peak = False, None
 
     def finish(self) -> None:
-        """Wait for the work to be done. `close` is not the end, since a lull calls it too."""
-        self._lane.close()
+        """Wait for the work to be done. `close` is not the end, since a lost camera calls it too."""
+        self._queue.close()
 
     def _time(self, seconds: float) -> str:
         return clock_text(self._clock.at(seconds))

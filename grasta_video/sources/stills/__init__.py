@@ -1,0 +1,1 @@
+"""Folders of pictures, and picture files that hold many frames."""

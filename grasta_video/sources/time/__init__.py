@@ -1,0 +1,1 @@
+"""When frames were taken: clocks in names, frame rates, and `--start` and `--end`."""

@@ -1,0 +1,1 @@
+"""The outputs that are pictures, and what is drawn on them."""

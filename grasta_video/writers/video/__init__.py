@@ -1,0 +1,1 @@
+"""The outputs that are videos, whole or cut to an event, and their encoders."""
