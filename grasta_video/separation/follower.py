@@ -1,4 +1,4 @@
-"""Gives a subtractor's separations their objects, and does nothing until one is asked for them."""
+"""Tracks the objects in a subtractor's masks, and does nothing until it is asked for some."""
 
 from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
@@ -9,54 +9,63 @@ from grasta_video.tracking.objects import MovingObject, default_min_area
 
 if TYPE_CHECKING:
     from grasta_video.events.detector import MotionDetector
-    from grasta_video.separation.result import Separation
+
+
+class LazyObjects:
+    """One frame's objects. Until they are known, it holds the frame and its mask."""
+
+    def __init__(self, follower: "Follower", frame: np.ndarray, mask: np.ndarray):
+        self.pending: tuple[Follower, np.ndarray, np.ndarray] | None = follower, frame, mask
+        self.objects: tuple[MovingObject, ...] = ()
+
+    def get(self) -> tuple[MovingObject, ...]:
+        """The objects, which are tracked now if need be."""
+        if self.pending is not None:
+            self.pending[0].catch_up()
+        return self.objects
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"objects": self.get(), "pending": None}  # a copy could not learn them later
 
 
 class Follower:
     """Tracks every frame from the first request on. `period` is a frame's, in seconds.
 
-    That request first catches up on the separations that the caller still holds, so that a list of
-    them has the same objects in whatever order they are asked for.
+    That request first catches up on the frames whose `LazyObjects` the caller still holds, so that
+    a list of them has the same objects in whatever order they are asked for.
     """
 
     def __init__(self, period: float):
         self._period, self._frames = period, 0
-        self._tracker: MotionDetector | None = None
-        self._unasked: WeakValueDictionary[int, Separation] = WeakValueDictionary()
-        self._tracked = -1  # the last frame that the tracker saw
+        self._detector: MotionDetector | None = None
+        self._unasked: WeakValueDictionary[int, LazyObjects] = WeakValueDictionary()
+        self._tracked = -1  # the last frame that the detector saw
 
     def skip(self, frames: int) -> None:
         """Let the time of so many frames pass."""
         self._frames += frames
 
-    def see(self, frame: np.ndarray, mask: np.ndarray) -> None:
-        """Take a frame that has no `Separation`."""
-        if self._tracker is not None:
-            self._track(self._frames, frame, mask)
+    def see(self, frame: np.ndarray, mask: np.ndarray) -> LazyObjects:
+        """Take the next frame."""
+        self._unasked[self._frames] = objects = LazyObjects(self, frame, mask)
         self._frames += 1
-
-    def add(self, parts: "Separation") -> None:
-        """Take a frame's separation."""
-        if self._tracker is not None:
-            vars(parts)["objects"] = self._track(self._frames, parts.frame, parts.mask)
-        else:
-            vars(parts)["_follower"] = self
-            self._unasked[self._frames] = parts
-        self._frames += 1
+        if self._detector is not None:
+            self.catch_up()
+        return objects
 
     def catch_up(self) -> None:
-        """Give their objects to all the separations that are waiting."""
-        for index, parts in list(self._unasked.items()):
-            vars(parts)["objects"] = self._track(index, parts.frame, parts.mask)
-            del vars(parts)["_follower"], self._unasked[index]
+        """Track all the frames that are waiting."""
+        from grasta_video.events.detector import MotionDetector
 
-    def _track(self, index: int, frame: np.ndarray, mask: np.ndarray) -> tuple[MovingObject, ...]:
-        if self._tracker is None:
-            from grasta_video.events.detector import MotionDetector
-
-            self._tracker = MotionDetector(default_min_area(mask.size), self._period)
-        skipped, self._tracked = index > self._tracked + 1, index
-        return self._tracker.update(frame, mask, index * self._period, skipped=skipped).objects
+        for index, waiting in list(self._unasked.items()):
+            assert waiting.pending is not None
+            _, frame, mask = waiting.pending
+            if self._detector is None:
+                self._detector = MotionDetector(default_min_area(mask.size), self._period)
+            skipped, self._tracked = index > self._tracked + 1, index
+            motion = self._detector.update(frame, mask, index * self._period, skipped=skipped)
+            waiting.objects, waiting.pending = motion.objects, None
+            del self._unasked[index]
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_unasked": None}  # those stay with the original

@@ -1,13 +1,13 @@
 """One separated frame."""
 
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 import cv2
 import numpy as np
 
-from grasta_video.separation.follower import Follower
+from grasta_video.separation.follower import Follower, LazyObjects
 from grasta_video.separation.settings import DEFAULT_FPS
 from grasta_video.tracking.objects import MovingObject
 
@@ -23,6 +23,11 @@ class Separation:
     frame: np.ndarray
     background: np.ndarray
     mask: np.ndarray
+    _tracked: ClassVar[LazyObjects | None] = None
+    _objects: InitVar[LazyObjects | None] = field(default=None, kw_only=True)
+
+    def __post_init__(self, objects: LazyObjects | None) -> None:
+        object.__setattr__(self, "_tracked", objects)  # not a field: those are the three pictures
 
     @cached_property
     def foreground(self) -> np.ndarray:
@@ -37,12 +42,5 @@ class Separation:
     @cached_property
     def objects(self) -> tuple[MovingObject, ...]:
         """What is marked, as objects that keep their `id` over the frames of one subtractor."""
-        if "_follower" not in vars(self):  # no subtractor made it, so it stands alone
-            Follower(1 / DEFAULT_FPS).add(self)
-        vars(self)["_follower"].catch_up()
-        return vars(self)["objects"]
-
-    def __getstate__(self) -> dict[str, Any]:
-        if "_follower" in vars(self):  # a copy could not learn its objects later
-            vars(self)["_follower"].catch_up()
-        return vars(self)
+        # One that no subtractor made stands alone.
+        return (self._tracked or Follower(1 / DEFAULT_FPS).see(self.frame, self.mask)).get()

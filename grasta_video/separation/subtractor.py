@@ -148,9 +148,8 @@ class BackgroundSubtractor:
         """As `apply`, and with the background, the foreground and the objects."""
         frame = self._admit(frame)
         mask = self._mask(frame, learn=learn)
-        parts = Separation(frame, self.getBackgroundImage(), mask)
-        self._follower.add(parts)
-        return parts
+        objects = self._follower.see(frame, mask)
+        return Separation(frame, self.getBackgroundImage(), mask, _objects=objects)
 
     def skip(self, frames: int = 1) -> None:
         """Say that frames were left out, so that `hold` and learning keep to the clock."""

@@ -76,7 +76,7 @@ class EventLog(EventListener):
         self.going_on, self._peak = False, None
 
     def finish(self) -> None:
-        """Wait for the work to be done. `close` is not the end, since a lost camera calls it too."""
+        """Wait for the work to be done. `close` is not the end, as a lost camera calls it too."""
         self._queue.close()
 
     def _time(self, seconds: float) -> str:
