@@ -40,7 +40,7 @@ class Scene:
 
     def __init__(self):
         self.visited = self.walking = False
-        self.size, self._steps = (96, 64), 0
+        self.size, self.height, self._steps = (96, 64), BOX[3], 0
         self._frames = walker_frames(10)
 
     def __call__(self, index):
@@ -50,7 +50,7 @@ class Scene:
         self._steps = self._steps + 1 if self.walking else 0
         if self.walking:
             x = 76 - abs(2 * self._steps % 144 - 72)
-            cv2.rectangle(frame, (x, *BOX[1:]), (20, 20, 250), cv2.FILLED)
+            cv2.rectangle(frame, (x, *BOX[1:3], self.height), (20, 20, 250), cv2.FILLED)
         return cv2.imencode(".jpg", cv2.resize(frame, self.size))[1].tobytes()
 
 

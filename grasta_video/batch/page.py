@@ -8,8 +8,9 @@ from grasta_video import __version__
 from grasta_video.batch import columns
 from grasta_video.batch.job import DONE, Row
 from grasta_video.batch.observers import THUMBNAILS
+from grasta_video.review import asset, html_text
 from grasta_video.writers.events import place_text
-from grasta_video.writers.report import REPORT_FILE, printable
+from grasta_video.writers.report import REPORT_FILE
 
 _TIMES_SHOWN = 6
 _HEAD = """<!doctype html>
@@ -19,11 +20,9 @@ _HEAD = """<!doctype html>
 <meta http-equiv="Content-Security-Policy"
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>grasta-video batch</title>
-<style>
-:root { color-scheme: light dark; font: 14px/1.4 system-ui, sans-serif }
-body { margin: 1rem }
-h1 { font-size: 1.4rem; margin: 0 }
-main { overflow-x: auto }
+"""
+_STYLE = """
+main { overflow-x: auto; font-size: 14px }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 thead th { vertical-align: bottom }
 th, td { padding: .4rem; border-bottom: 1px solid #8884; text-align: right }
@@ -32,10 +31,17 @@ tbody th { min-width: 11rem; max-width: 22rem; overflow-wrap: anywhere }
 tfoot { font-weight: bold }
 .picture { width: 10%; min-width: 5rem; padding: .25rem; text-align: center }
 img { display: block; width: 100%; max-height: 140px; object-fit: contain }
-small { display: block; font-weight: normal; font-size: .85rem }
-.trouble { color: light-dark(#b3261e, #ff9a90) }
-.warning { color: light-dark(#7a5600, #e8c468) }
-</style>
+small { display: block }
+/* Where the table would not fit, each row is a card, and each cell has its column's title. */
+@media (max-width: 1100px) {
+  thead, td:empty { display: none }
+  table, tbody, tfoot { display: block }
+  tr { display: grid; grid-template-columns: repeat(3, 1fr); padding: .5rem 0 }
+  tr { border-top: 1px solid #8884 }
+  th, td, .picture { width: auto; padding: .15rem; border: 0; text-align: left }
+  tr > :nth-child(-n + 2) { grid-column: 1 / -1; max-width: none }
+  td::before { content: attr(data-title); display: block; font-size: .8rem; color: var(--dim) }
+}
 """
 
 
@@ -43,9 +49,10 @@ def page(rows: list[Row]) -> str:
     """The table, with thumbnails, and links to the results that lie beside the page."""
     titles = "".join(f'<th scope="col">{title}</th>' for title in columns.TITLES)
     titles += "".join(f'<th scope="col" class="picture">{name}</th>' for name in THUMBNAILS)
-    means = "".join(f"<tr>{_cells(line)}</tr>" for line in columns.mean_cells(rows))
+    lines = columns.mean_cells(rows)
+    means = "".join(f"<tr><td>{name}</td>{_cells(rest)}</tr>" for name, *rest in lines)
     return (
-        f"{_HEAD}<h1>grasta-video batch</h1>\n"
+        f"{_HEAD}<style>{asset('review.css')}{_STYLE}</style>\n<h1>grasta-video batch</h1>\n"
         f"<p>{columns.tally(rows)}. FPS counts the separation alone. Version {__version__}.</p>\n"
         f"<main><table>\n<thead><tr>{titles}</tr></thead>\n"
         f"<tbody>\n{''.join(map(_row, rows))}</tbody>\n"
@@ -57,15 +64,16 @@ def _row(row: Row) -> str:
     name, status, *numbers = columns.cells(row)
     notes = [("trouble", row.error)] if row.error else []
     notes += [("warning", warning) for warning in row.warnings]
-    remarks = "".join(f'<small class="{kind}">{_text(note)}</small>' for kind, note in notes)
+    remarks = "".join(f'<small class="{kind}">{html_text(note)}</small>' for kind, note in notes)
     pictures = "".join(
-        f'<td class="picture"><img alt="{part}" src="data:image/jpeg;base64,{escape(jpeg)}"></td>'
+        f'<td class="picture" data-title="{part}">'
+        f'<img alt="{part}" src="data:image/jpeg;base64,{escape(jpeg)}"></td>'
         if (jpeg := row.thumbnails.get(part))
         else "<td></td>"
         for part in THUMBNAILS
     )
     return (
-        f'<tr><th scope="row" title="{_text(row.source)}">{escape(name)}'
+        f'<tr><th scope="row" title="{html_text(row.source)}">{escape(name)}'
         f"{_times(row)}{_links(row)}{remarks}</th>"
         f'<td class="{"" if status == DONE else "trouble"}">{escape(status)}</td>'
         f"{_cells(numbers)}{pictures}</tr>\n"
@@ -89,8 +97,6 @@ def _links(row: Row) -> str:
 
 
 def _cells(texts: list[str]) -> str:
-    return "".join(f"<td>{escape(text)}</td>" for text in texts)
-
-
-def _text(text: str) -> str:
-    return escape(printable(text))
+    """The cells of the table's last columns, each with its column's title."""
+    titled = zip(columns.TITLES[-len(texts) :], texts, strict=True)
+    return "".join(f'<td data-title="{title}">{escape(text)}</td>' for title, text in titled)

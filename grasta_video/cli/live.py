@@ -32,6 +32,7 @@ def _seconds(name: str, text: str) -> Any:
 
 @click.command()
 @click.argument("camera", default="0")
+@click.option("--name", metavar="NAME", help="What the page and the notices call the camera.")
 @click.option("--window/--no-window", default=True, help="Show a window, or run without a screen.")
 @_seconds("duration", "Stop this long after the first frame.")
 @click.option("--width", type=int, metavar="PIXELS", help="Ask a webcam for this width.")

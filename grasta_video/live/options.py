@@ -69,6 +69,7 @@ class LiveOptions(OutputOptions):
     """Each field is the command-line flag of the same name."""
 
     save: tuple[str, ...] = ()
+    name: str | None = None
     window: bool = True
     duration: float | None = None  # seconds
     segment: float = 300.0  # seconds; short enough to copy, and for --keep to remove
@@ -92,6 +93,8 @@ class LiveOptions(OutputOptions):
             raise SettingsError("live saves no cutout; for that, use run or batch")
         if "page" in self.save and "events" not in self.save:  # it is made from the table
             object.__setattr__(self, "save", (*self.save, "events"))
+        if self.name is not None and not (self.name.strip() and self.name.isprintable()):
+            raise SettingsError(f"--name takes one line of text, such as door; not {self.name!r}")
         if self.keep is not None:
             Keep.parse(self.keep)
         if self.web is not None:

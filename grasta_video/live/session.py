@@ -47,6 +47,7 @@ class Session:
         options: LiveOptions,
     ):
         self.feed, self.recorder, self.settings, self._options = feed, recorder, settings, options
+        self.name = options.name or feed.name
         self.learning, self.paused = True, False
         self.size = self._camera_size = size_of(first)
         refuse_impossible(feed.name, self.size, settings, options.model)

@@ -1,27 +1,46 @@
-"""index.html: the events, for a person to look through. It needs no server and no network."""
+"""The page of events, for `run`, `scan` and `live`: review.js and review.css draw it from rows.
+
+`write_page` makes an index.html of them that needs no server and no network. The server of `live`
+sends the same two files, and the same rows.
+
+A row is one of events.csv or doubtful.csv, as text by column. It must hold `event` (its number),
+and `start` and `duration` in seconds. Any of these may be empty or absent:
+
+    camera           what it is filtered and sorted by; without one, its section's title
+    time_of_day      of its start, in ISO 8601
+    file, place      the file in which it starts, and how far into that, as h:mm:ss
+    peak_area        its size, in pixels
+    thumbnail, clip  paths, relative to the page
+    score            from 0 to 1
+    reason           why it is doubtful; such a row is shown only at the page's switch
+    open             not empty while it is going on
+"""
 
 import base64
 import hashlib
+import json
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime
 from html import escape
 from importlib.resources import files
 from pathlib import Path
-from urllib.parse import quote
 
 from grasta_video.sources.base import Frame
 from grasta_video.writers.base import store
 from grasta_video.writers.events import Event, EventListener, event_row, place_text
 from grasta_video.writers.report import counted, printable
 
-Row = Mapping[str, str]  # of events.csv
+Row = Mapping[str, str]
+
+_SHOWN = (
+    *("event", "start", "duration", "camera", "time_of_day", "file", "place", "peak_area"),
+    *("thumbnail", "clip", "score", "reason", "open"),
+)
 
 
 @dataclass
 class Section:
-    """One timeline, from `start` to `end` in the seconds of its `rows`.
+    """One recording that was looked at, from `start` to `end` in the seconds of its `rows`.
 
     `parts` are the files that it is made of, if several. `error` says why it is not whole.
     """
@@ -54,102 +73,86 @@ class EventPage(EventListener):
         write_page(self._path, [self._section])
 
 
+def asset(name: str) -> str:
+    """The text of review.js, or of review.css, which also has the look of our other pages."""
+    return files(__name__).joinpath(name).read_text("utf-8")
+
+
+def shown_columns(row: Row) -> dict[str, str]:
+    """As much of a row as the page uses."""
+    return {name: row[name] for name in _SHOWN if row.get(name)}
+
+
+def html_text(text: str) -> str:
+    """Any text, such as a file's name, made safe in an element or an attribute."""
+    return escape(printable(text))
+
+
 def write_page(path: Path, sections: Sequence[Section]) -> None:
     """Replace the page in one step. Thumbnails and clips are named relative to it."""
-    style, script = (files(__name__).joinpath(f"page.{end}").read_text() for end in ("css", "js"))
+    script = asset("review.js") + 'review(document.querySelector("main"))(JSON.parse(data.text));'
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = (
         "default-src 'none'; img-src 'self' file: data:; media-src 'self' file:;"
         f" style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     )
-    tally = counted(sum(len(section.rows) for section in sections), "event")
-    if (read := sum(bool(one.end) for one in sections)) > 1:
-        tally += f" in {sum(bool(one.rows) for one in sections)} of {read} recordings"
-    # Trouble first, so that it is not overlooked, and the quiet recordings last.
-    ordered = sorted(sections, key=lambda section: (not section.error, not section.rows))
+    data = [
+        {
+            "title": printable(one.title),
+            "start": one.start,
+            "end": one.end,
+            "rows": list(map(shown_columns, one.rows)),
+        }
+        for one in sections
+        if one.rows
+    ]
+    embedded = json.dumps(data, separators=(",", ":")).replace("<", r"\u003c")  # as in </script>
+    rows = [row for one in sections for row in one.rows]
+    notes = [("trouble", _with_title(one, one.error)) for one in sections if one.error]
+    notes += [("warning", _with_title(one, text)) for one in sections for text in one.warnings]
     text = f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{policy}">
 <link rel="icon" href="data:,">
-<title>{tally} · grasta-video</title>
-<style>{style}</style>
-<h1>{tally}</h1>
-{"".join(map(_section, ordered))}
-<dialog aria-label="Event">
-<header><p></p><button name="previous" aria-label="Previous event">←</button>
-<button name="next" aria-label="Next event">→</button><button name="close">Close</button></header>
-<video controls playsinline></video><img alt="">
-<p class="trouble" hidden>This browser cannot play the clip. <a download>Save it.</a></p>
-</dialog>
-<script>{script}</script>
+<title>{_tally(rows)} · grasta-video</title>
+<style>{asset("review.css")}</style>
+<h1>{_tally(rows)}</h1>
+<div class="notes">{"".join(f'<p class="{kind}">{note}</p>' for kind, note in notes)}</div>
+<details{" open" * (not rows)}>{_looked_at(sections)}</details>
+<main><noscript><p class="trouble">The events are shown only with JavaScript.</p></noscript></main>
+<script id="data" type="application/json">{embedded}</script>
+<script type="module">{script}</script>
 </html>
 """
     store(path, text.encode())
 
 
-def _section(section: Section) -> str:
-    end = max([section.end, *(float(row["end"]) for row in section.rows)])
-    length = max(end - section.start, 1e-3)
-    facts = [counted(len(section.rows), "event"), place_text(length + 0.5)] if end else []
-    parts = ""
-    if len(section.parts) > 1:
-        names = "".join(f"<li>{_text(name)}</li>" for name in section.parts)
-        parts = f"<details><summary>{len(section.parts)} files</summary><ol>{names}</ol></details>"
-    notes = [("trouble", section.error)] if section.error else []
-    notes += [("warning", warning) for warning in section.warnings]
-    remarks = "".join(f'<p class="{kind}">{_text(note)}</p>' for kind, note in notes)
-    events = ""
-    if section.rows:
-        marks = "".join(_mark(row, section.start, length) for row in section.rows)
-        ticks = "".join(
-            f"<span>{place_text(section.start + length * n / 4)}</span>" for n in range(5)
-        )
-        cards = "".join(_card(row, named=len(section.parts) > 1) for row in section.rows)
-        events = (
-            f'<nav aria-label="Timeline"><div class="timeline">{marks}</div>'
-            f'<div class="ticks">{ticks}</div></nav>\n<div class="events">\n{cards}</div>'
-        )
-    return (
-        f"<section><h2>{_text(section.title)} <small>{' · '.join(facts)}</small></h2>"
-        f"{parts}{remarks}{events}</section>\n"
+def _tally(rows: Sequence[Row]) -> str:
+    doubtful = sum(bool(row.get("reason")) for row in rows)
+    events = counted(len(rows) - doubtful, "event") if len(rows) > doubtful else "No events"
+    return events + f", {doubtful} doubtful" * bool(doubtful)
+
+
+def _with_title(section: Section, note: str) -> str:
+    named = any(name in note for name in (section.title, *section.parts))
+    return html_text(note if named else f"{section.title}: {note}")
+
+
+def _looked_at(sections: Sequence[Section]) -> str:
+    """A summary, and a list of the recordings. One that failed before its first frame is none."""
+    read = [one for one in sections if one.end or not one.error]
+    count = sum(len(one.parts) or 1 for one in read)
+    what = html_text(read[0].title) if count == 1 else counted(count, "file")
+    items = "".join(
+        f"<li>{html_text(', '.join(one.parts) or one.title)}"
+        f" <small>{_tally(one.rows)}{_length([one], ' in ')}</small></li>"
+        for one in read
     )
+    return f"<summary>Looked at {what}{_length(read, ', for ')}</summary><ol>{items}</ol>"
 
 
-def _mark(row: Row, start: float, length: float) -> str:
-    left, width = (float(row["start"]) - start) / length, float(row["duration"]) / length
-    number = _text(row["event"])
-    return (
-        f'<a href="#event{number}" tabindex="-1" title="{number}: {_when(row)}"'
-        f' style="left:min({left:.3%},100% - 3px);width:{width:.3%}"></a>'
-    )
-
-
-def _card(row: Row, *, named: bool) -> str:
-    number, picture, clip = _text(row["event"]), _link(row["thumbnail"]), _link(row["clip"])
-    facts = [f"{float(row['duration']):.1f} s"]
-    facts += [f"{_text(row['peak_area'])} px"] if row["peak_area"] else []
-    facts += [f"at&nbsp;{_text(row['place'])}"] if row["time_of_day"] else []
-    facts += [_text(Path(row["file"]).name)] if named else []
-    link = f' href="{clip or picture}"' if clip or picture else ""
-    image = f'<img loading="lazy" alt="" src="{picture}">' if picture else ""
-    return (
-        f'<a class="event{" clip" * bool(clip)}" id="event{number}"{link}>'
-        f'<span class="picture">{image}</span><b>{number} · {_when(row)}</b>'
-        f"<small>{' · '.join(facts)}</small></a>\n"
-    )
-
-
-def _when(row: Row) -> str:
-    with suppress(ValueError):
-        return f"{datetime.fromisoformat(row['time_of_day']):%Y-%m-%d %H:%M:%S}"
-    return _text(row["place"] or place_text(float(row["start"])))
-
-
-def _link(name: str) -> str:
-    return f"./{quote(name)}" if name else ""
-
-
-def _text(text: str) -> str:
-    return escape(printable(text))
+def _length(sections: Sequence[Section], lead: str) -> str:
+    seconds = sum(one.end - one.start for one in sections if one.end)
+    return lead + place_text(seconds + 0.5) if seconds else ""

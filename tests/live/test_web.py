@@ -16,11 +16,20 @@ from playwright.sync_api import expect, sync_playwright
 
 from grasta_video.errors import SettingsError
 from grasta_video.live.options import LiveOptions, web_address
+from grasta_video.live.web.guard import HEADERS
 from grasta_video.settings_file import read_settings
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 TOKEN = "a-token-for-tests"
 JSON = {"Content-Type": "application/json"}
+# Gives a page `tallest(image)`: the most pixels of the visitor's red in any one column.
+TALLEST_RED = """void (window.tallest = (image) => {
+    const pen = new OffscreenCanvas(96, 64).getContext("2d");
+    pen.drawImage(image, 0, 0);
+    const red = (x) => pen.getImageData(x, 0, 1, 64).data.filter(
+        (level, at, all) => at % 4 === 0 && level > 180 && all[at + 1] < 90).length;
+    return Math.max(...Array.from({ length: 96 }, (_, x) => red(x)));
+})"""
 
 
 @pytest.fixture
@@ -43,6 +52,7 @@ def ask(spy, path, body=None, **headers):
         text = body if isinstance(body, str | None) else json.dumps(body)
         connection.request("GET" if body is None else "POST", path, text, {**JSON, **headers})
         response = connection.getresponse()
+        assert HEADERS.items() <= dict(response.headers).items()
         return response.status, response.read()
 
 
@@ -57,9 +67,9 @@ def test_regions_drawn_in_a_browser_take_effect_and_are_saved(served, scene, tmp
         faults = []
         page.on("pageerror", faults.append)
         page.goto(f"http://127.0.0.1:{spy.port}/?token={TOKEN}")
-        expect(page.locator("#events li")).to_contain_text("Event 1")
+        expect(page.locator(".event")).to_contain_text("Event 1")
         expect(page.locator("#figures")).to_contain_text("FPS")
-        for picture in ("#picture", "#events img"):
+        for picture in ("#picture", ".event img"):
             expect(page.locator(picture)).not_to_have_js_property("naturalWidth", 0)
         assert TOKEN not in page.url
 
@@ -96,10 +106,106 @@ def test_regions_drawn_in_a_browser_take_effect_and_are_saved(served, scene, tmp
     assert spy.report["settings"]["threshold"] == 16 and TOKEN not in str(spy.report)
 
 
+@pytest.mark.skipif(not CHROMIUM, reason="no Chromium")
+def test_the_page_has_the_cameras_name_and_plays_its_clips(served, scene, tmp_path, capfd):
+    options = {"name": "Front <door>", "save": "clips,page", "json": True, "web_token": TOKEN}
+    with served(merge_gap=0.3, padding=0.2, **options) as spy, sync_playwright() as tool:
+        page = tool.chromium.launch(executable_path=CHROMIUM).new_page()
+        page.goto(f"http://127.0.0.1:{spy.port}/?token={TOKEN}")
+        expect(page.locator("h1")).to_have_text("Front <door>")
+        spy.wait(separated, 5)
+        scene.walking = True
+        expect(page.locator(".event")).to_contain_text("going on", timeout=1000 * PATIENCE)
+        picture = page.locator(".event img")
+        pixels = "(one) => one.complete && one.naturalWidth && tallest(one)"
+        page.evaluate(TALLEST_RED)
+        assert wait_for(lambda: picture.evaluate(pixels)) < 28
+        scene.height = 36  # the peak, which the thumbnail has while the event goes on, and keeps
+        wait_for(lambda: picture.evaluate(pixels) > 30)
+        scene.height = 24
+        spy.wait(separated, 5)
+        scene.walking = False
+        expect(page.locator(".event")).not_to_contain_text("going on", timeout=1000 * PATIENCE)
+        assert wait_for(lambda: picture.evaluate(pixels)) > 30
+
+        spy.wait(separated, 10)
+        page.click(".event")
+        video = page.locator("video")
+        expect(video).to_have_js_property("videoWidth", 96)
+        expect(page.locator("dialog")).to_contain_text("clips/event0001.mp4")
+        video.evaluate("(one) => { one.pause(); one.currentTime = 0.75 }")
+        expect(video).to_have_js_property("seeking", False)
+        expect(video).to_have_js_property("currentTime", 0.75)
+    notices = [json.loads(line) for line in capfd.readouterr().out.splitlines()]
+    assert [notice["name"] for notice in notices] == ["Front <door>"] * 2
+    assert "Looked at Front &lt;door&gt;" in (tmp_path / "out" / "index.html").read_text("utf-8")
+
+
+def test_earlier_events_are_served_and_no_other_file(served, tmp_path):
+    out = tmp_path / "out"
+    with served(save="clips,events"):
+        pass
+    lines = (f"{n},{n},{n + 1},1,../secret,mine\n" for n in range(1, 41))
+    (out / "events.csv").write_text("event,start,end,duration,clip,reason\n" + "".join(lines))
+    (tmp_path / "secret").write_text("secret")
+    for folder, end in (("clips", "mp4"), ("thumbnails", "jpg")):
+        (out / folder).mkdir(exist_ok=True)
+        (out / folder / f"event0001.{end}").write_bytes(b"0123456789")
+        (out / folder / f"event0002.{end}").symlink_to(tmp_path / "secret")
+    with served() as spy:
+        rows = json.loads(ask(spy, "/events")[1])
+        assert [row["event"] for row in rows] == [str(n) for n in range(1, 41)]
+        assert (rows[0]["clip"], rows[0]["thumbnail"]) == (
+            "clips/event0001.mp4",
+            "thumbnails/1.jpg",
+        )
+        assert rows[1] == {"event": "2", "start": "2", "duration": "1"}
+        assert json.loads(ask(spy, "/events?after=38")[1]) == rows[38:]
+        brief = json.loads(ask(spy, "/state")[1])["events"]
+        assert len(brief) == 24 and set(brief[0]) == {
+            "event",
+            "time",
+            "duration",
+            "open",
+            "thumbnail",
+        }
+        for path in ("/clips/event0001.mp4", "/thumbnails/1.jpg"):
+            assert ask(spy, path, Range="bytes=2-4") == (206, b"234")
+            assert ask(spy, path, Range="bytes=50-")[0] == 416
+            assert ask(spy, path, Host="other.test")[0] == 403
+            assert ask(spy, path, Origin="http://other.test")[0] == 403
+            assert ask(spy, path, Sec_Fetch_Site="cross-site", Sec_Fetch_Dest="video")[0] == 403
+        others = ("event0002.mp4", "event0003.mp4", "", "../events.csv", "..%2f..%2fsecret")
+        for path in ("/thumbnails/2.jpg", *(f"/clips/{name}" for name in others)):
+            assert ask(spy, path)[0] == 404
+
+
+def test_the_name_comes_from_a_settings_file_and_is_one_line(grasta, clip, tmp_path):
+    (tmp_path / "door.toml").write_text('name = "door"\n')
+    grasta(
+        "live",
+        clip,
+        *QUICK,
+        "--config",
+        "door.toml",
+        "--duration",
+        0.1,
+        "-o",
+        "out",
+        "--save",
+        "events",
+    )
+    assert read_report(tmp_path / "out")["options"]["name"] == "door"
+    for name in ("", "a\nb"):
+        assert "--name takes one line" in grasta("live", clip, "--name", name, status=2).stderr
+
+
 def test_the_server_answers_its_own_page_and_nothing_else(served, tmp_path):
+    (tmp_path / "out" / "clips").mkdir(parents=True)
+    (tmp_path / "out" / "clips" / "event0001.mp4").write_text("not made by live")
     with served() as spy:
         here, wish = f"127.0.0.1:{spy.port}", {"threshold": 99}
-        for path in ("/", "/state", "/picture.jpg"):
+        for path in ("/", "/review.js", "/review.css", "/state", "/events", "/picture.jpg"):
             assert ask(spy, path, Host=f"localhost:{spy.port}")[0] == 200
             assert ask(spy, path, Host="other.test")[0] == 403
             assert ask(spy, path, Origin="http://other.test")[0] == 403
@@ -109,6 +215,7 @@ def test_the_server_answers_its_own_page_and_nothing_else(served, tmp_path):
         assert ask(spy, "/settings", wish, Content_Type="text/plain")[0] == 415
         for path in ("/server.py", "/report.json", "/../options.py", "/thumbnails/1.jpg"):
             assert ask(spy, path)[0] == 404
+        assert ask(spy, "/clips/event0001.mp4")[0] == 404
         regions = ("a.png", "1,2", "500,500,5,5", "0,0,96,64")
         bad = ["{", [], {"threshold": "9"}, {"threshold": 0}, {"add": ["hold", "1,1,5,5"]}]
         bad += [{"threshold": 10**400}, {"threshold": None}, {"add": ["roi", f"1,1,5,{10**400}"]}]
@@ -121,7 +228,8 @@ def test_the_server_answers_its_own_page_and_nothing_else(served, tmp_path):
 
 def test_a_token_guards_everything_and_a_stalled_viewer_holds_nobody_up(served):
     with served(web_token=TOKEN) as spy, socket.socket() as stalled:
-        for path in ("/", "/state", "/picture.jpg", "/state?token=wrong"):
+        of_events = ("/review.js", "/events", "/clips/event0001.mp4", "/thumbnails/1.jpg")
+        for path in ("/", "/state", "/picture.jpg", "/state?token=wrong", *of_events):
             assert ask(spy, path)[0] == 401
         assert ask(spy, "/settings", {"threshold": 99})[0] == 401
         stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)

@@ -20,11 +20,11 @@ Notice = dict[str, Any]
 log = logging.getLogger("grasta_video")
 
 
-def notice_of(kind: str, row: Mapping[str, str], time: str, camera: str, folder: Path) -> Notice:
+def notice_of(
+    kind: str, row: Mapping[str, str], time: str, camera: str, name: str, folder: Path
+) -> Notice:
     """The "start" or the "end" of the event that has this row of events.csv, at a time of day."""
-    paths = {
-        name: str(folder.absolute() / row[name]) for name in ("thumbnail", "clip") if row[name]
-    }
+    paths = {key: str(folder.absolute() / row[key]) for key in ("thumbnail", "clip") if row[key]}
     return {
         "type": kind,
         "event": int(row["event"]),
@@ -35,6 +35,7 @@ def notice_of(kind: str, row: Mapping[str, str], time: str, camera: str, folder:
         "thumbnail": paths.get("thumbnail"),
         "clip": paths.get("clip"),
         "trouble": None,
+        "name": name,
     }
 
 

@@ -5,12 +5,11 @@ from pathlib import Path
 from grasta_video._tables import append, last_rows
 from grasta_video.live.recording.disk import Disk, sync
 from grasta_video.live.recording.open_event import OpenEvent, missing_rows, read_note
+from grasta_video.live.recording.recent import event_rows
 from grasta_video.review import Row, Section, write_page
 from grasta_video.writers.base import store, writing
 from grasta_video.writers.events import COLUMNS
 from grasta_video.writers.options import OUTPUT_FILES
-
-_OF_AN_EVENT = ("event", "start", "end", "duration")
 
 
 class EventFiles:
@@ -65,14 +64,12 @@ class EventFiles:
         page = self.folder / OUTPUT_FILES["page"]
         rows: list[Row] = []
         with self.disk.attempt(), writing(page):
-            for found in last_rows(self.folder / OUTPUT_FILES["events"]):
-                row = dict.fromkeys(COLUMNS, "") | found
-                if all(row[name] for name in _OF_AN_EVENT):  # not cut off, and not a remark
-                    files = ("thumbnail", "clip")
-                    gone = [name for name in files if not (self.folder / row[name]).exists()]
-                    rows.append({**row, **dict.fromkeys(gone, "")})
-            rows.sort(key=lambda row: float(row["start"]))
-            write_page(page, [Section(title, rows, float(rows[0]["start"]) if rows else 0)])
+            for row in event_rows(last_rows(self.folder / OUTPUT_FILES["events"])):
+                files = ("thumbnail", "clip")
+                gone = [name for name in files if not (self.folder / row.get(name, "")).exists()]
+                rows.append({**row, **dict.fromkeys(gone, "")})
+            first = min((float(row["start"]) for row in rows), default=0)
+            write_page(page, [Section(title, rows, first)])
 
     def close(self) -> list[Row]:
         """Returns the rows that could not be stored."""

@@ -43,7 +43,9 @@ class EventLog(EventListener):
         self._queue = WorkQueue("events")
         self._noted = 0.0
         self._peak: Result | None = None
+        self._pictured: Result | None = None  # the one that `_jpeg` shows
         self._jpeg: bytes | None = None
+        self._name = options.name or camera
         if (note := files.left_open) is not None:  # whoever heard of its start is still waiting
             self._queue.add(partial(self._announce, "end", note["row"], note["time"]))
         self._queue.add(self._write_page)
@@ -67,8 +69,9 @@ class EventLog(EventListener):
         if monotonic() >= self._noted + NOTE_SECONDS and not self._queue.backlog:
             self._noted = monotonic()
             self._queue.add(self._files.catch_up)
-            if going_on:
-                self._queue.add(partial(self._note, event_row(going_on), self._time(going_on.end)))
+            if going_on and self._peak is not None:
+                row, end = event_row(going_on), self._time(going_on.end)
+                self._queue.add(partial(self._note, row, end, self._peak))
 
     def ended(self, event: Event) -> None:
         assert self._peak is not None
@@ -83,15 +86,16 @@ class EventLog(EventListener):
         return clock_text(self._clock.at(seconds))
 
     def _start(self, row: dict[str, str], start: str, end: str, result: Result) -> None:
-        self._picture(row, result)
-        self._note(row, end)
+        self._note(row, end, result)
         self._announce("start", row, start)
 
-    def _note(self, row: dict[str, str], time: str) -> None:
+    def _note(self, row: dict[str, str], time: str, peak: Result) -> None:
+        self._picture(row, peak)
         self._files.note(row, time)
         self._recent.put(row, self._jpeg, going_on=True)
 
     def _end(self, row: dict[str, str], time: str, peak: Result) -> None:
+        self._pictured = None  # the disk may have refused it before
         self._picture(row, peak)
         self._files.add(row)
         self._recent.put(row, self._jpeg, going_on=False)
@@ -100,17 +104,18 @@ class EventLog(EventListener):
 
     def _write_page(self) -> None:
         if "page" in self._options.save:
-            self._files.write_page(self._camera)
+            self._files.write_page(self._name)
 
     def _picture(self, row: dict[str, str], result: Result) -> None:
-        self._jpeg = thumbnail(result.frame.image, result.objects)
-        if row["thumbnail"]:
-            self._files.store(row["thumbnail"], self._jpeg)
+        if result is not self._pictured:
+            self._pictured, self._jpeg = result, thumbnail(result.frame.image, result.objects)
+            if row["thumbnail"]:
+                self._files.store(row["thumbnail"], self._jpeg)
 
     def _announce(self, kind: str, row: dict[str, str], time: str) -> None:
         if self.clips is not None:
             self.clips.drain(CLIP_SECONDS)
-        notice = notice_of(kind, row, time, self._camera, self._files.folder)
+        notice = notice_of(kind, row, time, self._camera, self._name, self._files.folder)
         notice["trouble"] = self._files.disk.trouble
         for name in ("thumbnail", "clip"):
             if notice["trouble"] and notice[name] and not Path(notice[name]).exists():

@@ -1,58 +1,100 @@
-"""The last few events, for the page."""
+"""The events that the page of `--web` shows: the last few from memory, the rest from the table."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+import os
+from collections import deque
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from threading import Lock
 from typing import Any
 
-from grasta_video._tables import last_rows
+from grasta_video._tables import last_rows, rows_of
+from grasta_video.review import Row, shown_columns
 from grasta_video.writers.folder import numbered
 from grasta_video.writers.options import EVENT_DIGITS, OUTPUT_FILES, THUMBNAIL_FILES
 
-MOST_EVENTS = 24  # a screenful
+MOST_EVENTS = 24  # in memory, with their thumbnails, so that they are there when nothing is saved
+MOST_ROWS = 10_000  # of the table, which make 2 MB for a viewer
+_TABLE, _CLIPS = OUTPUT_FILES["events"], OUTPUT_FILES["clips"]
+
+
+def event_rows(rows: Iterable[Row]) -> Iterable[Row]:
+    """The rows of events.csv that are neither cut off nor its owner's remarks.
+
+    A column that the owner has added must not pass for one that hides an event, or keeps it open.
+    """
+    whole = (row for row in rows if all(map(row.get, ("event", "start", "end", "duration"))))
+    return ({**row, "reason": "", "open": ""} for row in whole)
 
 
 class RecentEvents:
-    """Holds their thumbnails too, so that they are there when nothing is saved. For any thread."""
+    """For any thread. Files are found by an event's number, and never by a path in the table."""
 
-    def __init__(self) -> None:
-        self._events: dict[int, tuple[dict[str, Any], bytes | None]] = {}
+    def __init__(self, folder: Path):
+        self._folder = folder
+        self._outputs: Collection[str] = ()
+        self._events: dict[int, tuple[Row, bytes | None]] = {}
         self._lock = Lock()
 
-    def load(self, folder: Path) -> None:
-        """Take in the events of earlier runs."""
-        rows = (row for row in last_rows(folder / OUTPUT_FILES["events"]) if row.get("event"))
-        for row in sorted(rows, key=lambda row: float(row["event"]))[-MOST_EVENTS:]:
-            with suppress(KeyError, ValueError):  # a line that was cut off
-                path, jpeg = (
-                    folder / numbered(THUMBNAIL_FILES, int(row["event"]), EVENT_DIGITS),
-                    None,
-                )
-                with suppress(OSError):
-                    jpeg = None if path.is_symlink() else path.read_bytes()
-                self.put(row, jpeg, going_on=False)
+    def load(self, outputs: Collection[str]) -> None:
+        """Take in the events of earlier runs. No file is read but the report's `outputs`."""
+        self._outputs = outputs
+        if _TABLE in outputs:
+            for row in sorted(event_rows(last_rows(self._folder / _TABLE)), key=_number):
+                self.put(row, None, going_on=False)
 
     def put(self, row: Mapping[str, str], jpeg: bytes | None, *, going_on: bool) -> None:
         """Add or replace the event that has this row of events.csv."""
-        entry = {
-            "event": (number := int(row["event"])),
-            "time": row.get("time_of_day", ""),
-            "duration": float(row["duration"]),
-            "open": going_on,
-            "thumbnail": jpeg is not None,
-        }
         with self._lock:
-            self._events[number] = entry, jpeg
+            self._events[_number(row)] = {**row, "open": "yes" * going_on}, jpeg
             if len(self._events) > MOST_EVENTS:
                 del self._events[next(iter(self._events))]
 
     def listing(self) -> list[dict[str, Any]]:
-        """The events, newest first."""
-        with self._lock:
-            return [entry for entry, _ in reversed(self._events.values())]
+        """The last few events in brief, newest first."""
+        return [
+            {
+                "event": number,
+                "time": row.get("time_of_day", ""),
+                "duration": float(row["duration"]),
+                "open": bool(row["open"]),
+                "thumbnail": self.thumbnail(number) is not None,
+            }
+            for number, row in reversed(self._rows().items())
+        ]
 
-    def thumbnail(self, number: int) -> bytes | None:
-        """An event's picture, as JPEG."""
+    def rows_after(self, last: int) -> list[Row]:
+        """The page's rows of the events with higher numbers than `last`, in their order."""
+        rows = self._rows()
+        if last + 1 < min(rows, default=0) and _TABLE in self._outputs:
+            stored = deque(event_rows(rows_of(self._folder / _TABLE)), MOST_ROWS)
+            rows = {_number(row): row for row in stored} | rows
+        return [self._served(number, rows[number]) for number in sorted(rows) if number > last]
+
+    def thumbnail(self, number: int) -> bytes | Path | None:
+        """An event's picture: a JPEG, or the file that holds it."""
         with self._lock:
-            return self._events.get(number, (None, None))[1]
+            jpeg = self._events.get(number, (None, None))[1]
+        return jpeg or self._file(THUMBNAIL_FILES, number)
+
+    def clip(self, number: int) -> Path | None:
+        """The file of an event's clip, which may still be growing."""
+        return self._file(_CLIPS, number)
+
+    def _rows(self) -> dict[int, Row]:
+        with self._lock:
+            return {number: row for number, (row, _) in self._events.items()}
+
+    def _served(self, number: int, row: Row) -> Row:
+        thumbnail = f"thumbnails/{number}.jpg" if self.thumbnail(number) else ""
+        clip = numbered(_CLIPS, number, EVENT_DIGITS) if self.clip(number) else ""
+        return shown_columns({**row, "thumbnail": thumbnail, "clip": clip, "place": ""})
+
+    def _file(self, name: str, number: int) -> Path | None:
+        path = self._folder / numbered(name, number, EVENT_DIGITS)
+        # Unlike those of Path, these two never raise.
+        ours = name in self._outputs and os.path.isfile(path) and not os.path.islink(path)  # noqa: PTH113, PTH114
+        return path if ours else None
+
+
+def _number(row: Row) -> int:
+    return int(float(row["event"]))

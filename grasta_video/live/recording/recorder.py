@@ -59,7 +59,7 @@ class Recorder(Writer):
         files = [*options.files, *later, *[INDEX_FILE] * bool(later)]
         files += [THUMBNAIL_FILES] * saves_thumbnails(options)
         self.folder = LiveFolder(path, list(dict.fromkeys(files)), inputs, options.overwrite)
-        self.recent = RecentEvents()
+        self.recent = RecentEvents(path)
         self.disk = Disk()
         # A busy scene is one endless event, whose clip --keep could never remove.
         kept_clips = options.keep is not None and "clips" in options.save
@@ -91,7 +91,6 @@ class Recorder(Writer):
         self._clock, self._events_before = self.folder.claim(first)
         self._segments = Segments(self.folder.path, self._options.segment, self._clock, self.disk)
         if self.folder.continued:
-            self.recent.load(self.folder.path)
             log.info("Going on in %s, from event %d.", self.folder.path, self._events_before + 1)
         return self._clock
 
@@ -99,6 +98,7 @@ class Recorder(Writer):
         """Write a first report, and begin to remove what `--keep` does not keep."""
         self._report, report.codec = report, self._codec
         self.folder.start(report, self.disk)
+        self.recent.load(report.outputs)
         if self._options.keep is not None:
             keep = Keep.parse(self._options.keep)
             self._closing.callback(

@@ -1,6 +1,7 @@
 // Keeps the page up to date, and sends its changes. Text from the server is never taken for HTML.
 
 import { Editor, outline } from "./editor.js";
+import { element, review, set } from "./review.js";
 
 const STATE_MS = 500; // between two looks at the state
 const TIMEOUT_MS = 8000; // a link that is silent for this long is lost
@@ -13,15 +14,11 @@ const editor = new Editor($("overlay"), $("draft"), (kind, region) => {
   chooseTool(null);
   change({ add: [kind, region] });
 });
+const showSections = review($("events"), "-time");
 let view = "frame";
 let sliding = false;
 let shownRegions = "";
-
-function element(name, properties, ...children) {
-  const made = Object.assign(document.createElement(name), properties);
-  made.append(...children);
-  return made;
-}
+let [ended, started, lastAnswer] = [[], "", ""]; // the rows that are final, and the folder they are of
 
 async function ask(address, options) {
   const response = await fetch(address, { signal: AbortSignal.timeout(TIMEOUT_MS), ...options });
@@ -41,8 +38,7 @@ async function change(wish) {
 }
 
 function say(id, text) {
-  if ($(id).textContent !== text) $(id).textContent = text;
-  $(id).hidden = !text;
+  set($(id), { textContent: text, hidden: !text });
 }
 
 function press(group, value) {
@@ -57,12 +53,12 @@ function chooseTool(kind) {
 }
 
 function showState(state) {
-  document.title = `${state.camera} – grasta-video`;
+  document.title = `${state.name} – grasta-video`;
   document.body.classList.remove("lost");
   document.body.style.setProperty("--shape", state.picture_size[0] / state.picture_size[1]);
   $("overlay").setAttribute("viewBox", `0 0 ${state.size.join(" ")}`);
   const rate = state.fps === null ? [] : [`${state.fps.toFixed(1)} FPS`, `lag ${state.lag_ms.toFixed(0)} ms`];
-  say("camera", state.camera);
+  say("camera", state.name);
   say("status", state.routine ? "" : state.status);
   say("figures", [...rate, `dropped ${state.dropped}`].join(" · "));
   say("recording", state.recording);
@@ -78,7 +74,6 @@ function showState(state) {
     press("views", view);
   }
   showRegions(Object.keys(KIND_NAMES).flatMap((kind) => state[kind].map((region) => [kind, region])));
-  showEvents(state.events);
 }
 
 function showRegions(regions) {
@@ -101,26 +96,15 @@ function showRegions(regions) {
   }
 }
 
-function showEvents(events) {
-  const cards = new Map([...$("events").children].map((card) => [card.id, card]));
-  const wanted = events.map((event) => {
-    const id = `event-${event.event}-${event.time}`;
-    const card = cards.get(id) ?? eventCard(id, event);
-    const length = event.open ? "going on" : `${event.duration.toFixed(1)} s`;
-    card.lastChild.textContent = `Event ${event.event}, ${length}`;
-    card.lastChild.className = event.open ? "open" : "note";
-    return card;
-  });
-  $("events").replaceChildren(...wanted);
-  $("no-events").hidden = events.length > 0;
-}
-
-function eventCard(id, event) {
-  const address = `thumbnails/${event.event}.jpg`;
-  const picture = element("img", { alt: `Event ${event.event}`, src: address });
-  const link = event.thumbnail ? element("a", { href: address, target: "_blank" }, picture) : "";
-  const time = event.time.slice(0, 19).replace("T", " "); // the camera's time, as in its files
-  return element("li", { id }, link, element("p", {}, time), element("p", {}));
+/** Asks only for the events that it does not have to their end. */
+async function showEvents(state) {
+  if (state.started !== started) [ended, started, lastAnswer] = [[], state.started, ""];
+  const answer = await (await ask(`events?after=${ended.at(-1)?.event ?? 0}`)).text();
+  if (answer === lastAnswer) return;
+  const rows = [...ended, ...JSON.parse((lastAnswer = answer))];
+  ended = rows.filter((row) => !row.open);
+  showSections([{ title: state.name, rows }]);
+  $("no-events").hidden = rows.length > 0;
 }
 
 /** Repeats a step while the page can be seen. A frozen picture must never pass for a quiet scene. */
@@ -155,7 +139,9 @@ document.onkeydown = (event) => {
 history.replaceState(null, "", location.pathname); // the token is in a cookie by now
 
 repeat(async () => {
-  showState(await (await ask("state")).json());
+  const state = await (await ask("state")).json();
+  showState(state);
+  await showEvents(state);
   await sleep(STATE_MS);
 });
 

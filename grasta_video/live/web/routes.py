@@ -8,6 +8,7 @@ from typing import Any
 
 from aiohttp import web
 
+from grasta_video import review
 from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.live.session import Session
 from grasta_video.live.views import VIEWS
@@ -15,12 +16,14 @@ from grasta_video.live.web.pictures import Pictures
 from grasta_video.separation.regions import normalise_regions, picture_paths
 from grasta_video.settings_file import update_settings
 
-# The only files that are served. No part of a request ever becomes a path.
+# No part of a request becomes a path, but for the number of an event.
 _STATIC = {
-    "/": ("index.html", "text/html"),
-    "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/editor.js": ("editor.js", "text/javascript"),
+    "/": (__package__, "index.html", "text/html"),
+    "/page.css": (__package__, "page.css", "text/css"),
+    "/page.js": (__package__, "page.js", "text/javascript"),
+    "/editor.js": (__package__, "editor.js", "text/javascript"),
+    "/review.css": (review.__name__, "review.css", "text/css"),
+    "/review.js": (review.__name__, "review.js", "text/javascript"),
 }
 _KINDS = ("roi", "ignore")
 MOST_REGIONS = 100  # of a kind; all are drawn again, between two frames, at each change
@@ -42,13 +45,15 @@ class Routes:
             *(web.get(path, self._static) for path in _STATIC),
             web.get("/state", self._state),
             web.get("/picture.jpg", self._picture),
+            web.get("/events", self._events),
+            web.get("/clips/event{event:[0-9]{1,12}}.mp4", self._clip),
             web.get("/thumbnails/{event:[0-9]{1,12}}.jpg", self._thumbnail),
             web.post("/settings", self._change),
         ]
 
     async def _static(self, request: web.Request) -> web.Response:
-        name, kind = _STATIC[request.path]
-        return web.Response(body=(files(__package__) / name).read_bytes(), content_type=kind)
+        package, name, kind = _STATIC[request.path]
+        return web.Response(body=(files(package) / name).read_bytes(), content_type=kind)
 
     async def _state(self, request: web.Request) -> web.Response:
         session, settings = self._session, self._session.settings
@@ -56,6 +61,8 @@ class Routes:
         return web.json_response(
             {
                 "camera": session.feed.name,
+                "name": session.name,
+                "started": session.report.started,
                 "size": session.size,
                 "picture_size": self._pictures.size,
                 "views": VIEWS,
@@ -74,18 +81,23 @@ class Routes:
         )
 
     async def _picture(self, request: web.Request) -> web.Response:
-        view, after = request.query.get("view", VIEWS[0]), request.query.get("after", "")
+        view = request.query.get("view", VIEWS[0])
         if view not in VIEWS:
             raise web.HTTPBadRequest(text=f"view must be one of {', '.join(VIEWS)}")
-        seen = int(after[:18]) if after.isdecimal() else -1
-        serial, jpeg = await self._pictures.after(seen, view)
+        serial, jpeg = await self._pictures.after(_after(request), view)
         return web.Response(body=jpeg, content_type="image/jpeg", headers={"Serial": str(serial)})
 
-    async def _thumbnail(self, request: web.Request) -> web.Response:
+    async def _events(self, request: web.Request) -> web.Response:
+        rows_after = self._session.recorder.recent.rows_after
+        return web.json_response(await asyncio.to_thread(rows_after, max(_after(request), 0)))
+
+    async def _thumbnail(self, request: web.Request) -> web.StreamResponse:
         jpeg = self._session.recorder.recent.thumbnail(int(request.match_info["event"]))
-        if jpeg is None:
-            raise web.HTTPNotFound
-        return web.Response(body=jpeg, content_type="image/jpeg")
+        return _content(jpeg, "image/jpeg")
+
+    async def _clip(self, request: web.Request) -> web.StreamResponse:
+        clip = self._session.recorder.recent.clip(int(request.match_info["event"]))
+        return _content(clip, "video/mp4")
 
     async def _change(self, request: web.Request) -> web.Response:
         """Takes {"threshold": 20}, {"add": [KIND, REGION]} or {"remove": [KIND, REGION]}."""
@@ -129,3 +141,18 @@ class Routes:
                     raise SettingsError(f"there are {MOST_REGIONS} regions already; remove some")
                 return {kind: list(dict.fromkeys([*regions, *added]))}
         raise SettingsError("send a threshold, or a region to add or remove")
+
+
+def _after(request: web.Request) -> int:
+    """The number of the last picture or event that the viewer has, or -1."""
+    after = request.query.get("after", "")
+    return int(after[:18]) if after.isdecimal() else -1
+
+
+def _content(content: bytes | Path | None, kind: str) -> web.StreamResponse:
+    """A file is sent in the range that is asked for, without which a video cannot be sought in."""
+    if content is None:
+        raise web.HTTPNotFound
+    if isinstance(content, Path):
+        return web.FileResponse(content, headers={"Content-Type": kind})
+    return web.Response(body=content, content_type=kind)

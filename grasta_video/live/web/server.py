@@ -22,7 +22,7 @@ from grasta_video.live.web.routes import Routes
 _REQUEST_BYTES = 16_384  # a polygon of a thousand corners
 _IDLE_SECONDS = 30.0  # before an unused connection is closed
 _LEAVING_SECONDS = 0.1  # that open requests get when the run ends
-_WORKERS = 2  # threads: one draws pictures, and one saves settings
+_WORKERS = 3  # threads: to draw pictures, to save settings, and to read events and their files
 
 log = logging.getLogger("grasta_video")
 _server_log = logging.Logger(__name__)  # outside the tree: a request's line may hold the token

@@ -38,7 +38,7 @@ class Preview:
     def __init__(self, session: Session):
         self._session = session
         # Qt mangles a title that is not ASCII, and OpenCV then cannot find its window again.
-        title = f"grasta-video: {session.feed.name}".encode("ascii", "replace").decode()
+        title = f"grasta-video: {session.name}".encode("ascii", "replace").decode()
         self._window = Window(title)
         self._view = 0
         self._painter = Painter(session.size, session.feed.pixel_aspect)
