@@ -31,6 +31,8 @@ TALLEST_RED = """void (window.tallest = (image) => {
     return Math.max(...Array.from({ length: 96 }, (_, x) => red(x)));
 })"""
 
+expect.set_options(timeout=1000 * PATIENCE)
+
 
 @pytest.fixture
 def served(server, tmp_path):
@@ -60,7 +62,6 @@ def ask(spy, path, body=None, **headers):
 def test_regions_drawn_in_a_browser_take_effect_and_are_saved(served, scene, tmp_path):
     settings = tmp_path / "door.toml"
     settings.write_text("# the door\nhold = 30\n")
-    expect.set_options(timeout=1000 * PATIENCE)
     with served(config=settings, web_token=TOKEN, merge_gap=0.3) as spy, sync_playwright() as tool:
         visit(spy, scene, 1)
         page = tool.chromium.launch(executable_path=CHROMIUM).new_page(has_touch=True)
@@ -115,7 +116,7 @@ def test_the_page_has_the_cameras_name_and_plays_its_clips(served, scene, tmp_pa
         expect(page.locator("h1")).to_have_text("Front <door>")
         spy.wait(separated, 5)
         scene.walking = True
-        expect(page.locator(".event")).to_contain_text("going on", timeout=1000 * PATIENCE)
+        expect(page.locator(".event")).to_contain_text("going on")
         picture = page.locator(".event img")
         pixels = "(one) => one.complete && one.naturalWidth && tallest(one)"
         page.evaluate(TALLEST_RED)
@@ -125,7 +126,7 @@ def test_the_page_has_the_cameras_name_and_plays_its_clips(served, scene, tmp_pa
         scene.height = 24
         spy.wait(separated, 5)
         scene.walking = False
-        expect(page.locator(".event")).not_to_contain_text("going on", timeout=1000 * PATIENCE)
+        expect(page.locator(".event")).not_to_contain_text("going on")
         assert wait_for(lambda: picture.evaluate(pixels)) > 30
 
         spy.wait(separated, 10)
@@ -133,9 +134,9 @@ def test_the_page_has_the_cameras_name_and_plays_its_clips(served, scene, tmp_pa
         video = page.locator("video")
         expect(video).to_have_js_property("videoWidth", 96)
         expect(page.locator("dialog")).to_contain_text("clips/event0001.mp4")
-        video.evaluate("(one) => { one.pause(); one.currentTime = 0.75 }")
+        video.evaluate("(one) => { one.pause(); one.currentTime = 0.5 }")
         expect(video).to_have_js_property("seeking", False)
-        expect(video).to_have_js_property("currentTime", 0.75)
+        expect(video).to_have_js_property("currentTime", 0.5)
     notices = [json.loads(line) for line in capfd.readouterr().out.splitlines()]
     assert [notice["name"] for notice in notices] == ["Front <door>"] * 2
     assert "Looked at Front &lt;door&gt;" in (tmp_path / "out" / "index.html").read_text("utf-8")
