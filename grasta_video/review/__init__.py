@@ -120,7 +120,7 @@ def write_page(path: Path, sections: Sequence[Section]) -> None:
 <style>{asset("review.css")}</style>
 <h1>{_tally(rows)}</h1>
 <div class="notes">{"".join(f'<p class="{kind}">{note}</p>' for kind, note in notes)}</div>
-<details{" open" * (not rows)}>{_looked_at(sections)}</details>
+<details{" open" * all(row.get("reason") for row in rows)}>{_looked_at(sections)}</details>
 <main><noscript><p class="trouble">The events are shown only with JavaScript.</p></noscript></main>
 <script id="data" type="application/json">{embedded}</script>
 <script type="module">{script}</script>

@@ -3,6 +3,7 @@
 
 const PAGE_SIZE = 120; // cards; with no more than these in the document, any number of events is quick
 const LABEL_WIDTH = 85; // pixels that a label of the axis needs
+const MOST_LANES = 12; // of a timeline; more cameras than these share one
 const DAY = 86400;
 const TICK_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, DAY];
 const MARK = ["#2f8be6", "source-over"];
@@ -113,7 +114,7 @@ function ticks(axis, from, to, most) {
   return labels;
 }
 
-/** One camera's events on a canvas. A click gives the nearest to `chosen`. */
+/** Events as marks on a canvas. A click gives the nearest to `chosen`. */
 function lane(events, from, to, width, chosen) {
   const canvas = element("canvas", { width, height: 1 });
   const [pen, scale] = [canvas.getContext("2d"), width / (to - from)];
@@ -191,12 +192,12 @@ export function review(root, sort = "time") {
     const last = own.reduce((most, one) => Math.max(most, one.last), first);
     const from = low > first ? low : first;
     const to = Math.max(from + 2, high < last ? high : last);
-    const width = Math.max(Math.round(root.clientWidth * (cameras.length > 1 ? 0.75 : 1)), 3 * LABEL_WIDTH);
-    const lanes = cameras.map(() => []);
-    for (const one of own) lanes[one.lane].push(one);
-    const rows = lanes.flatMap((events, index) => {
-      const name = element("small", { title: cameras[index] }, element("bdi", {}, cameras.length > 1 ? cameras[index] : ""));
-      return events.length ? [name, lane(events, from, to, width, play)] : [];
+    const apart = cameras.length > 1 && cameras.length <= MOST_LANES;
+    const width = Math.max(Math.round(root.clientWidth * (apart ? 0.75 : 1)), 3 * LABEL_WIDTH);
+    const rows = (apart ? cameras : [""]).flatMap((camera) => {
+      const marked = own.filter((one) => !apart || one.camera === camera);
+      const name = element("small", { title: camera }, element("bdi", {}, camera));
+      return marked.length ? [name, lane(marked, from, to, width, play)] : [];
     });
     const labels = element("small", { className: "ticks" }, ...ticks(axis, from, to, width / LABEL_WIDTH));
     return element("figure", {}, element("figcaption", {}, AXES[axis]), element("div", {}, ...rows, labels));

@@ -101,6 +101,7 @@ def test_events_are_sorted_and_filtered(tmp_path, visit):
     write_page(tmp_path / "index.html", [Section("old.avi", unclocked, 0, 120), *sections])
     page = visit(tmp_path / "index.html", PHONE)
     assert numbers(page) == [1, 3, 2, 4]
+    assert page.locator("bdi").all_text_contents() == ["door", "drive", "old.avi"]
     assert labels(page) == [
         *("08:00\n02 Apr", "09:00", "10:00"),
         *("0:00:00", "0:01:00", "0:02:00"),
@@ -145,13 +146,13 @@ def test_a_switch_shows_the_doubtful_events(tmp_path, visit):
 def test_ten_thousand_events_come_a_page_at_a_time(tmp_path, visit):
     first, name = datetime(2025, 4, 2), f"</script><!--<script>{NAME}"
     rows = [
-        row(n, 60 * n, file=name, time_of_day=(first + timedelta(minutes=n)).isoformat())
+        row(n, 60 * n, camera=n, file=name, time_of_day=(first + timedelta(minutes=n)).isoformat())
         for n in range(1, 10_001)
     ]
     section = Section(name, rows, 0, 8 * 86_400, [name] * 2, [name], name)
     write_page(tmp_path / "index.html", [section])
     page = visit(tmp_path / "index.html", PHONE)
-    assert page.locator("*").count() < 1000 and page.locator("img[src=x]").count() == 0
+    assert page.locator(":not(option)").count() < 1000 and page.locator("img[src=x]").count() == 0
     assert labels(page) == ["02 Apr", "04 Apr", "06 Apr", "08 Apr", "10 Apr"]
     page.get_by_label("Next page").click()
     assert numbers(page) == list(range(121, 241))
