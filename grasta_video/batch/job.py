@@ -4,11 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from grasta_video import __version__
-from grasta_video.batch.discovery import Clip
-from grasta_video.pipeline import RunOptions
-from grasta_video.separation.settings import Settings
+from grasta_video.batch.labels import Labels
+from grasta_video.jobs.job import Job
 
+RECORDS = ".batch"  # the folder, in the output tree
 DONE, INCOMPLETE, FAILED, PENDING = "done", "incomplete", "failed", "pending"
 
 
@@ -36,22 +35,19 @@ class Row:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Job:
-    """All that a worker needs to know. Every path is absolute."""
+class BatchJob(Job[Row]):
+    """`name` is the path of its folder in the output tree."""
 
-    clip: Clip
-    tree: Path  # the batch's output folder
-    settings: Settings
-    options: RunOptions
+    name: str
+    labels: Labels | None = None
     pan: bool = False  # look at the clip through the paper's virtual camera
-    version: str = __version__
 
     @property
     def output(self) -> Path:
-        return self.tree / self.clip.name
+        return self.records.parent / self.name
 
     def row(self, status: str, **values: Any) -> Row:
-        return Row(name=self.clip.name, source=str(self.clip.source), status=status, **values)
+        return Row(name=self.name, source=str(self.source), status=status, **values)
 
-    def failure(self, cause: object) -> Row:
-        return self.row(FAILED, error=" ".join(str(cause).splitlines()))
+    def failure(self, cause: str) -> Row:
+        return self.row(FAILED, error=cause)

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from grasta_video.batch.discovery import Clip, absolute
-from grasta_video.batch.job import Job
+from grasta_video.batch.discovery import Clip
+from grasta_video.batch.job import RECORDS, BatchJob
 from grasta_video.errors import InputError
+from grasta_video.jobs.job import for_workers
+from grasta_video.jobs.search import absolute
 from grasta_video.pipeline import RunOptions
 from grasta_video.scoring.groundtruth import series_name
-from grasta_video.separation.regions import picture_paths
 from grasta_video.separation.settings import Settings
 
 # The rows of the paper's video table: each preset, and the Li04 sequence that it runs on.
@@ -22,18 +23,19 @@ _PAPER_ROWS = {
 }
 
 
-def plan(clips: list[Clip], tree: Path, settings: Settings, options: RunOptions) -> list[Job]:
+def plan(clips: list[Clip], tree: Path, settings: Settings, options: RunOptions) -> list[BatchJob]:
     """A job for each clip."""
-    settings = replace(settings, roi=_anchored(settings.roi), ignore=_anchored(settings.ignore))
-    model, background = (path and absolute(path) for path in (options.model, options.background))
-    options = replace(options, quiet=True, model=model, background=background)
-    tree = absolute(tree)
-    return [Job(clip=clip, tree=tree, settings=settings, options=options) for clip in clips]
+    settings, options = for_workers(settings, options)
+    records = absolute(tree) / RECORDS
+    return [
+        BatchJob(**vars(clip), records=records, settings=settings, options=options)
+        for clip in clips
+    ]
 
 
 def plan_paper_table(
     clips: list[Clip], tree: Path, settings_of: Callable[[str], Settings], options: RunOptions
-) -> list[Job]:
+) -> list[BatchJob]:
     """A job for each row of the paper's video table, named after its preset."""
     jobs = []
     for preset, sequence in _PAPER_ROWS.items():
@@ -47,8 +49,3 @@ def plan_paper_table(
         clip = replace(found[0], name=preset, labels=None if pan else found[0].labels)
         jobs.append(replace(plan([clip], tree, settings_of(preset), options)[0], pan=pan))
     return jobs
-
-
-def _anchored(regions: tuple[str, ...]) -> tuple[str, ...]:
-    """The regions with absolute paths to their pictures, for a worker in another folder."""
-    return tuple(str(absolute(text)) if picture_paths([text]) else text for text in regions)

@@ -1,25 +1,28 @@
 """Runs the jobs that are not done, and keeps the summary."""
 
 import logging
-from concurrent.futures import CancelledError, Future, as_completed
+from concurrent.futures import as_completed
 
 from tqdm import tqdm
 
 from grasta_video.batch.columns import printable
-from grasta_video.batch.executors import on_cluster, on_this_machine
-from grasta_video.batch.job import PENDING, Job, Row
-from grasta_video.batch.record import RECORDS, Record
+from grasta_video.batch.job import PENDING, BatchJob, Row
+from grasta_video.batch.record import Record
 from grasta_video.batch.summary import Summary
+from grasta_video.batch.work import work
+from grasta_video.jobs.executors import executor, outcome_of
 from grasta_video.writers.base import writing
 
 _log = logging.getLogger("grasta_video")
 
 
 def run_jobs(
-    jobs: list[Job], *, at_once: int | None, scheduler: str | None, quiet: bool = False
+    jobs: list[BatchJob], *, at_once: int | None, scheduler: str | None, quiet: bool = False
 ) -> Summary:
     """Run jobs that share an output tree. The summary's files are written however it ends."""
-    summary = Summary(jobs[0].tree, [Record(job).finished() or job.row(PENDING) for job in jobs])
+    summary = Summary(
+        jobs[0].records.parent, [Record(job).finished() or job.row(PENDING) for job in jobs]
+    )
     summary.check_folder()
     waiting = {
         index: jobs[index] for index, row in enumerate(summary.rows) if row.status == PENDING
@@ -28,33 +31,23 @@ def run_jobs(
     if not waiting:
         summary.write()
         return summary
-    executor = on_cluster(scheduler) if scheduler else on_this_machine(at_once, len(waiting))
     bar = tqdm(
         total=len(jobs), initial=summary.skipped, unit="clip", leave=False, disable=quiet or None
     )
-    with bar, executor as submit:
+    with bar, executor(at_once, scheduler, len(waiting)) as submit:
         with writing(summary.folder):
-            (summary.folder / RECORDS).mkdir(parents=True, exist_ok=True)
+            jobs[0].records.mkdir(parents=True, exist_ok=True)
         summary.write()
         try:
-            futures = {submit(job): index for index, job in waiting.items()}
+            futures = {submit(work, job): index for index, job in waiting.items()}
             for future in as_completed(futures):
                 index = futures[future]
-                summary.rows[index] = row = _outcome(future, jobs[index])
+                summary.rows[index] = row = outcome_of(future, jobs[index])
                 _tell(row)
                 bar.update()
         finally:
             summary.write()
     return summary
-
-
-def _outcome(future: Future[Row], job: Job) -> Row:
-    try:
-        return future.result()
-    except CancelledError:  # no fault of the job, which stays pending
-        raise
-    except Exception as error:
-        return job.failure(f"{job.clip.source}: {type(error).__name__}: {error}")
 
 
 def _tell(row: Row) -> None:

@@ -12,9 +12,8 @@ from typing import Any
 from grasta_video import __version__
 from grasta_video.batch import columns
 from grasta_video.batch.discovery import SUMMARY_FILES
-from grasta_video.batch.job import DONE, Row
+from grasta_video.batch.job import DONE, RECORDS, Row
 from grasta_video.batch.page import page
-from grasta_video.batch.record import RECORDS
 from grasta_video.errors import OutputError
 from grasta_video.writers.base import store
 from grasta_video.writers.report import PROGRAM, printable

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from grasta_video.batch.discovery import absolute, discover
+from grasta_video.batch.discovery import discover
 from grasta_video.errors import InputError
+from grasta_video.jobs.search import absolute
 from grasta_video.sources.files import VIDEO_SUFFIXES
 from grasta_video.sources.time.clocks import clock_in_name, read_clocks
 

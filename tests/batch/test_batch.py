@@ -15,9 +15,11 @@ from batch.batches import PATIENCE, gone, held_up, masks, rows, wait_for, write_
 from footage import read_report, read_video, walker_frames, write_images, write_video
 
 from grasta_video.batch.discovery import discover
+from grasta_video.batch.job import RECORDS
 from grasta_video.batch.plan import plan
-from grasta_video.batch.pool import Pool
-from grasta_video.batch.record import RECORDS, Record
+from grasta_video.batch.record import Record
+from grasta_video.batch.work import work
+from grasta_video.jobs.pool import Pool
 from grasta_video.pipeline import RunOptions
 from grasta_video.separation.settings import Settings
 
@@ -69,7 +71,7 @@ def test_only_what_has_changed_is_done_again(grasta, inputs):
     def to_do(threshold=30, **options):
         options = RunOptions(**{"save": "masks", **options})
         jobs = plan(discover([inputs]).clips, OUT, Settings(threshold=threshold), options)
-        return "".join(job.clip.name for job in jobs if Record(job).finished() is None)
+        return "".join(job.name for job in jobs if Record(job).finished() is None)
 
     grasta("batch", "in", *FLAGS, "--threshold", "30")
     assert to_do() == ""
@@ -133,7 +135,7 @@ def test_workers_are_kept_and_have_cores_of_their_own(inputs):
     pool, before = Pool(2, 2, pin=True), set(psutil.Process().children())
     try:
         with ThreadPoolExecutor(2) as threads:
-            assert [row.status for row in threads.map(pool.run, jobs)] == ["done"] * 3
+            assert [row.status for row in threads.map(pool.run, [work] * 3, jobs)] == ["done"] * 3
         one, other = workers = set(psutil.Process().children()) - before
         assert not set(one.cpu_affinity()) & set(other.cpu_affinity())
     finally:

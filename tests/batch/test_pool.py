@@ -13,9 +13,10 @@ from footage import read_report
 
 from grasta_video import Settings
 from grasta_video.batch.discovery import discover
+from grasta_video.batch.job import RECORDS
 from grasta_video.batch.plan import plan
-from grasta_video.batch.pool import Pool
-from grasta_video.batch.record import RECORDS
+from grasta_video.batch.work import work
+from grasta_video.jobs.pool import Pool
 from grasta_video.pipeline import RunOptions
 
 
@@ -32,12 +33,12 @@ def test_a_worker_that_gets_no_more_jobs_ends(job, tmp_path, monkeypatch):
     monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")
     pool, label = Pool(1, 1, pin=False, idle=0.05), tmp_path / "in/a/groundtruth/gt000030.png"
     with ThreadPoolExecutor(1) as threads, held_up(label) as reached:
-        threads.submit(pool.run, job)
+        threads.submit(pool.run, work, job)
         worker = reached()
         assert "MALLOC_TRIM_THRESHOLD_" not in worker.environ()
         assert Path(f"/proc/{worker.pid}/fd/0").readlink() == Path(os.devnull)
     wait_for(lambda: not worker.is_running())
-    assert pool.run(job).status == "done"
+    assert pool.run(work, job).status == "done"
     pool.stop()
 
 
@@ -51,7 +52,7 @@ def test_a_worker_is_interrupted_through_its_pipe(job, tmp_path, monkeypatch):
     monkeypatch.delattr("subprocess.Popen.terminate")  # on Windows it allows no clean-up
     pool, label = Pool(1, 1, pin=False), tmp_path / "in/a/groundtruth/gt000030.png"
     with ThreadPoolExecutor(2) as threads, held_up(label) as reached:
-        threads.submit(pool.run, job)
+        threads.submit(pool.run, work, job)
         worker = reached()
         stopped = threads.submit(pool.stop)
         wait_for(lambda: gone(worker) or has_heard())

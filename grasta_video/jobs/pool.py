@@ -15,7 +15,7 @@ import time
 from contextlib import suppress
 from threading import Lock, Timer
 
-from grasta_video.batch.job import PENDING, Job, Row
+from grasta_video.jobs.job import Job, Outcome, Work
 
 # -P keeps the working folder off the path. Cores are set before any library counts them.
 _PROGRAM = """
@@ -25,7 +25,7 @@ if cores:
     os.sched_setaffinity(0, cores)
 from grasta_video._process import set_up_process
 set_up_process()
-from grasta_video.batch.worker import serve
+from grasta_video.jobs.worker import serve
 serve(threads)
 """
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -55,11 +55,11 @@ class _Process:
             },
         )
 
-    def ask(self, job: Job) -> Row:
+    def ask(self, work: Work[Outcome], job: Job[Outcome]) -> Outcome:
         assert self.child.stdout is not None
         try:
-            self._send(job)
-            while not isinstance(reply := pickle.load(self.child.stdout), Row):
+            self._send((work, job))
+            while isinstance(reply := pickle.load(self.child.stdout), str):
                 _notify(reply)
         except (EOFError, OSError, pickle.UnpicklingError):
             raise _Died(self._cause_of_death()) from None
@@ -78,7 +78,7 @@ class _Process:
             with suppress(OSError):
                 file.close()
 
-    def _send(self, message: Job | None) -> None:
+    def _send(self, message: object) -> None:
         assert self.child.stdin is not None
         self.child.stdin.write(pickle.dumps(message))  # in one write, as two threads may send
         self.child.stdin.flush()
@@ -140,7 +140,7 @@ class Pool:
         self._lock, self._stopped = Lock(), False
         self._idle = idle
 
-    def run(self, job: Job) -> Row:
+    def run(self, work: Work[Outcome], job: Job[Outcome]) -> Outcome:
         """Do a job in a process. If that dies, this job fails and the next gets a new one."""
         with self._lock:
             slot = self._free.pop()
@@ -148,13 +148,13 @@ class Pool:
         try:
             while process := self._process_in(slot):
                 try:
-                    return process.ask(job)
+                    return process.ask(work, job)
                 except _Died as death:
                     slot.vacate()
                     # An earlier file may have spoilt the heap, so only a new process is proof.
                     if not process.jobs_done and not self._stopped:
-                        return job.failure(f"{job.clip.source}: its process crashed ({death})")
-            return job.row(PENDING)
+                        return job.failure(f"{job.source}: its process crashed ({death})")
+            return job.failure(f"{job.source}: interrupted")
         finally:
             with self._lock:
                 self._free.append(slot)
@@ -166,7 +166,7 @@ class Pool:
                     slot.timer.start()
 
     def stop(self) -> None:
-        """End every process. Jobs under way close their files, and come back as pending."""
+        """End every process. Jobs under way close their files, and fail."""
         with self._lock:
             self._stopped = True
             for slot in self._free:

@@ -1,4 +1,4 @@
-"""The two places where jobs run. Each is a context that gives a function to submit a job."""
+"""The two places where jobs run: this machine, and a Dask cluster."""
 
 import logging
 import os
@@ -6,18 +6,18 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import partial
 from threading import Lock
 from typing import Any
 
 import cv2
 
-from grasta_video.batch.job import Job, Row
-from grasta_video.batch.pool import Pool
 from grasta_video.errors import GrastaError
+from grasta_video.jobs.job import Job, Outcome, Work, cause_of
+from grasta_video.jobs.pool import Pool
 
-Submit = Callable[[Job], Future[Row]]
+Submit = Callable[[Work, Job], Future]
 
 _MOST_JOBS_UNASKED = 8  # each may take 600 MB at 1080p; their threads use any further cores
 _CONNECT_TIMEOUT = 10  # seconds
@@ -30,6 +30,23 @@ _pools: dict[str, Pool] = {}
 _pools_lock = Lock()
 
 
+def executor(
+    jobs: int | None, scheduler: str | None, waiting: int
+) -> AbstractContextManager[Submit]:
+    """A context whose function submits a job, by the flags of these names, for `waiting` jobs."""
+    return _on_cluster(scheduler) if scheduler else _on_this_machine(jobs, waiting)
+
+
+def outcome_of(future: Future[Outcome], job: Job[Outcome]) -> Outcome:
+    """Wait for a job. It fails alone, unless the scheduler is lost."""
+    try:
+        return future.result()
+    except CancelledError:  # no fault of the job
+        raise
+    except Exception as error:
+        return job.failure(cause_of(error, job.source))
+
+
 def usable_cores() -> int:
     """The cores that this process may use, after affinity and a container's quota."""
     cores = cv2.getNumberOfCPUs()
@@ -37,20 +54,21 @@ def usable_cores() -> int:
 
 
 @contextmanager
-def on_this_machine(jobs: int | None, waiting: int) -> Iterator[Submit]:
+def _on_this_machine(jobs: int | None, waiting: int) -> Iterator[Submit]:
     """Run `jobs` at once, or as many as there are cores, but no more than are `waiting`."""
     cores = usable_cores()
     jobs = min(jobs or min(cores, _MOST_JOBS_UNASKED), waiting)
     pool = Pool(jobs, cores, pin=True)
-    with ThreadPoolExecutor(jobs) as executor:
+    with ThreadPoolExecutor(jobs) as threads:
         try:
-            yield lambda job: executor.submit(pool.run, job)
+            yield lambda work, job: threads.submit(pool.run, work, job)
         finally:
+            threads.shutdown(wait=False, cancel_futures=True)
             pool.stop()
 
 
 @contextmanager
-def on_cluster(address: str) -> Iterator[Submit]:
+def _on_cluster(address: str) -> Iterator[Submit]:
     """Run one job on each thread of the workers of a Dask scheduler."""
     try:
         from distributed import Client
@@ -85,12 +103,12 @@ def _batch_on(client: Any, address: str) -> Iterator[Submit]:
     if not threads:
         logging.getLogger("grasta_video").info(f"Waiting for workers to join {address}.")
     batch = uuid.uuid4().hex
-    executor = client.get_executor(pure=False)
+    remote = client.get_executor(pure=False)
     try:
-        yield partial(executor.submit, _work_on_cluster, batch, dict(threads))
+        yield partial(remote.submit, _work_on_cluster, batch, dict(threads))
     finally:
         with suppress(OSError):
-            executor.shutdown(wait=False)
+            remote.shutdown(wait=False)
             if client.status == "running":
                 client.run(_stop_on_cluster, batch, on_error="ignore")
 
@@ -113,7 +131,9 @@ def _host(address: str) -> str:
     return address.rpartition(":")[0]
 
 
-def _work_on_cluster(batch: str, threads_by_host: dict[str, int], job: Job) -> Row:
+def _work_on_cluster(
+    batch: str, threads_by_host: dict[str, int], work: Work[Outcome], job: Job[Outcome]
+) -> Outcome:
     from distributed import get_worker
 
     worker = get_worker()
@@ -123,7 +143,7 @@ def _work_on_cluster(batch: str, threads_by_host: dict[str, int], job: Job) -> R
             on_this_host = max(threads_by_host.get(_host(worker.address), 0), jobs)
             cores = usable_cores() * jobs // on_this_host
             _pools[batch] = Pool(jobs, cores, pin=False, idle=_IDLE)
-    return _pools[batch].run(job)
+    return _pools[batch].run(work, job)
 
 
 def _stop_on_cluster(batch: str) -> None:

@@ -1,0 +1,50 @@
+"""What a worker does with one clip of a batch."""
+
+from dataclasses import replace
+
+from grasta_video import pipeline
+from grasta_video.batch.job import DONE, INCOMPLETE, BatchJob, Row
+from grasta_video.batch.observers import EventTimes, Scoring, Thumbnails
+from grasta_video.batch.record import Record
+from grasta_video.scoring.scorer import Scorer
+from grasta_video.sources.files import open_source
+from grasta_video.sources.panned import PannedSource
+
+_FROM_THE_REPORT = (
+    *("width", "height", "frames", "training_seconds", "separation_seconds"),
+    *("separation_fps", "fps", "outputs"),
+)
+
+
+def work(job: BatchJob) -> Row:
+    """Do a job unless it is done."""
+    record = Record(job)
+    with record.locked():
+        if (row := record.finished()) is None:
+            record.begin()
+            record.finish(row := _separate(job))
+    return row
+
+
+def _separate(job: BatchJob) -> Row:
+    options = replace(job.options, overwrite=True)  # `Record.begin` has asked
+    source = open_source(job.source, options.start, options.end, job.settings.fps)
+    if job.pan:
+        source = PannedSource(source)
+    scorer = None if job.labels is None else Scorer(job.labels.open())
+    thumbnails = Thumbnails(source)
+    times = EventTimes(options, source.info)
+    extra = [thumbnails, times.writer]
+    extra += [] if scorer is None else [Scoring(scorer)]
+    report = pipeline.run(source, job.output, job.settings, options, extra=extra)
+    warnings = report.warnings + times.report.warnings + ([] if scorer is None else scorer.warnings)
+    return job.row(
+        DONE if report.complete else INCOMPLETE,
+        error=None if report.complete else f"{job.source}: only a part could be read",
+        score=None if scorer is None else scorer.as_dict(),
+        warnings=list(dict.fromkeys(warnings)),
+        events=len(times.times),
+        event_times=times.times,
+        thumbnails=thumbnails.as_jpeg(),
+        **{name: getattr(report, name) for name in _FROM_THE_REPORT},
+    )

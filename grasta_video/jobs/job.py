@@ -1,0 +1,74 @@
+"""The work on one source, in a form that can be sent to another process or machine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from grasta_video import __version__
+from grasta_video._shortage import is_shortage
+from grasta_video.errors import GrastaError, OutputError
+from grasta_video.jobs.search import absolute
+from grasta_video.pipeline import RunOptions
+from grasta_video.separation.regions import picture_paths
+from grasta_video.separation.settings import Settings
+
+Outcome = TypeVar("Outcome")
+_Options = TypeVar("_Options", bound=RunOptions)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(ABC, Generic[Outcome]):
+    """All that a worker needs to know. Every path is absolute."""
+
+    source: Path
+    records: Path  # the hidden folder of records, within the output folder
+    settings: Settings
+    options: RunOptions
+    version: str = __version__
+
+    @abstractmethod
+    def failure(self, cause: str) -> Outcome:
+        """What comes of this job if it fails. `cause` is one line."""
+
+
+Work = Callable[[Any], Outcome]  # takes a job; a worker finds it by its name in its module
+
+
+def attempt(work: Work[Outcome], job: Job[Outcome]) -> Outcome:
+    """Do a job here and now. Whatever goes wrong is told in its outcome."""
+    try:
+        if job.version != __version__:
+            raise GrastaError(f"the worker has grasta-video {__version__}, not {job.version}")
+        if not job.records.is_dir():
+            raise OutputError(f"{job.records.parent}: the worker cannot see it; use shared storage")
+        return work(job)
+    except Exception as error:
+        return job.failure(cause_of(error, job.source))
+
+
+def cause_of(error: Exception, source: Path) -> str:
+    """One line on what went wrong with a source."""
+    if isinstance(error, GrastaError):
+        text = str(error)
+    elif is_shortage(error):
+        text = f"{source}: out of memory or threads; lower --jobs or --scale"
+    elif isinstance(error, OSError):
+        text = f"{error.filename or source}: {error.strerror or error}"
+    else:
+        text = f"{source}: {type(error).__name__}: {error}"
+    return " ".join(text.splitlines())
+
+
+def for_workers(settings: Settings, options: _Options) -> tuple[Settings, _Options]:
+    """The same without a progress bar, and with absolute paths, for a worker in another folder."""
+    roi, ignore = (
+        tuple(str(absolute(text)) if picture_paths([text]) else text for text in regions)
+        for regions in (settings.roi, settings.ignore)
+    )
+    model, background = (path and absolute(path) for path in (options.model, options.background))
+    return (
+        replace(settings, roi=roi, ignore=ignore),
+        replace(options, quiet=True, model=model, background=background),
+    )

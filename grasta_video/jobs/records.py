@@ -1,0 +1,59 @@
+"""What is remembered of each job, so that a second run can skip it."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from grasta_video.scoring.groundtruth import entries
+from grasta_video.writers.base import store, writing
+
+
+class RecordFile:
+    """A JSON object in a file that is replaced in one step. A damaged one reads as empty."""
+
+    def __init__(self, path: Path):
+        self._path = path
+
+    def read(self) -> dict[str, Any]:
+        try:
+            entry = json.loads(self._path.read_bytes())
+        except (OSError, ValueError):
+            return {}
+        return entry if isinstance(entry, dict) else {}
+
+    def write(self, **entry: Any) -> None:
+        store(self._path, json.dumps(entry).encode())
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Wait until no one else is at this job, such as a worker whose command was killed."""
+        with writing(self._path):
+            lock = self._path.with_suffix(".lock").open("a")
+        with lock:
+            if sys.platform != "win32":
+                import fcntl
+
+                with suppress(OSError):  # some network disks have no locks
+                    fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+
+
+def source_files(source: Path) -> list[Path]:
+    """A video, or the files in a folder of pictures."""
+    return [entry for entry in entries(source) if entry.is_file()] if source.is_dir() else [source]
+
+
+def stamps(files: Iterable[Path]) -> Iterator[tuple[str, int, int]]:
+    """Each file's name, size and time of change, by which a change to it is noticed."""
+    for file in files:
+        status = file.stat()
+        yield str(file), status.st_size, status.st_mtime_ns
+
+
+def digest(value: object) -> str:
+    """A short name for a value, by its repr."""
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:32]
