@@ -15,7 +15,6 @@ from grasta_video.separation.result import Separation
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer
 from grasta_video.writers.events import EventListener, EventsWriter, EventTable
-from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OUTPUT_FILES, OutputOptions
 from grasta_video.writers.pictures.png import MasksWriter, PlateWriter
 from grasta_video.writers.pictures.thumbnails import Thumbnails
@@ -52,7 +51,6 @@ class Outputs(Writer):
         self._plate, self._encoder = plate, encoder
         writers = [*self._frame_writers(), *self._event_writers(), *extra]
         self.wants_objects = any(writer.wants_objects for writer in writers)
-        self._objects = ObjectFinder(options, info) if self.wants_objects else None
         self._threads = [_WriterThread(writer, queue_frames) for writer in writers]
 
     def wants_parts(self, frame: Frame) -> bool:
@@ -60,8 +58,6 @@ class Outputs(Writer):
 
     def write(self, result: Result) -> None:
         self._raise_failure()
-        if self._objects is not None and result.motion is None:
-            result = self._objects.add_to(result)
         try:
             for thread in self._threads:
                 thread.offer(result)
@@ -110,7 +106,8 @@ class Outputs(Writer):
         options = self._options
         listeners: list[EventListener] = []
         if "clips" in options.save:
-            listeners.append(clip_listener(self._folder, options, self._info, self._video_format()))
+            clips, file = (self._folder, options, self._video_format()), self._info.file
+            listeners.append(ClipCutter(*clips) if file is None else FileClips(*clips, file))
         if "page" in options.save:
             page = self._folder / OUTPUT_FILES["page"]
             listeners.append(Thumbnails(self._folder))
@@ -136,19 +133,6 @@ def video_format(options: OutputOptions, info: SourceInfo, report: Report) -> Vi
         live=info.live,
         warn=report.warn,
     )
-
-
-def clip_listener(
-    folder: Path,
-    options: OutputOptions,
-    info: SourceInfo,
-    clip_format: VideoFormat,
-    files: Sequence[tuple[float, Path]] = (),
-) -> EventListener:
-    """Cuts clips from the source's file, or `files`; where it has none, from its frames."""
-    if info.file is None or info.live:
-        return ClipCutter(folder, options, clip_format)
-    return FileClips(folder, options, clip_format, files or [(0.0, info.file)])
 
 
 class _WriterThread(Thread):

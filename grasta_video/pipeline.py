@@ -1,4 +1,4 @@
-"""A whole run: source, trainer, separator and writers, which overlap behind bounded queues."""
+"""The frame loop of every command, and a whole `run` of it from a source into a folder."""
 
 from __future__ import annotations
 
@@ -19,26 +19,17 @@ from grasta_video.sources.files import open_source
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.stream import STANDARD_INPUT
-from grasta_video.training import new_subtractor, progress_bar, ready_subtractor
+from grasta_video.training import progress_bar, ready_subtractor
 from grasta_video.writers.base import Result, Writer, writing
 from grasta_video.writers.folder import OutputFolder
 from grasta_video.writers.lock import folder_lock
+from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OutputOptions
 from grasta_video.writers.report import Report
 from grasta_video.writers.video.encoders import choose_codec, open_encoder, open_time_lapse
 
 if TYPE_CHECKING:
     from grasta_video.separation.subtractor import BackgroundSubtractor
-
-__all__ = [
-    "RunOptions",
-    "default_output",
-    "input_files",
-    "new_report",
-    "new_subtractor",
-    "run",
-    "separate",
-]
 
 # Frames are decoded ahead up to this many bytes, within these bounds. Four ride out a key frame.
 _AHEAD_BYTES, _AHEAD_BOUNDS = 25_000_000, (4, 32)
@@ -57,6 +48,52 @@ class RunOptions(OutputOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         Span.parse(self.start, self.end)
+
+
+class FrameLoop:
+    """Separates frames, finds their objects if the writer wants them, and writes the results.
+
+    The report is kept up to date. `last` is the latest result.
+    """
+
+    def __init__(self, writer: Writer, options: OutputOptions, report: Report):
+        self._writer, self._options, self._report = writer, options, report
+        self._objects: ObjectFinder | None = None
+        self.subtractor: BackgroundSubtractor | None = None
+        self.last: Result | None = None
+
+    def use(self, subtractor: BackgroundSubtractor, info: SourceInfo) -> None:
+        """Separate with this subtractor from now on. Objects keep their identities."""
+        self.subtractor = subtractor
+        if self._objects is None and self._writer.wants_objects:
+            self._objects = ObjectFinder(self._options, info)
+
+    def run(self, frames: Iterable[Frame], count: int, *, quiet: bool) -> None:
+        """Take all of about `count` frames, under a progress bar, and close the writer."""
+        with closing(self._writer), progress_bar("Separating", count, quiet=quiet) as bar:
+            for frame in frames:
+                self.write(self.separate(frame))
+                bar.update(1 + frame.skipped)
+
+    def separate(self, frame: Frame, *, learn: bool = True, parts: bool = False) -> Result:
+        """A frame's mask, and its parts if the writer wants them, or with `parts`."""
+        assert self.subtractor is not None
+        started = time.perf_counter()
+        self.subtractor.skip(frame.skipped)
+        if parts or self._writer.wants_parts(frame):
+            separation = self.subtractor.separate(frame.image, learn=learn)
+            result = Result(frame, separation.mask, separation)
+        else:
+            result = Result(frame, self.subtractor.apply(frame.image, None, -1 if learn else 0))
+        self._report.separation_seconds += time.perf_counter() - started
+        return result
+
+    def write(self, result: Result) -> Result:
+        """Hand a result to the writer. Returns it as it was written, with any objects."""
+        self.last = result if self._objects is None else self._objects.add_to(result)
+        self._writer.write(self.last)
+        self._report.frames += 1
+        return self.last
 
 
 def default_output(source: Path, ending: str = "_grasta") -> Path:
@@ -98,7 +135,7 @@ def run(
         subtractor, report.training_seconds = ready_subtractor(
             source, settings, options.model, background=options.background, quiet=options.quiet
         )
-        frames = held.enter_context(Prefetch(source.frames(), _frames_ahead(source.info)))
+        frames = held.enter_context(Prefetch(source.frames(), frames_ahead(source.info)))
         if not locked:
             with writing(output):
                 output.mkdir(parents=True, exist_ok=True)
@@ -114,7 +151,13 @@ def run(
                 extra=extra,
                 encoder=open_time_lapse if source.time_lapse else open_encoder,
             )
-            _separate_all(frames, source.count, subtractor, outputs, report, quiet=options.quiet)
+            loop = FrameLoop(outputs, options, report)
+            loop.use(subtractor, source.info)
+            try:
+                loop.run(frames, source.count, quiet=options.quiet)
+            finally:
+                if outputs.written is not None:
+                    report.frames = outputs.written
             report.complete = source.complete
         except BaseException as error:
             report.error = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
@@ -128,16 +171,6 @@ def run(
             report.total_seconds = time.perf_counter() - started
             folder.write_report(report)
     return report
-
-
-def separate(
-    subtractor: BackgroundSubtractor, frame: Frame, writer: Writer, learn: bool = True
-) -> Result:
-    """Separate a frame as far as the writer needs it."""
-    if writer.wants_parts(frame):
-        parts = subtractor.separate(frame.image, learn=learn)
-        return Result(frame, parts.mask, parts)
-    return Result(frame, subtractor.apply(frame.image, learningRate=-1 if learn else 0))
 
 
 def new_report(info: SourceInfo, settings: Settings, options: OutputOptions) -> Report:
@@ -161,29 +194,7 @@ def input_files(settings: Settings, *given: Path | None) -> list[Path]:
     return picture_paths([*settings.roi, *settings.ignore]) + [path for path in given if path]
 
 
-def _frames_ahead(info: SourceInfo) -> int:
+def frames_ahead(info: SourceInfo) -> int:
+    """How many of a source's frames to decode in advance."""
     fewest, most = _AHEAD_BOUNDS
     return min(max(_AHEAD_BYTES // (3 * info.width * info.height), fewest), most)
-
-
-def _separate_all(
-    frames: Iterable[Frame],
-    count: int,
-    subtractor: BackgroundSubtractor,
-    outputs: Outputs,
-    report: Report,
-    *,
-    quiet: bool,
-) -> None:
-    try:
-        with closing(outputs), progress_bar("Separating", count, quiet=quiet) as bar:
-            for frame in frames:
-                started = time.perf_counter()
-                result = separate(subtractor, frame, outputs)
-                report.separation_seconds += time.perf_counter() - started
-                outputs.write(result)
-                report.frames += 1
-                bar.update()
-    finally:
-        if outputs.written is not None:
-            report.frames = outputs.written

@@ -3,8 +3,6 @@
 import logging
 from concurrent.futures import as_completed
 
-from tqdm import tqdm
-
 from grasta_video.batch.columns import printable
 from grasta_video.batch.job import PENDING, BatchJob, Row
 from grasta_video.batch.record import Record
@@ -31,10 +29,7 @@ def run_jobs(
     if not waiting:
         summary.write()
         return summary
-    bar = tqdm(
-        total=len(jobs), initial=summary.skipped, unit="clip", leave=False, disable=quiet or None
-    )
-    with bar, executor(at_once, scheduler, len(waiting)) as submit:
+    with executor(at_once, scheduler, len(waiting), quiet=quiet) as submit:
         with writing(summary.folder):
             jobs[0].records.mkdir(parents=True, exist_ok=True)
         summary.write()
@@ -44,7 +39,6 @@ def run_jobs(
                 index = futures[future]
                 summary.rows[index] = row = outcome_of(future, jobs[index])
                 _tell(row)
-                bar.update()
         finally:
             summary.write()
     return summary

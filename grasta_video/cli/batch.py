@@ -12,15 +12,7 @@ from grasta_video.writers.report import printable
 
 @click.command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=options.PATH)
-@click.option(
-    "-j",
-    "--jobs",
-    type=int,
-    callback=options.within("jobs"),
-    metavar="N",
-    help="Clips at a time, which share the cores.  [default: one for each core, up to 8]",
-)
-@click.option("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler.")
+@options.jobs_options
 @click.option(
     "--groundtruth", type=options.PATH, metavar="DIR", help="A separate tree of ground truth."
 )
@@ -49,8 +41,7 @@ def batch(
     ground truth. A second run skips what is complete for the same input and settings; --overwrite
     does it all again.
     """
-    if jobs and scheduler:
-        raise click.UsageError("--jobs is for this machine; a cluster's workers set their own")
+    options.check_jobs(jobs, scheduler)
     if paper_table and (flags["preset"] or flags["model"] or flags["background"]):
         raise click.UsageError(
             "--paper-table trains with its own presets: drop --preset, --model, --background"

@@ -107,6 +107,18 @@ span_options = _group(
     _flag("fps", float, "RATE", "Frames a second, in place of the source's own timing."),
 )
 
+jobs_options = _group(
+    click.option(
+        "-j",
+        "--jobs",
+        type=int,
+        callback=within("jobs"),
+        metavar="N",
+        help="Files at a time, which share the cores.  [default: one for each core, up to 8]",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler."),
+)
+
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier results.")
 
 quiet_option = click.option(
@@ -196,6 +208,12 @@ def _is_picture(path: Path) -> bool:
 def options_from(kind: type[_Options], flags: dict[str, Any]) -> _Options:
     """`OutputOptions`, or a subclass of it, from the flags that are named as its fields."""
     return kind(**_given(kind, flags))
+
+
+def check_jobs(jobs: int | None, scheduler: str | None) -> None:
+    """Refuse both of `jobs_options` together."""
+    if jobs and scheduler:
+        raise click.UsageError("--jobs is for this machine; a cluster's workers set their own")
 
 
 def not_finished(names: Sequence[str]) -> str:

@@ -29,16 +29,25 @@ _TITLES = _LINE.format("event", "place", "length", "time of day", "peak (px)", "
     default=None,
     help="Take files that go on from each other for one recording.  [default: join]",
 )
+@options.jobs_options
 @options.span_options
 @options.start_options
 @options.settings_options
 @options.quiet_option
-def scan(paths: tuple[Path, ...], output: Path | None, **flags: Any) -> None:
+def scan(
+    paths: tuple[Path, ...],
+    output: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    **flags: Any,
+) -> None:
     """Find what happened in recordings, and make a page of it.
 
     Each PATH is a file, a folder or a pattern such as "card/**/*.mp4". Add --save clips for a video
-    of each event.
+    of each event. A second scan into the same folder does only what is new, changed or unfinished.
     """
+    options.check_jobs(jobs, scheduler)
+
     from grasta_video import pipeline
     from grasta_video.scan.options import ScanOptions
     from grasta_video.scan.scanner import Scan
@@ -48,18 +57,23 @@ def scan(paths: tuple[Path, ...], output: Path | None, **flags: Any) -> None:
     named = len(paths) == 1 and paths[0].exists()
     output = output or pipeline.default_output(paths[0] if named else Path("scan"))
     job = Scan(paths, output, options.settings_from(flags), scan_options)
-    job.run(_print_row if not scan_options.quiet else lambda row: None)
+    show = _print_row if not scan_options.quiet else lambda row: None
+    sections = job.run(show, jobs=jobs, scheduler=scheduler)
     if not scan_options.quiet:
-        read = [section for section in job.sections if section.end]
+        read = [section for section in sections if section.end]
         length = place_text(sum(section.end - section.start for section in read) + 0.5)
+        figures = job.report.extra
+        doubtful = f" and {figures['doubtful']} doubtful" if figures.get("doubtful") else ""
+        earlier = figures["files_done_earlier"]
         click.echo(
-            f"{counted(job.report.extra['events'], 'event')} in {length} of"
+            f"{counted(figures['events'], 'event')}{doubtful} in {length} of"
             f" {counted(len(read), 'recording')},"
-            f" from {counted(sum(len(section.parts) for section in read), 'file')}."
+            f" from {counted(sum(len(section.parts) for section in read), 'file')}"
+            f"{f', {earlier} of them done earlier' if earlier else ''}."
             f" It took {job.report.total_seconds:.1f} s.\n{job.report.written(output)}",
             err=True,
         )
-    if failed := [section.title for section in job.sections if section.error]:
+    if failed := [(one.parts or [one.title])[-1] for one in sections if one.error]:
         raise Failure(options.not_finished(failed))
 
 

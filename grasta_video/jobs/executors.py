@@ -6,12 +6,13 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from threading import Lock
 from typing import Any
 
 import cv2
+from tqdm import tqdm
 
 from grasta_video.errors import GrastaError
 from grasta_video.jobs.job import Job, Outcome, Work, cause_of
@@ -25,16 +26,28 @@ _CONNECT_TIMEOUT = 10  # seconds
 # that its batch is over.
 _IDLE = 15.0
 
-# In a Dask worker: the processes of each batch that it serves.
-_pools: dict[str, Pool] = {}
+# In a Dask worker's process, which may hold several workers: a pool for each batch and worker.
+_pools: dict[tuple[str, str], Pool] = {}
 _pools_lock = Lock()
 
 
+@contextmanager
 def executor(
-    jobs: int | None, scheduler: str | None, waiting: int
-) -> AbstractContextManager[Submit]:
-    """A context whose function submits a job, by the flags of these names, for `waiting` jobs."""
-    return _on_cluster(scheduler) if scheduler else _on_this_machine(jobs, waiting)
+    jobs: int | None, scheduler: str | None, waiting: int, *, quiet: bool
+) -> Iterator[Submit]:
+    """Gives the function to submit `waiting` jobs with, by the flags of the other names."""
+    place = _on_cluster(scheduler) if scheduler else _on_this_machine(jobs, waiting)
+    with (
+        tqdm(total=waiting, unit="file", leave=False, disable=quiet or None) as bar,
+        place as submit,
+    ):
+
+        def counted(work: Work, job: Job) -> Future:
+            future = submit(work, job)
+            future.add_done_callback(lambda _: bar.update())
+            return future
+
+        yield counted
 
 
 def outcome_of(future: Future[Outcome], job: Job[Outcome]) -> Outcome:
@@ -138,15 +151,15 @@ def _work_on_cluster(
 
     worker = get_worker()
     with _pools_lock:
-        if batch not in _pools:
+        if (key := (batch, worker.address)) not in _pools:
             jobs = worker.state.nthreads
             on_this_host = max(threads_by_host.get(_host(worker.address), 0), jobs)
             cores = usable_cores() * jobs // on_this_host
-            _pools[batch] = Pool(jobs, cores, pin=False, idle=_IDLE)
-    return _pools[batch].run(work, job)
+            _pools[key] = Pool(jobs, cores, pin=False, idle=_IDLE)
+    return _pools[key].run(work, job)
 
 
-def _stop_on_cluster(batch: str) -> None:
+def _stop_on_cluster(batch: str, dask_worker: Any) -> None:
     with _pools_lock:  # the stopped pool stays, to turn away a job that was on its way
-        pool = _pools.setdefault(batch, Pool(1, 1, pin=False))
+        pool = _pools.setdefault((batch, dask_worker.address), Pool(1, 1, pin=False))
     pool.stop()

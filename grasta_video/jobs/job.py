@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from grasta_video import __version__
 from grasta_video._shortage import is_shortage
@@ -31,6 +31,10 @@ class Job(ABC, Generic[Outcome]):
     @abstractmethod
     def failure(self, cause: str) -> Outcome:
         """What comes of this job if it fails. `cause` is one line."""
+
+    def after_crash(self) -> Self | None:
+        """A job to try in its place if it crashes its process."""
+        return None
 
 
 Work = Callable[[Any], Outcome]  # takes a job; a worker finds it by its name in its module

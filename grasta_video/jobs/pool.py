@@ -153,7 +153,9 @@ class Pool:
                     slot.vacate()
                     # An earlier file may have spoilt the heap, so only a new process is proof.
                     if not process.jobs_done and not self._stopped:
-                        return job.failure(f"{job.source}: its process crashed ({death})")
+                        if (other := job.after_crash()) is None:
+                            return job.failure(f"{job.source}: its process crashed ({death})")
+                        job = other
             return job.failure(f"{job.source}: interrupted")
         finally:
             with self._lock:

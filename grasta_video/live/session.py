@@ -20,11 +20,9 @@ from grasta_video.live.recording.clock import clock_text
 from grasta_video.live.recording.recorder import Recorder
 from grasta_video.live.report import LiveReport, Meter
 from grasta_video.live.trainer import Trainer
-from grasta_video.pipeline import new_report
+from grasta_video.pipeline import FrameLoop, new_report
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 from grasta_video.sources.base import SourceInfo
-from grasta_video.writers.base import Result
-from grasta_video.writers.objects import ObjectFinder
 
 if TYPE_CHECKING:
     from grasta_video.separation.subtractor import BackgroundSubtractor
@@ -57,8 +55,6 @@ class Session:
         self.shown = unseparated(first, settings)  # the latest result that has its parts
         self.wants_picture = False  # whether the next result is to have them
         self._changes: SimpleQueue[tuple[Mapping[str, Any], Future[None]]] = SimpleQueue()
-        self._finder: ObjectFinder | None = None
-        self._subtractor: BackgroundSubtractor | None = None
         self._trainer: Trainer | None = None
         self._model = options.model
         self._stale = True  # whether there is no subtractor yet, or it is being replaced
@@ -70,6 +66,7 @@ class Session:
         for name in SECRET_OPTIONS:
             del report.options[name]
         self.report = LiveReport(**vars(report), started=clock_text(self._clock.started))
+        self._loop = FrameLoop(recorder, options, self.report)
         recorder.start(self.report)
         if self._trains:
             log.info("Training on the first %d frames.", settings.train_frames)
@@ -114,8 +111,8 @@ class Session:
     def change(self, changes: Mapping[str, Any]) -> None:
         """Set `threshold`, `roi` or `ignore`, for this subtractor and any later one."""
         settings = replace(self.settings, **changes)
-        if self._subtractor is not None:
-            _configure(self._subtractor, settings)
+        if self._loop.subtractor is not None:
+            _configure(self._loop.subtractor, settings)
         elif changes.keys() - {"threshold"}:
             refuse_impossible(self.feed.name, self.size, settings, None)
         self.settings = settings
@@ -150,10 +147,10 @@ class Session:
             self.recorder.open(self._info(), self._plate)
         if self._trainer is not None and (subtractor := self._trainer.result()) is not None:
             _configure(subtractor, self.settings)
-            self._finder = self._finder or ObjectFinder(self._options, self._info())
+            self._loop.use(subtractor, self._info())
             self.report.training_seconds += self._trainer.seconds
             self.report.trainings += self._trains
-            self._subtractor, self._trainer, self._stale = subtractor, None, False
+            self._trainer, self._stale = None, False
             loaded = "Background loaded" if self._model is None else "Model loaded"
             log.info("%s; separating.", "Trained" if self._trains else loaded)
 
@@ -166,14 +163,10 @@ class Session:
             result = unseparated(frame, self.settings)
             self.report.untrained_frames += 1
         else:
-            result = self._separate(frame)
+            result = self._loop.separate(frame, learn=self.learning, parts=self.wants_picture)
         self.meter.add(frame.captured, time.perf_counter(), separated=not self._stale)
-        if self._finder is not None:
-            result = self._finder.add_to(result)
-        if result.parts is not None:
+        if (result := self._loop.write(result)).parts is not None:
             self.shown, self.wants_picture = result, False
-        self.recorder.write(result)
-        self.report.frames += 1
 
     def close(self) -> None:
         """Finish the recordings, and bring the report up to date."""
@@ -189,18 +182,6 @@ class Session:
         if not self.recorder.opened:
             self.recorder.open(self._info(), self._plate)
         self.recorder.close()
-
-    def _separate(self, frame: LiveFrame) -> Result:
-        assert self._subtractor is not None
-        started = time.perf_counter()
-        if self.wants_picture or self.recorder.wants_parts(frame):
-            parts = self._subtractor.separate(frame.image, learn=self.learning)
-            result = Result(frame, parts.mask, parts)
-        else:
-            rate = -1 if self.learning else 0
-            result = Result(frame, self._subtractor.apply(frame.image, learningRate=rate))
-        self.report.separation_seconds += time.perf_counter() - started
-        return result
 
     def _apply_changes(self) -> None:
         while not self._changes.empty():
@@ -238,7 +219,8 @@ class Session:
 
     def _plate(self) -> np.ndarray:
         assert self.shown.parts is not None
-        return self._subtractor.plate() if self._subtractor else self.shown.parts.background
+        subtractor = self._loop.subtractor
+        return subtractor.plate() if subtractor else self.shown.parts.background
 
     def _info(self) -> SourceInfo:
         return SourceInfo(

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
 from functools import partial
@@ -23,21 +23,25 @@ class Frame:
     number: int
     time: float  # seconds since the source's first frame; always increasing
     image: np.ndarray
+    skipped: int = field(default=0, kw_only=True)  # frames before it that were left out as quiet
 
 
 @dataclass(frozen=True, eq=False)
 class LazyFrame:
     """A frame whose picture is made only when asked for, which may be after later ones have come.
 
-    `plane`, where there is one, gives its 8-bit luma as stored, at no cost: upright and of the
-    picture's size, but perhaps not contiguous.
+    `planes`, where there are any, gives its 8-bit luma and chroma as stored, at no cost. They are
+    upright, but perhaps not contiguous.
     """
 
     number: int
     time: float
     image: Callable[[], np.ndarray]
-    plane: Callable[[], np.ndarray] | None = None
-    passed: bool = False  # it has not been decoded, so `image` takes a seek
+    planes: Callable[[], list[np.ndarray]] | None = None
+
+    def converted(self, skipped: int = 0) -> Frame:
+        """The frame with its picture."""
+        return Frame(self.number, self.time, self.image(), skipped=skipped)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,13 +77,8 @@ class Source(ABC):
     def frames(self) -> Generator[Frame, None, None]:
         """Every readable frame, in order."""
 
-    def lazy_frames(
-        self, idle: Callable[[], bool] | None = None
-    ) -> Generator[LazyFrame, None, None]:
-        """As `frames`, for a reader that wants the pictures of only a few, and pays for those.
-
-        While `idle()`, it expects to want none, so some may be `passed`.
-        """
+    def lazy_frames(self) -> Generator[LazyFrame, None, None]:
+        """As `frames`, for a reader that wants the pictures of only a few, and pays for those."""
         with closing(self.frames()) as frames:
             for frame in frames:
                 yield LazyFrame(frame.number, frame.time, partial(np.asarray, frame.image))

@@ -44,7 +44,7 @@ def open_source(
             raise InputError(f"{path}: is a device; for a camera, use grasta-video live")
         if status.st_size == 0:
             raise InputError(f"{path}: the file is empty")
-        if path.suffix.lower() in IMAGE_SUFFIXES and not is_animated_png(path):
+        if not is_video_file(path):
             return ImageSource(path, span, fps)
         with path.open("rb"):  # the system names the cause of a refusal
             return VideoSource(path, span, fps)
@@ -55,6 +55,11 @@ def open_source(
                 f"{scheme}//…: is a URL; for a stream, use grasta-video live"
             ) from None
         raise InputError(f"{path}: {error.strerror}") from error
+
+
+def is_video_file(path: Path) -> bool:
+    """Whether a path is read as a video, and not as a folder, a pipe or a stack of pictures."""
+    return path.is_file() and (path.suffix.lower() not in IMAGE_SUFFIXES or is_animated_png(path))
 
 
 def locate(path: Path) -> Path:

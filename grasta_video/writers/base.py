@@ -21,15 +21,19 @@ from grasta_video.tracking.objects import MovingObject
 class Result:
     """A frame as the source gave it, and its mask, which is smaller under `scale`.
 
-    `parts` and `motion` are there if a writer asked for them. `skipped` counts the frames before
-    this one that were passed over as quiet. Writers share a result, so none may change it.
+    `parts` and `motion` are there if a writer asked for them. Writers share a result, so none may
+    change it.
     """
 
     frame: Frame
     mask: np.ndarray
     parts: Separation | None = None
     motion: Motion | None = None
-    skipped: int = 0
+
+    @property
+    def skipped(self) -> int:
+        """How many frames before this one were left out as quiet."""
+        return self.frame.skipped
 
     @property
     def objects(self) -> tuple[MovingObject, ...]:

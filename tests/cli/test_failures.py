@@ -131,11 +131,11 @@ def test_one_writers_failure_ends_the_run_and_the_others_finish(clip, tmp_path):
 def stopped_at_frame_30(clip, tmp_path, codec, number):
     """Send a signal to a run that has written 30 frames. Returns its exit status and messages."""
     slowly = (
-        "import time; from grasta_video import pipeline; separate = pipeline.separate\n"
-        "def stuck(subtractor, frame, writer):\n"
+        "import time; from grasta_video import pipeline; separate = pipeline.FrameLoop.separate\n"
+        "def stuck(loop, frame):\n"
         "    while frame.number > 30: time.sleep(0.01)  # another thread's signal ends no sleep\n"
-        "    return separate(subtractor, frame, writer)\n"
-        "pipeline.separate = stuck"
+        "    return separate(loop, frame)\n"
+        "pipeline.FrameLoop.separate = stuck"
     )
     flags = ["-o", tmp_path, "--save", "foreground,mask,masks,clips", "--codec", codec]
     command = program("run", clip, *flags, before=slowly)

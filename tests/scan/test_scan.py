@@ -1,5 +1,3 @@
-import csv
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,20 +5,11 @@ import cv2
 import numpy as np
 import pytest
 from footage import ffmpeg, read_report, read_video, walker_frames, write_images, write_video
+from scan.scans import FRAMES, rows_in, spans
 
-from grasta_video.scan.order import find_sources
-from grasta_video.sources.video.passing import Passer
 from grasta_video.sources.video.view import View
 
-FRAMES = walker_frames(90)  # the walker crosses from 2 s to 4 s
-
-
-def rows_in(folder="out"):
-    return list(csv.DictReader(Path(folder, "events.csv").read_text("utf-8").splitlines()))
-
-
-def spans(rows):
-    return [(row["file"], row["place"], float(row["duration"])) for row in rows]
+pytestmark = pytest.mark.usefixtures("in_this_process")
 
 
 def split(folder, *names, frames=FRAMES):
@@ -81,8 +70,22 @@ def test_other_views_are_told_apart_and_bad_files_are_named(grasta, tmp_path):
     assert not read_report(tmp_path / "out")["complete"] and not list(tmp_path.glob("**/*.mp4"))
 
 
+@pytest.fixture
+def long_file(monkeypatch):
+    """Skips as in the later minutes of a long file, where it never starts again."""
+    monkeypatch.setattr("grasta_video.scan.skipping.EXACT_SECONDS", 0)
+
+
+def test_only_a_file_without_anything_in_it_is_skimmed(grasta, tmp_path):
+    separated = []
+    for frames in (FRAMES[40:], FRAMES):
+        grasta("scan", write_video(tmp_path / "a.mkv", frames), "-o", "out")
+        separated.append(read_report(tmp_path / "out")["separated_frames"])
+    assert separated[0] < 10 and separated[1] == 90 and len(rows_in()) == 1
+
+
 @pytest.mark.parametrize("lead", [37, 46, 61])
-def test_skipping_changes_no_time_and_misses_no_short_visit(grasta, tmp_path, lead):
+def test_skipping_changes_no_time_and_misses_no_short_visit(grasta, tmp_path, long_file, lead):
     quiet = FRAMES[:20] * 4
     write_video(tmp_path / "a.mkv", quiet[:lead] + FRAMES[20:26] + quiet + FRAMES[20:40])
     grasta("scan", "a.mkv", "-o", "out")
@@ -94,24 +97,12 @@ def test_skipping_changes_no_time_and_misses_no_short_visit(grasta, tmp_path, le
     assert report["frames"] == lead + 106 and report["separated_frames"] < 0.6 * report["frames"]
 
 
-@pytest.mark.parametrize("lead", [160, 161, 162, 163])
-def test_frames_that_were_not_decoded_are_gone_back_for(grasta, tmp_path, monkeypatch, lead):
-    fetched, fetch = [], Passer.fetch
-    monkeypatch.setattr(Passer, "fetch", lambda *given: fetched.append(1) or fetch(*given))
-    write_video(tmp_path / "a.mkv", (FRAMES[:20] * 9)[:lead] + FRAMES[20:] + FRAMES[:20] * 7)
-    ffmpeg("-i", "a.mkv", "-pix_fmt", "yuv420p", "-x264-params", "b-adapt=0:qp=12", "a.mp4")
-    grasta("scan", "a.mp4", "-o", "out")
-    assert [(int(row["first_frame"]), row["frames"]) for row in rows_in()] == [(lead + 1, "20")]
-    report = read_report(tmp_path / "out")
-    assert fetched and (report["frames"], report["damaged_frames"]) == (lead + 210, 0)
-
-
 def test_frames_with_and_without_a_plane_can_follow_each_other(grasta, tmp_path, monkeypatch):
     lazy_frame = View.lazy_frame
 
     def mixed(view, number, *rest):
         whole = lazy_frame(view, number, *rest)
-        return whole if number % 3 else replace(whole, plane=None)
+        return whole if number % 3 else replace(whole, planes=None)
 
     monkeypatch.setattr(View, "lazy_frame", mixed)
     ffmpeg("-i", write_video(tmp_path / "a.mkv", FRAMES), "-pix_fmt", "yuv420p", "a.mp4")
@@ -119,12 +110,29 @@ def test_frames_with_and_without_a_plane_can_follow_each_other(grasta, tmp_path,
     assert spans(rows_in()) == [("a.mp4", "0:00:02", 2)]
 
 
-def test_a_second_scan_needs_overwrite_and_does_not_scan_its_own_clips(grasta, clip, tmp_path):
-    shutil.copy(clip, tmp_path)
-    grasta("scan", ".", "-o", "out", "--save", "clips")
-    assert "--overwrite" in grasta("scan", ".", "-o", "out", status=1).stderr
-    grasta("scan", ".", "-o", "out", "--overwrite", "--start", "0:00:01")
-    assert spans(rows_in()) == [("walker.mkv", "0:00:02", 2)] and not Path("out/clips").exists()
+@pytest.mark.parametrize(
+    ("colour", "columns"),
+    [((101, 84, 136), slice(0, 12)), ((20, 20, 250), slice(3, 5))],
+    ids=["of the scene's brightness", "two pixels wide"],
+)
+def test_skipping_hides_nothing_that_run_finds(grasta, tmp_path, long_file, colour, columns):
+    frames = np.full((70, 64, 96, 3), 101, np.uint8)
+    frames[53, 10:50, 40:][:, columns] = colour  # for one frame
+    ffmpeg("-i", write_video(tmp_path / "a.mkv", frames), "-pix_fmt", "yuv420p", "-qp", 4, "a.mp4")
+    flags = ("--min-travel", 0, "--min-duration", 0, "--no-cleanup", "--save", "events")
+    for command in ("run", "scan"):
+        grasta(command, "a.mp4", "-o", command, *flags)
+        assert [(row["first_frame"], row["frames"]) for row in rows_in(command)] == [("54", "1")]
+    assert read_report(Path("scan"))["separated_frames"] < 35
+
+
+def test_clips_of_stills_and_of_retimed_parts_are_whole(grasta, tmp_path):
+    split(tmp_path / "card", "1.mkv", "2.mkv")
+    write_images(tmp_path / "card/stills", FRAMES[:60])
+    grasta("scan", "card", "-o", "out", "--save", "clips", "--fps", 20, "--padding", 0.5)
+    assert spans(rows_in()) == [("card/1.mkv", "0:00:01", 1), ("card/stills", "0:00:01", 1)]
+    for row in rows_in():
+        assert np.abs(np.array(read_video(f"out/{row['clip']}")[0], int) - FRAMES[10:50]).mean() < 5
 
 
 @pytest.mark.parametrize(
@@ -138,10 +146,3 @@ def test_a_second_scan_needs_overwrite_and_does_not_scan_its_own_clips(grasta, c
 def test_a_refusal_is_one_line_and_writes_nothing(grasta, tmp_path, arguments, words, status):
     (line,) = grasta("scan", *arguments, status=status).stderr.splitlines()
     assert words in line and not any(tmp_path.iterdir())
-
-
-def test_each_cameras_files_are_put_together(tmp_path):
-    names = [f"20240309_{clock}_ch{camera}.mp4" for camera in (1, 2) for clock in (220000, 221000)]
-    for name in names:
-        (tmp_path / name).touch()
-    assert [path.name for path in find_sources([tmp_path]).sources] == names

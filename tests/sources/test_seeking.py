@@ -89,11 +89,6 @@ def test_seeking_equals_reading_in_order(made, tmp_path, name, flags):
         assert np.array_equal([frame.image for frame in frames], images[start : start + 3])
         assert (frames[0].number, frames[0].time) == (start + 1, pytest.approx(start / RATE))
         assert (late.complete, late.damaged_frames, late.warnings) == (True, 0, [])
-    lazy_frames = list(
-        open_source(path).lazy_frames(idle=lambda: True)
-    )  # as scan goes back for them
-    for place in random.choice(COUNT, 4).tolist():
-        assert np.array_equal(lazy_frames[place].image(), images[place])
 
 
 @pytest.mark.parametrize("flags", FLAGS)

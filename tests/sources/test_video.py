@@ -109,15 +109,15 @@ def test_a_display_matrix_gives_what_a_player_shows(clip, tmp_path, degrees, mir
     lazy_frames = list(open_source(tmp_path / "a.mp4").lazy_frames())
     assert_alike(np.array([lazy_frame.image() for lazy_frame in lazy_frames]), shown)
     grey = cv2.cvtColor(shown[0], cv2.COLOR_BGR2GRAY)
-    assert np.abs((lazy_frames[0].plane() - 16.0) * 255 / 219 - grey).mean() < 2
+    assert np.abs((lazy_frames[0].planes()[0] - 16.0) * 255 / 219 - grey).mean() < 2
 
 
 def test_opencv_reads_an_ordinary_file(clip, tmp_path, monkeypatch):
     source = open_source(converted(clip, tmp_path / "a.mp4", H264))
-    glanced = [lazy_frame.image() for lazy_frame in list(source.lazy_frames())]
+    lazily = [lazy_frame.image() for lazy_frame in list(source.lazy_frames())]
     monkeypatch.delattr(VideoSource, "lazy_frames")
     monkeypatch.delattr(Source, "lazy_frames")
-    assert np.array_equal([frame.image for frame in source.frames()], glanced)
+    assert np.array_equal([frame.image for frame in source.frames()], lazily)
 
 
 def test_pyav_reads_it_where_opencv_has_no_ffmpeg(clip, monkeypatch):

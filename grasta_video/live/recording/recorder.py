@@ -44,6 +44,8 @@ class Recorder(Writer):
     the caller's thread.
     """
 
+    wants_objects = True
+
     def __init__(
         self,
         path: Path,

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
-from pathlib import Path
 
 DAY = 86_400
 _LEAP_YEAR = 1972  # has every date, and every system knows its zones
@@ -27,7 +26,7 @@ _SECOND = r"[-_.:m ]?(?P<second>\d\d)"
 # Two digits after a dash count the frames within a second; three are milliseconds.
 _FRACTION = r"(?:(?:[.,]|[-_]?(?=\d{3}(?:\d{3})?(?!\d)))(?P<fraction>\d{1,9}))?"
 _HALF = r"(?:\s?(?P<half>[ap]m)(?![a-z]))?"
-_TIME = f"{_MINUTE}{_SECOND}{_FRACTION}{_HALF}"
+TIME = f"{_MINUTE}{_SECOND}{_FRACTION}{_HALF}"
 _EPOCH = r"(?P<epoch>1\d{9})(?:\.(?=\d)|(?=(?:\d{3}){0,3}(?!\d)))(?P<fraction>\d{0,9})"
 
 
@@ -42,15 +41,15 @@ def _layouts(resolution: float, *patterns: str) -> list[_Layout]:
     return [_Layout(re.compile(rf"(?<!\d){p}(?!\d)", flags), resolution) for p in patterns]
 
 
-_CERTAIN = _layouts(1, *(f"{date}{_BETWEEN}{_TIME}" for date in _FULL_DATES))
+_CERTAIN = _layouts(1, *(f"{date}{_BETWEEN}{TIME}" for date in _FULL_DATES))
 # Groups of layouts. The first group that has one to fit every name is taken.
 _GROUPS = (
     _CERTAIN,
-    _layouts(1, *(f"{date}{_BETWEEN}{_TIME}" for date in _OTHER_DATES)),
+    _layouts(1, *(f"{date}{_BETWEEN}{TIME}" for date in _OTHER_DATES)),
     _layouts(60, *(f"{date}{_BETWEEN}{_MINUTE}{_HALF}" for date in _FULL_DATES + _OTHER_DATES[:2])),
     _layouts(1, _EPOCH),
     _layouts(DAY, *_FULL_DATES, *_OTHER_DATES[:2]),
-    _layouts(1, _TIME),
+    _layouts(1, TIME),
 )
 
 
@@ -82,10 +81,10 @@ def read_clocks(names: Sequence[str]) -> Iterator[Clocks]:
             yield min(readings, key=lambda reading: max(reading.seconds()))
 
 
-def clock_in_name(path: Path) -> datetime | None:
-    """The date and time in one file's name, where they can be read in only one way."""
-    readings = (_read(layout, [path.stem]) for layout in _CERTAIN)
-    return next((in_local_zone(reading.moments[0]) for reading in readings if reading), None)
+def clock_in_name(stem: str) -> tuple[datetime, str] | None:
+    """The date and time in one name, where they can be read in only one way, and the rest of it."""
+    readings = (_read(layout, [stem]) for layout in _CERTAIN)
+    return next(((one.moments[0], one.rests[0]) for one in readings if one), None)
 
 
 def in_local_zone(moment: datetime) -> datetime:
@@ -101,7 +100,7 @@ def in_local_zone(moment: datetime) -> datetime:
 def _read(layout: _Layout, names: Sequence[str]) -> Clocks | None:
     moments, rests = [], []
     for name in names:
-        found = ((match, _moment(match.groupdict())) for match in layout.pattern.finditer(name))
+        found = ((match, moment_of(match.groupdict())) for match in layout.pattern.finditer(name))
         match, moment = next((pair for pair in found if pair[1]), (None, None))
         if match is None or moment is None:
             return None
@@ -111,7 +110,8 @@ def _read(layout: _Layout, names: Sequence[str]) -> Clocks | None:
     return Clocks(moments, layout.resolution, dated, rests)
 
 
-def _moment(parts: dict[str, str | None]) -> datetime | None:
+def moment_of(parts: dict[str, str | None]) -> datetime | None:
+    """The moment in the groups of a match, if there is such a moment."""
     fraction = timedelta(seconds=float(f"0.{parts.get('fraction') or 0}"))
     if epoch := parts.get("epoch"):
         return datetime.fromtimestamp(int(epoch), UTC) + fraction

@@ -4,7 +4,6 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
-from functools import partial
 from itertools import islice, starmap
 from pathlib import Path
 from typing import TypeVar
@@ -16,14 +15,13 @@ from grasta_video._ranges import DEFAULT_FPS
 from grasta_video.errors import InputError
 from grasta_video.sources import depth
 from grasta_video.sources.base import Frame, LazyFrame, Source, SourceInfo, nothing_in_span
-from grasta_video.sources.time.clocks import clock_in_name
+from grasta_video.sources.time.paths import read_path
 from grasta_video.sources.time.rates import assumed_rate, recording_rate
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.capture import Capture, opencv_reads_files
 from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.decoder import Decoder
 from grasta_video.sources.video.losses import Reading
-from grasta_video.sources.video.passing import Passer
 from grasta_video.sources.video.picking import nearer_key_frames, picked
 from grasta_video.sources.video.seeker import Seeker
 from grasta_video.sources.video.survey import survey
@@ -67,7 +65,7 @@ class VideoSource(Source):
                 height=self._view.size[1],
                 fps=fps or recording_rate(times, stated or 1 / self._timeline.period),
                 pixel_aspect=self._view.pixel_aspect(container.pixel_aspect),
-                started=clock_in_name(path) or container.created,
+                started=read_path(path)[0] or container.created,
                 file=None if fps else path,
             )
         if self._view.deep:
@@ -78,31 +76,17 @@ class VideoSource(Source):
     def frames(self) -> Generator[Frame, None, None]:
         if (capture := self._capture()) is None:
             with closing(self.lazy_frames()) as lazy_frames:
-                yield from (Frame(one.number, one.time, one.image()) for one in lazy_frames)
+                yield from (one.converted() for one in lazy_frames)
             return
         with closing(self._captured(capture)) as images:
             yield from starmap(Frame, self._numbered(images, lambda: capture.failures))
 
-    def lazy_frames(
-        self, idle: Callable[[], bool] | None = None
-    ) -> Generator[LazyFrame, None, None]:
-        start = self._places.start
+    def lazy_frames(self) -> Generator[LazyFrame, None, None]:
         with closing(Seeker(self.path, self._timeline)) as seeker:
-            if idle is None or not self.exact:
-                for entry in self._numbered(seeker.frames(start), lambda: seeker.decoder.faults):
-                    yield self._view.lazy_frame(*entry)
-                return
-            passer = Passer(self.path, self._timeline, idle)
-
-            def fetch(place: int, stand_in: av.VideoFrame) -> np.ndarray:
-                return self._view.image(passer.fetch(place, stand_in))
-
-            numbered = self._numbered(passer.frames(seeker, start), lambda: seeker.decoder.faults)
-            for number, time, (place, frame, own) in numbered:
-                if own:
-                    yield self._view.lazy_frame(number, time, frame)
-                else:
-                    yield LazyFrame(number, time, partial(fetch, place, frame), passed=True)
+            frames = self._numbered(
+                seeker.frames(self._places.start), lambda: seeker.decoder.faults
+            )
+            yield from starmap(self._view.lazy_frame, frames)
 
     def time_at(self, index: int) -> float:
         return float(self._times[self._places[index]])

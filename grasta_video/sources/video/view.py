@@ -5,7 +5,6 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 
-import cv2
 import numpy as np
 
 from grasta_video._av import av
@@ -14,7 +13,7 @@ from grasta_video.sources.base import LazyFrame, check_limit
 from grasta_video.sources.depth import Levels
 from grasta_video.sources.video.tone_mapping import ToneMap, is_hdr
 
-_LUMA_FIRST = ("yuv", "nv", "gray")  # pixel formats whose first plane is the grey picture
+_LUMA_FIRST = ("yuv", "gray")  # pixel formats whose first plane is the grey picture
 
 
 class _PerThread(threading.local):
@@ -73,8 +72,9 @@ class View:
         form = frame.format
         plain = form.name.startswith(_LUMA_FIRST) and form.components[0].bits == 8
         plain = self.fits(frame) and plain and (form.is_planar or form.name == "gray")
-        plane = partial(self._plane, frame) if plain and self.tone_map is None else None
-        return LazyFrame(number, time, partial(self.image, frame), plane)
+        plain = plain and frame.planes[0].line_size > 0  # or it is stored bottom row first
+        planes = partial(self._planes, frame) if plain and self.tone_map is None else None
+        return LazyFrame(number, time, partial(self.image, frame), planes)
 
     def fits(self, frame: av.VideoFrame) -> bool:
         """Whether a frame has the size of the first. Warns if not."""
@@ -85,12 +85,12 @@ class View:
         )
         return False
 
-    def _plane(self, frame: av.VideoFrame) -> np.ndarray:
-        plane = frame.planes[0]
-        if plane.line_size < 0:  # stored bottom row first
-            return cv2.cvtColor(self.image(frame), cv2.COLOR_BGR2GRAY)
-        rows = np.frombuffer(plane, np.uint8).reshape(frame.height, -1)  # type: ignore[call-overload]
-        return self.orientation.view(rows[:, : frame.width])
+    def _planes(self, frame: av.VideoFrame) -> list[np.ndarray]:
+        rows = (np.frombuffer(plane, np.uint8) for plane in frame.planes)  # type: ignore[call-overload]
+        return [
+            self.orientation.view(values.reshape(plane.height, -1)[:, : plane.width])
+            for values, plane in zip(rows, frame.planes, strict=True)
+        ]
 
 
 def _orientation(frame: av.VideoFrame) -> Orientation:

@@ -76,10 +76,11 @@ def cut(path: Path, pieces: Sequence[Piece], video_format: VideoFormat, copy: bo
     pieces = [replace(piece, at=piece.at - early) for piece in pieces]
     picture, encoded = pieces, path.with_name(f".{path.stem}.partial.mp4")
     try:
-        if not _may_copy(pieces, video_format, copy):
+        retimed = pieces[0].source.info.file is None  # by --fps, so its packets' times are wrong
+        if retimed or not _may_copy(pieces, video_format, copy):
             _encode(encoded, pieces, video_format)
             picture = [Piece(VideoSource(encoded, Span(), None), 0, float("inf"))]
-        _join_with_sound(path, picture, pieces, video_format)
+        _join_with_sound(path, picture, [] if retimed else pieces, video_format)
     except (OSError, av.FFmpegError) as error:
         raise OutputError(f"{path}: cannot write: {error.strerror}") from error
     finally:

@@ -1,9 +1,8 @@
-"""A clip for each event, cut from the video files themselves once the event is over."""
+"""A clip for each event, cut from the video file itself once the event is over."""
 
 import math
 from collections import deque
-from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache
 from pathlib import Path
 
 from grasta_video.sources.base import Frame
@@ -18,23 +17,12 @@ from grasta_video.writers.video.encoders import VideoFormat
 
 
 class FileClips(EventListener):
-    """`files` lie end to end, each with the time at which it starts. The list may grow."""
+    """Cuts `file`, whose frames these are."""
 
-    def __init__(
-        self,
-        folder: Path,
-        options: OutputOptions,
-        video_format: VideoFormat,
-        files: Sequence[tuple[float, Path]],
-    ):
-        self._folder, self._options, self._format, self._files = (
-            folder,
-            options,
-            video_format,
-            files,
-        )
-        self._open = lru_cache(2)(lambda path: VideoSource(path, Span(), None))
-        self._waiting: deque[Event] = deque()  # for the file that holds the padding after them
+    def __init__(self, folder: Path, options: OutputOptions, video_format: VideoFormat, file: Path):
+        self._folder, self._options, self._format = folder, options, video_format
+        self._open = cache(lambda: VideoSource(file, Span(), None))
+        self._waiting: deque[Event] = deque()  # for the frames of the padding after them
         self._first, self._last = math.inf, -math.inf  # the times of the frames that have passed
         clips = (folder / OUTPUT_FILES["clips"]).parent
         with writing(clips):
@@ -56,11 +44,5 @@ class FileClips(EventListener):
     def _cut(self, event: Event) -> None:
         start = max(event.start - self._options.padding, self._first)
         stop = min(event.end + self._options.padding, self._last + 0.5 / self._format.fps)
-        files = list(self._files)
-        ends = [*(begins for begins, _ in files[1:]), stop]
-        pieces = [
-            Piece(self._open(path), max(start - begins, 0), stop - begins, max(begins - start, 0))
-            for (begins, path), end in zip(files, ends, strict=True)
-            if begins < stop and end > start
-        ]
-        cut(self._folder / event.clip, pieces, self._format, self._options.copy)
+        piece = Piece(self._open(), start, stop)
+        cut(self._folder / event.clip, [piece], self._format, self._options.copy)

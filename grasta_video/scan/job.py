@@ -1,0 +1,97 @@
+"""The scan of one file, what comes of it, and the record by which a second scan can skip it."""
+
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, Self
+
+from grasta_video.errors import GrastaError
+from grasta_video.events.options import EventOptions
+from grasta_video.jobs.job import Job
+from grasta_video.jobs.records import RecordFile, digest, source_files, stamps
+from grasta_video.pipeline import input_files
+from grasta_video.scan.options import ScanOptions
+from grasta_video.sources.files import is_video_file
+
+RECORDS = ".scan"  # the folder, in the output folder
+_DECIDING = (*(one.name for one in fields(EventOptions)), "start", "end", "skip", "join")
+
+
+@dataclass(kw_only=True)
+class Scanned:
+    """What a file holds. Times and frame numbers are its own, and below 0 in its lead-in.
+
+    `candidates` are the fields of each `Event`, whose files are named from the job's `folder`.
+    """
+
+    error: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    joined: bool = False  # it goes on from the file before it
+    started: str | None = None  # the time of day at time 0
+    start: float = 0.0
+    end: float = 0.0
+    last_frame: int = 0
+    candidates: list[dict[str, Any]] = field(default_factory=list)
+    frames: int = 0
+    separated_frames: int = 0
+    damaged_frames: int = 0
+    training_seconds: float = 0.0
+    separation_seconds: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanJob(Job[Scanned]):
+    """`before` are the last few files of the same camera, nearest first.
+
+    What comes of a job depends on no other job, so it is the same wherever and whenever it is done.
+    """
+
+    options: ScanOptions
+    before: tuple[Path, ...] = ()
+
+    @property
+    def folder(self) -> Path:
+        """Where its thumbnails and clips are kept."""
+        return self.records / digest(str(self.source))
+
+    @property
+    def record(self) -> RecordFile:
+        return RecordFile(self.folder.with_suffix(".json"))
+
+    @property
+    def cuts_clips(self) -> bool:
+        """Whether clips are made of the frames as they pass, as there is no video to cut."""
+        return "clips" in self.options.save and not is_video_file(self.source)
+
+    def failure(self, cause: str) -> Scanned:
+        return Scanned(error=cause)
+
+    def after_crash(self) -> Self | None:
+        return replace(self, before=()) if self.before else None  # one of those may be the cause
+
+    def deciding(self) -> dict[str, str]:
+        """All that decides the events, besides the footage, by the name that a user knows."""
+        options = self.options
+        flags = asdict(self.settings) | {name: getattr(options, name) for name in _DECIDING}
+        flags |= {"model": options.model, "background": options.background}
+        named = {f"--{name.replace('_', '-')}": repr(value) for name, value in flags.items()}
+        for path, *stamp in stamps(input_files(self.settings, options.model, options.background)):
+            named[path] = repr(stamp)
+        return named | {"the version of grasta-video": self.version}
+
+    def inputs(self) -> list[str]:
+        """A digest of the settings and the file, and one of each file before it; "" for none."""
+        clips = (self.options.padding, self.options.codec) if self.cuts_clips else None
+        own = digest([self.deciding(), clips, *stamps(source_files(self.source))])
+        return [own, *(digest([*stamps(filter(Path.is_file, [one]))]) for one in self.before), ""]
+
+    def recorded(self) -> Scanned | None:
+        """What was last found in the file, whole or not, if its inputs are as they were."""
+        with suppress(GrastaError, OSError, KeyError, TypeError):  # the job will say what is wrong
+            entry = self.record.read()
+            scanned, inputs = Scanned(**entry["scanned"]), entry["inputs"]
+            names = (one[kind] for one in scanned.candidates for kind in ("thumbnail", "clip"))
+            whole = all((self.folder / name).exists() for name in names)
+            if whole and inputs == self.inputs()[: len(inputs)]:
+                return scanned
+        return None

@@ -1,0 +1,120 @@
+"""A file with the last seconds of those before it, so that a crossing at the join is seen whole."""
+
+from bisect import bisect_left
+from collections.abc import Generator, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from itertools import accumulate
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from grasta_video.errors import GrastaError
+from grasta_video.sources.base import Frame, LazyFrame, Source
+from grasta_video.sources.files import open_source
+from grasta_video.sources.video.file import VideoSource
+
+LEAD_IN_SECONDS = 5.0  # in which something that sets out before the join is seen to travel
+_CLOCK_SLACK = 3.0  # seconds; names are rounded, and a recorder takes a moment to start a file
+_RATE_SLACK = 0.15  # of the frame rate
+# Two frames are of one view at one moment if this share of their coarse cells differ by no more
+# than this many levels. The rest may be someone crossing.
+_CELLS, _SAME_SHARE, _SAME_LEVELS = (48, 32), 0.7, 6
+
+
+class WithLeadIn(Source):
+    """`own`, after the ends of as many of the files `before` it, nearest first, as lead up to it.
+
+    Times and frame numbers are those of `own`, plus `lead_seconds` and `lead_frames`. Only the
+    first `consulted` of those files have a part in it.
+    """
+
+    def __init__(self, own: Source, before: Sequence[Path], fps: float | None):
+        super().__init__()
+        self.info, self.path = own.info, own.path
+        self._parts, self._offsets = [own], [0.0]  # each part's time 0, on the clock of `own`
+        self.lead_seconds, self.consulted, after = 0.0, 0, own
+        while self.lead_seconds < LEAD_IN_SECONDS:
+            self.consulted += 1
+            if (earlier := _going_on_in(after, before[self.consulted - 1 :], fps)) is None:
+                break
+            offset = self._offsets[0] - _length(earlier)
+            every, start = range(earlier.count), -LEAD_IN_SECONDS - offset
+            first = min(bisect_left(every, start, key=earlier.time_at), earlier.count - 1)
+            self._parts.insert(0, open_source(earlier.path, first + 1, None, fps))
+            self._offsets.insert(0, offset)
+            self.lead_seconds, after = -offset - earlier.time_at(first), earlier
+            if first:
+                break
+        self._firsts = [0, *accumulate(part.count for part in self._parts)]  # places of the parts
+        self.lead_frames, self.count = self._firsts[-2:]
+
+    def frames(self) -> Generator[Frame, None, None]:
+        with closing(self.lazy_frames()) as frames:
+            yield from (frame.converted() for frame in frames)
+
+    def lazy_frames(self) -> Generator[LazyFrame, None, None]:
+        for part, offset, first in zip(self._parts, self._offsets, self._firsts, strict=False):
+            with closing(part.lazy_frames()) as frames:
+                for count, frame in enumerate(frames, 1):
+                    number = first + (frame.number if part is self._parts[-1] else count)
+                    yield replace(
+                        frame, number=number, time=frame.time + offset + self.lead_seconds
+                    )
+
+    def time_at(self, index: int) -> float:
+        at = bisect_left(self._firsts, index + 1, hi=len(self._parts)) - 1
+        time = self._parts[at].time_at(index - self._firsts[at])
+        return max(time + self._offsets[at] + self.lead_seconds, 0)
+
+    def affordable(self, indices: Sequence[int]) -> Sequence[int]:
+        shares = self._shares(indices)
+        return [first + index for part, first, own in shares for index in part.affordable(own)]
+
+    def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
+        for part, _, own in self._shares(indices):
+            yield from part.pick(own)
+
+    def _shares(self, indices: Sequence[int]) -> list[tuple[Source, int, list[int]]]:
+        """Each part, its first place, and the places that are in it, counted from there."""
+        ends = [*self._firsts[1:-1], np.inf]  # a pipe has no count
+        return [
+            (part, first, [index - first for index in indices if first <= index < end])
+            for part, first, end in zip(self._parts, self._firsts, ends, strict=False)
+        ]
+
+
+def _going_on_in(after: Source, paths: Sequence[Path], fps: float | None) -> Source | None:
+    """The first of some files, if it stops just where `after` starts."""
+    if paths and isinstance(after, VideoSource):
+        with suppress(GrastaError):  # a file that cannot be read is named in its own turn
+            if paths[0].is_file() and _follows(before := open_source(paths[0], fps=fps), after):
+                return before
+    return None
+
+
+def _follows(before: Source, after: Source) -> bool:
+    one, other = before.info, after.info
+    if not isinstance(before, VideoSource) or (one.width, one.height) != (
+        other.width,
+        other.height,
+    ):
+        return False
+    if abs(one.fps - other.fps) > _RATE_SLACK * one.fps:
+        return False
+    if one.started and other.started and one.started != other.started:
+        apart = (other.started - one.started).total_seconds()
+        lengths = _length(before), _length(after)  # some date a file by its end
+        if min(abs(apart - length) for length in lengths) > _CLOCK_SLACK:
+            return False
+    images = [*before.pick([before.count - 1]), *after.pick([0])]
+    if len(images) < 2 or images[0].shape != images[1].shape:
+        return False
+    cells = [cv2.resize(image, _CELLS, interpolation=cv2.INTER_AREA) for image in images]
+    difference = np.atleast_3d(cv2.absdiff(cells[0], cells[1])).max(axis=2)
+    return bool(np.mean(difference <= _SAME_LEVELS) >= _SAME_SHARE)
+
+
+def _length(source: Source) -> float:
+    return source.time_at(source.count - 1) + 1 / source.info.fps

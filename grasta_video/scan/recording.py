@@ -1,0 +1,90 @@
+"""Files that go on from each other, as one timeline with its candidates."""
+
+from bisect import bisect_right
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from grasta_video.events.finder import Event
+from grasta_video.events.joining import joined, shifted
+from grasta_video.review import Section
+from grasta_video.scan.job import ScanJob, Scanned
+from grasta_video.scan.lead_in import LEAD_IN_SECONDS
+from grasta_video.scan.options import ScanOptions
+
+_ROUNDING = 1e-3  # seconds
+
+
+@dataclass(frozen=True)
+class Part:
+    """A file that begins `offset` seconds into its recording, at the time of day `started`."""
+
+    name: str
+    job: ScanJob
+    offset: float
+    started: datetime | None
+
+
+class Recording:
+    """Takes its files in order. A candidate is handed out once no later file can add to it."""
+
+    def __init__(self, title: str, camera: str, options: ScanOptions):
+        self.section, self.camera, self._options = Section(title), camera, options
+        self.parts: list[Part] = []
+        self._frames = 0
+        self._stated: str | None = None  # the time of day that the last file gives
+        self._open: list[Event] = []
+
+    def add(self, name: str, job: ScanJob, scanned: Scanned) -> list[Event]:
+        """Take the next file. Returns the candidates that are final, and whose clips can be cut."""
+        section, offset = self.section, self.section.end
+        started = datetime.fromisoformat(scanned.started) if scanned.started else None
+        found = [self._placed(Event(**entry), job) for entry in scanned.candidates]
+        if not self.parts:
+            section.start = scanned.start
+            if scanned.joined:  # to a file that has failed since
+                found = list(map(_without_lead_in, found))
+        elif scanned.started in (None, self._stated):  # a splitter gives every part one date
+            started = self._time_of_day(self.parts[-1], offset)
+        self.parts.append(Part(name, job, offset, started))
+        section.parts.append(name)
+        section.end, self._stated = offset + scanned.end, scanned.started
+        self._frames += scanned.last_frame
+        self._open = joined(self._open, found, self._options.merge_gap)
+        return self._take(
+            section.end - LEAD_IN_SECONDS - self._options.merge_gap - self._options.padding
+        )
+
+    def finish(self) -> list[Event]:
+        """The candidates that are left when no file follows."""
+        return self._take(float("inf"))
+
+    def part_at(self, time: float) -> int:
+        """The place among `parts` of the one that holds a time."""
+        return max(bisect_right(self.parts, time + _ROUNDING, key=lambda one: one.offset) - 1, 0)
+
+    def _placed(self, event: Event, job: ScanJob) -> Event:
+        """A file's candidate on the timeline, with the whole paths of its files."""
+        thumbnail, clip = (
+            name and str(job.folder / name) for name in (event.thumbnail, event.clip)
+        )
+        event = replace(event, thumbnail=thumbnail, clip=clip)
+        return shifted(event, self.section.end, self._frames)
+
+    def _take(self, until: float) -> list[Event]:
+        count = next((n for n, one in enumerate(self._open) if one.end >= until), len(self._open))
+        final, self._open = self._open[:count], self._open[count:]
+        for event in final:
+            part = self.parts[self.part_at(event.start)]
+            event.file, event.place = part.name, max(event.start - part.offset, 0)
+            event.time_of_day = self._time_of_day(part, event.start)
+        return final
+
+    @staticmethod
+    def _time_of_day(part: Part, time: float) -> datetime | None:
+        return part.started and part.started + timedelta(seconds=round(time - part.offset, 3))
+
+
+def _without_lead_in(event: Event) -> Event:
+    first = max(event.first_frame, 1)
+    frames = event.last_frame - first + 1
+    return replace(event, start=max(event.start, 0), first_frame=first, frames=frames)
