@@ -46,7 +46,7 @@ def test_every_flag_in_the_manual_exists():
             for n in ("commands", "events", "inputs", "live", "masks", "outputs", "pan", "settings")
         )
     )
-    manual += text_of("recipes.md")
+    manual += text_of("recipes.md", "scan.md")
     manual += re.sub(r"```.*?```", "", text_of("service.md"), flags=re.DOTALL)  # other programs
     assert set(re.findall(r"--[a-z][a-z-]+", manual)) - known == {"--help"}
 
