@@ -20,7 +20,7 @@ from tempfile import TemporaryDirectory
 
 import cv2
 import numpy as np
-import psutil
+import psutil  # type: ignore[import-untyped]
 from timing import machine, print_table, seconds_of
 
 SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.avi"
