@@ -6,6 +6,7 @@ import numpy as np
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result
 from grasta_video.writers.events import EventListener, EventsWriter
+from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OutputOptions
 from grasta_video.writers.report import Report
 
@@ -52,10 +53,10 @@ def events_of(draw, count, times=None, fps=FPS, **options):
     """Each event's start and end, and the report's warnings."""
     collector, report = Collector(), Report(source="yard")
     info = SourceInfo(name="yard", width=WIDTH, height=HEIGHT, fps=fps)
+    objects = ObjectFinder(OutputOptions(**options), info)
     writer = EventsWriter([collector], OutputOptions(**options), info, report)
     for index, (picture, mask) in enumerate(shoot(draw, count)):
-        writer.write(
-            Result(Frame(index + 1, times[index] if times else index / fps, picture), mask)
-        )
+        frame = Frame(index + 1, times[index] if times else index / fps, picture)
+        writer.write(objects.add_to(Result(frame, mask)))
     writer.close()
     return [(round(one.start, 2), round(one.end, 2)) for one in collector.events], report.warnings

@@ -29,6 +29,7 @@ class Event:
     frames: int = 0
     number: int = 0
     peak_area: int = 0  # of the largest traveller, at its largest
+    camera: str = ""
     file: str = ""
     place: float = 0.0  # `start`, in seconds from the start of `file`
     time_of_day: datetime | None = None

@@ -28,7 +28,7 @@ class Recording:
     """Takes its files in order. A candidate is handed out once no later file can add to it."""
 
     def __init__(self, title: str, camera: str, options: ScanOptions):
-        self.section, self.camera, self._options = Section(title), camera, options
+        self.section, self._camera, self._options = Section(title), camera, options
         self.parts: list[Part] = []
         self._frames = 0
         self._stated: str | None = None  # the time of day that the last file gives
@@ -76,7 +76,7 @@ class Recording:
         for event in final:
             part = self.parts[self.part_at(event.start)]
             event.file, event.place = part.name, max(event.start - part.offset, 0)
-            event.time_of_day = self._time_of_day(part, event.start)
+            event.camera, event.time_of_day = self._camera, self._time_of_day(part, event.start)
         return final
 
     @staticmethod

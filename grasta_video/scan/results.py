@@ -91,7 +91,7 @@ class Results:
                 clip = event.clip or self._cut(recording, event)
                 event.clip = clip and self._link(clip, OUTPUT_FILES["clips"], event)
             hand_over(event, self._tables, self._report)
-            recording.section.rows.append(row := event_row(event) | {"camera": recording.camera})
+            recording.section.rows.append(row := event_row(event))
             if not event.reason:
                 self._show(row)
 

@@ -11,15 +11,15 @@ from grasta_video.events.finder import Event, EventFinder
 from grasta_video.events.hints import NearMisses
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer, writing
-from grasta_video.writers.objects import ObjectFinder
 from grasta_video.writers.options import OutputOptions
 from grasta_video.writers.report import Report, printable
 
 COLUMNS = (
     *("event", "start", "end", "duration", "first_frame", "last_frame", "frames"),
     *("x", "y", "width", "height"),
-    *("file", "place", "time_of_day", "peak_area", "thumbnail", "clip"),
+    *("file", "place", "time_of_day", "peak_area", "thumbnail", "clip", "camera"),
 )
+_FORMULA = ("=", "+", "-", "@")
 
 
 class EventListener:
@@ -65,7 +65,6 @@ class EventsWriter(Writer):
         longest: float = math.inf,
     ):
         self._listeners, self._info, self._report, self._clock = listeners, info, report, clock
-        self._objects = ObjectFinder(options, info)
         self._finder = EventFinder(options, 1 / info.fps, events_before)
         self._near_misses = NearMisses(
             options, options.least_area(info.width, info.height), 1 / info.fps
@@ -79,8 +78,6 @@ class EventsWriter(Writer):
         return self._finder.current is not None
 
     def write(self, result: Result) -> None:
-        if result.motion is None:
-            result = self._objects.add_to(result)
         assert result.motion is not None
         if self._finder.lasted(self._longest):
             self.suspend()
@@ -152,11 +149,12 @@ def event_row(event: Event) -> dict[str, str]:
     start, end = round(event.start, 3), round(event.end, 3)
     time_of_day = event.time_of_day.isoformat(timespec="milliseconds") if event.time_of_day else ""
     # A spreadsheet would run such a name as a formula. With ./ it is text, and still the path.
-    file = "./" * event.file.startswith(("=", "+", "-", "@")) + printable(event.file)
+    file = "./" * event.file.startswith(_FORMULA) + printable(event.file)
     values = (
         *(event.number, f"{start:.3f}", f"{end:.3f}", f"{end - start:.3f}"),
         *(event.first_frame, event.last_frame, event.frames, left, top, right - left, bottom - top),
         *(file, place_text(event.place), time_of_day, event.peak_area, event.thumbnail, event.clip),
+        "'" * event.camera.startswith(_FORMULA) + printable(event.camera),
     )
     return dict(zip(COLUMNS, map(str, values), strict=True))
 

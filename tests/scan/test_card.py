@@ -56,6 +56,7 @@ def test_events_join_across_midnight_and_never_across_cameras(plain):
     columns = ("file", "time_of_day", "first_frame", "last_frame")
     found = [[row[name] for name in columns] for row in rows_in("plain")]
     assert [(file, time[:23], *frames) for file, time, *frames in found] == EVENTS
+    assert [row["camera"] for row in rows_in("plain")] == ["drive", "drive", "porch"]
 
 
 def test_a_killed_scan_goes_on(grasta, card, plain):

@@ -54,6 +54,7 @@ class EventLog(EventListener):
         self._peak = result
 
     def started(self, event: Event) -> None:
+        event.camera = self._name
         if saves_thumbnails(self._options):
             event.thumbnail = numbered(THUMBNAIL_FILES, event.number, EVENT_DIGITS)
         if "clips" in self._options.save:
