@@ -4,10 +4,10 @@ import shutil
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from grasta_video.errors import InputError, OutputError
@@ -32,6 +32,7 @@ from grasta_video.writers.report import counted, printable, read_report
 from grasta_video.writers.video.encoders import choose_codec
 
 _LEAD_IN_FILES = 5  # at most, where they are shorter than the lead-in
+_JOBS_AHEAD = 500  # of the one that the results wait for: enough for a cluster, in little memory
 _PAGE_SECONDS = 10.0  # between two versions of the page, while the scan goes on
 
 
@@ -168,12 +169,14 @@ class Scan:
             yield waiting[0], self._scan_here(waiting[0]), True
             return
         with ExitStack() as stack:
-            futures: deque[Future[Scanned]] = deque()
             if waiting:
                 pool = executor(jobs, scheduler, len(waiting), quiet=self._options.quiet)
                 submit = stack.enter_context(pool)
-                futures.extend(submit(work, job) for job in waiting)
+            submitted = (submit(work, job) for job in waiting)
+            futures = deque(islice(submitted, _JOBS_AHEAD))
             for job, scanned in zip(self._jobs, earlier, strict=True):
+                if scanned is None:
+                    futures.extend(islice(submitted, 1))
                 yield job, scanned or outcome_of(futures.popleft(), job), not scanned
 
     def _scan_here(self, job: ScanJob) -> Scanned:

@@ -1,6 +1,7 @@
 """Helpers for tests that run whole scans."""
 
 import csv
+import os
 from pathlib import Path
 
 from footage import walker_frames
@@ -14,3 +15,10 @@ def rows_in(folder="out"):
 
 def spans(rows):
     return [(row["file"], row["place"], float(row["duration"])) for row in rows]
+
+
+def crashes_on_a_lead_in(job):
+    """Stands in for a scan's work, in a worker."""
+    if job.before or job.source.name == "bad":
+        os._exit(3)
+    return job.failure("survived")

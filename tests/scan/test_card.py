@@ -11,11 +11,15 @@ import psutil
 import pytest
 from batch.batches import gone, wait_for
 from footage import read_report, walker_frames, write_video
-from scan.scans import FRAMES, rows_in
+from scan.scans import FRAMES, crashes_on_a_lead_in, rows_in
 
+from grasta_video import Settings
 from grasta_video.events.finder import Event
 from grasta_video.events.joining import joined
+from grasta_video.jobs.pool import Pool
 from grasta_video.jobs.records import digest
+from grasta_video.scan.job import ScanJob
+from grasta_video.scan.options import ScanOptions
 
 # The walker crosses midnight at the drive, in three files. The porch shows the
 # same view, and begins just when the drive ends.
@@ -123,6 +127,17 @@ def test_other_settings_and_other_files_are_not_mixed_in(grasta, card, in_this_p
     assert len(rows_in()) == 1
     grasta("run", card[3], "-o", "out", "--overwrite", "--save", "events")
     assert "holds earlier results" in grasta("scan", "card", "-o", "out", status=1).stderr
+
+
+def test_a_file_that_crashes_the_decoder_does_not_take_the_next_with_it(tmp_path):
+    pool, flags = Pool(1, 1, pin=False), {"settings": Settings(), "options": ScanOptions()}
+    jobs = [
+        ScanJob(source=Path("bad"), records=tmp_path, **flags),
+        ScanJob(source=Path("next"), before=(Path("bad"),), records=tmp_path, **flags),
+    ]
+    errors = [pool.run(crashes_on_a_lead_in, job).error for job in jobs]
+    pool.stop()
+    assert errors == ["bad: its process crashed (exit status 3)", "survived"]
 
 
 def test_an_interrupted_file_keeps_the_events_so_far(grasta, monkeypatch):
