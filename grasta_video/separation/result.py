@@ -7,7 +7,7 @@ from typing import ClassVar
 import cv2
 import numpy as np
 
-from grasta_video.separation.follower import Follower, LazyObjects
+from grasta_video.separation.lazy_tracker import LazyObjects, LazyTracker
 from grasta_video.separation.settings import DEFAULT_FPS
 from grasta_video.tracking.objects import MovingObject
 
@@ -43,4 +43,4 @@ class Separation:
     def objects(self) -> tuple[MovingObject, ...]:
         """What is marked, as objects that keep their `id` over the frames of one subtractor."""
         # One that no subtractor made stands alone.
-        return (self._tracked or Follower(1 / DEFAULT_FPS).see(self.frame, self.mask)).get()
+        return (self._tracked or LazyTracker(1 / DEFAULT_FPS).see(self.frame, self.mask)).get()

@@ -14,7 +14,7 @@ import numpy as np
 
 from grasta_video._ranges import POSITION
 from grasta_video.errors import GrastaError, InputError, ModelError
-from grasta_video.separation.follower import Follower
+from grasta_video.separation.lazy_tracker import LazyTracker
 from grasta_video.separation.limits import check_size, scaled_size
 from grasta_video.separation.model_file import checked, damaged, read_model, write_model
 from grasta_video.separation.plain import PlainSeparator
@@ -85,7 +85,7 @@ class BackgroundSubtractor:
         self._source_shape: tuple[int, ...] | None = None
         self._model_path: Path | None = None
         self._watched: np.ndarray | None = None
-        self._follower = Follower(self._period)
+        self._tracker = LazyTracker(self._period)
 
     def fit(self, frames: Iterable[np.ndarray], *, times: Sequence[float] | None = None) -> Self:
         """Learn the background afresh from frames in time order. People may be in view.
@@ -138,7 +138,7 @@ class BackgroundSubtractor:
             self.reset()
         frame = self._admit(image)
         mask = self._mask(frame, learn=learningRate != 0)
-        self._follower.see(frame, mask)
+        self._tracker.see(frame, mask)
         if fgmask is None or fgmask.shape != mask.shape or fgmask.dtype != mask.dtype:
             return mask
         fgmask[:] = mask
@@ -148,13 +148,13 @@ class BackgroundSubtractor:
         """As `apply`, and with the background, the foreground and the objects."""
         frame = self._admit(frame)
         mask = self._mask(frame, learn=learn)
-        objects = self._follower.see(frame, mask)
+        objects = self._tracker.see(frame, mask)
         return Separation(frame, self.getBackgroundImage(), mask, _objects=objects)
 
     def skip(self, frames: int = 1) -> None:
         """Say that frames were left out, so that `hold` and learning keep to the clock."""
         POSITION.checked("frames", frames)
-        self._follower.skip(frames)
+        self._tracker.skip(frames)
         if isinstance(self._separator, RobustSeparator):
             self._separator.skipped += max(frames, 0)
 

@@ -27,10 +27,10 @@ class Clips(EventListener):
         self._new_cutter = partial(ClipCutter, folder, options, video_format, encoder=self._open)
         self._cutter: ClipCutter | None = None
         self._event: Event | None = None  # the finder's, which goes on changing
-        self._twin: Event | None = None  # the cutter's
+        self._copy: Event | None = None  # the cutter's
 
     def started(self, event: Event) -> None:
-        self._pass_on(event, lambda cutter, twin: cutter.started(twin))
+        self._pass_on(event, lambda cutter, own: cutter.started(own))
 
     def frame(self, frame: Frame, current: Event | None) -> None:
         self.queue.check()
@@ -39,33 +39,33 @@ class Clips(EventListener):
                 "the disk or the processor is too slow for the clips, which lack some frames"
             )
         else:
-            self._pass_on(current, lambda cutter, twin: cutter.frame(frame, twin))
+            self._pass_on(current, lambda cutter, own: cutter.frame(frame, own))
 
     def ended(self, event: Event) -> None:
-        self._pass_on(event, lambda cutter, twin: cutter.ended(twin))
+        self._pass_on(event, lambda cutter, own: cutter.ended(own))
 
     def close(self) -> None:
         self._pass_on(None, lambda cutter, _: cutter.close())
 
     def _pass_on(self, event: Event | None, call: Callable[..., None]) -> None:
         if event is not self._event:
-            self._event, self._twin = event, copy(event)
-        twin, state = self._twin, copy(event)
+            self._event, self._copy = event, copy(event)
+        own, state = self._copy, copy(event)
 
         def job() -> None:
-            if twin is not None:
-                vars(twin).update(vars(state))
+            if own is not None:
+                vars(own).update(vars(state))
             with self._disk.attempt():
                 self._cutter = self._cutter or self._new_cutter()
-                call(self._cutter, twin)
+                call(self._cutter, own)
 
         self.queue.add(job)
 
     def _open(self, path: Path, video_format: VideoFormat) -> Encoder:
-        return _Forgiving(self._disk.open_video(path, video_format), self._disk)
+        return _FailSafeEncoder(self._disk.open_video(path, video_format), self._disk)
 
 
-class _Forgiving:
+class _FailSafeEncoder:
     """An encoder whose failure ends its own clip, and leaves the cutter fit for the next."""
 
     def __init__(self, encoder: Encoder, disk: Disk):

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 class LazyObjects:
     """One frame's objects. Until they are known, it holds the frame and its mask."""
 
-    def __init__(self, follower: "Follower", frame: np.ndarray, mask: np.ndarray):
-        self.pending: tuple[Follower, np.ndarray, np.ndarray] | None = follower, frame, mask
+    def __init__(self, tracker: "LazyTracker", frame: np.ndarray, mask: np.ndarray):
+        self.pending: tuple[LazyTracker, np.ndarray, np.ndarray] | None = tracker, frame, mask
         self.objects: tuple[MovingObject, ...] = ()
 
     def get(self) -> tuple[MovingObject, ...]:
@@ -28,7 +28,7 @@ class LazyObjects:
         return {"objects": self.get(), "pending": None}  # a copy could not learn them later
 
 
-class Follower:
+class LazyTracker:
     """Tracks every frame from the first request on. `period` is a frame's, in seconds.
 
     That request first catches up on the frames whose `LazyObjects` the caller still holds, so that
