@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from grasta_video.outputs import Outputs
 from grasta_video.separation.limits import scaled_size
 from grasta_video.separation.regions import picture_paths
+from grasta_video.separation.sampling import sampled_share
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.sources.files import open_source
@@ -185,6 +186,7 @@ def new_report(info: SourceInfo, settings: Settings, options: OutputOptions) -> 
         source_height=info.height,
         source_fps=info.fps,
         settings=asdict(settings),
+        sampled_share=sampled_share(width, height, settings),
         options={name: flags[name] for name in flags if name not in ("overwrite", "quiet")},
     )
 

@@ -18,7 +18,7 @@ from numpy.typing import DTypeLike
 from grasta_video.errors import ModelError, OutputError
 from grasta_video.separation.limits import MAX_PIXELS
 
-FORMAT = 2
+FORMAT = 3
 
 # What a model may unpack to, at about twice what any needs: bytes for its header, for whatever does
 # not grow with the frame, for each pixel, and for each pixel and dimension of the subspace.

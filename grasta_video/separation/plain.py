@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from grasta_video.separation.model_file import State, checked
+from grasta_video.separation.sampling import sampled_entries
 from grasta_video.separation.settings import Settings
 from grasta_video.subspace import admm
 from grasta_video.subspace.geodesic import Basis
@@ -94,8 +95,7 @@ class PlainSeparator:
 
     def _solve(self, column: np.ndarray, share: float) -> tuple[np.ndarray, admm.Fit]:
         """Algorithm 2 on one random entry from each of `share · size` equal stretches."""
-        # Tiny frames still need several entries for each weight.
-        count = max(round(share * self._size), 20 * len(self._basis.vectors))
+        count = sampled_entries(self._size, share, len(self._basis.vectors))
         if count >= self._size:
             sample = self._everything
         else:

@@ -1,8 +1,35 @@
-"""Which frames to train on."""
+"""Which frames to train on, and how much of each frame is sampled."""
 
 import numpy as np
 
 from grasta_video.separation.settings import Settings
+
+# However small the frame, a sample has this many cells of 2×2 pixels, or with a preset this many
+# entries for each weight.
+_LEAST_CELLS = 160
+_LEAST_ENTRIES = 20
+
+
+def sampled_cells(width: int, height: int, share: float) -> int:
+    """How many cells the default separator fits its weights to."""
+    return _sampled(-(-width // 2) * -(-height // 2), share, _LEAST_CELLS)
+
+
+def sampled_entries(size: int, share: float, rank: int) -> int:
+    """How many of a frame's `size` entries a preset fits its weights to."""
+    return _sampled(size, share, _LEAST_ENTRIES * rank)
+
+
+def sampled_share(width: int, height: int, settings: Settings) -> float:
+    """The share of each frame that is fitted: `sampling`, or more in a tiny frame."""
+    if settings.preset is None:
+        return sampled_cells(width, height, settings.sampling) / sampled_cells(width, height, 1)
+    size = width * height * (1 if settings.grey else 3)
+    return sampled_entries(size, settings.sampling, settings.rank) / size
+
+
+def _sampled(size: int, share: float, least: int) -> int:
+    return min(max(round(share * size), least), size)
 
 
 def training_indices(count: int, settings: Settings) -> list[int]:

@@ -20,7 +20,7 @@ from grasta_video.separation.model_file import checked, damaged, read_model, wri
 from grasta_video.separation.plain import PlainSeparator
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.result import Separation
-from grasta_video.separation.robust.rehearsal import helped
+from grasta_video.separation.robust.precompile import helped
 from grasta_video.separation.robust.separator import RobustSeparator
 from grasta_video.separation.sampling import training_indices
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
@@ -123,7 +123,9 @@ class BackgroundSubtractor:
         It serves subjects that never leave, which training takes for background. The picture has
         the size and the form of the frames to come, before `scale`.
         """
-        return self.fit([picture])
+        if isinstance(separator := self.fit([picture])._separator, RobustSeparator):
+            separator.trust()
+        return self
 
     def apply(
         self, image: np.ndarray, fgmask: np.ndarray | None = None, learningRate: float = -1

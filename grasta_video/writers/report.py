@@ -27,6 +27,7 @@ class Report:
     source_width: int = 0
     source_height: int = 0
     source_fps: float = 0.0
+    sampled_share: float = 0.0  # of each frame, that the weights are fitted to
     training_seconds: float = 0.0
     separation_seconds: float = 0.0
     total_seconds: float = 0.0

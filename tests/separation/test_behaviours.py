@@ -86,7 +86,17 @@ def nightfall(index):
     return infrared(picture) if 80 <= index < 150 else picture, mask
 
 
-@pytest.mark.parametrize("scene", [switched, clouded, exposed, nightfall])
+def tinted(index):
+    picture, mask = person(ROOM, pacing(index))
+    return picture * [(1, 1, 1), (1.2, 1, 0.85), (0.88, 1, 1.12)][index // 70], mask
+
+
+def refocused(index):
+    picture, mask = person(ROOM, pacing(index))
+    return cv2.GaussianBlur(picture, (0, 0), 2) if 100 <= index < 130 else picture, mask
+
+
+@pytest.mark.parametrize("scene", [switched, clouded, exposed, nightfall, tinted, refocused])
 @pytest.mark.parametrize("train_from", ["first", "random"])
 def test_light_is_not_marked_and_hides_no_one(scene, train_from):
     outcome = watch(scene, 200, train_from=train_from)

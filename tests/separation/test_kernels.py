@@ -9,13 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from grasta_video.separation.robust import threads
-from grasta_video.separation.robust.background.subspaces import Subspaces
-from grasta_video.separation.robust.background.weights import Solver
+from grasta_video.separation.robust.background.gain_field import GainField
+from grasta_video.separation.robust.background.subspace import Subspace
+from grasta_video.separation.robust.background.weights import Sample
 from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.patches import pyramid, track
-from grasta_video.separation.robust.evidence.glance import Glance
-from grasta_video.separation.robust.layout import maps, regions
-from grasta_video.separation.robust.layout.grid import LIFT, SIZE, Grid, levels
+from grasta_video.separation.robust.evidence.change_gate import ChangeGate
+from grasta_video.separation.robust.layout import bitmaps, regions
+from grasta_video.separation.robust.layout.grid import LIFT, Grid, levels
+from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.separation.robust.layout.pictures import reduce, render
 from grasta_video.separation.robust.objects.bases import bases
 
@@ -66,9 +68,11 @@ def test_maps_grow_as_opencv_dilates(shape, steps, random):
     marks = grid.from_map(cells)
     for step in range(steps):
         marks = cv2.dilate(marks, SQUARE if step % 2 else CROSS) & grid.from_map(grid.whole)
-    assert np.array_equal(grid.from_map(maps.grown(cells, grid.whole, steps)), marks)
+    assert np.array_equal(grid.from_map(bitmaps.dilated(cells, grid.whole, steps)), marks)
     assert (
-        maps.tile_counts(grid, cells).sum() == maps.cell_count(cells) == grid.from_map(cells).sum()
+        bitmaps.tile_counts(grid, cells).sum()
+        == bitmaps.cell_count(cells)
+        == grid.from_map(cells).sum()
     )
 
 
@@ -76,16 +80,16 @@ def test_maps_grow_as_opencv_dilates(shape, steps, random):
 def test_maps_shrink_close_and_bridge_by_their_definitions(shape, steps, random):
     grid = Grid(shape)
     cells, whole = blotches(grid, random), grid.whole
-    shrunk = maps.shrunk(cells, whole, steps)
-    assert np.array_equal(shrunk, whole & ~maps.grown(whole & ~cells, whole, steps))
-    closed = maps.shrunk(maps.grown(cells, whole, steps), whole, steps)
-    assert np.array_equal(maps.closed(cells, whole, steps), closed)
+    shrunk = bitmaps.eroded(cells, whole, steps)
+    assert np.array_equal(shrunk, whole & ~bitmaps.dilated(whole & ~cells, whole, steps))
+    closed = bitmaps.eroded(bitmaps.dilated(cells, whole, steps), whole, steps)
+    assert np.array_equal(bitmaps.closed(cells, whole, steps), closed)
     marks = grid.from_map(cells)
     bridged = [
         marks[max(y - steps, 0) : y + 1].any(axis=0) & marks[y : y + steps + 1].any(axis=0)
         for y in range(len(marks))
     ]
-    assert np.array_equal(grid.from_map(maps.bridged(cells, steps)), bridged)
+    assert np.array_equal(grid.from_map(bitmaps.bridged(cells, steps)), bridged)
 
 
 @given(SHAPES, RANDOM)
@@ -120,54 +124,85 @@ def test_regions_are_opencvs_components(shape, random):
 
 
 @given(SHAPES.filter(lambda shape: shape[1] > 32), CHANNELS, RANDOM)
-def test_a_glance_sees_any_one_pixel_of_strong_contrast(shape, channels, random):
+def test_the_gate_sees_any_one_pixel_of_strong_contrast(shape, channels, random):
     image = random.integers(0, 100, shape + channels, np.uint8)
     grid = Grid(image.shape)
-    glance, limits = Glance(grid), np.full(grid.count, 8, np.float32)
+    gate, limits = ChangeGate(grid), np.full(grid.count, 8, np.float32)
     picture = grid.new_picture()
-    glance.look(image, limits, np.ones(grid.count, bool), picture)
-    assert not len(glance.look(image, limits, np.zeros(grid.count, bool), picture))
+    gate.look(image, limits, np.ones(grid.count, bool), picture)
+    assert not len(gate.look(image, limits, np.zeros(grid.count, bool), picture))
     y, x = random.integers(shape)
     image[y, x] += 150
-    assert len(glance.look(image, limits, np.zeros(grid.count, bool), picture))
+    assert len(gate.look(image, limits, np.zeros(grid.count, bool), picture))
     assert x == shape[1] - 1 or np.array_equal(picture, picture_of(grid, image))
 
 
+def observed(grid, image):
+    return Observation(picture_of(grid, image), grid.all, View.of(grid, grid.whole), 0.04, image)
+
+
+def bgr(grid, picture):
+    return render(grid, picture).astype(np.float32)
+
+
 @pytest.fixture
-def three_looks():
-    random, grid = np.random.default_rng(0), Grid((64, 64, 3))
-    pictures = [picture_of(grid, textured(grid.image_shape, random)) for _ in range(3)]
-    subspaces = Subspaces(grid, 3)
-    subspaces.start(levels(pictures[0]))
-    for picture in pictures[1:]:
-        subspaces.add(levels(picture), grid.all)
-    return grid, subspaces, pictures
+def three_lightings():
+    random, grid = np.random.default_rng(0), Grid((128, 160, 3))
+    shades = [textured((64, 80, 3), random) for _ in range(3)]
+    images = [shade.repeat(2, 0).repeat(2, 1) for shade in shades]
+    subspace = Subspace(grid, 3)
+    for image in images:
+        subspace.add(levels(picture_of(grid, image)), 60)
+    return grid, subspace, np.float32(images)
 
 
-def test_a_step_moves_only_its_cells_and_keeps_the_basis_orthonormal(three_looks):
-    grid, subspaces, _ = three_looks
-    random = np.random.default_rng(1)
-    for _ in range(200):
-        picture, cells = (
-            picture_of(grid, textured(grid.image_shape, random)),
-            blotches(grid, random),
-        )
-        move = 0.3 * (levels(picture) - subspaces.expected).clip(-6, 6)
-        target = subspaces.expected + move * grid.tile_flags(cells, grid.all)
-        subspaces.step(picture, grid.all, cells, 0.3, 6)
-        subspaces.rebuild(grid.all)
-        np.testing.assert_allclose(subspaces.expected, target, atol=0.01)
-    gram = np.einsum("kti,jti->tkj", subspaces.basis, subspaces.basis)
-    np.testing.assert_allclose(gram, np.broadcast_to(np.eye(3), gram.shape), atol=1e-3)
+def test_the_prediction_is_the_weighted_lightings_times_the_field(three_lightings):
+    grid, subspace, images = three_lightings
+    subspace.weights = np.float32([[0.6, 0.3, 0], [0.5, 0.25, 0], [0.4, 0.2, 0]])
+    subspace.gains[:] = np.linspace(0.7, 1.2, grid.columns + 1)[:, None]
+    subspace.predict(grid.all)
+    wanted = np.einsum("ck,kyxc->yxc", subspace.weights, images)
+    wanted *= np.linspace(0.7, 1.2, grid.width)[:, None]
+    assert abs(bgr(grid, subspace.expected) - wanted).max() < 3
 
 
-def test_a_trial_finds_an_earlier_look_behind_an_object(three_looks):
-    grid, subspaces, pictures = three_looks
-    covered = pictures[0].copy()
-    covered[:, 0, :, :4] = 120
-    trial = Solver(grid, subspaces).attempt(covered, grid.all, grid.whole, grid.new_planes(4), 20)
-    fitted = np.einsum("tk,kti->ti", trial.weights, subspaces.basis)
-    assert abs(fitted - levels(pictures[0]).reshape(-1, SIZE)).mean() < 1
+def test_a_step_moves_only_its_cells_and_only_the_lightings_in_use(three_lightings):
+    grid, subspace, _ = three_lightings
+    random, unused = np.random.default_rng(1), subspace.basis[2].copy()
+    subspace.weights = np.float32([[0.7, 0.3, 0]] * 3)
+    subspace.predict(grid.all)
+    picture, cells = picture_of(grid, textured(grid.image_shape, random)), blotches(grid, random)
+    move = 0.3 * (levels(picture) - subspace.expected)
+    target = subspace.expected + move * grid.tile_flags(cells, grid.all)
+    subspace.step(picture, grid.all, cells, 0.3)
+    np.testing.assert_allclose(subspace.expected, target, atol=0.01)
+    assert np.array_equal(subspace.basis[2], unused)
+
+
+@pytest.mark.parametrize("from_image", [True, False])
+def test_a_sample_finds_the_lighting_and_the_tint_behind_an_object(three_lightings, from_image):
+    grid, subspace, images = three_lightings
+    truth = np.outer([1.15, 1, 0.85], [0.8, 0.2, 0])
+    image = np.einsum("ck,kyxc->yxc", truth, images).astype(np.uint8, order="C")
+    image[:, :30] = 240
+    seen = observed(grid, image)._replace(image=image if from_image else None)
+    sample = Sample.draw(grid, seen, grid.whole, subspace, grid.new_planes(4), 500, 0)
+    assert len(sample.noise) == 500
+    weights = sample.refit(np.ones(500, bool), 20)
+    np.testing.assert_allclose(sample.fit(weights, sample.explained(weights), 20), truth, atol=0.03)
+
+
+def test_a_hidden_place_takes_the_light_around_it(three_lightings):
+    grid, subspace, images = three_lightings
+    lit = images[2] * np.linspace(0.93, 1.07, grid.width)[:, None]
+    image, hidden = lit.round().astype(np.uint8), np.zeros(grid.cells, bool)
+    image[32:96, 64:128], hidden[16:48, 32:64] = 0, True
+    field, slack = GainField(grid, subspace.gains), np.zeros(grid.count, np.float32)
+    for draw in range(4):
+        seen, noise = observed(grid, image), grid.new_planes(4)
+        field.vote(seen, grid.to_map(~hidden), subspace.expected, noise, slack, draw)
+        subspace.predict(field.solve())
+    assert abs(bgr(grid, subspace.expected) - lit)[32:96, 64:128].mean() < 1.5
 
 
 @pytest.mark.parametrize("move", [(0.3, -0.6), (-9.5, 6.2)])

@@ -145,7 +145,7 @@ def test_an_object_on_a_black_ground_is_marked():
     assert watch(scene, 80, noise=0).f() > 0.95
 
 
-def test_leaves_that_were_still_in_training_fade_from_the_mask_when_the_wind_rises():
+def test_leaves_that_were_still_in_training_are_not_marked_when_the_wind_rises():
     random = np.random.default_rng(2)
     foliage = cv2.resize(random.uniform(0.4, 1.6, (30, 40)), X.shape[::-1])
     bushes = (X % 40 < 26) & (Y % 60 < 40)
@@ -156,8 +156,7 @@ def test_leaves_that_were_still_in_training_fade_from_the_mask_when_the_wind_ris
         return np.where(bushes[..., None], moved[..., None] * (50, 120, 70), ROOM)
 
     outcome = watch(scene, 150, train_frames=20)
-    assert outcome.masks[22:30].mean() > 0.1
-    assert outcome.masks[120:].mean() < 0.01
+    assert outcome.masks[22:30].mean() < 0.01 and outcome.masks[120:].mean() < 0.01
 
 
 def test_a_faint_head_above_a_collar_like_the_wall_is_marked():

@@ -3,6 +3,7 @@
 import copy
 import os
 import pickle
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -61,9 +62,10 @@ def test_a_copy_goes_on_exactly_as_the_original(clone, options):
         twin = clone(twin) if index % 7 == 0 else twin
 
 
-def test_format_1_keeps_its_lightings():
+@pytest.mark.parametrize("number", [1, 2])
+def test_an_earlier_format_keeps_its_lightings(number):
     """Made from 20 frames of `room(48)[:32]`, dimmed unevenly in the last 10."""
-    subtractor = BackgroundSubtractor.load(FIXTURES / "format1_lights.npz", mode="static")
+    subtractor = BackgroundSubtractor.load(FIXTURES / f"format{number}_lights.npz", mode="static")
     for light in (1, np.linspace(0.8, 0.45, 48)[:, None]):
         picture = room(48)[:32] * light
         parts = [subtractor.separate(picture.round().astype(np.uint8)) for _ in range(5)][-1]
@@ -100,12 +102,13 @@ def rewritten(model, **entries):
 @pytest.mark.parametrize(
     ("entries", "cause"),
     [
-        ({"format": 3}, "has format 3.*upgrade"),
+        ({"format": 4}, "has format 4.*upgrade"),
         ({"header": "[1"}, "damaged"),
         ({"header": np.array([print], object)}, "damaged"),
-        ({"background/directions": np.zeros((5, 7), np.float32)}, "damaged"),
-        ({"background/ranks": np.full(6, 9)}, "damaged"),
-        ({"background/weights": np.full((6, 5), np.nan, np.float32)}, "damaged"),
+        ({"background/lightings": np.zeros((5, 7), np.float32)}, "damaged"),
+        ({"background/use_seconds": np.ones(9, np.float32)}, "damaged"),
+        ({"background/weights": np.full((3, 1), np.nan, np.float32)}, "damaged"),
+        ({"background/gains": np.zeros((3, 4, 3), np.float32)}, "damaged"),
         ({"camera/canvas": np.array([5000, 96, 3])}, "damaged"),
         ({"camera/pose": np.zeros((3, 3))}, "damaged"),
         ({"watched": np.zeros((3, 3), np.uint8)}, "damaged"),
@@ -151,7 +154,7 @@ def test_a_failed_save_leaves_the_earlier_model(model, tmp_path, monkeypatch):
 
 
 def test_format_2_opens_whole():
-    """Made from `walker_frames(size=(48, 32))[:10]`. Never replace it once it is released."""
+    """Made from `walker_frames(size=(48, 32))[:10]`. Never replace it."""
     subtractor = BackgroundSubtractor.load(FIXTURES / "format2_default.npz")
     frame = walker_frames(11, size=(48, 32))[10]
     assert (subtractor.settings.threshold, subtractor.settings.ignore) == (25, ("0,0,20,32",))
@@ -159,3 +162,27 @@ def test_format_2_opens_whole():
     frame[10:22, 14:30] = (20, 20, 250)
     mask = subtractor.apply(frame)
     assert mask[10:22, 20:30].all() and not mask[:, :20].any() and not mask[:, 31:].any()
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        {"background/directions": np.zeros((5, 7), np.float32)},
+        {"background/ranks": np.full(2, 9)},
+        {"background/weights": np.full((2, 5), np.nan, np.float32)},
+    ],
+    ids=lambda entries: next(iter(entries)),
+)
+def test_a_wrong_file_of_format_2_is_refused(tmp_path, entries):
+    shutil.copy(FIXTURES / "format2_default.npz", tmp_path)
+    with pytest.raises(ModelError, match="damaged"):
+        BackgroundSubtractor.load(rewritten(tmp_path / "format2_default.npz", **entries))
+
+
+def test_format_2_keeps_a_moved_camera_and_its_atlas():
+    """Made from `room(200)`, in a view that panned from 0 to 20."""
+    subtractor = BackgroundSubtractor.load(FIXTURES / "format2_panned.npz")
+    frame = room(200)[:, 20:180].round().astype(np.uint8)
+    assert np.abs(subtractor.plate() - frame.astype(int)).mean() < 2
+    assert subtractor._separator.atlas.keyframes
+    assert not subtractor.apply(frame).any()

@@ -64,7 +64,7 @@ def test_the_atlas_keeps_within_its_bound(monkeypatch):
     monkeypatch.setattr(atlas, "_MOST_BYTES", 500_000)
     outcome = watch(lambda index: view(100 + 4 * max(index - 10, 0)), 120, train_frames=10)
     assert outcome.false_share() < 0.01
-    assert 1 < len(outcome.subtractor._separator.atlas.pages) < 4
+    assert 1 < len(outcome.subtractor._separator.atlas.keyframes) < 4
 
 
 def test_a_still_camera_is_never_aligned_or_resampled():
@@ -88,3 +88,21 @@ def test_a_nudged_camera_comes_to_rest_on_whole_pixels():
     pose = outcome.subtractor._separator.camera.pose
     assert np.array_equal(pose, pose.round()) and not np.array_equal(pose, np.eye(3))
     assert not outcome.masks.any()
+
+
+@pytest.mark.parametrize("overlay", ["caption", "bars"])
+def test_what_is_fixed_to_a_shaking_frame_is_not_marked(overlay):
+    shifts = np.random.default_rng(3).normal(0, 2.5, (90, 2))
+
+    def scene(index):
+        moved = view(320 + shifts[index, 0], 180 + shifts[index, 1])
+        picture, mask = person(moved, pacing(index) / 2 + 40 if index >= 60 else AWAY)
+        if overlay == "bars":
+            picture[:, :16] = picture[:, -16:] = 0
+        else:
+            picture[4:16, 36:90] = np.where(np.arange(54) % 7 < 3, 255, 0)[:, None]
+        return picture, mask
+
+    outcome = watch(scene, 90)
+    assert not outcome.masks[:60].any() and outcome.f(60) > 0.9
+    assert np.abs(outcome.subtractor.plate() - scene(89)[0])[:24].mean() < 4

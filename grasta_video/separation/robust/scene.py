@@ -1,37 +1,35 @@
 """One frame's way through the stages, once the camera has placed it in the scene."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from grasta_video.separation.robust.absorption.absorber import Absorbed, Absorber
 from grasta_video.separation.robust.background.background import Background
-from grasta_video.separation.robust.evidence.glance import Glance
+from grasta_video.separation.robust.evidence.change_gate import ChangeGate
 from grasta_video.separation.robust.evidence.pixels import marked_pixels
 from grasta_video.separation.robust.evidence.scores import Evidence
-from grasta_video.separation.robust.layout.grid import SIDE, Grid, levels
-from grasta_video.separation.robust.layout.maps import (
+from grasta_video.separation.robust.layout.bitmaps import (
+    dilated,
     empty,
-    grown,
     tile_counts,
     touched,
 )
+from grasta_video.separation.robust.layout.grid import SIDE, Grid, levels
+from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.separation.robust.layout.pictures import reduce
-from grasta_video.separation.robust.layout.sight import Sight, View
-from grasta_video.separation.robust.memory.memory import Memory, Release
 from grasta_video.separation.robust.objects.cleanup import Cleanup
 from grasta_video.separation.robust.objects.outline import outline
-from grasta_video.separation.robust.objects.shade import shade
+from grasta_video.separation.robust.objects.shadow_colour import shade
 from grasta_video.separation.robust.objects.shadows import hard_shadows
 from grasta_video.separation.settings import Settings
 
 # Times are in seconds.
 _STEP_TIME = 0.12  # between two steps of the tiles that stir, times `track_sampling`
 _QUIET_ROUNDS = 7  # a tile in which nothing stirs takes one step for this many of theirs
-_LIGHT_ROUNDS = 25  # steps in which every tile is asked once whether its light is the brightest
 _LEARN_TIME = 2.0  # for the background to follow a change
 _NOISE_TIME = 4.0  # and for the noise to
 _MAX_RATE = 0.3  # of a residual in one step, however few frames a second there are
-_STEADY = 0.06  # share by which a tile's light may be off, for its noise to be learnt
 
 
 class Scene:
@@ -39,9 +37,9 @@ class Scene:
 
     def __init__(self, grid: Grid, rank: int):
         self.grid = grid
-        self.glance, self.background = Glance(grid), Background(grid, rank)
-        self.evidence, self.cleanup, self.memory = Evidence(grid), Cleanup(grid), Memory(grid)
-        self.fresh = True  # whether no frame has been glanced at yet
+        self.gate, self.background = ChangeGate(grid), Background(grid, rank)
+        self.evidence, self.cleanup, self.absorber = Evidence(grid), Cleanup(grid), Absorber(grid)
+        self.fresh = True  # whether no frame has been looked at yet
         self.steps = 0  # with those of training; the noise is learnt faster while they are few
         self.unlearnt = self.unreviewed = 0.0  # seconds since the last step, and the last review
         self._picture = grid.new_picture()
@@ -53,24 +51,24 @@ class Scene:
     @classmethod
     def of_image(cls, grid: Grid, rank: int, image: np.ndarray, noise: np.ndarray) -> "Scene":
         scene = cls(grid, rank)
-        scene.start(levels(reduce(grid, image, grid.all, scene._picture)), noise)
+        scene.start([levels(reduce(grid, image, grid.all, scene._picture))], noise)
         return scene
 
-    def start(self, plate: np.ndarray, noise: np.ndarray) -> None:
-        """Begin with a float32 picture for the background."""
-        self.background.subspaces.start(plate)
+    def start(self, lightings: Iterable[np.ndarray], noise: np.ndarray) -> None:
+        """Begin with float32 pictures of the empty scene, and expect the first."""
+        self.background.start(lightings)
         self.evidence.set_noise(noise)
         self.evidence.survey(self.expected)
 
     def inherit(self, old: "Scene", carry: Callable[[np.ndarray], np.ndarray]) -> None:
         """Take over another scene's objects. `carry` moves a plane of its cells to this grid."""
         self.cleanup.keep(self.grid.to_map(carry(old.grid.from_map(old.cleanup.objects))))
-        self.memory.history.inherit(old.memory.history, carry)
+        self.absorber.clocks.inherit(old.absorber.clocks, carry)
 
     def look(
         self, image: np.ndarray, view: View, cells: np.ndarray, seconds: float, settings: Settings
-    ) -> Sight:
-        """Glance at all of an image, and make a picture of the tiles that need a close look.
+    ) -> Observation:
+        """Read all of an image, and make a picture of the tiles that need a close look.
 
         Those are the tiles that stir, hold objects or a map's `cells`, or are due to learn.
         """
@@ -80,129 +78,137 @@ class Scene:
         if not settings.cleanup or self.fresh:
             wanted[:], self.fresh = True, False
         gates = self.evidence.gates(settings.threshold)
-        tiles = self.glance.look(image, gates, wanted, self._picture)
+        tiles = self.gate.look(image, gates, wanted, self._picture)
         if len(view.tiles) < self.grid.count:
             tiles = tiles[view.shares[tiles] > 0]
-        return Sight(self._picture, tiles, view, seconds)
+        return Observation(self._picture, tiles, view, seconds, image)
 
-    def adopt(self, sight: Sight, cells: np.ndarray) -> None:
+    def adopt(self, observation: Observation, cells: np.ndarray) -> None:
         """Take the frame for the background in cells that have never been seen."""
-        self.background.replace(sight.picture, touched(self.grid, cells), cells)
+        self.background.replace(observation.picture, touched(self.grid, cells), cells)
 
-    def fit(self, sight: Sight, settings: Settings, draw: int) -> np.ndarray:
-        """Fit the background around the last objects. Returns the tiles whose light switched."""
-        clear = sight.view.cells & ~self.cleanup.covered
-        switched = self.background.expect(sight, clear, self.evidence.noise, settings, draw)
+    def fit(
+        self, observation: Observation, settings: Settings, draw: int
+    ) -> tuple[Observation, np.ndarray]:
+        """Fit the background around the last objects, as `Light.fit` does."""
+        clear = observation.view.cells & ~self.cleanup.covered
+        observation, switched = self.background.light.fit(
+            observation, clear, self.evidence.noise, settings, draw
+        )
         if len(switched):
             self.evidence.survey(self.expected)
-        return switched
+        return observation, switched
 
     def find(
-        self, sight: Sight, settings: Settings, draw: int, *, learn: bool, fits: int = 1
-    ) -> np.ndarray:
-        """Fit the background, and return the map of the objects."""
+        self, observation: Observation, settings: Settings, draw: int, *, learn: bool
+    ) -> Observation:
+        """Fit the background and find the objects. The observation may gain tiles."""
         before = self.cleanup.covered
-        switched = self.fit(sight, settings, draw)
-        for _ in range(fits - 1):
-            switched = np.union1d(switched, self.fit(sight, settings, draw + 1))
-        objects = self._marked(sight, settings)
+        observation, switched = self.fit(observation, settings, draw)
+        objects = self._marked(observation, settings)
         if len(switched) and learn:
-            self._switch(sight, switched, objects, before)
-            objects = self._marked(sight, settings)
+            objects = self._switch(observation, switched, objects, before, settings)
+        if learn and len(tiles := (self.background.light.unsettled > 0).nonzero()[0]):
+            near = dilated(self.grid.tile_map(tiles), self.grid.whole, SIDE)
+            self.absorber.suspect(objects & near, before)
         self.cleanup.keep(objects)
-        return self.cleanup.objects
+        return observation
 
-    def mask(self, sight: Sight, settings: Settings) -> np.ndarray:
+    def mask(self, observation: Observation, settings: Settings) -> np.ndarray:
         """A new mask of the image's pixels."""
         objects, evidence = self.cleanup.objects, self.evidence
         if not settings.cleanup:
-            return marked_pixels(self.grid, sight, self.expected, evidence, settings.threshold)
+            return marked_pixels(
+                self.grid, observation, self.expected, evidence, settings.threshold
+            )
         if not empty(objects):
-            objects = objects & ~hard_shadows(self.grid, sight, self.expected, objects)
-        return outline(self.grid, sight, self.expected, self.evidence.noise, objects)
+            objects = objects & ~hard_shadows(self.grid, observation, self.expected, objects)
+        return outline(self.grid, observation, self.expected, self.evidence.noise, objects)
 
-    def shade(self, sight: Sight) -> np.ndarray:
+    def shade(self, observation: Observation) -> np.ndarray:
         """uint8 (rows, columns): 1 in the cells that look like a shadow, soft or hard."""
-        hard = hard_shadows(self.grid, sight, self.expected, self.cleanup.objects)
-        return self.grid.from_map(shade(self.grid, sight, self.expected) | hard)
+        hard = hard_shadows(self.grid, observation, self.expected, self.cleanup.objects)
+        return self.grid.from_map(shade(self.grid, observation, self.expected) | hard)
 
-    def resembles(self, sight: Sight, known: np.ndarray) -> bool:
+    def resembles(self, observation: Observation, known: np.ndarray) -> bool:
         """Whether the scene's own texture shows beside the objects, in the `known` cells."""
-        return self.memory.shows_through(
-            sight, self.expected, sight.view.cells & known & ~self.cleanup.covered
+        return self.absorber.shows_through(
+            observation, self.expected, observation.view.cells & known & ~self.cleanup.covered
         )
 
-    def learn(self, sight: Sight, settings: Settings) -> None:
+    def learn(self, observation: Observation, settings: Settings) -> None:
         """At intervals, step the tiles around the objects, and review the objects."""
-        due = self._step_due(sight.seconds, settings)
-        self.unlearnt += sight.seconds
+        due = self._step_due(observation.seconds, settings)
+        self.unlearnt += observation.seconds
         if due:
-            self._step(sight, self.unlearnt)
+            self._step(observation, self.unlearnt)
             self.unlearnt, self.steps = 0.0, self.steps + 1
-        self.unreviewed += sight.seconds
-        if self.unreviewed > (self.memory.history.settle_time - sight.seconds) / 2:
-            if len(tiles := self.background.light.just_switched()):
-                self.memory.suspect(grown(self.grid.tile_map(tiles), self.grid.whole, SIDE))
-            seen = sight, self.expected, self.evidence.noise, self.cleanup.objects
-            self.release(sight, self.memory.review(*seen, self.unreviewed, settings.hold))
+        self.unreviewed += observation.seconds
+        if self.unreviewed > (self.absorber.clocks.settle_time - observation.seconds) / 2:
+            seen = observation, self.expected, self.evidence.noise, self.cleanup.objects
+            self.absorb(observation, self.absorber.review(*seen, self.unreviewed, settings.hold))
             self.unreviewed = 0.0
 
-    def steady(self, sight: Sight) -> Sight:
-        """The sight without the tiles whose light is changing, where a difference is not noise."""
-        return sight._replace(
-            tiles=sight.tiles[self.background.light.leeway[sight.tiles] < _STEADY]
-        )
-
     def _switch(
-        self, sight: Sight, switched: np.ndarray, objects: np.ndarray, before: np.ndarray
-    ) -> None:
-        """Learn a new light around what may be objects. `before` covers the last frame's."""
-        around = grown(self.grid.tile_map(switched), sight.view.cells)
-        tiles = np.intersect1d(touched(self.grid, around), sight.tiles)
-        near = self.grid.tile_map(tiles)
-        kept = self.memory.survivors(sight, self.expected, objects & near, before) | objects & ~near
-        if not self.background.dawn(sight, tiles, kept, before):
-            cells = sight.view.cells & ~self.cleanup.widened(kept)
-            self.background.switch(sight.picture, tiles, cells)
-        self.evidence.survey(self.expected)
+        self,
+        observation: Observation,
+        switched: np.ndarray,
+        objects: np.ndarray,
+        before: np.ndarray,
+        settings: Settings,
+    ) -> np.ndarray:
+        """If the light is new, learn it around what may be objects. Returns what is marked then.
 
-    def _step(self, sight: Sight, seconds: float) -> None:
-        clear = noisy = sight.view.cells & ~self.cleanup.covered
-        if not empty(objects := self.cleanup.objects):
-            objects = objects & ~self.memory.swaying(
-                sight, self.expected, self.evidence.noise, objects
-            )
-            noisy = sight.view.cells & ~self.cleanup.widened(objects)
-        maps = noisy, sight.view.cells & ~self.memory.lasting
+        `before` covers the last frame's objects.
+        """
+        around = dilated(self.grid.tile_map(switched), observation.view.cells)
+        tiles = np.intersect1d(touched(self.grid, around), observation.tiles)
+        near = self.grid.tile_map(tiles)
+        kept = (
+            self.absorber.survivors(observation, self.expected, objects & near, before)
+            | objects & ~near
+        )
+        cells = observation.view.cells & near & ~self.cleanup.widened(kept)
+        if not self.background.is_new(
+            observation._replace(tiles=switched), cells, self.evidence.tile_noise
+        ):
+            return objects
+        self.background.add_lighting()
+        self.background.relight(observation.picture, tiles, cells)
+        self.evidence.survey(self.expected)
+        return self._marked(observation, settings)
+
+    def _step(self, observation: Observation, seconds: float) -> None:
+        clear = observation.view.cells & ~self.cleanup.covered
         self.evidence.learn(
-            sight,
+            observation,
             self.expected,
-            maps,
+            clear,
             min(max(seconds / _NOISE_TIME, 1 / (self.steps + 1)), _MAX_RATE),
         )
-        self.background.learn(
-            sight.picture, sight.tiles, clear, min(seconds / _LEARN_TIME, _MAX_RATE)
-        )
-        tiles = self.grid.all[self.steps % _LIGHT_ROUNDS :: _LIGHT_ROUNDS]
-        tiles = tiles[self.background.light.unsettled[tiles] <= 0]
-        self.memory.history.note_light(self.expected, tiles)
+        self.background.learn(observation, clear, min(seconds / _LEARN_TIME, _MAX_RATE), seconds)
         if self.steps % _QUIET_ROUNDS == 0:
             self.evidence.survey(self.expected)
 
-    def release(self, sight: Sight, release: Release) -> None:
+    def absorb(self, observation: Observation, release: Absorbed) -> None:
         """Take marked cells into the background, with the margin around them."""
-        takers = self.background.exchange, self.background.correct
+        takers = self.background.replace, self.background.relight
         for cells, take in zip(release, takers, strict=True):
             if not empty(cells):
                 others = self.cleanup.solid(self.cleanup.objects & ~cells, close=False)
-                cells = (cells | self.cleanup.widened(cells) & ~others) & sight.view.cells
-                self.memory.history.give_up(self.expected, touched(self.grid, cells), cells)
-                take(sight.picture, np.intersect1d(touched(self.grid, cells), sight.tiles), cells)
+                cells = (cells | self.cleanup.widened(cells) & ~others) & observation.view.cells
+                self.absorber.clocks.give_up(self.expected, touched(self.grid, cells), cells)
+                take(
+                    observation.picture,
+                    np.intersect1d(touched(self.grid, cells), observation.tiles),
+                    cells,
+                )
 
-    def _marked(self, sight: Sight, settings: Settings) -> np.ndarray:
+    def _marked(self, observation: Observation, settings: Settings) -> np.ndarray:
         leeway = self.background.light.leeway
         return self.cleanup.find(
-            sight, self.evidence.score(sight, self.expected, leeway, settings.threshold)
+            observation,
+            *self.evidence.score(observation, self.expected, leeway, settings.threshold),
         )
 
     def _step_due(self, seconds: float, settings: Settings) -> bool:

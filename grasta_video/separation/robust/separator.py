@@ -7,21 +7,25 @@ import numpy as np
 
 from grasta_video.separation.model_file import State
 from grasta_video.separation.robust.camera import geometry
-from grasta_video.separation.robust.camera.alignment import Sketch
-from grasta_video.separation.robust.camera.atlas import Atlas, Page
-from grasta_video.separation.robust.camera.blackout import expects_black, is_black, is_lit
+from grasta_video.separation.robust.camera.alignment import Thumbnail
+from grasta_video.separation.robust.camera.atlas import Atlas, Keyframe
+from grasta_video.separation.robust.camera.black_frames import expects_black, is_lit
 from grasta_video.separation.robust.camera.camera import REST_TIME, Camera, canvas_around
 from grasta_video.separation.robust.camera.cuts import Cuts
 from grasta_video.separation.robust.camera.rest import at_rest
+from grasta_video.separation.robust.layout.bitmaps import cell_count, empty, eroded
 from grasta_video.separation.robust.layout.grid import Grid
-from grasta_video.separation.robust.layout.maps import cell_count, empty, shrunk
-from grasta_video.separation.robust.layout.sight import Sight
+from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.scene import Scene
-from grasta_video.separation.robust.stored import format1, format2
-from grasta_video.separation.robust.training.album import collect
-from grasta_video.separation.robust.training.lessons import Lessons
+from grasta_video.separation.robust.stored import format1, format2, format3
+from grasta_video.separation.robust.training.trainer import Trainer
+from grasta_video.separation.robust.training.training_set import collect
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 
+_TOO_DARK = (
+    60  # grey levels; in a frame with nothing brighter, bands of fading light pass for motion
+)
+_TRUSTED_AGE = 60.0  # seconds
 _FRINGE = 3  # cells along the edge of a frame, in which new ground is learnt again in the next
 
 
@@ -35,45 +39,49 @@ class RobustSeparator:
         self.settings, self.shape, self._random = settings, shape, random
         self._interval = 1 / (settings.fps or DEFAULT_FPS)
         self.atlas, self.cuts = Atlas(), Cuts()
-        self._last: Sight | None = None
+        self._last: Observation | None = None
         self.skipped = 0  # frames since the last one shown
 
     def train(self, frames: Iterable[np.ndarray], times: Sequence[float]) -> None:
         """`times` are the frames' own, in seconds."""
-        album = collect(frames, self.shape)
-        kept = [times[number] for number in album.numbers]
-        self.scene = Lessons(album, self.settings, self._random).give(kept)
-        self.camera = Camera(self.shape, album.grid, album.pose)
+        training = collect(frames, self.shape)
+        kept = [times[number] for number in training.numbers]
+        self.scene = Trainer(training, self.settings, self._random).train(kept)
+        self.camera = Camera(self.shape, training.grid, training.pose, training.overlay)
         self._last = None
-        self.camera.known = np.bitwise_or.reduce([view.cells for view in album.views])
+        self.camera.known = np.bitwise_or.reduce([view.cells for view in training.views])
+
+    def trust(self) -> None:
+        """Take the background for one that has stood the test of time, not for a first guess."""
+        self.scene.absorber.clocks.age = _TRUSTED_AGE
 
     def apply(self, frame: np.ndarray, *, learn: bool) -> np.ndarray:
         """The frame's mask."""
-        if learn and expects_black(self.scene.expected) and is_lit(frame):
+        if learn and expects_black(self.scene.background.subspace) and is_lit(frame):
             self.train([frame], [0.0])
-        elif is_black(frame) and is_lit(self.background()):
-            self._last = None
-            return np.zeros(self.shape[:2], np.uint8)
         seconds, self.skipped = self._interval * (1 + self.skipped), 0
-        sight, found = self._place(frame, seconds, learn)
+        observation, found = self._place(frame, seconds, learn)
         scene, camera = self.scene, self.camera
-        if not camera.unmoved and not empty(sight.view.cells & ~camera.known):
-            scene.adopt(sight, sight.view.cells & ~camera.known)
-            camera.known |= shrunk(
-                sight.view.cells, scene.grid.whole, _FRINGE * (camera.restless > 0)
+        if not camera.unmoved and not empty(observation.view.cells & ~camera.known):
+            scene.adopt(observation, observation.view.cells & ~camera.known)
+            camera.known |= eroded(
+                observation.view.cells, scene.grid.whole, _FRINGE * (camera.restless > 0)
             )
-        objects = scene.find(sight, self.settings, int(self._random.integers(1 << 16)), learn=learn)
-        self._last = sight
+        observation = scene.find(
+            observation, self.settings, int(self._random.integers(1 << 16)), learn=learn
+        )
+        objects = scene.cleanup.objects
+        self._last = observation
         if learn:
-            scene.learn(sight, self.settings)
-            area = sight.view.area
+            scene.learn(observation, self.settings)
+            area = observation.view.area
             marked = cell_count(objects) / area
-            still = 0 if found else cell_count(scene.memory.settled) / area
+            still = 0 if found else cell_count(scene.absorber.settled) / area
             if self.cuts.update(
                 seconds, found=found, marked=marked, still=still
-            ) and not scene.resembles(sight, camera.known):
+            ) and not scene.resembles(observation, camera.known):
                 self._go(frame, self.atlas.new_place(), np.eye(3))
-        return camera.mask_to_frame(scene.mask(sight, self.settings))
+        return camera.mask_to_frame(scene.mask(observation, self.settings))
 
     def shadows(self) -> np.ndarray:
         """A mask of what looks like shadow in the last frame."""
@@ -88,44 +96,53 @@ class RobustSeparator:
         return self.camera.to_frame(self.scene.background.image())
 
     def plate(self) -> np.ndarray:
-        return self.background()
+        """The latest background. If the subspace is frozen, or the light is out, the usual one."""
+        return self.camera.to_frame(self.scene.background.plate(self.settings.mode == "static"))
 
     def state(self) -> State:
         """Everything that `restore` needs to go on exactly as this separator would."""
-        return format2.write(self.scene, self.camera, self.atlas, self.cuts)
+        return format3.write(self.scene, self.camera, self.atlas, self.cuts)
 
     def restore(self, state: State, format_number: int) -> None:
         """Take the place of training."""
         rank = self.settings.rank
         if format_number == 1:
             self.scene, self.camera = format1.read(state, self.shape, rank)
-        else:
-            self.scene, self.camera, self.atlas, self.cuts = format2.read(state, self.shape, rank)
+            return
+        if format_number == 2:
+            state = format2.upgraded(state, self.shape, rank)
+        self.scene, self.camera, self.atlas, self.cuts = format3.read(state, self.shape, rank)
 
-    def _place(self, frame: np.ndarray, seconds: float, learn: bool) -> tuple[Sight, bool]:
+    def _place(self, frame: np.ndarray, seconds: float, learn: bool) -> tuple[Observation, bool]:
         """Follow the camera, and look at the frame. Also says whether it shows the scene."""
-        camera, scene, sight = self.camera, self.scene, None
+        camera, scene, observation = self.camera, self.scene, None
         camera.wait(seconds)
         if not camera.restless:
-            sight = self._look(frame, seconds)
-            if at_rest(sight, scene.expected, scene.evidence.tile_noise, blank=camera.unmoved):
-                return sight, True
-        sketch, search = Sketch.of(frame, camera.step), self.cuts.search_due()
-        pose = camera.locate(sketch, scene.expected, search=search)
+            observation = self._look(frame, seconds)
+            if at_rest(
+                observation, scene.expected, scene.evidence.tile_noise, blank=camera.unmoved
+            ):
+                return observation, True
+        thumbnail, search = Thumbnail.of(frame, camera.step), self.cuts.search_due()
+        pose = (
+            None
+            if thumbnail.small.max() < _TOO_DARK
+            else camera.locate(thumbnail, scene.expected, search=search)
+        )
         if pose is not None:
-            moved = camera.move(pose)
+            moved = camera.move(pose, frame, thumbnail)
             if learn and not camera.fits():
                 self._go(frame, self.atlas.place, camera.pose)
         else:
-            known = self.atlas.recognise(sketch) if learn and search else None
+            known = self.atlas.recognise(thumbnail) if learn and search else None
             moved = known is not None
             if known is not None:
                 self._go(frame, *known)
-        if sight is None or moved:
-            sight = self._look(frame, seconds, everywhere=sight is not None)
-        return sight, moved or pose is not None
+        if observation is None or moved:
+            observation = self._look(frame, seconds, everywhere=observation is not None)
+        return observation, moved or pose is not None
 
-    def _look(self, frame: np.ndarray, seconds: float, *, everywhere: bool = False) -> Sight:
+    def _look(self, frame: np.ndarray, seconds: float, *, everywhere: bool = False) -> Observation:
         camera = self.camera
         wanted = camera.view.cells if everywhere else camera.view.cells & ~camera.known
         return self.scene.look(camera.to_scene(frame), camera.view, wanted, seconds, self.settings)
@@ -135,19 +152,23 @@ class RobustSeparator:
         old, atlas, step = self.scene, self.atlas, self.camera.step
         noise = old.grid.untiled(old.evidence.noise)
         atlas.file(
-            Page.of(old.background.image(), noise, old.grid.from_map(self.camera.known), step)
+            Keyframe.of(old.background.image(), noise, old.grid.from_map(self.camera.known), step)
         )
         followed = place == atlas.place and pose is self.camera.pose
         shape, move = canvas_around(pose, self.shape)
         grid = Grid(shape)
-        self.camera, self.cuts, self._last = Camera(self.shape, grid, move @ pose), Cuts(), None
+        self.camera, self.cuts, self._last = (
+            Camera(self.shape, grid, move @ pose, self.camera.overlay),
+            Cuts(),
+            None,
+        )
         usual = np.median(noise[:, ::8, ::8], axis=(1, 2))[:, None, None]
         image, unknown = self.camera.to_scene(frame), np.zeros(grid.cells, np.uint8)
-        page = atlas.paint(place, move, Page.of(image, usual + unknown, unknown, step))
-        self.camera.known = grid.to_map(page.known) & grid.whole
+        keyframe = atlas.paint(place, move, Keyframe.of(image, usual + unknown, unknown, step))
+        self.camera.known = grid.to_map(keyframe.known) & grid.whole
         self.camera.restless = REST_TIME * followed
         self.scene = Scene.of_image(
-            grid, self.settings.rank, page.image, grid.tiled(page.noise_planes)
+            grid, self.settings.rank, keyframe.image, grid.tiled(keyframe.noise_planes)
         )
         if followed:
             cells = geometry.rescaled(move, 0.5)

@@ -139,6 +139,6 @@ def _idle(counts: np.ndarray, done: int) -> None:
         _offer_core()
 
 
-def rehearse_idling() -> None:
+def load_idling() -> None:
     """Load the kernel, which small frames never reach."""
     _idle(np.zeros(2 * _DONE, np.int64), -1)

@@ -1,201 +1,126 @@
-"""Light is shared between tiles, which objects are not.
+"""Fits a frame's light: first the scene's weights, and then the gain field.
 
-One tile cannot tell a dark coat from a lamp going off. So its weights leap only where the texture
-of several tiles shows through the change, and a tile that is hidden follows its neighbours.
+A gradual change is followed from the cells that are close to what was expected. A sudden one, a
+*switch*, needs proof, since an object that fills the view is a sudden change too.
 """
-
-import math
 
 import cv2
 import numpy as np
 
-from grasta_video.separation.robust.background.neighbours import (
-    CATCH_UP_TIME,
-    WARM_UP_TIME,
-    group_tiles,
-    leeway_tiles,
-    share_tiles,
-)
-from grasta_video.separation.robust.background.weights import Fit, Trial
-from grasta_video.separation.robust.layout.grid import SIDE, Grid
-from grasta_video.separation.robust.layout.sight import Sight
+from grasta_video.separation.robust.background.gain_field import GainField, Survey
+from grasta_video.separation.robust.background.subspace import Subspace
+from grasta_video.separation.robust.background.weights import Sample
+from grasta_video.separation.robust.layout.grid import Grid
+from grasta_video.separation.robust.layout.observation import Observation
+from grasta_video.separation.sampling import sampled_cells
+from grasta_video.separation.settings import Settings
+
+DARK = 25.0  # grey levels, below which a view shows no texture
+_UNSEEN = 1.5  # grey levels, root mean square; a smaller move of the weights is left to the field
+# Shares of the sample.
+_QUORUM = 0.3  # that must show the background, for the weights to follow it
+_EXPLAINED = 0.7  # that new weights must explain, to prove a switch
+_NOTHING = 0.1  # that is left as expected, at most, by a switch to or from the dark
 
 _TEXTURED = 0.1  # share of a tile's cells with a slope, from which its texture can be judged
 _SAME = 0.6  # agreement of the slopes, above which a tile shows the same things in other light
-_SAME_PART = 0.75  # the same for the part that the fit explains, where an object covers the rest
-_OTHER = 0.25  # agreement below which a tile shows other things
-_ALIKE = 0.45  # agreement before any trial, above which a trial is worth its cost
-_WITNESSES = 5.0  # tiles of the same texture that it takes to believe in a change of light
-# In a large object some tiles agree by chance, and then as many disagree.
-_CONTRARY = 0.3  # agreement below minus this
-_CHANCE = 2.0  # witnesses that each such tile cancels
-_UNLIKE = 0.1  # and that any other textured tile does, which is no witness
-_EVERYWHERE = 0.9  # share of the view that no object covers from one frame to the next
-_DARK = 30.0  # grey levels, with `LIFT`, below which a view shows no texture
-_DAWN_GAIN = 0.8  # logarithm of the ratio within which the gains of such a view agree
-_BACK = 0.12  # logarithm of the ratio within which a tile is back at its earlier brightness
-_WIDESPREAD = 0.4  # share of the 5×5 tiles around one that must have a new look too
-_LIKE_GAIN = 0.3  # logarithm of the ratio within which a tile's own gain agrees with those around
-_FITS = 0.5  # share of a tile's cells that its own weights must explain
-_FITS_WELL = 0.85  # and that a tile needs to catch up alone, with a change which it missed
-_RETRY_TIME = 1.0  # seconds between the trials of a tile that stays upset
-_CERTAIN = 0.85  # agreement with which it needs no witness
-_DRIFT_TIME = 3.0  # seconds over which a change of brightness is forgotten
+_WITNESSES = 5.0  # such tiles that it takes to prove a switch
+_UNLIKE = 0.15  # witnesses that a tile of other texture cancels: in a large object some agree
+_SLACKS = 100.0, 0.3, 0.1, 0.0  # shares by which a voter may be off after a switch, round by round
+_SETTLE_TIME = 3.0  # seconds that the lamps of one switch take, and the camera to adjust
+_LEEWAY = 0.15  # share by which the light may be off meanwhile; what objects hid is a guess
 
 
 class Light:
-    """The recent changes of each tile's light."""
+    """Sets the `weights` and the `gains` of a subspace."""
 
-    def __init__(self, grid: Grid):
-        self._grid, self._shape = grid, (grid.rows, grid.columns)
-        self.drift = np.zeros(grid.count, np.float32)  # logarithm of the gain of the last seconds
-        self.carried = np.zeros(grid.count, np.float32)  # the same since its last switch
-        self.unsettled = np.zeros(grid.count, np.float32)  # seconds left for catching up
-        self.leapt = np.zeros(grid.count, np.float32)  # logarithm of its leaps in that time
-        self.earlier = np.zeros(grid.count, np.float32)  # log ‖Uw‖ before its last great change
-        self.leeway = np.zeros(grid.count, np.float32)  # share by which its light may be off
-        self.dawned = (
-            False  # whether the last switch lit a scene that was too dark to show anything
-        )
-        self._witnesses = min(_WITNESSES, grid.count / 2)
-        self._support = np.ones(grid.count, np.float32)
+    def __init__(self, grid: Grid, subspace: Subspace):
+        self._grid, self._subspace = grid, subspace
+        self.field = GainField(grid, subspace.gains)
+        self.unsettled = np.zeros(grid.count, np.float32)  # seconds left since each tile's switch
 
-    def just_switched(self) -> np.ndarray:
-        """The tiles whose lamps may still be coming on."""
-        return (self.unsettled > CATCH_UP_TIME - WARM_UP_TIME).nonzero()[0]
+    @property
+    def leeway(self) -> np.ndarray:
+        """For each tile, the share by which its expected brightness may be off."""
+        return np.float32(_LEEWAY) * (self.unsettled > 0)
 
-    def settle(self) -> None:
-        """Take the present light for one that has lasted."""
-        self.drift[:] = self.carried[:] = self.leapt[:] = 0
+    def fit(
+        self,
+        observation: Observation,
+        clear: np.ndarray,
+        noise: np.ndarray,
+        settings: Settings,
+        draw: int,
+    ) -> tuple[Observation, np.ndarray]:
+        """Fit the cells of the map `clear`. `draw` is a random number that picks the sample.
 
-    def doubts(
-        self, sight: Sight, tiles: np.ndarray, likeness: np.ndarray, draw: int
-    ) -> np.ndarray:
-        """Which of the upset tiles are worth a trial. Most are simply under an object.
-
-        Each also gets one now and then, by the `draw`, so that none can be left in the wrong light.
+        Returns the observation, made whole if the weights moved, and the tiles that switched.
         """
-        if len(tiles) > _EVERYWHERE * len(sight.view.tiles):
-            return np.ones(len(tiles), bool)
-        if draw % max(round(_RETRY_TIME / sight.seconds), 1) == 0:
-            return np.ones(len(tiles), bool)
-        since, alike = CATCH_UP_TIME - self.unsettled[tiles], likeness > _ALIKE
-        doubted = since < (CATCH_UP_TIME if draw % 4 == 0 else WARM_UP_TIME)
-        return (
-            doubted | self.together(tiles, alike)
-            if np.count_nonzero(alike) >= self._witnesses
-            else doubted
+        grid, subspace, iterations = self._grid, self._subspace, settings.iterations
+        self.unsettled -= np.float32(observation.seconds)
+        count = sampled_cells(grid.width, grid.height, settings.sampling)
+        sample = Sample.draw(grid, observation, clear, subspace, noise, count, draw)
+        switched, voters = grid.all[:0], sample.near & sample.clear
+        if (weights := self._after_switch(sample, iterations)) is not None:
+            switched = observation.view.tiles
+            self.field.reset()
+        elif np.count_nonzero(voters) > _QUORUM * len(voters):
+            weights = sample.follow(subspace.weights, voters, iterations, _UNSEEN)
+        if weights is not None:
+            observation = self._take(weights, observation)
+        survey = self._follow(observation, clear, noise, self.leeway, draw)
+        lit, witnesses = self._witnessed(observation.tiles, survey)
+        if len(lit):
+            trusted = np.ones(grid.count, bool)
+            trusted[observation.tiles[survey.upset]], trusted[witnesses] = False, True
+            self.field.reset()
+            observation = self._take(sample.refit(trusted[sample.tiles], iterations), observation)
+            for slack in _SLACKS:
+                self._follow(observation, clear, noise, np.float32(slack) * trusted, draw)
+            switched = np.union1d(switched, lit)
+        self.unsettled[switched] = _SETTLE_TIME
+        return observation, switched
+
+    def _after_switch(self, sample: Sample, iterations: int) -> np.ndarray | None:
+        """New weights, if the sample alone proves that the whole scene's light has switched."""
+        if 2 * np.count_nonzero(sample.near) >= len(sample.near):
+            return None
+        weights = sample.refit(np.ones_like(sample.near), iterations)
+        dark = (
+            min(np.median(sample.seen), np.median(sample.predicted(self._subspace.weights))) < DARK
         )
+        explained = sample.explained(weights).mean() > _EXPLAINED
+        return weights if explained or (dark and sample.near.mean() < _NOTHING) else None
 
-    def leap(self, sight: Sight, fit: Fit, trial: Trial, weights: np.ndarray) -> np.ndarray:
-        """Give the trial's weights to the upset tiles that show other light, and note it in `fit`.
+    def _take(self, weights: np.ndarray, observation: Observation) -> Observation:
+        self._subspace.weights = weights
+        self._subspace.predict(self._grid.all)
+        return observation.whole(self._grid)
 
-        Returns the tiles that changed together, whose look may be a new one.
+    def _follow(
+        self,
+        observation: Observation,
+        clear: np.ndarray,
+        noise: np.ndarray,
+        slack: np.ndarray,
+        draw: int,
+    ) -> Survey:
+        survey = self.field.vote(observation, clear, self._subspace.expected, noise, slack, draw)
+        self._subspace.predict(self.field.solve())
+        return survey
+
+    def _witnessed(self, tiles: np.ndarray, survey: Survey) -> tuple[np.ndarray, np.ndarray]:
+        """The upset tiles that show other light and not an object, and the witnesses among them.
+
+        One tile cannot tell a dark coat from a lamp going off. But the background's texture shows
+        through a change of light, so a connected group needs several tiles in which it does.
         """
-        tiles = sight.tiles[fit.upset]
-        textured = trial.texture > _TEXTURED
-        same = textured & (
-            trial.agreement
-            > np.where(
-                trial.explained > _FITS, np.minimum(_SAME, _SAME_PART * trial.explained), _SAME
-            )
-        )
-        unsettled = self.unsettled[tiles] > 0
-        everywhere = len(tiles) > _EVERYWHERE * len(sight.view.tiles)
-        certain = same & (trial.explained > _FITS_WELL) & (trial.agreement > _CERTAIN)
-        if np.count_nonzero(same) < self._witnesses and not (
-            everywhere or (unsettled | certain).any()
-        ):
-            return tiles[:0]
-        opaque = textured & (trial.agreement < _OTHER)
-        fits, gains = (
-            (trial.explained > _FITS) & ~opaque,
-            _brightness(trial.weights) - _brightness(weights[tiles]),
-        )
-        leapt = self.leapt[tiles] * unsettled
-        taken = (
-            unsettled
-            & fits
-            & (same & (trial.explained > _FITS_WELL) | (abs(leapt + gains) < _BACK))
-        )
-        certain &= gains > 0  # darker, it may be an object's shadow
-        taken |= certain
-        self.unsettled[tiles[certain & ~unsettled]] = CATCH_UP_TIME - WARM_UP_TIME
-        levels = (
-            np.median([_brightness(weights[tiles]), _brightness(trial.weights)], axis=1)
-            if everywhere
-            else [math.inf] * 2
-        )
-        self.dawned = bool(levels[0] < math.log(_DARK * SIDE))
-        if min(levels) < math.log(_DARK * SIDE):  # no texture can bear witness
-            same, together = (
-                ~opaque & (abs(gains - np.median(gains)) < _DAWN_GAIN),
-                np.ones_like(same),
-            )
-        else:
-            against = np.where(trial.agreement < -_CONTRARY, _CHANCE, _UNLIKE * ~same) * textured
-            together = self.together(tiles, same - against)
-        if together.any():
-            around = self._around(tiles[same & together], gains[same & together]).flat[tiles]
-            taken |= together & (same | fits & (abs(gains - around) < _LIKE_GAIN))
-            self.unsettled[tiles[together]] = CATCH_UP_TIME
-        self.leapt[tiles], weights[tiles[taken]] = leapt + gains * taken, trial.weights[taken]
-        places = fit.upset.nonzero()[0][taken]
-        fit.support[places], fit.change[places] = 1, gains[taken] + 1e-9
-        return tiles[together]
-
-    def share(
-        self, sight: Sight, fit: Fit, switched: np.ndarray, use: np.ndarray, weights: np.ndarray
-    ) -> np.ndarray:
-        """Scale the weights of hidden tiles as their neighbours'. Returns all that moved."""
-        self.unsettled -= np.float32(sight.seconds)
-        np.copyto(self._support, sight.view.shares)
-        fade = np.float32(math.exp(-sight.seconds / _DRIFT_TIME))
-        found = (
-            fit.support,
-            fit.change,
-            self._support,
-            self.carried,
-            self.leapt,
-            self.earlier,
-            use,
-            weights,
-        )
-        share_tiles(sight.tiles, self._grid.columns, fade, *found)
-        self.carried[switched] = 0
-        leeway_tiles(
-            sight.tiles,
-            self._grid.columns,
-            fade,
-            fit.change,
-            self.unsettled,
-            self.drift,
-            self.leeway,
-        )
-        return sight.tiles[fit.change != 0]
-
-    def widespread(self, tiles: np.ndarray) -> np.ndarray:
-        """Which of these tiles have many of the others around them."""
-        return cv2.blur(self._spread(tiles, 1), (5, 5)).flat[tiles] > _WIDESPREAD
-
-    def together(self, tiles: np.ndarray, witnesses: np.ndarray) -> np.ndarray:
-        """Which of the tiles lie in a connected group whose `witnesses` add up to enough."""
-        groups = np.empty(len(tiles), np.int64)
-        group_tiles(tiles, self._grid.columns, groups)
-        return (np.bincount(groups, witnesses) >= self._witnesses)[groups]
-
-    def _spread(self, tiles: np.ndarray, values: np.ndarray | float) -> np.ndarray:
-        plane = np.zeros(self._shape, np.float32)
-        plane.flat[tiles] = values
-        return plane
-
-    def _around(self, tiles: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """For every tile, a mean of these tiles' `values`, in which the nearest count most."""
-        sums = np.dstack([self._spread(tiles, values), self._spread(tiles, 1)])
-        blurred = sum(cv2.GaussianBlur(sums, (0, 0), reach) / reach**2 for reach in (1, 3, 9))
-        return np.asarray(blurred)[..., 0] / (np.asarray(blurred)[..., 1] + 1e-12)
-
-
-def _brightness(weights: np.ndarray) -> np.ndarray:
-    """log ‖Uw‖ of each tile."""
-    return np.log(np.einsum("tk,tk->t", weights, weights) + 1) / 2
+        grid, textured = self._grid, survey.texture > _TEXTURED
+        same, needed = textured & (survey.agreement > _SAME), min(_WITNESSES, grid.count / 2)
+        if np.count_nonzero(same) < needed:
+            return tiles[:0], tiles[:0]
+        upset = np.zeros((grid.rows, grid.columns), np.uint8)
+        upset.flat[tiles] = survey.upset
+        groups = cv2.connectedComponents(upset)[1].flat[tiles].astype(np.intp)
+        lit = np.bincount(groups, same - _UNLIKE * (textured & ~same))[groups] >= needed
+        return tiles[lit], tiles[lit & same]

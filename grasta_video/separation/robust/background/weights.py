@@ -1,96 +1,173 @@
-"""Algorithm 2 in each tile: the weights that fit a sample of its cells under an L1 cost."""
+"""Algorithm 2 for the whole scene: the weights that fit a sample of a frame under an L1 cost.
 
-import math
+Each colour has a gain of its own, so they also explain exposure and white balance.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video.separation.robust.background.fitting import UPSET, attempt_tiles, follow_tiles
-from grasta_video.separation.robust.background.subspaces import Subspaces
-from grasta_video.separation.robust.layout.grid import (
-    AREA,
-    SIDE,
-    Grid,
+from grasta_video._jit import bare_kernel
+from grasta_video.separation.robust.background.gain_field import (
+    NEAR_NOISES,
+    NEAR_SHARE,
+    QUIET,
 )
-from grasta_video.separation.robust.threads import shared
+from grasta_video.separation.robust.background.subspace import BURNT_OUT, Subspace
+from grasta_video.separation.robust.layout.cells import is_marked
+from grasta_video.separation.robust.layout.colours import TO_BGR
+from grasta_video.separation.robust.layout.grid import AREA, LIFT, SIDE, SIZE, Grid
+from grasta_video.separation.robust.layout.observation import Observation
+from grasta_video.subspace import admm
 
-_LEAST_ROWS = 4  # of a tile, in each frame's sample
-
-
-class Fit(NamedTuple):
-    """What following a frame found, for each of the tiles that were asked."""
-
-    support: np.ndarray  # share of the sample that had a say
-    change: np.ndarray  # logarithm of the gain in brightness; exactly 0 if the weights stayed
-    upset: np.ndarray  # whether much of the tile is far off
-    likeness: np.ndarray  # in those tiles, the mean cosine between the frame's slopes and Uw's
-
-
-class Trial(NamedTuple):
-    """The best that each tile's subspace can do for a frame, however far its weights must leap."""
-
-    weights: np.ndarray
-    explained: np.ndarray  # share of the cells that are no longer far off
-    texture: np.ndarray  # share of the cells in which the fit has a slope
-    agreement: np.ndarray  # mean cosine between those slopes and the frame's
+_LEAST_VOTERS = 24  # cells that it takes to move the weights
+_PENALTY = 0.2  # ADMM's first ρ, for residuals in units of their noise
+# The cost of a change, times the root of the sample's size. Lightings that differ only outside the
+# sample then keep their weights.
+_INERTIA = 2.0
+_NEGLIGIBLE = 0.003  # a smaller weight is dropped, which spares reading its lighting
 
 
-class Solver:
-    """Fits the subspaces of one grid."""
+class Sample(NamedTuple):
+    """Cells from all over a frame."""
 
-    def __init__(self, grid: Grid, subspaces: Subspaces):
-        self._columns, self._subspaces = grid.columns, subspaces
+    seen: np.ndarray  # (3, cells): B, G and R
+    basis: np.ndarray  # (lightings, 3, cells): U in those cells
+    noise: np.ndarray  # (cells,)
+    tiles: np.ndarray  # (cells,): where each lies
+    near: np.ndarray  # (cells,): whether it shows about what is expected
+    clear: np.ndarray  # (cells,): whether the last frame had no object there
 
-    def _work(self) -> tuple[np.ndarray, np.ndarray]:
-        """Room for U[Ω]ᵀ, the residual and the dual; and for a Cholesky factor and two steps."""
-        rank = self._subspaces.rank
-        return np.zeros((rank + 2, 2 * AREA), np.float32), np.empty((rank + 2, rank), np.float32)
+    @classmethod
+    def draw(
+        cls,
+        grid: Grid,
+        observation: Observation,
+        clear: np.ndarray,
+        subspace: Subspace,
+        noise: np.ndarray,
+        count: int,
+        seed: int,
+    ) -> "Sample":
+        """One cell from each of `count` equal stretches, less those that are out of view."""
+        values = np.empty((len(subspace.use) + 1, 3, count), np.float32)
+        usual, tiles = np.empty(count, np.float32), np.empty(count, np.int64)
+        flags = np.empty((2, count), bool)
+        image = np.empty((0, 0), np.uint8) if observation.image is None else observation.image
+        frame = image.reshape(len(image), grid.width * grid.channels), observation.picture
+        size, maps = (grid.height, grid.width, grid.channels), (observation.view.cells, clear)
+        model = subspace.basis.reshape(-1), subspace.weights, subspace.gains, noise
+        found = _draw(seed, *size, *frame, *maps, *model, values, usual, tiles, flags)
+        values = values[..., :found]
+        return cls(values[0], values[1:], usual[:found], tiles[:found], *flags[:, :found])
 
     def follow(
-        self,
-        picture: np.ndarray,
-        tiles: np.ndarray,
-        maps: tuple[np.ndarray, np.ndarray],
-        slack: tuple[np.ndarray, np.ndarray],
-        *,
-        sampling: float,
-        iterations: int,
-        draw: int,
-    ) -> Fit:
-        """Move the weights a little. `maps` are the cells in view, and those clear of objects.
+        self, start: np.ndarray, voters: np.ndarray, iterations: int, least: float
+    ) -> np.ndarray | None:
+        """As `fit`, or None if that changes the picture by less than `least` grey levels."""
+        weights = self.fit(start, voters, iterations)
+        move = np.einsum("ck,kci->ci", weights - start, self.basis)
+        return weights if np.vdot(move, move) > least**2 * move.size else None
 
-        `slack` is each cell's noise, and the share by which each tile's light may be off.
+    def refit(self, voters: np.ndarray, iterations: int) -> np.ndarray:
+        """As `fit`, starting afresh from the one lighting that is most like the `voters`."""
+        voters = voters | (np.count_nonzero(voters) < _LEAST_VOTERS)
+        ratios = (self.seen[:, voters] + LIFT).clip(1) / (self.basis[..., voters] + LIFT).clip(1)
+        best = abs(np.log(ratios)).mean(axis=(1, 2)).argmin()
+        weights = np.zeros((3, len(ratios)), np.float32)
+        weights[:, best] = np.median(ratios[best], axis=1)
+        return self.fit(weights, voters, iterations)
+
+    def fit(self, start: np.ndarray, voters: np.ndarray, iterations: int) -> np.ndarray:
+        """The weights that fit the `voters` best. No lighting has a negative one.
+
+        The unknowns are the changes of w, and of the gains of blue and red.
         """
-        own, found = self._subspaces, np.zeros((len(tiles), 4), np.float32)
-        sample = max(math.ceil(sampling * SIDE), _LEAST_ROWS), draw, iterations
-        model = own.basis, own.ranks, own.use, own.weights, own.expected, *slack
-        seen = *maps, self._columns, *sample
-        shared(
-            lambda part: follow_tiles(
-                picture, tiles[part], *seen, *model, *self._work(), found[part]
-            ),
-            len(tiles),
-        )
-        support, change, far, likeness = found.T.copy()
-        return Fit(support, change, far > UPSET, likeness)
+        if (count := np.count_nonzero(voters)) < _LEAST_VOTERS:
+            return start
+        rank, entries = start.shape[1], self.seen.size
+        says = (voters & (self.seen < BURNT_OUT)) / (self.noise + np.float32(QUIET))
+        weights, colours = start[1].copy(), start.sum(axis=1, keepdims=True) + np.float32(1e-3)
+        colours /= colours[1]
+        rows = np.zeros((rank + 2, entries + rank + 2), np.float32)
+        np.fill_diagonal(rows[:, entries:], _INERTIA * count**0.5)
+        columns = rows[:, :entries].reshape(rank + 2, 3, -1)
+        columns[:rank] = self.basis * (colours * says)
+        for row, colour in ((rank, 0), (rank + 1, 2)):
+            columns[row, colour] = weights @ columns[:rank, colour]
+        residual = np.zeros(rows.shape[1], np.float32)
+        while True:
+            residual[:entries] = (self.seen * says).reshape(-1) - weights @ rows[:rank, :entries]
+            move = admm.solve(rows, residual, penalty=_PENALTY, iterations=iterations).weights
+            negative = (weights + move[:rank] < -_NEGLIGIBLE).nonzero()[0]
+            if not len(negative):
+                break
+            weights[negative] = rows[negative, :entries] = 0
+        colours[::2] *= np.exp(move[rank:, None].clip(-1, 1))
+        weights += move[:rank]
+        return colours * weights * (weights > _NEGLIGIBLE * weights.max(initial=0))
 
-    def attempt(
-        self,
-        picture: np.ndarray,
-        tiles: np.ndarray,
-        inside: np.ndarray,
-        noise: np.ndarray,
-        iterations: int,
-    ) -> Trial:
-        """Fit the cells in view with no regard for the present weights, which do not change."""
-        own, found = self._subspaces, np.zeros((len(tiles), 3), np.float32)
-        weights, model = (
-            own.weights[tiles],
-            (inside, self._columns, iterations, own.basis, own.ranks, own.use, noise),
-        )
+    def predicted(self, weights: np.ndarray) -> np.ndarray:
+        return np.einsum("ck,kci->ci", weights, self.basis).clip(0, 255)
 
-        def job(part: slice) -> None:
-            attempt_tiles(picture, tiles[part], *model, *self._work(), weights[part], found[part])
+    def explained(self, weights: np.ndarray) -> np.ndarray:
+        """Which cells these weights explain, with no help from the gain field."""
+        known = self.predicted(weights)
+        slack = NEAR_SHARE * known[1] + NEAR_NOISES * self.noise + QUIET
+        return abs(self.seen - known).max(axis=0) < slack
 
-        shared(job, len(tiles), 2)
-        return Trial(weights, *found.T)
+
+@bare_kernel
+def _draw(
+    seed: int,
+    height: int,
+    width: int,
+    channels: int,
+    image: np.ndarray,
+    picture: np.ndarray,
+    inside: np.ndarray,
+    clear: np.ndarray,
+    basis: np.ndarray,
+    weights: np.ndarray,
+    gains: np.ndarray,
+    noise: np.ndarray,
+    values: np.ndarray,
+    usual: np.ndarray,
+    tiles: np.ndarray,
+    flags: np.ndarray,
+) -> int:
+    """Reads `picture` if `image` is empty. Returns the number of cells found."""
+    across, rank, columns = (width + 1) // 2, weights.shape[1], gains.shape[1] - 1
+    stretch, state, found = (height + 1) // 2 * across / len(usual), np.uint64(seed), 0
+    white = np.float32(255)
+    for i in range(len(usual)):
+        state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        cell = int((i + (state >> np.uint64(44)) / 2**20) * stretch)
+        y, x = cell // across, cell % across
+        if not is_marked(inside, y, x):
+            continue
+        tile, row, column = y // SIDE * columns + x // SIDE, y % SIDE, x % SIDE
+        worst = slack = np.float32(0)
+        for c in range(3):
+            seen = known = np.float32(0)
+            if len(image):
+                upper, lower = image[2 * y], image[min(2 * y + 1, height - 1)]
+                left = 2 * x * channels + c % channels
+                right = left + channels * (2 * x + 1 < width)
+                seen += (upper[left] + upper[right] + lower[left] + lower[right]) / 4
+            else:
+                for plane in range(3):
+                    seen += TO_BGR[c, plane] * picture[tile, plane, row, column]
+                seen += 128
+            values[0, c, found] = seen
+            for k in range(rank):
+                at = (k * len(noise) + tile) * SIZE + c * AREA + row * SIDE + column
+                values[k + 1, c, found] = basis[at]
+                known += weights[c, k] * basis[at]
+            known = min(known * gains[(y + SIDE // 2) // SIDE, (x + SIDE // 2) // SIDE, c], white)
+            worst, slack = max(worst, abs(seen - known)), slack + NEAR_SHARE / 3 * known
+        usual[found], tiles[found] = noise[tile, 0, row, column], tile
+        flags[0, found] = worst < slack + NEAR_NOISES * usual[found] + QUIET
+        flags[1, found] = is_marked(clear, y, x)
+        found += 1
+    return found

@@ -9,28 +9,28 @@ import numpy as np
 from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.patches import evened, pyramid, track
 
-_PIXELS = 140_000  # of a sketch, at most; a pose rests on many points, so it needs no more
+_PIXELS = 140_000  # of a thumbnail, at most; a pose rests on many points, so it needs no more
 _CORNERS = 200
-_EDGE = 7  # pixels of a sketch, along the edge of what is known, that offer no corner
+_EDGE = 7  # pixels of a thumbnail, along the edge of what is known, that offer no corner
 _ALIKE = 0.6  # correlation of two patches, above which one is taken to have found the other
-_NEAR = 1.5  # pixels of a sketch, within which a point agrees with a pose
+_NEAR = 1.5  # pixels of a thumbnail, within which a point agrees with a pose
 _LEAST_POINTS = 10
 _LEAST_SHARE = 0.12  # of the corners in view, that must agree
 _LEAST_SPREAD = 0.08  # share of the frame that they must span; an object's own motion spans less
-_PRECISE = 0.25  # pixels of a sketch; a pose that misses by less needs no more freedom
+_PRECISE = 0.25  # pixels of a thumbnail; a pose that misses by less needs no more freedom
 _BETTER = 0.9  # share of the points' cost that a new pose must come down to: leaves move no camera
 _RICHER = 0.7  # a pose with more freedom must bring the points' cost down to this share
 
 
-class Sketch:
+class Thumbnail:
     """An image made small and grey."""
 
     def __init__(self, small: np.ndarray, step: int):
         self.small, self.step = small, step
 
     @classmethod
-    def of(cls, image: np.ndarray, step: int) -> "Sketch":
-        """`step` pixels of the image make one of the sketch."""
+    def of(cls, image: np.ndarray, step: int) -> "Thumbnail":
+        """`step` pixels of the image make one of the thumbnail."""
         grey = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
         if step > 1:
             grey = grey[: len(grey) // step * step, : grey.shape[1] // step * step]
@@ -48,30 +48,32 @@ class Sketch:
         return np.array([point.pt for point in points], np.float32), descriptions
 
 
-def sketch_step(shape: geometry.Shape) -> int:
+def thumbnail_step(shape: geometry.Shape) -> int:
     return min(math.ceil(math.sqrt(shape[0] * shape[1] / _PIXELS)), *shape[:2])
 
 
 class Landmarks:
-    """A sketch of the scene, and the corners in it that can be followed."""
+    """A thumbnail of the scene, and the corners in it that can be followed."""
 
-    def __init__(self, sketch: Sketch, corners: np.ndarray):
-        self.sketch, self.corners = sketch, corners
-        self._pyramid = pyramid(sketch.small)
+    def __init__(self, thumbnail: Thumbnail, corners: np.ndarray):
+        self.thumbnail, self.corners = thumbnail, corners
+        self._pyramid = pyramid(thumbnail.small)
 
     @classmethod
-    def of(cls, sketch: Sketch, known_cells: np.ndarray | None = None) -> "Landmarks":
-        small, allowed = sketch.even, None
+    def of(cls, thumbnail: Thumbnail, known_cells: np.ndarray | None = None) -> "Landmarks":
+        small, allowed = thumbnail.even, None
         if known_cells is not None:
-            known = geometry.warped(known_cells, geometry.zoom(2 / sketch.step), small.shape)
+            known = geometry.warped(known_cells, geometry.zoom(2 / thumbnail.step), small.shape)
             allowed = cv2.erode(known, np.ones((_EDGE,) * 2, np.uint8))
         apart = 0.6 * math.sqrt(small.size / _CORNERS)
         found = cv2.goodFeaturesToTrack(small, _CORNERS, 0.05, apart, mask=allowed, blockSize=7)
-        return cls(sketch, np.empty((0, 2), np.float32) if found is None else found.reshape(-1, 2))
+        return cls(
+            thumbnail, np.empty((0, 2), np.float32) if found is None else found.reshape(-1, 2)
+        )
 
-    def follow(self, frame: Sketch, guess: np.ndarray) -> np.ndarray | None:
+    def follow(self, frame: Thumbnail, guess: np.ndarray) -> np.ndarray | None:
         """The frame's pose, if it is near `guess` and enough of the scene shows."""
-        step, own = self.sketch.step, self.sketch.small
+        step, own = self.thumbnail.step, self.thumbnail.small
         pose = geometry.rescaled(guess, 1 / step)
         back = np.linalg.inv(pose)
         places = geometry.mapped(back, self.corners)
@@ -93,18 +95,18 @@ class Landmarks:
         better = new.sum() < _BETTER * old.sum() and not stayed
         return geometry.rescaled(fitted, step) if better else guess
 
-    def jump(self, frame: Sketch, pose: np.ndarray) -> np.ndarray:
+    def jump(self, frame: Thumbnail, pose: np.ndarray) -> np.ndarray:
         """A pose shifted to where phase correlation puts the frame, for a guess after a jolt."""
-        step, own = self.sketch.step, self._pyramid[1].astype(np.float32)
+        step, own = self.thumbnail.step, self._pyramid[1].astype(np.float32)
         moved = geometry.warped(
-            frame.small, geometry.rescaled(pose, 1 / step), self.sketch.small.shape
+            frame.small, geometry.rescaled(pose, 1 / step), self.thumbnail.small.shape
         )
         (x, y), _ = cv2.phaseCorrelate(pyramid(moved)[1] - own.mean(), own - own.mean())
         return geometry.shift(2 * step * x, 2 * step * y) @ pose if math.isfinite(x + y) else pose
 
-    def search(self, frame: Sketch) -> np.ndarray | None:
+    def search(self, frame: Thumbnail) -> np.ndarray | None:
         """The frame's pose wherever it is, at any zoom and roll. Takes tens of milliseconds."""
-        (points, descriptions), (own, own_descriptions) = frame.features, self.sketch.features
+        (points, descriptions), (own, own_descriptions) = frame.features, self.thumbnail.features
         if descriptions is None or own_descriptions is None or len(own) < _LEAST_POINTS:
             return None
         pairs = cv2.BFMatcher().knnMatch(descriptions, own_descriptions, k=2)

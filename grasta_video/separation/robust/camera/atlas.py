@@ -7,29 +7,29 @@ import cv2
 import numpy as np
 
 from grasta_video.separation.robust.camera import geometry
-from grasta_video.separation.robust.camera.alignment import Landmarks, Sketch
+from grasta_video.separation.robust.camera.alignment import Landmarks, Thumbnail
 
-_MOST_BYTES = 100_000_000  # past either bound the oldest page is dropped
-_MOST_PAGES = 24
-_SEARCHED = 3  # pages that one search tries
-_NOISE_STEP = 0.25  # grey levels in a unit of a page's noise
-_SCALES = 0.3, 2.0  # magnifications of a page that are still worth painting
-_OUTDATED = 0.95  # share of a page that newer ones must cover for it to be dropped
+_MOST_BYTES = 100_000_000  # past either bound the oldest keyframe is dropped
+_MOST_KEYFRAMES = 24
+_SEARCHED = 3  # keyframes that one search tries
+_NOISE_STEP = 0.25  # grey levels in a unit of a keyframe's noise
+_SCALES = 0.3, 2.0  # magnifications of a keyframe that are still worth painting
+_OUTDATED = 0.95  # share of a keyframe that newer ones must cover for it to be dropped
 
 
 @dataclass
-class Page:
+class Keyframe:
     """What is known of one canvas."""
 
     image: np.ndarray  # the background
     noise: np.ndarray  # uint8 (rows, columns, kinds), for its cells
     known: np.ndarray  # uint8 (rows, columns): 1 in the cells that have been seen
-    step: int  # of its sketch
-    pose: np.ndarray  # to the canvas of the newest page of its place
-    place: int = 0  # pages of one place show one connected scene
+    step: int  # of its thumbnail
+    pose: np.ndarray  # to the canvas of the newest keyframe of its place
+    place: int = 0  # keyframes of one place show one connected scene
 
     @classmethod
-    def of(cls, image: np.ndarray, noise: np.ndarray, known: np.ndarray, step: int) -> "Page":
+    def of(cls, image: np.ndarray, noise: np.ndarray, known: np.ndarray, step: int) -> "Keyframe":
         """`noise` is float32 (kinds, rows, columns)."""
         stored = cv2.convertScaleAbs(cv2.merge(list(noise)), alpha=1 / _NOISE_STEP)
         return cls(image, stored, known, step, np.eye(3))
@@ -40,68 +40,83 @@ class Page:
 
     @cached_property
     def landmarks(self) -> Landmarks:
-        return Landmarks.of(Sketch.of(self.image, self.step), self.known)
+        return Landmarks.of(Thumbnail.of(self.image, self.step), self.known)
 
 
 class Atlas:
     """Pages, oldest first. The scene in use belongs to `place`."""
 
     def __init__(self) -> None:
-        self.pages: list[Page] = []
+        self.keyframes: list[Keyframe] = []
         self.place = 0
         self.searches = 0
 
-    def file(self, page: Page) -> None:
-        """Keep a page of the canvas in use."""
-        page.place = self.place
-        self.pages = [old for old in self.pages if not _outdated(old, page)] + [page]
-        while len(self.pages) > 1 and (len(self.pages) > _MOST_PAGES or self._size() > _MOST_BYTES):
-            del self.pages[0]
+    def file(self, keyframe: Keyframe) -> None:
+        """Keep a keyframe of the canvas in use."""
+        keyframe.place = self.place
+        self.keyframes = [old for old in self.keyframes if not _outdated(old, keyframe)] + [
+            keyframe
+        ]
+        while len(self.keyframes) > 1 and (
+            len(self.keyframes) > _MOST_KEYFRAMES or self._size() > _MOST_BYTES
+        ):
+            del self.keyframes[0]
 
-    def recognise(self, frame: Sketch) -> tuple[int, np.ndarray] | None:
-        """The place that a frame shows, and its pose there. Each call tries the likeliest pages."""
+    def recognise(self, frame: Thumbnail) -> tuple[int, np.ndarray] | None:
+        """The place that a frame shows, and its pose there. Each call tries the likeliest few."""
         self.searches += 1
-        ranked = sorted(self.pages, key=lambda page: -_likeness(page.landmarks.sketch, frame))
+        ranked = sorted(
+            self.keyframes, key=lambda keyframe: -_likeness(keyframe.landmarks.thumbnail, frame)
+        )
         turn = ranked[self.searches % len(ranked) :][:1] if len(ranked) > _SEARCHED else []
-        for page in ranked[:_SEARCHED] + turn:
-            if (pose := page.landmarks.search(frame)) is not None:
-                return page.place, page.pose @ pose
+        for keyframe in ranked[:_SEARCHED] + turn:
+            if (pose := keyframe.landmarks.search(frame)) is not None:
+                return keyframe.place, keyframe.pose @ pose
         return None
 
     def new_place(self) -> int:
-        return 1 + max([self.place, *(page.place for page in self.pages)])
+        return 1 + max([self.place, *(keyframe.place for keyframe in self.keyframes)])
 
-    def paint(self, place: int, move: np.ndarray, blank: Page) -> Page:
-        """Go to a new canvas, to which `move` leads, and paint the place's pages onto `blank`."""
+    def paint(self, place: int, move: np.ndarray, blank: Keyframe) -> Keyframe:
+        """Go to a new canvas, to which `move` leads, and paint the place onto `blank`."""
         self.place = place
-        for page in self.pages:
-            if page.place != place:
+        for keyframe in self.keyframes:
+            if keyframe.place != place:
                 continue
-            page.pose = move @ page.pose
-            page.pose /= (
-                np.cbrt(np.linalg.det(page.pose)) if page.pose[2, :2].any() else page.pose[2, 2]
+            keyframe.pose = move @ keyframe.pose
+            keyframe.pose /= (
+                np.cbrt(np.linalg.det(keyframe.pose))
+                if keyframe.pose[2, :2].any()
+                else keyframe.pose[2, 2]
             )
-            if not _SCALES[0] < geometry.magnification(page.pose, page.image.shape) < _SCALES[1]:
+            if (
+                not _SCALES[0]
+                < geometry.magnification(keyframe.pose, keyframe.image.shape)
+                < _SCALES[1]
+            ):
                 continue
-            cells, size = geometry.rescaled(page.pose, 0.5), blank.known.shape
+            cells, size = geometry.rescaled(keyframe.pose, 0.5), blank.known.shape
             known = geometry.warped(
-                page.known * np.uint8(255), cells, size, border=cv2.BORDER_CONSTANT
+                keyframe.known * np.uint8(255), cells, size, border=cv2.BORDER_CONSTANT
             )
             known = (known > 250).view(np.uint8)
             if known.any():
                 height, width = blank.image.shape[:2]
                 pixels = cv2.resize(known, None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
-                image = geometry.warped(page.image, page.pose, blank.image.shape)
+                image = geometry.warped(keyframe.image, keyframe.pose, blank.image.shape)
                 cv2.copyTo(image, pixels[:height, :width], blank.image)
-                cv2.copyTo(geometry.warped(page.noise, cells, size), known, blank.noise)
+                cv2.copyTo(geometry.warped(keyframe.noise, cells, size), known, blank.noise)
                 blank.known |= known
         return blank
 
     def _size(self) -> int:
-        return sum(page.image.size + page.noise.size + page.known.size for page in self.pages)
+        return sum(
+            keyframe.image.size + keyframe.noise.size + keyframe.known.size
+            for keyframe in self.keyframes
+        )
 
 
-def _outdated(old: Page, new: Page) -> bool:
+def _outdated(old: Keyframe, new: Keyframe) -> bool:
     """Whether `new` shows nearly all that `old` does, and as closely."""
     if old.place != new.place or geometry.magnification(old.pose, old.image.shape) < 0.7:
         return False
@@ -112,12 +127,12 @@ def _outdated(old: Page, new: Page) -> bool:
     return cv2.countNonZero(again & old.known) >= _OUTDATED * cv2.countNonZero(old.known)
 
 
-def _likeness(page: Sketch, frame: Sketch) -> float:
-    """The best correlation of the middle of the frame with a page, both made very small."""
+def _likeness(keyframe: Thumbnail, frame: Thumbnail) -> float:
+    """The best correlation of the middle of the frame with a keyframe, both made very small."""
     factor = 80 / max(frame.small.shape)
     whole, part = (
         cv2.resize(cv2.absdiff(one.even, 128), None, None, factor, factor, cv2.INTER_AREA)  # type: ignore[call-overload]
-        for one in (page, frame)
+        for one in (keyframe, frame)
     )
     rows, columns = part.shape
     middle = part[rows // 4 : rows - rows // 4, columns // 4 : columns - columns // 4]

@@ -4,10 +4,11 @@ import cv2
 import numpy as np
 
 from grasta_video.separation.robust.camera import geometry
-from grasta_video.separation.robust.camera.alignment import Landmarks, Sketch, sketch_step
+from grasta_video.separation.robust.camera.alignment import Landmarks, Thumbnail, thumbnail_step
+from grasta_video.separation.robust.camera.overlay import Overlay
 from grasta_video.separation.robust.layout.grid import PIXELS, Grid
+from grasta_video.separation.robust.layout.observation import View
 from grasta_video.separation.robust.layout.pictures import render
-from grasta_video.separation.robust.layout.sight import View
 
 DEADBAND = 0.5  # pixels; a camera at rest that moves by less stays at rest
 ZOOM_RANGE = 1.3  # of the canvas against the frame, either way; beyond it a new canvas is needed
@@ -16,16 +17,22 @@ _OVERHANG = 2.0  # pixels of a frame that may lie off the canvas, where nothing 
 REST_TIME = 1.0  # seconds within the deadband, after which the camera is at rest
 _SLIP = 0.4  # cells that a lens's distortion and resampling leave between frame and canvas
 _SNAP = 0.75  # pixels; within `_SLIP`, so the background can learn the rest
-_FAR = 4.0  # pixels of a sketch; after a larger move, the pose is refined once more
+_FAR = 4.0  # pixels of a thumbnail; after a larger move, the pose is refined once more
 _LANDMARK_TIME = 0.5  # seconds between two choices of the landmarks
 
 
 class Camera:
     """Brings frames onto the canvas of a grid, and results back."""
 
-    def __init__(self, frame_shape: geometry.Shape, grid: Grid, pose: np.ndarray):
-        self._shape, self._grid = frame_shape, grid
-        self.step = sketch_step(frame_shape)
+    def __init__(
+        self,
+        frame_shape: geometry.Shape,
+        grid: Grid,
+        pose: np.ndarray,
+        overlay: Overlay | None = None,
+    ):
+        self._shape, self._grid, self.overlay = frame_shape, grid, overlay
+        self.step = thumbnail_step(frame_shape)
         self.known = grid.whole.copy()  # a map of the cells that have been seen
         self.restless = 0.0  # seconds until it counts as at rest
         self.landmarks: Landmarks | None = None
@@ -40,13 +47,18 @@ class Camera:
         self.unmoved = grid.image_shape == self._shape and np.array_equal(pose, np.eye(3))
         if not self.unmoved:
             cells = cells & grid.to_map(geometry.covered_cells(pose, self._shape, grid.cells))
+            if self.overlay is not None and self.overlay.mask is not None:
+                cells &= ~grid.to_map(self.overlay.cells(pose, grid.cells))
         self.view = View.of(grid, cells)._replace(slip=0.0 if self.unmoved else _SLIP)
 
     def to_scene(self, frame: np.ndarray) -> np.ndarray:
         return frame if self.unmoved else geometry.warped(frame, self.pose, self._grid.image_shape)
 
     def to_frame(self, image: np.ndarray) -> np.ndarray:
-        return image if self.unmoved else geometry.warped(image, self._back, self._shape)
+        if self.unmoved:
+            return image
+        image = geometry.warped(image, self._back, self._shape)
+        return image if self.overlay is None else self.overlay.draw(image)
 
     def mask_to_frame(self, mask: np.ndarray) -> np.ndarray:
         if self.unmoved:
@@ -54,11 +66,11 @@ class Camera:
         moved = geometry.warped(mask, self._back, self._shape, border=cv2.BORDER_CONSTANT)
         return cv2.threshold(moved, 127, 255, cv2.THRESH_BINARY, moved)[1]
 
-    def locate(self, frame: Sketch, expected: np.ndarray, *, search: bool) -> np.ndarray | None:
+    def locate(self, frame: Thumbnail, expected: np.ndarray, *, search: bool) -> np.ndarray | None:
         """The frame's pose against the expected picture, or None if the scene does not show."""
         if self.landmarks is None or self.landmark_age > _LANDMARK_TIME:
-            sketch = Sketch.of(render(self._grid, expected), self.step)
-            self.landmarks = Landmarks.of(sketch, self._grid.from_map(self.known))
+            thumbnail = Thumbnail.of(render(self._grid, expected), self.step)
+            self.landmarks = Landmarks.of(thumbnail, self._grid.from_map(self.known))
             self.landmark_age = 0.0
         pose = self.landmarks.follow(frame, self.pose)
         if pose is None:
@@ -70,9 +82,11 @@ class Camera:
             return pose if closer is None else closer
         return pose
 
-    def move(self, pose: np.ndarray) -> bool:
+    def move(self, pose: np.ndarray, frame: np.ndarray, thumbnail: Thumbnail) -> bool:
         """Take a pose that was found. Returns whether that moved the view."""
         if geometry.distance(pose, self.anchor, self._shape) > DEADBAND:
+            self.overlay = self.overlay or Overlay(frame.copy())
+            self.overlay.compare(thumbnail, np.linalg.inv(self.anchor) @ pose)
             self.anchor, self.restless = pose, REST_TIME
         if self.restless <= 0:
             return False

@@ -8,7 +8,7 @@ import numpy as np
 
 from grasta_video._jit import bare_kernel
 from grasta_video.separation.robust.layout.grid import AREA, SIDE
-from grasta_video.separation.robust.layout.lanes import every, load, scratch, store, total
+from grasta_video.separation.robust.layout.simd import every, load, scratch, store, total
 
 _LEVELS = 3  # each follows a move of about four of its own pixels
 _PAD = 12  # pixels of mid-grey around a level, so that a patch fits at its edge
@@ -27,7 +27,7 @@ def evened(grey: np.ndarray) -> np.ndarray:
 
 
 def pyramid(small: np.ndarray) -> list[np.ndarray]:
-    """A sketch, then its halves."""
+    """A thumbnail, then its halves."""
     levels = [small]
     while len(levels) < _LEVELS:
         levels.append(cv2.pyrDown(levels[-1]))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grasta_video._jit import bare_kernel
+from grasta_video._jit import bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.grid import AREA, SIDE, SIZE
-from grasta_video.separation.robust.layout.lanes import beside, every, load, total
-from grasta_video.separation.robust.layout.sight import Sight
+from grasta_video.separation.robust.layout.observation import Observation
+from grasta_video.separation.robust.layout.simd import Lanes, beside, every, load, total
 
 _PROBES = 48  # tiles that are asked, at most
 # Share of the textured ones that must lie where they are expected. The middle of a zoom stays in
@@ -18,7 +18,7 @@ _SLIP = 0.15  # cells; a tile that has moved by less is in place
 
 
 def at_rest(
-    sight: Sight,
+    observation: Observation,
     expected: np.ndarray,
     tile_noise: np.ndarray,
     *,
@@ -26,8 +26,16 @@ def at_rest(
     share: float = _IN_PLACE,
 ) -> bool:
     """Whether enough of the scene's texture is where it was. `blank` answers for a plain scene."""
-    textured, in_place = _probe(sight.picture, sight.tiles, sight.view.shares, expected, tile_noise)
+    textured, in_place = _probe(
+        observation.picture, observation.tiles, observation.view.shares, expected, tile_noise
+    )
     return blank if textured < _LEAST else in_place >= max(share * textured, _LEAST)
+
+
+@bare_helper
+def _alike(own: Lanes, seen: Lanes, both: Lanes) -> bool:
+    """Whether the slopes in one direction agree. The edge of a black bar agrees in only one."""
+    return total(both) >= _SAME * np.sqrt(total(own) * total(seen))
 
 
 @bare_kernel
@@ -46,6 +54,7 @@ def _probe(
         tile = first + probe * 7 % (end - first)
         while place < len(tiles) - 1 and tiles[place] < tile:
             place += 1
+        own_y = seen_y = both_y = every(0)
         own = seen = both = x = y = x_sum = y_sum = p_sum = b_sum = xb = yb = every(0)
         for at in range(tile * SIZE + SIDE, tile * SIZE + AREA - SIDE, 2 * SIDE):
             p, b = load(picture, at), load(expected, at)
@@ -62,6 +71,7 @@ def _probe(
                 seen + px * px + py * py,
                 both + px * bx + py * by,
             )
+            own_y, seen_y, both_y = own_y + by * by, seen_y + py * py, both_y + py * by
             x, y, xb, yb = x + p * bx, y + p * by, xb + b * bx, yb + b * by
             x_sum, y_sum, p_sum, b_sum = x_sum + bx, y_sum + by, p_sum + p, b_sum + b
         count, slopes = 7 * SIDE, total(own)
@@ -70,7 +80,7 @@ def _probe(
         textured += 1
         if not len(tiles) or tiles[place] != tile:
             in_place += 1
-        elif total(both) > _SAME * np.sqrt(slopes * total(seen)):
+        elif _alike(own_y, seen_y, both_y) and _alike(own - own_y, seen - seen_y, both - both_y):
             gain = total(both) / slopes
             offset = (total(p_sum) - gain * total(b_sum)) / count
             across = total(x) - gain * total(xb) - offset * total(x_sum)

@@ -1,1 +1,1 @@
-"""Frame and expectation in, scores out: a glance at every pixel, and a close look at some tiles."""
+"""Frame and background in, scores out. Only the tiles that have changed get a close look."""

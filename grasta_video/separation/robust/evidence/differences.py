@@ -4,7 +4,7 @@ import numpy as np
 
 from grasta_video._jit import Real, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE
-from grasta_video.separation.robust.layout.lanes import (
+from grasta_video.separation.robust.layout.simd import (
     Lanes,
     Pointer,
     beside,
@@ -44,22 +44,15 @@ _TEXTURE_GATE = 1.0  # times the cell's own difference: a neighbour's is not eno
 
 _SOFT_SHADOW = 0.64  # the darkest share of the light that passes for a shadow anywhere
 _GLOW = 1.1  # reflected light brightens by up to this factor
-_BURNT_OUT = 245.0  # grey levels; a sky or a lamp above this stays there when the exposure falls
-_BLUE = 1.77  # from Cb to the blue channel, which a sky burns out first
-_NEARLY_BURNT = 200.0
-_BURNT_COLOUR = 0.3  # weight of colour there, since its channels burn out one by one
 _SHADOW_TEXTURE = 0.8  # weight of the texture evidence, where a shadow would explain it
 _HALO = 0.22  # share of a neighbour's lead that a score loses: blur widens a strong object
 
-# Where the background's texture shows through a change, it is light, however large it is.
+# Where the background's texture shows through a change of brightness, that is a shadow or a light.
 _MISMATCH = 1.6  # weight of a difference in texture against the texture itself
 _MOST_TEXTURE = 40.0  # grey levels over four neighbours; one strong edge proves little
-_SHOWING = 1.0  # grey levels of the balance, at which brightness stops counting
-_TINTED = 0.9  # weight that is left to colour there
 
 _NOISE_RISE = 2.0  # noise rises this much faster than it falls: leaves move in gusts
 _NOISE_CLIP = 6.0  # grey levels; with twice the noise, the largest surprise believed
-_DOUBTFUL_RATE = 0.02  # share of the usual rate at which noise is learnt under passing objects
 
 
 @bare_helper
@@ -164,6 +157,7 @@ def score_tiles(
     forgiven: Real,
     expected: np.ndarray,
     leeway: np.ndarray,
+    floors: np.ndarray,
     noise: np.ndarray,
     threshold: Real,
     unit: Real,
@@ -183,24 +177,32 @@ def score_tiles(
             for kind in range(KINDS):
                 fetch(noise, ahead * _ROOM + kind * AREA + at)
             bright = (_BRIGHT_SHARE + leeway[tile]) * known
-            limit = _BRIGHTNESS_SHARE * threshold + bright + _BRIGHTNESS_NOISES * load(noise, own)
+            limit = (
+                _BRIGHTNESS_SHARE * threshold
+                + bright
+                + _BRIGHTNESS_NOISES * greater(load(noise, own), floors[tile, 0])
+            )
             b = load(found, at) / limit
-            limit = _COLOUR_SHARE * threshold + _COLOUR_NOISES * load(noise, own + AREA)
+            limit = _COLOUR_SHARE * threshold + _COLOUR_NOISES * greater(
+                load(noise, own + AREA), floors[tile, 1]
+            )
             c = load(found, AREA + at) / (limit + _COLOUR_LEEWAY * leeway[tile] * known)
-            limit = _TEXTURE_SHARE * threshold + _TEXTURE_NOISES * load(noise, own + 2 * AREA)
+            limit = _TEXTURE_SHARE * threshold + _TEXTURE_NOISES * greater(
+                load(noise, own + 2 * AREA), floors[tile, 2]
+            )
             t = load(found, 2 * AREA + at) / limit
-            limit = _BROAD_SHARE * threshold + bright + _BROAD_NOISES * load(noise, own + 3 * AREA)
+            limit = (
+                _BROAD_SHARE * threshold
+                + bright
+                + _BROAD_NOISES * greater(load(noise, own + 3 * AREA), floors[tile, 3])
+            )
             w = load(found, 3 * AREA + at) / limit
             soft = (seen > _SOFT_SHADOW * known) & (seen < _GLOW * known)
-            blue = seen + _BLUE * greater(load(picture, tile * SIZE + AREA + at), 0)
-            burnt = (blue > _BURNT_OUT) & (known > _NEARLY_BURNT)
-            soft, c = soft | burnt, c * where(burnt, _BURNT_COLOUR, 1)
             light = where(
                 soft, greater(b * b, w * w) * (shadow_weight * shadow_weight), b * b + w * w
             )
             t *= where(soft, _SHADOW_TEXTURE, 1)
-            hides = clip(1 - _around(through, at) * (1 / _SHOWING), 0, 1)
-            c *= _TINTED + (1 - _TINTED) * hides
+            hides = clip(1 - _around(through, at), 0, 1)
             store(raw, at, lesser(unit * root(light * hides * hides + c * c + t * t), 255))
         for row in range(SIDE):
             score = load(raw, row * SIDE)
@@ -220,7 +222,6 @@ def learn_tiles(
     forgiven: Real,
     expected: np.ndarray,
     clear: np.ndarray,
-    doubtful: np.ndarray,
     rate: Real,
     noise: np.ndarray,
     tile_noise: np.ndarray,
@@ -230,8 +231,7 @@ def learn_tiles(
         _measure(picture, tile, inside, columns, forgiven, expected, found, through)
         top, column, calm = tile // columns * SIDE, tile % columns, every(0)
         for row in range(SIDE):
-            slow = where(unpacked(doubtful[top + row, column]), rate * _DOUBTFUL_RATE, 0)
-            rates = where(unpacked(clear[top + row, column]), rate, slow)
+            rates = where(unpacked(clear[top + row, column]), rate, 0)
             for at in range(row * SIDE, _ROOM, AREA):
                 usual = load(noise, tile * _ROOM + at)
                 surprise = lesser(load(found, at) - usual, _NOISE_CLIP + 2 * usual)

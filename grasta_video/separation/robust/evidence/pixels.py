@@ -5,14 +5,14 @@ import numpy as np
 from grasta_video._jit import Real, bare_kernel
 from grasta_video.separation.robust.evidence.scores import Evidence
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PIXELS, SIDE, SIZE, Grid
-from grasta_video.separation.robust.layout.lanes import (
+from grasta_video.separation.robust.layout.observation import Observation
+from grasta_video.separation.robust.layout.simd import (
     load,
     root,
     store_woven,
     unpacked,
     where,
 )
-from grasta_video.separation.robust.layout.sight import Sight
 
 # A pixel's limits are shares of `threshold`, plus multiples of its cell's noise. They are higher
 # than a cell's, since a pixel is twice as noisy and no neighbour can outvote it.
@@ -24,15 +24,15 @@ _EDGE_SLACK = 0.3  # share of the background's own difference within the cell
 
 
 def marked_pixels(
-    grid: Grid, sight: Sight, expected: np.ndarray, evidence: Evidence, threshold: float
+    grid: Grid, observation: Observation, expected: np.ndarray, evidence: Evidence, threshold: float
 ) -> np.ndarray:
     """A new mask of the image, 0 or 255."""
     noise = evidence.noise, evidence.tile_noise
     mask = np.zeros((grid.rows * PIXELS, grid.columns * PIXELS), np.uint8)
     _mark(
-        sight.picture,
-        sight.tiles,
-        sight.view.cells,
+        observation.picture,
+        observation.tiles,
+        observation.view.cells,
         expected,
         *noise,
         np.float32(threshold * evidence.contrast),

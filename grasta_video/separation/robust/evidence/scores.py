@@ -12,10 +12,13 @@ from grasta_video.separation.robust.evidence.differences import (
     learn_tiles,
     score_tiles,
 )
+from grasta_video.separation.robust.evidence.restlessness import Restlessness
 from grasta_video.separation.robust.layout.grid import Grid
-from grasta_video.separation.robust.layout.sight import Sight
+from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.threads import shared
 
+# For each kind of difference, the noise that a cell has at least, as times its tile's restlessness.
+_FLOORS = 2.5, 2.5, 2.5, 1.2
 _EDGE_SLACK = 0.07  # share of the background's slope, forgiven for blur and shake
 _SHADOW_WEIGHT = 0.3  # of the brightness evidence, where a shadow would explain it
 _FAINTEST_COLOUR = 4.0  # grey levels; a scene is grey unless one cell in a hundred has more
@@ -36,6 +39,7 @@ class Evidence:
         self.noise = grid.new_planes(KINDS)
         self.scores = np.zeros([side + 2 * BORDER for side in grid.cells], np.uint8)
         self.tile_noise = np.zeros(grid.count, np.float32)  # of brightness, in its quieter cells
+        self.restlessness = Restlessness(grid)
         self.coloured = True
         self.contrast = 1.0  # share of `threshold` that is asked for
 
@@ -52,9 +56,11 @@ class Evidence:
         return _GATE_SHARE * self.contrast * threshold + _GATE_NOISES * self.tile_noise
 
     def score(
-        self, sight: Sight, expected: np.ndarray, leeway: np.ndarray, threshold: float
-    ) -> np.ndarray:
-        """Fill `scores`, uint8 with a border. They are zero outside the sight's tiles.
+        self, observation: Observation, expected: np.ndarray, leeway: np.ndarray, threshold: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The cells' scores, and each tile's restlessness in grey levels.
+
+        The scores are uint8 with a border, and zero outside the observation's tiles.
 
         `leeway` is, for each tile, the share by which its expected brightness may be off.
         """
@@ -65,38 +71,44 @@ class Evidence:
             np.float32(UNIT / self.contrast**_HAZE),
             shadow,
         )
-        self._each(score_tiles, sight, expected, leeway, self.noise, *amounts, self.scores)
-        return self.scores
+        restless = self.restlessness.measure(observation, expected, self.tile_noise)
+        floors = np.multiply(restless[:, [0, 1, 0, 0]], _FLOORS, dtype=np.float32, order="C")
+        self._each(
+            score_tiles, observation, expected, leeway, floors, self.noise, *amounts, self.scores
+        )
+        return self.scores, restless[:, 0]
 
     def learn(
         self,
-        sight: Sight,
+        observation: Observation,
         expected: np.ndarray,
-        maps: tuple[np.ndarray, np.ndarray],
+        clear: np.ndarray,
         rate: float,
     ) -> None:
-        """Move the noise towards the differences. `maps` are the clear cells and the doubtful."""
+        """Move the noise towards the differences, in the cells of the map `clear`."""
         self._each(
-            learn_tiles, sight, expected, *maps, np.float32(rate), self.noise, self.tile_noise
+            learn_tiles, observation, expected, clear, np.float32(rate), self.noise, self.tile_noise
         )
 
     def add_up(
         self,
-        sight: Sight,
+        observation: Observation,
         expected: np.ndarray,
         cells: np.ndarray,
         sums: np.ndarray,
         count: np.ndarray,
     ) -> None:
         """In a map's cells, add the differences to `sums` (as `noise`) and 1 to `count`."""
-        self._each(add_up_tiles, sight, expected, cells, sums, count)
+        self._each(add_up_tiles, observation, expected, cells, sums, count)
 
-    def _each(self, kernel: Callable[..., None], sight: Sight, *arguments: object) -> None:
-        forgiven = np.float32(_EDGE_SLACK + sight.view.slip / 2)  # a slope spans two cells
+    def _each(
+        self, kernel: Callable[..., None], observation: Observation, *arguments: object
+    ) -> None:
+        forgiven = np.float32(_EDGE_SLACK + observation.view.slip / 2)  # a slope spans two cells
         picture, tiles, rest = (
-            sight.picture,
-            sight.tiles,
-            (sight.view.cells, self._grid.columns, forgiven, *arguments),
+            observation.picture,
+            observation.tiles,
+            (observation.view.cells, self._grid.columns, forgiven, *arguments),
         )
         shared(lambda part: kernel(picture, tiles[part], *rest), len(tiles))
 

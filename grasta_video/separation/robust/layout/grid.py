@@ -21,7 +21,7 @@ SIZE = PLANES * AREA  # entries of a picture in one tile
 PIXELS = 2 * SIDE  # along a tile
 LIFT = 8  # grey levels added to Y, so that ratios mean something in the dark
 MIDDLE = 128 + LIFT
-BRIGHTEST = 255 + LIFT
+RAMP = (np.arange(SIDE, dtype=np.float32) + 0.5) / SIDE  # how far along its tile each cell lies
 
 
 class Grid:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from grasta_video._jit import bare_helper, bare_kernel
+from grasta_video.separation.robust.layout.colours import BLUE, CB, CR, GREEN, RED
 from grasta_video.separation.robust.layout.grid import (
     AREA,
     LIFT,
@@ -11,7 +12,7 @@ from grasta_video.separation.robust.layout.grid import (
     SIZE,
     Grid,
 )
-from grasta_video.separation.robust.layout.lanes import (
+from grasta_video.separation.robust.layout.simd import (
     Lanes,
     clip,
     fetch,
@@ -21,9 +22,6 @@ from grasta_video.separation.robust.layout.lanes import (
     store_woven,
 )
 from grasta_video.separation.robust.threads import shared
-
-_BLUE, _GREEN, _RED = 0.114, 0.587, 0.299  # shares of Y
-_CB, _CR = 0.5 / (1 - _BLUE), 0.5 / (1 - _RED)  # of B − Y and R − Y
 
 
 def reduce(grid: Grid, image: np.ndarray, tiles: np.ndarray, picture: np.ndarray) -> np.ndarray:
@@ -54,8 +52,8 @@ def _reduce_tile(image: np.ndarray, start: int, channels: int, out: np.ndarray, 
         if channels == 3:
             b0, g0, r0, b1, g1, r1 = load_woven(image, upper, 6)
             b2, g2, r2, b3, g3, r3 = load_woven(image, upper + stride, 6)
-            y0, y1 = _BLUE * b0 + _GREEN * g0 + _RED * r0, _BLUE * b1 + _GREEN * g1 + _RED * r1
-            y2, y3 = _BLUE * b2 + _GREEN * g2 + _RED * r2, _BLUE * b3 + _GREEN * g3 + _RED * r3
+            y0, y1 = BLUE * b0 + GREEN * g0 + RED * r0, BLUE * b1 + GREEN * g1 + RED * r1
+            y2, y3 = BLUE * b2 + GREEN * g2 + RED * r2, BLUE * b3 + GREEN * g3 + RED * r3
             blue, red = b0 + b1 + b2 + b3, r0 + r1 + r2 + r3
         else:
             y0, y1 = load_woven(image, upper, 2)
@@ -63,8 +61,8 @@ def _reduce_tile(image: np.ndarray, start: int, channels: int, out: np.ndarray, 
             blue = red = y0 + y1 + y2 + y3
         luma, quarter = y0 + y1 + y2 + y3, 0.249  # a shade under, so that ±127.5 fits int8
         store(out, to, 0.25 * luma - 128)
-        store(out, to + AREA, (blue - luma) * (quarter * _CB))
-        store(out, to + 2 * AREA, (red - luma) * (quarter * _CR))
+        store(out, to + AREA, (blue - luma) * (quarter * CB))
+        store(out, to + 2 * AREA, (red - luma) * (quarter * CR))
         store(out, to + 3 * AREA, (y1 - y0 + y3 - y2) * quarter)
         store(out, to + 4 * AREA, (y2 - y0 + y3 - y1) * quarter)
         store(out, to + 5 * AREA, (y0 - y1 + y3 - y2) * quarter)
@@ -109,7 +107,7 @@ def _render_line(
     if channels == 1:
         store_woven(out, at, (clip(left, 0, 255), clip(right, 0, 255)))
         return
-    green = blue * (-_BLUE / _GREEN) - red * (_RED / _GREEN)
+    green = blue * (-BLUE / GREEN) - red * (RED / GREEN)
     even = clip(left + blue, 0, 255), clip(left + green, 0, 255), clip(left + red, 0, 255)
     odd = clip(right + blue, 0, 255), clip(right + green, 0, 255), clip(right + red, 0, 255)
     store_woven(out, at, (even[0], even[1], even[2], odd[0], odd[1], odd[2]))
@@ -134,7 +132,7 @@ def _render(
             at, sign = tile * SIZE + line // 2 * SIDE, line % 2 * 2 - 1
             mean = load(expected, at) - LIFT + sign * load(expected, at + 4 * AREA)
             half = load(expected, at + 3 * AREA) + sign * load(expected, at + 5 * AREA)
-            blue, red = load(expected, at + AREA) / _CB, load(expected, at + 2 * AREA) / _CR
+            blue, red = load(expected, at + AREA) / CB, load(expected, at + 2 * AREA) / CR
             to = start + line * out.shape[1]
             _render_line(mean - half, mean + half, blue, red, channels, out, to)
         for y in range(0 if fits else min(PIXELS, height - top)):

@@ -3,8 +3,9 @@
 import numpy as np
 
 from grasta_video._jit import bare_helper, bare_kernel
+from grasta_video.separation.robust.layout.bitmaps import empty
 from grasta_video.separation.robust.layout.grid import Grid
-from grasta_video.separation.robust.layout.lanes import bit_count
+from grasta_video.separation.robust.layout.simd import bit_count
 
 ROW, FIRST, END, REGION = range(4)  # the columns of a table of runs
 
@@ -22,6 +23,14 @@ class Regions:
         A region is known by the number of its first run.
         """
         return self._runs[: _label(cells.view(np.uint64), self._runs)]
+
+    def mostly(self, cells: np.ndarray, others: np.ndarray, share: float) -> np.ndarray:
+        """A new map of the regions of `cells` of which more than `share` is marked in `others`."""
+        if empty(cells) or empty(others):
+            return np.zeros_like(cells)
+        runs = self.runs(cells)
+        area, common = overlaps(runs, others)
+        return painted(runs, common > share * area, cells)
 
 
 def painted(runs: np.ndarray, chosen: np.ndarray, like: np.ndarray) -> np.ndarray:

@@ -4,8 +4,11 @@ import numpy as np
 
 from grasta_video._jit import bare_kernel
 from grasta_video.separation.robust.evidence.differences import BORDER, UNIT
+from grasta_video.separation.robust.layout.bitmaps import bridged, closed, dilated, empty, eroded
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
-from grasta_video.separation.robust.layout.lanes import (
+from grasta_video.separation.robust.layout.observation import Observation
+from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW, Regions, painted
+from grasta_video.separation.robust.layout.simd import (
     lesser,
     load,
     packed,
@@ -14,9 +17,6 @@ from grasta_video.separation.robust.layout.lanes import (
     unpacked,
     where,
 )
-from grasta_video.separation.robust.layout.maps import bridged, closed, empty, grown, shrunk
-from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW, Regions, painted
-from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.robust.threads import shared
 
 # Scores are in limits, and sizes in cells.
@@ -28,6 +28,8 @@ _SURE = 4.0  # and takes in every cell with this score of its own, which keeps t
 _STRONG = 1.3  # an object's scores above this one
 _STRONGEST = 6.0  # counted up to this one
 _MASS = 18.0  # add up to this
+_RESTLESS = 5.0  # grey levels of restlessness, with which it takes two cells to count as one
+_COARSEST = 16.0  # cells that count as one, at most
 _MEMORY = 0.1  # added where the last frame had an object
 _BRIDGE = 3  # the reach of a head or a foot, up and down, towards the rest of its body
 _SMALL_HOLE = 60.0
@@ -43,18 +45,28 @@ class Cleanup:
         self.objects = grid.new_map()
         self.covered = grid.new_map()  # the objects and a margin around them
 
-    def find(self, sight: Sight, scores: np.ndarray) -> np.ndarray:
-        """A new map of the objects. The last frame's make it a little easier to stay one."""
-        inside, weak = sight.view.cells, self._grid.new_map()
+    def find(
+        self, observation: Observation, scores: np.ndarray, restless: np.ndarray
+    ) -> np.ndarray:
+        """A new map of the objects. The last frame's make it a little easier to stay one.
+
+        The more `restless` a tile is, the larger an object must be there.
+        """
+        inside, weak = observation.view.cells, self._grid.new_map()
         rest = self._grid.columns, self.objects, weak
-        shared(lambda part: _smooth(scores, sight.tiles[part], *rest), len(sight.tiles), 0.4)
-        strong = self._strong(bridged(weak, _BRIDGE) & inside, scores)
+        shared(
+            lambda part: _smooth(scores, observation.tiles[part], *rest),
+            len(observation.tiles),
+            0.4,
+        )
+        strong = self._strong(bridged(weak, _BRIDGE) & inside, scores, restless)
         return strong if empty(strong) else self._filled(strong, scores, inside)
 
-    def _strong(self, cells: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    def _strong(self, cells: np.ndarray, scores: np.ndarray, restless: np.ndarray) -> np.ndarray:
         runs = self._regions.runs(cells)
         mass = np.zeros(len(runs), np.float32)
-        _weigh(runs, scores, mass)
+        areas = np.minimum(1 + np.square(restless / _RESTLESS), _COARSEST)
+        _weigh(runs, scores, areas.reshape(self._grid.rows, -1), mass)
         return painted(runs, mass >= _MASS * UNIT, cells)
 
     def _filled(self, objects: np.ndarray, scores: np.ndarray, inside: np.ndarray) -> np.ndarray:
@@ -71,10 +83,10 @@ class Cleanup:
     def solid(self, cells: np.ndarray, *, close: bool = True) -> np.ndarray:
         """A map without its specks of one cell, and with such gaps closed."""
         whole = self._grid.whole
-        return grown(shrunk(grown(cells, whole, close), whole, 1 + close), whole)
+        return dilated(eroded(dilated(cells, whole, close), whole, 1 + close), whole)
 
     def widened(self, cells: np.ndarray) -> np.ndarray:
-        return grown(cells, self._grid.whole, _MARGIN)
+        return dilated(cells, self._grid.whole, _MARGIN)
 
 
 @bare_kernel
@@ -103,13 +115,14 @@ def _smooth(
 
 
 @bare_kernel
-def _weigh(runs: np.ndarray, scores: np.ndarray, mass: np.ndarray) -> None:
+def _weigh(runs: np.ndarray, scores: np.ndarray, areas: np.ndarray, mass: np.ndarray) -> None:
     low, high = np.int32(_STRONG * UNIT), np.int32(_STRONGEST * UNIT)
     for run in range(len(runs)):
         cells, summed = scores[runs[run, ROW] + BORDER][runs[run, FIRST] + BORDER :], np.int32(0)
         for i in range(runs[run, END] - runs[run, FIRST]):
             summed = np.int32(summed + min(max(np.int32(cells[i]), low), high) - low)
-        mass[runs[run, REGION]] += summed
+        middle = (runs[run, FIRST] + runs[run, END]) // 2
+        mass[runs[run, REGION]] += summed / areas[runs[run, ROW] // SIDE, middle // SIDE]
 
 
 @bare_kernel

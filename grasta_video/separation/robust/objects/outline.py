@@ -4,7 +4,8 @@ import numpy as np
 
 from grasta_video._jit import Whole, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PIXELS, SIDE, SIZE, Grid
-from grasta_video.separation.robust.layout.lanes import (
+from grasta_video.separation.robust.layout.observation import Observation
+from grasta_video.separation.robust.layout.simd import (
     Lanes,
     beside,
     clip,
@@ -18,7 +19,6 @@ from grasta_video.separation.robust.layout.lanes import (
     unpacked,
     where,
 )
-from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.robust.threads import shared
 
 _HALF = 0.4  # share of the object's contrast, close by, from which a pixel belongs to it
@@ -33,7 +33,11 @@ _CUT = 0.5  # level of the interpolated map at which an object ends
 
 
 def outline(
-    grid: Grid, sight: Sight, expected: np.ndarray, noise: np.ndarray, objects: np.ndarray
+    grid: Grid,
+    observation: Observation,
+    expected: np.ndarray,
+    noise: np.ndarray,
+    objects: np.ndarray,
 ) -> np.ndarray:
     """A new mask of the image, 0 or 255.
 
@@ -43,9 +47,11 @@ def outline(
     model = grid.columns, expected, noise, objects
 
     def job(part: slice) -> None:
-        _outline(sight.picture, sight.tiles[part], *model, np.empty(PIXELS, np.uint8), mask)
+        _outline(
+            observation.picture, observation.tiles[part], *model, np.empty(PIXELS, np.uint8), mask
+        )
 
-    shared(job, len(sight.tiles))
+    shared(job, len(observation.tiles))
     return mask
 
 

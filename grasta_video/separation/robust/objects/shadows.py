@@ -12,7 +12,7 @@ import numpy as np
 from grasta_video._jit import Whole, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.cells import is_marked, level
 from grasta_video.separation.robust.layout.grid import MIDDLE, SIDE, Grid
-from grasta_video.separation.robust.layout.sight import Sight
+from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.objects.bases import BOTTOM, END, FIRST, X, bases
 from grasta_video.separation.robust.threads import shared
 
@@ -45,11 +45,13 @@ _HEIGHT, _BESIDE, _BENEATH, _SOFT = range(4)  # the rows of a table of sizes, in
 _COLUMN_COST = 0.12  # of measuring one, in tiles
 
 
-def hard_shadows(grid: Grid, sight: Sight, expected: np.ndarray, objects: np.ndarray) -> np.ndarray:
+def hard_shadows(
+    grid: Grid, observation: Observation, expected: np.ndarray, objects: np.ndarray
+) -> np.ndarray:
     """The map of the shadows among the objects."""
-    table, shadows, inside = bases(objects), grid.new_map(), sight.view.cells
+    table, shadows, inside = bases(objects), grid.new_map(), observation.view.cells
     sizes = np.empty((4, table.shape[1]), np.int32)
-    seen = table, objects, inside, sight.picture, expected, grid.columns, sizes
+    seen = table, objects, inside, observation.picture, expected, grid.columns, sizes
     shared(lambda part: _measure(part.start, part.stop, *seen), table.shape[1], _COLUMN_COST)
     _judge(table, sizes, inside, shadows)
     return shadows

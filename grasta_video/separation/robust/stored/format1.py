@@ -28,19 +28,20 @@ def read(state: State, shape: geometry.Shape, rank: int) -> tuple[Scene, Camera]
     old, grid = _Old(state, shape, rank), Grid(shape)
     noise = np.tensordot(_NOISE, old.planes("evidence.noise"), 1) * math.sqrt(old.cell / 2)
     present = old.image(old.planes("separator.expected"))
-    scene = Scene.of_image(grid, rank, present, old.on(grid, noise))
-    for image in (*map(old.image, old.lightings()), present):
-        picture = reduce(grid, image, grid.all, grid.new_picture())
-        scene.background.subspaces.add(levels(picture), grid.all, keenness=3)
-    scene.background.replace(picture, grid.all, grid.whole)
+    images = present, *map(old.image, old.lightings())
+    scene = Scene(grid, rank)
+    scene.start(
+        [levels(reduce(grid, image, grid.all, grid.new_picture())) for image in images],
+        old.on(grid, noise),
+    )
     if grid.channels == 3:
         scene.background.fine_colour = cv2.subtract(
             present, scene.background.image(), dtype=cv2.CV_8S
         )
 
-    history = scene.memory.history
+    history = scene.absorber.clocks
     clocks = [old.plane(f"stillness.{name}", np.float32) for name in ("still", "covered", "anchor")]
-    history.clocks[:], history.running[:] = old.on(grid, np.array(clocks[:2])), True
+    history.seconds[:], history.running[:] = old.on(grid, np.array(clocks[:2])), True
     history.age = _AGE
     history.anchor[:] = (old.on(grid, clocks[2][None]) - 129).clip(-128, 127)
     objects = old.on(grid, old.plane("cleanup.objects", np.uint8)[None])
@@ -68,7 +69,7 @@ class _Old:
         return checked(self._state[name], (3, *self._cells), np.float32)
 
     def lightings(self) -> list[np.ndarray]:
-        """Pictures that span the subspace: three deviations from the weights on each axis."""
+        """Pictures that span the subspace: from the weights, far each way along its main axes."""
         state, square = self._state, (self._rank, self._rank)
         vectors = checked(state["scene.vectors"], (self._rank, self._size), np.float32)
         mixing, use = (
@@ -78,7 +79,10 @@ class _Old:
         squares, axes = np.linalg.eigh(use + np.outer(weights, weights))
         spread = np.sqrt(squares.clip(0) / max(squares[-1], 1e-9) * (weights @ weights))
         pictures = np.zeros((self._rank - 1, 3 * math.prod(self._cells)), np.float32)
-        others = 0.7 * weights + 3 * (axes * spread).T[:-1]  # dimmed, so that little burns out
+        moves = np.array([sign * axis for axis in (axes * spread).T[-2::-1] for sign in (3, -3)])
+        others = (
+            0.7 * weights + moves.reshape(-1, self._rank)[: self._rank - 1]
+        )  # dimmed, so that little burns out
         pictures[:, : self._size] = (others @ mixing.T).astype(np.float32) @ vectors
         return list(pictures.reshape(-1, 3, *self._cells))
 

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video._jit import bare_kernel
-from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PLANES, SIDE, SIZE, levels
-from grasta_video.separation.robust.layout.lanes import (
+from grasta_video._jit import bare_helper, bare_kernel
+from grasta_video.separation.robust.layout.colours import TO_BGR, TO_YCC
+from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PLANES, SIDE, SIZE
+from grasta_video.separation.robust.layout.simd import (
+    Lanes,
     beside,
     bit_count,
-    clip,
     every,
     greater,
     load,
@@ -20,7 +21,8 @@ from grasta_video.separation.robust.layout.lanes import (
     where,
 )
 from grasta_video.separation.robust.threads import shared
-from grasta_video.separation.robust.training.album import Album
+from grasta_video.separation.robust.training.lightings import Lighting
+from grasta_video.separation.robust.training.training_set import TrainingSet
 
 _ALIKE = 12.0  # grey levels, summed over three planes, within which two looks agree
 _UNLIKE = 20.0  # and beyond which they are different things
@@ -28,16 +30,13 @@ _STIRRED = 9.0  # and beyond which a few cells make a tile worth a close look
 # The scene repeats itself more exactly than a crowd or foliage does, so a look's support from
 # another falls with their distance, to nothing at this many grey levels.
 _CLOSE = 6.0
-# Where no look repeats, as in a queue of far cars, the best is an accident, and more are averaged.
-_REPEATED = 0.05  # mean support from the pictures, below which that begins
-_WIDER = 140.0  # grey levels added to `_UNLIKE` where there is none
 # If the usual picture shows less of the first guess than this share of what the emptiest shows,
 # the guess is made again, and each picture votes with its share to the power of `_TRUST`.
 _CROWDED = 0.7
 _TRUST = 3.0
 _WITNESSES = 50  # pictures that each look is compared with
 _STABLE = 0.06  # share of them that must agree with a look before it can replace a commoner one
-_SAME_TEXTURE = 0.8  # correlation of a tile in two pictures, above which their gain is believed
+_CONTESTED = 0.6  # share of the pictures that a look needs, to be beyond doubt
 _FAR = 1e4  # stands for a cell that is out of view
 
 
@@ -45,13 +44,18 @@ class Consensus(NamedTuple):
     plate: np.ndarray  # a float32 picture
     stable: np.ndarray  # for each picture, a map of the cells whose look others share
     stirred: np.ndarray  # bool (pictures, tiles): where each differs from the plate
+    contested: np.ndarray  # a map of the cells whose look many pictures do not share
 
 
-def consensus(album: Album) -> Consensus:
-    grid, count = album.grid, len(album.pictures)
-    gains, plate = _gains(album), grid.new_planes()
-    inside = np.array([view.cells for view in album.views])
+def consensus(training: TrainingSet, lighting: Lighting) -> Consensus:
+    """Of the pictures that share a lighting."""
+    grid, count, plate = training.grid, len(lighting.members), training.grid.new_planes()
+    pictures = [training.pictures[i] for i in lighting.members]
+    views = [training.views[i] for i in lighting.members]
+    gains = np.array([TO_YCC * gain @ TO_BGR for gain in lighting.gains], np.float32)
+    inside = np.array([view.cells for view in views])
     stable, stirred = np.zeros_like(inside), np.zeros((count, grid.count), bool)
+    contested = grid.new_map()
     apart = -(-count // _WITNESSES)
     least = max(2, round(_STABLE * count / apart))
     trust, agreed = np.ones(count, np.float32), np.zeros((grid.rows, count), np.float32)
@@ -59,32 +63,28 @@ def consensus(album: Album) -> Consensus:
     def job(rows: slice) -> None:
         work = np.empty((count, 3 * AREA), np.float32), np.empty((count, AREA), np.float32)
         for first in range(rows.start * grid.columns, rows.stop * grid.columns, grid.columns):
-            band = np.array([picture[first : first + grid.columns] for picture in album.pictures])
-            found = plate, stable, stirred, agreed[first // grid.columns]
+            band = np.array([picture[first : first + grid.columns] for picture in pictures])
+            found = plate, stable, stirred, contested, agreed[first // grid.columns]
             _agree(band, first, inside, gains, trust, apart, least, *work, *found)
 
     shared(job, grid.rows, grid.columns * count)
-    shares = agreed.sum(axis=0) / [view.area for view in album.views]
+    shares = agreed.sum(axis=0) / [view.area for view in views]
     if np.median(shares) < _CROWDED * shares.max():
         trust[:] = shares**_TRUST / (shares**_TRUST).mean()
         stirred.fill(False)
         shared(job, grid.rows, grid.columns * count)
-    return Consensus(plate, stable, stirred)
+    return Consensus(plate, stable, stirred, contested)
 
 
-def _gains(album: Album) -> np.ndarray:
-    """Each picture's exposure against the most typical one, from tiles of the same texture."""
-    apart = 1 + album.grid.count // 300
-    tiles = np.array([levels(p[::apart, :1, ::2, ::2]) for p in album.pictures])
-    tiles = tiles.reshape(*tiles.shape[:2], -1)
-    means = tiles.mean(axis=2)
-    typical = np.argmin([np.minimum(abs(means - own), 20).sum() for own in means])
-    tiles -= means[..., None]
-    tiles /= np.sqrt((tiles**2).sum(axis=2, keepdims=True) + 100)
-    same = (tiles * tiles[typical]).sum(axis=2) > _SAME_TEXTURE
-    ratios = means / means[typical]
-    found = [np.median(r[s]) if s.sum() >= 3 else 1 for r, s in zip(ratios, same, strict=True)]
-    return np.array(found, np.float32)
+@bare_helper
+def _balanced(band: np.ndarray, at: int, gains: np.ndarray, i: int, plane: int) -> Lanes:
+    """A row of one plane of picture `i`, in the typical picture's light."""
+    if plane > 2:
+        return gains[i, 0, 0] * load(band, at + plane * AREA)
+    colour = gains[i, plane, 1] * load(band, at + AREA) + gains[i, plane, 2] * load(
+        band, at + 2 * AREA
+    )
+    return gains[i, plane, 0] * (load(band, at) + MIDDLE) + colour
 
 
 @bare_kernel
@@ -101,6 +101,7 @@ def _agree(
     plate: np.ndarray,
     stable: np.ndarray,
     stirred: np.ndarray,
+    contested: np.ndarray,
     agreed: np.ndarray,
 ) -> None:
     """For one row of tiles, of which `band` has every picture. `agreed` counts, for each picture,
@@ -113,8 +114,8 @@ def _agree(
             for i in range(count):
                 own, to = (i * columns + column) * SIZE + at, i * 3 * AREA + at
                 shown = unpacked(inside[i, top + row, column])
-                y = where(shown, (load(band, own) + MIDDLE) / gains[i], _FAR * (i + 1))
-                u, v = load(band, own + AREA) / gains[i], load(band, own + 2 * AREA) / gains[i]
+                y = where(shown, _balanced(band, own, gains, i, 0), _FAR * (i + 1))
+                u, v = _balanced(band, own, gains, i, 1), _balanced(band, own, gains, i, 2)
                 store(looks, to, y)
                 store(looks, to + AREA, u)
                 store(looks, to + 2 * AREA, v)
@@ -145,26 +146,23 @@ def _agree(
                 u = where(better, load(looks, own + AREA), u)
                 v = where(better, load(looks, own + 2 * AREA), v)
             agreeing = every(0)
-            repeats = (best * (1 / 25) - 1) * (apart / count)  # less the look's own vote
-            reach = _UNLIKE + _WIDER * clip(1 - repeats * (1 / _REPEATED), 0, 1)
             for plane in range(PLANES):
                 store(sums, plane * SIDE, 0)
             for i in range(count):
                 own, source = i * 3 * AREA + at, (i * columns + column) * SIZE + at
                 far = abs(y - load(looks, own)) + abs(u - load(looks, own + AREA))
                 far += abs(v - load(looks, own + 2 * AREA))
-                alike = (far < reach) | (best < 0)
+                alike = (far < _UNLIKE) | (best < 0)
                 agreed[i] += bit_count(packed(far < _UNLIKE))
                 agreeing += where(alike, 1, 0)
                 for plane in range(PLANES):
-                    value = (load(band, source + plane * AREA) + (0 if plane else MIDDLE)) / gains[
-                        i
-                    ]
+                    value = _balanced(band, source, gains, i, plane)
                     store(sums, plane * SIDE, load(sums, plane * SIDE) + where(alike, value, 0))
                 far = abs(y - load(band, source) - MIDDLE) + abs(u - load(band, source + AREA))
                 far += abs(v - load(band, source + 2 * AREA))
                 differing = packed(far > _STIRRED) & inside[i, top + row, column]
                 stirred[i, first + column] |= bit_count(differing) > 2
+            contested[top + row, column] = packed(agreeing < _CONTESTED * count)
             for plane in range(PLANES):
                 to = (first + column) * SIZE + plane * AREA + at
                 store(plate, to, load(sums, plane * SIDE) / agreeing)

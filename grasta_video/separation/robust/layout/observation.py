@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grasta_video.separation.robust.layout.bitmaps import tile_counts
 from grasta_video.separation.robust.layout.grid import AREA, Grid
-from grasta_video.separation.robust.layout.maps import tile_counts
+from grasta_video.separation.robust.layout.pictures import reduce
 
 
 class View(NamedTuple):
@@ -28,10 +29,18 @@ class View(NamedTuple):
         )
 
 
-class Sight(NamedTuple):
+class Observation(NamedTuple):
     """A frame, as far as it is looked at closely."""
 
     picture: np.ndarray  # valid in `tiles` only
     tiles: np.ndarray
     view: View
     seconds: float  # since the frame before
+    image: np.ndarray | None = None  # the frame itself, unless all of `picture` is valid
+
+    def whole(self, grid: Grid) -> "Observation":
+        """The same frame, with every tile that is in view."""
+        if self.image is not None:
+            rest = np.setdiff1d(self.view.tiles, self.tiles, assume_unique=True)
+            reduce(grid, self.image, rest, self.picture)
+        return self._replace(tiles=self.view.tiles)

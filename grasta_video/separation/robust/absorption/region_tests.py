@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 
 from grasta_video._jit import bare_helper, bare_kernel
@@ -22,15 +21,10 @@ _TRANSPARENT = 0.75  # correlation of the slopes within a region that is only li
 _STEEPER = 4.0  # times the squares of the background's slopes, that other light can make them
 _LEAST_SLOPE = 1.5  # grey levels; the root mean square slope that can be judged
 _LEAST_INNER = 20.0  # pairs within a region, beyond the number on its border, to judge its texture
-_PLAIN = 5.0  # grey levels over two cells; slopes below this tell nothing
-_SAME_EDGES = 0.5  # likeness of the slopes, from 0 to 1
-_BURNT_OUT = 225  # grey levels
-_EDGE = 14.0  # grey levels over three planes and three cells, beyond the background's own
-_SHARP_SHARE = 0.1  # of its border, along which even the faintest object has such an edge
 _OUTLINED = 0.2  # mean vote for an object, along the border of something that has just come
 
 
-class Verdicts(NamedTuple):
+class RegionSums(NamedTuple):
     """Sums over each region."""
 
     border: np.ndarray  # pairs of cells that lead out of it into the background
@@ -41,8 +35,6 @@ class Verdicts(NamedTuple):
     seen: np.ndarray  # the squares of their slopes in the picture,
     known: np.ndarray  # and in the background,
     both: np.ndarray  # and the products of the two
-    sharp: np.ndarray  # pairs across the border that have an edge in the picture
-    glare: np.ndarray  # cells that are as bright as the camera can show
 
     def ghosts(self, majority: float) -> np.ndarray:
         """The outline is in the background and not in the picture, by `majority` to one."""
@@ -55,18 +47,9 @@ class Verdicts(NamedTuple):
         judged = large & (self.known > self.inner * _LEAST_SLOPE**2)
         return judged & alike & (self.seen < _STEEPER * self.known)
 
-    def blurred(self) -> np.ndarray:
-        """It fades out in the picture, with no outline at all."""
-        alone = self.border > 4 * self.joined + _DOUBT
-        return alone & (self.sharp < _SHARP_SHARE * self.border)
-
-    def lights(self) -> np.ndarray:
-        """It is transparent, or has an outline neither in the picture nor in the background."""
-        return self.transparent() | self.blurred() & (self.for_ghost < _OUTLINED * self.border)
-
     def objects(self) -> np.ndarray:
         """It hides the background, within an outline that the background does not have."""
-        return (self.for_object - self.for_ghost > _OUTLINED * self.border) & ~self.lights()
+        return (self.for_object - self.for_ghost > _OUTLINED * self.border) & ~self.transparent()
 
 
 def judge(
@@ -75,28 +58,11 @@ def judge(
     picture: np.ndarray,
     expected: np.ndarray,
     columns: int,
-    *,
-    wary: bool,
-) -> Verdicts:
-    """`maps` are the cells of the `runs`, all the objects, and the cells that `picture` shows.
-
-    If `wary`, an unmarked cell must also look like the background to count as such.
-    """
-    sums = np.zeros((len(Verdicts._fields), len(runs)), np.float32)
-    _judge(runs, *maps, picture, expected, columns, wary, sums)
-    return Verdicts(*sums)
-
-
-def opaque(seen: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """The cells around which two planes of brightness have other edges, as they do under an object
-    and not under other light. An edge may have changed its sign, as paints do in infrared."""
-    (px, py), (bx, by) = (
-        [cv2.Sobel(p, -1, x, 1 - x, ksize=1) for x in (1, 0)] for p in (seen, known)
-    )
-    both, own, other = (
-        cv2.blur(s, (5, 5)) for s in (abs(px * bx + py * by), bx**2 + by**2, px**2 + py**2)
-    )
-    return 2 * both + _PLAIN**2 < _SAME_EDGES * (own + other + _PLAIN**2)
+) -> RegionSums:
+    """`maps` are the cells of the `runs`, all the objects, and the cells that `picture` shows."""
+    sums = np.zeros((len(RegionSums._fields), len(runs)), np.float32)
+    _judge(runs, *maps, picture, expected, columns, sums)
+    return RegionSums(*sums)
 
 
 @bare_helper
@@ -118,14 +84,12 @@ def _judge(
     picture: np.ndarray,
     expected: np.ndarray,
     columns: int,
-    wary: bool,
     sums: np.ndarray,
 ) -> None:
     for run in range(len(runs)):
         y, region = int(runs[run, ROW]), runs[run, REGION]
         for x in range(runs[run, FIRST], runs[run, END]):
             seen, known = level(picture, 0, y, x, columns), level(expected, 0, y, x, columns)
-            sums[9, region] += seen > _BURNT_OUT - 128
             seen += MIDDLE
             for side in range(4):
                 dy, dx = (side - 1) * (1 - side % 2), (side - 2) * (side % 2)
@@ -144,7 +108,7 @@ def _judge(
                 elif is_marked(shown, far_y, far_x):
                     in_y, in_x = (y - dy, x - dx) if is_marked(cells, y - dy, x - dx) else (y, x)
                     most = _ALSO * _difference(picture, expected, in_y, in_x, columns) + _FAINT
-                    if wary and _difference(picture, expected, far_y, far_x, columns) > most:
+                    if _difference(picture, expected, far_y, far_x, columns) > most:
                         sums[3, region] += 1
                         continue
                     p = b = np.float32(0)
@@ -155,5 +119,4 @@ def _judge(
                         b += abs(outer - level(expected, k, in_y, in_x, columns))
                     vote = (b - p) / (b + p + _FAINT)
                     sums[0, region] += 1
-                    sums[8, region] += p > b + _EDGE
                     sums[2 if vote > 0 else 1, region] += abs(vote)

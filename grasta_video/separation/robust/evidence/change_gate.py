@@ -9,17 +9,17 @@ from numba.extending import intrinsic
 
 from grasta_video._jit import bare_kernel
 from grasta_video.separation.robust.layout.grid import PIXELS, Grid
-from grasta_video.separation.robust.layout.lanes import fetch
 from grasta_video.separation.robust.layout.pictures import reduce
+from grasta_video.separation.robust.layout.simd import fetch
 from grasta_video.separation.robust.threads import shared
 
 _LINES = 4  # of pixels in a block, which is two wide; averaging quietens the sensor's noise
 _BLOCKS = PIXELS // _LINES
 _CHUNK = 32  # bytes that are taken at a time
-_GLANCES = 4  # tiles that are glanced at for the cost of one close look
+_TILES_COMPARED = 4  # tiles that are compared for the cost of one close look
 
 
-class Glance:
+class ChangeGate:
     """Keeps the means of small blocks, in each channel, from each tile's last close look."""
 
     def __init__(self, grid: Grid):
@@ -38,7 +38,7 @@ class Glance:
         def band(rows: slice) -> None:
             if grid.width > PIXELS:
                 work = np.empty((_BLOCKS + 1, self.blocks.shape[1]), np.uint8)
-                _glance(
+                _compare_blocks(
                     rows.start, rows.stop, lines, grid.channels, limits, work, self.blocks, wanted
                 )
             first = rows.start * grid.columns
@@ -46,7 +46,7 @@ class Glance:
                 grid, image, first + wanted[first : rows.stop * grid.columns].nonzero()[0], picture
             )
 
-        shared(band, grid.rows, grid.columns // _GLANCES)
+        shared(band, grid.rows, grid.columns // _TILES_COMPARED)
         return wanted.nonzero()[0]
 
 
@@ -87,7 +87,7 @@ def _compare(_: Any, lines: Any, step: Any, before: Any, now: Any, worst: Any, a
 
 
 @bare_kernel
-def _glance(
+def _compare_blocks(
     first: int,
     last: int,
     image: np.ndarray,

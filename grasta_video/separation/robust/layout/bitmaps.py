@@ -7,21 +7,21 @@ import numpy as np
 
 from grasta_video._jit import bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
-from grasta_video.separation.robust.layout.lanes import bit_count
+from grasta_video.separation.robust.layout.simd import bit_count
 
 
-def grown(cells: np.ndarray, within: np.ndarray, steps: int = 1) -> np.ndarray:
+def dilated(cells: np.ndarray, within: np.ndarray, steps: int = 1) -> np.ndarray:
     """A new map with the neighbours added, `steps` times: by turns four and eight of them."""
     return _morphed(cells, within, steps, 0)
 
 
-def shrunk(cells: np.ndarray, within: np.ndarray, steps: int = 1) -> np.ndarray:
-    """The reverse of `grown`. Nothing is lost along the edge of `within`."""
+def eroded(cells: np.ndarray, within: np.ndarray, steps: int = 1) -> np.ndarray:
+    """The reverse of `dilated`. Nothing is lost along the edge of `within`."""
     return _morphed(cells, within, 0, steps)
 
 
 def closed(cells: np.ndarray, within: np.ndarray, steps: int = 1) -> np.ndarray:
-    """Grown and then shrunk, which closes the gaps of up to twice `steps`."""
+    """Dilated and then eroded, which closes the gaps of up to twice `steps`."""
     return _morphed(cells, within, steps, steps)
 
 

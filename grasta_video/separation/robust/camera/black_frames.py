@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video.separation.robust.layout.grid import LIFT
+from grasta_video.separation.robust.background.subspace import Subspace
 
 _BLACK = 2  # grey levels; a sensor's noise is brighter than this, even at night
 _LIT = 0.4  # share of the view that a scene lights, and an object on a black ground does not
@@ -18,6 +18,6 @@ def is_lit(frame: np.ndarray) -> bool:
     return bool((sample > _BLACK).mean() > _LIT)
 
 
-def expects_black(expected: np.ndarray) -> bool:
-    most, middle = _BLACK + LIFT, len(expected) // 2
-    return bool(expected.item(middle, 0, 0, 0) <= most and expected[:, 0].max() <= most)
+def expects_black(subspace: Subspace) -> bool:
+    basis = subspace.basis[: len(subspace.use), :, :3]
+    return bool(basis.item(0, basis.shape[1] // 2, 0, 0, 0) <= _BLACK and basis.max() <= _BLACK + 1)

@@ -6,30 +6,33 @@ from typing import NamedTuple
 import numpy as np
 
 from grasta_video.separation.robust.camera import geometry
-from grasta_video.separation.robust.camera.alignment import Landmarks, Sketch, sketch_step
-from grasta_video.separation.robust.camera.blackout import is_black, is_lit
+from grasta_video.separation.robust.camera.alignment import Landmarks, Thumbnail, thumbnail_step
+from grasta_video.separation.robust.camera.black_frames import is_black, is_lit
 from grasta_video.separation.robust.camera.camera import DEADBAND, ZOOM_RANGE, Camera
+from grasta_video.separation.robust.camera.overlay import Overlay
 from grasta_video.separation.robust.camera.rest import at_rest
 from grasta_video.separation.robust.layout.grid import Grid, levels
+from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.separation.robust.layout.pictures import reduce, render
-from grasta_video.separation.robust.layout.sight import Sight, View
 
 _MOVING = 0.2  # share of the frames that must have moved for the camera to count as moving
 _REACH = 0.3  # of the first frame, on each side, that the canvas may add to it
 _SPARE = 0.03  # of the frame, added around all that the frames show
 _IN_PLACE = 0.2  # share of the texture; less than later, since waves cannot yet be told from it
+_COMPARED = 20  # frames in which an overlay is looked for
 _SEARCHES = 4  # that may fail before no more are tried
 
 
-class Album(NamedTuple):
+class TrainingSet(NamedTuple):
     grid: Grid
     pose: np.ndarray  # of the first frame
     pictures: list[np.ndarray]
     views: list[View]
     numbers: list[int]  # of the frames that were kept; the others show another view
+    overlay: Overlay | None = None
 
 
-def collect(frames: Iterable[np.ndarray], shape: geometry.Shape) -> Album:
+def collect(frames: Iterable[np.ndarray], shape: geometry.Shape) -> TrainingSet:
     """Read the frames once, and align them with the first. Black ones are left out."""
     grid = Grid(shape)
     pictures, black, lit = {}, [], False
@@ -39,53 +42,59 @@ def collect(frames: Iterable[np.ndarray], shape: geometry.Shape) -> Album:
             black.append(number)
         lit = lit or is_lit(frame)
     numbers = sorted(pictures.keys() - (black if lit else []))
-    album = _aligned(grid, [pictures.pop(number) for number in numbers])
-    return album._replace(numbers=[numbers[i] for i in album.numbers])
+    training = _aligned(grid, [pictures.pop(number) for number in numbers])
+    return training._replace(numbers=[numbers[i] for i in training.numbers])
 
 
-def _aligned(grid: Grid, pictures: list[np.ndarray]) -> Album:
+def _aligned(grid: Grid, pictures: list[np.ndarray]) -> TrainingSet:
     poses, shape, still = _poses(grid, pictures), grid.image_shape, np.eye(3)
     moved = sum(pose is not None and pose is not poses[0] for pose in poses)
     if moved < _MOVING * len(poses):  # then a frame with no pose is blocked, or in other light
         numbers = [i for i, pose in enumerate(poses) if pose is None or pose is poses[0]]
         views = [View.of(grid, grid.whole)] * len(numbers)
-        return Album(grid, still, [pictures[i] for i in numbers], views, numbers)
+        return TrainingSet(grid, still, [pictures[i] for i in numbers], views, numbers)
     near = {i: pose for i, pose in enumerate(poses) if pose is not None and _is_near(pose, shape)}
     canvas, move = _canvas(list(near.values()), shape)
-    album = Album(canvas, move, [], [], list(near))
+    step = thumbnail_step(shape)
+    overlay = Overlay(render(grid, levels(pictures[0])))
+    for number, pose in list(near.items())[:: -(-len(near) // _COMPARED)]:
+        overlay.compare(Thumbnail.of(render(grid, levels(pictures[number])), step), pose)
+    training = TrainingSet(canvas, move, [], [], list(near), overlay)
     for number, pose in near.items():
-        camera = Camera(shape, canvas, move @ pose)
+        camera = Camera(shape, canvas, move @ pose, overlay)
         image = camera.to_scene(render(grid, levels(pictures[number])))
         pictures[number] = pictures[number][:0].copy()  # frees it
-        album.pictures.append(reduce(canvas, image, canvas.all, canvas.new_picture()))
-        album.views.append(camera.view)
-    return album
+        training.pictures.append(reduce(canvas, image, canvas.all, canvas.new_picture()))
+        training.views.append(camera.view)
+    return training
 
 
 def _poses(grid: Grid, pictures: list[np.ndarray]) -> list[np.ndarray | None]:
     """Each picture's pose on the first, or None. Those at rest share the first's very array."""
     shape, still, view = grid.image_shape, np.eye(3), View.of(grid, grid.whole)
-    first, quiet, step = levels(pictures[0]), np.ones(grid.count, np.float32), sketch_step(shape)
+    first, quiet, step = levels(pictures[0]), np.ones(grid.count, np.float32), thumbnail_step(shape)
     landmarks, guess, failures = None, still, 0
-    last = None  # the sketch of the last picture that had a pose
+    last = None  # the thumbnail of the last picture that had a pose
     poses: list[np.ndarray | None] = [still]
     for picture in pictures[1:]:
-        if at_rest(Sight(picture, grid.all, view, 0), first, quiet, blank=True, share=_IN_PLACE):
+        if at_rest(
+            Observation(picture, grid.all, view, 0), first, quiet, blank=True, share=_IN_PLACE
+        ):
             poses.append(still)
             continue
-        landmarks = landmarks or Landmarks.of(Sketch.of(render(grid, first), step))
-        sketch = Sketch.of(render(grid, levels(picture)), step)
-        pose = landmarks.follow(sketch, guess)
+        landmarks = landmarks or Landmarks.of(Thumbnail.of(render(grid, first), step))
+        thumbnail = Thumbnail.of(render(grid, levels(picture)), step)
+        pose = landmarks.follow(thumbnail, guess)
         if pose is None and guess is not still:
-            pose = landmarks.follow(sketch, still)
+            pose = landmarks.follow(thumbnail, still)
         if pose is None and last is not None:  # the last picture may have more in common with it
-            further = Landmarks.of(last).follow(sketch, still)
+            further = Landmarks.of(last).follow(thumbnail, still)
             pose = None if further is None else guess @ further
         if pose is None and failures < _SEARCHES:
-            pose = landmarks.search(sketch)
+            pose = landmarks.search(thumbnail)
             failures += pose is None
         if pose is not None:  # once more from close by, where the patches are not distorted
-            closer, last = landmarks.follow(sketch, pose), sketch
+            closer, last = landmarks.follow(thumbnail, pose), thumbnail
             pose = pose if closer is None else closer
             guess = pose = still if geometry.distance(pose, still, shape) < 2 * DEADBAND else pose
         poses.append(pose)

@@ -15,11 +15,11 @@ import numpy as np
 from grasta_video._jit import on_first_compile
 from grasta_video.separation.robust.camera.patches import pyramid, track
 from grasta_video.separation.robust.layout.grid import Grid
+from grasta_video.separation.robust.layout.observation import View
 from grasta_video.separation.robust.layout.pictures import render
 from grasta_video.separation.robust.layout.regions import Regions, overlaps
-from grasta_video.separation.robust.layout.sight import View
 from grasta_video.separation.robust.scene import Scene
-from grasta_video.separation.robust.threads import rehearse_idling
+from grasta_video.separation.robust.threads import load_idling
 from grasta_video.separation.settings import Settings
 
 
@@ -49,18 +49,17 @@ def call_late_kernels() -> None:
     frame, settings = np.zeros((24, 48, 3), np.uint8), Settings(cleanup=False)
     grid = Grid(frame.shape)
     scene, cells = Scene(grid, 1), grid.whole.copy()
-    sight = scene.look(frame, View.of(grid, cells), cells, 1.0, settings)
+    observation = scene.look(frame, View.of(grid, cells), cells, 1.0, settings)
     scene.expected[:] = 1
     scene.cleanup.keep(cells)
-    scene.mask(sight, settings)
-    scene.mask(sight, Settings())
+    scene.mask(observation, settings)
+    scene.mask(observation, Settings())
     render(grid, scene.expected)
-    scene.learn(sight, settings)
-    scene.memory.unlike_objects(sight, scene.expected, cells, cells)
-    scene.shade(sight)
+    scene.learn(observation, settings)
+    scene.absorber.false_regions(observation, scene.expected, cells, cells, 1)
+    scene.shade(observation)
     overlaps(Regions(grid).runs(cells), cells)
-    scene.background.light.together(sight.tiles, np.ones(len(sight.tiles), bool))
-    rehearse_idling()
+    load_idling()
     levels = pyramid(frame[..., 0].copy())
     track(levels, levels, np.ones((1, 2), np.float32))
 

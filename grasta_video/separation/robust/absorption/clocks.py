@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from grasta_video._jit import Real, bare_helper, bare_kernel
+from grasta_video.separation.robust.layout.bitmaps import tile_counts
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
-from grasta_video.separation.robust.layout.lanes import (
+from grasta_video.separation.robust.layout.observation import Observation
+from grasta_video.separation.robust.layout.simd import (
     Lanes,
     every,
     load,
@@ -16,8 +18,6 @@ from grasta_video.separation.robust.layout.lanes import (
     unpacked,
     where,
 )
-from grasta_video.separation.robust.layout.maps import tile_counts
-from grasta_video.separation.robust.layout.sight import Sight
 from grasta_video.separation.robust.threads import shared
 
 _STIR = 10.0  # grey levels; with three noise levels, the change that restarts the clock
@@ -25,10 +25,9 @@ _SETTLE_TIME = 0.4  # seconds of stillness before a region is judged; it is look
 _YOUTH = 0.15  # share of the background's age, if that is shorter: a first frame proves little
 _PASSING_TIME = 2.0  # seconds; what covers a cell for less may be leaves, or a passing shadow
 _PATIENCE = 3.0  # times the hold, after which even a restless cover is overdue
+_SUSPECT_HOLD = 0.15  # share of the hold, for what came with a change of light and may be a lamp
 _ALIKE = 12.0  # grey levels over three planes; with three noise levels, the same look
 _ALIKE_SHARE = 0.1  # of its brightness, by which a lamp may differ from the last time it was on
-_AS_BRIGHT = 0.9  # share of a tile's brightest look, from which a look takes its place
-_FADE = 0.998  # of that brightness at each comparison, so that it lasts for an hour or so
 _NO_LOOK = -128  # in the colour of a cell that has given up none
 
 
@@ -36,22 +35,19 @@ class Standing(NamedTuple):
     """Maps of the objects' cells."""
 
     settled: np.ndarray  # still for a moment
-    overdue: np.ndarray  # still for `hold`
+    overdue: np.ndarray  # still for `hold`, or if suspect for a share of it
     returned: np.ndarray  # still, and showing the look that they gave up
-    relit: np.ndarray  # still, and showing the look that they had under the brightest light
     lasting: np.ndarray  # covered for longer than a leaf or a passing shadow would
 
 
-class History:
+class Clocks:
     """Clocks, in seconds, that run in the cells which objects cover."""
 
     def __init__(self, grid: Grid):
         self._grid = grid
         self.anchor = grid.new_planes(1, np.int8) - np.int8(127)  # Y when the cell last stirred
-        self.clocks = grid.new_planes(2)  # still, and covered
+        self.seconds = grid.new_planes(2)  # still, and covered
         self.former = np.full((grid.count, 3, SIDE, SIDE), _NO_LOOK, np.int8)
-        self.lit = self.former.copy()  # the brightest look that has lasted
-        self.lit_level = np.zeros(grid.count, np.float32)  # and its mean Y
         self.age = 0.0  # seconds of footage that the background rests on
         self.running = np.zeros(grid.count, bool)  # whether a tile has a clock above zero
 
@@ -60,22 +56,28 @@ class History:
         return min(_SETTLE_TIME, _YOUTH * self.age)
 
     def advance(
-        self, sight: Sight, objects: np.ndarray, noise: np.ndarray, seconds: float, hold: float
+        self,
+        observation: Observation,
+        objects: np.ndarray,
+        suspects: np.ndarray,
+        noise: np.ndarray,
+        seconds: float,
+        hold: float,
     ) -> Standing:
         maps = np.zeros((len(Standing._fields), *objects.shape), np.uint16)
         self.age += seconds
         settle = 0.8 * self.settle_time + 1e-6  # a look may come a part of a frame early
         times = np.float32(seconds), np.float32(settle), np.float32(min(hold, 1e30))
-        own = self.anchor, self.clocks, self.former, self.lit
+        own = self.anchor, self.seconds, self.former
         marked = tile_counts(self._grid, objects) > 0
         tiles, self.running = (marked | self.running).nonzero()[0], marked
-        rest = objects, self._grid.columns, noise, *times, *own, maps
-        shared(lambda part: _advance(sight.picture, tiles[part], *rest), len(tiles))
+        rest = objects, suspects, self._grid.columns, noise, *times, *own, maps
+        shared(lambda part: _advance(observation.picture, tiles[part], *rest), len(tiles))
         return Standing(*maps)
 
-    def inherit(self, old: "History", carry: Callable[[np.ndarray], np.ndarray]) -> None:
+    def inherit(self, old: "Clocks", carry: Callable[[np.ndarray], np.ndarray]) -> None:
         """Take over the clocks of another grid. `carry` moves a plane of its cells to this one."""
-        for own, planes in ((self.anchor, old.anchor), (self.clocks, old.clocks)):
+        for own, planes in ((self.anchor, old.anchor), (self.seconds, old.seconds)):
             moved = [carry(plane) for plane in old._grid.untiled(planes).astype(np.float32)]
             own[:] = self._grid.tiled(np.array(moved))
         self.running[:], self.age = True, old.age
@@ -88,13 +90,6 @@ class History:
         """Remember what is expected in a map's cells, before something else takes its place."""
         flags = self._grid.tile_flags(cells, tiles)
         self.former[tiles] = np.where(flags, _look(expected, tiles), self.former[tiles])
-
-    def note_light(self, expected: np.ndarray, tiles: np.ndarray) -> None:
-        """Remember what is expected in those of the tiles that are as bright as they have been."""
-        levels, most = expected[tiles, 0].mean(axis=(1, 2)), self.lit_level[tiles] * _FADE
-        self.lit_level[tiles] = np.maximum(levels, most)
-        tiles = tiles[levels > _AS_BRIGHT * most]
-        self.lit[tiles] = _look(expected, tiles)
 
 
 def _look(expected: np.ndarray, tiles: np.ndarray) -> np.ndarray:
@@ -118,6 +113,7 @@ def _advance(
     picture: np.ndarray,
     tiles: np.ndarray,
     objects: np.ndarray,
+    suspects: np.ndarray,
     columns: int,
     noise: np.ndarray,
     seconds: Real,
@@ -126,7 +122,6 @@ def _advance(
     anchor: np.ndarray,
     clocks: np.ndarray,
     former: np.ndarray,
-    lit: np.ndarray,
     maps: np.ndarray,
 ) -> None:
     for tile in tiles:
@@ -142,10 +137,9 @@ def _advance(
             store(anchor, tile * AREA + own, where(stays, was, where(inside, value, -127)))
             store(clocks, 2 * tile * AREA + own, still)
             store(clocks, (2 * tile + 1) * AREA + own, covered)
-            alike = _ALIKE + usual
+            alike = _ALIKE + usual + _ALIKE_SHARE * (value + MIDDLE)
             maps[0, y, column] = packed(still >= settle_time)
-            maps[1, y, column] = packed((still >= hold) | (covered >= _PATIENCE * hold))
+            due = where(unpacked(suspects[y, column]), _SUSPECT_HOLD * hold, hold)
+            maps[1, y, column] = packed((still >= due) | (covered >= _PATIENCE * hold))
             maps[2, y, column] = packed(stays & (_distance(picture, former, tile, row) < alike))
-            alike += _ALIKE_SHARE * (value + MIDDLE)
-            maps[3, y, column] = packed(stays & (_distance(picture, lit, tile, row) < alike))
-            maps[4, y, column] = packed(covered > _PASSING_TIME)
+            maps[3, y, column] = packed(covered > _PASSING_TIME)

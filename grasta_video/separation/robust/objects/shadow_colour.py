@@ -3,10 +3,10 @@
 import numpy as np
 
 from grasta_video._jit import bare_kernel
+from grasta_video.separation.robust.layout.bitmaps import dilated, eroded
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
-from grasta_video.separation.robust.layout.lanes import beside, load, packed, root
-from grasta_video.separation.robust.layout.maps import grown, shrunk
-from grasta_video.separation.robust.layout.sight import Sight
+from grasta_video.separation.robust.layout.observation import Observation
+from grasta_video.separation.robust.layout.simd import beside, load, packed, root
 
 _DARKEST = 0.38  # share of the light that is left in shade, at least
 _FAINTEST = 0.9  # and at most
@@ -14,12 +14,12 @@ _TINT = 7.0  # grey levels by which the sky may change its colour
 _SMOOTH = 9.0  # grey levels over two cells; the most slope that it adds to the ground's
 
 
-def shade(grid: Grid, sight: Sight, expected: np.ndarray) -> np.ndarray:
+def shade(grid: Grid, observation: Observation, expected: np.ndarray) -> np.ndarray:
     """The map of the cells that are clearly darker, in the background's own colour."""
     cells = grid.new_map()
-    _shade(sight.picture, sight.tiles, grid.columns, expected, cells)
-    cells &= sight.view.cells
-    return grown(shrunk(cells, grid.whole), cells, 2)
+    _shade(observation.picture, observation.tiles, grid.columns, expected, cells)
+    cells &= observation.view.cells
+    return dilated(eroded(cells, grid.whole), cells, 2)
 
 
 @bare_kernel

@@ -1,0 +1,227 @@
+"""The scene's subspace: its basis, the picture that weights make of it, and how it learns.
+
+Each vector of the basis is the whole scene under one lighting. For each colour c, the expected
+picture is
+
+    expected_c = gain_c · Σ_k w_ck · U_kc
+
+where `gain` is the smooth field of `gain_field.py`. The basis is not made orthonormal. It spans the
+same subspace, and a step in one lighting then leaves the others as they were.
+"""
+
+import cv2
+import numpy as np
+
+from grasta_video._jit import Real, bare_helper, bare_kernel
+from grasta_video.separation.robust.layout.colours import (
+    BLUE,
+    CB,
+    CR,
+    GREEN,
+    LUMA,
+    RED,
+    TO_BGR,
+    TO_YCC,
+    load_bgr,
+)
+from grasta_video.separation.robust.layout.grid import (
+    AREA,
+    LIFT,
+    PLANES,
+    RAMP,
+    SIDE,
+    SIZE,
+    Grid,
+    paged_zeros,
+)
+from grasta_video.separation.robust.layout.simd import (
+    Lanes,
+    clip,
+    every,
+    fetch,
+    greater,
+    load,
+    store,
+    unpacked,
+    where,
+)
+from grasta_video.separation.robust.threads import shared
+
+BURNT_OUT = 250.0  # grey levels; a colour this bright no longer follows the light
+_PROVEN_TIME = 2.0  # seconds of use before a lighting is kept; a flickering lamp shows many
+
+
+class Subspace:
+    """Up to `rank` lightings, with the planes B, G, R and a picture's three of fine detail.
+
+    Most scenes have one or two, and only those in use cost memory and time.
+    """
+
+    def __init__(self, grid: Grid, rank: int):
+        self._grid, self.rank = grid, rank
+        self.basis = paged_zeros((rank, grid.count, PLANES, SIDE, SIDE))
+        self.use = np.zeros(0, np.float32)  # seconds for which each lighting has been seen
+        self.weights = np.zeros((3, 0), np.float32)  # w, times the gain of each colour
+        self.gains = np.ones((grid.rows + 1, grid.columns + 1, 3), np.float32)  # at tile corners
+        self.expected = grid.new_planes()
+
+    @property
+    def gain(self) -> float:
+        """How bright the expected picture is, as a share of the lightings that it is made of."""
+        return float(self.gains.mean() * (LUMA @ self.weights).sum())
+
+    def add(self, picture: np.ndarray, use: float = 0.0) -> None:
+        """Make a float32 picture a lighting, and the present one.
+
+        It has been seen for `use` seconds. It takes the place of the least used, if the basis is
+        full or that one was only glimpsed.
+        """
+        slot = len(self.use)
+        if slot == self.rank or (slot and self.use.min() < _PROVEN_TIME):
+            slot = int(self.use.argmin())
+        else:
+            self.use = np.append(self.use, np.float32(0))
+        self.basis[slot], self.use[slot] = picture, use
+        planes = self.basis[slot].reshape(-1, PLANES, AREA)[:, :3]
+        planes[:, 0] -= LIFT
+        planes[:] = TO_BGR @ planes
+        self.select(slot)
+
+    def picture(self, lighting: int) -> np.ndarray:
+        """One lighting as a new float32 picture."""
+        picture = self.basis[lighting].copy()
+        planes = picture.reshape(-1, PLANES, AREA)[:, :3]
+        planes[:] = TO_YCC @ planes
+        planes[:, 0] += LIFT
+        return picture
+
+    def select(self, lighting: int) -> None:
+        """Expect one lighting, just as it is stored."""
+        self.weights = np.zeros((3, len(self.use)), np.float32)
+        self.weights[:, lighting] = self.gains[:] = 1
+        self.predict(self._grid.all)
+
+    def predict(self, tiles: np.ndarray) -> None:
+        """Bring `expected` up to date in these tiles."""
+        model = self.basis, self._plane_weights(), self.gains, self.expected
+        shared(lambda part: _predict(tiles[part], *model), len(tiles))
+
+    def step(
+        self,
+        picture: np.ndarray,
+        tiles: np.ndarray,
+        cells: np.ndarray,
+        rate: float = 1.0,
+        limit: float = 1000.0,
+    ) -> None:
+        """Algorithm 1's step: `U += Γ wᵀ / ‖w‖²`, in the cells of a map and nowhere else.
+
+        Γ is `rate` of the residual, clipped at `limit` grey levels: the gradient of the L1 cost.
+        By default the expected picture moves all the way to `picture`.
+        """
+        weights = self._plane_weights()
+        shares = weights / (np.square(weights).sum(axis=1, keepdims=True) + 1e-4)
+        move = cells, rate * shares, np.float32(limit)
+        model = self.basis, weights, self.gains, self.expected
+        shared(lambda part: _step(picture, tiles[part], *move, *model), len(tiles), 2)
+
+    def spread(self, tiles: np.ndarray, cells: np.ndarray) -> None:
+        """Give every lighting the present one's look in a map's cells, at its own brightness."""
+        lightings = self.basis[: len(self.use), tiles]
+        present = np.einsum("pk,ktpyx->tpyx", self._plane_weights(), lightings)
+        flags = self._grid.tile_flags(cells, tiles)
+        around = np.where(flags, np.float32(0.01), np.float32(1))
+        sums = np.zeros((self._grid.count, len(self.use) + 1), np.float32)
+        for k, one in enumerate([*lightings, present]):
+            sums[tiles, k] = ((one[:, :3] + 1) * around).sum(axis=(1, 2, 3))
+        pooled = cv2.blur(sums.reshape(self._grid.rows, self._grid.columns, -1), (3, 3))
+        sums = np.float32(1e-3) + pooled.reshape(self._grid.count, -1)[tiles].T
+        ratios = (sums[:-1] / sums[-1])[..., None, None, None]
+        self.basis[: len(self.use), tiles] = np.where(flags, ratios * present, lightings)
+
+    def _plane_weights(self) -> np.ndarray:
+        """`weights` for all six planes. Fine detail is in Y."""
+        return np.vstack([self.weights, *[LUMA @ self.weights] * 3])
+
+
+@bare_helper
+def gain_along(gains: np.ndarray, tile: int, row: int, colour: int) -> Lanes:
+    """The field along a row of a tile, interpolated between the tile's corners."""
+    y, x, down = tile // (gains.shape[1] - 1), tile % (gains.shape[1] - 1), RAMP[row]
+    left = gains[y, x, colour] + down * (gains[y + 1, x, colour] - gains[y, x, colour])
+    right = gains[y, x + 1, colour] + down * (gains[y + 1, x + 1, colour] - gains[y, x + 1, colour])
+    return left + (right - left) * load(RAMP, 0)
+
+
+@bare_helper
+def _combined(basis: np.ndarray, weights: np.ndarray, at: int, plane: int) -> Lanes:
+    """`Uw` along a row of one plane."""
+    value, apart = every(0), basis.shape[1] * SIZE
+    for k in range(weights.shape[1]):
+        if weights[plane, k]:
+            value += weights[plane, k] * load(basis, k * apart + at + plane * AREA)
+    return value
+
+
+@bare_helper
+def _predict_tile(
+    tile: int, basis: np.ndarray, weights: np.ndarray, gains: np.ndarray, expected: np.ndarray
+) -> None:
+    for row in range(SIDE):
+        at, gain = tile * SIZE + row * SIDE, gain_along(gains, tile, row, 1)
+        blue = clip(gain_along(gains, tile, row, 0) * _combined(basis, weights, at, 0), 0, 255)
+        green = clip(gain * _combined(basis, weights, at, 1), 0, 255)
+        red = clip(gain_along(gains, tile, row, 2) * _combined(basis, weights, at, 2), 0, 255)
+        luma = BLUE * blue + GREEN * green + RED * red
+        store(expected, at, luma + LIFT)
+        store(expected, at + AREA, (blue - luma) * CB)
+        store(expected, at + 2 * AREA, (red - luma) * CR)
+        for plane in range(3, PLANES):
+            store(expected, at + plane * AREA, gain * _combined(basis, weights, at, plane))
+
+
+@bare_kernel
+def _predict(
+    tiles: np.ndarray,
+    basis: np.ndarray,
+    weights: np.ndarray,
+    gains: np.ndarray,
+    expected: np.ndarray,
+) -> None:
+    for tile in tiles:
+        _predict_tile(tile, basis, weights, gains, expected)
+
+
+@bare_kernel
+def _step(
+    picture: np.ndarray,
+    tiles: np.ndarray,
+    cells: np.ndarray,
+    shares: np.ndarray,
+    limit: Real,
+    basis: np.ndarray,
+    weights: np.ndarray,
+    gains: np.ndarray,
+    expected: np.ndarray,
+) -> None:
+    """`shares` is how much of each plane's residual each lighting takes."""
+    apart, columns = basis.shape[1] * SIZE, gains.shape[1] - 1
+    for i, tile in enumerate(tiles):
+        ahead = tiles[min(i + 1, len(tiles) - 1)]
+        for row in range(SIDE):
+            at = tile * SIZE + row * SIDE
+            taken = unpacked(cells[tile // columns * SIDE + row, tile % columns])
+            colours = load_bgr(picture, at, 128)
+            for plane in range(PLANES):
+                fetch(basis, ahead * SIZE + plane * AREA + row * SIDE)
+                gain = gain_along(gains, tile, row, plane if plane < 3 else 1)
+                seen = colours[plane] if plane < 3 else load(picture, at + plane * AREA)
+                residual = clip(seen - gain * _combined(basis, weights, at, plane), -limit, limit)
+                if plane < 3:  # a colour that has burnt out may be brighter than it shows
+                    residual = where(seen > BURNT_OUT, greater(residual, 0), residual)
+                move = where(taken, residual / gain, 0)
+                for k in range(shares.shape[1]):
+                    if shares[plane, k]:
+                        place = k * apart + at + plane * AREA
+                        store(basis, place, load(basis, place) + shares[plane, k] * move)
+        _predict_tile(tile, basis, weights, gains, expected)

@@ -1,0 +1,73 @@
+"""Sorts the training pictures by their lighting, whoever is in them.
+
+Two pictures are compared only in the tiles where they have the same texture, and so both show the
+scene. Their lighting differs as far as one gain for each colour cannot explain those tiles.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from grasta_video.separation.robust.background.background import FAR
+from grasta_video.separation.robust.background.light import DARK
+from grasta_video.separation.robust.layout.colours import TO_BGR
+from grasta_video.separation.robust.layout.grid import LIFT, levels
+
+_TILES = 300  # that are compared, at most
+_CENTRES = 50  # pictures that may stand for a lighting, at most
+_SAME_TEXTURE = 0.8  # correlation of a tile in two pictures
+_RADIUS = 0.07  # mean logarithm of the ratios that are left, within which two lightings are one
+_RARE = 0.14  # and beyond which a picture is in none of the lightings
+_OVERLAP = 0.25  # share of the textured tiles that it takes to tell; some are alike by chance
+_LEAST_PICTURES = 7  # of a lighting; fewer cannot outvote the people in them
+
+
+class Lighting(NamedTuple):
+    members: np.ndarray  # numbers of the pictures
+    gains: np.ndarray  # (members, 3): what takes the B, G and R of each to the usual exposure
+    rare: np.ndarray  # (members,): whether each is in a rare light, that no lighting explains
+
+
+def lightings(pictures: list[np.ndarray], most: int) -> list[Lighting]:
+    """At most `most` groups, the largest first. A picture in a rare light joins the nearest."""
+    apart = 1 + len(pictures[0]) // _TILES
+    tiles = np.array([levels(picture[::apart, :3, ::2, ::2]) for picture in pictures])
+    tiles = tiles.reshape(*tiles.shape[:3], -1)
+    means, texture = np.log((tiles.mean(axis=3) @ TO_BGR.T).clip(1)), tiles[:, :, 0]
+    dark = np.percentile(means[..., 1], 90, axis=1) < math.log(DARK + LIFT)
+    texture -= texture.mean(axis=2, keepdims=True)
+    texture /= np.sqrt((texture**2).sum(axis=2, keepdims=True) + 100)
+
+    centres = range(0, len(pictures), -(-len(pictures) // _CENTRES))
+    distances = np.full((len(centres), len(pictures)), np.inf)
+    gains, overlaps = np.ones((*distances.shape, 3)), np.zeros(distances.shape)
+    for row, centre in enumerate(centres):
+        same = (texture * texture[centre]).sum(axis=2) > _SAME_TEXTURE
+        same |= (dark | dark[centre])[:, None]  # no texture shows, and no object either
+        overlaps[row] = same.sum(axis=1) / (same[centre].sum() + 1)
+        for other in (same.sum(axis=1) >= 3).nonzero()[0]:
+            ratios = (means[centre] - means[other])[same[other]]
+            gain = np.sort(ratios, axis=0)[len(ratios) // 2]
+            distances[row, other] = abs(ratios - gain.clip(-math.log(FAR), math.log(FAR))).mean()
+            gains[row, other] = np.exp(gain)
+
+    closeness = overlaps * np.where(distances < _RADIUS, 2 - distances / _RADIUS, 0)
+    chosen = [int(closeness.sum(axis=1).argmax())]
+    while len(chosen) < most:
+        unlike = (distances[chosen] > _RADIUS).all(axis=0) & (overlaps[chosen] > _OVERLAP).any(
+            axis=0
+        )
+        left = closeness * unlike
+        if np.count_nonzero(left[best := int(left.sum(axis=1).argmax())]) < _LEAST_PICTURES:
+            break
+        chosen.append(best)
+    nearest = distances[chosen].argmin(axis=0)
+    known = np.where(overlaps[chosen] > _OVERLAP, distances[chosen], np.inf).min(axis=0)
+    rare = (distances[chosen].min(axis=0) > _RARE) & np.isfinite(known)
+    groups = [(row, (nearest == k).nonzero()[0]) for k, row in enumerate(chosen)]
+    return [
+        Lighting(some, gains[row, some] / np.median(gains[row, some], axis=0), rare[some])
+        for row, some in groups
+        if len(some)
+    ]
