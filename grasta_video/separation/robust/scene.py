@@ -105,9 +105,9 @@ class Scene:
         """Fit the background and find the objects. The observation may gain tiles."""
         before = self.cleanup.covered
         observation, switched = self.fit(observation, settings, draw)
-        objects = self._marked(observation, settings)
         if len(switched) and learn:
-            objects = self._switch(observation, switched, objects, before, settings)
+            self._switch(observation, switched, before, settings)
+        objects = self._marked(observation, settings, self.background.light.leeway)
         if learn and len(tiles := (self.background.light.unsettled > 0).nonzero()[0]):
             near = dilated(self.grid.tile_map(tiles), self.grid.whole, SIDE)
             self.absorber.suspect(objects & near, before)
@@ -150,17 +150,11 @@ class Scene:
             self.unreviewed = 0.0
 
     def _switch(
-        self,
-        observation: Observation,
-        switched: np.ndarray,
-        objects: np.ndarray,
-        before: np.ndarray,
-        settings: Settings,
-    ) -> np.ndarray:
-        """If the light is new, learn it around what may be objects. Returns what is marked then.
-
-        `before` covers the last frame's objects.
-        """
+        self, observation: Observation, switched: np.ndarray, before: np.ndarray, settings: Settings
+    ) -> None:
+        """If the light is new, learn it around what may be objects, and what was so `before`."""
+        light = self.background.light
+        objects = self._marked(observation, settings, light.leeway + light.unevenness())
         around = dilated(self.grid.tile_map(switched), observation.view.cells)
         tiles = np.intersect1d(touched(self.grid, around), observation.tiles)
         near = self.grid.tile_map(tiles)
@@ -172,11 +166,9 @@ class Scene:
         if not self.background.is_new(
             observation._replace(tiles=switched), cells, self.evidence.tile_noise
         ):
-            return objects
-        self.background.add_lighting()
-        self.background.relight(observation.picture, tiles, cells)
+            return
+        self.background.switch(observation.picture, tiles, cells)
         self.evidence.survey(self.expected)
-        return self._marked(observation, settings)
 
     def _step(self, observation: Observation, seconds: float) -> None:
         clear = observation.view.cells & ~self.cleanup.covered
@@ -204,8 +196,9 @@ class Scene:
                     cells,
                 )
 
-    def _marked(self, observation: Observation, settings: Settings) -> np.ndarray:
-        leeway = self.background.light.leeway
+    def _marked(
+        self, observation: Observation, settings: Settings, leeway: np.ndarray
+    ) -> np.ndarray:
         return self.cleanup.find(
             observation,
             *self.evidence.score(observation, self.expected, leeway, settings.threshold),

@@ -6,7 +6,7 @@ import numpy as np
 
 from grasta_video.separation.robust.absorption.clocks import Clocks
 from grasta_video.separation.robust.absorption.region_tests import RegionSums, judge
-from grasta_video.separation.robust.layout.bitmaps import dilated, empty
+from grasta_video.separation.robust.layout.bitmaps import dilated, empty, eroded
 from grasta_video.separation.robust.layout.grid import Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.regions import Regions, overlaps, painted
@@ -14,6 +14,7 @@ from grasta_video.separation.robust.layout.regions import Regions, overlaps, pai
 _MAJORITY = 1.2  # by which a border must favour a ghost
 _OVERDUE = 0.8  # share of an object that must have outstayed `hold` for any of it to go
 _LEAST_RETURNED = 12  # cells
+_THIN = 2  # cells, half the width of what the edge of a new shadow marks
 _WITNESS = 0.02  # share of the view in which the scene's texture proves that it is the same scene
 _MOST = 0.7  # share of a region's cells that speaks for all of it
 
@@ -102,10 +103,12 @@ class Absorber:
     ) -> np.ndarray:
         """What may be objects, of all that is marked just after a switch of the light.
 
-        Those are the cells that were objects `before`, and the regions with their own outline.
+        Those are the cells that were objects `before`, and the regions with their own outline,
+        unless they are as thin as the edge of a shadow.
         """
         runs, sums = self._judge(observation, expected, marked, marked)
-        return painted(runs, sums.objects(), marked) | marked & before
+        solid = eroded(painted(runs, sums.objects(), marked), self._grid.whole, _THIN)
+        return dilated(solid, marked, 2 * _THIN) | marked & before
 
     def _judge(
         self, observation: Observation, expected: np.ndarray, cells: np.ndarray, objects: np.ndarray

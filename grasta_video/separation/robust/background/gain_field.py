@@ -16,6 +16,7 @@ from grasta_video.separation.robust.layout.grid import AREA, LIFT, RAMP, SIDE, S
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.simd import (
     Lanes,
+    Pointer,
     beside,
     bit_count,
     every,
@@ -25,6 +26,8 @@ from grasta_video.separation.robust.layout.simd import (
     load,
     packed,
     root,
+    scratch,
+    store,
     total,
     unpacked,
     where,
@@ -39,7 +42,7 @@ QUIET = 2.0  # grey levels added to a cell's noise, so that no cell rules a fit
 
 _ROWS = 4  # of a tile, that vote in each frame
 _STIFFNESS = 4.0  # votes that the next coarser level has at a corner; a quiet corner gets about 20
-_UNSEEN = 0.01  # a smaller change of a gain is not worth predicting its tiles again
+_LEAST_CHANGE = 0.02  # a smaller change of a gain is not worth predicting its tiles again
 _QUORUM = 0.3  # share of a tile's clear cells that must vote, for any to count
 _UPSET = 0.4  # share of a tile's cells that are far off, above which its light is in question
 _SLOPE = 5.0  # grey levels over two cells, at which a slope counts in full as texture
@@ -73,8 +76,9 @@ class GainField:
         noise: np.ndarray,
         slack: np.ndarray,
         draw: int,
+        rate: float = 1.0,
     ) -> Survey:
-        """Renew the votes of the observation's tiles, from the cells of the map `clear`.
+        """Renew `rate` of the votes of the observed tiles, from the cells of the map `clear`.
 
         `slack` is, for each tile of the grid, a further share by which a voter may be off.
         """
@@ -83,7 +87,7 @@ class GainField:
             (observation.picture, observation.view.cells, clear, draw),
             (expected, noise, slack),
         )
-        own = self.gains, self.votes
+        own = np.float32(rate), self.gains, self.votes
         shared(
             lambda part: _vote(observation.tiles[part], *frame, *model, *own, found[part]),
             len(found),
@@ -94,22 +98,22 @@ class GainField:
     def solve(self) -> np.ndarray:
         """Fit the gains to the votes. Returns the tiles whose light has changed."""
         changed = np.zeros(len(self.votes), bool)
-        _solve(self.votes, np.float32(_STIFFNESS), np.float32(_UNSEEN), self.gains, changed)
+        _solve(self.votes, np.float32(_STIFFNESS), np.float32(_LEAST_CHANGE), self.gains, changed)
         return changed.nonzero()[0]
 
 
 @bare_helper
 def _cast(
-    votes: np.ndarray, tile: int, down: int, gains: np.ndarray, sums: tuple[Lanes, ...]
+    tile: int, down: int, sums: tuple[Lanes, ...], gains: np.ndarray, ballot: Pointer
 ) -> None:
-    """Vote for the two upper or lower corners. `sums` are B, G and R seen, expected, and says."""
+    """Votes for the two upper or lower corners. `sums` are B, G and R seen, expected, and says."""
     y, x = tile // (gains.shape[1] - 1) + down, tile % (gains.shape[1] - 1)
     for across in range(2):
-        nearness = load(RAMP, 0) if across else 1 - load(RAMP, 0)
-        weight = votes[tile, down, across, 3] = total(nearness * sums[6])
+        nearness, at = load(RAMP, 0) if across else 1 - load(RAMP, 0), 8 * down + 4 * across
+        ballot[at + 3] = total(nearness * sums[6])
         for c in range(3):
             ratio = (total(nearness * sums[c]) + 1e-3) / (total(nearness * sums[c + 3]) + 1e-3)
-            votes[tile, down, across, c] = weight * ratio * gains[y, x + across, c]
+            ballot[at + c] = ballot[at + 3] * ratio * gains[y, x + across, c]
 
 
 @bare_helper
@@ -144,11 +148,12 @@ def _vote(
     expected: np.ndarray,
     noise: np.ndarray,
     slack: np.ndarray,
+    rate: Real,
     gains: np.ndarray,
     votes: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    columns, kinds = gains.shape[1] - 1, noise.shape[1]
+    columns, kinds, ballot = gains.shape[1] - 1, noise.shape[1], scratch(16)
     for i, tile in enumerate(tiles):
         top, column, ahead = (
             tile // columns * SIDE,
@@ -177,13 +182,11 @@ def _vote(
                 b, g, r, says = b + say * seen[0], g + say * seen[1], r + say * seen[2], says + say
                 known_b, known_g = known_b + say * known[0], known_g + say * known[1]
                 known_r += say * known[2]
-            _cast(votes, tile, half, gains, (b, g, r, known_b, known_g, known_r, says))
+            _cast(tile, half, (b, g, r, known_b, known_g, known_r, says), gains, ballot)
         found[i, 0] = far / (shown + 1e-3)
-        if (
-            voters < _QUORUM * open_cells + SIDE // 2
-        ):  # the few may be an object of much the same colour
-            for at in range(16):
-                votes[tile, at // 8, at // 4 % 2, at % 4] = 0
+        # A few voters may be an object of much the same colour.
+        counted = rate * (voters >= _QUORUM * open_cells + SIDE // 2)
+        store(votes, 16 * tile, (1 - rate) * load(votes, 16 * tile) + counted * load(ballot, 0))
         if found[i, 0] > _UPSET:
             found[i, 1], found[i, 2] = _slopes(picture, expected, tile, inside, columns)
 

@@ -1,4 +1,4 @@
-"""Fits a frame's light: first the scene's weights, and then the gain field.
+"""Fits a frame's light: the scene's weights, and the gain field for what they leave.
 
 A gradual change is followed from the cells that are close to what was expected. A sudden one, a
 *switch*, needs proof, since an object that fills the view is a sudden change too.
@@ -17,9 +17,13 @@ from grasta_video.separation.settings import Settings
 
 DARK = 25.0  # grey levels, below which a view shows no texture
 _UNSEEN = 1.5  # grey levels, root mean square; a smaller move of the weights is left to the field
+_WIDE = 0.4  # share of the tiles whose light must move, for the weights to be fitted at once
+_VOTE_TIME = 0.08  # seconds over which the field's votes are averaged
+_FIT_TIME = 0.5  # seconds between two fits of the weights otherwise, on average
 # Shares of the sample.
 _QUORUM = 0.3  # that must show the background, for the weights to follow it
 _EXPLAINED = 0.7  # that new weights must explain, to prove a switch
+_BETTER = 0.7  # and of a plain picture's misfit, that they may leave
 _NOTHING = 0.1  # that is left as expected, at most, by a switch to or from the dark
 
 _TEXTURED = 0.1  # share of a tile's cells with a slope, from which its texture can be judged
@@ -44,6 +48,14 @@ class Light:
         """For each tile, the share by which its expected brightness may be off."""
         return np.float32(_LEEWAY) * (self.unsettled > 0)
 
+    def unevenness(self) -> np.ndarray:
+        """For each tile, the share by which the field varies across it.
+
+        Where that is great, the light may have a sharp edge, which the field cannot follow.
+        """
+        gains, pair = np.log(self._subspace.gains[..., 1]), np.ones((2, 2), np.uint8)
+        return cv2.morphologyEx(gains, cv2.MORPH_GRADIENT, pair)[1:, 1:].reshape(-1)
+
     def fit(
         self,
         observation: Observation,
@@ -56,20 +68,27 @@ class Light:
 
         Returns the observation, made whole if the weights moved, and the tiles that switched.
         """
-        grid, subspace, iterations = self._grid, self._subspace, settings.iterations
+        grid, iterations = self._grid, settings.iterations
         self.unsettled -= np.float32(observation.seconds)
+        rate = min(observation.seconds / _VOTE_TIME, 1)
+        survey, changed = self._follow(observation, clear, noise, self.leeway, draw, rate)
+        lit, witnesses = self._witnessed(observation.tiles, survey)
+        stirred = changed + np.count_nonzero(survey.upset) > _WIDE * len(observation.view.tiles)
+        if not (stirred or len(lit) or draw % max(round(_FIT_TIME / observation.seconds), 1) == 0):
+            return observation, lit
         count = sampled_cells(grid.width, grid.height, settings.sampling)
-        sample = Sample.draw(grid, observation, clear, subspace, noise, count, draw)
+        sample = Sample.draw(grid, observation, clear, self._subspace, noise, count, draw)
         switched, voters = grid.all[:0], sample.near & sample.clear
         if (weights := self._after_switch(sample, iterations)) is not None:
             switched = observation.view.tiles
             self.field.reset()
         elif np.count_nonzero(voters) > _QUORUM * len(voters):
-            weights = sample.follow(subspace.weights, voters, iterations, _UNSEEN)
+            weights = sample.follow(self._subspace.weights, voters, iterations, _UNSEEN)
         if weights is not None:
             observation = self._take(weights, observation)
-        survey = self._follow(observation, clear, noise, self.leeway, draw)
-        lit, witnesses = self._witnessed(observation.tiles, survey)
+        if weights is not None or stirred:
+            survey, _ = self._follow(observation, clear, noise, self.leeway, draw)
+            lit, witnesses = self._witnessed(observation.tiles, survey)
         if len(lit):
             trusted = np.ones(grid.count, bool)
             trusted[observation.tiles[survey.upset]], trusted[witnesses] = False, True
@@ -89,7 +108,11 @@ class Light:
         dark = (
             min(np.median(sample.seen), np.median(sample.predicted(self._subspace.weights))) < DARK
         )
+        # Any lighting, dimmed enough, is close to a plain coat. It must be closer than plain.
+        misses = abs(sample.seen - sample.predicted(weights))
+        plain = abs(sample.seen - np.median(sample.seen, axis=1, keepdims=True))
         explained = sample.explained(weights).mean() > _EXPLAINED
+        explained &= dark or np.median(misses) < _BETTER * np.median(plain)
         return weights if explained or (dark and sample.near.mean() < _NOTHING) else None
 
     def _take(self, weights: np.ndarray, observation: Observation) -> Observation:
@@ -104,10 +127,14 @@ class Light:
         noise: np.ndarray,
         slack: np.ndarray,
         draw: int,
-    ) -> Survey:
-        survey = self.field.vote(observation, clear, self._subspace.expected, noise, slack, draw)
-        self._subspace.predict(self.field.solve())
-        return survey
+        rate: float = 1.0,
+    ) -> tuple[Survey, int]:
+        """Fit the gain field. Also returns the number of tiles whose light that changed."""
+        survey = self.field.vote(
+            observation, clear, self._subspace.expected, noise, slack, draw, rate
+        )
+        self._subspace.predict(changed := self.field.solve())
+        return survey, len(changed)
 
     def _witnessed(self, tiles: np.ndarray, survey: Survey) -> tuple[np.ndarray, np.ndarray]:
         """The upset tiles that show other light and not an object, and the witnesses among them.

@@ -145,12 +145,17 @@ class Subspace:
 
 
 @bare_helper
-def gain_along(gains: np.ndarray, tile: int, row: int, colour: int) -> Lanes:
-    """The field along a row of a tile, interpolated between the tile's corners."""
-    y, x, down = tile // (gains.shape[1] - 1), tile % (gains.shape[1] - 1), RAMP[row]
-    left = gains[y, x, colour] + down * (gains[y + 1, x, colour] - gains[y, x, colour])
-    right = gains[y, x + 1, colour] + down * (gains[y + 1, x + 1, colour] - gains[y, x + 1, colour])
-    return left + (right - left) * load(RAMP, 0)
+def _edges(gains: np.ndarray, tile: int, colour: int) -> tuple[Lanes, Lanes]:
+    """The field along a tile's upper edge, and what it gains down to the lower one."""
+    y, x, ramp = tile // (gains.shape[1] - 1), tile % (gains.shape[1] - 1), load(RAMP, 0)
+    upper = gains[y, x, colour] * (1 - ramp) + gains[y, x + 1, colour] * ramp
+    lower = gains[y + 1, x, colour] * (1 - ramp) + gains[y + 1, x + 1, colour] * ramp
+    return upper, lower - upper
+
+
+@bare_helper
+def _along(edges: tuple[Lanes, Lanes], row: int) -> Lanes:
+    return edges[0] + RAMP[row] * edges[1]
 
 
 @bare_helper
@@ -165,13 +170,22 @@ def _combined(basis: np.ndarray, weights: np.ndarray, at: int, plane: int) -> La
 
 @bare_helper
 def _predict_tile(
-    tile: int, basis: np.ndarray, weights: np.ndarray, gains: np.ndarray, expected: np.ndarray
+    tile: int,
+    ahead: int,
+    basis: np.ndarray,
+    weights: np.ndarray,
+    gains: np.ndarray,
+    expected: np.ndarray,
 ) -> None:
+    edges = _edges(gains, tile, 0), _edges(gains, tile, 1), _edges(gains, tile, 2)
     for row in range(SIDE):
-        at, gain = tile * SIZE + row * SIDE, gain_along(gains, tile, row, 1)
-        blue = clip(gain_along(gains, tile, row, 0) * _combined(basis, weights, at, 0), 0, 255)
+        at, gain = tile * SIZE + row * SIDE, _along(edges[1], row)
+        for plane in range(PLANES):
+            fetch(basis, ahead * SIZE + plane * AREA + row * SIDE)
+            fetch(expected, ahead * SIZE + plane * AREA + row * SIDE)
+        blue = clip(_along(edges[0], row) * _combined(basis, weights, at, 0), 0, 255)
         green = clip(gain * _combined(basis, weights, at, 1), 0, 255)
-        red = clip(gain_along(gains, tile, row, 2) * _combined(basis, weights, at, 2), 0, 255)
+        red = clip(_along(edges[2], row) * _combined(basis, weights, at, 2), 0, 255)
         luma = BLUE * blue + GREEN * green + RED * red
         store(expected, at, luma + LIFT)
         store(expected, at + AREA, (blue - luma) * CB)
@@ -188,8 +202,8 @@ def _predict(
     gains: np.ndarray,
     expected: np.ndarray,
 ) -> None:
-    for tile in tiles:
-        _predict_tile(tile, basis, weights, gains, expected)
+    for i, tile in enumerate(tiles):
+        _predict_tile(tile, tiles[min(i + 1, len(tiles) - 1)], basis, weights, gains, expected)
 
 
 @bare_kernel
@@ -207,14 +221,13 @@ def _step(
     """`shares` is how much of each plane's residual each lighting takes."""
     apart, columns = basis.shape[1] * SIZE, gains.shape[1] - 1
     for i, tile in enumerate(tiles):
-        ahead = tiles[min(i + 1, len(tiles) - 1)]
+        edges = _edges(gains, tile, 0), _edges(gains, tile, 1), _edges(gains, tile, 2)
         for row in range(SIDE):
             at = tile * SIZE + row * SIDE
             taken = unpacked(cells[tile // columns * SIDE + row, tile % columns])
             colours = load_bgr(picture, at, 128)
             for plane in range(PLANES):
-                fetch(basis, ahead * SIZE + plane * AREA + row * SIDE)
-                gain = gain_along(gains, tile, row, plane if plane < 3 else 1)
+                gain = _along(edges[plane if plane < 3 else 1], row)
                 seen = colours[plane] if plane < 3 else load(picture, at + plane * AREA)
                 residual = clip(seen - gain * _combined(basis, weights, at, plane), -limit, limit)
                 if plane < 3:  # a colour that has burnt out may be brighter than it shows
@@ -224,4 +237,4 @@ def _step(
                     if shares[plane, k]:
                         place = k * apart + at + plane * AREA
                         store(basis, place, load(basis, place) + shares[plane, k] * move)
-        _predict_tile(tile, basis, weights, gains, expected)
+        _predict_tile(tile, tiles[min(i + 1, len(tiles) - 1)], basis, weights, gains, expected)

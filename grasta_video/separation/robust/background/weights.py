@@ -21,6 +21,7 @@ from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.subspace import admm
 
 _LEAST_VOTERS = 24  # cells that it takes to move the weights
+_STRETCHES = 300  # a larger sample takes runs of adjacent cells, which are quicker to read
 _PENALTY = 0.2  # ADMM's first ρ, for residuals in units of their noise
 # The cost of a change, times the root of the sample's size. Lightings that differ only outside the
 # sample then keep their weights.
@@ -49,7 +50,7 @@ class Sample(NamedTuple):
         count: int,
         seed: int,
     ) -> "Sample":
-        """One cell from each of `count` equal stretches, less those that are out of view."""
+        """`count` cells at random from equal stretches, less those that are out of view."""
         values = np.empty((len(subspace.use) + 1, 3, count), np.float32)
         usual, tiles = np.empty(count, np.float32), np.empty(count, np.int64)
         flags = np.empty((2, count), bool)
@@ -139,10 +140,14 @@ def _draw(
     """Reads `picture` if `image` is empty. Returns the number of cells found."""
     across, rank, columns = (width + 1) // 2, weights.shape[1], gains.shape[1] - 1
     stretch, state, found = (height + 1) // 2 * across / len(usual), np.uint64(seed), 0
-    white = np.float32(255)
+    cell, white = 0, np.float32(255)
+    run = min(len(usual) // _STRETCHES + 1, SIDE)
     for i in range(len(usual)):
-        state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-        cell = int((i + (state >> np.uint64(44)) / 2**20) * stretch)
+        if i % run == 0:
+            state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+            room = min(run, len(usual) - i) * (stretch - 1)
+            cell = int(i * stretch + (state >> np.uint64(44)) / 2**20 * room) - 1
+        cell += 1
         y, x = cell // across, cell % across
         if not is_marked(inside, y, x):
             continue

@@ -38,6 +38,8 @@ _BRIGHTNESS_NOISES = 2.8
 _COLOUR_NOISES = 3.6
 _TEXTURE_NOISES = 2.3
 _BROAD_NOISES = 3.8
+_FLOOR = 2.5  # times its tile's restlessness, that a cell's noise is taken to be at least
+_BROAD_FLOOR = 1.2  # the same for the last kind, in which most of that cancels out
 _BRIGHT_SHARE = 0.03  # of a cell's brightness, added to the limits for brightness
 _COLOUR_LEEWAY = 0.15  # share of the leeway in brightness that the light's colour has too
 _TEXTURE_GATE = 1.0  # times the cell's own difference: a neighbour's is not enough
@@ -157,7 +159,7 @@ def score_tiles(
     forgiven: Real,
     expected: np.ndarray,
     leeway: np.ndarray,
-    floors: np.ndarray,
+    restless: np.ndarray,
     noise: np.ndarray,
     threshold: Real,
     unit: Real,
@@ -167,6 +169,7 @@ def score_tiles(
     found, through, raw, stride = scratch(_ROOM), scratch(320), scratch(AREA), scores.shape[1]
     for i, tile in enumerate(tiles):
         _measure(picture, tile, inside, columns, forgiven, expected, found, through)
+        floor, colour_floor = _FLOOR * restless[tile, 0], _FLOOR * restless[tile, 1]
         ahead = tiles[min(i + 1, len(tiles) - 1)]
         corner = (tile // columns * SIDE + BORDER) * stride + tile % columns * SIDE + BORDER
         for row in range(SIDE):
@@ -180,21 +183,22 @@ def score_tiles(
             limit = (
                 _BRIGHTNESS_SHARE * threshold
                 + bright
-                + _BRIGHTNESS_NOISES * greater(load(noise, own), floors[tile, 0])
+                + _BRIGHTNESS_NOISES * greater(load(noise, own), floor)
             )
             b = load(found, at) / limit
             limit = _COLOUR_SHARE * threshold + _COLOUR_NOISES * greater(
-                load(noise, own + AREA), floors[tile, 1]
+                load(noise, own + AREA), colour_floor
             )
             c = load(found, AREA + at) / (limit + _COLOUR_LEEWAY * leeway[tile] * known)
             limit = _TEXTURE_SHARE * threshold + _TEXTURE_NOISES * greater(
-                load(noise, own + 2 * AREA), floors[tile, 2]
+                load(noise, own + 2 * AREA), floor
             )
             t = load(found, 2 * AREA + at) / limit
             limit = (
                 _BROAD_SHARE * threshold
                 + bright
-                + _BROAD_NOISES * greater(load(noise, own + 3 * AREA), floors[tile, 3])
+                + _BROAD_NOISES
+                * greater(load(noise, own + 3 * AREA), _BROAD_FLOOR * restless[tile, 0])
             )
             w = load(found, 3 * AREA + at) / limit
             soft = (seen > _SOFT_SHADOW * known) & (seen < _GLOW * known)

@@ -5,19 +5,26 @@ tile. The more of those a place has, the more a cell must differ there, and the 
 must be. The measure does not depend on what is marked, so a missed object cannot blind its place.
 """
 
-import cv2
 import numpy as np
 
-from grasta_video._jit import bare_kernel
+from grasta_video._jit import Real, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.layout.simd import every, load, total, unpacked, where
+from grasta_video.separation.robust.layout.simd import (
+    Pointer,
+    every,
+    load,
+    scratch,
+    total,
+    unpacked,
+    where,
+)
 
 _ROWS = 4  # of a tile, that are measured
 # The mean difference with its sign is taken from the mean of its size this many times: where the
 # frame has nothing of the background's pattern, and where it has that pattern.
 _NET_UNLIKE, _NET_ALIKE = 2.0, 0.8
-_AROUND = 5  # tiles along the square over which restlessness is pooled
+_REACH = 2  # tiles on each side, in the square over which restlessness is pooled
 _PEAK = 3.0  # times the median of that square, that a tile may have
 _CALM = 0.7  # grey levels beyond the noise, that do not count
 _GUSTS = 3.0  # from the noise in that square to what a gust brings,
@@ -34,26 +41,53 @@ class Restlessness:
     def measure(
         self, observation: Observation, expected: np.ndarray, tile_noise: np.ndarray
     ) -> np.ndarray:
-        """The greater of what is beyond the noise, and of what gusts bring to a noisy place.
-
-        An object's differences may cancel too, but not in most of the tiles around it.
-        """
-        rows, columns = self._grid.rows, self._grid.columns
-        _cancelling(
-            observation.picture,
+        """The restlessness of the observed tiles, and zero in the others."""
+        columns, tiles, levels = (
+            self._grid.columns,
             observation.tiles,
-            observation.view.cells,
-            columns,
-            expected,
-            self.cancelling,
+            np.zeros_like(self.cancelling),
         )
-        found = self.cancelling.reshape(rows, columns, 2)
-        noise = tile_noise.reshape(rows, columns, 1)
-        beyond = (found - noise - _CALM).clip(0)
-        around = cv2.medianBlur(beyond, _AROUND)
-        sudden = beyond.clip(around, _PEAK * around)
-        gusts = _GUSTS * cv2.blur(np.minimum(found, noise), (_AROUND, _AROUND)) - _STEADY
-        return np.maximum(sudden, gusts).reshape(-1, 2)
+        frame = observation.picture, tiles, observation.view.cells
+        _cancelling(*frame, columns, expected, self.cancelling)
+        _pool(tiles, columns, self.cancelling, tile_noise, levels)
+        return levels
+
+
+@bare_helper
+def _median(values: Pointer, count: int, zeros: int) -> Real:
+    """Of `count` positive values and so many zeros."""
+    rank = (count + zeros) // 2 - zeros
+    for i in range(count if rank >= 0 else 0):
+        below = 0
+        for j in range(count):
+            below += values[j] < values[i] or (values[j] == values[i] and j < i)
+        if below == rank:
+            return values[i]
+    return np.float32(0)
+
+
+@bare_kernel
+def _pool(
+    tiles: np.ndarray, columns: int, found: np.ndarray, tile_noise: np.ndarray, out: np.ndarray
+) -> None:
+    """The greater of what is beyond the noise, and of what gusts bring to a noisy place.
+
+    An object's differences may cancel too, but not in most of the tiles around it.
+    """
+    rows, beyond = len(found) // columns, scratch(32)
+    for tile in tiles:
+        row, column = tile // columns, tile % columns
+        for kind in range(2):
+            usual, count, area = np.float32(0), 0, 0
+            for y in range(max(row - _REACH, 0), min(row + _REACH + 1, rows)):
+                for x in range(max(column - _REACH, 0), min(column + _REACH + 1, columns)):
+                    other = np.uint64(y * columns + x)
+                    usual += min(found[other, kind], tile_noise[other])
+                    beyond[count] = found[other, kind] - tile_noise[other] - np.float32(_CALM)
+                    count, area = count + (beyond[count] > 0), area + 1
+            around = _median(beyond, count, area - count)
+            own = min(max(found[tile, kind] - tile_noise[tile] - _CALM, around), _PEAK * around)
+            out[tile, kind] = max(own, _GUSTS * usual / area - _STEADY)
 
 
 @bare_kernel

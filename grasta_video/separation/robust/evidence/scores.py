@@ -17,8 +17,6 @@ from grasta_video.separation.robust.layout.grid import Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.threads import shared
 
-# For each kind of difference, the noise that a cell has at least, as times its tile's restlessness.
-_FLOORS = 2.5, 2.5, 2.5, 1.2
 _EDGE_SLACK = 0.07  # share of the background's slope, forgiven for blur and shake
 _SHADOW_WEIGHT = 0.3  # of the brightness evidence, where a shadow would explain it
 _FAINTEST_COLOUR = 4.0  # grey levels; a scene is grey unless one cell in a hundred has more
@@ -72,9 +70,8 @@ class Evidence:
             shadow,
         )
         restless = self.restlessness.measure(observation, expected, self.tile_noise)
-        floors = np.multiply(restless[:, [0, 1, 0, 0]], _FLOORS, dtype=np.float32, order="C")
         self._each(
-            score_tiles, observation, expected, leeway, floors, self.noise, *amounts, self.scores
+            score_tiles, observation, expected, leeway, restless, self.noise, *amounts, self.scores
         )
         return self.scores, restless[:, 0]
 

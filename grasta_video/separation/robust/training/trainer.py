@@ -78,7 +78,6 @@ class Trainer:
         """The objects of a picture that has nothing to do with the one before."""
         scene = self._scene
         scene.cleanup.keep(scene.grid.new_map())
-        observation, _ = scene.fit(observation, self._settings, self._draw())
         scene.background.light.unsettled[:] = 0
         observation = scene.find(observation, self._settings, self._draw(), learn=False)
         return observation, scene.cleanup.objects.copy()
