@@ -13,14 +13,13 @@ import cv2
 # These follow runs, bits or single tiles, or handle rank × rank matrices, so they may be scalar.
 SCALAR = {
     "_count",
-    "group_tiles",
+    "_draw",
     "_judge",
     "_label",
     "_largest",
-    "leeway_tiles",
     "_overlap",
     "_paint",
-    "share_tiles",
+    "_pool",
 }
 _VECTOR = re.compile(
     r"^v?(p(add|sub|mul|madd|min|max|or|and|cmp|tern)\w*"

@@ -107,8 +107,9 @@ class Scene:
         observation, switched = self.fit(observation, settings, draw)
         if len(switched) and learn:
             self._switch(observation, switched, before, settings)
-        objects = self._marked(observation, settings, self.background.light.leeway)
-        if learn and len(tiles := (self.background.light.unsettled > 0).nonzero()[0]):
+        leeway = self.background.light.leeway
+        objects = self._marked(observation, settings, leeway)
+        if learn and len(tiles := leeway.nonzero()[0]):
             near = dilated(self.grid.tile_map(tiles), self.grid.whole, SIDE)
             self.absorber.suspect(objects & near, before)
         self.cleanup.keep(objects)

@@ -15,6 +15,7 @@ _MAJORITY = 1.2  # by which a border must favour a ghost
 _OVERDUE = 0.8  # share of an object that must have outstayed `hold` for any of it to go
 _LEAST_RETURNED = 12  # cells
 _THIN = 2  # cells, half the width of what the edge of a new shadow marks
+_LAMP = 0.04  # share of the view; what is smaller, came with a switch and never stirs is a lamp
 _WITNESS = 0.02  # share of the view in which the scene's texture proves that it is the same scene
 _MOST = 0.7  # share of a region's cells that speaks for all of it
 
@@ -45,7 +46,7 @@ class Absorber:
         hold: float,
     ) -> Absorbed:
         """Advance the clocks by `seconds`, and judge whatever stands still."""
-        standing = self.clocks.advance(observation, objects, self.suspects, noise, seconds, hold)
+        standing = self.clocks.advance(observation, objects, noise, seconds, hold)
         self.settled[:] = standing.settled
         self.suspects &= objects
         mostly = self._regions.mostly
@@ -59,6 +60,12 @@ class Absorber:
             runs, sums = self._judge(observation, expected, standing.returned, objects)
             large = overlaps(runs, objects)[0] >= _LEAST_RETURNED
             things |= painted(runs, large & (sums.border > sums.joined), objects)
+        if not empty(frozen := standing.frozen & self.suspects):
+            runs = self._regions.runs(objects)
+            area, still = overlaps(runs, frozen)
+            lights |= painted(
+                runs, (still > _MOST * area) & (area < _LAMP * observation.view.area), objects
+            )
         lights |= mostly(things, self.suspects, _MOST)  # a lamp that has gone off is no ghost
         return Absorbed(things & ~lights, lights)
 

@@ -25,7 +25,7 @@ _SETTLE_TIME = 0.4  # seconds of stillness before a region is judged; it is look
 _YOUTH = 0.15  # share of the background's age, if that is shorter: a first frame proves little
 _PASSING_TIME = 2.0  # seconds; what covers a cell for less may be leaves, or a passing shadow
 _PATIENCE = 3.0  # times the hold, after which even a restless cover is overdue
-_SUSPECT_HOLD = 0.15  # share of the hold, for what came with a change of light and may be a lamp
+_FROZEN = 0.08  # share of the hold
 _ALIKE = 12.0  # grey levels over three planes; with three noise levels, the same look
 _ALIKE_SHARE = 0.1  # of its brightness, by which a lamp may differ from the last time it was on
 _NO_LOOK = -128  # in the colour of a cell that has given up none
@@ -35,8 +35,9 @@ class Standing(NamedTuple):
     """Maps of the objects' cells."""
 
     settled: np.ndarray  # still for a moment
-    overdue: np.ndarray  # still for `hold`, or if suspect for a share of it
+    overdue: np.ndarray  # still for `hold`
     returned: np.ndarray  # still, and showing the look that they gave up
+    frozen: np.ndarray  # still for a small share of `hold`
     lasting: np.ndarray  # covered for longer than a leaf or a passing shadow would
 
 
@@ -59,7 +60,6 @@ class Clocks:
         self,
         observation: Observation,
         objects: np.ndarray,
-        suspects: np.ndarray,
         noise: np.ndarray,
         seconds: float,
         hold: float,
@@ -71,7 +71,7 @@ class Clocks:
         own = self.anchor, self.seconds, self.former
         marked = tile_counts(self._grid, objects) > 0
         tiles, self.running = (marked | self.running).nonzero()[0], marked
-        rest = objects, suspects, self._grid.columns, noise, *times, *own, maps
+        rest = objects, self._grid.columns, noise, *times, *own, maps
         shared(lambda part: _advance(observation.picture, tiles[part], *rest), len(tiles))
         return Standing(*maps)
 
@@ -113,7 +113,6 @@ def _advance(
     picture: np.ndarray,
     tiles: np.ndarray,
     objects: np.ndarray,
-    suspects: np.ndarray,
     columns: int,
     noise: np.ndarray,
     seconds: Real,
@@ -139,7 +138,7 @@ def _advance(
             store(clocks, (2 * tile + 1) * AREA + own, covered)
             alike = _ALIKE + usual + _ALIKE_SHARE * (value + MIDDLE)
             maps[0, y, column] = packed(still >= settle_time)
-            due = where(unpacked(suspects[y, column]), _SUSPECT_HOLD * hold, hold)
-            maps[1, y, column] = packed((still >= due) | (covered >= _PATIENCE * hold))
+            maps[1, y, column] = packed((still >= hold) | (covered >= _PATIENCE * hold))
             maps[2, y, column] = packed(stays & (_distance(picture, former, tile, row) < alike))
-            maps[3, y, column] = packed(covered > _PASSING_TIME)
+            maps[3, y, column] = packed(still >= _FROZEN * hold)
+            maps[4, y, column] = packed(covered > _PASSING_TIME)

@@ -16,7 +16,6 @@ from grasta_video.separation.robust.layout.grid import AREA, LIFT, RAMP, SIDE, S
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.simd import (
     Lanes,
-    Pointer,
     beside,
     bit_count,
     every,
@@ -26,7 +25,6 @@ from grasta_video.separation.robust.layout.simd import (
     load,
     packed,
     root,
-    scratch,
     store,
     total,
     unpacked,
@@ -42,7 +40,9 @@ QUIET = 2.0  # grey levels added to a cell's noise, so that no cell rules a fit
 
 _ROWS = 4  # of a tile, that vote in each frame
 _STIFFNESS = 4.0  # votes that the next coarser level has at a corner; a quiet corner gets about 20
-_LEAST_CHANGE = 0.02  # a smaller change of a gain is not worth predicting its tiles again
+_LEAST_CHANGE = 0.0125  # a smaller change of a gain is not worth predicting its tiles again
+_RANGE = 10.0  # of a gain, either way
+_TINT = 1.4  # and of the gains of blue and red, against that of green
 _QUORUM = 0.3  # share of a tile's clear cells that must vote, for any to count
 _UPSET = 0.4  # share of a tile's cells that are far off, above which its light is in question
 _SLOPE = 5.0  # grey levels over two cells, at which a slope counts in full as texture
@@ -76,9 +76,8 @@ class GainField:
         noise: np.ndarray,
         slack: np.ndarray,
         draw: int,
-        rate: float = 1.0,
     ) -> Survey:
-        """Renew `rate` of the votes of the observed tiles, from the cells of the map `clear`.
+        """Renew the votes of the observed tiles, from the cells of the map `clear`.
 
         `slack` is, for each tile of the grid, a further share by which a voter may be off.
         """
@@ -87,7 +86,7 @@ class GainField:
             (observation.picture, observation.view.cells, clear, draw),
             (expected, noise, slack),
         )
-        own = np.float32(rate), self.gains, self.votes
+        own = self.gains, self.votes
         shared(
             lambda part: _vote(observation.tiles[part], *frame, *model, *own, found[part]),
             len(found),
@@ -104,16 +103,16 @@ class GainField:
 
 @bare_helper
 def _cast(
-    tile: int, down: int, sums: tuple[Lanes, ...], gains: np.ndarray, ballot: Pointer
+    tile: int, down: int, sums: tuple[Lanes, ...], gains: np.ndarray, votes: np.ndarray
 ) -> None:
-    """Votes for the two upper or lower corners. `sums` are B, G and R seen, expected, and says."""
+    """Vote for the two upper or lower corners. `sums` are B, G and R seen, expected, and says."""
     y, x = tile // (gains.shape[1] - 1) + down, tile % (gains.shape[1] - 1)
     for across in range(2):
-        nearness, at = load(RAMP, 0) if across else 1 - load(RAMP, 0), 8 * down + 4 * across
-        ballot[at + 3] = total(nearness * sums[6])
+        nearness = load(RAMP, 0) if across else 1 - load(RAMP, 0)
+        weight = votes[tile, down, across, 3] = total(nearness * sums[6])
         for c in range(3):
             ratio = (total(nearness * sums[c]) + 1e-3) / (total(nearness * sums[c + 3]) + 1e-3)
-            ballot[at + c] = ballot[at + 3] * ratio * gains[y, x + across, c]
+            votes[tile, down, across, c] = weight * ratio * gains[y, x + across, c]
 
 
 @bare_helper
@@ -148,12 +147,11 @@ def _vote(
     expected: np.ndarray,
     noise: np.ndarray,
     slack: np.ndarray,
-    rate: Real,
     gains: np.ndarray,
     votes: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    columns, kinds, ballot = gains.shape[1] - 1, noise.shape[1], scratch(16)
+    columns, kinds = gains.shape[1] - 1, noise.shape[1]
     for i, tile in enumerate(tiles):
         top, column, ahead = (
             tile // columns * SIDE,
@@ -164,7 +162,7 @@ def _vote(
         for half in range(2):
             b = g = r = known_b = known_g = known_r = says = every(0)
             for line in range(_ROWS // 2):
-                row = half * SIDE // 2 + line * SIDE // _ROWS + draw % (SIDE // _ROWS)
+                row = half * SIDE // 2 + line * SIDE // _ROWS + draw // 16 % (SIDE // _ROWS)
                 for plane in range(3):
                     fetch(expected, ahead * SIZE + plane * AREA + row * SIDE)
                 fetch(noise, ahead * kinds * AREA + row * SIDE)
@@ -179,14 +177,15 @@ def _vote(
                 open_cells += bit_count(clear[top + row, column])
                 voters += bit_count(packed(voting))
                 say = where(voting & (known[1] < BURNT_OUT + LIFT), 1 / (usual + QUIET), 0)
+                say *= 1 - LIFT / greater(known[1], LIFT)  # no gain can lighten black
                 b, g, r, says = b + say * seen[0], g + say * seen[1], r + say * seen[2], says + say
                 known_b, known_g = known_b + say * known[0], known_g + say * known[1]
                 known_r += say * known[2]
-            _cast(tile, half, (b, g, r, known_b, known_g, known_r, says), gains, ballot)
+            _cast(tile, half, (b, g, r, known_b, known_g, known_r, says), gains, votes)
         found[i, 0] = far / (shown + 1e-3)
         # A few voters may be an object of much the same colour.
-        counted = rate * (voters >= _QUORUM * open_cells + SIDE // 2)
-        store(votes, 16 * tile, (1 - rate) * load(votes, 16 * tile) + counted * load(ballot, 0))
+        if voters < _QUORUM * open_cells + SIDE // 2:
+            store(votes, 16 * tile, 0)
         if found[i, 0] > _UPSET:
             found[i, 1], found[i, 2] = _slopes(picture, expected, tile, inside, columns)
 
@@ -227,12 +226,13 @@ def _solve(
                     levels[top + y, x, c] = (levels[top + y, x, c] + stiffness * coarse) * share
     for y in range(rows):
         for x in range(columns):
-            most = np.float32(0)
+            most, green = np.float32(0), min(max(levels[y, x, 1], 1 / _RANGE), _RANGE)
             for c in range(3):
+                levels[y, x, c] = min(max(levels[y, x, c], green / _TINT), green * _TINT)
                 most = max(most, abs(levels[y, x, c] / gains[y, x, c] - 1))
             if most > unseen:
                 for c in range(3):
-                    gains[y, x, c] = min(max(levels[y, x, c], 0.01), 100)
+                    gains[y, x, c] = levels[y, x, c]
                 for row in range(max(y - 1, 0), min(y + 1, rows - 1)):
                     for column in range(max(x - 1, 0), min(x + 1, columns - 1)):
                         changed[row * (columns - 1) + column] = True

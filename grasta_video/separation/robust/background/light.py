@@ -17,14 +17,14 @@ from grasta_video.separation.settings import Settings
 
 DARK = 25.0  # grey levels, below which a view shows no texture
 _UNSEEN = 1.5  # grey levels, root mean square; a smaller move of the weights is left to the field
-_WIDE = 0.4  # share of the tiles whose light must move, for the weights to be fitted at once
-_VOTE_TIME = 0.08  # seconds over which the field's votes are averaged
+_WIDE = 0.3  # share of the tiles whose light must move, for the weights to be fitted at once
+_FIELD_TIME = 0.12  # seconds between two fits of the gain field, in steady light
 _FIT_TIME = 0.5  # seconds between two fits of the weights otherwise, on average
 # Shares of the sample.
 _QUORUM = 0.3  # that must show the background, for the weights to follow it
 _EXPLAINED = 0.7  # that new weights must explain, to prove a switch
-_BETTER = 0.7  # and of a plain picture's misfit, that they may leave
-_NOTHING = 0.1  # that is left as expected, at most, by a switch to or from the dark
+_NOTHING = 0.1  # that is as expected, below which less proof will do: the dark, or
+_MINORITY = 0.18  # this share that agrees on one gain
 
 _TEXTURED = 0.1  # share of a tile's cells with a slope, from which its texture can be judged
 _SAME = 0.6  # agreement of the slopes, above which a tile shows the same things in other light
@@ -32,7 +32,7 @@ _WITNESSES = 5.0  # such tiles that it takes to prove a switch
 _UNLIKE = 0.15  # witnesses that a tile of other texture cancels: in a large object some agree
 _SLACKS = 100.0, 0.3, 0.1, 0.0  # shares by which a voter may be off after a switch, round by round
 _SETTLE_TIME = 3.0  # seconds that the lamps of one switch take, and the camera to adjust
-_LEEWAY = 0.15  # share by which the light may be off meanwhile; what objects hid is a guess
+_LEEWAY = np.float32(0.15)  # share by which the light may be off meanwhile
 
 
 class Light:
@@ -42,11 +42,12 @@ class Light:
         self._grid, self._subspace = grid, subspace
         self.field = GainField(grid, subspace.gains)
         self.unsettled = np.zeros(grid.count, np.float32)  # seconds left since each tile's switch
+        self.pause = 0.0  # seconds until the gain field is next fitted
 
     @property
     def leeway(self) -> np.ndarray:
         """For each tile, the share by which its expected brightness may be off."""
-        return np.float32(_LEEWAY) * (self.unsettled > 0)
+        return _LEEWAY * (self.unsettled > 0)
 
     def unevenness(self) -> np.ndarray:
         """For each tile, the share by which the field varies across it.
@@ -70,10 +71,17 @@ class Light:
         """
         grid, iterations = self._grid, settings.iterations
         self.unsettled -= np.float32(observation.seconds)
-        rate = min(observation.seconds / _VOTE_TIME, 1)
-        survey, changed = self._follow(observation, clear, noise, self.leeway, draw, rate)
-        lit, witnesses = self._witnessed(observation.tiles, survey)
-        stirred = changed + np.count_nonzero(survey.upset) > _WIDE * len(observation.view.tiles)
+        expected, tiles = self._subspace.expected, observation.tiles
+        survey = self.field.vote(observation, clear, expected, noise, self.leeway, draw)
+        lit, witnesses = self._witnessed(tiles, survey)
+        moved = np.count_nonzero(survey.upset)
+        self.pause -= observation.seconds
+        if self.pause < observation.seconds / 2:
+            self.pause = _FIELD_TIME
+            self._subspace.predict(changed := self.field.solve())
+            moved += len(changed)
+        if stirred := moved > _WIDE * len(observation.view.tiles):
+            self.pause = 0.0
         if not (stirred or len(lit) or draw % max(round(_FIT_TIME / observation.seconds), 1) == 0):
             return observation, lit
         count = sampled_cells(grid.width, grid.height, settings.sampling)
@@ -87,7 +95,7 @@ class Light:
         if weights is not None:
             observation = self._take(weights, observation)
         if weights is not None or stirred:
-            survey, _ = self._follow(observation, clear, noise, self.leeway, draw)
+            survey = self._follow(observation, clear, noise, self.leeway, draw)
             lit, witnesses = self._witnessed(observation.tiles, survey)
         if len(lit):
             trusted = np.ones(grid.count, bool)
@@ -104,16 +112,20 @@ class Light:
         """New weights, if the sample alone proves that the whole scene's light has switched."""
         if 2 * np.count_nonzero(sample.near) >= len(sample.near):
             return None
-        weights = sample.refit(np.ones_like(sample.near), iterations)
-        dark = (
-            min(np.median(sample.seen), np.median(sample.predicted(self._subspace.weights))) < DARK
-        )
-        # Any lighting, dimmed enough, is close to a plain coat. It must be closer than plain.
-        misses = abs(sample.seen - sample.predicted(weights))
-        plain = abs(sample.seen - np.median(sample.seen, axis=1, keepdims=True))
-        explained = sample.explained(weights).mean() > _EXPLAINED
-        explained &= dark or np.median(misses) < _BETTER * np.median(plain)
-        return weights if explained or (dark and sample.near.mean() < _NOTHING) else None
+        everything, before = np.ones_like(sample.near), sample.predicted(self._subspace.weights)
+        weights = sample.refit(everything, iterations)
+        dark = min(np.median(sample.seen), np.median(before)) < DARK
+        if sample.explained(weights).mean() > _EXPLAINED and (
+            dark or sample.shows(weights, everything)
+        ):
+            return weights
+        if sample.near.mean() >= _NOTHING:
+            return None
+        if dark:
+            return weights
+        agreeing = sample.commonest_gain(before)  # an object may hide most of the view
+        weights = sample.refit(agreeing, iterations)
+        return weights if agreeing.mean() > _MINORITY and sample.shows(weights, agreeing) else None
 
     def _take(self, weights: np.ndarray, observation: Observation) -> Observation:
         self._subspace.weights = weights
@@ -127,14 +139,10 @@ class Light:
         noise: np.ndarray,
         slack: np.ndarray,
         draw: int,
-        rate: float = 1.0,
-    ) -> tuple[Survey, int]:
-        """Fit the gain field. Also returns the number of tiles whose light that changed."""
-        survey = self.field.vote(
-            observation, clear, self._subspace.expected, noise, slack, draw, rate
-        )
-        self._subspace.predict(changed := self.field.solve())
-        return survey, len(changed)
+    ) -> Survey:
+        survey = self.field.vote(observation, clear, self._subspace.expected, noise, slack, draw)
+        self._subspace.predict(self.field.solve())
+        return survey
 
     def _witnessed(self, tiles: np.ndarray, survey: Survey) -> tuple[np.ndarray, np.ndarray]:
         """The upset tiles that show other light and not an object, and the witnesses among them.
@@ -142,10 +150,11 @@ class Light:
         One tile cannot tell a dark coat from a lamp going off. But the background's texture shows
         through a change of light, so a connected group needs several tiles in which it does.
         """
-        grid, textured = self._grid, survey.texture > _TEXTURED
-        same, needed = textured & (survey.agreement > _SAME), min(_WITNESSES, grid.count / 2)
-        if np.count_nonzero(same) < needed:
+        grid, alike = self._grid, survey.agreement > _SAME
+        if np.count_nonzero(alike) < (needed := min(_WITNESSES, grid.count / 2)):
             return tiles[:0], tiles[:0]
+        textured = survey.texture > _TEXTURED
+        same = textured & alike
         upset = np.zeros((grid.rows, grid.columns), np.uint8)
         upset.flat[tiles] = survey.upset
         groups = cv2.connectedComponents(upset)[1].flat[tiles].astype(np.intp)

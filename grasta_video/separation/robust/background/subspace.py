@@ -48,6 +48,7 @@ from grasta_video.separation.robust.layout.simd import (
 from grasta_video.separation.robust.threads import shared
 
 BURNT_OUT = 250.0  # grey levels; a colour this bright no longer follows the light
+_PLANE_COLOURS = np.array([*np.eye(3), LUMA, LUMA, LUMA], np.float32)
 _PROVEN_TIME = 2.0  # seconds of use before a lighting is kept; a flickering lamp shows many
 
 
@@ -103,8 +104,9 @@ class Subspace:
 
     def predict(self, tiles: np.ndarray) -> None:
         """Bring `expected` up to date in these tiles."""
-        model = self.basis, self._plane_weights(), self.gains, self.expected
-        shared(lambda part: _predict(tiles[part], *model), len(tiles))
+        if len(tiles):
+            model = self.basis, self._plane_weights(), self.gains, self.expected
+            shared(lambda part: _predict(tiles[part], *model), len(tiles))
 
     def step(
         self,
@@ -141,7 +143,7 @@ class Subspace:
 
     def _plane_weights(self) -> np.ndarray:
         """`weights` for all six planes. Fine detail is in Y."""
-        return np.vstack([self.weights, *[LUMA @ self.weights] * 3])
+        return _PLANE_COLOURS @ self.weights
 
 
 @bare_helper

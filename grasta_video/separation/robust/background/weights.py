@@ -26,6 +26,8 @@ _PENALTY = 0.2  # ADMM's first ρ, for residuals in units of their noise
 # The cost of a change, times the root of the sample's size. Lightings that differ only outside the
 # sample then keep their weights.
 _INERTIA = 2.0
+_SAME_GAIN = 0.07  # logarithm of the ratio within which two gains agree
+_BETTER = 0.5  # share of the misfit of a plain picture
 _NEGLIGIBLE = 0.003  # a smaller weight is dropped, which spares reading its lighting
 
 
@@ -110,6 +112,22 @@ class Sample(NamedTuple):
 
     def predicted(self, weights: np.ndarray) -> np.ndarray:
         return np.einsum("ck,kci->ci", weights, self.basis).clip(0, 255)
+
+    def commonest_gain(self, known: np.ndarray) -> np.ndarray:
+        """The largest set of cells that are brighter or darker than `known` by one factor."""
+        gains = np.log((self.seen[1] + LIFT).clip(1) / (known[1] + LIFT))
+        order = np.sort(gains)
+        low = order[(np.searchsorted(order, order + _SAME_GAIN) - np.arange(len(order))).argmax()]
+        return (gains >= low) & (gains < low + _SAME_GAIN)
+
+    def shows(self, weights: np.ndarray, cells: np.ndarray) -> bool:
+        """Whether the scene's pattern shows in these cells.
+
+        Any lighting, dimmed enough, is close to a plain coat. So it must fit better than plain.
+        """
+        seen = self.seen[:, cells]
+        misses = abs(seen - self.predicted(weights)[:, cells])
+        return bool(np.median(misses) < _BETTER * np.median(abs(seen.T - np.median(seen, axis=1))))
 
     def explained(self, weights: np.ndarray) -> np.ndarray:
         """Which cells these weights explain, with no help from the gain field."""

@@ -19,5 +19,7 @@ def is_lit(frame: np.ndarray) -> bool:
 
 
 def expects_black(subspace: Subspace) -> bool:
-    basis = subspace.basis[: len(subspace.use), :, :3]
-    return bool(basis.item(0, basis.shape[1] // 2, 0, 0, 0) <= _BLACK and basis.max() <= _BLACK + 1)
+    """Whether every lighting is black."""
+    if subspace.basis.item(0, subspace.basis.shape[1] // 2, 1, 0, 0) > _BLACK + 1:
+        return False
+    return bool(subspace.basis[: len(subspace.use), :, :3].max() <= _BLACK + 1)

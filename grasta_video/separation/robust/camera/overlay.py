@@ -30,6 +30,7 @@ class Overlay:
         """Take a frame, and the camera's `move` in pixels since an earlier one."""
         small = self._thumbnail.small
         changed = cv2.absdiff(frame.small, small) > _UNCHANGED
+        changed |= cv2.morphologyEx(frame.small, cv2.MORPH_GRADIENT, _SQUARE) < _EDGE // 2
         moved = geometry.warped(small, geometry.rescaled(move, 1 / frame.step), small.shape)
         due = cv2.dilate(cv2.absdiff(moved, small), _SQUARE) > _EDGE  # on both sides of an edge
         self.withstood += self._edges & due & (self.withstood < 4 * _MOVES)

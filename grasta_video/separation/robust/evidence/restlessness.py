@@ -25,7 +25,7 @@ _ROWS = 4  # of a tile, that are measured
 # frame has nothing of the background's pattern, and where it has that pattern.
 _NET_UNLIKE, _NET_ALIKE = 2.0, 0.8
 _REACH = 2  # tiles on each side, in the square over which restlessness is pooled
-_PEAK = 3.0  # times the median of that square, that a tile may have
+_PEAK = 5.0  # times the median of that square, that a tile may have
 _CALM = 0.7  # grey levels beyond the noise, that do not count
 _GUSTS = 3.0  # from the noise in that square to what a gust brings,
 _STEADY = 8.0  # less these grey levels, which each cell's own noise covers
@@ -45,7 +45,7 @@ class Restlessness:
         columns, tiles, levels = (
             self._grid.columns,
             observation.tiles,
-            np.zeros_like(self.cancelling),
+            np.zeros(self.cancelling.shape, np.float32),
         )
         frame = observation.picture, tiles, observation.view.cells
         _cancelling(*frame, columns, expected, self.cancelling)
@@ -78,15 +78,20 @@ def _pool(
     for tile in tiles:
         row, column = tile // columns, tile % columns
         for kind in range(2):
+            planes = np.float32(1 + kind)  # colour has two
             usual, count, area = np.float32(0), 0, 0
             for y in range(max(row - _REACH, 0), min(row + _REACH + 1, rows)):
                 for x in range(max(column - _REACH, 0), min(column + _REACH + 1, columns)):
                     other = np.uint64(y * columns + x)
                     usual += min(found[other, kind], tile_noise[other])
-                    beyond[count] = found[other, kind] - tile_noise[other] - np.float32(_CALM)
+                    beyond[count] = (
+                        found[other, kind] - planes * tile_noise[other] - np.float32(_CALM)
+                    )
                     count, area = count + (beyond[count] > 0), area + 1
             around = _median(beyond, count, area - count)
-            own = min(max(found[tile, kind] - tile_noise[tile] - _CALM, around), _PEAK * around)
+            own = min(
+                max(found[tile, kind] - planes * tile_noise[tile] - _CALM, around), _PEAK * around
+            )
             out[tile, kind] = max(own, _GUSTS * usual / area - _STEADY)
 
 

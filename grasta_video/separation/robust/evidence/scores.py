@@ -13,7 +13,7 @@ from grasta_video.separation.robust.evidence.differences import (
     score_tiles,
 )
 from grasta_video.separation.robust.evidence.restlessness import Restlessness
-from grasta_video.separation.robust.layout.grid import Grid
+from grasta_video.separation.robust.layout.grid import LIFT, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.threads import shared
 
@@ -24,6 +24,8 @@ _FAINTEST_COLOUR = 4.0  # grey levels; a scene is grey unless one cell in a hund
 _FULL_CONTRAST = 70.0  # grey levels; fog, dusk and snow shrink a scene's deviation below this,
 _COLOURFUL = 14.0  # with its mean colour counted this many times,
 _LEAST_CONTRAST = 0.5  # and its objects' differences with it, down to this share
+_GLOOM = 20.0  # grey levels; a scene whose mean is less shrinks them again,
+_LEAST_LIGHT = 0.4  # down to this share
 _HAZE = 0.2  # power of that share by which the scores rise, since there is less to tell objects by
 _GATE_SHARE = 0.3  # of `threshold`: a tile whose blocks change by less is not looked at closely
 _GATE_NOISES = 1.5  # and more by this many of its mean noise levels
@@ -48,6 +50,7 @@ class Evidence:
         self.coloured = bool((colour > _FAINTEST_COLOUR).mean() > 0.01)
         spread = float(sample[:, 0].std() + _COLOURFUL * colour.mean())
         self.contrast = min(max(spread / _FULL_CONTRAST, _LEAST_CONTRAST), 1.0)
+        self.contrast *= min(max((float(sample[:, 0].mean()) - LIFT) / _GLOOM, _LEAST_LIGHT), 1.0)
 
     def gates(self, threshold: float) -> np.ndarray:
         """For each tile, the change in grey levels below which it can hide no object."""
@@ -56,7 +59,7 @@ class Evidence:
     def score(
         self, observation: Observation, expected: np.ndarray, leeway: np.ndarray, threshold: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The cells' scores, and each tile's restlessness in grey levels.
+        """The cells' scores, and each tile's `Restlessness`.
 
         The scores are uint8 with a border, and zero outside the observation's tiles.
 
@@ -73,7 +76,7 @@ class Evidence:
         self._each(
             score_tiles, observation, expected, leeway, restless, self.noise, *amounts, self.scores
         )
-        return self.scores, restless[:, 0]
+        return self.scores, restless
 
     def learn(
         self,

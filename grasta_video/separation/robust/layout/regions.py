@@ -27,7 +27,7 @@ class Regions:
     def mostly(self, cells: np.ndarray, others: np.ndarray, share: float) -> np.ndarray:
         """A new map of the regions of `cells` of which more than `share` is marked in `others`."""
         if empty(cells) or empty(others):
-            return np.zeros_like(cells)
+            return np.zeros(cells.shape, np.uint16)
         runs = self.runs(cells)
         area, common = overlaps(runs, others)
         return painted(runs, common > share * area, cells)

@@ -65,8 +65,7 @@ class Cleanup:
     def _strong(self, cells: np.ndarray, scores: np.ndarray, restless: np.ndarray) -> np.ndarray:
         runs = self._regions.runs(cells)
         mass = np.zeros(len(runs), np.float32)
-        areas = np.minimum(1 + np.square(restless / _RESTLESS), _COARSEST)
-        _weigh(runs, scores, areas.reshape(self._grid.rows, -1), mass)
+        _weigh(runs, scores, restless, self._grid.columns, mass)
         return painted(runs, mass >= _MASS * UNIT, cells)
 
     def _filled(self, objects: np.ndarray, scores: np.ndarray, inside: np.ndarray) -> np.ndarray:
@@ -115,14 +114,17 @@ def _smooth(
 
 
 @bare_kernel
-def _weigh(runs: np.ndarray, scores: np.ndarray, areas: np.ndarray, mass: np.ndarray) -> None:
+def _weigh(
+    runs: np.ndarray, scores: np.ndarray, restless: np.ndarray, columns: int, mass: np.ndarray
+) -> None:
     low, high = np.int32(_STRONG * UNIT), np.int32(_STRONGEST * UNIT)
     for run in range(len(runs)):
         cells, summed = scores[runs[run, ROW] + BORDER][runs[run, FIRST] + BORDER :], np.int32(0)
         for i in range(runs[run, END] - runs[run, FIRST]):
             summed = np.int32(summed + min(max(np.int32(cells[i]), low), high) - low)
         middle = (runs[run, FIRST] + runs[run, END]) // 2
-        mass[runs[run, REGION]] += summed / areas[runs[run, ROW] // SIDE, middle // SIDE]
+        level = restless[runs[run, ROW] // SIDE * columns + middle // SIDE, 0] / _RESTLESS
+        mass[runs[run, REGION]] += summed / min(1 + level * level, _COARSEST)
 
 
 @bare_kernel

@@ -19,6 +19,7 @@ _CENTRES = 50  # pictures that may stand for a lighting, at most
 _SAME_TEXTURE = 0.8  # correlation of a tile in two pictures
 _RADIUS = 0.07  # mean logarithm of the ratios that are left, within which two lightings are one
 _RARE = 0.14  # and beyond which a picture is in none of the lightings
+_BLURRED = 0.5  # share of the usual fine detail, below which a picture is out of focus
 _OVERLAP = 0.25  # share of the textured tiles that it takes to tell; some are alike by chance
 _LEAST_PICTURES = 7  # of a lighting; fewer cannot outvote the people in them
 
@@ -26,7 +27,7 @@ _LEAST_PICTURES = 7  # of a lighting; fewer cannot outvote the people in them
 class Lighting(NamedTuple):
     members: np.ndarray  # numbers of the pictures
     gains: np.ndarray  # (members, 3): what takes the B, G and R of each to the usual exposure
-    rare: np.ndarray  # (members,): whether each is in a rare light, that no lighting explains
+    rare: np.ndarray  # (members,): whether each is out of focus, or in a light that none explains
 
 
 def lightings(pictures: list[np.ndarray], most: int) -> list[Lighting]:
@@ -65,6 +66,10 @@ def lightings(pictures: list[np.ndarray], most: int) -> list[Lighting]:
     nearest = distances[chosen].argmin(axis=0)
     known = np.where(overlaps[chosen] > _OVERLAP, distances[chosen], np.inf).min(axis=0)
     rare = (distances[chosen].min(axis=0) > _RARE) & np.isfinite(known)
+    sharpness = np.array([abs(p[::apart, 3:5, ::2].astype(np.float32)).mean() for p in pictures])
+    for k in range(len(chosen)):
+        if (own := nearest == k).any():
+            rare |= own & (sharpness < _BLURRED * np.median(sharpness[own]))
     groups = [(row, (nearest == k).nonzero()[0]) for k, row in enumerate(chosen)]
     return [
         Lighting(some, gains[row, some] / np.median(gains[row, some], axis=0), rare[some])
