@@ -72,6 +72,7 @@ RANGES = {
     "seed": Range(0, 1e80, whole=True),  # room for a hash of 256 bits
     "min_area": _AMOUNT,
     "min_travel": _AMOUNT,
+    "min_score": Range(0, 1),
     "min_duration": _AMOUNT,
     "merge_gap": _AMOUNT,
     "padding": _AMOUNT,

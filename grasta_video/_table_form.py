@@ -14,7 +14,7 @@ from itertools import islice
 # The columns of events.csv, segments.csv and tracks.csv whose numbers we read back.
 _SECONDS_COLUMNS = frozenset({"start", "end", "duration", "time"})
 NUMBER_COLUMNS = _SECONDS_COLUMNS | {"event", "first_frame", "last_frame", "frame", "id"}
-_FRACTION_COLUMNS = _SECONDS_COLUMNS | {"centre_x", "centre_y"}
+_FRACTION_COLUMNS = _SECONDS_COLUMNS | {"centre_x", "centre_y", "score"}
 _KNOWN_COLUMNS = NUMBER_COLUMNS | {"file", "clock"}  # by which the header is told from a title
 
 _DELIMITERS = ",;\t|"

@@ -14,7 +14,7 @@ from grasta_video.review import EventPage
 from grasta_video.separation.result import Separation
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer
-from grasta_video.writers.events import EventListener, EventsWriter, EventTable
+from grasta_video.writers.events import EventListener, EventsWriter, EventTables
 from grasta_video.writers.options import OUTPUT_FILES, OutputOptions
 from grasta_video.writers.pictures.png import MasksWriter, PlateWriter
 from grasta_video.writers.pictures.thumbnails import Thumbnails
@@ -113,7 +113,7 @@ class Outputs(Writer):
             listeners.append(Thumbnails(self._folder))
             listeners.append(EventPage(page, self._info.name, self._report.warnings))
         if "events" in options.save:  # last, as it names what the others have made
-            listeners.append(EventTable(self._folder / OUTPUT_FILES["events"]))
+            listeners.append(EventTables(self._folder))
         return [EventsWriter(listeners, options, self._info, self._report)] if listeners else []
 
     def _video(self, path: Path, draw: Callable[[Separation], np.ndarray] | None = None) -> Writer:

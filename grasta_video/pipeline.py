@@ -68,6 +68,8 @@ class FrameLoop:
         self.subtractor = subtractor
         if self._objects is None and self._writer.wants_objects:
             self._objects = ObjectFinder(self._options, info)
+        if self._objects is not None:
+            self._objects.settings = lambda: subtractor.settings
 
     def run(self, frames: Iterable[Frame], count: int, *, quiet: bool) -> None:
         """Take all of about `count` frames, under a progress bar, and close the writer."""

@@ -59,7 +59,9 @@ def mean_cells(rows: list[Row]) -> list[list[str]]:
 def tally(rows: list[Row]) -> str:
     """Such as "12 sequences: 11 done, 1 failed"."""
     counts = Counter(row.status for row in rows).most_common()
-    return f"{counted(len(rows), 'sequence')}: {', '.join(f'{n} {word}' for word, n in counts)}"
+    text = f"{counted(len(rows), 'sequence')}: {', '.join(f'{n} {word}' for word, n in counts)}"
+    doubtful = sum(row.doubtful or 0 for row in rows)
+    return text + f"; {counted(doubtful, 'doubtful event')}" * bool(doubtful)
 
 
 def _scored(rows: list[Row]) -> list[Row]:

@@ -28,6 +28,7 @@ class Row:
     fps: float | None = None
     score: dict[str, Any] | None = None
     events: int | None = None
+    doubtful: int | None = None
     event_times: list[list[float]] = field(default_factory=list)  # the start and end of each
     warnings: list[str] = field(default_factory=list)
     outputs: list[str] = field(default_factory=list)

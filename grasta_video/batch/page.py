@@ -84,7 +84,8 @@ def _times(row: Row) -> str:
     places = [place_text(start) for start, _ in row.event_times[:_TIMES_SHOWN]]
     more = len(row.event_times) - len(places)
     text = f"events at {', '.join(places)}" + f" and {more} more" * (more > 0)
-    return f"<small>{text}</small>" if places else ""
+    notes = [text] * bool(places) + [f"{row.doubtful} doubtful"] * bool(row.doubtful)
+    return f"<small>{'; '.join(notes)}</small>" if notes else ""
 
 
 def _links(row: Row) -> str:

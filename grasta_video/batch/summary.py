@@ -21,7 +21,7 @@ from grasta_video.writers.report import PROGRAM, printable
 _CSV_COLUMNS = (
     *("name", "status", "width", "height", "frames", "training_seconds", "separation_seconds"),
     *("separation_fps", "fps", *columns.SCORES, "scored_frames", "unscored_labels"),
-    *("source", "error", "events"),
+    *("source", "error", "events", "doubtful"),
 )
 # Where a spreadsheet would start a formula, a number or a date. It may split cells at a semicolon.
 _NOT_TEXT = re.compile(r"\A(?![^\W\d_]|/|\Z)|(?<=;)(?=[\s\"]*[-=+@])")

@@ -44,6 +44,7 @@ def _separate(job: BatchJob) -> Row:
         score=None if scorer is None else scorer.as_dict(),
         warnings=list(dict.fromkeys(warnings)),
         events=len(times.times),
+        doubtful=times.report.extra["doubtful"],
         event_times=times.times,
         thumbnails=thumbnails.as_jpeg(),
         **{name: getattr(report, name) for name in _FROM_THE_REPORT},

@@ -161,6 +161,12 @@ def output_options(
             "Scales how far something must go to make an event. At 0 whatever is marked does,"
             " even leaves, snow or a parked car.",
         ),
+        _flag(
+            "min-score",
+            float,
+            "SCORE",
+            "Least score of an event, from 0 to 1. Lower ones go to doubtful.csv.",
+        ),
         _flag("min-duration", float, "SECONDS", "Shortest motion that makes an event."),
         _flag("merge-gap", float, "SECONDS", "Longest stillness within one event."),
         _flag("padding", float, "SECONDS", "Kept before and after the event in each clip."),

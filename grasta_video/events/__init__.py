@@ -1,4 +1,5 @@
 """Tracks in, events out. Nothing outside this package decides what is an event.
 
-`detector.py` says which of a frame's objects travel; `finder.py` joins such frames into events.
+`features.py` measures each track and `score.py` weighs that. `detector.py` says which of a frame's
+objects score high enough; `finder.py` joins such frames into events, and `doubtful.py` the rest.
 """

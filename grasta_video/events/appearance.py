@@ -11,25 +11,20 @@ _REFRESH_SECONDS = 2.0
 _PATCH = 40
 _MARGIN = 6  # pixels of the shrunk patch around the box: as far as scenery is taken to sway
 _DARK = 16.0  # levels that are added before taking logarithms, to keep the noise of black down
-# A thing's outline is a step of at least this share of its contrast, from one pixel to the next
-# but one, and of the second share if it is sharp. A beam of light fades over many more.
-_SOFT, _SHARP = 0.28, 0.7
-# Scenery's texture correlates at least this well with what was there, at some small shift.
-_SAME_TEXTURE = 0.7
-_LIKE_TEXTURE = 0.4  # a bush that has bent correlates less; most people, under 0.3
 _ENOUGH = 100  # pixels of the shrunk patch, among which chance gives no such correlation
 # Light and wind leave a texture about as strong as it was. Scenery that is more than this many
 # times fainter counts for less: over the few pixels of a sliver, it correlates by chance.
 _FAINTER = 3.0
-_MOSTLY = 0.9  # the share of its pixels that are brighter in something bright
+_STRONG = 1.0  # a difference of logarithms, beyond which more contrast tells no more
 
 
 class Look(NamedTuple):
-    """How something that is marked differs from the scenery."""
+    """How something that is marked differs from the scenery. Each is from 0 to 1."""
 
-    own: bool  # it has an outline of its own, and hides what was there
-    doubtful: bool  # that outline is soft, or its texture is somewhat like the scenery's
-    brighter: bool  # nearly everywhere, and in every colour
+    outline: float  # how sharp its new edges are; a beam of light fades over many pixels
+    contrast: float
+    old_texture: float  # how well its texture correlates with what was there, at some small shift
+    brighter: float  # 1 if it is so everywhere and in every colour, and 0 if in half or less
 
 
 class Scenery:
@@ -42,11 +37,15 @@ class Scenery:
     def update(self, frame: np.ndarray, mask: np.ndarray, time: float) -> None:
         """Take in a frame, if the last one that was taken is old."""
         if self.picture is None:
-            self.picture = np.zeros_like(frame)
+            self.picture = _guessed(frame, mask)
         elif time - self._refreshed < _REFRESH_SECONDS:
             return
         cv2.copyTo(frame, (mask == 0).view(np.uint8), self.picture)
         self._refreshed = time
+
+    def replace(self, frame: np.ndarray, time: float) -> None:
+        """Take the whole of a frame for the scenery."""
+        self.picture, self._refreshed = frame.copy(), time
 
     def look(self, frame: np.ndarray, mask: np.ndarray, box: np.ndarray) -> Look:
         """Compare what is marked in a box with what was there. Call `update` first."""
@@ -61,17 +60,25 @@ class Scenery:
         marked[: int(y)] = marked[math.ceil(y + (bottom - top) / shrink) :] = False
         marked[:, : int(x)] = marked[:, math.ceil(x + (right - left) / shrink) :] = False
         if not marked.any():  # too thin to be judged
-            return Look(own=True, doubtful=True, brighter=False)
+            return Look(0.5, 0.5, 0.5, 0.5)
         now = np.log(_shrunk(frame[around], shrink) + _DARK)
         before = np.log(_shrunk(self.picture[around], shrink) + _DARK)
-        sharpness = _sharpness(now, before, marked)
-        likeness = _likeness(now, before, marked) if sharpness >= _SOFT else 1.0
-        own, doubtful = likeness < _SAME_TEXTURE, sharpness < _SHARP or likeness > _LIKE_TEXTURE
+        changes = np.sort(_strongest(cv2.absdiff(now, before))[marked])
+        change = max(float(changes[len(changes) // 2]), 1e-3)
         return Look(
-            own=own,
-            doubtful=doubtful,
-            brighter=bool(np.mean((now > before)[marked]) > _MOSTLY),
+            outline=min(max(_steepest(now, before, marked) / change, 0), 1),
+            contrast=math.sqrt(min(change / _STRONG, 1)),
+            old_texture=min(max(_likeness(now, before, marked), 0), 1) ** 2,
+            brighter=max(2 * float(np.mean((now > before)[marked])) - 1, 0),
         )
+
+
+def _guessed(frame: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """The first frame, blurred, with what is marked in it painted over from around it."""
+    size = (_PATCH, _PATCH)
+    holes = (cv2.resize(mask, size, interpolation=cv2.INTER_AREA) > 0).view(np.uint8)
+    small = cv2.resize(frame, size, interpolation=cv2.INTER_AREA)
+    return cv2.resize(cv2.inpaint(small, holes, 2, cv2.INPAINT_TELEA), mask.shape[::-1])
 
 
 def _shrunk(image: np.ndarray, shrink: float) -> np.ndarray:
@@ -86,14 +93,13 @@ def _strongest(image: np.ndarray) -> np.ndarray:
     return image if image.ndim == 2 else np.maximum.reduce(cv2.split(image))
 
 
-def _sharpness(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> float:
-    """The height of the steepest edges that are new, as a share of the change in brightness."""
+def _steepest(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> float:
+    """The height of the steepest edges that are new."""
     cross = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
     edges = [cv2.morphologyEx(one, cv2.MORPH_GRADIENT, cross) for one in (now, before)]
     near = cv2.dilate(marked.view(np.uint8), cross).view(bool)
     new = np.sort(_strongest(edges[0] - cv2.dilate(edges[1], cross))[near])
-    change = np.sort(_strongest(cv2.absdiff(now, before))[marked])
-    return float(new[len(new) * 19 // 20] / max(change[len(change) // 2], 1e-3))
+    return float(new[len(new) * 19 // 20])
 
 
 def _likeness(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> float:
@@ -103,15 +109,14 @@ def _likeness(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> float:
     )
     now, before = (one - cv2.blur(one, (7, 7)) for one in (now, before))
     inner = cv2.erode(marked.view(np.uint8), np.ones((9, 9), np.uint8)).view(bool)
+    within = 0.0
     if np.count_nonzero(inner) >= _ENOUGH:  # a pool of light with a hard edge is alike only within
         within = _correlation(now[inner] @ before[inner], now[inner], before[inner] @ before[inner])
-        if within >= _SAME_TEXTURE:
-            return within
     weights = marked.astype(np.float32)
     before = np.pad(before, _MARGIN)
     products = cv2.matchTemplate(before, now * weights, cv2.TM_CCORR)
     energies = cv2.matchTemplate(before * before, weights, cv2.TM_CCORR)
-    return _correlation(products, now[marked], energies)
+    return max(within, _correlation(products, now[marked], energies))
 
 
 def _correlation(products: np.ndarray, now: np.ndarray, energies: np.ndarray) -> float:

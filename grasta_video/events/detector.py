@@ -1,23 +1,26 @@
 """`MotionDetector`, which tracks the objects in masks and says which of them travel."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from grasta_video._jit import kernel
-from grasta_video.events.classifier import STILLS_APART, TravelClassifier
-from grasta_video.events.motion import REST_SECONDS, Motion
+from grasta_video.events.bursts import Bursts
+from grasta_video.events.classifier import TravelClassifier
+from grasta_video.events.motion import LOOK_BACK, REST_SECONDS, Lead, Motion
+from grasta_video.events.options import EventOptions
+from grasta_video.events.score import reason
 from grasta_video.events.travel import advance
 from grasta_video.tracking.objects import MovingObject
 from grasta_video.tracking.tracker import Tracker
-
-_TENTATIVE = 0.25  # the share of the distance from which a track is expected to become a traveller
 
 
 class MotionDetector:
     """Takes one camera's masks, and finds their objects of `min_area` pixels up.
 
-    `min_travel` scales the distance that makes a traveller; at 0, whatever is marked is one.
+    `min_travel` and `min_score` are the flags.
     `period` is the usual time between frames. What it reports is in pixels that are `zoom` times
     finer than the mask's, across and down.
     """
@@ -28,50 +31,93 @@ class MotionDetector:
         period: float,
         *,
         min_travel: float = 1.0,
+        min_score: float = EventOptions.min_score,
         zoom: tuple[float, float] = (1.0, 1.0),
     ):
-        self._period, self._min_travel = float(period), min_travel
+        self._period = float(period)
         self._zoom = np.array(zoom, float)
         self._area_zoom = zoom[0] * zoom[1]
-        self._tracker, self._classifier = Tracker(min_area), TravelClassifier(min_travel)
+        self._min_score, self._bursts = min_score, Bursts(period if min_travel else 0)
+        self.tracker, self.classifier = Tracker(min_area), TravelClassifier(min_travel, min_score)
         self._time: float | None = None
 
     def update(
-        self, frame: np.ndarray, mask: np.ndarray, time: float, *, skipped: bool = False
+        self,
+        frame: np.ndarray,
+        mask: np.ndarray,
+        time: float,
+        *,
+        skipped: bool = False,
+        watched: Callable[[tuple[int, int]], np.ndarray] | None = None,
     ) -> Motion:
         """Take the next frame and its mask, both uint8 and of one size.
 
-        `time` is in seconds. `skipped` says that frames were left out before this one.
+        `time` is in seconds. `skipped` says that frames were left out before this one. `watched`
+        gives the mask of `--roi` and `--ignore` at a width and a height.
         """
         step = self._period if self._time is None else max(float(time - self._time), 1e-6)
         self._time = time = float(time)
         frame, mask = (np.require(one, requirements=("C", "W")) for one in (frame, mask))
+        pause = self._period if skipped else step
+        self._bursts.update(frame, time, pause)
+        if self._bursts.before is not None:
+            mask = self._bursts.changes()
+            mask = mask if watched is None else mask & watched(mask.shape[::-1])
+            self.classifier.scenery.replace(self._bursts.before, time)
         channels = frame.reshape(*mask.shape, -1)
-        self._tracker.update(channels, mask, time, step)
-        if len(tracks := self._tracker.tracks):
+        self.tracker.update(channels, mask, time, step)
+        if len(tracks := self.tracker.tracks):
             advance(tracks, channels, mask, time, step)
-        stills = (self._period if skipped else step) >= STILLS_APART
-        self._classifier.update(tracks, frame, mask, time, step, stills=stills)
-        return self._motion(tracks, time, self._tracker.too_small * self._area_zoom)
+        self.classifier.update(tracks, frame, mask, time, pause)
+        if (began := self._bursts.began) is not None:
+            tracks["since"] = max(began, time - LOOK_BACK)
+        motion = self._motion(tracks, time)
+        if began == time:
+            self.tracker.forget()
+            motion = self._unsure(motion)
+        return motion
 
-    def _motion(self, tracks: np.ndarray, time: float, too_small: float) -> Motion:
+    @staticmethod
+    def _unsure(motion: Motion) -> Motion:
+        """What a burst's first still shows is mostly new light, so it is at most doubtful."""
+        objects = tuple(one._replace(travelling=False) for one in motion.objects)
+        lead = motion.lead and motion.lead._replace(reason="nothing moves in its burst")
+        return replace(motion, objects=objects, lead=lead, since=None, swept=None, paused=False)
+
+    def _motion(self, tracks: np.ndarray, time: float) -> Motion:
+        too_small = self.tracker.too_small * self._area_zoom
         if not len(tracks):
             return Motion(too_small=too_small)
+        # Something set off the camera, so every burst is worth a glance.
+        least = self.classifier.least_score if self._bursts.began is None else 0.0
         rows = np.empty((len(tracks), 9), np.int64)
-        count, since, tentative_since, paused, swept = _summarise(
-            tracks, time, _TENTATIVE * self._min_travel, self._zoom, rows
+        count, since, tentative_since, paused, swept, best, place = _summarise(
+            tracks, time, least, self._zoom, rows
+        )
+        objects = tuple(
+            MovingObject(name, (x, y, width, height), (cx / 100, cy / 100), area, bool(travels))
+            for name, x, y, width, height, area, travels, cx, cy in rows[:count].tolist()
         )
         return Motion(
-            objects=tuple(
-                MovingObject(name, (x, y, width, height), (cx / 100, cy / 100), area, bool(travels))
-                for name, x, y, width, height, area, travels, cx, cy in rows[:count].tolist()
-            ),
+            objects=objects,
+            tentative=frozenset(tracks["id"][~tracks["confirmed"]].tolist()),
             since=since if since <= time else None,
             swept=swept if since <= time else None,
+            lead=self._lead(tracks, best, objects[place]) if best >= 0 else None,
             tentative_since=tentative_since if tentative_since <= time else None,
             paused=paused,
             too_small=too_small,
         )
+
+    def _lead(self, tracks: np.ndarray, index: int, one: MovingObject) -> Lead:
+        track = tracks[index]
+        score, why = float(track["score"]), "too short"
+        if not one.travelling:
+            high = score >= self._min_score
+            why = "does not go far enough" if high else reason(self.classifier.features[index])
+        (left, top, right, bottom), (across, down) = track["swept"].tolist(), self._zoom.tolist()
+        swept = round(left * across), round(top * down), round(right * across), round(bottom * down)
+        return Lead(one, score, why, float(track["since"]), swept)
 
 
 @cache
@@ -83,25 +129,30 @@ def compile_kernels() -> None:
 
 @kernel
 def _summarise(
-    tracks: np.ndarray, time: float, tentative: float, zoom: np.ndarray, rows: np.ndarray
-) -> tuple[int, float, float, bool, tuple[int, int, int, int]]:
+    tracks: np.ndarray, time: float, least_score: float, zoom: np.ndarray, rows: np.ndarray
+) -> tuple[int, float, float, bool, tuple[int, int, int, int], int, int]:
     """Fill a row for each track that is in sight, with lengths multiplied by `zoom`.
 
     A row is id, x, y, width, height, area, whether it travels, and its centre in hundredths.
     Returns their number, and `since`, `tentative_since`, `paused` and `swept` as `Motion` has
-    them, with a time after `time` for none. A track is `tentative` from that much progress on.
+    them, with a time after `time` for none. Last come the lead's places among the tracks, or -1,
+    and among the rows. A track is worth a glance from `least_score` up.
     """
     count, since, tentative_since, paused = 0, time + 1, time + 1, False
+    lead, lead_row, highest = -1, 0, -1.0
     left, top, right, bottom = 1e9, 1e9, 0.0, 0.0
     for index in range(len(tracks)):
         track = tracks[index]
         awake = time - track.moved < REST_SECONDS
-        if awake and not track.traveller and track.progress >= tentative:
+        if awake and not track.traveller and track.score >= least_score:
             tentative_since = min(tentative_since, track.since)
         if track.area == 0:
             continue
         travelling = track.traveller and track.moved == time
         paused |= track.traveller and awake
+        rank = track.score + travelling
+        if track.moved == time and track.score >= least_score and rank > highest:
+            lead, lead_row, highest = index, count, rank
         if travelling:
             since = min(since, track.since)
             left, top = min(left, track.swept[0] * zoom[0]), min(top, track.swept[1] * zoom[1])
@@ -115,4 +166,4 @@ def _summarise(
             rows[count, 7 + axis] = round(100 * track.centre[axis] * zoom[axis])
         count += 1
     swept = round(left), round(top), round(right), round(bottom)
-    return count, since, tentative_since, paused, swept
+    return count, since, tentative_since, paused, swept, lead, lead_row

@@ -1,41 +1,12 @@
 """From what the tracker saw in each frame to events: when and where something travelled."""
 
 from collections import deque
-from dataclasses import dataclass
-from datetime import datetime
 
+from grasta_video.events.candidate import ROUNDING, Event
+from grasta_video.events.doubtful import DoubtFinder, Mark
 from grasta_video.events.motion import LOOK_BACK, Motion
 from grasta_video.events.options import EventOptions
 from grasta_video.sources.base import Frame
-from grasta_video.tracking.objects import Box
-
-_ROUNDING = 1e-3  # seconds; timestamps are often whole milliseconds
-
-
-@dataclass
-class Event:
-    """From the first frame with motion to the end of the last. `number` is 0 until it counts.
-
-    Lengths are in source pixels. `thumbnail` and `clip` are relative to the output folder, and
-    empty unless a listener has made one. A candidate with a `reason` is doubtful: it is listed
-    apart, and gets no alarm and no clip. `scan` stores every field as JSON.
-    """
-
-    start: float
-    end: float
-    first_frame: int
-    last_frame: int
-    box: Box
-    frames: int = 0
-    number: int = 0
-    peak_area: int = 0  # of the largest traveller, at its largest
-    camera: str = ""
-    file: str = ""
-    place: float = 0.0  # `start`, in seconds from the start of `file`
-    time_of_day: datetime | None = None
-    thumbnail: str = ""
-    clip: str = ""
-    reason: str = ""
 
 
 class EventFinder:
@@ -43,15 +14,16 @@ class EventFinder:
 
     Something is known to travel only once it has gone some way, so an event is dated back to when
     it set out. `current` is the event, or the motion that may yet become one. Events are numbered
-    on from `count`.
+    on from `count`, and the candidates of `doubts` from `doubtful`.
     """
 
-    def __init__(self, options: EventOptions, period: float, count: int = 0):
+    def __init__(self, options: EventOptions, period: float, count: int = 0, doubtful: int = 0):
         self._options, self._period, self.count = options, period, count
-        self._recent: deque[tuple[float, int, int]] = deque()  # time, number and `_seen` of frames
+        self._recent: deque[Mark] = deque()
         self._seen = self._first_seen = 0
         self._moving = self._paused = False
         self.current: Event | None = None
+        self.doubts = DoubtFinder(options, period, doubtful, self._first_from)
 
     def lasted(self, seconds: float) -> bool:
         """Whether an event has been going on for this long."""
@@ -63,34 +35,41 @@ class EventFinder:
         ended: list[Event] = []
         event = self.current
         if event is not None and event.number:
-            gap = self._options.merge_gap + _ROUNDING
+            gap = self._options.merge_gap + ROUNDING
             # A frame lasts until the next, unless the source paused between them.
             if self._moving and frame.time - event.end <= max(gap, self._period):
                 event.end = frame.time
             if not self._goes_on(event, frame.time, motion):
-                ended = self.finish()
+                ended = self._end()
         self._seen += 1 + skipped
         self._recent.append((frame.time, frame.number, self._seen))
-        while self._recent[0][0] < frame.time - LOOK_BACK - _ROUNDING:
+        while self._recent[0][0] < frame.time - LOOK_BACK - ROUNDING:
             self._recent.popleft()
         self._moving, self._paused = motion.since is not None, motion.paused
         if self.current is None or not self.current.number:
             self._propose(motion)
         if self._moving:
             self._extend(frame, motion)
-        return ended
+        counting = self.current if self.current is not None and self.current.number else None
+        return ended + self.doubts.update(frame, motion.lead, counting)
 
     def finish(self) -> list[Event]:
         """End whatever is going on, and return the candidates among it."""
+        return self._end() + self.doubts.finish()
+
+    def _first_from(self, time: float) -> Mark:
+        return next(one for one in self._recent if one[0] >= time)
+
+    def _end(self) -> list[Event]:
         event, self.current = self.current, None
         if event is None or not event.number:
             return []
-        while self._recent and self._recent[0][0] < event.end - _ROUNDING:
+        while self._recent and self._recent[0][0] < event.end - ROUNDING:
             self._recent.popleft()  # the next event may not be dated back into this one
         return [event]
 
     def _goes_on(self, event: Event, time: float, motion: Motion) -> bool:
-        limit = event.end + self._options.merge_gap + _ROUNDING
+        limit = event.end + self._options.merge_gap + ROUNDING
         if time <= limit:
             return True
         if time - self._recent[-1][0] > self._options.merge_gap + self._period + LOOK_BACK:
@@ -105,7 +84,7 @@ class EventFinder:
         if since is None:
             self.current = None
             return
-        start, number, self._first_seen = next(one for one in self._recent if one[0] >= since)
+        start, number, self._first_seen = self._first_from(since)
         self.current = Event(start, start, number, number, motion.swept or (0, 0, 0, 0))
 
     def _extend(self, frame: Frame, motion: Motion) -> None:
@@ -113,10 +92,9 @@ class EventFinder:
         assert event is not None and motion.swept is not None
         event.end, event.last_frame = frame.time + self._period, frame.number
         event.frames = self._seen - self._first_seen + 1
-        left, top, right, bottom = zip(event.box, motion.swept, strict=True)
-        event.box = min(left), min(top), max(right), max(bottom)
+        score = motion.lead.score if motion.lead else 0.0  # a traveller has had at least the least
         areas = (one.area for one in motion.objects if one.travelling)
-        event.peak_area = max(event.peak_area, max(areas, default=0))
-        if not event.number and event.end - event.start >= self._options.min_duration - _ROUNDING:
+        event.include(motion.swept, max(areas, default=0), max(score, self._options.min_score))
+        if not event.number and event.end - event.start >= self._options.min_duration - ROUNDING:
             self.count += 1
             event.number = self.count

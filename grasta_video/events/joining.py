@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from grasta_video.events.finder import Event
-
-_ROUNDING = 1e-3  # seconds
+from grasta_video.events.candidate import ROUNDING, Event
+from grasta_video.tracking.objects import around
 
 
 def shifted(event: Event, seconds: float, frames: int) -> Event:
@@ -25,7 +24,7 @@ def joined(earlier: Iterable[Event], later: Iterable[Event], merge_gap: float) -
     Those of one kind that come within `merge_gap` of each other across the join become one. A
     doubtful one from before it goes if it has turned out to be the start of an event.
     """
-    gap, before, after = merge_gap + _ROUNDING, list(earlier), list[Event]()
+    gap, before, after = merge_gap + ROUNDING, list(earlier), list[Event]()
     for new in later:
         near = [one for one in before if one.start - gap <= new.end and new.start <= one.end + gap]
         alike = [one for one in near if bool(one.reason) == bool(new.reason)]
@@ -39,7 +38,7 @@ def joined(earlier: Iterable[Event], later: Iterable[Event], merge_gap: float) -
 def _union(parts: list[Event]) -> Event:
     """It has the thumbnail of the part that shows the most."""
     first, last = min(one.first_frame for one in parts), max(one.last_frame for one in parts)
-    left, top, right, bottom = zip(*(one.box for one in parts), strict=True)
+    best = max(parts, key=lambda one: one.score)
     return replace(
         max(parts, key=lambda one: one.peak_area),
         start=min(one.start for one in parts),
@@ -47,5 +46,7 @@ def _union(parts: list[Event]) -> Event:
         first_frame=first,
         last_frame=last,
         frames=last - first + 1,
-        box=(min(left), min(top), max(right), max(bottom)),
+        box=around(one.box for one in parts),
+        score=best.score,
+        reason=best.reason,
     )

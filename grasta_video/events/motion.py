@@ -1,12 +1,24 @@
 """What the detector says of a frame. Imports nothing heavy."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from grasta_video.tracking.objects import Box, MovingObject
 
 # Seconds. Travel is dated back no further, and is measured afresh after a rest this long.
 LOOK_BACK = 5.0
 REST_SECONDS = 2.0  # without a change in its picture, after which an object is at rest
+SCORE_DIGITS = 3  # scores are rounded before they are compared, so that the tables bear it out
+
+
+class Lead(NamedTuple):
+    """The moving object with the highest score in a frame, if it is worth a glance."""
+
+    object: MovingObject
+    score: float
+    reason: str  # why it would be in no event
+    since: float  # when it set out
+    swept: Box  # around its path
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,8 +26,10 @@ class Motion:
     """A frame's objects, and what they mean for events. Times are in seconds."""
 
     objects: tuple[MovingObject, ...] = ()
+    tentative: frozenset[int] = frozenset()  # the ids of those whose tracks are not confirmed
     since: float | None = None  # when the first of those that are travelling set out
     swept: Box | None = None  # around their paths
+    lead: Lead | None = None
     tentative_since: float | None = None  # when the first set out that may yet be found to travel
     paused: bool = False  # an object that has travelled is in view, and has only just stopped
     too_small: float = 0.0  # the area of the largest blob under the least area

@@ -11,6 +11,7 @@ class EventOptions:
 
     min_area: float | None = None  # source pixels; None is `default_min_area`
     min_travel: float = 1.0  # a factor on the distance that counts as travel
+    min_score: float = 0.5  # from 0 to 1; what scores less is at most doubtful
     min_duration: float = 0.2  # seconds; longer than a flicker or a passing insect
     merge_gap: float = 1.0  # seconds; about the time to walk behind a pillar
 

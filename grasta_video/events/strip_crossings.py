@@ -23,7 +23,7 @@ _WAY = 10.0  # pixels that its middle must move; fewer than in the open, as it i
 def credit_crossings(
     tracks: np.ndarray, frame: np.ndarray, mask: np.ndarray, scenery: np.ndarray
 ) -> None:
-    """Raise the `progress` and `steps` of each track that is cut off, by how its whole has moved.
+    """Raise the `progress` of each track that is cut off, by how its whole has moved.
 
     `frame` and `scenery`, which is the view without it, are (height, width, 1 or 3).
     """
@@ -45,8 +45,8 @@ def credit_crossings(
             ends[0] = ends[1] = middle
         ends[0], ends[1] = min(ends[0], middle), max(ends[1], middle)
         track.cut_frames += 1
-        track.progress = max(track.progress, (ends[1] - ends[0]) / _WAY)
-        track.steps = max(track.steps, track.cut_frames)
+        if track.cut_frames > 2:  # an outline may jump once by chance
+            track.progress = max(track.progress, (ends[1] - ends[0]) / _WAY)
 
 
 @helper

@@ -6,19 +6,14 @@ from grasta_video._jit import helper, kernel
 from grasta_video.events.motion import LOOK_BACK, REST_SECONDS
 from grasta_video.tracking.records import PROBES, Record
 
-# A step counts if the area changes by less than this factor, and the centre lands within this many
-# of its own sizes of where it was expected. Leaves and flakes come and go, and take few such steps.
-_STEADY_AREA, _STEADY_STEP = 1.4, 0.6
-# It changes faster in what comes into view: something large, or that fills this share of its box,
-# or keeps its width or its height to within this share.
-_EMERGING_AREA, _VERY_SOLID, _SAME_SIZE = 2.5, 0.65, 0.06
+# A step adds to the way only if the area changes by less than this factor. Leaves come and go.
+_STEADY_AREA = 1.5
 # Pixels that a centre may move in a repeated frame, and seconds for which one may be repeated.
 _STOOD, _LONGEST_REPEAT = 0.7, 0.16
-_UNSTEADY_COST = 0.5  # steps that are taken off for one that does not count
-# The way that makes a traveller is this share of its own size, but at least so many pixels, as
-# noise moves small blobs as far, and at most this share of the frame's shorter side.
-_WAY, _SHORTEST_WAY, _LONGEST_WAY = 0.5, 14.0, 0.1
-LARGE = 0.3  # a thing is large if its area is that of a square of this share of the shorter side
+# The way that it is asked to go is this share of its own size, but between these shares of the
+# frame's shorter side, as noise and wind move small blobs by as much as their size.
+_WAY, _SHORTEST_WAY, _LONGEST_WAY = 0.5, 0.05, 0.1
+FAR = 2.0  # times that way. Further tells no more, and whoever has come so far may then stand.
 # The way is added to whenever the centre has moved by this share of the size, or so many pixels,
 # if the picture then differs by at most this share of what it does unmoved.
 _STRIDE, _LONGEST_STRIDE, _SHORTEST_STRIDE, _BETTER = 0.1, 0.35, 3.0, 0.8
@@ -27,10 +22,10 @@ _STRIDE, _LONGEST_STRIDE, _SHORTEST_STRIDE, _BETTER = 0.1, 0.35, 3.0, 0.8
 SOLID = 0.45
 # What goes to and fro must go further, by this share of its needless path.
 _SWAY_COST = 0.5
-_MEMORY_SECONDS = 10.0  # for which a move counts
-# It stirs when this share of its probes differ by this many levels from when it last did, or when
-# its box has shifted by this share of its size.
-_STIRRED_SHARE, _STIRRED_LEVELS, _STIRRED_SHIFT = 0.03, 16, 0.2
+_MEMORY_SECONDS = 20.0  # for which a move counts
+# It stirs when this share of its probes differ by this many levels from when it last did (fewer in
+# the dark), or when its box has gone out by this share of its size.
+_STIRRED_SHARE, _STIRRED_LEVELS, _STIRRED_SHIFT = 0.015, 16, 0.2
 # In a noisy picture they must differ by this many times their mean difference, in which none
 # counts for more than so many levels.
 _NOISES, _MOST_NOISE = 5.0, 14.0
@@ -46,33 +41,33 @@ def advance(
     for index in range(len(tracks)):
         track = tracks[index]
         if track.area == 0:
-            track.last_area, track.steps = 0, max(track.steps - 1, 0)
+            track.last_area, track.steps = 0, track.steps + 1
             continue
-        if track.frames == 1 or _stirred(track, frame):
+        if track.frames == 1 or _stirred(track, frame, mask):
             if track.frames == 1 or time - track.moved > max(LOOK_BACK, 1.5 * step):
                 _set_out(track, time)
-                _probe(track.mark, track, frame, mask)
-            elif track.traveller and time - track.moved > REST_SECONDS:
+                _probe(track.mark, track, frame, mask, 0.0)
+            elif time - track.moved > max(REST_SECONDS, 1.5 * step):
                 track.since = time  # its rest is no part of whatever follows
             track.moved = time
-            _probe(track.still, track, frame, mask)
+            _probe(track.still, track, frame, mask, _STIRRED_SHIFT)
         stood = abs(track.centre[0] - track.last_centre[0]) < _STOOD
         if stood and abs(track.centre[1] - track.last_centre[1]) < _STOOD:
             track.slack = max(_LONGEST_REPEAT - step, 0)
-        if _steady(track, step, (LARGE * side) ** 2):
-            track.steps += 1
-            if not track.traveller:
+        kept = np.exp(-step / _MEMORY_SECONDS)
+        if track.since < time:
+            track.stirs = kept * track.stirs + (track.moved == time)
+            track.steps = kept * track.steps + 1
+            if _STEADY_AREA * min(track.area, track.last_area) > max(track.area, track.last_area):
                 _add_to_way(track, frame, mask)
-        else:
-            track.steps = max(track.steps - _UNSTEADY_COST, 0)
-            if not track.traveller:
-                _probe(track.mark, track, frame, mask)
+            else:
+                _probe(track.mark, track, frame, mask, 0.0)
         track.since = max(track.since, time - LOOK_BACK)
-        track.progress = _progress(track, side, np.exp(-step / _MEMORY_SECONDS))
-        track.last_area = track.area
+        progress = _progress(track, side, kept)
+        track.progress = max(progress, track.progress) if track.progress >= FAR else progress
+        track.last_area, track.last_side = track.area, np.sqrt(_box_area(track))
         for axis in range(2):
             track.last_centre[axis] = track.centre[axis]
-            track.last_size[axis] = track.box[2 + axis] - track.box[axis]
             track.swept[axis] = min(track.swept[axis], track.box[axis])
             track.swept[2 + axis] = max(track.swept[2 + axis], track.box[2 + axis])
 
@@ -80,7 +75,8 @@ def advance(
 @helper
 def _set_out(track: Record, time: float) -> None:
     track.since, track.examined, track.traveller = time, -1e9, False
-    track.extent = track.steps = track.path = track.cut_frames = 0
+    track.extent = track.progress = track.path = track.cut_frames = 0
+    track.stirs = track.steps = track.looks = 0
     for axis in range(3):
         track.way[axis] = track.range[0, axis] = track.range[1, axis] = 0
     for side in range(4):
@@ -93,23 +89,8 @@ def _box_area(track: Record) -> float:
 
 
 @helper
-def _steady(track: Record, step: float, large: float) -> bool:
-    """Whether the thing made its last move in one piece."""
-    less, more = min(track.area, track.last_area), max(track.area, track.last_area)
-    across = track.centre[0] - track.last_centre[0] - step * track.velocity[0]
-    down = track.centre[1] - track.last_centre[1] - step * track.velocity[1]
-    slack = track.slack * np.hypot(track.velocity[0], track.velocity[1])
-    expected = np.hypot(across, down) < _STEADY_STEP * np.sqrt(less) + slack
-    emerging = less > large or track.area > _VERY_SOLID * _box_area(track)
-    for axis in range(2):
-        size = track.box[2 + axis] - track.box[axis]
-        emerging |= abs(size - track.last_size[axis]) < _SAME_SIZE * size
-    return expected and more < less * (_EMERGING_AREA if emerging else _STEADY_AREA)
-
-
-@helper
 def _progress(track: Record, side: int, kept: float) -> float:
-    """How far the way has ranged, as a share of what makes a traveller.
+    """How far the way has ranged, as a share of what it is asked to go.
 
     Of the older moves, the share `kept` is remembered, so that a slow drift adds up to nothing.
     """
@@ -122,7 +103,7 @@ def _progress(track: Record, side: int, kept: float) -> float:
         square += (ends[1, axis] - ends[0, axis]) ** 2
     track.extent = max(track.extent, np.sqrt(_box_area(track)))
     wispy = max(SOLID * _box_area(track) / track.usual_area, 1)
-    needed = wispy * min(max(_WAY * track.extent, _SHORTEST_WAY), _LONGEST_WAY * side)
+    needed = wispy * min(max(_WAY * track.extent, _SHORTEST_WAY * side), _LONGEST_WAY * side)
     return np.sqrt(square) / (needed + _SWAY_COST * max(track.path - np.sqrt(square), 0))
 
 
@@ -133,7 +114,8 @@ def _add_to_way(track: Record, frame: np.ndarray, mask: np.ndarray) -> None:
     The centre of a swaying bush jumps about as one bough or another is marked, but its picture
     stays where it was.
     """
-    if track.area > SOLID * _box_area(track) and not track.shared:
+    resized = abs(np.sqrt(_box_area(track)) - track.last_side) > 0.1  # and not merely holed
+    if resized and track.area > SOLID * _box_area(track) and not track.shared:
         track.way[2] += np.sqrt(track.area) - np.sqrt(track.last_area)
     mark = track.mark
     across, down = track.centre[0] - mark.centre[0], track.centre[1] - mark.centre[1]
@@ -149,7 +131,7 @@ def _add_to_way(track: Record, frame: np.ndarray, mask: np.ndarray) -> None:
     track.way[1] += best * down
     track.path += best * stride
     if best or stride > _LONGEST_STRIDE * track.extent:  # else a longer stride may tell
-        _probe(mark, track, frame, mask)
+        _probe(mark, track, frame, mask, 0.0)
 
 
 @helper
@@ -160,9 +142,12 @@ def _point(box: np.ndarray, row: int, column: int) -> tuple[int, int]:
 
 
 @helper
-def _probe(probe: Record, track: Record, frame: np.ndarray, mask: np.ndarray) -> None:
+def _probe(probe: Record, track: Record, frame: np.ndarray, mask: np.ndarray, pad: float) -> None:
+    """Remember the picture in a track's box, and in `pad` times its size on each side."""
     for axis in range(2):
-        probe.box[axis], probe.box[2 + axis] = track.box[axis], track.box[2 + axis]
+        more = pad * (track.box[2 + axis] - track.box[axis])
+        probe.box[axis] = max(track.box[axis] - more, 0)
+        probe.box[2 + axis] = min(track.box[2 + axis] + more, mask.shape[1 - axis])
         probe.centre[axis] = track.centre[axis]
     for row in range(PROBES):
         for column in range(PROBES):
@@ -190,13 +175,11 @@ def _difference(probe: Record, frame: np.ndarray, across: float, down: float) ->
 
 
 @helper
-def _stirred(track: Record, frame: np.ndarray) -> bool:
-    """Whether the picture in its box has changed since it last did, other than in brightness."""
+def _stirred(track: Record, frame: np.ndarray, mask: np.ndarray) -> bool:
+    """Whether its picture has changed since it last did, other than in brightness."""
     points, box = track.still.points, track.still.box
     for axis in range(2):
-        low, high = track.box[axis] - box[axis], track.box[2 + axis] - box[2 + axis]
-        shift = min(abs(low), abs(high)) if low * high > 0 else 0
-        if shift > _STIRRED_SHIFT * (box[2 + axis] - box[axis]) + 2:
+        if max(box[axis] - track.box[axis], track.box[2 + axis] - box[2 + axis]) > 2:
             return True
     now, then, noise, count = 1.0, 1.0, 0.0, 0
     for row in range(1, PROBES, 3):
@@ -206,7 +189,7 @@ def _stirred(track: Record, frame: np.ndarray) -> bool:
             then += points[row, column, 0]
             noise += min(abs(np.float32(frame[y, x, 0]) - points[row, column, 0]), _MOST_NOISE)
             count += 1
-    levels = max(_STIRRED_LEVELS, _NOISES * noise / count)
+    levels = max(min(_STIRRED_LEVELS, 3 + then / count / 4), _NOISES * noise / count)
     gain = min(max(now / then, 1 - _MOST_GAIN), 1 + _MOST_GAIN)
     changed = 0
     for row in range(PROBES):
@@ -215,7 +198,7 @@ def _stirred(track: Record, frame: np.ndarray) -> bool:
             most = 0.0
             for channel in range(frame.shape[2]):
                 most = max(most, abs(frame[y, x, channel] - gain * points[row, column, channel]))
-            changed += most > levels
+            changed += most > levels and (mask[y, x] or points[row, column, 3]) > 0
         if changed > _STIRRED_SHARE * PROBES * PROBES:
             return True
     return False

@@ -69,6 +69,9 @@ class EventPage(EventListener):
     def ended(self, event: Event) -> None:
         self._section.rows.append(event_row(event))
 
+    def doubted(self, candidate: Event) -> None:
+        self.ended(candidate)
+
     def close(self) -> None:
         write_page(self._path, [self._section])
 

@@ -4,14 +4,12 @@ from bisect import bisect_right
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from grasta_video.events.finder import Event
+from grasta_video.events.candidate import ROUNDING, Event
 from grasta_video.events.joining import joined, shifted
 from grasta_video.review import Section
 from grasta_video.scan.job import ScanJob, Scanned
 from grasta_video.scan.lead_in import LEAD_IN_SECONDS
 from grasta_video.scan.options import ScanOptions
-
-_ROUNDING = 1e-3  # seconds
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ class Recording:
 
     def part_at(self, time: float) -> int:
         """The place among `parts` of the one that holds a time."""
-        return max(bisect_right(self.parts, time + _ROUNDING, key=lambda one: one.offset) - 1, 0)
+        return max(bisect_right(self.parts, time + ROUNDING, key=lambda one: one.offset) - 1, 0)
 
     def _placed(self, event: Event, job: ScanJob) -> Event:
         """A file's candidate on the timeline, with the whole paths of its files."""

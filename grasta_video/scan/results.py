@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from grasta_video.errors import InputError
-from grasta_video.events.finder import Event
+from grasta_video.events.candidate import Event
 from grasta_video.jobs.records import digest, stamps
 from grasta_video.outputs import video_format
 from grasta_video.review import Row, Section, write_page
@@ -18,7 +18,7 @@ from grasta_video.scan.recording import Recording
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.file import VideoSource
 from grasta_video.writers.base import writing
-from grasta_video.writers.events import EventListener, EventTable, event_row, hand_over
+from grasta_video.writers.events import EventListener, EventTables, event_row, hand_over
 from grasta_video.writers.folder import numbered
 from grasta_video.writers.options import EVENT_DIGITS, OUTPUT_FILES
 from grasta_video.writers.report import Report, printable
@@ -41,7 +41,7 @@ class Results:
         self._folder, self._options, self._report, self._show = folder, options, report, show
         self._tables: list[EventListener] = []
         if "events" in options.save:
-            self._tables.append(EventTable(folder / OUTPUT_FILES["events"]))
+            self._tables.append(EventTables(folder))
         self._recording: Recording | None = None
         self.sections: list[Section] = []
 

@@ -51,7 +51,9 @@ class Scan:
         self.report = replace(new_report(blank, settings, options), width=0, height=0)
         self.report.source_width = self.report.source_height = 0
         self.report.codec = codec if "clips" in options.save else None
-        self.report.extra.update(events=0, separated_frames=0, files_done_earlier=0, recordings=[])
+        self.report.extra.update(
+            events=0, doubtful=0, separated_frames=0, files_done_earlier=0, recordings=[]
+        )
         self._records, (settings, options) = (
             absolute(output) / RECORDS,
             for_workers(settings, options),
@@ -192,5 +194,6 @@ def _entry(section: Section) -> dict[str, object]:
         "files": section.parts or [section.title],
         "seconds": round(section.end - section.start, 3),
         "events": sum(not row.get("reason") for row in section.rows),
+        "doubtful": sum(bool(row.get("reason")) for row in section.rows),
         "error": section.error,
     }

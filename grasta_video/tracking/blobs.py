@@ -43,8 +43,10 @@ class BlobFinder:
         numbers[kept] = np.arange(len(kept))
         blobs = np.zeros(len(kept), BLOB)
         _measure(runs, numbers, blobs)
-        count, total = split_at_necks(self._runs, count, blobs)
-        if total > len(blobs):
+        while 2 * count <= len(self._runs):
+            count, total = split_at_necks(self._runs, count, blobs)
+            if total == len(blobs):
+                break
             runs, blobs = self._runs[:count], np.zeros(total, BLOB)
             _measure(runs, np.arange(total, dtype=np.int32), blobs)
         _sample(runs, frame, blobs)

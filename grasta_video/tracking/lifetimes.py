@@ -4,9 +4,8 @@ import numpy as np
 
 from grasta_video._jit import kernel
 from grasta_video.tracking.matching import likeness
+from grasta_video.tracking.objects import LOST_SECONDS
 
-# Seconds for which a track is kept while out of sight, as behind a post; a young one, for its age.
-LOST_SECONDS = 2.0
 # A track at the frame's edge has passed to someone else if its colours are less alike than this.
 # They tell only if it has been seen alone for so many seconds, and this share of it is in view.
 _STRANGER, _KNOWN_SECONDS, _IN_VIEW = 0.6, 1.0, 0.7

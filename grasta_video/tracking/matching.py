@@ -13,13 +13,14 @@ _MOST_COST = 2.6
 _REACH, _REACH_A_SECOND = 1.0, 1.0
 # One that was seen once may have jumped far, to a blob whose area is alike within this factor. For
 # a few frames it must then keep its course, or chance would string flakes together.
-_FIRST_REACH, _ALIKE = 4.0, 2.0
+_FIRST_REACH, _ALIKE = 6.0, 2.0
 _YOUNG_REACH, _YOUNG_FRAMES = 0.7, 5
 # A track without a blob of its own has merged with one that covers this share of its box.
 _COVERED = 0.4
 # A blob is a part of a track if, with it, the track is larger by at most this share of its height
 # or width, whichever is more.
 _PART_MARGIN = 0.15
+_CRUMB = 0.03  # of its area; a smaller part does not stretch its box
 # Parts side by side, the smaller at least this share of the larger, are two things once a side of
 # the gap between them has moved by this share of their width.
 _HALF, _GAP_WAY = 0.4, 0.1
@@ -63,7 +64,7 @@ def match(
             homes[owner] = blob
             _copy(box, tracks[owner].box)
         whole = tracks[owner].box
-        for axis in range(2):
+        for axis in range(2 if blobs[blob].area > _CRUMB * tracks[owner].usual_area else 0):
             whole[axis] = min(whole[axis], box[axis])
             whole[2 + axis] = max(whole[2 + axis], box[2 + axis])
         claims[owner, blob] = taken[blob] = True
@@ -85,11 +86,12 @@ def _fit(track: Record, blob: Record) -> None:
 
 @helper
 def _side_by_side(one: Record, other: Record) -> bool:
-    """Whether each of two blobs could be a whole thing, next to the other."""
+    """Whether each of two blobs could be a whole, upright thing, next to the other."""
     across = min(one.box[2], other.box[2]) - max(one.box[0], other.box[0])
     narrower = min(one.box[2] - one.box[0], other.box[2] - other.box[0])
     alike = min(one.area, other.area) > _HALF * max(one.area, other.area)
-    return alike and across < narrower / 3
+    tall = min(one.box[3] - one.box[1], other.box[3] - other.box[1]) > narrower
+    return alike and tall and across < narrower / 3
 
 
 @helper
@@ -145,7 +147,8 @@ def _cost(track: Record, blob: Record, time: float) -> float:
     elif track.frames < _YOUNG_FRAMES:
         reach = _YOUNG_REACH
     else:
-        reach = _REACH + _REACH_A_SECOND * min(time - track.seen, 1.0)
+        reach = _REACH
+    reach += _REACH_A_SECOND * min(time - track.seen, 1.0)
     reach += track.slack * np.hypot(track.velocity[0], track.velocity[1]) / scale
     distance = np.sqrt(across * across + down * down) / (scale * reach)
     if distance > 1:

@@ -1,9 +1,12 @@
 """A tracked object, as callers see it. Imports nothing heavy."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 # The default least area: a bird or a far person at any frame size, and less in a tiny frame.
 _MIN_AREA, _MIN_AREA_SHARE = 40.0, 0.001
+# Seconds for which a track is kept while out of sight, as behind a post; a young one, for its age.
+LOST_SECONDS = 2.0
 
 Box = tuple[int, int, int, int]  # left, top, right, bottom; the last two just outside
 
@@ -11,6 +14,12 @@ Box = tuple[int, int, int, int]  # left, top, right, bottom; the last two just o
 def default_min_area(pixels: int) -> float:
     """The least area of an object in a frame of this many pixels."""
     return min(_MIN_AREA, _MIN_AREA_SHARE * pixels)
+
+
+def around(boxes: Iterable[Box]) -> Box:
+    """The smallest box that holds them all."""
+    left, top, right, bottom = zip(*boxes, strict=True)
+    return min(left), min(top), max(right), max(bottom)
 
 
 class MovingObject(NamedTuple):

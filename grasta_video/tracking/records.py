@@ -38,6 +38,8 @@ PROBE = np.dtype(
 TRACK = np.dtype(
     [
         ("id", "i8"),  # 0 until it has been shown to the caller
+        ("confirmed", "?"),  # it is a thing of its own, and no limb, shadow or flicker
+        ("proof", "f4"),  # how near that is, from 0 to 1
         ("seen", "f8"),  # when it was last seen, in seconds
         ("born", "f8"),
         ("frames", "i8"),  # in how many it has been seen
@@ -65,20 +67,23 @@ TRACK = np.dtype(
         ("moved", "f8"),  # when it last moved or stirred
         ("last_centre", "f4", 2),
         ("last_area", "f4"),
-        ("last_size", "f4", 2),
+        ("last_side", "f4"),  # of a square as large as its last box
         ("extent", "f4"),  # the side of a square as large as its largest box
         ("way", "f4", 3),  # across, down and in size: how far its picture has moved
         ("path", "f4"),  # the length of its recent moves, whichever way they went
         ("range", "f4", (2, 3)),  # the least and the most that `way` has been
-        ("steps", "f4"),  # frames in which it moved in one piece, less a share of the others
-        ("progress", "f4"),  # the range, as a share of the way that makes a traveller
+        ("steps", "f4"),  # how many recent frames it has been followed for
+        ("stirs", "f4"),  # and in how many of them it stirred
+        ("progress", "f4"),  # the range, as a share of the way that it is asked to go
         ("swept", "f4", 4),  # the box around the journey
         ("cut_frames", "i4"),  # in how many the edges of a narrow region have cut it off
         ("cut_range", "f4", 2),  # the ends of the way that its whole has gone across that region
         ("traveller", "?"),
         ("examined", "f8"),  # when it was last compared with the scenery
-        ("examined_at", "f4", 2),  # and where it then was
-        ("strikes", "i4"),  # how many times running it has seemed to be scenery since
+        ("looks", "i4"),  # how many such looks `look` is the mean of
+        ("look", "f4", 4),
+        ("counted", "i4", 2),  # the place and the size under which it counts as clutter, or size 0
+        ("score", "f8"),  # when it last moved
         ("still", PROBE),  # as it was when it last stirred
         ("mark", PROBE),  # as it was when its way was last added to
     ],

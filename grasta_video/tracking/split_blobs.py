@@ -5,9 +5,11 @@ import numpy as np
 from grasta_video._jit import helper, kernel
 
 # A column is a neck if it holds at most this share of the fullest column on either side of it.
-_NECK = 0.5
-_LEAST_SHARE = 0.25  # of the blob's area, on either side
-_UPRIGHT = 1.2  # each side's fullest column is at least this many times its width
+_NECK = 0.65
+_LEAST_SHARE = 0.18  # of the blob's area, on either side
+_UPRIGHT = (
+    1.6  # one side's fullest column is this many times its width; the other may be two people
+)
 _NARROWEST = 12  # pixels; a narrower blob is too coarse to have a neck
 
 
@@ -68,8 +70,8 @@ def _neck(columns: np.ndarray, area: float) -> int:
         if (
             depth < deepest
             and _LEAST_SHARE < left_area / area < 1 - _LEAST_SHARE
-            and fullest_left >= _UPRIGHT * x
-            and fullest_right[x] >= _UPRIGHT * (width - x)
+            and max(fullest_left / (x + 1), fullest_right[x] / (width - x)) >= _UPRIGHT
+            and min(fullest_left / (x + 1), fullest_right[x] / (width - x)) >= _UPRIGHT / 2
         ):
             best, deepest = x, depth
     return best

@@ -7,7 +7,7 @@ from grasta_video.tracking.records import BANDS, COLOURS, Record
 
 # Seconds in which a belief moves most of the way to what is seen. A stride takes about half a
 # second, and must not be mistaken for a change of size or speed.
-_SIZE_SECONDS, _VELOCITY_SECONDS, _COLOUR_SECONDS = 0.4, 0.3, 1.5
+_SIZE_SECONDS, _VELOCITY_SECONDS, _COLOUR_SECONDS = 0.33, 0.3, 1.5
 _SLIVER = 0.15  # of its area: less tells nothing of a thing, and may be a flake in its place
 _ROUNDS = 3  # of dividing a blob's pixels, and moving its tracks to their shares
 _RARE_COLOUR = 0.01  # the likelihood of a colour that a track has never shown

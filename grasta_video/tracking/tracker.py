@@ -3,8 +3,10 @@
 import numpy as np
 
 from grasta_video.tracking.blobs import BlobFinder
-from grasta_video.tracking.lifetimes import LOST_SECONDS, clear_swapped_ids, drop_lost
+from grasta_video.tracking.confirmation import confirm
+from grasta_video.tracking.lifetimes import clear_swapped_ids, drop_lost
 from grasta_video.tracking.matching import match
+from grasta_video.tracking.objects import LOST_SECONDS
 from grasta_video.tracking.records import TRACK
 from grasta_video.tracking.track_update import follow, predict
 
@@ -19,6 +21,10 @@ class Tracker:
         self._ids = 0
         self.tracks = np.zeros(0, TRACK)  # those in sight have an `area`
         self.too_small = 0  # the area of the last frame's largest blob under `min_area`
+
+    def forget(self) -> None:
+        """End every track."""
+        self.tracks = self.tracks[:0]
 
     def update(self, frame: np.ndarray, mask: np.ndarray, time: float, step: float) -> None:
         """Take the frame at `time`, `step` seconds after the last.
@@ -36,6 +42,7 @@ class Tracker:
         tracks = tracks[: match(tracks, count, blobs, time, claims)]
         follow(tracks, blobs, claims, time, step)
         clear_swapped_ids(tracks, blobs, claims, mask.shape[1], mask.shape[0])
+        confirm(tracks, step)
         for index in np.flatnonzero(tracks["id"] == 0).tolist():
             self._ids += 1
             tracks["id"][index] = self._ids

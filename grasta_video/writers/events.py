@@ -1,4 +1,4 @@
-"""Finds a source's events once for all that is made of them, and stores them in events.csv."""
+"""Finds a source's events once for all that is made of them, and stores them in the tables."""
 
 import csv
 import math
@@ -7,18 +7,22 @@ from contextlib import ExitStack
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from grasta_video.events.finder import Event, EventFinder
+from grasta_video.events.candidate import Event
+from grasta_video.events.finder import EventFinder
 from grasta_video.events.hints import NearMisses
+from grasta_video.events.motion import SCORE_DIGITS
 from grasta_video.sources.base import Frame, SourceInfo
+from grasta_video.tracking.objects import MovingObject
 from grasta_video.writers.base import Result, Writer, writing
-from grasta_video.writers.options import OutputOptions
+from grasta_video.writers.options import DOUBTFUL_FILE, OUTPUT_FILES, OutputOptions
 from grasta_video.writers.report import Report, printable
 
 COLUMNS = (
     *("event", "start", "end", "duration", "first_frame", "last_frame", "frames"),
     *("x", "y", "width", "height"),
-    *("file", "place", "time_of_day", "peak_area", "thumbnail", "clip", "camera"),
+    *("file", "place", "time_of_day", "peak_area", "thumbnail", "clip", "camera", "score"),
 )
+DOUBTFUL_COLUMNS = (*COLUMNS, "reason")
 _FORMULA = ("=", "+", "-", "@")
 
 
@@ -37,8 +41,11 @@ class EventListener:
     def ended(self, event: Event) -> None:
         """Called as soon as an event is over."""
 
+    def glimpsed(self, frame: Frame, one: MovingObject) -> None:
+        """Called with the first frame of a doubtful candidate, and with each that scores higher."""
+
     def doubted(self, candidate: Event) -> None:
-        """Called as soon as a doubtful candidate is over. No other call tells of it."""
+        """Called as soon as a doubtful candidate is over, unless it has become an event."""
 
     def close(self) -> None:
         """Finish the files that are open. After `suspend`, more frames may follow."""
@@ -47,8 +54,9 @@ class EventListener:
 class EventsWriter(Writer):
     """Tells its listeners of the events, in their order, and counts the events in the report.
 
-    Numbers go on from `events_before`. `clock` gives the time of day of a frame's time, in place of
-    the source's own. An event is cut when it has lasted `longest` seconds, and another begins.
+    Numbers go on from `events_before` and `doubtful_before`. `clock` gives the time of day of a
+    frame's time, in place of the source's own. An event is cut when it has lasted `longest`
+    seconds, and another begins.
     """
 
     wants_objects = True
@@ -61,16 +69,18 @@ class EventsWriter(Writer):
         report: Report,
         *,
         events_before: int = 0,
+        doubtful_before: int = 0,
         clock: Callable[[float], datetime | None] | None = None,
         longest: float = math.inf,
     ):
         self._listeners, self._info, self._report, self._clock = listeners, info, report, clock
-        self._finder = EventFinder(options, 1 / info.fps, events_before)
+        self._finder = EventFinder(options, 1 / info.fps, events_before, doubtful_before)
         self._near_misses = NearMisses(
             options, options.least_area(info.width, info.height), 1 / info.fps
         )
         self._events_before, self._longest = events_before, longest
         report.extra.setdefault("events", 0)
+        report.extra.setdefault("doubtful", 0)
 
     @property
     def busy(self) -> bool:
@@ -83,7 +93,13 @@ class EventsWriter(Writer):
             self.suspend()
         finder, count = self._finder, self._finder.count
         peak = finder.current.peak_area if finder.current else 0
+        doubt = finder.doubts.current
+        best = doubt.score if doubt else 0.0
         self._announce(finder.update(result.frame, result.motion, result.skipped))
+        lead, now = result.motion.lead, finder.doubts.current
+        if lead is not None and now is not None and (now is not doubt or now.score > best):
+            for listener in self._listeners:
+                listener.glimpsed(result.frame, lead.object)
         if (event := finder.current) is not None and event.number:
             if event.number > count or event.peak_area > peak:
                 for listener in self._listeners:
@@ -130,21 +146,23 @@ def hand_over(candidate: Event, listeners: Iterable[EventListener], report: Repo
         (listener.doubted if candidate.reason else listener.ended)(candidate)
 
 
-class EventTable(EventListener):
-    """events.csv, in which each event is stored as soon as it ends."""
+class EventTables(EventListener):
+    """events.csv and doubtful.csv, in which each candidate is stored as soon as it ends."""
 
-    def __init__(self, path: Path):
-        self._path = path
-        with writing(path):
-            _store(path, "w", [COLUMNS])
+    def __init__(self, folder: Path):
+        self._events, self._doubtful = folder / OUTPUT_FILES["events"], folder / DOUBTFUL_FILE
+        _store(self._events, "w", COLUMNS)
+        _store(self._doubtful, "w", DOUBTFUL_COLUMNS)
 
     def ended(self, event: Event) -> None:
-        with writing(self._path):
-            _store(self._path, "a", [event_row(event).values()])
+        _store(self._events, "a", event_row(event).values())
+
+    def doubted(self, candidate: Event) -> None:
+        _store(self._doubtful, "a", event_row(candidate).values())
 
 
 def event_row(event: Event) -> dict[str, str]:
-    """An event's entries under `COLUMNS`."""
+    """An event's entries under `COLUMNS`, or a doubtful one's under `DOUBTFUL_COLUMNS`."""
     left, top, right, bottom = event.box
     start, end = round(event.start, 3), round(event.end, 3)
     time_of_day = event.time_of_day.isoformat(timespec="milliseconds") if event.time_of_day else ""
@@ -155,8 +173,10 @@ def event_row(event: Event) -> dict[str, str]:
         *(event.first_frame, event.last_frame, event.frames, left, top, right - left, bottom - top),
         *(file, place_text(event.place), time_of_day, event.peak_area, event.thumbnail, event.clip),
         "'" * event.camera.startswith(_FORMULA) + printable(event.camera),
+        f"{event.score:.{SCORE_DIGITS}f}",
     )
-    return dict(zip(COLUMNS, map(str, values), strict=True))
+    row = dict(zip(COLUMNS, map(str, values), strict=True))
+    return row | {"reason": event.reason} if event.reason else row
 
 
 def place_text(seconds: float) -> str:
@@ -165,6 +185,6 @@ def place_text(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02d}:{whole:02d}"
 
 
-def _store(path: Path, mode: str, rows: Iterable[Iterable[str]]) -> None:
-    with path.open(mode, encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(rows)
+def _store(path: Path, mode: str, row: Iterable[str]) -> None:
+    with writing(path), path.open(mode, encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerow(row)

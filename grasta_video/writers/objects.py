@@ -1,10 +1,14 @@
 """Tracks the objects of a source's results, once for all the writers that want them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import cv2
+import numpy as np
 
+from grasta_video.separation.regions import watched_pixels
+from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import SourceInfo
 from grasta_video.writers.base import Result
 from grasta_video.writers.options import OutputOptions
@@ -18,6 +22,7 @@ class ObjectFinder:
 
     def __init__(self, options: OutputOptions, info: SourceInfo):
         self._options, self._info = options, info
+        self.settings: Callable[[], Settings] = Settings  # whose regions may change at any time
         self._detector: MotionDetector | None = None
 
     def add_to(self, result: Result) -> Result:
@@ -34,10 +39,17 @@ class ObjectFinder:
                 round(least * mask.size / (info.width * info.height), 6),
                 1 / info.fps,
                 min_travel=self._options.min_travel,
+                min_score=self._options.min_score,
                 zoom=(info.width / width, info.height / height),
             )
         image = frame.image
         if image.shape[:2] != mask.shape:
             image = cv2.resize(image, (width, height), interpolation=cv2.INTER_LINEAR)
-        motion = self._detector.update(image, mask, frame.time, skipped=result.skipped > 0)
+        motion = self._detector.update(
+            image, mask, frame.time, skipped=result.skipped > 0, watched=self._watched
+        )
         return replace(result, motion=motion)
+
+    def _watched(self, size: tuple[int, int]) -> np.ndarray:
+        settings, source_size = self.settings(), (self._info.width, self._info.height)
+        return watched_pixels(settings.roi, settings.ignore, source_size, size)

@@ -22,9 +22,14 @@ OUTPUT_FILES = {
     "page": "index.html",
 }
 THUMBNAIL_FILES = "thumbnails/event#.jpg"
+DOUBTFUL_FILE, DOUBTFUL_THUMBNAILS = "doubtful.csv", "thumbnails/doubtful#.jpg"
 EVENT_DIGITS = 4  # of the number in the name of a clip or a thumbnail
 MOT_FILE = "tracks.txt"
-_COMPANIONS = {"tracks": [MOT_FILE], "page": [THUMBNAIL_FILES]}
+_COMPANIONS = {
+    "events": [DOUBTFUL_FILE],
+    "tracks": [MOT_FILE],
+    "page": [THUMBNAIL_FILES, DOUBTFUL_THUMBNAILS],
+}
 CODECS = ("auto", "h264", "mp4v")
 
 

@@ -73,7 +73,9 @@ class Report:
             f"  whole run   {self.total_seconds:7.2f} s {self.fps:8.1f} frames/s",
         ]
         if "events" in self.extra:
-            lines.append(f"  events      {self.extra['events']:7d}")
+            doubtful = self.extra.get("doubtful")
+            more = f" and {doubtful} doubtful" if doubtful else ""
+            lines.append(f"  events      {self.extra['events']:7d}{more}")
         if folder is not None:
             lines.append(self.written(folder))
         return "\n".join(lines)

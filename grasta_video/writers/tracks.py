@@ -1,18 +1,21 @@
-"""tracks.csv and tracks.txt: a row for each object in each frame."""
+"""tracks.csv and tracks.txt: a row for each confirmed object in each frame."""
 
 import os
 import re
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from grasta_video import _tables
+from grasta_video.tracking.mending import Mender
+from grasta_video.tracking.objects import MovingObject
 from grasta_video.writers.base import Result, Writer, writing
 from grasta_video.writers.options import MOT_FILE, OUTPUT_FILES
 
 COLUMNS = ("frame", "time", "id", "x", "y", "width", "height", "centre_x", "centre_y", "area")
 _TAIL_BYTES = 1_000_000  # of an earlier tracks.txt, in which its highest numbers are looked for
 _MOT_CELLS = 10
-_FLUSH_SECONDS = 1.0  # of the source, which is all that a killed run loses
+_FLUSH_SECONDS = 1.0  # of the source, which a killed run loses besides what is being mended
 
 
 class TracksWriter(Writer):
@@ -23,6 +26,7 @@ class TracksWriter(Writer):
     def __init__(self, folder: Path, *, append: bool = False):
         self._path = folder / OUTPUT_FILES["tracks"]
         self._flushed = 0.0
+        self._mender = Mender[tuple[int, float]]()
         with writing(self._path), ExitStack() as files:
             for path, cells in ((self._path, len(COLUMNS)), (folder / MOT_FILE, _MOT_CELLS)):
                 if append:
@@ -38,28 +42,39 @@ class TracksWriter(Writer):
             self._files = files.pop_all()
 
     def write(self, result: Result) -> None:
-        frame, rows, mot = result.frame, [], ""
-        for one in result.objects:
-            entries = [str(entry) for entry in (self._ids_before + one.id, *one.box)]
-            centre = (f"{place:.2f}" for place in one.centre)
-            cells = (str(frame.number), f"{frame.time:.3f}", *entries, *centre, str(one.area))
-            rows.append(dict(zip(COLUMNS, cells, strict=True)))
-            mot += f"{frame.number},{','.join(entries)},1,-1,-1,-1\n"
-        with writing(self._path):
-            self._table.write(self._form.lines(rows))
-            self._mot.write(mot.encode())
+        frame, tentative = result.frame, result.motion.tentative if result.motion else ()
+        key = frame.number, frame.time
+        self._store(self._mender.add(key, frame.time, result.objects, tentative))
         if frame.time >= self._flushed + _FLUSH_SECONDS:
             self._flushed = frame.time
-            self.suspend()
+            self._flush()
 
     def suspend(self) -> None:
+        self._store(self._mender.finish())
+        self._flush()
+
+    def close(self) -> None:
+        with writing(self._path), self._files:
+            self._store(self._mender.finish())
+
+    def _store(self, frames: Iterable[tuple[tuple[int, float], list[MovingObject]]]) -> None:
+        rows, mot = [], ""
+        for (number, time), objects in frames:
+            for one in objects:
+                entries = [str(entry) for entry in (self._ids_before + one.id, *one.box)]
+                centre = (f"{place:.2f}" for place in one.centre)
+                cells = (str(number), f"{time:.3f}", *entries, *centre, str(one.area))
+                rows.append(dict(zip(COLUMNS, cells, strict=True)))
+                mot += f"{number},{','.join(entries)},1,-1,-1,-1\n"
+        if rows:
+            with writing(self._path):
+                self._table.write(self._form.lines(rows))
+                self._mot.write(mot.encode())
+
+    def _flush(self) -> None:
         with writing(self._path):
             self._table.flush()
             self._mot.flush()
-
-    def close(self) -> None:
-        with writing(self._path):
-            self._files.close()
 
 
 def last_tracks(folder: Path) -> list[dict[str, str]]:

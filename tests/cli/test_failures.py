@@ -71,7 +71,9 @@ def test_overwrite_removes_our_results_and_nothing_else(grasta, clip, tmp_path):
         assert cause in grasta("run", clip, "-o", "out", *flags, status=1).stderr
         assert snapshot(out) == before
     grasta("run", clip, "-o", "out", "--save", "events", "--overwrite")
-    assert snapshot(out).keys() == theirs | {out / "events.csv", out / "report.json"}
+    assert snapshot(out).keys() == theirs | {
+        out / name for name in ("events.csv", "doubtful.csv", "report.json")
+    }
     assert not (out / "clips").exists()
 
 

@@ -3,58 +3,15 @@
 import cv2
 import numpy as np
 import pytest
-from stage import HEIGHT, WIDTH, YARD, X, Y, events_of, figure, shoot, texture
+from drawn_scenes import NUISANCES, VISITORS, blinks, visiting, with_visitor
+from stage import HEIGHT, WIDTH, YARD, events_of, figure, shoot
 
 from grasta_video.events.detector import MotionDetector
 
-LEAVES = 255 * ((texture(1, 4) > 0.3) & (np.hypot(X - 200, Y - 70) < 55)).view(np.uint8)
-FLAKES = np.random.default_rng(2).random((30, 3))
 
-
-def blinks(picture, index):
-    picture[30:110, 30:130] = (60 * index) % 255
-
-
-def sways(picture, index):
-    shift = np.float32([[1, 0, 5 * np.sin(index * 0.9)], [0, 1, 2 * np.sin(index * 0.6)]])
-    picture[cv2.warpAffine(LEAVES, shift, (WIDTH, HEIGHT)) > 127] = 40
-
-
-def web(picture, index):
-    corner = round(70 + 12 * np.sin(index * 0.5)), round(70 + 12 * np.sin(index * 0.31))
-    cv2.polylines(picture, [np.array([(0, 20), corner, (120, 0)])], False, (190, 190, 190), 5)
-
-
-def snows(picture, index):
-    for x, y, speed in FLAKES:
-        place = int(x * WIDTH + index) % WIDTH, int(y * HEIGHT + index * (5 + 6 * speed)) % HEIGHT
-        cv2.circle(picture, place, 4, (230, 230, 230), -1)
-
-
-def pours(picture, index):
-    for x, y in np.random.default_rng(index).integers(0, (WIDTH, HEIGHT), (40, 2)).tolist():
-        cv2.line(picture, (x, y), (x + 2, y + 14), (170, 170, 170), 2)
-
-
-def beam(picture, index):
-    glow = np.exp(-((X - 8 * index) ** 2 + (Y - 60) ** 2) / (2 * 25**2))
-    picture[:] = (picture * (1 + glow[..., None])).clip(0, 255)
-
-
-def spotlight(picture, index):
-    lit = np.hypot(X - 8 * index, Y - 50) < 40
-    picture[lit] = (picture[lit] * 1.6).clip(0, 255)
-
-
-@pytest.mark.parametrize("nuisance", [blinks, sways, web, snows, pours, beam, spotlight])
+@pytest.mark.parametrize("nuisance", NUISANCES)
 def test_a_nuisance_is_no_event_and_hides_no_visitor(nuisance):
-    def draw(picture, index):
-        if index >= 5:
-            nuisance(picture, index - 5)
-        if 60 <= index < 85:
-            figure(picture, 30 + 10 * (index - 60), 170)
-
-    events, _ = events_of(draw, 110)
+    events, _ = events_of(with_visitor(nuisance), 110)
     assert len(events) == 1 and events[0] == pytest.approx((6, 8.5), abs=0.5)
 
 
@@ -74,19 +31,9 @@ def test_motion_that_falls_short_is_named_with_its_flag(options, flag):
     assert events_of(lambda picture, index: None, 20, **options) == ([], [])
 
 
-@pytest.mark.parametrize(
-    "visitor",
-    [
-        lambda picture, index: figure(picture, 100 + index / 2),
-        lambda picture, index: figure(picture, 160, size=(8 + index // 2, 22 + index)),
-        lambda picture, index: figure(picture, 160, 30 + 2 * index),
-        lambda picture, index: figure(picture, 10 + 5 * index, 30, size=(5, 4)),
-        lambda picture, index: figure(picture, 30 + 4 * index, colour=(130, 130, 130)),
-    ],
-    ids=["creeps", "comes nearer", "comes down", "is tiny", "is faint"],
-)
+@pytest.mark.parametrize("visitor", VISITORS.values(), ids=VISITORS)
 def test_an_event_starts_when_its_visitor_appears(visitor):
-    events, _ = events_of(lambda picture, i: 10 <= i < 70 and visitor(picture, i - 10), 90)
+    events, _ = events_of(visiting(visitor), 90)
     assert len(events) == 1 and events[0] == pytest.approx((1, 7), abs=0.3)
 
 

@@ -55,6 +55,7 @@ def test_the_manuals_webhook_gets_start_and_end(guarded, scene, webhook, tmp_pat
     assert began < times[0] < times[1] < datetime.now().astimezone()
     assert (times[1] - times[0]).total_seconds() == pytest.approx(float(row["duration"]), abs=0.05)
     assert start["name"] == start["camera"]  # for want of --name
+    assert 0.5 <= start["score"] <= end["score"] == float(row["score"])
     assert end["duration"] == float(row["duration"])
     assert cv2.imread(start["thumbnail"])[..., 2].max() > 220  # the red visitor
     assert "hun" not in str(posted) and address not in str(spy.report)

@@ -168,7 +168,7 @@ def test_a_batch_shows_its_events_and_fits_a_laptop_and_a_phone(grasta, clip, tm
     result = grasta("batch", clip, "-o", "out", "--save", "none")
     titles, cells = (line.split() for line in result.stdout.splitlines())
     assert cells[titles.index("events")] == "1"
-    assert (tmp_path / "out/summary.csv").read_text().splitlines()[1].endswith(",1")
+    assert (tmp_path / "out/summary.csv").read_text().splitlines()[1].endswith(",1,0")
     for width in (1280, PHONE):
         page = visit(tmp_path / "out" / "index.html", width)
         expect(page.locator("tbody th")).to_contain_text("events at 0:00:02")

@@ -36,6 +36,7 @@ def notice_of(
         "clip": paths.get("clip"),
         "trouble": None,
         "name": name,
+        "score": float(row["score"]) if row.get("score") else None,  # older runs noted none
     }
 
 

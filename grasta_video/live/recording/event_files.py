@@ -1,5 +1,6 @@
-"""events.csv and the thumbnails, on a disk that may refuse them for a while."""
+"""The tables of events and their thumbnails, on a disk that may refuse them for a while."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from grasta_video._tables import append, last_rows
@@ -8,23 +9,34 @@ from grasta_video.live.recording.open_event import OpenEvent, missing_rows, read
 from grasta_video.live.recording.recent import event_rows
 from grasta_video.review import Row, Section, write_page
 from grasta_video.writers.base import store, writing
-from grasta_video.writers.events import COLUMNS
-from grasta_video.writers.options import OUTPUT_FILES
+from grasta_video.writers.events import COLUMNS, DOUBTFUL_COLUMNS
+from grasta_video.writers.options import DOUBTFUL_FILE, OUTPUT_FILES
+
+
+@dataclass
+class _Table:
+    path: Path
+    columns: tuple[str, ...]
+    saved: bool
+    begun: bool = False  # it has a header with every column
+    waiting: list[Row] = field(default_factory=list)  # rows that the disk has yet to take
 
 
 class EventFiles:
-    """No method raises for the disk's sake. With `tabled`, events.csv is saved. For one thread."""
+    """No method raises for the disk's sake. For one thread.
 
-    def __init__(self, folder: Path, disk: Disk, *, tabled: bool):
+    With `tabled`, events.csv is saved, and with `doubtful`, doubtful.csv.
+    """
+
+    def __init__(self, folder: Path, disk: Disk, *, tabled: bool, doubtful: bool):
         self.folder, self.disk = folder, disk
         self.left_open = read_note(folder)  # by a run that died
-        self._table = folder / OUTPUT_FILES["events"] if tabled else None
-        self._waiting: list[Row] = []  # rows that the disk has yet to take
-        self._table_ready = False
-        if self._table is not None:
-            with disk.attempt(), writing(self._table):
-                self._waiting += missing_rows(folder)
-        self._open_event = OpenEvent(folder, self._table)
+        self._events = _Table(folder / OUTPUT_FILES["events"], COLUMNS, saved=tabled)
+        self._doubtful = _Table(folder / DOUBTFUL_FILE, DOUBTFUL_COLUMNS, saved=doubtful)
+        if tabled:
+            with disk.attempt(), writing(self._events.path):
+                self._events.waiting += missing_rows(folder)
+        self._open_event = OpenEvent(folder, self._events.path if tabled else None)
         self.catch_up()
         self.note(None)
 
@@ -43,28 +55,31 @@ class EventFiles:
             self.disk.changed(self._open_event.path)
 
     def add(self, row: dict[str, str]) -> None:
-        """Store the row of an event that has ended, now or when there is room again."""
-        if self._table is not None:
-            self._waiting.append(row)
+        """Store the row of a candidate that has ended, now or when there is room again."""
+        table = self._doubtful if "reason" in row else self._events
+        if table.saved:
+            table.waiting.append(row)
         self.catch_up()
-        self.note(None)
+        if table is self._events:
+            self.note(None)
 
     def catch_up(self) -> None:
         """Try to store the rows that are waiting."""
-        if self._table is None or (self._table_ready and not self._waiting):
-            return
-        with self.disk.attempt(), writing(self._table):
-            append(self._table, self._waiting, COLUMNS)
-            self._table_ready = True
-            self._waiting.clear()
-            sync(self._table)  # before the note of the same row is wiped
+        for table in (self._events, self._doubtful):
+            if table.saved and (table.waiting or not table.begun):
+                with self.disk.attempt(), writing(table.path):
+                    append(table.path, table.waiting, table.columns)
+                    table.begun = True
+                    table.waiting.clear()
+                    sync(table.path)  # before the note of the same row is wiped
 
     def write_page(self, title: str) -> None:
-        """Replace index.html with one of the table's latest events."""
+        """Replace index.html with one of the tables' latest events."""
         page = self.folder / OUTPUT_FILES["page"]
         rows: list[Row] = []
         with self.disk.attempt(), writing(page):
-            for row in event_rows(last_rows(self.folder / OUTPUT_FILES["events"])):
+            doubtful = event_rows(last_rows(self._doubtful.path), doubtful=True)
+            for row in (*event_rows(last_rows(self._events.path)), *doubtful):
                 files = ("thumbnail", "clip")
                 gone = [name for name in files if not (self.folder / row.get(name, "")).exists()]
                 rows.append({**row, **dict.fromkeys(gone, "")})
@@ -75,4 +90,4 @@ class EventFiles:
         """Returns the rows that could not be stored."""
         self.catch_up()
         self._open_event.close()
-        return self._waiting
+        return self._events.waiting + self._doubtful.waiting

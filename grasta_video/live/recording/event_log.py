@@ -11,10 +11,16 @@ from grasta_video.live.recording.event_files import EventFiles
 from grasta_video.live.recording.recent import RecentEvents
 from grasta_video.live.work_queue import WorkQueue
 from grasta_video.sources.base import Frame
+from grasta_video.tracking.objects import MovingObject
 from grasta_video.writers.base import Result
 from grasta_video.writers.events import Event, EventListener, event_row
 from grasta_video.writers.folder import numbered
-from grasta_video.writers.options import EVENT_DIGITS, OUTPUT_FILES, THUMBNAIL_FILES
+from grasta_video.writers.options import (
+    DOUBTFUL_THUMBNAILS,
+    EVENT_DIGITS,
+    OUTPUT_FILES,
+    THUMBNAIL_FILES,
+)
 from grasta_video.writers.pictures.thumbnails import thumbnail
 
 NOTE_SECONDS = 0.5  # between two notes of the open event's row
@@ -35,14 +41,16 @@ class EventLog(EventListener):
         clock: Clock,
         announcer: Announcer,
         recent: RecentEvents,
+        doubtful: RecentEvents,
     ):
         self.clips: WorkQueue | None = None
         self.going_on = False
         self._files, self._options, self._camera, self._clock = files, options, camera, clock
-        self._announcer, self._recent = announcer, recent
+        self._announcer, self._recent, self._doubtful = announcer, recent, doubtful
         self._queue = WorkQueue("events")
         self._noted = 0.0
         self._peak: Result | None = None
+        self._glimpse: tuple[Frame, MovingObject] | None = None
         self._pictured: Result | None = None  # the one that `_jpeg` shows
         self._jpeg: bytes | None = None
         self._name = options.name or camera
@@ -79,6 +87,15 @@ class EventLog(EventListener):
         self._queue.add(partial(self._end, event_row(event), self._time(event.end), self._peak))
         self.going_on, self._peak = False, None
 
+    def glimpsed(self, frame: Frame, one: MovingObject) -> None:
+        self._glimpse = frame, one
+
+    def doubted(self, candidate: Event) -> None:
+        assert self._glimpse is not None
+        if "page" in self._options.save:
+            candidate.thumbnail = numbered(DOUBTFUL_THUMBNAILS, candidate.number, EVENT_DIGITS)
+        self._queue.add(partial(self._list_doubtful, event_row(candidate), *self._glimpse))
+
     def finish(self) -> None:
         """Wait for the work to be done. `close` is not the end, as a lost camera calls it too."""
         self._queue.close()
@@ -101,6 +118,14 @@ class EventLog(EventListener):
         self._files.add(row)
         self._recent.put(row, self._jpeg, going_on=False)
         self._announce("end", row, time)
+        self._write_page()
+
+    def _list_doubtful(self, row: dict[str, str], frame: Frame, one: MovingObject) -> None:
+        jpeg = thumbnail(frame.image, [one])
+        if row["thumbnail"]:
+            self._files.store(row["thumbnail"], jpeg)
+        self._files.add(row)
+        self._doubtful.put(row, jpeg, going_on=False)
         self._write_page()
 
     def _write_page(self) -> None:

@@ -20,15 +20,22 @@ from grasta_video.live.recording.segments import INDEX_FILE
 from grasta_video.writers.base import writing
 from grasta_video.writers.folder import OutputFolder, listed_outputs
 from grasta_video.writers.lock import folder_lock
-from grasta_video.writers.options import OUTPUT_FILES, THUMBNAIL_FILES
+from grasta_video.writers.options import (
+    DOUBTFUL_FILE,
+    DOUBTFUL_THUMBNAILS,
+    OUTPUT_FILES,
+    THUMBNAIL_FILES,
+)
 from grasta_video.writers.report import REPORT_FILE, Report, read_report
 from grasta_video.writers.tracks import last_tracks
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _TABLE, _TRACKS = OUTPUT_FILES["events"], OUTPUT_FILES["tracks"]
 # The columns that each table must have, and those whose numbers a run goes on from.
+_OF_EVENTS = ("event", "start"), ("event", "start", "end", "duration", "last_frame")
 _READ_BACK = {
-    _TABLE: (("event", "start"), ("event", "start", "end", "duration", "last_frame")),
+    _TABLE: _OF_EVENTS,
+    DOUBTFUL_FILE: _OF_EVENTS,
     INDEX_FILE: (("file",), ("start",)),
     _TRACKS: (("frame", "id"), ("frame", "time", "id")),
 }
@@ -40,6 +47,7 @@ class LiveFolder:
     def __init__(self, path: Path, files: Sequence[str], inputs: Sequence[Path], overwrite: bool):
         self.path, self._files, self._inputs, self._overwrite = path, files, inputs, overwrite
         self._held = False
+        self.last_doubtful = 0  # the number of an earlier run's, which `claim` finds
         self._next_try = math.inf  # at the first report
         self._holding = ExitStack()
         with self._holding:
@@ -120,11 +128,15 @@ class LiveFolder:
         note = read_note(self.path)
         # The owner may have added rows, such as one of totals.
         rows = [row for row in self._rows(_TABLE) if row["event"]] + ([note["row"]] if note else [])
+        doubtful = [row for row in self._rows(DOUBTFUL_FILE) if row["event"]]
+        pictured = self._last_file(DOUBTFUL_THUMBNAILS)[0]
+        self.last_doubtful = int(max(highest(doubtful, "event"), pictured))
+        timed = rows + doubtful
         segments = [row for row in self._rows(INDEX_FILE) if row["file"].endswith((".mp4", ".mkv"))]
         tracks = last_tracks(self.path) if _TRACKS in self._earlier else []
-        seconds = max(highest(rows, "end"), highest(tracks, "time"), highest(segments, "start"))
+        seconds = max(highest(timed, "end"), highest(tracks, "time"), highest(segments, "start"))
         masks = self._last_file(OUTPUT_FILES["masks"])[0]
-        frames = max(highest(rows, "last_frame"), highest(tracks, "frame"), masks)
+        frames = max(highest(timed, "last_frame"), highest(tracks, "frame"), masks)
         clips, last_clip = self._last_file(OUTPUT_FILES["clips"])
         events = max(highest(rows, "event"), clips, self._last_file(THUMBNAIL_FILES)[0])
         names = (Path(row["file"]).name for row in segments)

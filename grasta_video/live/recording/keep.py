@@ -15,10 +15,11 @@ from grasta_video._tables import rows_of
 from grasta_video.live.options import Keep
 from grasta_video.live.recording.disk import Disk
 from grasta_video.live.recording.segments import INDEX_FILE
-from grasta_video.writers.options import OUTPUT_FILES
+from grasta_video.writers.options import DOUBTFUL_THUMBNAILS, OUTPUT_FILES
 
 SWEEP_SECONDS = 5.0  # between two looks at the folder, in which a camera adds a few megabytes
 REST_FACTOR = 50  # a folder that is slow to list gets at most a fiftieth of a core
+_ALWAYS_OURS = OUTPUT_FILES["masks"], DOUBTFUL_THUMBNAILS  # whatever events.csv lists
 
 log = logging.getLogger("grasta_video")
 
@@ -99,7 +100,7 @@ class Retention:
                 if "/" not in name:
                     if path.name in segments:
                         yield "segments", path
-                elif name == OUTPUT_FILES["masks"] or number < first or number in events:
+                elif name in _ALWAYS_OURS or number < first or number in events:
                     yield name, path
                 elif path in growing:  # its row is yet to come
                     yield "open", path

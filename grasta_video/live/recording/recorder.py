@@ -26,7 +26,7 @@ from grasta_video.live.recording.segments import INDEX_FILE, Segments, later_seg
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer, writing
 from grasta_video.writers.events import EventListener, EventsWriter
-from grasta_video.writers.options import THUMBNAIL_FILES
+from grasta_video.writers.options import DOUBTFUL_FILE, THUMBNAIL_FILES
 from grasta_video.writers.pictures.png import write_png
 from grasta_video.writers.report import Report
 from grasta_video.writers.video.encoders import VideoFormat, choose_codec
@@ -61,7 +61,7 @@ class Recorder(Writer):
         files = [*options.files, *later, *[INDEX_FILE] * bool(later)]
         files += [THUMBNAIL_FILES] * saves_thumbnails(options)
         self.folder = LiveFolder(path, list(dict.fromkeys(files)), inputs, options.overwrite)
-        self.recent = RecentEvents(path)
+        self.recent, self.doubtful = RecentEvents(path), RecentEvents(path, doubtful=True)
         self.disk = Disk()
         # A busy scene is one endless event, whose clip --keep could never remove.
         kept_clips = options.keep is not None and "clips" in options.save
@@ -101,6 +101,7 @@ class Recorder(Writer):
         self._report, report.codec = report, self._codec
         self.folder.start(report, self.disk)
         self.recent.load(report.outputs)
+        self.doubtful.load(report.outputs)
         if self._options.keep is not None:
             keep = Keep.parse(self._options.keep)
             self._closing.callback(
@@ -112,9 +113,11 @@ class Recorder(Writer):
         options, path, report = self._options, self.folder.path, self._report
         report.source_fps = info.fps
         tabled = "events" in options.save or self.folder.has_table
-        files = EventFiles(path, self.disk, tabled=tabled)
+        files = EventFiles(path, self.disk, tabled=tabled, doubtful=DOUBTFUL_FILE in report.outputs)
         self._closing.callback(self._close_files, files)
-        event_log = EventLog(files, options, info.name, self._clock, self._announcer, self.recent)
+        event_log = EventLog(
+            files, options, info.name, self._clock, self._announcer, self.recent, self.doubtful
+        )
         self._event_log = event_log
         listeners: list[EventListener] = [event_log]
         if "clips" in options.save:
@@ -129,6 +132,7 @@ class Recorder(Writer):
             info,
             report,
             events_before=self._events_before,
+            doubtful_before=self.folder.last_doubtful,
             clock=self._clock.at,
             longest=self._longest_event,
         )
@@ -184,9 +188,8 @@ class Recorder(Writer):
 
     def _close_files(self, files: EventFiles) -> None:
         for row in files.close():
-            self._report.warn(
-                f"this row could not be added to events.csv: {','.join(row.values())}"
-            )
+            table = DOUBTFUL_FILE if "reason" in row else "events.csv"
+            self._report.warn(f"this row could not be added to {table}: {','.join(row.values())}")
 
     def _video_format(self, info: SourceInfo) -> VideoFormat:
         assert self._codec is not None

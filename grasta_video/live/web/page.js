@@ -18,7 +18,7 @@ const showSections = review($("events"), "-time");
 let view = "frame";
 let sliding = false;
 let shownRegions = "";
-let [ended, started, lastAnswer] = [[], "", ""]; // the rows that are final, and the folder they are of
+let [ended, doubtful, started, lastAnswer] = [[], [], "", ""]; // the rows that are final, and the folder they are of
 
 async function ask(address, options) {
   const response = await fetch(address, { signal: AbortSignal.timeout(TIMEOUT_MS), ...options });
@@ -98,12 +98,14 @@ function showRegions(regions) {
 
 /** Asks only for the events that it does not have to their end. */
 async function showEvents(state) {
-  if (state.started !== started) [ended, started, lastAnswer] = [[], state.started, ""];
+  if (state.started !== started) [ended, doubtful, started, lastAnswer] = [[], [], state.started, ""];
   const answer = await (await ask(`events?after=${ended.at(-1)?.event ?? 0}`)).text();
-  if (answer === lastAnswer) return;
+  const more = await (await ask(`doubtful?after=${doubtful.at(-1)?.event ?? 0}`)).json();
+  if (answer === lastAnswer && !more.length) return;
+  doubtful = [...doubtful, ...more];
   const rows = [...ended, ...JSON.parse((lastAnswer = answer))];
   ended = rows.filter((row) => !row.open);
-  showSections([{ title: state.name, rows }]);
+  showSections([{ title: state.name, rows: [...rows, ...doubtful] }]);
   $("no-events").hidden = rows.length > 0;
 }
 

@@ -10,6 +10,7 @@ from aiohttp import web
 
 from grasta_video import review
 from grasta_video.errors import GrastaError, SettingsError
+from grasta_video.live.recording.recent import RecentEvents
 from grasta_video.live.session import Session
 from grasta_video.live.views import VIEWS
 from grasta_video.live.web.pictures import Pictures
@@ -46,6 +47,8 @@ class Routes:
             web.get("/state", self._state),
             web.get("/picture.jpg", self._picture),
             web.get("/events", self._events),
+            web.get("/doubtful", self._events),
+            web.get("/doubtful/{event:[0-9]{1,12}}.jpg", self._thumbnail),
             web.get("/clips/event{event:[0-9]{1,12}}.mp4", self._clip),
             web.get("/thumbnails/{event:[0-9]{1,12}}.jpg", self._thumbnail),
             web.post("/settings", self._change),
@@ -87,12 +90,16 @@ class Routes:
         serial, jpeg = await self._pictures.after(_after(request), view)
         return web.Response(body=jpeg, content_type="image/jpeg", headers={"Serial": str(serial)})
 
+    def _listed(self, request: web.Request) -> RecentEvents:
+        recorder = self._session.recorder
+        return recorder.doubtful if request.path.startswith("/doubtful") else recorder.recent
+
     async def _events(self, request: web.Request) -> web.Response:
-        rows_after = self._session.recorder.recent.rows_after
+        rows_after = self._listed(request).rows_after
         return web.json_response(await asyncio.to_thread(rows_after, max(_after(request), 0)))
 
     async def _thumbnail(self, request: web.Request) -> web.StreamResponse:
-        jpeg = self._session.recorder.recent.thumbnail(int(request.match_info["event"]))
+        jpeg = self._listed(request).thumbnail(int(request.match_info["event"]))
         return _content(jpeg, "image/jpeg")
 
     async def _clip(self, request: web.Request) -> web.StreamResponse:

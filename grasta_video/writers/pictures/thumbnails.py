@@ -6,11 +6,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from grasta_video.sources.base import Frame
 from grasta_video.tracking.objects import MovingObject
 from grasta_video.writers.base import Result, writing
 from grasta_video.writers.events import Event, EventListener
 from grasta_video.writers.folder import numbered
-from grasta_video.writers.options import EVENT_DIGITS, THUMBNAIL_FILES
+from grasta_video.writers.options import DOUBTFUL_THUMBNAILS, EVENT_DIGITS, THUMBNAIL_FILES
 from grasta_video.writers.pictures.drawing import draw_objects
 
 _SIDE = 480  # pixels, of the longer side at most
@@ -51,20 +52,32 @@ def _add_inset(picture: np.ndarray, image: np.ndarray, one: MovingObject) -> Non
 
 
 class Thumbnails(EventListener):
-    """Stores the frame in which each event shows the most, when the event ends."""
+    """Stores the frame in which each candidate shows the most, when the candidate ends."""
 
     def __init__(self, folder: Path):
         self._folder = folder
         self._peak: Result | None = None
+        self._glimpse: tuple[Frame, MovingObject] | None = None
 
     def peaked(self, result: Result) -> None:
         self._peak = result
 
     def ended(self, event: Event) -> None:
         assert self._peak is not None
-        name = numbered(THUMBNAIL_FILES, event.number, EVENT_DIGITS)
-        path = self._folder / name
-        with writing(path):
+        self._store(event, THUMBNAIL_FILES, thumbnail(self._peak.frame.image, self._peak.objects))
+        self._peak = None
+
+    def glimpsed(self, frame: Frame, one: MovingObject) -> None:
+        self._glimpse = frame, one
+
+    def doubted(self, candidate: Event) -> None:
+        assert self._glimpse is not None
+        frame, one = self._glimpse
+        self._store(candidate, DOUBTFUL_THUMBNAILS, thumbnail(frame.image, [one]))
+
+    def _store(self, candidate: Event, pattern: str, jpeg: bytes) -> None:
+        name = numbered(pattern, candidate.number, EVENT_DIGITS)
+        with writing(path := self._folder / name):
             path.parent.mkdir(exist_ok=True)
-            path.write_bytes(thumbnail(self._peak.frame.image, self._peak.objects))
-        event.thumbnail, self._peak = name, None
+            path.write_bytes(jpeg)
+        candidate.thumbnail = name

@@ -1,0 +1,70 @@
+"""Nuisances and visitors to draw on the stage. The score's weights are fitted to them too."""
+
+import cv2
+import numpy as np
+from stage import HEIGHT, WIDTH, X, Y, figure, texture
+
+LEAVES = 255 * ((texture(1, 4) > 0.3) & (np.hypot(X - 200, Y - 70) < 55)).view(np.uint8)
+FLAKES = np.random.default_rng(2).random((30, 3))
+
+
+def blinks(picture, index):
+    picture[30:110, 30:130] = (60 * index) % 255
+
+
+def sways(picture, index):
+    shift = np.float32([[1, 0, 5 * np.sin(index * 0.9)], [0, 1, 2 * np.sin(index * 0.6)]])
+    picture[cv2.warpAffine(LEAVES, shift, (WIDTH, HEIGHT)) > 127] = 40
+
+
+def web(picture, index):
+    corner = round(70 + 12 * np.sin(index * 0.5)), round(70 + 12 * np.sin(index * 0.31))
+    cv2.polylines(picture, [np.array([(0, 20), corner, (120, 0)])], False, (190, 190, 190), 5)
+
+
+def snows(picture, index):
+    for x, y, speed in FLAKES:
+        place = int(x * WIDTH + index) % WIDTH, int(y * HEIGHT + index * (5 + 6 * speed)) % HEIGHT
+        cv2.circle(picture, place, 4, (230, 230, 230), -1)
+
+
+def pours(picture, index):
+    for x, y in np.random.default_rng(index).integers(0, (WIDTH, HEIGHT), (40, 2)).tolist():
+        cv2.line(picture, (x, y), (x + 2, y + 14), (170, 170, 170), 2)
+
+
+def beam(picture, index):
+    glow = np.exp(-((X - 8 * index) ** 2 + (Y - 60) ** 2) / (2 * 25**2))
+    picture[:] = (picture * (1 + glow[..., None])).clip(0, 255)
+
+
+def spotlight(picture, index):
+    lit = np.hypot(X - 8 * index, Y - 50) < 40
+    picture[lit] = (picture[lit] * 1.6).clip(0, 255)
+
+
+NUISANCES = [blinks, sways, web, snows, pours, beam, spotlight]
+VISITORS = {
+    "creeps": lambda picture, index: figure(picture, 100 + index / 2),
+    "comes nearer": lambda picture, i: figure(picture, 160, size=(8 + i // 2, 22 + i)),
+    "comes down": lambda picture, index: figure(picture, 160, 30 + 2 * index),
+    "is tiny": lambda picture, index: figure(picture, 10 + 5 * index, 30, size=(5, 4)),
+    "is faint": lambda picture, index: figure(picture, 30 + 4 * index, colour=(130, 130, 130)),
+}
+
+
+def with_visitor(nuisance):
+    """A nuisance from 0.5 s on, and someone who crosses from 6 to 8.5 s."""
+
+    def draw(picture, index):
+        if index >= 5:
+            nuisance(picture, index - 5)
+        if 60 <= index < 85:
+            figure(picture, 30 + 10 * (index - 60), 170)
+
+    return draw
+
+
+def visiting(visitor):
+    """A visitor from 1 to 7 s."""
+    return lambda picture, index: 10 <= index < 70 and visitor(picture, index - 10)
