@@ -303,12 +303,12 @@ class BackgroundSubtractor:
 
 
 def compile_kernels(settings: Settings) -> None:
-    """Load or compile now every kernel that these settings can call, by rehearsing a tiny clip."""
-    _rehearse(settings.preset is None)
+    """Load or compile now every kernel that these settings can call, by separating a tiny clip."""
+    _precompile(settings.preset is None)
 
 
 @cache
-def _rehearse(robust: bool) -> None:
+def _precompile(robust: bool) -> None:
     frames = np.array([np.random.default_rng(0).integers(0, 256, (24, 32, 3), np.uint8)] * 4)
     frames[2:, 8:16, 8:16] = 0  # something arrives, and stays
     subtractor = BackgroundSubtractor(preset=None if robust else "lobby", train_cycles=1, fps=1)

@@ -190,3 +190,11 @@ def test_the_background_shows_no_colour_that_the_camera_did_not():
         max(np.ptp(subtractor.separate(frame).background, axis=2).max() for frame in frames)
         <= shown
     )
+
+
+def test_someone_in_a_nearly_black_room_is_marked():
+    def scene(index):
+        mask = person(ROOM, pacing(index))[1]
+        return np.where(mask[..., None], 1, 0.05 * ROOM), mask
+
+    assert watch(scene, 100, noise=0.4).f() > 0.85

@@ -72,3 +72,8 @@ def test_the_shadow_of_something_out_of_view_is_left_out():
 def test_what_is_plain_and_dark_stays_whole(parts, grey):
     figure = np.any([box(*part) for part in parts], axis=0)
     assert marked(painted(GROUND, figure, (grey,) * 3))[figure].mean() > 0.9
+
+
+def test_the_tail_of_a_small_fish_is_no_shadow():
+    fish = box(40, 60, 54, 70) | box(54, 66, 90, 70)
+    assert marked(dimmed(GROUND, fish, 0.35))[fish].mean() > 0.9

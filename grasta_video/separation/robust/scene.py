@@ -96,7 +96,7 @@ class Scene:
             observation, clear, self.evidence.noise, settings, draw
         )
         if len(switched):
-            self.evidence.survey(self.expected)
+            self._survey()
         return observation, switched
 
     def find(
@@ -169,7 +169,7 @@ class Scene:
         ):
             return
         self.background.switch(observation.picture, tiles, cells)
-        self.evidence.survey(self.expected)
+        self._survey()
 
     def _step(self, observation: Observation, seconds: float) -> None:
         clear = observation.view.cells & ~self.cleanup.covered
@@ -181,7 +181,7 @@ class Scene:
         )
         self.background.learn(observation, clear, min(seconds / _LEARN_TIME, _MAX_RATE), seconds)
         if self.steps % _QUIET_ROUNDS == 0:
-            self.evidence.survey(self.expected)
+            self._survey()
 
     def absorb(self, observation: Observation, release: Absorbed) -> None:
         """Take marked cells into the background, with the margin around them."""
@@ -204,6 +204,9 @@ class Scene:
             observation,
             *self.evidence.score(observation, self.expected, leeway, settings.threshold),
         )
+
+    def _survey(self) -> None:
+        self.evidence.survey(self.expected, steady=not self.background.light.leeway.any())
 
     def _step_due(self, seconds: float, settings: Settings) -> bool:
         return self.unlearnt + 1.5 * seconds > _STEP_TIME / settings.track_sampling

@@ -124,11 +124,9 @@ class RobustSeparator:
             ):
                 return observation, True
         thumbnail, search = Thumbnail.of(frame, camera.step), self.cuts.search_due()
-        pose = (
-            None
-            if thumbnail.small.max() < _TOO_DARK
-            else camera.locate(thumbnail, scene.expected, search=search)
-        )
+        if thumbnail.small.max() < _TOO_DARK:  # neither a move nor a cut can be told
+            return observation or self._look(frame, seconds), True
+        pose = camera.locate(thumbnail, scene.expected, search=search)
         if pose is not None:
             moved = camera.move(pose, frame, thumbnail)
             if learn and not camera.fits():

@@ -89,10 +89,10 @@ class Background:
         self.expected[tiles, 1:3] *= np.clip(
             (np.vdot(colour, seen) + 1e3) / (np.vdot(colour, colour) + 1e3), 0, 1
         )
-        self._add_lighting()
+        self.add_lighting()
         self.relight(picture, tiles, cells)
 
-    def _add_lighting(self) -> None:
+    def add_lighting(self) -> None:
         """Keep what is expected as a lighting, so that learning leaves the others as they are."""
         self.subspace.add(self.expected)
         self.light.field.reset()
@@ -100,7 +100,7 @@ class Background:
     def _keep_far_light(self) -> None:
         """A step in the dark would be magnified when the light came back."""
         if not 1 / FAR < self.subspace.gain < FAR:
-            self._add_lighting()
+            self.add_lighting()
 
     def relight(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
         """Take the picture for the background in a map's cells, under the present lighting."""

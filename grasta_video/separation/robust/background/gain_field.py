@@ -39,7 +39,7 @@ NEAR_NOISES = 3.0
 QUIET = 2.0  # grey levels added to a cell's noise, so that no cell rules a fit
 
 _ROWS = 4  # of a tile, that vote in each frame
-_STIFFNESS = 4.0  # votes that the next coarser level has at a corner; a quiet corner gets about 20
+_STIFFNESS = 5.0  # votes that the next coarser level has at a corner; a quiet corner gets about 20
 _LEAST_CHANGE = 0.0125  # a smaller change of a gain is not worth predicting its tiles again
 _RANGE = 10.0  # of a gain, either way
 _TINT = 1.4  # and of the gains of blue and red, against that of green

@@ -17,7 +17,7 @@ _SQUARE = np.ones((3, 3), np.uint8)
 
 
 class Overlay:
-    """Compares frames with the `first` one that it is given, in thumbnailes."""
+    """Compares frames with the `first` one that it is given, in thumbnails."""
 
     def __init__(self, first: np.ndarray):
         self.first, self._thumbnail = first, Thumbnail.of(first, thumbnail_step(first.shape))

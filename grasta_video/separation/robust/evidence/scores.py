@@ -43,14 +43,20 @@ class Evidence:
         self.coloured = True
         self.contrast = 1.0  # share of `threshold` that is asked for
 
-    def survey(self, expected: np.ndarray) -> None:
-        """Note whether the scene has colour, which infrared light has not, and how hazy it is."""
+    def survey(self, expected: np.ndarray, *, steady: bool = True) -> None:
+        """Note whether the scene has colour, which infrared light has not, and how hazy it is.
+
+        Darkness counts only while the light is `steady`.
+        """
         sample = expected[:: 1 + len(expected) // 200, :3, ::5, ::5]
         colour = abs(sample[:, 1:])
         self.coloured = bool((colour > _FAINTEST_COLOUR).mean() > 0.01)
         spread = float(sample[:, 0].std() + _COLOURFUL * colour.mean())
         self.contrast = min(max(spread / _FULL_CONTRAST, _LEAST_CONTRAST), 1.0)
-        self.contrast *= min(max((float(sample[:, 0].mean()) - LIFT) / _GLOOM, _LEAST_LIGHT), 1.0)
+        if steady:
+            self.contrast *= min(
+                max((float(sample[:, 0].mean()) - LIFT) / _GLOOM, _LEAST_LIGHT), 1.0
+            )
 
     def gates(self, threshold: float) -> np.ndarray:
         """For each tile, the change in grey levels below which it can hide no object."""

@@ -28,6 +28,7 @@ _FLAT = 1.9  # times its height that the shadow must be wide
 _LEAST_WIDTH = 14.0
 _RIM = 2  # columns at the end of a base, too faint for a shadow, that go with the one beside them
 _OWNER = 1.3  # times its height that the object on the same base must be tall
+_LEAST_OWNER = 10.0  # and in cells: the tail of a small fish is no shadow of its head
 _FLAT_ALONE = 3.5  # as `_FLAT`, where that object may be beyond the edge of the view
 
 _BLACK = 0.3  # share of light in the darkest cell beneath an object, at most
@@ -166,7 +167,7 @@ def _judge_beside(
         width = stop - start
         for i in range(start, stop):
             depth = sizes[_BESIDE, i]
-            taken = tallest > _OWNER * depth and width > _FLAT * depth
+            taken = tallest > max(_OWNER * depth, _LEAST_OWNER) and width > _FLAT * depth
             taken |= cut_off and width > _FLAT_ALONE * depth
             _take(table, i, depth * (taken and width >= _LEAST_WIDTH), shadows)
         start, stop = _stretch(sizes[_BESIDE], stop, end)

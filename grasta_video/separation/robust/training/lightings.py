@@ -32,15 +32,46 @@ class Lighting(NamedTuple):
 
 def lightings(pictures: list[np.ndarray], most: int) -> list[Lighting]:
     """At most `most` groups, the largest first. A picture in a rare light joins the nearest."""
-    apart = 1 + len(pictures[0]) // _TILES
-    tiles = np.array([levels(picture[::apart, :3, ::2, ::2]) for picture in pictures])
+    pictures = [picture[:: 1 + len(picture) // _TILES] for picture in pictures]
+    centres = np.arange(0, len(pictures), -(-len(pictures) // _CENTRES))
+    distances, overlaps, gains = _compare(pictures, centres)
+    closeness = overlaps * np.where(distances < _RADIUS, 2 - distances / _RADIUS, 0)
+    chosen = [int(closeness.sum(axis=1).argmax())]
+    while len(chosen) < most:
+        comparable = (overlaps[chosen] > _OVERLAP).any(axis=0)
+        left = closeness * (comparable & (distances[chosen] > _RADIUS).all(axis=0))
+        if np.count_nonzero(left[best := int(left.sum(axis=1).argmax())]) < _LEAST_PICTURES:
+            break
+        chosen.append(best)
+    nearest, groups = distances[chosen].argmin(axis=0), []
+    comparable = ((overlaps[chosen] > _OVERLAP) & np.isfinite(distances[chosen])).any(axis=0)
+    sharpness = np.array(
+        [abs(picture[:, 3:5, ::2].astype(np.float32)).mean() for picture in pictures]
+    )
+    for k, row in enumerate(chosen):
+        if len(members := (nearest == k).nonzero()[0]):
+            rare = comparable[members] & (distances[row, members] > _RARE)
+            rare |= sharpness[members] < _BLURRED * np.median(sharpness[members])
+            own = gains[row, members]
+            groups.append(Lighting(members, own / np.median(own, axis=0), rare & ~rare.all()))
+    return groups
+
+
+def _compare(
+    pictures: list[np.ndarray], centres: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Three arrays, with a row for each centre and a column for each picture.
+
+    They are the distance between the two lightings, which is infinite if unknown; the share of the
+    centre's textured tiles that both show; and the gains of B, G and R.
+    """
+    tiles = np.array([levels(picture[:, :3, ::2, ::2]) for picture in pictures])
     tiles = tiles.reshape(*tiles.shape[:3], -1)
     means, texture = np.log((tiles.mean(axis=3) @ TO_BGR.T).clip(1)), tiles[:, :, 0]
     dark = np.percentile(means[..., 1], 90, axis=1) < math.log(DARK + LIFT)
     texture -= texture.mean(axis=2, keepdims=True)
     texture /= np.sqrt((texture**2).sum(axis=2, keepdims=True) + 100)
 
-    centres = range(0, len(pictures), -(-len(pictures) // _CENTRES))
     distances = np.full((len(centres), len(pictures)), np.inf)
     gains, overlaps = np.ones((*distances.shape, 3)), np.zeros(distances.shape)
     for row, centre in enumerate(centres):
@@ -52,27 +83,4 @@ def lightings(pictures: list[np.ndarray], most: int) -> list[Lighting]:
             gain = np.sort(ratios, axis=0)[len(ratios) // 2]
             distances[row, other] = abs(ratios - gain.clip(-math.log(FAR), math.log(FAR))).mean()
             gains[row, other] = np.exp(gain)
-
-    closeness = overlaps * np.where(distances < _RADIUS, 2 - distances / _RADIUS, 0)
-    chosen = [int(closeness.sum(axis=1).argmax())]
-    while len(chosen) < most:
-        unlike = (distances[chosen] > _RADIUS).all(axis=0) & (overlaps[chosen] > _OVERLAP).any(
-            axis=0
-        )
-        left = closeness * unlike
-        if np.count_nonzero(left[best := int(left.sum(axis=1).argmax())]) < _LEAST_PICTURES:
-            break
-        chosen.append(best)
-    nearest = distances[chosen].argmin(axis=0)
-    known = np.where(overlaps[chosen] > _OVERLAP, distances[chosen], np.inf).min(axis=0)
-    rare = (distances[chosen].min(axis=0) > _RARE) & np.isfinite(known)
-    sharpness = np.array([abs(p[::apart, 3:5, ::2].astype(np.float32)).mean() for p in pictures])
-    for k in range(len(chosen)):
-        if (own := nearest == k).any():
-            rare |= own & (sharpness < _BLURRED * np.median(sharpness[own]))
-    groups = [(row, (nearest == k).nonzero()[0]) for k, row in enumerate(chosen)]
-    return [
-        Lighting(some, gains[row, some] / np.median(gains[row, some], axis=0), rare[some])
-        for row, some in groups
-        if len(some)
-    ]
+    return distances, overlaps, gains

@@ -150,6 +150,7 @@ class Trainer:
         """Go to the first picture, and take what stands long in it for scenery.
 
         Otherwise a parked car would be an object from the start, only because it leaves later.
+        Its light is learnt too, if that is new: a camera that starts has not yet set its exposure.
         """
         scene, training, grid = self._scene, self._training, self._training.grid
         lighting = next(k for k, one in enumerate(self._lightings) if one.members[0] == 0)
@@ -159,6 +160,12 @@ class Trainer:
         observation, objects = self._study(
             Observation(training.pictures[0], training.views[0].tiles, training.views[0], 1.0)
         )
+        clear = observation.view.cells & ~scene.cleanup.covered
+        if scene.background.is_new(observation, clear, scene.evidence.tile_noise):
+            scene.background.add_lighting()
+            scene.background.subspace.step(
+                observation.picture, observation.tiles, clear, 1.0, _LIMIT
+            )
         scenery = scene.absorber.false_regions(
             observation, scene.expected, objects, objects, 1
         ).things
