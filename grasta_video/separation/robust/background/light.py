@@ -18,7 +18,7 @@ from grasta_video.separation.settings import Settings
 DARK = 25.0  # grey levels, below which a view shows no texture
 _UNSEEN = 1.5  # grey levels, root mean square; a smaller move of the weights is left to the field
 _WIDE = 0.3  # share of the tiles whose light must move, for the weights to be fitted at once
-_FIELD_TIME = 0.12  # seconds between two fits of the gain field, in steady light
+_FIELD_TIME = 0.08  # seconds between two fits of the gain field, in steady light
 _FIT_TIME = 0.5  # seconds between two fits of the weights otherwise, on average
 # Shares of the sample.
 _QUORUM = 0.3  # that must show the background, for the weights to follow it
