@@ -3,7 +3,7 @@
     .venv/bin/python scripts/benchmarks/ablation.py FOLDER...
 
 FOLDER holds labelled sequences, as for accuracy.py. Kernels are compiled with their constants, so
-each row runs on a copy of the package in which some are changed. Prints a table of docs/masks.md.
+each row runs on a copy of the package in which some are changed.
 """
 
 import argparse
