@@ -1,7 +1,7 @@
 """The range of every number that a flag, a settings file, a route or the library takes.
 
-They are set far above any real need, and only keep out what would overflow or never end.
-docs/settings.md lists them. Imports nothing heavy: `--help` reads it.
+The limits are far above any real need. They only exclude values that would overflow or never
+finish. docs/reference.md lists them. `--help` imports this module, so keep its imports light.
 """
 
 import math
@@ -18,7 +18,7 @@ _SHOWN = 40  # characters of a value that is refused
 
 @dataclass(frozen=True)
 class Range:
-    """From `least` to `most`. With `above`, `least` itself is left out."""
+    """The numbers from `least` to `most`. With `above`, `least` itself is excluded."""
 
     least: float
     most: float
@@ -45,14 +45,14 @@ class Range:
             return math.inf if value > 0 else -math.inf
 
     def checked(self, name: str, value: Any) -> Any:
-        """`plain(value)`, or else a SettingsError that calls it `name`."""
+        """Return `plain(value)`. Raises a SettingsError that names `name` if it is out of range."""
         if value not in self:
             raise SettingsError(f"{name} must be {self}, not {_shown(value)}")
         return self.plain(value)
 
 
 _SHARE = Range(0, 1, above=True)
-_ENDLESS = Range(0, math.inf, above=True)  # seconds, where `inf` means for good
+_ENDLESS = Range(0, math.inf, above=True)  # seconds; `inf` means no limit
 _AMOUNT = Range(0, 1e12)
 _CAMERA_SIDE = Range(1, 8192, whole=True)
 
@@ -61,9 +61,9 @@ RANGES = {
     "threshold": Range(0, 255, above=True),
     "hold": _ENDLESS,
     "scale": _SHARE,
-    "fps": Range(1e-8, 100_000),  # from a frame in three years
+    "fps": Range(1e-8, 100_000),  # the lowest is one frame in three years
     "rank": Range(1, 1000, whole=True),
-    "train_frames": Range(1, 1e9, whole=True),  # memory runs out first, which `limits.py` sees
+    "train_frames": Range(1, 1e9, whole=True),  # `limits.py` checks the memory needed
     "train_cycles": Range(1, 10_000, whole=True),
     "train_sampling": _SHARE,
     "sampling": _SHARE,
@@ -110,7 +110,8 @@ def checked(name: str, value: Any) -> Any:
 def check_fields(options: Any, *, as_flags: bool) -> None:
     """Check each field of a frozen dataclass that has a range, and store it as an int or a float.
 
-    A field whose default is None may be None. A refusal names the flag, or else the keyword.
+    A field whose default is None may be None. An error names the flag if `as_flags`, and
+    otherwise the keyword.
     """
     for name, value in list(vars(options).items()):
         if name in RANGES and not (value is None and getattr(type(options), name) is None):
@@ -123,7 +124,7 @@ def _spelt(bound: float) -> str:
 
 
 def _shown(value: object) -> str:
-    if isinstance(value, int) and abs(value) >= 10**_SHOWN:  # which Python may refuse to spell
+    if isinstance(value, int) and abs(value) >= 10**_SHOWN:  # Python may refuse to print it
         return f"a number of over {_SHOWN} digits"
     text = " ".join(repr(value).split())
     return text if len(text) <= _SHOWN else f"{text[:_SHOWN]}..."

@@ -1,6 +1,6 @@
-"""The command line: each command parses, calls the library and prints.
+"""The command line. Each command parses its flags, calls the library and prints the result.
 
-A command's module imports OpenCV and numba inside its function, so that `--help` needs neither.
+Commands import OpenCV and numba inside their functions, so that `--help` starts quickly.
 """
 
 import logging
@@ -34,7 +34,7 @@ _SHORTAGE = (
 
 
 class Failure(click.ClickException):
-    """One line on standard error, and an exit status."""
+    """An error that is shown as one line, without passwords, and sets the exit status."""
 
     def __init__(self, message: str, status: int = FAILED):
         from grasta_video.live.feeds.passwords import redact
@@ -50,7 +50,7 @@ class _Messages(logging.Handler):
         from tqdm import tqdm
 
         prefix = "Warning: " if record.levelno == logging.WARNING else ""
-        # In one write, or another thread's line of --json could land in the middle of this one.
+        # One write, so that a line of --json from another thread cannot split this line.
         tqdm.write(f"{prefix}{record.getMessage()}\n", file=sys.stderr, end="")
 
 
@@ -91,7 +91,7 @@ def _failures_in_one_line() -> Iterator[None]:
 
 
 def _fault_of_the_machine(error: Exception) -> str | None:
-    """What to tell the user, unless the error is a bug and deserves its traceback."""
+    """A message for an error that the system caused. None for a bug, which keeps its traceback."""
     if is_shortage(error):
         return _SHORTAGE
     if isinstance(error, OSError):
@@ -137,12 +137,16 @@ class _Commands(click.Group):
 def cli() -> None:
     """Separate video into background and moving objects, with GRASTA.
 
-    Start with: grasta-video run VIDEO
+    \b
+    Examples:
+      grasta-video run street.mp4   # write background.mp4 and foreground.mp4
+      grasta-video scan card/       # find the events in a folder of recordings
+      grasta-video live --help      # the flags of one command, with examples
     """
 
 
 def main() -> None:
-    """The program: `cli`, in a process that is set up for it."""
+    """The entry point: set up the process, treat SIGTERM as Ctrl-C, and run `cli`."""
     set_up_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     cli(prog_name="grasta-video")

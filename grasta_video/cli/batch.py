@@ -7,14 +7,26 @@ from typing import Any
 import click
 
 from grasta_video.cli import Failure, options
+from grasta_video.cli.help import Command
 from grasta_video.writers.report import printable
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    common="output save jobs overwrite",
+    examples={
+        "Score a labelled data set, and keep only the summary": "dataset/ -o scores --save none",
+        "Write the masks of every video, two at a time": "footage/ --save masks --jobs 2",
+        "Make the paper's video table": "Li04/ --paper-table --grey",
+    },
+)
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=options.PATH)
 @options.jobs_options
 @click.option(
-    "--groundtruth", type=options.PATH, metavar="DIR", help="A separate tree of ground truth."
+    "--groundtruth",
+    type=options.PATH,
+    metavar="DIR",
+    help="Where the labels are, if they are not beside the frames.",
 )
 @click.option(
     "--paper-table",
@@ -22,9 +34,11 @@ from grasta_video.writers.report import printable
     help="Run the five rows of the paper's video table on Li04's Hall, ShoppingMall and Lobby.",
 )
 @options.output_options(folder="<PATH's name>_grasta, or batch_grasta for several")
+@options.copy_option
 @options.span_options
 @options.start_options
 @options.settings_options
+@options.train_from_option()
 @options.quiet_option
 def batch(
     paths: tuple[Path, ...],
@@ -37,9 +51,8 @@ def batch(
 ) -> None:
     """Process every video and image sequence under the PATHs.
 
-    Each is processed as `run` would, into a tree that mirrors the input, and scored if it has
-    ground truth. A second run skips what is complete for the same input and settings; --overwrite
-    does it all again.
+    Each is processed as by `run`, into folders that mirror the input, and is scored if it has
+    labels. A second run skips what is finished, unless its input or settings have changed.
     """
     options.check_jobs(jobs, scheduler)
     if paper_table and (flags["preset"] or flags["model"] or flags["background"]):

@@ -1,4 +1,4 @@
-"""`--config`: a settings file as the defaults of a command's flags."""
+"""`--config`: a TOML file that supplies the defaults of a command's flags."""
 
 import difflib
 import logging
@@ -26,7 +26,7 @@ def add_config_option(command: click.Command) -> None:
                 is_eager=True,
                 expose_value=False,
                 callback=_load,
-                help="Take settings from this file, whose keys are the flags' names. A flag wins.",
+                help="Read flags from this file, such as threshold = 25. Typed flags override it.",
             )
         )
 
@@ -39,7 +39,7 @@ def config_path(ctx: click.Context) -> Path | None:
 def settings_for(ctx: click.Context, path: Path) -> dict[str, Any]:
     """A file's values for this command, by parameter name.
 
-    One file may serve several commands, so the keys of the others are passed over, with a word.
+    One file may serve several commands, so other commands' keys are logged and ignored.
     """
     ours, values, unused = _keys(ctx.command), {}, []
     for key, value in read_settings(path).items():
@@ -66,13 +66,13 @@ def _load(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
     if path is None:
         return
     ctx.meta[_PATH_KEY] = path
-    # The page of `live --web` can start a file. Without --web, `live` refuses a missing one itself.
+    # The file may be missing for `live`, whose web page can create it. `live` checks that itself.
     if "web" not in _keys(ctx.command) or path.exists():
         ctx.default_map = settings_for(ctx, path)
 
 
 def _keys(command: click.Command) -> dict[str, click.Parameter]:
-    """The long flags without their dashes, and the arguments' names."""
+    """The keys that a file may set: long flags without their dashes, and the arguments' names."""
     names = (
         (flag.removeprefix("--"), parameter)
         for parameter in command.params
@@ -95,7 +95,7 @@ def _refuse_unless_known(ctx: click.Context, path: Path, key: str, value: Any) -
 
 
 def _as_typed(parameter: click.Parameter, key: str, value: Any) -> Any:
-    """The value as the command line would give it, so that it meets the same checks."""
+    """A TOML value as it would be typed on the command line, so that it gets the same checks."""
     if isinstance(parameter, click.Option) and parameter.is_flag:
         if not isinstance(value, bool):
             raise click.BadParameter("must be true or false, without quotes")

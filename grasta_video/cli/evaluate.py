@@ -7,9 +7,17 @@ from pathlib import Path
 import click
 
 from grasta_video.cli import options
+from grasta_video.cli.help import Command
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    common="json",
+    examples={
+        "Score the masks of a run": "results/masks dataset/highway",
+        "The same, for a program to read": "results/masks dataset/highway --json",
+    },
+)
 @click.argument("masks", type=options.PATH)
 @click.argument("groundtruth", type=options.PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
@@ -17,8 +25,8 @@ def evaluate(masks: Path, groundtruth: Path, as_json: bool) -> None:
     """Score masks against ground truth, with CDnet's seven measures.
 
     MASKS is a folder of numbered masks, or the output of `run --save masks`. GROUNDTRUTH is a
-    folder of labels, or a sequence's folder that holds groundtruth/. A file belongs to the frame
-    whose number is the last in its name. ROI.bmp and temporalROI.txt are honoured.
+    folder of labels, or a sequence's folder that holds groundtruth/. The last number in a file's
+    name is its frame's number. ROI.bmp and temporalROI.txt limit what is scored.
     """
     from grasta_video.scoring.groundtruth import GroundTruth
     from grasta_video.scoring.measures import MEASURES

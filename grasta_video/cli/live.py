@@ -9,6 +9,7 @@ import click
 from click.core import ParameterSource
 
 from grasta_video.cli import Failure, config, options
+from grasta_video.cli.help import Command
 from grasta_video.cli.run import conclude
 from grasta_video.live.feeds.address import Address
 from grasta_video.live.options import (
@@ -18,8 +19,9 @@ from grasta_video.live.options import (
     TOKEN_VARIABLE,
     LiveOptions,
 )
+from grasta_video.separation.settings import TRAIN_FROM
 
-_PAGE_SETTINGS = ("threshold", "roi", "ignore")  # that the page changes and saves
+_PAGE_SETTINGS = ("threshold", "roi", "ignore")  # what the web page can change and save
 
 log = logging.getLogger("grasta_video")
 
@@ -30,10 +32,24 @@ def _seconds(name: str, text: str) -> Any:
     return click.option(f"--{name}", type=float, metavar="SECONDS", help=text)
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    common="output save window web roi threshold",
+    examples={
+        "Show the first webcam in a window": "0",
+        "Record a network camera's events, and keep them for two weeks": (
+            "rtsp://camera/stream --no-window --save events,clips --keep 14d"
+        ),
+        "Play a file as a camera, and watch it at http://127.0.0.1:8080/": "yard.mp4 --web 8080",
+    },
+)
 @click.argument("camera", default="0")
-@click.option("--name", metavar="NAME", help="What the page and the notices call the camera.")
-@click.option("--window/--no-window", default=True, help="Show a window, or run without a screen.")
+@click.option("--name", metavar="NAME", help="What the window, page and notices call the camera.")
+@click.option(
+    "--window/--no-window",
+    default=True,
+    help="Show a window, or run without a screen.  [default: a window, unless --web is given]",
+)
 @_seconds("duration", "Stop this long after the first frame.")
 @click.option("--width", type=int, metavar="PIXELS", help="Ask a webcam for this width.")
 @click.option("--height", type=int, metavar="PIXELS", help="Ask a webcam for this height.")
@@ -54,13 +70,13 @@ def _seconds(name: str, text: str) -> Any:
 @click.option(
     "--keep",
     metavar="AGE|SIZE",
-    help="Remove our oldest recordings beyond this age or total size: 7d, 50GB or 7d,50GB.",
+    help="Delete the oldest recordings beyond this age or total size: 7d, 50GB or 7d,50GB.",
 )
 @click.option("--json", is_flag=True, help="Print each event's start and end as a line of JSON.")
 @click.option(
     "--on-event",
     metavar="COMMAND",
-    help="Run this, without a shell, at each event's start and end, with that line as its input.",
+    help="Run this at each event's start and end, without a shell. The JSON is its standard input.",
 )
 @click.option(
     "--web",
@@ -72,17 +88,20 @@ def _seconds(name: str, text: str) -> Any:
     "--web-token",
     metavar="TOKEN",
     envvar=TOKEN_VARIABLE,
-    help=f"The page's password, which any other HOST needs. Safer in {TOKEN_VARIABLE}.",
+    help=f"The page's password, needed unless HOST is loopback. Safer in ${TOKEN_VARIABLE}.",
 )
 @options.start_options
 @options.settings_options
+# These two change nothing here. They are accepted so that older commands and settings files work.
+@click.option("--train-from", type=click.Choice(TRAIN_FROM), hidden=True)
+@click.option("--copy/--no-copy", default=None, hidden=True)
 @options.quiet_option
 def live(camera: str, output: Path | None, **flags: Any) -> None:
     """Separate a webcam or a network camera as it runs.
 
     CAMERA is an index (0 if left out), a device such as /dev/video2, an rtsp:// or http:// URL, a
     video file, which plays as a camera would, or - for standard input. The window lists its keys.
-    A second run goes on in the same folder.
+    A second run adds to the same output folder.
     """
     from grasta_video.live import loop
 
@@ -98,7 +117,7 @@ def live(camera: str, output: Path | None, **flags: Any) -> None:
         raise click.UsageError(f"{flags['config']}: No such file or directory")
     if flags["train_from"] == "random":
         raise click.UsageError("live cannot look ahead, so --train-from must be first")
-    # An empty list in the file says "none", and must not let a model's own regions back in.
+    # An empty list in the settings file means no regions, even if the model has some.
     emptied: dict[str, Any] = {
         name: () for name in ("roi", "ignore") if name in saved and not flags[name]
     }
@@ -114,7 +133,7 @@ def live(camera: str, output: Path | None, **flags: Any) -> None:
 
 
 def _page_settings(ctx: click.Context, flags: dict[str, Any], output: Path) -> dict[str, Any]:
-    """Put what the page saved in an earlier run into `flags`, and return it."""
+    """Copy into `flags` the settings that the web page saved in an earlier run, and return them."""
     path, saved = flags["config"] or output / SETTINGS_FILE, dict(ctx.default_map or {})
     if flags["config"] is not None and not path.exists():
         log.warning("%s does not exist yet; the page's first change makes it", path)

@@ -1,7 +1,7 @@
-"""The options that commands share, and the way from their values to the library's objects.
+"""The flags that several commands share, and their conversion to the library's settings.
 
-A command takes the groups that it needs as decorators and their values as `**flags`. A flag that
-was not given is None, so that a preset or a saved model can supply it.
+A command adds a set of flags with a decorator, and receives their values as `**flags`. A flag that
+was not given is None, so that a preset or a saved model can supply its value.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ from grasta_video.separation.settings import MODES, PRESETS, TRAIN_FROM, Setting
 from grasta_video.writers.options import CODECS, OUTPUT_FILES, OutputOptions
 from grasta_video.writers.report import printable
 
-_NAMED_AT_THE_END = 5  # failures
+_NAMED_AT_THE_END = 5  # failed files that the last line names
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _Options = TypeVar("_Options", bound=OutputOptions)
@@ -35,10 +35,12 @@ def _group(*options: _Decorator) -> _Decorator:
     return decorate
 
 
-def _flag(name: str, kind: Any, metavar: str | None, text: str) -> _Decorator:
-    """A flag whose default is that of the field of the same name."""
+def _flag(
+    name: str, kind: Any, metavar: str | None, text: str, default: object = None
+) -> _Decorator:
+    """A flag whose help shows `default`, or else the default of the field of the same name."""
     field = name.replace("-", "_")
-    default = getattr(Settings, field, getattr(OutputOptions, field, None))
+    default = default or getattr(Settings, field, getattr(OutputOptions, field, None))
     if default is not None:
         text += f"  [default: {f'{default:g}' if isinstance(default, float) else default}]"
     kind = click.Choice(kind) if isinstance(kind, tuple) else kind
@@ -46,7 +48,7 @@ def _flag(name: str, kind: Any, metavar: str | None, text: str) -> _Decorator:
 
 
 def within(name: str) -> Callable[[click.Context, click.Parameter, Any], Any]:
-    """A callback that holds a flag to the range of this name, for one that no dataclass checks."""
+    """A callback that checks a flag against `RANGES[name]`, for flags that no dataclass checks."""
 
     def check(_: click.Context, flag: click.Parameter, value: Any) -> Any:
         return None if value is None else RANGES[name].checked(flag.opts[-1], value)
@@ -61,43 +63,83 @@ def _region(name: str, text: str) -> _Decorator:
 source_argument = click.argument("source", type=PATH)
 
 settings_options = _group(
-    _flag("mode", MODES, None, "Keep learning the background, or freeze it after training."),
-    _flag("threshold", float, "LEVELS", "Sensitivity, in grey levels: lower marks more."),
-    _flag("hold", float, "SECONDS", "How long something that stops stays foreground."),
-    click.option(
-        "--cleanup/--no-cleanup",
-        default=None,
-        help="Remove specks and fill holes. Turn it off for objects a few pixels wide.",
+    _flag(
+        "threshold",
+        float,
+        "LEVELS",
+        "How much a pixel must differ from the background, in grey levels. Raise it for fewer"
+        " false marks, and lower it for faint objects.",
+    ),
+    _flag(
+        "hold",
+        float,
+        "SECONDS",
+        "How long an object that stops stays marked. With inf it never becomes background.",
     ),
     _region(
         "roi",
-        "Watch only here: a rectangle X,Y,WIDTH,HEIGHT, a polygon X1,Y1,X2,Y2,X3,Y3,... or a"
-        " picture that is white there. In source pixels. Can be repeated.",
+        "Mark only inside this region: a rectangle X,Y,WIDTH,HEIGHT, a polygon"
+        " X1,Y1,X2,Y2,X3,Y3,... or a picture that is white there. In source pixels. Can be"
+        " repeated.",
     ),
     _region("ignore", "Never mark this region, given as for --roi. Can be repeated."),
+    click.option(
+        "--cleanup/--no-cleanup",
+        default=None,
+        help="Remove specks and fill holes. Turning it off keeps objects of a pixel or two, and is"
+        " slower and noisier.  [default: cleanup]",
+    ),
+    _flag("mode", MODES, None, "Keep learning the background, or freeze it after training."),
     click.option("--grey", is_flag=True, default=None, help="Work in grey, not in colour."),
     _flag("scale", float, "FACTOR", "Shrink the frames first: 0.5 halves each side."),
-    _flag("preset", tuple(PRESETS), None, "A set-up of the paper, with its plain algorithm."),
-    _flag("rank", int, "N", "Dimension of the background's subspace."),
-    _flag("train-frames", int, "N", "Frames to train on."),
-    _flag("train-from", TRAIN_FROM, None, "Take them from all over the source, or its start."),
-    _flag("train-sampling", float, "SHARE", "Share of the pixels used in training."),
+    _flag("train-frames", int, "N", "How many frames to learn the background from."),
+    _flag(
+        "preset",
+        tuple(PRESETS),
+        "NAME",
+        f"Run the paper's plain algorithm in one of its set-ups: {', '.join(PRESETS)}. --hold and"
+        " --cleanup then have no effect. Other flags override the set-up.",
+    ),
+    _flag("rank", int, "N", "Dimension of the subspace: the most lightings that are remembered."),
+    _flag(
+        "sampling",
+        float,
+        "SHARE",
+        "Share of each frame that the subspace's weights are fitted to, or more in a tiny frame.",
+    ),
+    _flag(
+        "track-sampling",
+        float,
+        "SHARE",
+        "Share of the data that updates the subspace. It sets the cost of learning more than its"
+        " pace.",
+    ),
+    _flag("train-sampling", float, "SHARE", "Share of each training frame used in each pass."),
     _flag("train-cycles", int, "N", "Passes over the training frames."),
-    _flag("sampling", float, "SHARE", "Share of the pixels used to fit each frame."),
-    _flag("track-sampling", float, "SHARE", "Share of the pixels used to update the subspace."),
-    _flag("iterations", int, "N", "Most ADMM iterations for a frame."),
-    _flag("seed", int, "N", "The same input, options and seed give the same masks."),
+    _flag("iterations", int, "N", "Most iterations of the solver (ADMM) for a frame."),
+    _flag("seed", int, "N", "On one machine, the same input, flags and seed give the same masks."),
 )
+
+
+def train_from_option(default: str = Settings.train_from) -> _Decorator:
+    """--train-from, for a command that can read ahead in its source."""
+    text = "Take them from all over the source, or from its start: better if the camera moves far."
+    return _flag("train-from", TRAIN_FROM, None, text, default)
+
 
 start_options = _group(
     click.option(
-        "--model", type=PATH, metavar="MODEL.npz", help="Start from a model that `train` wrote."
+        "--model",
+        type=PATH,
+        metavar="MODEL.npz",
+        help="Skip training: start from a model that `train` saved, and from its settings.",
     ),
     click.option(
         "--background",
         type=PATH,
         metavar="PICTURE",
-        help="Start from a picture of the empty scene, for subjects that never leave.",
+        help="Skip training: start from a picture of the empty scene, for subjects that never"
+        " leave.",
     ),
 )
 
@@ -114,15 +156,46 @@ jobs_options = _group(
         type=int,
         callback=within("jobs"),
         metavar="N",
-        help="Files at a time, which share the cores.  [default: one for each core, up to 8]",
+        help="How many files to process at once.  [default: one for each core, up to 8]",
     ),
-    click.option("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler."),
+    click.option("--scheduler", metavar="ADDRESS", help="Send the files to this Dask scheduler."),
 )
 
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier results.")
 
+copy_option = click.option(
+    "--copy/--no-copy",
+    default=None,
+    help="Cut clips from the file without encoding them again.  [default: if it is H.264]",
+)
+
 quiet_option = click.option(
     "-q", "--quiet", is_flag=True, help="Show no progress bar and no summary."
+)
+
+event_options = _group(
+    _flag(
+        "min-score",
+        float,
+        "SCORE",
+        "Least score of an event, from 0 to 1. Motion that scores less goes to doubtful.csv.",
+    ),
+    _flag(
+        "min-area",
+        float,
+        "PIXELS",
+        "Smallest object, as an area in source pixels.",
+        "40, or 0.1% of a frame under 200x200",
+    ),
+    _flag(
+        "min-travel",
+        float,
+        "FACTOR",
+        "Scales how far an object must move. Above 1, a shorter move is never an event. At 0"
+        " everything that is marked is one, even leaves, snow or a parked car.",
+    ),
+    _flag("min-duration", float, "SECONDS", "Shortest motion that makes an event."),
+    _flag("merge-gap", float, "SECONDS", "An event ends after this long without motion."),
 )
 
 
@@ -131,7 +204,7 @@ def output_options(
     folder: str = "<source name>_grasta",
     choices: str = ", ".join(OUTPUT_FILES),
 ) -> _Decorator:
-    """-o, --save, --overwrite, --codec and the event options, with a command's own defaults."""
+    """-o, --save and the other flags of `OutputOptions`, with a command's own defaults."""
     return _group(
         click.option(
             "-o",
@@ -144,37 +217,12 @@ def output_options(
             "--save",
             default=save,
             metavar="LIST",
-            help=f"Comma list of {choices}; or none.  [default: {save}]",
+            help=f"What to write, as a comma list of {choices}; or none.  [default: {save}]",
         ),
         overwrite_option,
-        _flag("codec", CODECS, None, "Of the .mp4 files; auto is h264."),
-        _flag(
-            "min-area",
-            float,
-            "PIXELS",
-            "Smallest object, in source pixels.  [default: 40]",
-        ),
-        _flag(
-            "min-travel",
-            float,
-            "FACTOR",
-            "Scales how far something must go to make an event. At 0 whatever is marked does,"
-            " even leaves, snow or a parked car.",
-        ),
-        _flag(
-            "min-score",
-            float,
-            "SCORE",
-            "Least score of an event, from 0 to 1. Lower ones go to doubtful.csv.",
-        ),
-        _flag("min-duration", float, "SECONDS", "Shortest motion that makes an event."),
-        _flag("merge-gap", float, "SECONDS", "Longest stillness within one event."),
-        _flag("padding", float, "SECONDS", "Kept before and after the event in each clip."),
-        click.option(
-            "--copy/--no-copy",
-            default=None,
-            help="Cut a file's clips without encoding them.  [default: if it is H.264]",
-        ),
+        _flag("codec", CODECS, "NAME", "Codec of the .mp4 files: h264, mp4v, or auto for h264."),
+        _flag("padding", float, "SECONDS", "Time before and after the event in each clip."),
+        event_options,
     )
 
 
@@ -186,7 +234,7 @@ def settings_from(flags: dict[str, Any]) -> Settings:
             raise click.UsageError("--background and --model each replace training; give only one")
         from grasta_video.background_picture import read_picture
 
-        read_picture(background)  # once, and not for each of many sources, if it is unreadable
+        read_picture(background)  # so that a bad picture is reported once, not for each source
     if model is None:
         return Settings.create(**given)
     from grasta_video.separation.subtractor import BackgroundSubtractor
@@ -217,13 +265,13 @@ def options_from(kind: type[_Options], flags: dict[str, Any]) -> _Options:
 
 
 def check_jobs(jobs: int | None, scheduler: str | None) -> None:
-    """Refuse both of `jobs_options` together."""
+    """Refuse --jobs together with --scheduler."""
     if jobs and scheduler:
         raise click.UsageError("--jobs is for this machine; a cluster's workers set their own")
 
 
 def not_finished(names: Sequence[str]) -> str:
-    """The last line of a command over many files. Each of these has had a line of its own."""
+    """The last line of `scan` or `batch`: the files that failed, whose causes were given above."""
     more = len(names) - _NAMED_AT_THE_END
     listed = ", ".join(map(printable, names[:_NAMED_AT_THE_END]))
     return f"not finished: {listed}" + f" and {more} more" * (more > 0)

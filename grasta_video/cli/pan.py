@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from grasta_video.cli import options
+from grasta_video.cli.help import Command
 from grasta_video.cli.run import conclude
 
 _CAMERA_FLAGS = "size", "width", "step", "period", "zoom", "roll", "smooth"
@@ -22,7 +23,14 @@ def _size(
     raise click.BadParameter(f"{text!r} is not a size such as 176x144")
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    common="output step period zoom roll smooth width size",
+    examples={
+        "Pan, zoom and roll smoothly": "street.mp4 --smooth --zoom 1.3 --roll 5",
+        "Repeat the paper's experiment": "street.mp4 --size 176x144 --preset pan-half",
+    },
+)
 @options.source_argument
 @click.option("--size", metavar="WxH", callback=_size, help="Scale the source to this size first.")
 @click.option(
@@ -30,7 +38,7 @@ def _size(
     type=int,
     callback=options.within("view_width"),
     metavar="PIXELS",
-    help="Of the view.  [default: half the picture, or all of it with --step 0]",
+    help="Width of the view.  [default: half the picture, or all of it with --step 0]",
 )
 @click.option(
     "--step",
@@ -38,7 +46,7 @@ def _size(
     callback=options.within("step"),
     metavar="PIXELS",
     default=20,
-    help="Of each pan.  [default: 20]",
+    help="How far each move pans.  [default: 20]",
 )
 @click.option(
     "--period",
@@ -46,7 +54,7 @@ def _size(
     callback=options.within("period"),
     metavar="FRAMES",
     default=100,
-    help="Between moves.  [default: 100]",
+    help="Frames from one move to the next.  [default: 100]",
 )
 @click.option(
     "--zoom",
@@ -62,20 +70,29 @@ def _size(
     callback=options.within("roll"),
     metavar="DEGREES",
     default=0.0,
-    help="Turn by this in one move, and go back in the next.  [default: 0]",
+    help="Turn anticlockwise by this in one move, and go back in the next.  [default: 0]",
 )
 @click.option("--smooth", is_flag=True, help="Glide through each period, instead of jumping.")
 @options.output_options(folder="<source name>_pan_grasta")
+@options.copy_option
 @options.span_options
 @options.settings_options
+@options.train_from_option("first")
 @options.quiet_option
 def pan(source: Path, output: Path | None, **flags: Any) -> None:
-    """Pan, zoom and roll a virtual camera over a video.
+    """Test how well the background follows a simulated moving camera.
 
-    SOURCE should come from a still camera. By default this is the paper's experiment: a view steps
-    to the right across it and back, and has recovered when the background's error has shed 90% of
-    its jump. --train-from defaults to first here, so that training does not see where the camera
-    will go.
+    SOURCE must come from a still camera. A virtual one rests at its left edge for one period, then
+    moves once in each period, to the right and back. It has no parallax, motion blur or rolling
+    shutter, so a real camera is harder. Footage from a camera that really moves needs only `run`.
+
+    panned.mp4 is what it saw. pan.csv has each frame's error: the mean absolute difference, in grey
+    levels, between the background and the empty scene. The median of 51 frames stands for that
+    scene, so a change of light counts as error.
+
+    A move makes the error jump, and the background has recovered when 90% of the jump has gone.
+    Compare set-ups by the recovery from the old background, which is recovery_frames_from_unmoved
+    in report.json. It is null with --smooth, or if the next move came first.
     """
     from grasta_video import pan as experiment
     from grasta_video import pipeline

@@ -6,21 +6,34 @@ from typing import Any
 import click
 
 from grasta_video.cli import Failure, options
+from grasta_video.cli.help import Command
 from grasta_video.writers.report import Report
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    common="output save overwrite threshold hold",
+    examples={
+        "Write background.mp4 and foreground.mp4 to street_grasta/": "street.mp4",
+        "List the events in one region, and cut a clip of each": (
+            "yard.mp4 --roi 20,10,400,300 --save events,clips"
+        ),
+        "Track animals that may rest": "arena.mp4 --save tracks,panel --min-area 20 --hold inf",
+    },
+)
 @options.source_argument
 @options.output_options()
+@options.copy_option
 @options.span_options
 @options.start_options
 @options.settings_options
+@options.train_from_option()
 @options.quiet_option
 def run(source: Path, output: Path | None, **flags: Any) -> None:
     """Separate a video into background and moving objects.
 
-    SOURCE is a video file, a folder of images, a TIFF stack, a dataset folder that holds input/ or
-    input.mp4, or - for standard input. Write a name that starts with a dash as ./-name.mp4.
+    SOURCE is a video file, a folder of images, a TIFF stack, a data set's folder that holds input/
+    or input.mp4, or - for standard input. Write a name that starts with a dash as ./-name.mp4.
     """
     from grasta_video import pipeline
 

@@ -8,31 +8,44 @@ from typing import Any
 import click
 
 from grasta_video.cli import Failure, options
+from grasta_video.cli.help import Command
 from grasta_video.writers.report import counted
 
 _LINE = "{:>5}  {:>8}  {:>9}  {:<19}  {:>9}  {}"
 _TITLES = _LINE.format("event", "place", "length", "time of day", "peak (px)", "file")
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    common="output save roi ignore min-score jobs",
+    examples={
+        "List the events on a card; then open found/index.html": "card/ -o found",
+        "Cut a clip of each event": '"card/**/*.mp4" --save clips',
+        "Leave out the clock in the corner": "yard.mp4 --ignore 0,0,300,40",
+    },
+)
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=options.PATH)
 @options.output_options(
     save="events,page",
     folder="<PATH's name>_grasta, or scan_grasta for several",
-    choices="events, page and clips, which brings the other two",
+    choices="events, page, clips (which implies the other two)",
 )
 @click.option(
-    "--skip/--no-skip", default=None, help="Pass over frames while all is quiet.  [default: skip]"
+    "--skip/--no-skip",
+    default=None,
+    help="Save time by not separating frames in which nothing changes.  [default: skip]",
 )
 @click.option(
     "--join/--no-join",
     default=None,
-    help="Take files that go on from each other for one recording.  [default: join]",
+    help="Treat consecutive files of a camera as one recording.  [default: join]",
 )
 @options.jobs_options
+@options.copy_option
 @options.span_options
 @options.start_options
 @options.settings_options
+@options.train_from_option()
 @options.quiet_option
 def scan(
     paths: tuple[Path, ...],
@@ -41,10 +54,10 @@ def scan(
     scheduler: str | None,
     **flags: Any,
 ) -> None:
-    """Find what happened in recordings, and make a page of it.
+    """Find the events in recordings, and make a page to browse them.
 
-    Each PATH is a file, a folder or a pattern such as "card/**/*.mp4". Add --save clips for a video
-    of each event. A second scan into the same folder does only what is new, changed or unfinished.
+    Each PATH is a file, a folder or a pattern such as "card/**/*.mp4". A second scan into the same
+    output folder does only the files that are new, changed or unfinished.
     """
     options.check_jobs(jobs, scheduler)
 

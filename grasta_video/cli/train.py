@@ -6,9 +6,19 @@ from typing import Any
 import click
 
 from grasta_video.cli import options
+from grasta_video.cli.help import Command
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    common="output overwrite start end",
+    examples={
+        "Save a model as yard.npz": "yard.mp4",
+        "Learn from the first minute, and never mark the clock in the corner": (
+            "yard.mp4 -o morning.npz --end 1:00 --ignore 0,0,300,40"
+        ),
+    },
+)
 @options.source_argument
 @click.option(
     "-o",
@@ -20,11 +30,13 @@ from grasta_video.cli import options
 @options.overwrite_option
 @options.span_options
 @options.settings_options
+@options.train_from_option()
 @options.quiet_option
 def train(source: Path, output: Path | None, overwrite: bool, quiet: bool, **flags: Any) -> None:
     """Learn a camera's background, and save it as a model.
 
-    `run`, `live` and `batch` start from it with --model, and with the settings given here.
+    Give the model to `run`, `scan`, `live` or `batch` as --model. They then skip training, and use
+    the settings given here.
     """
     from grasta_video import pipeline, training
     from grasta_video.sources.files import open_source

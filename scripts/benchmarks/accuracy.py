@@ -1,40 +1,62 @@
-"""Score grasta-video beside its peers, and print the Markdown table of docs/accuracy.md.
+"""Score grasta-video's masks beside its peers', and print the table of docs/figures.md.
 
-    scripts/bench scripts/benchmarks/accuracy.py FOLDER
+    scripts/bench scripts/benchmarks/accuracy.py FOLDER [--columns COLUMN ...]
 
-FOLDER holds a folder for each sequence, with input/ or input.mp4, and groundtruth/.
+FOLDER holds a folder for each sequence, with input/ or input.mp4, and groundtruth/. Our columns:
+
+    fit      the library, after `fit` on 50 evenly spaced frames
+    no-fit   the library with no look-ahead, called as the peers are
+    run      the command, which draws one training frame from each fiftieth of the sequence
+    first    the command with --train-from first
 """
 
 import argparse
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
 
+import numpy as np
 import peers
 from tqdm import tqdm
 
-from grasta_video import GrastaError, Settings, pipeline
+from grasta_video import BackgroundSubtractor, GrastaError, Settings, pipeline
 from grasta_video.batch.discovery import Clip, discover
 from grasta_video.batch.observers import Scoring
 from grasta_video.scoring.scorer import Scorer
 from grasta_video.sources.files import open_source
 
-# The peers cannot look ahead, so the second column trains on the first frames alone.
-OURS = {"grasta-video": Settings(), "first": Settings(train_from="first")}
-COLUMNS = (*OURS, "MOG2", "MOG2+", "KNN+", "CNT+", "GSOC")
-TITLES = {"first": "`--train-from first`"}
+LIBRARY = {"fit": "after `fit`", "no-fit": "no `fit`"}
+COMMAND = {"run": "`run`", "first": "`--train-from first`"}
+OURS = LIBRARY | COMMAND  # each column's title
+COLUMNS = ("fit", "no-fit", "run", "MOG2", "MOG2+", "KNN+", "CNT+", "GSOC")
+
+
+def fitted(clip: Clip) -> BackgroundSubtractor:
+    """A subtractor that is trained on evenly spaced frames, from the first to the last."""
+    images = [frame.image for frame in open_source(clip.source).frames()]
+    indices = np.linspace(0, len(images) - 1, Settings.train_frames).astype(int)
+    return BackgroundSubtractor().fit([images[index] for index in indices])
+
+
+def masker(clip: Clip, column: str) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from each of the clip's frames in turn to its mask."""
+    if column not in LIBRARY:
+        return peers.masker(column)
+    return (fitted(clip) if column == "fit" else BackgroundSubtractor()).apply
 
 
 def score(clip: Clip, column: str) -> float:
     """The F-measure of one method on one sequence."""
     assert clip.labels is not None
     scorer = Scorer(clip.labels.open())
-    if column in OURS:
+    if column in COMMAND:
+        settings = Settings(train_from="first" if column == "first" else "random")
         with tempfile.TemporaryDirectory() as folder:
             options = pipeline.RunOptions(save=(), quiet=True)
-            pipeline.run(clip.source, Path(folder), OURS[column], options, extra=[Scoring(scorer)])
+            pipeline.run(clip.source, Path(folder), settings, options, extra=[Scoring(scorer)])
     else:
-        mask_of = peers.masker(column)
+        mask_of = masker(clip, column)
         for frame in open_source(clip.source).frames():
             scorer.add(frame.number, mask_of(frame.image))
     if scorer.labels_without_mask:
@@ -67,7 +89,7 @@ def main() -> None:
         for clip in tqdm(clips, unit="sequence", disable=None, leave=False)
     }
     rows["**mean**"] = [fmean(scores) for scores in zip(*rows.values(), strict=True)]
-    print(f"| sequence | {' | '.join(TITLES.get(column, column) for column in columns)} |")
+    print(f"| sequence | {' | '.join(OURS.get(column, column) for column in columns)} |")
     print("|---" + "|--:" * len(columns) + "|")
     for name, scores in rows.items():
         print(table_row(name, scores))
