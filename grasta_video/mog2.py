@@ -1,6 +1,6 @@
 """`createBackgroundSubtractorGRASTA`: OpenCV's MOG2 interface on a `BackgroundSubtractor`.
 
-Names, defaults and the order of arguments are OpenCV's. docs/mog2.md says what each means here.
+Names, defaults and the order of arguments are OpenCV's. docs/mog2.md says what differs.
 """
 
 from collections.abc import Callable

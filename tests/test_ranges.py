@@ -101,7 +101,8 @@ def test_times_and_mog2s_parameters_are_finite():
 
 
 def test_the_manual_states_each_range():
-    text = (Path(__file__).parents[1] / "docs" / "settings.md").read_text("utf-8")
+    text = (Path(__file__).parents[1] / "docs" / "reference.md").read_text("utf-8")
+    text = text.partition("### Ranges")[2].partition("\n#")[0]
     stated = {
         (name, words)
         for names, words in re.findall(r"^\| (.*) \| (.*) \|$", text, re.MULTILINE)

@@ -29,7 +29,7 @@ from grasta_video.sources.files import open_source
 LIBRARY = {"fit": "after `fit`", "no-fit": "no `fit`"}
 COMMAND = {"run": "`run`", "first": "`--train-from first`"}
 OURS = LIBRARY | COMMAND  # each column's title
-COLUMNS = ("fit", "no-fit", "run", "MOG2", "MOG2+", "KNN+", "CNT+", "GSOC")
+COLUMNS = ("fit", "no-fit", "MOG2", "MOG2+", "KNN+", "CNT+", "GSOC")
 
 
 def fitted(clip: Clip) -> BackgroundSubtractor:

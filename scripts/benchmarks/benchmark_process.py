@@ -2,7 +2,7 @@
 
     scripts/bench scripts/benchmarks/benchmark_process.py DATA [PART ...]
 
-DATA holds clips/. Prints tables of docs/performance.md. Needs Linux and ffmpeg. Run nothing else.
+DATA holds clips/. Prints tables of docs/figures.md. Needs Linux and ffmpeg. Run nothing else.
 """
 
 import argparse

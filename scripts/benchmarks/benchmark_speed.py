@@ -2,7 +2,7 @@
 
     scripts/bench scripts/benchmarks/benchmark_speed.py DATA
 
-DATA holds clips/ and labelled/. Prints tables of docs/performance.md. Run nothing else meanwhile.
+DATA holds clips/ and labelled/. Prints tables of docs/figures.md. Run nothing else meanwhile.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Rerun the paper's numerical section: print the tables of docs/paper.md, and draw its figures.
+"""Rerun the paper's numerical section: print its tables, and draw the curves of docs/figures.md.
 
     .venv/bin/python scripts/paper/reproduce_paper.py [PART ...]
 

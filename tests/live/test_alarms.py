@@ -20,7 +20,7 @@ from grasta_video import SettingsError
 from grasta_video.live.alarms import command as command_module
 from grasta_video.live.alarms.command import Command
 
-MANUAL = Path(__file__).parents[2] / "docs" / "service.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "live.md"
 
 
 @pytest.fixture

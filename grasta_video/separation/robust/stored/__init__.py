@@ -1,1 +1,1 @@
-"""The separator in a model file. docs/models.md describes the entries."""
+"""The separator in a model file. docs/reference.md describes the entries."""
