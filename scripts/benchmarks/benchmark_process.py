@@ -1,8 +1,8 @@
-"""Time and weigh whole processes: `run` beside plain loops, seeking, memory, compiling, `batch`.
+"""Time what benchmark.py leaves out: `run` beside a MOG2 loop, a late `--start`, and `batch`.
 
     scripts/bench scripts/benchmarks/benchmark_process.py DATA [PART ...]
 
-DATA holds clips/. Prints tables of docs/figures.md. Needs Linux and ffmpeg. Run nothing else.
+DATA holds clips/. Needs Linux and ffmpeg. Run nothing else.
 """
 
 import argparse
@@ -11,22 +11,18 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from timing import Size, decoded, interleaved, machine, print_table, scaled, seconds_of, spread
+from timing import Size, decoded, interleaved, machine, print_table, scaled, spread
 
 from grasta_video.writers.video.encoders import VideoFormat, choose_codec, open_encoder
 
 OURS = (sys.executable, "-m", "grasta_video")
 LOOP = (sys.executable, Path(__file__).with_name("mog2_loop.py"))
-READ_LOOP = "import cv2, sys\nvideo = cv2.VideoCapture(sys.argv[1])\nwhile video.read()[0]: pass"
 SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.avi"
-MEMORY_CASES = [((1280, 720), 200), ((1920, 1080), 200), ((1920, 1080), 2000), ((3840, 2160), 200)]
 CLIPS, CLIP_FRAMES, CLIP_SIZE = 200, 75, (320, 240)
 
 
@@ -65,19 +61,6 @@ def recorded(path: Path, *arguments: object) -> Path:
     return path
 
 
-def against_reading(video: Path, work: Path, rounds: int) -> None:
-    """On the video at 1080p and 4 Mb/s, played twice."""
-    coding = "-an -vf scale=1920:1080 -c:v libx264 -preset veryfast -b:v 4M"
-    once = recorded(work / "once.mp4", "-i", video, *coding.split())
-    clip = recorded(work / "twice.mp4", "-stream_loop", 1, "-i", once, "-c", "copy")
-    jobs = {
-        "a `read()` loop": partial(call, sys.executable, "-c", READ_LOOP, clip),
-        "`run --save events`": partial(call, *ours("run", clip, work, "--save", "events")),
-        "`run`": partial(call, *ours("run", clip, work)),
-    }
-    print_ratios(["process", "seconds", "times the loop"], interleaved(jobs, rounds))
-
-
 def late_start(video: Path, work: Path, rounds: int) -> None:
     """Ten seconds from minute 59, in an hour that repeats the video's first ten at 640×360."""
     coding = "-an -t 10 -r 25 -vf scale=640:360 -c:v libx264 -preset veryfast -g 50"
@@ -102,34 +85,6 @@ def print_ratios(titles: list[str], times: dict[str, np.ndarray]) -> None:
     print_table(titles, [[name, spread(own), spread(own / first)] for name, own in times.items()])
 
 
-def peak_megabytes(command: list[object]) -> int:
-    """The most memory that the process held."""
-    kilobytes = 0
-    with subprocess.Popen(list(map(str, command))) as process:
-        while process.poll() is None:
-            with suppress(OSError, IndexError):  # it has just ended
-                status = Path(f"/proc/{process.pid}/status").read_text()
-                kilobytes = int(status.partition("VmHWM:")[2].split()[0])
-            time.sleep(0.02)
-    if process.returncode:
-        raise SystemExit(f"failed: {command}")
-    return round(kilobytes * 1024 / 1e6)
-
-
-def memory(video: Path, work: Path, rounds: int) -> None:
-    rows = []
-    for size, count in MEMORY_CASES:
-        clip = write_clip(video, work / "memory.mp4", size, count)
-        rows.append([f"{size[0]}×{size[1]}", count, peak_megabytes(ours("run", clip, work))])
-    print_table(["size", "frames", "`run` (MB)"], rows)
-
-
-def compiling(video: Path, work: Path, rounds: int) -> None:
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(work / "cache")}
-    job = partial(call, *ours("run", SAMPLE, work, "--save", "none"), env=environment)
-    print(f"The sample, first run: {seconds_of(job):.1f} s; second: {seconds_of(job):.1f} s\n")
-
-
 def batch(video: Path, work: Path, rounds: int) -> None:
     first = write_clip(video, work / "clips" / "0.mp4", CLIP_SIZE, CLIP_FRAMES)
     for number in range(1, CLIPS):
@@ -147,11 +102,8 @@ def batch(video: Path, work: Path, rounds: int) -> None:
 
 def main() -> None:
     parts = {
-        "reading": against_reading,
         "run": whole_run,
         "start": late_start,
-        "memory": memory,
-        "compiling": compiling,
         "batch": batch,
     }
     parser = argparse.ArgumentParser(

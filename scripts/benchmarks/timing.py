@@ -2,11 +2,15 @@
 
 import os
 import platform
+import resource
+import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numba
@@ -15,6 +19,13 @@ import numpy as np
 from grasta_video.sources.files import open_source
 
 Size = tuple[int, int]  # width and height
+Command = Sequence[object]
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float  # user and system, with those of its own children
+    megabytes: float  # the largest resident size
 
 
 def decoded(
@@ -42,6 +53,34 @@ def interleaved(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[s
     """Each job's seconds in each round. They take turns, so that a slow spell hits them all."""
     times = np.array([[seconds_of(job) for job in jobs.values()] for _ in range(rounds)])
     return dict(zip(jobs, times.T, strict=True))
+
+
+def cost_of(command: Command, environment: Mapping[str, str] | None = None) -> Cost:
+    """Run a process. Its memory is read from /proc, as `getrusage` would count this one's too."""
+    before, started, kilobytes = (
+        resource.getrusage(resource.RUSAGE_CHILDREN),
+        time.perf_counter(),
+        0,
+    )
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log, env=environment)
+        while process.poll() is None:
+            with suppress(OSError, IndexError):  # it has just ended
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                kilobytes = int(status.partition("VmHWM:")[2].split()[0])
+            time.sleep(0.02)
+        seconds, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
+        if process.returncode:
+            log.seek(0)
+            raise SystemExit(f"failed: {process.args!r}\n{log.read()}")
+    used = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return Cost(seconds, used, kilobytes * 1024 / 1e6)
+
+
+def costs_of(commands: Mapping[str, Command], rounds: int) -> dict[str, np.ndarray]:
+    """For each command, a row for each field of `Cost` and a column for each round, in turns."""
+    costs = np.array([[cost_of(command) for command in commands.values()] for _ in range(rounds)])
+    return dict(zip(commands, costs.transpose(1, 2, 0), strict=True))
 
 
 def spread(values: np.ndarray, digits: int = 2) -> str:
