@@ -36,7 +36,7 @@ HELPS = {
 SET_UP = ("pip", "sudo", "dask", "scripts/demo", "scripts/test")
 # Flags that the manual gives to other programs, or to a benchmark.
 OTHERS_FLAGS = {"--retry", "--data-binary", "--system", "--now", "--nthreads", "--prefer-binary"}
-OTHERS_FLAGS |= {"--columns"}
+OTHERS_FLAGS |= {"--columns", "--sizes"}
 VIDEOS = (
     *("street.mp4", "yard.mp4", "monday.mp4", "tuesday.mp4", "arena.mp4", "mouse.mp4"),
     *("empty_cage.mp4", "tape.avi", "card/drive/20250402_085927.mp4", "footage/a.mp4"),
