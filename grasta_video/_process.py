@@ -14,7 +14,14 @@ from grasta_video._ranges import MAX_PIXELS
 # Seconds for which a thread may keep the GIL. At Python's 5 ms the decoder waits longer for the
 # GIL after each frame than it took to decode it.
 _SWITCH_INTERVAL = 0.0005
-_M_ARENA_MAX = -8  # of glibc's `mallopt`
+_MALLOC_OPTIONS = {  # for glibc's `mallopt`
+    # M_ARENA_MAX. With a heap for each thread, what one has freed is of no use to the next.
+    -8: 1,
+    # M_MMAP_THRESHOLD and M_TRIM_THRESHOLD, in bytes. A frame's memory is kept for the next frame,
+    # since getting new pages from the system takes as long as converting the frame does.
+    -3: 32 << 20,
+    -1: 64 << 20,
+}
 _PLAIN_SIGNS = {"×": "x", "–": "-", "…": "...", "·": "-"}
 
 
@@ -28,10 +35,10 @@ def set_up_process() -> None:
     # Else Python's last collections go through all of numba's objects, for a fifth of a second.
     atexit.register(gc.freeze)
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    # With a heap for each thread, what one has freed is of no use to the next: 40 MB at 1080p.
     with suppress(AttributeError, OSError):  # not glibc
         if sys.platform == "linux":
-            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+            for option in _MALLOC_OPTIONS.items():
+                ctypes.CDLL(None).mallopt(*option)
     # On Windows, output to a file or a pipe is in a code page, which lacks most characters.
     codecs.register_error("grasta-spell", _spell)
     for stream in (sys.stdout, sys.stderr):

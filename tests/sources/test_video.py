@@ -8,13 +8,11 @@ from fractions import Fraction
 import cv2
 import numpy as np
 import pytest
-from footage import ffmpeg, walker_frames, write_images, write_video
+from footage import ffmpeg, read_video, walker_frames, write_images, write_video
 
 from grasta_video import InputError
-from grasta_video.sources.base import Source
 from grasta_video.sources.files import open_source
 from grasta_video.sources.time import clocks
-from grasta_video.sources.video.file import VideoSource
 
 FRAMES = np.array(walker_frames())
 H264 = "-c:v libx264 -pix_fmt yuv420p -crf 12 -g 10"
@@ -112,19 +110,9 @@ def test_a_display_matrix_gives_what_a_player_shows(clip, tmp_path, degrees, mir
     assert np.abs((lazy_frames[0].planes()[0] - 16.0) * 255 / 219 - grey).mean() < 2
 
 
-def test_opencv_reads_an_ordinary_file(clip, tmp_path, monkeypatch):
-    source = open_source(converted(clip, tmp_path / "a.mp4", H264))
-    lazily = [lazy_frame.image() for lazy_frame in list(source.lazy_frames())]
-    monkeypatch.delattr(VideoSource, "lazy_frames")
-    monkeypatch.delattr(Source, "lazy_frames")
-    assert np.array_equal([frame.image for frame in source.frames()], lazily)
-
-
-def test_pyav_reads_it_where_opencv_has_no_ffmpeg(clip, monkeypatch):
-    monkeypatch.setattr(cv2.videoio_registry, "hasBackend", lambda backend: False)
-    monkeypatch.delattr(cv2, "VideoCapture")
-    source, _, images = read(clip)
-    assert np.array_equal(images, FRAMES) and source.warnings == []
+def test_an_ordinary_file_gives_the_frames_that_opencv_reads(clip, tmp_path):
+    path = converted(clip, tmp_path / "a.mp4", H264)
+    assert np.array_equal(read(path)[2], read_video(path)[0])
 
 
 def hdr_video(path, nits, transfer):
@@ -165,8 +153,7 @@ def test_hdr_looks_as_on_an_ordinary_screen_and_keeps_its_highlights(tmp_path, t
     assert np.array_equal(next(source.pick([1])), images[1])
 
 
-def test_interlaced_video_that_opens_with_black(clip, tmp_path, monkeypatch):
-    monkeypatch.delattr(cv2, "VideoCapture")  # some versions give only black
+def test_interlaced_video_that_opens_with_black(clip, tmp_path):
     flags = f"{H264} -flags +ilme+ildct -vf fade=in:0:3"
     images = read(converted(clip, tmp_path / "a.mp4", flags))[2]
     assert not images[0].any()

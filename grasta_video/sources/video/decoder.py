@@ -1,4 +1,4 @@
-"""Decoding through PyAV: after a seek, on a pipe, and whatever OpenCV gets wrong."""
+"""From the packets of a file or a pipe to frames, through PyAV."""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -15,10 +15,10 @@ Numbered = tuple[int, av.Packet]  # with its ordinal, as `timeline` has it
 def decoding_threads() -> int:
     """How many threads a decoder may use. `batch` sets OpenCV's to a job's share of the cores.
 
-    Each waits much for the frames of the others, so two to a core are a tenth faster than one.
+    One more than the cores covers their waits for each other. Still more would cost CPU time.
     """
     cores = cv2.getNumThreads()
-    return min(2 * cores, _MOST_THREADS) if cores > 1 else 1
+    return min(cores + 1, _MOST_THREADS) if cores > 1 else 1
 
 
 def is_key_frame(frame: av.VideoFrame) -> bool:

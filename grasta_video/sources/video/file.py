@@ -2,11 +2,10 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from itertools import islice, starmap
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from grasta_video.sources.base import Frame, LazyFrame, Source, SourceInfo, noth
 from grasta_video.sources.time.paths import read_path
 from grasta_video.sources.time.rates import assumed_rate, recording_rate
 from grasta_video.sources.time.span import Span
-from grasta_video.sources.video.capture import Capture, opencv_reads_files
 from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.decoder import Decoder
 from grasta_video.sources.video.losses import Reading
@@ -29,11 +27,7 @@ from grasta_video.sources.video.timeline import Timeline
 from grasta_video.sources.video.truncation import lacking_seconds, shows_damage
 from grasta_video.sources.video.view import View
 
-_Picture = TypeVar("_Picture")
-
 _OPENING = 17  # frames among which is the one that is stored second, however they are reordered
-# Key frames at which the size is checked before OpenCV, which hides a change, reads a file.
-_SIZE_CHECKS = 8
 
 
 class VideoSource(Source):
@@ -68,25 +62,18 @@ class VideoSource(Source):
                 started=read_path(path)[0] or container.created,
                 file=None if fps else path,
             )
-        if self._view.deep:
+        if self._first is not None:
             spread = np.unique(np.linspace(0, self.count - 1, depth.SAMPLES).astype(int)).tolist()
             samples = map(self._view.stored, self._picked(self.affordable(spread)))
             self._view.levels = depth.Levels.of([*samples] or [self._first])
 
     def frames(self) -> Generator[Frame, None, None]:
-        if (capture := self._capture()) is None:
-            with closing(self.lazy_frames()) as lazy_frames:
-                yield from (one.converted() for one in lazy_frames)
-            return
-        with closing(self._captured(capture)) as images:
-            yield from starmap(Frame, self._numbered(images, lambda: capture.failures))
+        with closing(self.lazy_frames()) as frames:
+            yield from (frame.converted() for frame in frames)
 
     def lazy_frames(self) -> Generator[LazyFrame, None, None]:
         with closing(Seeker(self.path, self._timeline)) as seeker:
-            frames = self._numbered(
-                seeker.frames(self._places.start), lambda: seeker.decoder.faults
-            )
-            yield from starmap(self._view.lazy_frame, frames)
+            yield from starmap(self._view.lazy_frame, self._numbered(seeker))
 
     def time_at(self, index: int) -> float:
         return float(self._times[self._places[index]])
@@ -118,7 +105,7 @@ class VideoSource(Source):
         if (first := next(frames, None)) is None:
             raise InputError(f"{self.path}: no frame of it can be decoded")
         self._view = View(first, self._name, self._warn)
-        self._first, self._interlaced = self._view.stored(first), first.interlaced_frame
+        self._first = self._view.stored(first) if self._view.deep else None
         more = _OPENING - 1 if container.endless or container.order_only else 0
         return [first.pts or 0, *(frame.pts or 0 for frame in islice(frames, more))]
 
@@ -142,15 +129,6 @@ class VideoSource(Source):
         )
         self._lacking = lacking_seconds(container, self.path, packets)
         self._codec, self._faulty = context.name, shows_damage(container, packets, self._lacking)
-        # OpenCV 5.1 corrupts the heap on uncompressed frames that are stored bottom row first.
-        self._ordinary = (
-            opencv_reads_files()
-            and self._timeline.exact
-            and not (container.endless or self._view.deep or context.name == "rawvideo")
-            and self._view.tone_map is None
-            and container.stream is container.input.streams.video[0]
-            and not (np.diff(packets.dts) < 0).any()
-        )
 
     def _locate(self, span: Span, fps: float | None) -> range:
         """The places of the span's frames."""
@@ -168,51 +146,20 @@ class VideoSource(Source):
     def _picked(self, indices: Sequence[int]) -> Generator[av.VideoFrame, None, None]:
         return picked(self.path, self._timeline, [self._places[index] for index in indices])
 
-    def _capture(self) -> Capture | None:
-        """OpenCV's reader, if the span starts with the file and it shows the same as PyAV."""
-        # OpenCV 4.13 to 5.0 give interlaced frames as black, which a black opening would hide.
-        if self._places.start or not self._ordinary or self._interlaced:
-            return None
-        places = self._timeline.places[self._timeline.keys]
-        places = np.unique(places[(places > 0) & (places < self._places.stop)])
-        checked = places[:: -max(math.ceil(len(places) / _SIZE_CHECKS), 1)][::-1].tolist()
-        with closing(picked(self.path, self._timeline, checked)) as key_frames:
-            if not all(self._view.fits(key) and not key.interlaced_frame for key in key_frames):
-                return None
-        capture = Capture(self.path, self._timeline)
-        if capture.first is not None and np.array_equal(capture.first, self._first):
-            return capture
-        capture.close()
-        return None
-
-    def _captured(self, capture: Capture) -> Generator[tuple[int, np.ndarray], None, None]:
-        """OpenCV's pictures with their places, and then PyAV's for any that it gave up on."""
-        last = 0
-        with closing(capture):
-            for last, image in capture.frames():
-                yield last, self._view.orientation.apply(image)
-        if last < self._places[-1]:
-            with closing(Seeker(self.path, self._timeline)) as seeker:
-                for place, frame in seeker.frames(last):
-                    if place > last:
-                        yield place, self._view.image(frame)
-
-    def _numbered(
-        self, pictures: Iterable[tuple[int, _Picture]], faults: Callable[[], int]
-    ) -> Generator[tuple[int, float, _Picture], None, None]:
-        """The span's pictures with their numbers and times. At the end, accounts for the others."""
+    def _numbered(self, seeker: Seeker) -> Generator[tuple[int, float, av.VideoFrame], None, None]:
+        """The span's frames with their numbers and times. At the end, accounts for the others."""
         places, times, nudge = self._places, self._times, 1 / self.info.fps / 100
         decoded, earlier_faults, reached, time = 0, 0, 0, -math.inf
-        for place, picture in pictures:
+        for place, frame in seeker.frames(places.start):
             reached = max(reached, place)
             if place >= places.stop:
                 break
             if place < places.start:
-                earlier_faults = faults()
+                earlier_faults = seeker.decoder.faults
                 continue
             decoded += 1
             time = max(float(times[place]), time + nudge)  # damage can put frames out of order
-            yield places.start + decoded, time, picture
+            yield places.start + decoded, time, frame
         if not decoded:
             raise InputError(f"{self.path}: no frame between --start and --end can be decoded")
         reading = Reading(
@@ -221,7 +168,7 @@ class VideoSource(Source):
             places=places,
             lacking=max(self._lacking, 0) if self._reads_to_end else 0,
             decoded=decoded,
-            faulty=self._faulty or faults() > earlier_faults,
+            faulty=self._faulty or seeker.decoder.faults > earlier_faults,
             reached=min(reached, places[-1]),
         )
         if ending := reading.early_end():

@@ -88,12 +88,6 @@ class Timeline:
         index = int(np.searchsorted(places, place, "right")) - 1 - earlier
         return int(keys[index]) if index > 0 and places[index] else 0
 
-    def place_at(self, time: float) -> int | None:
-        """The place of the frame that has this time."""
-        place = int(np.searchsorted(self.times, time - self.period / 4))
-        found = place < len(self.times) and self.times[place] <= time + self.period / 4
-        return place if found else None
-
     def gaps(self, places: range) -> tuple[int, list[tuple[float, float]]]:
         """The frames lost to damage here; and if the rate is steady, the other gaps' times.
 
