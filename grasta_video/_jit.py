@@ -24,6 +24,8 @@ _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 # Rewrites serve array expressions, and only lengthen compiling here.
 _SHORTCUTS = {"no_cfunc_wrapper": True, "no_rewrites": True}
 
+_kernels: list[Any] = []
+
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, without the GIL, and keep it on disk where we can.
@@ -65,7 +67,7 @@ def _is_option(name: str) -> bool:
 
 def _cached(function: _Function, **shortcuts: bool) -> _Function:
     """Without our cache a kernel has none, since the one that `cache=True` gives goes stale."""
-    compiled = _jit(function, **shortcuts)
+    _kernels.append(compiled := _jit(function, **shortcuts))
     try:
         from grasta_video._kernel_cache import KernelCache
 
@@ -92,31 +94,35 @@ def _tell_once(cause: str, remedy: str) -> None:
     )
 
 
-class _FirstCompile(event.Listener):
-    """Acts once, when a kernel of ours is compiled. Loading from the cache raises no event."""
+class _Listener(event.Listener):
+    """Acts before each function of ours is compiled. Loading from the cache raises no event."""
 
-    def __init__(self, action: Callable[[], None]):
-        self._action: Callable[[], None] | None = action
+    def __init__(self, action: Callable[[], object]):
+        self._action = action
 
     def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if self._action and module.startswith(f"{__package__}."):
-            action, self._action = self._action, None
-            action()
+        if (compilation.data["dispatcher"].py_func.__module__ or "").startswith(f"{__package__}."):
+            self._action()
 
     def on_end(self, compilation: Any) -> None:
         pass
 
 
-def on_first_compile(action: Callable[[], None]) -> AbstractContextManager[object]:
-    """Call `action` before the first kernel that the block has to compile."""
-    return event.install_listener("numba:compile", _FirstCompile(action))
+def on_compile(action: Callable[[], object]) -> AbstractContextManager[object]:
+    """Call `action` before each kernel or helper that the block has to compile."""
+    return event.install_listener("numba:compile", _Listener(action))
 
 
+def kernels_ready(package: str) -> list[bool]:
+    """For each kernel that has been imported from a package, whether it is compiled or loaded."""
+    return [bool(one.signatures) for one in _kernels if one.py_func.__module__.startswith(package)]
+
+
+@cache
 def _explain_pause() -> None:
     logging.getLogger(__package__).info(
         "Compiling the kernels for this machine; later runs start at once."
     )
 
 
-event.register("numba:compile", _FirstCompile(_explain_pause))
+event.register("numba:compile", _Listener(_explain_pause))

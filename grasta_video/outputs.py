@@ -11,7 +11,6 @@ from typing import Literal
 import numpy as np
 
 from grasta_video.review import EventPage
-from grasta_video.separation.result import Separation
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.writers.base import Result, Writer
 from grasta_video.writers.events import EventListener, EventsWriter, EventTables
@@ -23,7 +22,14 @@ from grasta_video.writers.tracks import TracksWriter
 from grasta_video.writers.video.encoders import Encoder, VideoFormat, choose_codec, open_encoder
 from grasta_video.writers.video.file_clips import FileClips
 from grasta_video.writers.video.frame_clips import ClipCutter
-from grasta_video.writers.video.videos import PanelWriter, VideoWriter, cutout
+from grasta_video.writers.video.videos import (
+    Draw,
+    PanelWriter,
+    VideoWriter,
+    background,
+    cutout,
+    foreground,
+)
 
 _QUEUE_FRAMES = 2  # each holds up to three pictures, which are 20 MB at 1080p
 
@@ -89,13 +95,13 @@ class Outputs(Writer):
 
     def _frame_writers(self) -> list[Writer]:
         makers: dict[str, Callable[[Path], Writer]] = {
-            "background": partial(self._video, draw=attrgetter("background")),
-            "foreground": partial(self._video, draw=attrgetter("foreground")),
+            "background": partial(self._video, draw=background),
+            "foreground": partial(self._video, draw=foreground),
             "cutout": partial(self._video, draw=cutout),
-            "residual": partial(self._video, draw=attrgetter("residual")),
+            "residual": partial(self._video, draw=attrgetter("parts.residual"), parts=True),
             "panel": lambda path: PanelWriter(self._encoder(path, self._video_format())),
             "tracks": lambda path: TracksWriter(self._folder, append=self._info.live),
-            "mask": self._video,
+            "mask": partial(self._video, draw=attrgetter("mask")),
             "masks": lambda path: MasksWriter(self._folder),
             "plate": lambda path: PlateWriter(path, self._plate),
         }
@@ -116,8 +122,8 @@ class Outputs(Writer):
             listeners.append(EventTables(self._folder))
         return [EventsWriter(listeners, options, self._info, self._report)] if listeners else []
 
-    def _video(self, path: Path, draw: Callable[[Separation], np.ndarray] | None = None) -> Writer:
-        return VideoWriter(self._encoder(path, self._video_format()), draw)
+    def _video(self, path: Path, draw: Draw, *, parts: bool = False) -> Writer:
+        return VideoWriter(self._encoder(path, self._video_format()), draw, parts=parts)
 
     def _video_format(self) -> VideoFormat:
         return video_format(self._options, self._info, self._report)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -72,11 +72,26 @@ class FrameLoop:
             self._objects.settings = lambda: subtractor.settings
 
     def run(self, frames: Iterable[Frame], count: int, *, quiet: bool) -> None:
-        """Take all of about `count` frames, under a progress bar, and close the writer."""
-        with closing(self._writer), progress_bar("Separating", count, quiet=quiet) as bar:
-            for frame in frames:
-                self.write(self.separate(frame))
-                bar.update(1 + frame.skipped)
+        """Take all of about `count` frames, under a progress bar, and close the writer.
+
+        While one frame's objects are tracked, another thread separates the next frames.
+        """
+        results = self.separated(frames)
+        with (
+            closing(self._writer),
+            progress_bar("Separating", count, quiet=quiet) as bar,
+            Prefetch(results, 1) if self._objects else closing(results) as ready,
+        ):
+            for result in ready:
+                self.write(result)
+                bar.update()
+
+    def separated(self, frames: Iterable[Frame]) -> Generator[Result, None, None]:
+        """The result of each frame of a recording, which is being decoded meanwhile."""
+        from grasta_video.separation.robust.threads import sparing_a_core  # loads numba
+
+        with sparing_a_core():
+            yield from map(self.separate, frames)
 
     def separate(self, frame: Frame, *, learn: bool = True, parts: bool = False) -> Result:
         """A frame's mask, and its parts if the writer wants them, or with `parts`."""
@@ -87,7 +102,10 @@ class FrameLoop:
             separation = self.subtractor.separate(frame.image, learn=learn)
             result = Result(frame, separation.mask, separation)
         else:
-            result = Result(frame, self.subtractor.apply(frame.image, None, -1 if learn else 0))
+            image, mask, _ = self.subtractor._apply(frame.image, learn=learn)
+            saved = "background" in self._options.save
+            background = self.subtractor._background_for_video() if saved else None
+            result = Result(frame, mask, prepared=image, background=background)
         self._report.separation_seconds += time.perf_counter() - started
         return result
 

@@ -7,8 +7,9 @@ import logging
 import time
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,18 +33,38 @@ _AHEAD_BYTES = 25_000_000
 
 
 def new_subtractor(
-    settings: Settings, fps: float, model: Path | None = None
+    settings: Settings, fps: float, model: Path | None = None, *, quiet: bool = True
 ) -> BackgroundSubtractor:
     """A new or a saved subtractor for a source of this rate, with its kernels loaded."""
     # Imported late: numba takes as long to load as a few hundred frames take to decode.
     with _without_collections():
         from grasta_video.separation.subtractor import BackgroundSubtractor, compile_kernels
 
-        compile_kernels(settings)
+        with _compiling_bar(quiet=quiet or settings.preset is not None):
+            compile_kernels(settings)
     options = {**asdict(settings), "fps": settings.fps or fps}
     if model is None:
         return BackgroundSubtractor(**options)
     return BackgroundSubtractor.load(model, **options)
+
+
+@contextmanager
+def _compiling_bar(*, quiet: bool) -> Iterator[None]:
+    """A bar of the default separator's kernels, which appears if the block compiles any."""
+    from grasta_video._jit import kernels_ready, on_compile
+
+    with ExitStack() as shown:
+
+        @cache
+        def bar(total: int) -> tqdm:
+            return shown.enter_context(progress_bar("Compiling", total, quiet=quiet, unit="kernel"))
+
+        def advance() -> None:
+            ready = kernels_ready("grasta_video.separation.robust")
+            bar(len(ready)).update(sum(ready) - bar(len(ready)).n)
+
+        with on_compile(advance):
+            yield
 
 
 @contextmanager
@@ -83,15 +104,15 @@ def ready_subtractor(
         check_size(info.width, info.height, settings)
     if model is not None:
         check_model(model, settings, info.width, info.height)
-        return new_subtractor(settings, info.fps, model), 0.0
+        return new_subtractor(settings, info.fps, model, quiet=quiet), 0.0
     if background is not None:
         picture = read_background(background, info.width, info.height)
         with naming(source):
-            return new_subtractor(settings, info.fps).start_from(picture), 0.0
+            return new_subtractor(settings, info.fps, quiet=quiet).start_from(picture), 0.0
     # A pipe has no count, and gives its first frames.
     indices = source.affordable(training_indices(source.count or settings.train_frames, settings))
     with Prefetch(source.pick(indices), _AHEAD_BYTES // (3 * info.width * info.height)) as images:
-        subtractor = new_subtractor(settings, info.fps)
+        subtractor = new_subtractor(settings, info.fps, quiet=quiet)
         started = time.perf_counter()
         with progress_bar("Training", len(indices), quiet=quiet) as bar, naming(source):
             times = [source.time_at(index) for index in indices]
@@ -124,12 +145,12 @@ def _is_model(path: Path) -> bool:
         return False
 
 
-def progress_bar(label: str, total: int, *, quiet: bool) -> tqdm:
+def progress_bar(label: str, total: int, *, quiet: bool, unit: str = "frame") -> tqdm:
     """A bar on standard error, shown only on a terminal."""
     return tqdm(
         desc=label,
         total=total,
-        unit="frame",
+        unit=unit,
         leave=False,
         dynamic_ncols=True,
         disable=quiet or None,

@@ -12,6 +12,13 @@ from grasta_video.separation.settings import DEFAULT_FPS
 from grasta_video.tracking.objects import MovingObject
 
 
+class Nv12(np.ndarray):
+    """A colour image of even sides as video has it: uint8 (height × 3/2, width), in BT.601.
+
+    The rows of luma come first. Each row after them has Cb and Cr in turn, for two rows of pixels.
+    """
+
+
 @dataclass(frozen=True, eq=False)
 class Separation:
     """A frame and its parts, all uint8 and of one size.

@@ -14,12 +14,13 @@ import numpy as np
 
 from grasta_video._ranges import POSITION
 from grasta_video.errors import GrastaError, InputError, ModelError
-from grasta_video.separation.lazy_tracker import LazyTracker
+from grasta_video.separation.lazy_tracker import LazyObjects, LazyTracker
 from grasta_video.separation.limits import check_size, scaled_size
 from grasta_video.separation.model_file import checked, damaged, read_model, write_model
 from grasta_video.separation.plain import PlainSeparator
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.result import Separation
+from grasta_video.separation.robust.layout.nv12 import background_nv12, fits_nv12
 from grasta_video.separation.robust.precompile import helped
 from grasta_video.separation.robust.separator import RobustSeparator
 from grasta_video.separation.sampling import training_indices
@@ -138,9 +139,7 @@ class BackgroundSubtractor:
         """
         if learningRate >= 1:
             self.reset()
-        frame = self._admit(image)
-        mask = self._mask(frame, learn=learningRate != 0)
-        self._tracker.see(frame, mask)
+        mask = self._apply(image, learn=learningRate != 0)[1]
         if fgmask is None or fgmask.shape != mask.shape or fgmask.dtype != mask.dtype:
             return mask
         fgmask[:] = mask
@@ -148,9 +147,7 @@ class BackgroundSubtractor:
 
     def separate(self, frame: np.ndarray, *, learn: bool = True) -> Separation:
         """As `apply`, and with the background, the foreground and the objects."""
-        frame = self._admit(frame)
-        mask = self._mask(frame, learn=learn)
-        objects = self._tracker.see(frame, mask)
+        frame, mask, objects = self._apply(frame, learn=learn)
         return Separation(frame, self.getBackgroundImage(), mask, _objects=objects)
 
     def skip(self, frames: int = 1) -> None:
@@ -220,6 +217,23 @@ class BackgroundSubtractor:
             subtractor._watch()
         subtractor._model_path = path
         return subtractor
+
+    def _apply(
+        self, frame: np.ndarray, *, learn: bool
+    ) -> tuple[np.ndarray, np.ndarray, LazyObjects]:
+        """The frame after `scale` and `grey`, its mask, and its objects."""
+        frame = self._admit(frame)
+        mask = self._mask(frame, learn=learn)
+        return frame, mask, self._tracker.see(frame, mask)
+
+    def _background_for_video(self) -> np.ndarray:
+        """The background of the last frame: an `Nv12` if it can be drawn as one, or an image."""
+        separator = self._started()
+        if isinstance(separator, RobustSeparator) and fits_nv12(separator.shape):
+            scene = separator.scene
+            if separator.camera.unmoved and scene.background.fine_colour is None:
+                return background_nv12(scene.grid, scene.expected)
+        return separator.background()
 
     def _shadows(self) -> np.ndarray:
         """A mask of what looks like shadow in the last frame. It may overlap the objects' mask."""

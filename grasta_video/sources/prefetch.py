@@ -17,7 +17,7 @@ class Prefetch(Generic[_Item]):
 
     def __init__(self, items: Generator[_Item, None, None], ahead: int):
         self._items, self._stopped = items, False
-        self._queue: Queue[tuple[_Item] | Exception | None] = Queue(max(ahead, 2))
+        self._queue: Queue[tuple[_Item] | Exception | None] = Queue(max(ahead, 1))
         self._thread = Thread(target=self._read, name="reader", daemon=True)
 
     def __enter__(self) -> Self:
@@ -26,7 +26,7 @@ class Prefetch(Generic[_Item]):
 
     def __exit__(self, *failure: object) -> None:
         self._stopped = True
-        with suppress(Empty):  # leaves room for the reader's last item and its end mark
+        with suppress(Empty):  # leaves room for the reader's last item
             while True:
                 self._queue.get_nowait()
         self._thread.join(_PATIENCE)
@@ -38,13 +38,14 @@ class Prefetch(Generic[_Item]):
             yield entry[0]
 
     def _read(self) -> None:
+        end = None
         try:
             with closing(self._items):
                 for item in self._items:
                     self._queue.put((item,))
                     if self._stopped:
-                        break
+                        return
         except Exception as error:
-            self._queue.put(error)
-        else:
-            self._queue.put(None)
+            end = error
+        if not self._stopped:
+            self._queue.put(end)

@@ -4,7 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +22,16 @@ class Result:
     """A frame as the source gave it, and its mask, which is smaller under `scale`.
 
     `parts` and `motion` are there if a writer asked for them. Writers share a result, so none may
-    change it.
+    change it. A result without `parts` has what the two usual videos are made of: the frame as it
+    was separated, and if it is to be saved, the background in the form that is cheapest to encode.
     """
 
     frame: Frame
     mask: np.ndarray
     parts: Separation | None = None
     motion: Motion | None = None
+    prepared: np.ndarray | None = field(default=None, kw_only=True)
+    background: np.ndarray | None = field(default=None, kw_only=True)
 
     @property
     def skipped(self) -> int:

@@ -1,21 +1,26 @@
-"""Calls every kernel once, and compiles a part of them in a second process.
+"""Calls every kernel once, and compiles about half of them in a second process.
 
-numba compiles on one core. The first process finds the second's kernels in the cache when it gets
-that far, or else compiles them itself.
+numba compiles on one core. The second process takes the kernels that draw the mask, which the first
+finds in the cache when it gets that far, and then those of tracking. So the first run compiles for
+every command, whether or not it tracks anything itself.
 """
 
+import gc
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 
 import cv2
 import numpy as np
 
-from grasta_video._jit import on_first_compile
+from grasta_video._jit import on_compile
 from grasta_video.separation.robust.camera.patches import pyramid, track
 from grasta_video.separation.robust.layout.grid import Grid
-from grasta_video.separation.robust.layout.observation import View
+from grasta_video.separation.robust.layout.nv12 import background_nv12, foreground_nv12
+from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.separation.robust.layout.pictures import render
 from grasta_video.separation.robust.layout.regions import Regions, overlaps
 from grasta_video.separation.robust.scene import Scene
@@ -28,6 +33,7 @@ def helped() -> Iterator[None]:
     """Start the second process if the block compiles anything, and there is a core for it."""
     helpers: list[subprocess.Popen[bytes]] = []
 
+    @cache
     def start() -> None:
         if cv2.getNumThreads() > 1:
             command, nothing = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
@@ -35,17 +41,19 @@ def helped() -> Iterator[None]:
                 helpers.append(subprocess.Popen(command, stdin=nothing, stderr=nothing))
 
     try:
-        with on_first_compile(start):
+        with on_compile(start):
             yield
-            call_late_kernels()
+            _call_late_kernels()
+        for process in helpers:
+            process.wait()
     finally:
         for process in helpers:
             process.kill()
             process.wait()
 
 
-def call_late_kernels() -> None:
-    """Those that training does not reach, and those that a tiny clip does not."""
+def _masked_scene() -> tuple[Scene, Observation]:
+    """A tiny scene that is all marked, after it has drawn its mask in both ways."""
     frame, settings = np.zeros((24, 48, 3), np.uint8), Settings(cleanup=False)
     grid = Grid(frame.shape)
     scene, cells = Scene(grid, 1), grid.whole.copy()
@@ -54,8 +62,17 @@ def call_late_kernels() -> None:
     scene.cleanup.keep(cells)
     scene.mask(observation, settings)
     scene.mask(observation, Settings())
-    render(grid, scene.expected)
-    scene.learn(observation, settings)
+    return scene, observation
+
+
+def _call_late_kernels() -> None:
+    """Those that training does not reach, and those that a tiny clip does not."""
+    scene, observation = _masked_scene()
+    grid, cells = scene.grid, scene.grid.whole.copy()
+    frame = render(grid, scene.expected)
+    background_nv12(grid, scene.expected)
+    foreground_nv12(frame, frame[..., 0])
+    scene.learn(observation, Settings())
     scene.absorber.false_regions(observation, scene.expected, cells, cells, 1)
     scene.shade(observation)
     overlaps(Regions(grid).runs(cells), cells)
@@ -65,4 +82,9 @@ def call_late_kernels() -> None:
 
 
 if __name__ == "__main__":
-    call_late_kernels()
+    from grasta_video.events.detector import compile_kernels
+
+    gc.disable()  # nearly all that numba makes stays, so looking for garbage is wasted
+    _masked_scene()
+    compile_kernels()
+    os._exit(0)  # the first process is waiting, and need not for those objects to be freed

@@ -10,7 +10,8 @@ stays awake, outside the GIL, and offers its core to anyone else who has work.
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from queue import SimpleQueue
 from typing import Any
@@ -81,13 +82,33 @@ class _Worker:
             _idle(self._counts, max(int(self._counts[_POSTED]) - self._queue.qsize(), 0))
 
 
+class _Spared(threading.local):
+    cores = 0
+
+
+_spared = _Spared()
+
+
+@contextmanager
+def sparing_a_core() -> Iterator[None]:
+    """In this block and on this thread, leave a core to the decoder and the encoders.
+
+    A thread that has to compete with those for its core only adds the cost of handing work over.
+    """
+    _spared.cores += 1
+    try:
+        yield
+    finally:
+        _spared.cores -= 1
+
+
 def shared(job: Callable[[slice], object], count: int, tiles_each: float = 1) -> None:
     """Call `job` on slices that cover `range(count)`, whose items are worth so many tiles of work.
 
     The result must not depend on the slices. `cv2.setNumThreads` limits the threads.
     """
     parts = min(int(count * tiles_each) // _TILES_PER_THREAD, count, _MAX_THREADS)
-    if parts < 2 or (parts := min(parts, cv2.getNumThreads())) < 2:
+    if parts < 2 or (parts := min(parts, cv2.getNumThreads() - _spared.cores)) < 2:
         job(slice(0, count))
         return
     lead = min(int(_HEAD_START / tiles_each), count - parts)

@@ -18,6 +18,7 @@ import numpy as np
 from grasta_video._av import av
 from grasta_video._ranges import DEFAULT_FPS
 from grasta_video.errors import OutputError
+from grasta_video.separation.result import Nv12
 from grasta_video.writers.video import matroska
 
 _FRAGMENT_SECONDS = 0.5  # of video that waits in memory
@@ -77,7 +78,10 @@ class VideoFormat:
 
 
 class Encoder(Protocol):
-    """One video file. Its images are uint8 and of one shape: BGR or grey, or for a .mov BGRA."""
+    """One video file. Its images are uint8 and of one shape: BGR or grey, or for a .mov BGRA.
+
+    An .mp4 takes an `Nv12` in the place of any BGR image.
+    """
 
     def write(self, image: np.ndarray, time: float) -> None:
         """Add a frame. `time` is in seconds from any origin, and increases."""
@@ -139,7 +143,7 @@ class _FileEncoder:
         frame = self._frame(image)
         with self._writing():
             if self._container is None:
-                self._open(frame.width, frame.height)
+                self._open(frame.width, frame.height, frame.format.name)
                 self._origin = time
             frame.pts = self._next_tick(time)
             self._store(frame)
@@ -183,6 +187,8 @@ class _FileEncoder:
             )
             frame.color_primaries = frame.color_trc = _BT709  # ProRes states them in each frame
             return frame
+        if isinstance(image, Nv12):
+            return av.VideoFrame.from_numpy_buffer(image, "nv12")
         height, width = image.shape[:2]
         if width % 2 or height % 2:
             self._format.warn(
@@ -191,7 +197,7 @@ class _FileEncoder:
             image = cv2.copyMakeBorder(image, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
         return av.VideoFrame.from_numpy_buffer(_i420(image), "yuv420p")
 
-    def _open(self, width: int, height: int) -> None:
+    def _open(self, width: int, height: int, pixels: str) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
         self._path.touch()
         muxer, options = _MUXERS[self._kind]
@@ -211,7 +217,8 @@ class _FileEncoder:
         assert isinstance(stream, av.VideoStream)
         context = stream.codec_context
         context.width, context.height = width, height
-        context.pix_fmt = self._codec.pixels
+        # x264 works in NV12. PyAV converts any frame that is not in the format that is set here.
+        context.pix_fmt = pixels if self._codec is _CODECS["h264"] else self._codec.pixels
         context.sample_aspect_ratio = self._format.pixel_aspect
         context.gop_size = min(max(round(_KEY_FRAME_SECONDS / self._period), fewest), most)
         context.thread_count = min(max(cv2.getNumThreads() // 2, 1), _MOST_THREADS)

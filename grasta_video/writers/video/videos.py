@@ -5,36 +5,52 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from grasta_video.separation.result import Separation
 from grasta_video.sources.base import Frame
 from grasta_video.writers.base import Result, Writer
 from grasta_video.writers.pictures.drawing import Panel
 from grasta_video.writers.video.encoders import Encoder
 
+Draw = Callable[[Result], np.ndarray]
 
-def cutout(parts: Separation) -> np.ndarray:
+
+def background(result: Result) -> np.ndarray:
+    """The background, as an image or an `Nv12`."""
+    picture = result.background if result.parts is None else result.parts.background
+    assert picture is not None
+    return picture
+
+
+def foreground(result: Result) -> np.ndarray:
+    """The moving objects on black, as an image or an `Nv12`."""
+    from grasta_video.separation.robust.layout.nv12 import fits_nv12, foreground_nv12  # loads numba
+
+    image = _prepared(result)
+    return (foreground_nv12 if fits_nv12(image.shape) else cv2.copyTo)(image, result.mask)
+
+
+def cutout(result: Result) -> np.ndarray:
     """The foreground as BGRA. It is black where clear, so its alpha is premultiplied too."""
-    colours = cv2.split(parts.foreground)
-    return cv2.merge(
-        [*colours, parts.mask] if len(colours) == 3 else [colours[0]] * 3 + [parts.mask]
-    )
+    colours = cv2.split(cv2.copyTo(_prepared(result), result.mask))
+    return cv2.merge([*colours] * (3 // len(colours)) + [result.mask])
+
+
+def _prepared(result: Result) -> np.ndarray:
+    image = result.prepared if result.parts is None else result.parts.frame
+    assert image is not None
+    return image
 
 
 class VideoWriter(Writer):
-    """A video of what `draw` makes of each frame's parts; without `draw`, of the mask."""
+    """A video of what `draw` makes of each result. With `parts`, it needs the result's parts."""
 
-    def __init__(self, encoder: Encoder, draw: Callable[[Separation], np.ndarray] | None = None):
-        self._encoder, self._draw = encoder, draw
+    def __init__(self, encoder: Encoder, draw: Draw, *, parts: bool):
+        self._encoder, self._draw, self._parts = encoder, draw, parts
 
     def wants_parts(self, frame: Frame) -> bool:
-        return self._draw is not None
+        return self._parts
 
     def write(self, result: Result) -> None:
-        image = result.mask
-        if self._draw is not None:
-            assert result.parts is not None
-            image = self._draw(result.parts)
-        self._encoder.write(image, result.frame.time)
+        self._encoder.write(self._draw(result), result.frame.time)
 
     def close(self) -> None:
         self._encoder.close()
@@ -46,11 +62,4 @@ class PanelWriter(VideoWriter):
     wants_objects = True
 
     def __init__(self, encoder: Encoder):
-        super().__init__(encoder)
-        self._panel = Panel()
-
-    def wants_parts(self, frame: Frame) -> bool:
-        return True
-
-    def write(self, result: Result) -> None:
-        self._encoder.write(self._panel.draw(result), result.frame.time)
+        super().__init__(encoder, Panel().draw, parts=True)
