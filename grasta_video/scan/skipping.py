@@ -1,14 +1,16 @@
 """Leaves out the frames that show nothing new, since separating costs more than decoding.
 
-Every frame is compared with the last one that was separated, in brightness and in colour. It is
-left out only if the two differ nowhere by more than noise, and nothing has been marked lately.
+Frames are compared in brightness and in colour, and are alike if they differ nowhere by more than
+noise. As long as all frames of a file are like its first second, none is separated, so a file in
+which nothing changes needs no model. After that, a frame is left out if it is like the last one
+that was separated, and nothing has been marked lately.
 
 A model that has seen fewer frames differs a little, which can move the faint end of an event. So
 if something shows early in a file, the caller starts again and skips nothing there.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import cv2
 import numpy as np
@@ -19,6 +21,7 @@ from grasta_video.sources.base import Frame, LazyFrame, SourceInfo
 
 EXACT_SECONDS = 120.0  # "early": longer than most recorders' files, and cheap to go through twice
 _LONGEST_SKIP = 1.0  # seconds; the model goes on learning the light and the noise
+_AVERAGED_SECONDS = 1.0  # at the start of a file, whose mean the later frames are compared with
 _ALERT_SECONDS = 1.0  # after something was marked, for which every frame is separated
 # Frames are compared in small cells, which the smallest object fills, and in cells four times as
 # wide, where something large but faint stands out. A difference is noise if it is within this many
@@ -49,6 +52,8 @@ class Skipper:
         exact: bool,
     ):
         self._threshold, self._active, self._exact = settings.threshold, active, exact
+        self._early_until: float | None = None
+        self._alert_until, self._any_skipped = -math.inf, False
         side = min(math.sqrt(min_area / _MIN_AREA_IN_CELLS), info.width, info.height)
         self._halvings = int(math.log2(max(side, 1)))
         self._watched = None
@@ -57,17 +62,42 @@ class Skipper:
             self._watched = watched_pixels(settings.roi, settings.ignore, size, size)
         self._masks: dict[tuple[int, ...], np.ndarray] = {}  # of `_watched`, by the cells' shape
 
-    def frames(self, every: Iterable[LazyFrame]) -> Iterator[Frame]:
-        """The frames to separate, among them the first and the last. Separate each as it comes."""
+    def first_change(self, every: Iterator[LazyFrame]) -> list[tuple[LazyFrame, int]]:
+        """Read frames until one is unlike the first second's, or else to the end.
+
+        Returns the frames that separating has to begin with, each with the count of those left out
+        before it: the first, the last that is like it, and the one that is not. None if all are.
+        """
+        if (first := next(every, None)) is None:
+            return []
+        reference = self._cells(first)
+        before: list[tuple[LazyFrame, int]] = []
+        sums = [cells.astype(np.float32) for cells in reference]
+        for count, frame in enumerate(every, 2):
+            # An encoder repeats its first frame in most places at first, which hides the noise.
+            cells, early = self._cells(frame), frame.time < first.time + _AVERAGED_SECONDS
+            if not self._alike(cells, reference, noisy=early):
+                return [(first, 0), *before, (frame, 0)]
+            if early:  # a mean has less noise than a frame
+                for total, one in zip(sums, cells, strict=True):
+                    cv2.accumulate(one, total)
+                reference = [cv2.convertScaleAbs(total, alpha=1 / count) for total in sums]
+            before = [(frame, count - 2)]
+        return []
+
+    def frames(
+        self, every: Iterable[LazyFrame], opening: Sequence[tuple[LazyFrame, int]] = ()
+    ) -> Iterator[Frame]:
+        """The frames to separate, among them the first and the last. Separate each as it comes.
+
+        `opening` is what `first_change` has returned, if that has read the earlier frames.
+        """
+        yield from self._separated(opening)
         reference: list[np.ndarray] = []
         before: LazyFrame | None = None  # the last of the `passed` frames since one was separated
-        passed, any_skipped = 0, False
-        separated_at = alert_until = early_until = -math.inf
-        for count, frame in enumerate(every):
-            if not count:
-                early_until = frame.time + EXACT_SECONDS
-                alert_until = early_until if self._exact else frame.time
-            cells = self._cells(frame) if frame.time >= alert_until else []
+        passed, separated_at = 0, -math.inf
+        for frame in every:
+            cells = self._cells(frame) if frame.time >= self._alert_until else []
             alike = bool(cells) and self._alike(cells, reference)
             if alike and frame.time < separated_at + _LONGEST_SKIP:
                 before, passed = frame, passed + 1
@@ -76,16 +106,23 @@ class Skipper:
             # The model learns for all the time that has passed, so let that be from a quiet frame.
             if before is not None and not alike:
                 chosen = [(before, passed - 1), (frame, 0)]
-            for one, skipped in chosen:
-                yield one.converted(skipped)
-                any_skipped |= skipped > 0
-                if self._active():
-                    if any_skipped and one.time < early_until:
-                        raise StartAgain
-                    alert_until = max(alert_until, one.time + _ALERT_SECONDS)
+            yield from self._separated(chosen)
             before, passed, separated_at, reference = None, 0, frame.time, cells
         if before is not None:
             yield before.converted(passed - 1)
+
+    def _separated(self, chosen: Iterable[tuple[LazyFrame, int]]) -> Iterator[Frame]:
+        """Give out frames, and note what each has shown."""
+        for frame, skipped in chosen:
+            if self._early_until is None:
+                self._early_until = frame.time + EXACT_SECONDS
+                self._alert_until = self._early_until if self._exact else frame.time
+            yield frame.converted(skipped)
+            self._any_skipped |= skipped > 0
+            if self._active():
+                if self._any_skipped and frame.time < self._early_until:
+                    raise StartAgain
+                self._alert_until = max(self._alert_until, frame.time + _ALERT_SECONDS)
 
     def _cells(self, frame: LazyFrame) -> list[np.ndarray]:
         """The means of the small cells and of the large ones, for each plane in turn."""
@@ -96,15 +133,22 @@ class Skipper:
             cells.append(_halved(cells[-1], 2))
         return cells
 
-    def _alike(self, cells: list[np.ndarray], reference: list[np.ndarray]) -> bool:
+    def _alike(
+        self, cells: list[np.ndarray], reference: list[np.ndarray], noisy: bool = False
+    ) -> bool:
+        """Whether they differ by no more than noise, which if `noisy` is taken at its bound."""
         if [one.shape for one in cells] != [one.shape for one in reference]:
             return False
         threshold = self._threshold * min(max(cv2.mean(cells[1])) / _DIM, 1)
         for index, (now, before) in enumerate(zip(cells, reference, strict=True)):
             difference, mask = cv2.absdiff(now, before), self._mask(now.shape[:2])
             least, most = (share * threshold for share in _BOUNDS[index % 2])
-            noise = _NOISES * max(cv2.mean(difference, mask))
-            if cv2.norm(difference, cv2.NORM_INF, mask) > min(max(noise, least), most):
+            largest = cv2.norm(difference, cv2.NORM_INF, mask)
+            if largest > most or (
+                largest > least
+                and not noisy
+                and largest > _NOISES * max(cv2.mean(difference, mask))
+            ):
                 return False
         return True
 

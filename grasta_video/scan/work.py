@@ -2,7 +2,10 @@
 
 import shutil
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from copy import deepcopy
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import cv2
 
@@ -13,14 +16,17 @@ from grasta_video.pipeline import FrameLoop, frames_ahead
 from grasta_video.scan.job import ScanJob, Scanned
 from grasta_video.scan.lead_in import WithLeadIn
 from grasta_video.scan.skipping import Skipper, StartAgain
-from grasta_video.sources.base import Frame, LazyFrame
+from grasta_video.sources.base import Frame, LazyFrame, Source
 from grasta_video.sources.files import open_source
 from grasta_video.sources.prefetch import Prefetch
-from grasta_video.training import ready_subtractor
+from grasta_video.training import progress_bar, ready_subtractor
 from grasta_video.writers.events import Event, EventListener, EventsWriter
 from grasta_video.writers.pictures.thumbnails import Thumbnails
 from grasta_video.writers.report import Report
 from grasta_video.writers.video.frame_clips import ClipCutter
+
+if TYPE_CHECKING:
+    from grasta_video.separation.subtractor import BackgroundSubtractor
 
 _NOTABLE = 0.5  # of --min-area: while so many pixels are marked, no frame is skipped
 
@@ -41,12 +47,13 @@ def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Sc
         source = WithLeadIn(own, job.before, job.settings.fps)
         started = own.info.started.isoformat() if own.info.started else None
         scanned = Scanned(error="interrupted", joined=source.lead_frames > 0, started=started)
+        subtractors = _subtractors(job, source)
         try:
             try:  # a pipe has no count, and cannot be read again
-                _scan(job, source, _Findings(source, scanned, tell), exact=not own.count)
+                _scan(job, source, subtractors, _Findings(source, scanned, tell), not own.count)
             except StartAgain:
                 scanned = Scanned(error="interrupted", joined=scanned.joined, started=started)
-                _scan(job, source, _Findings(source, scanned, tell), exact=True)
+                _scan(job, source, subtractors, _Findings(source, scanned, tell), True)
             scanned.error = None if own.complete else f"{job.source}: only a part could be read"
         except Exception as error:
             scanned.error = cause_of(error, job.source)
@@ -57,19 +64,31 @@ def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Sc
     return scanned
 
 
-def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings", *, exact: bool) -> None:
+def _subtractors(job: ScanJob, source: Source) -> Iterator[tuple["BackgroundSubtractor", float]]:
+    """A trained subtractor for each of the two passes, with the seconds of their one training."""
+    options = job.options
+    subtractor, seconds = ready_subtractor(
+        source, job.settings, options.model, background=options.background, quiet=options.quiet
+    )
+    yield deepcopy(subtractor), seconds
+    yield subtractor, seconds
+
+
+def _scan(
+    job: ScanJob,
+    source: WithLeadIn,
+    subtractors: Iterator[tuple["BackgroundSubtractor", float]],
+    found: "_Findings",
+    exact: bool,
+) -> None:
     settings, options = job.settings, job.options
     info, scanned = source.info, found.scanned
     report = _Unlogged(source=info.name, warnings=scanned.warnings)
-    subtractor, scanned.training_seconds = ready_subtractor(
-        source, settings, options.model, background=options.background, quiet=options.quiet
-    )
     listeners: list[EventListener] = [Thumbnails(job.folder), found]
     if job.cuts_clips:
         listeners.insert(0, ClipCutter(job.folder, options, video_format(options, info, report)))
     events = EventsWriter(listeners, options, info, report)
     loop = FrameLoop(events, options, report)
-    loop.use(subtractor, info)
     min_area = options.least_area(info.width, info.height)
 
     def active() -> bool:
@@ -77,13 +96,25 @@ def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings", *, exact: bool) 
         marked = cv2.countNonZero(loop.last.mask) / settings.scale**2
         return events.busy or marked > _NOTABLE * min_area
 
-    def chosen(frames: Iterable[LazyFrame]) -> Iterator[Frame]:
-        if options.skip and not job.cuts_clips:
-            return Skipper(info, settings, min_area, active, exact=exact).frames(frames)
-        return (frame.converted() for frame in frames)
-
-    with Prefetch(source.lazy_frames(), frames_ahead(info)) as frames:
-        loop.run(chosen(found.counting(frames)), source.count, quiet=options.quiet)
+    skipper = Skipper(info, settings, min_area, active, exact=exact)
+    skips = options.skip and not job.cuts_clips
+    with ExitStack() as stack:
+        stack.enter_context(closing(events))
+        bar = stack.enter_context(progress_bar("Scanning", source.count, quiet=options.quiet))
+        ahead = Prefetch(source.lazy_frames(), frames_ahead(info))
+        frames, opening = found.counting(ahead, bar.update), []
+        # What differs from a model or a picture that is given may be there from the first frame.
+        if surveyed := skips and not (exact or options.model or options.background):
+            stack.enter_context(ahead)
+            if not (opening := skipper.first_change(frames)):
+                return
+        subtractor, scanned.training_seconds = next(subtractors)
+        loop.use(subtractor, info)
+        if not surveyed:  # only now, as training reads the first frames of a pipe
+            stack.enter_context(ahead)
+        chosen = skipper.frames(frames, opening) if skips else map(LazyFrame.converted, frames)
+        for result in stack.enter_context(closing(loop.separated(chosen))):
+            loop.write(result)
     scanned.separation_seconds = report.separation_seconds
 
 
@@ -101,7 +132,9 @@ class _Findings(EventListener):
         self._seconds, self._frames = source.lead_seconds, source.lead_frames
         self._period, self.scanned, self._tell = 1 / source.info.fps, scanned, tell
 
-    def counting(self, frames: Iterable[LazyFrame]) -> Iterator[LazyFrame]:
+    def counting(
+        self, frames: Iterable[LazyFrame], tick: Callable[[], object]
+    ) -> Iterator[LazyFrame]:
         """Pass on every frame, and note how far the file goes."""
         scanned = self.scanned
         for frame in frames:
@@ -110,6 +143,7 @@ class _Findings(EventListener):
                 scanned.start = scanned.start if scanned.frames else time
                 scanned.end, scanned.last_frame = time + self._period, frame.number - self._frames
                 scanned.frames += 1
+            tick()
             yield frame
 
     def frame(self, frame: Frame, current: Event | None) -> None:

@@ -146,3 +146,27 @@ def test_clips_of_stills_and_of_retimed_parts_are_whole(grasta, tmp_path):
 def test_a_refusal_is_one_line_and_writes_nothing(grasta, tmp_path, arguments, words, status):
     (line,) = grasta("scan", *arguments, status=status).stderr.splitlines()
     assert words in line and not any(tmp_path.iterdir())
+
+
+def noisy(frames):
+    noise = np.random.default_rng(0).uniform(-1, 2, frames.shape)
+    return np.clip(frames + noise, 0, 255).astype(np.uint8)
+
+
+def test_a_file_in_which_nothing_changes_needs_no_model(grasta, tmp_path, monkeypatch):
+    monkeypatch.delattr("grasta_video.scan.work.ready_subtractor")
+    grasta("scan", write_video(tmp_path / "a.mkv", noisy(np.array(FRAMES[:1] * 40))), "-o", "out")
+    report = read_report(tmp_path / "out")
+    assert (report["frames"], report["separated_frames"], report["complete"]) == (40, 0, True)
+
+
+@pytest.mark.parametrize("given", [False, True], ids=["fades in", "is not in --background"])
+def test_what_differs_from_no_frame_before_it_is_still_seen(grasta, tmp_path, given):
+    frames = np.full((120, 64, 96, 3), 101, np.uint8)
+    cv2.imwrite(str(tmp_path / "empty.png"), frames[0])
+    for index, frame in enumerate(frames):
+        frame[20:40, 30:50] = 200 if given else 101 + 2 * max(index - 90, 0)
+    flags = ["--min-travel", 0, "--save", "events", *["--background", "empty.png"] * given]
+    for command in ("run", "scan"):
+        grasta(command, write_video(tmp_path / "a.mkv", frames), "-o", command, *flags)
+    assert spans(rows_in("scan")) == spans(rows_in("run")) != []
