@@ -95,17 +95,22 @@ class FrameLoop:
 
     def separate(self, frame: Frame, *, learn: bool = True, parts: bool = False) -> Result:
         """A frame's mask, and its parts if the writer wants them, or with `parts`."""
-        assert self.subtractor is not None
+        subtractor, saved = self.subtractor, self._options.save
+        assert subtractor is not None
         started = time.perf_counter()
-        self.subtractor.skip(frame.skipped)
+        subtractor.skip(frame.skipped)
         if parts or self._writer.wants_parts(frame):
-            separation = self.subtractor.separate(frame.image, learn=learn)
+            separation = subtractor.separate(frame.image, learn=learn)
             result = Result(frame, separation.mask, separation)
         else:
-            image, mask, _ = self.subtractor._apply(frame.image, learn=learn)
-            saved = "background" in self._options.save
-            background = self.subtractor._background_for_video() if saved else None
-            result = Result(frame, mask, prepared=image, background=background)
+            mask = subtractor.apply(frame.image, None, -1 if learn else 0)
+            drawn = "foreground" in saved or "cutout" in saved
+            result = Result(
+                frame,
+                mask,
+                prepared=subtractor.prepare(frame.image) if drawn else None,
+                background=subtractor._background_for_video() if "background" in saved else None,
+            )
         self._report.separation_seconds += time.perf_counter() - started
         return result
 

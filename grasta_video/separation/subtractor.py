@@ -14,7 +14,7 @@ import numpy as np
 
 from grasta_video._ranges import POSITION
 from grasta_video.errors import GrastaError, InputError, ModelError
-from grasta_video.separation.lazy_tracker import LazyObjects, LazyTracker
+from grasta_video.separation.lazy_tracker import LazyTracker
 from grasta_video.separation.limits import check_size, scaled_size
 from grasta_video.separation.model_file import checked, damaged, read_model, write_model
 from grasta_video.separation.plain import PlainSeparator
@@ -139,7 +139,9 @@ class BackgroundSubtractor:
         """
         if learningRate >= 1:
             self.reset()
-        mask = self._apply(image, learn=learningRate != 0)[1]
+        frame = self._admit(image)
+        mask = self._mask(frame, learn=learningRate != 0)
+        self._tracker.see(frame, mask)
         if fgmask is None or fgmask.shape != mask.shape or fgmask.dtype != mask.dtype:
             return mask
         fgmask[:] = mask
@@ -147,7 +149,9 @@ class BackgroundSubtractor:
 
     def separate(self, frame: np.ndarray, *, learn: bool = True) -> Separation:
         """As `apply`, and with the background, the foreground and the objects."""
-        frame, mask, objects = self._apply(frame, learn=learn)
+        frame = self._admit(frame)
+        mask = self._mask(frame, learn=learn)
+        objects = self._tracker.see(frame, mask)
         return Separation(frame, self.getBackgroundImage(), mask, _objects=objects)
 
     def skip(self, frames: int = 1) -> None:
@@ -217,14 +221,6 @@ class BackgroundSubtractor:
             subtractor._watch()
         subtractor._model_path = path
         return subtractor
-
-    def _apply(
-        self, frame: np.ndarray, *, learn: bool
-    ) -> tuple[np.ndarray, np.ndarray, LazyObjects]:
-        """The frame after `scale` and `grey`, its mask, and its objects."""
-        frame = self._admit(frame)
-        mask = self._mask(frame, learn=learn)
-        return frame, mask, self._tracker.see(frame, mask)
 
     def _background_for_video(self) -> np.ndarray:
         """The background of the last frame: an `Nv12` if it can be drawn as one, or an image."""

@@ -22,8 +22,8 @@ class Result:
     """A frame as the source gave it, and its mask, which is smaller under `scale`.
 
     `parts` and `motion` are there if a writer asked for them. Writers share a result, so none may
-    change it. A result without `parts` has what the two usual videos are made of: the frame as it
-    was separated, and if it is to be saved, the background in the form that is cheapest to encode.
+    change it. A result without `parts` has what the videos that are saved are drawn from: the
+    frame as it was separated, and the background in the form that is cheapest to encode.
     """
 
     frame: Frame
