@@ -53,10 +53,8 @@ def complete_matrix(
         SettingsError: The rank is too large, or an option is impossible.
     """
     matrix = real_array("observed", observed, 2)
-    rank, iterations = (
-        RANGES["subspace_rank"].checked("rank", rank),
-        checked("iterations", iterations),
-    )
+    rank = RANGES["subspace_rank"].checked("rank", rank)
+    iterations = checked("iterations", iterations)
     refinements = checked("refinements", refinements)
     random = np.random.default_rng(checked("seed", seed))
     _check_determined(matrix, rank)

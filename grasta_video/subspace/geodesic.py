@@ -18,7 +18,7 @@ class Basis:
     """An orthonormal basis kept as `U = B·M`, so that a step costs O(|Ω|·rank), not O(size·rank).
 
     `vectors` is Bᵀ, (rank, size), float32 or float64. `mixing` is M, (rank, rank) float64.
-    A sample Ω is an int64 array of distinct entries, or of the starts of runs of `run` entries.
+    A sample Ω is an int64 array of distinct entries.
     """
 
     def __init__(self, vectors: np.ndarray, mixing: np.ndarray | None = None, steps: int = 0):
@@ -40,13 +40,7 @@ class Basis:
         return out
 
     def step(
-        self,
-        sample: np.ndarray,
-        gradient: np.ndarray,
-        weights: np.ndarray,
-        angle: float,
-        *,
-        run: int = 1,
+        self, sample: np.ndarray, gradient: np.ndarray, weights: np.ndarray, angle: float
     ) -> None:
         """Turn `Uw` by `angle` against Γ, where `gradient` is Γ₁ on Ω.
 
@@ -56,7 +50,7 @@ class Basis:
             B[Ω] ← B[Ω] − (sin t/‖Γ‖) Γ₁ (ŵᵀ M⁻¹)
         """
         along = np.zeros(len(weights))
-        squared = _project(self.vectors, sample, run, gradient, along)
+        squared = _project(self.vectors, sample, gradient, along)
         inside = along @ self.mixing
         outside_squared = squared - inside @ inside
         length = math.sqrt(weights @ weights)
@@ -66,10 +60,10 @@ class Basis:
         unit, sine = weights / length, math.sin(angle) / math.sqrt(outside_squared)
         turn = (math.cos(angle) - 1) * unit + sine * inside
         if abs(1 + turn @ unit) < 1 / _MAX_STRETCH:  # M would be singular; half the turn is not
-            return self.step(sample, gradient, weights, angle / 2, run=run)
+            return self.step(sample, gradient, weights, angle / 2)
         self.mixing += (self.mixing @ turn)[:, None] * unit
         inverse = inverse_of(self.mixing)
-        _add_outer(self.vectors, sample, run, gradient, -sine * (unit @ inverse))
+        _add_outer(self.vectors, sample, gradient, -sine * (unit @ inverse))
         self.steps += 1
         if self.steps >= _MAX_STEPS or _largest(inverse) + _largest(self.mixing) > _MAX_STRETCH:
             self.orthonormalise()
@@ -121,21 +115,13 @@ def _combine(vectors: np.ndarray, coefficients: np.ndarray, out: np.ndarray) -> 
 
 @kernel
 def _project(
-    vectors: np.ndarray, sample: np.ndarray, run: int, gradient: np.ndarray, along: np.ndarray
+    vectors: np.ndarray, sample: np.ndarray, gradient: np.ndarray, along: np.ndarray
 ) -> float:
     """`along = B[Ω]ᵀΓ₁`; returns ‖Γ₁‖²."""
     for k in range(len(vectors)):
         row, total = vectors[k], 0.0
-        if run == 1:
-            for j in range(len(sample)):
-                total += row[sample[j]] * gradient[j]
-        else:
-            for j in range(len(sample)):
-                entries, values = row[sample[j] :], gradient[j * run :]
-                part = gradient.dtype.type(0)
-                for i in range(run):
-                    part += entries[i] * values[i]
-                total += part
+        for j in range(len(sample)):
+            total += row[sample[j]] * gradient[j]
         along[k] = total
     squared = 0.0
     for i in range(len(gradient)):
@@ -145,16 +131,10 @@ def _project(
 
 @kernel
 def _add_outer(
-    vectors: np.ndarray, sample: np.ndarray, run: int, gradient: np.ndarray, amounts: np.ndarray
+    vectors: np.ndarray, sample: np.ndarray, gradient: np.ndarray, amounts: np.ndarray
 ) -> None:
     """`B[Ω] += Γ₁ · amountsᵀ`."""
     for k in range(len(vectors)):
         row, amount = vectors[k], gradient.dtype.type(amounts[k])
-        if run == 1:
-            for j in range(len(sample)):
-                row[sample[j]] += amount * gradient[j]
-        else:
-            for j in range(len(sample)):
-                entries, values = row[sample[j] :], gradient[j * run :]
-                for i in range(run):
-                    entries[i] += amount * values[i]
+        for j in range(len(sample)):
+            row[sample[j]] += amount * gradient[j]

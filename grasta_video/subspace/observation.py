@@ -1,4 +1,4 @@
-"""Users' arrays, checked and brought to the one scale on which the solver's constants hold."""
+"""Checks a caller's arrays, and scales each vector to the size that the solver is tuned for."""
 
 import math
 from typing import NamedTuple

@@ -89,10 +89,8 @@ class SubspaceTracker:
         iterations: int = ITERATIONS,
         seed: int = 0,
     ):
-        self._size, self._rank = (
-            checked("size", size),
-            RANGES["subspace_rank"].checked("rank", rank),
-        )
+        self._size = checked("size", size)
+        self._rank = RANGES["subspace_rank"].checked("rank", rank)
         if rank >= size:
             raise SettingsError(f"rank must be below the vectors' size, {size}, not {rank}")
         random = np.random.default_rng(checked("seed", seed))

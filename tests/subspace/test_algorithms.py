@@ -89,16 +89,15 @@ def plain_step(basis, sample, gradient, weights, angle):
     return basis + np.outer(turn, unit)
 
 
-@given(st.integers(1, 8), st.sampled_from([1, 4]), st.floats(1e-4, 0.5), SEEDS)
-def test_the_factored_step_matches_the_dense_one(rank, run, angle, seed):
+@given(st.integers(1, 8), st.floats(1e-4, 0.5), SEEDS)
+def test_the_factored_step_matches_the_dense_one(rank, angle, seed):
     random = np.random.default_rng(seed)
     twin = orthonormal(200, rank, random)
     basis = Basis(twin.T.copy())
     for _ in range(40):
-        starts = np.sort(random.permutation(200 // run)[: 40 // run]) * run
-        sample = (starts[:, None] + np.arange(run)).ravel()
+        sample = np.sort(random.permutation(200)[:40])
         gradient, weights = random.standard_normal(40), random.standard_normal(rank)
-        basis.step(starts, gradient, weights, angle, run=run)
+        basis.step(sample, gradient, weights, angle)
         twin = plain_step(twin, sample, gradient, weights, angle)
     np.testing.assert_allclose(dense(basis), twin, atol=1e-10)
     np.testing.assert_allclose(basis.combine(weights), twin @ weights, atol=1e-9)
