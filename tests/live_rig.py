@@ -40,16 +40,16 @@ class Scene:
 
     def __init__(self):
         self.visited = self.walking = False
-        self.size, self.height, self._steps = (96, 64), BOX[3], 0
+        self.size, self.height, self.steps = (96, 64), BOX[3], 0
         self._frames = walker_frames(10)
 
     def __call__(self, index):
         frame = self._frames[index % len(self._frames)].copy()
         if self.visited:
             cv2.rectangle(frame, BOX, (20, 20, 250), cv2.FILLED)
-        self._steps = self._steps + 1 if self.walking else 0
+        self.steps = self.steps + 1 if self.walking else 0
         if self.walking:
-            x = 76 - abs(2 * self._steps % 144 - 72)
+            x = 76 - abs(2 * self.steps % 144 - 72)
             cv2.rectangle(frame, (x, *BOX[1:3], self.height), (20, 20, 250), cv2.FILLED)
         return cv2.imencode(".jpg", cv2.resize(frame, self.size))[1].tobytes()
 

@@ -1,4 +1,4 @@
-"""The two places where jobs run: this machine, and a Dask cluster."""
+"""Runs jobs on this machine's cores, or on a Dask cluster."""
 
 import logging
 import os
@@ -35,7 +35,10 @@ _pools_lock = Lock()
 def executor(
     jobs: int | None, scheduler: str | None, waiting: int, *, quiet: bool
 ) -> Iterator[Submit]:
-    """Gives the function to submit `waiting` jobs with, by the flags of the other names."""
+    """Yields a function that submits a job. `jobs` and `scheduler` are the flags of those names.
+
+    `waiting` is the number of jobs to come, for the progress bar and the size of the pool.
+    """
     place = _on_cluster(scheduler) if scheduler else _on_this_machine(jobs, waiting)
     with (
         tqdm(total=waiting, unit="file", leave=False, disable=quiet or None) as bar,
@@ -51,7 +54,7 @@ def executor(
 
 
 def outcome_of(future: Future[Outcome], job: Job[Outcome]) -> Outcome:
-    """Wait for a job. It fails alone, unless the scheduler is lost."""
+    """Wait for a job. An error becomes its `failure`, unless the scheduler has dropped it."""
     try:
         return future.result()
     except CancelledError:  # no fault of the job

@@ -30,18 +30,18 @@ class Job(ABC, Generic[Outcome]):
 
     @abstractmethod
     def failure(self, cause: str) -> Outcome:
-        """What comes of this job if it fails. `cause` is one line."""
+        """The outcome of this job if it fails. `cause` is one line."""
 
     def after_crash(self) -> Self | None:
         """A job to try in its place if it crashes its process."""
         return None
 
 
-Work = Callable[[Any], Outcome]  # takes a job; a worker finds it by its name in its module
+Work = Callable[[Any], Outcome]  # does a job; it is pickled, so define it at a module's top level
 
 
 def attempt(work: Work[Outcome], job: Job[Outcome]) -> Outcome:
-    """Do a job here and now. Whatever goes wrong is told in its outcome."""
+    """Do a job in this process. Any error becomes the job's `failure`."""
     try:
         if job.version != __version__:
             raise GrastaError(f"the worker has grasta-video {__version__}, not {job.version}")

@@ -6,18 +6,18 @@ executor's threads, local or Dask's, each borrow a process from here for the len
 
 import logging
 import os
-import pickle
 import signal
 import subprocess
-import sys
 import tempfile
 import time
 from contextlib import suppress
 from threading import Lock, Timer
+from typing import Any
 
+from grasta_video._child import receive, send, start_python
 from grasta_video.jobs.job import Job, Outcome, Work
 
-# -P keeps the working folder off the path. Cores are set before any library counts them.
+# What a worker runs. Its cores are set before any library counts them.
 _PROGRAM = """
 import os, sys
 threads, *cores = map(int, sys.argv[1:])
@@ -39,52 +39,60 @@ class _Died(Exception):
     """The process ended during a job; the text says how."""
 
 
-class _Process:
+class _Worker:
+    """A share of the cores, and the process that has them. A job starts one if there is none."""
+
     def __init__(self, threads: int, cores: list[int]):
+        self._threads, self._cores = threads, cores
+        self._sending = Lock()
+        self.process: Any = None
+        self.jobs_done = 0  # by this process
+        self.timer: Timer | None = None  # runs while the process waits for a job
+
+    def start(self) -> None:
         self.jobs_done = 0
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
-        self.child = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM, *map(str, [threads, *cores])],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._errors,
-            env={
-                **{name: value for name, value in os.environ.items() if name != _NOT_INHERITED},
-                **dict.fromkeys(_THREAD_LIMITS, str(threads)),
-                "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
-            },
+        environment = os.environ | dict.fromkeys(_THREAD_LIMITS, str(self._threads))
+        environment.pop(_NOT_INHERITED, None)
+        arguments = map(str, [self._threads, *self._cores])
+        self.process = start_python(
+            "-c", _PROGRAM, *arguments, env=environment, stderr=self._errors
         )
 
-    def ask(self, work: Work[Outcome], job: Job[Outcome]) -> Outcome:
-        assert self.child.stdout is not None
+    def do(self, work: Work[Outcome], job: Job[Outcome]) -> Outcome:
+        """Send a job and wait for its outcome. Raises `_Died`."""
         try:
-            self._send((work, job))
-            while isinstance(reply := pickle.load(self.child.stdout), str):
-                _notify(reply)
-        except (EOFError, OSError, pickle.UnpicklingError):
+            with self._sending:
+                send(self.process.stdin, (work, job))
+            while isinstance(reply := receive(self.process.stdout), str):
+                _log_once(reply)
+        except (EOFError, OSError):
             raise _Died(self._cause_of_death()) from None
         self.jobs_done += 1
         return reply
 
     def interrupt(self) -> None:
         """Ask it to close its files and end. On Windows, `terminate` would allow no clean-up."""
-        with suppress(OSError, ValueError):  # it has ended, or has been closed
-            self._send(None)
+        with suppress(OSError, ValueError), self._sending:  # it has ended, or has been closed
+            if (process := self.process) is not None:
+                send(process.stdin, None)
 
-    def close(self) -> None:
-        self.child.kill()
-        self.child.wait()
-        for file in filter(None, (self.child.stdin, self.child.stdout, self._errors)):
-            with suppress(OSError):
-                file.close()
+    def cancel_timer(self) -> None:
+        if self.timer is not None:
+            self.timer.cancel()
 
-    def _send(self, message: object) -> None:
-        assert self.child.stdin is not None
-        self.child.stdin.write(pickle.dumps(message))  # in one write, as two threads may send
-        self.child.stdin.flush()
+    def end_process(self) -> None:
+        self.cancel_timer()
+        process, self.process = self.process, None
+        if process is not None:
+            process.kill()
+            process.wait()
+            for file in (process.stdin, process.stdout, self._errors):
+                with suppress(OSError):
+                    file.close()
 
     def _cause_of_death(self) -> str:
-        status = self.child.wait()
+        status = self.process.wait()
         if status < 0:
             hint = "; is memory short?" if -status == signal.SIGKILL else ""
             return f"{signal.strsignal(-status)}{hint}"
@@ -93,33 +101,13 @@ class _Process:
         return lines[-1] if lines else f"exit status {status}"
 
 
-_notices: dict[str, object] = {}
+_logged: dict[str, object] = {}
 
 
-def _notify(text: str) -> None:
-    """Show a notice once, though every worker sends it."""
-    if _notices.setdefault(text, first := object()) is first:
+def _log_once(text: str) -> None:
+    """Log a message once, though every worker sends it. `setdefault` is atomic."""
+    if _logged.setdefault(text, first := object()) is first:
         logging.getLogger("grasta_video").info(text)
-
-
-class _Slot:
-    """A share of the cores, and the process that has them."""
-
-    def __init__(self, threads: int, cores: list[int]):
-        self.threads, self.cores = threads, cores
-        self.process: _Process | None = None
-        self.timer: Timer | None = None  # runs while the process waits for a job
-
-    def keep(self) -> None:
-        if self.timer is not None:
-            self.timer.cancel()
-            self.timer = None
-
-    def vacate(self) -> None:
-        self.keep()
-        if self.process is not None:
-            self.process.close()
-            self.process = None
 
 
 class Pool:
@@ -132,67 +120,66 @@ class Pool:
     def __init__(self, jobs: int, cores: int, *, pin: bool, idle: float | None = None):
         pin = pin and 1 < jobs <= cores and hasattr(os, "sched_getaffinity")
         allowed = sorted(os.sched_getaffinity(0)) if pin else []
-        self._slots = [
-            _Slot(max(len(range(cores)[index::jobs]), 1), allowed[index::jobs])
+        self._workers = [
+            _Worker(max(len(range(cores)[index::jobs]), 1), allowed[index::jobs])
             for index in range(jobs)
         ]
-        self._free = list(self._slots)
+        self._free = list(self._workers)
         self._lock, self._stopped = Lock(), False
         self._idle = idle
 
     def run(self, work: Work[Outcome], job: Job[Outcome]) -> Outcome:
         """Do a job in a process. If that dies, this job fails and the next gets a new one."""
         with self._lock:
-            slot = self._free.pop()
-            slot.keep()
+            worker = self._free.pop()
+            worker.cancel_timer()
         try:
-            while process := self._process_in(slot):
+            while self._start_unless_stopped(worker):
                 try:
-                    return process.ask(work, job)
+                    return worker.do(work, job)
                 except _Died as death:
-                    slot.vacate()
+                    worker.end_process()
                     # An earlier file may have spoilt the heap, so only a new process is proof.
-                    if not process.jobs_done and not self._stopped:
+                    if not worker.jobs_done and not self._stopped:
                         if (other := job.after_crash()) is None:
                             return job.failure(f"{job.source}: its process crashed ({death})")
                         job = other
             return job.failure(f"{job.source}: interrupted")
         finally:
             with self._lock:
-                self._free.append(slot)
+                self._free.append(worker)
                 if self._stopped:
-                    slot.vacate()
+                    worker.end_process()
                 elif self._idle is not None:
-                    slot.timer = Timer(self._idle, self._retire, [slot])
-                    slot.timer.daemon = True
-                    slot.timer.start()
+                    worker.timer = Timer(self._idle, self._end_if_free, [worker])
+                    worker.timer.daemon = True
+                    worker.timer.start()
 
     def stop(self) -> None:
         """End every process. Jobs under way close their files, and fail."""
         with self._lock:
             self._stopped = True
-            for slot in self._free:
-                slot.vacate()
-            busy = [process for slot in self._slots if (process := slot.process)]
+            for worker in self._free:
+                worker.end_process()
+            busy = [process for worker in self._workers if (process := worker.process)]
         deadline = time.monotonic() + _GRACE
         try:
-            for process in busy:
-                process.interrupt()
+            for worker in self._workers:
+                worker.interrupt()
             for process in busy:
                 with suppress(subprocess.TimeoutExpired):
-                    process.child.wait(max(deadline - time.monotonic(), 0))
+                    process.wait(max(deadline - time.monotonic(), 0))
         finally:
             for process in busy:
-                process.child.kill()
+                process.kill()
 
-    def _retire(self, slot: _Slot) -> None:
+    def _end_if_free(self, worker: _Worker) -> None:
         with self._lock:
-            if slot in self._free:
-                slot.vacate()
+            if worker in self._free:
+                worker.end_process()
 
-    def _process_in(self, slot: _Slot) -> _Process | None:
+    def _start_unless_stopped(self, worker: _Worker) -> bool:
         with self._lock:
-            if self._stopped:
-                return None
-            slot.process = slot.process or _Process(slot.threads, slot.cores)
-            return slot.process
+            if worker.process is None and not self._stopped:
+                worker.start()
+            return not self._stopped

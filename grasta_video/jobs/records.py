@@ -1,4 +1,4 @@
-"""What is remembered of each job, so that a second run can skip it."""
+"""Records of finished jobs and of their input files, by which a second run skips them."""
 
 import hashlib
 import json
@@ -55,5 +55,5 @@ def stamps(files: Iterable[Path]) -> Iterator[tuple[str, int, int]]:
 
 
 def digest(value: object) -> str:
-    """A short name for a value, by its repr."""
+    """A hash of a value's repr, in 32 hex digits."""
     return hashlib.sha256(ascii(value).encode()).hexdigest()[:32]

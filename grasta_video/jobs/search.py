@@ -20,12 +20,12 @@ _MASK_PICTURE = re.compile(r"(bin|(fg)?_?mask)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Find:
+class FoundSource:
     """A video or an image sequence. Its paths are absolute."""
 
     source: Path
     home: Path  # what it is named after: itself, or the folder whose `input` it is
-    series: str = ""  # of its frames' names
+    series: str = ""  # the `series_name` of its frames
 
     @property
     def is_video(self) -> bool:
@@ -39,11 +39,11 @@ class Find:
 
 
 def absolute(path: str | Path) -> Path:
-    """Unlike `resolve`, this keeps the names of links."""
+    """The absolute path. Unlike `resolve`, this does not follow links."""
     return Path(os.path.abspath(path))  # noqa: PTH100
 
 
-def search(path: Path, warnings: list[str]) -> Iterator[Find]:
+def search(path: Path, warnings: list[str]) -> Iterator[FoundSource]:
     """The sources at or under a path. What is left out, and might be missed, gets a warning."""
     if not os.path.lexists(path):
         raise InputError(f"{path}: No such file or directory")
@@ -55,15 +55,17 @@ def search(path: Path, warnings: list[str]) -> Iterator[Find]:
         yield _find(absolute(path))
 
 
-def _walk(folder: Path, above: list[Path], ours: list[str], warnings: list[str]) -> Iterator[Find]:
-    """`above` are the real folders that lead here; `ours`, patterns of results that lie here."""
+def _walk(
+    folder: Path, above: list[Path], ours: list[str], warnings: list[str]
+) -> Iterator[FoundSource]:
+    """`above` are the resolved parents, to stop circles. `ours` are patterns of our results."""
     real = folder.resolve()
     if real in above:  # a link back up
         return
     try:
         inside = entries(folder)
     except InputError:
-        yield Find(folder, folder)  # its job fails, and says why
+        yield FoundSource(folder, folder)  # its job fails, and says why
         return
     outputs = (read_report(folder) or {}).get("outputs")
     if isinstance(outputs, list):
@@ -79,7 +81,7 @@ def _walk(folder: Path, above: list[Path], ours: list[str], warnings: list[str])
         videos += [entry for entry in pictures if _is_stack(entry) and not _among(entry, ours)]
     yield from map(_find, videos)
     if not any(entry.stem.lower() == "input" for entry in videos + folders):
-        yield from _sequence(folder, videos, ours, warnings)
+        yield from _sequence(folder, pictures, videos, ours, warnings)
     for child in folders:
         prefix = f"{child.name}/"
         below = [name.removeprefix(prefix) for name in ours if name.startswith(prefix)]
@@ -89,14 +91,12 @@ def _walk(folder: Path, above: list[Path], ours: list[str], warnings: list[str])
 
 
 def _sequence(
-    folder: Path, videos: list[Path], ours: list[str], warnings: list[str]
-) -> Iterator[Find]:
+    folder: Path, pictures: list[Path], videos: list[Path], ours: list[str], warnings: list[str]
+) -> Iterator[FoundSource]:
     """The folder itself, if its pictures are frames."""
     if LABEL_FOLDER.fullmatch(folder.name):
         return
-    if videos and {one for one in entries(folder) if one.suffix.lower() in IMAGE_SUFFIXES} <= {
-        *videos
-    }:
+    if videos and set(videos).issuperset(pictures):  # they are all stacks
         return
     try:
         frames = list(list_images(folder).values())
@@ -127,6 +127,6 @@ def _among(file: Path, patterns: Iterable[str]) -> bool:
     return any(fnmatchcase(file.name, pattern) for pattern in patterns)
 
 
-def _find(source: Path) -> Find:
+def _find(source: Path) -> FoundSource:
     name = source.name if source.is_dir() else source.stem
-    return Find(source, source.parent if name.lower() == "input" else source)
+    return FoundSource(source, source.parent if name.lower() == "input" else source)

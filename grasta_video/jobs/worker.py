@@ -1,4 +1,4 @@
-"""The program of a worker process: jobs come in on one pipe, and outcomes leave on another.
+"""The main loop of a worker process: jobs come in on one pipe, and outcomes leave on another.
 
 A decoder that meets a bad file can take its whole process with it, so jobs run only here.
 """
@@ -6,58 +6,44 @@ A decoder that meets a bad file can take its whole process with it, so jobs run 
 import _thread
 import logging
 import os
-import pickle
 import signal
 import sys
 from queue import SimpleQueue
 from threading import Lock, Thread, main_thread
-from typing import Any, BinaryIO
+from typing import IO, Any
 
 import cv2
 
+from grasta_video._child import receive, send, take_pipes
 from grasta_video.jobs.job import Job, Work, attempt
 
 _Task = tuple[Work, Job]
 
 
 class _Replies(logging.Handler):
-    """The pipe to the parent. It carries outcomes, and as text the notices that none holds."""
+    """Sends outcomes to the parent, and INFO messages as text. Warnings are in the outcomes."""
 
-    def __init__(self) -> None:
+    def __init__(self, pipe: IO[bytes]):
         super().__init__()
-        self._pipe, self._sending = os.fdopen(os.dup(1), "wb"), Lock()
-        os.dup2(2, 1)  # so that nothing else can write to it
+        self._pipe, self._sending = pipe, Lock()
 
     def send(self, message: object) -> None:
         with self._sending:
-            pickle.dump(message, self._pipe)
-            self._pipe.flush()
+            send(self._pipe, message)
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno == logging.INFO:
             self.send(record.getMessage())
 
 
-def _take_standard_input() -> BinaryIO:
-    """Move the parent's pipe off descriptor 0.
-
-    On Windows, loading SciPy's libraries hangs while a thread waits there (numpy issue 24290).
-    """
-    pipe = os.fdopen(os.dup(0), "rb")
-    nothing = os.open(os.devnull, os.O_RDONLY)
-    os.dup2(nothing, 0)
-    os.close(nothing)
-    return pipe
-
-
-def _receive(pipe: BinaryIO, jobs: SimpleQueue[_Task]) -> None:
+def _receive(pipe: IO[bytes], jobs: SimpleQueue[_Task]) -> None:
     """Queue the jobs, and interrupt the work at a None.
 
     When the pipe closes the parent is done or dead, so write nothing more.
     """
     try:
         while True:
-            if (job := pickle.load(pipe)) is not None:
+            if (job := receive(pipe)) is not None:
                 jobs.put(job)
             elif sys.platform == "win32":
                 _thread.interrupt_main(signal.SIGTERM)
@@ -77,12 +63,13 @@ def serve(threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which tells us
     signal.signal(signal.SIGTERM, _interrupt_once)
     cv2.setNumThreads(threads)
-    replies, jobs = _Replies(), SimpleQueue[_Task]()
+    from_parent, to_parent = take_pipes()
+    replies, jobs = _Replies(to_parent), SimpleQueue[_Task]()
     logger = logging.getLogger("grasta_video")
     logger.addHandler(replies)
     logger.setLevel(logging.INFO)
     try:
-        Thread(target=_receive, args=(_take_standard_input(), jobs), daemon=True).start()
+        Thread(target=_receive, args=(from_parent, jobs), daemon=True).start()
         while True:
             replies.send(attempt(*jobs.get()))
     except KeyboardInterrupt:

@@ -1,1 +1,1 @@
-"""The `live` command's loop: newest frame, separator, then the window and the recordings."""
+"""The `live` command: separates a camera as it runs, and shows, records and announces events."""

@@ -1,4 +1,4 @@
-"""What a live run does with frames when it has no model to ask."""
+"""Checks and resizes a live run's frames, and gives their results until there is a model."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -17,14 +17,13 @@ from time import perf_counter, sleep
 
 from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.live.alarms.notices import Announcer
-from grasta_video.live.feeds.address import Address
+from grasta_video.live.feeds.address import Address, Request
 from grasta_video.live.feeds.camera import Camera
 from grasta_video.live.feeds.feed import Feed, LiveFrame
-from grasta_video.live.feeds.messages import Request
 from grasta_video.live.feeds.passwords import redact, secrets_in
 from grasta_video.live.feeds.playback import Piped, Playback
 from grasta_video.live.options import SETTINGS_FILE, LiveOptions
-from grasta_video.live.recording.recorder import Recorder
+from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.report import LiveReport
 from grasta_video.live.session import Session
 from grasta_video.live.window.display import check_display
@@ -69,13 +68,12 @@ def run_live(
     secrets = secrets_in(address.target) | set(filter(None, [options.web_token]))
     with ExitStack() as stack:
         announcer = Announcer(options, secrets)
-        ending = stack.enter_context(ExitStack())  # for the signals, which are given back last
+        ending = stack.enter_context(ExitStack())  # restores the signal handlers, last of all
         stack.callback(announcer.close)
         page = _page(options, output, stack)
         feed, inputs = _feed(address, settings, options)
         inputs += input_files(settings, options.model, options.background)
-        recorder = Recorder(output, options, inputs, announcer, extra)
-        stack.callback(recorder.release)
+        folder = stack.enter_context(closing(LiveFolder(output, options, inputs)))
         if options.window:
             check_display()
         ending.enter_context(_signals_set(stop))
@@ -83,13 +81,13 @@ def run_live(
         while (first := feed.take(IDLE_SECONDS)) is None:
             if stop.is_set():
                 raise KeyboardInterrupt
-        session = Session(feed, first, recorder, settings, options)
+        session = Session(feed, first, folder, settings, options, announcer, extra)
         report = session.report
         try:
             with closing(session), page(session):
-                _follow(session, first, options, stop)
+                _process_frames(session, first, options, stop)
                 feed.stop()
-            failure = recorder.disk.first_failure
+            failure = folder.disk.first_failure
             if failure is not None:
                 report.warn(f"some recordings are missing: {failure}")
             report.error = INTERRUPTED if stop.is_set() else failure
@@ -98,7 +96,7 @@ def run_live(
             report.error = redact(str(error))
             raise
         finally:
-            recorder.write_report()
+            folder.write_report(report)
     return report
 
 
@@ -129,7 +127,7 @@ def _feed(address: Address, settings: Settings, options: LiveOptions) -> tuple[F
 def _page(
     options: LiveOptions, output: Path, stack: ExitStack
 ) -> Callable[[Session], AbstractContextManager[None]]:
-    """What serves a session's page, if there is one. Its port is taken now."""
+    """Take the port of `--web` now. Returns a context that serves a session's page on it."""
     if options.web is None:
         return lambda session: nullcontext()
     try:
@@ -141,7 +139,7 @@ def _page(
     return lambda session: server.serving(listener, session, options.web_token, settings_file)
 
 
-def _follow(session: Session, first: LiveFrame, options: LiveOptions, stop: Event) -> None:
+def _process_frames(session: Session, first: LiveFrame, options: LiveOptions, stop: Event) -> None:
     feed = session.feed
     frame: LiveFrame | None = first
     with ExitStack() as stack:
@@ -153,8 +151,10 @@ def _follow(session: Session, first: LiveFrame, options: LiveOptions, stop: Even
             if options.duration is not None and now >= options.duration:
                 break
             session.poll()
+            if frame is None and feed.trouble:  # the camera is lost, and its last frame is done
+                session.recorder.suspend()
             # A file or a pipe waits for the kernels and the model, or it could be over before them.
-            held = feed.can_wait and (session.occupied or session.paused)
+            held = feed.can_wait and (session.busy or session.paused)
             if frame is not None and not held:
                 session.process(frame)
                 frame = None

@@ -15,7 +15,7 @@ SAVE_CHOICES = ", ".join(name for name in OUTPUT_FILES if name != "cutout")
 SETTINGS_FILE = "settings.toml"  # in the output folder: where the page saves, without --config
 TOKEN_VARIABLE = "GRASTA_WEB_TOKEN"
 SECRET_OPTIONS = ("on_event", "web_token")  # kept out of the report
-SHORTEST_TOKEN = 12  # characters; nothing else slows down a guesser
+SHORTEST_TOKEN = 12  # characters; the server does not limit guesses
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _BYTES = {
     f"{prefix}{binary}b": (1024 if binary else 1000) ** power
@@ -104,6 +104,11 @@ class LiveOptions(OutputOptions):
     def announces(self) -> bool:
         """Whether some program gets the events' notices."""
         return self.json or self.on_event is not None
+
+    @property
+    def saves_thumbnails(self) -> bool:
+        """Whether anything that is saved or announced names a thumbnail."""
+        return self.announces or "page" in self.save or {"events", "clips"} <= set(self.save)
 
     def _check_web(self, host: str) -> None:
         if self.web_token is None and not is_loopback(host):

@@ -1,4 +1,4 @@
-"""The figures of a live run."""
+"""The frame rate and the latency of a live run, and the keys that it adds to report.json."""
 
 from collections import Counter, deque
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class Meter:
         self._recent: deque[tuple[float, float]] = deque(maxlen=RECENT_FRAMES)
 
     def add(self, captured: float, done: float, *, separated: bool) -> None:
-        """Count a frame. Only one that was separated counts towards the percentiles."""
+        """Count a frame, by `perf_counter` times. Only a separated one is in the percentiles."""
         milliseconds = 1000 * (done - captured)
         self._recent.append((done, milliseconds))
         if separated:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import asdict, replace
 from queue import SimpleQueue
@@ -13,16 +13,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from grasta_video.background_picture import read_background
+from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.feeds.feed import Feed, LiveFrame
 from grasta_video.live.frames import at_size, refuse_impossible, size_of, unseparated
 from grasta_video.live.options import SECRET_OPTIONS, LiveOptions
-from grasta_video.live.recording.clock import clock_text
+from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.recorder import Recorder
 from grasta_video.live.report import LiveReport, Meter
 from grasta_video.live.trainer import Trainer
 from grasta_video.pipeline import FrameLoop, new_report
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 from grasta_video.sources.base import SourceInfo
+from grasta_video.writers.base import Writer
 
 if TYPE_CHECKING:
     from grasta_video.separation.subtractor import BackgroundSubtractor
@@ -40,11 +42,13 @@ class Session:
         self,
         feed: Feed,
         first: LiveFrame,
-        recorder: Recorder,
+        folder: LiveFolder,
         settings: Settings,
         options: LiveOptions,
+        announcer: Announcer,
+        extra: Sequence[Writer],
     ):
-        self.feed, self.recorder, self.settings, self._options = feed, recorder, settings, options
+        self.feed, self.folder, self.settings = feed, folder, settings
         self.name = options.name or feed.name
         self.learning, self.paused = True, False
         self.size = self._camera_size = size_of(first)
@@ -59,15 +63,17 @@ class Session:
         self._model = options.model
         self._stale = True  # whether there is no subtractor yet, or it is being replaced
         self.meter = Meter()
-        self._dropped, self._suspended = 0, False
+        self._dropped = 0
         self._began = first.captured
-        self._clock = recorder.claim(first)
+        folder.claim(first)
         report = new_report(self._info(), settings, options)
         for name in SECRET_OPTIONS:
             del report.options[name]
-        self.report = LiveReport(**vars(report), started=clock_text(self._clock.started))
-        self._loop = FrameLoop(recorder, options, self.report)
-        recorder.start(self.report)
+        started = folder.clock.started.isoformat(timespec="milliseconds")
+        self.report = LiveReport(**vars(report), started=started)
+        folder.start(self.report)
+        self.recorder = Recorder(folder, options, self.report, announcer, extra)
+        self._loop = FrameLoop(self.recorder, options, self.report)
         if self._trains:
             log.info("Training on the first %d frames.", settings.train_frames)
 
@@ -82,13 +88,13 @@ class Session:
         return self._stale and (self._trainer is None or self._trainer.loading)
 
     @property
-    def occupied(self) -> bool:
+    def busy(self) -> bool:
         """Whether a frame would now be neither trained on nor separated."""
         return self.loading or (self._trainer is not None and self._trainer.has_enough)
 
     @property
     def routine_status(self) -> str:
-        """The status when nothing is the matter."""
+        """The status while there is a model, and neither the camera nor the disk fails."""
         learning = self.learning and self.settings.mode == "track"
         return f"{'Learning' if learning else 'Frozen'}   threshold {self.settings.threshold:g}"
 
@@ -97,7 +103,7 @@ class Session:
         """What is going on, in a few words."""
         if self.feed.trouble:
             return f"Reconnecting: {self.feed.trouble}"
-        if trouble := self.recorder.disk.trouble:
+        if trouble := self.folder.disk.trouble:
             return trouble
         if self._stale:
             return "Training: starting" if self._trainer is None else self._trainer.status
@@ -105,7 +111,7 @@ class Session:
 
     @property
     def figures(self) -> str:
-        """Rate, lag and drops."""
+        """The frame rate, the lag and the dropped frames, as a line of text."""
         return f"{'' if self.feed.trouble else self.meter}   dropped {self.report.dropped_frames}"
 
     def change(self, changes: Mapping[str, Any]) -> None:
@@ -118,7 +124,7 @@ class Session:
         self.settings = settings
 
     def change_soon(self, changes: Mapping[str, Any]) -> Future[None]:
-        """Have `change` called before the next frame."""
+        """Have the frame loop's thread call `change` before the next frame."""
         outcome: Future[None] = Future()
         self._changes.put((changes, outcome))
         return outcome
@@ -133,19 +139,17 @@ class Session:
         log.info("Training again, on the next %d frames.", self.settings.train_frames)
 
     def poll(self) -> None:
-        """Take in what the feed and the trainer have done meanwhile."""
+        """Between frames: apply changes, start training, and take a subtractor that is ready."""
         self._count_feed()
         self._apply_changes()
-        if self.feed.trouble and not self._suspended:
-            self.recorder.suspend()
-        self._suspended = bool(self.feed.trouble)
         if self.feed.fps is None:
             return
         if self._stale and self._trainer is None:
             self._trainer = Trainer(self.settings, self.feed.fps, self._model, self._background)
         if not self.recorder.opened:
             self.recorder.open(self._info(), self._plate)
-        if self._trainer is not None and (subtractor := self._trainer.result()) is not None:
+        if self._trainer is not None and self._trainer.subtractor.done():
+            subtractor = self._trainer.subtractor.result()
             _configure(subtractor, self.settings)
             self._loop.use(subtractor, self._info())
             self.report.training_seconds += self._trainer.seconds
@@ -156,7 +160,7 @@ class Session:
 
     def process(self, frame: LiveFrame) -> None:
         """Separate a frame, or pass it to the trainer, and record it."""
-        frame = self._clock.place(self._at_first_size(frame))
+        frame = self.folder.clock.place(self._at_first_size(frame))
         if self._stale:
             if self._trainer is not None:
                 self._trainer.offer(frame.image)
@@ -206,7 +210,7 @@ class Session:
             report.warn(warning)
 
     def _at_first_size(self, frame: LiveFrame) -> LiveFrame:
-        """Regions, events and recordings keep their meaning only while the size stays the same."""
+        """The frame at the run's first size, which regions and videos need. A new size retrains."""
         size = size_of(frame)
         if size != self._camera_size:
             self._camera_size = size

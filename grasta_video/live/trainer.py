@@ -1,12 +1,14 @@
-"""Getting a subtractor ready on a thread, while the preview goes on."""
+"""Trains or loads a subtractor on a thread, while the camera's frames go on being shown."""
 
 from __future__ import annotations
 
 import time
-from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
 from pathlib import Path
-from threading import Condition, Thread
+from queue import Empty, SimpleQueue
+from threading import Thread
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,10 +22,6 @@ if TYPE_CHECKING:
 WAITING_BYTES = 100_000_000  # of frames that wait for the trainer; beyond it, the oldest go
 
 
-class _Cancelled(Exception):
-    pass
-
-
 class Trainer:
     """Loads the kernels, then starts from `model` or `background`, or trains on offered frames."""
 
@@ -32,14 +30,11 @@ class Trainer:
     ):
         self.loading = True
         self.seconds = 0.0  # of training, less the time spent waiting for frames
-        self._settings, self._fps, self._model = settings, fps, model
-        self._background = background
-        self._taken = 0
-        self._waiting: deque[np.ndarray] = deque()
-        self._changed = Condition()
-        self._cancelled = False
-        self._outcome: BackgroundSubtractor | Exception | None = None
-        Thread(target=self._run, name="trainer", daemon=True).start()
+        self.subtractor: Future[BackgroundSubtractor] = Future()
+        self._settings = settings
+        self._offered = self._taken = 0
+        self._waiting: SimpleQueue[np.ndarray | None] = SimpleQueue()
+        Thread(target=self._run, args=(fps, model, background), name="trainer", daemon=True).start()
 
     @property
     def status(self) -> str:
@@ -51,55 +46,47 @@ class Trainer:
     @property
     def has_enough(self) -> bool:
         """Whether it has been offered all the frames that it needs."""
-        with self._changed:
-            return self._taken + len(self._waiting) >= self._settings.train_frames
+        return self._offered >= self._settings.train_frames
 
     def offer(self, image: np.ndarray) -> None:
         """Hand over a frame, without waiting."""
         room = min(self._settings.train_frames, 1 + WAITING_BYTES // image.nbytes)
-        with self._changed:
-            self._waiting.append(image)
-            if len(self._waiting) > room:
-                self._waiting.popleft()
-            self._changed.notify()
-
-    def result(self) -> BackgroundSubtractor | None:
-        """The subtractor, once it is ready. Raises what went wrong."""
-        if isinstance(self._outcome, Exception):
-            raise self._outcome
-        return self._outcome
+        if self._waiting.qsize() >= room:
+            with suppress(Empty):  # the thread has just taken it
+                self._waiting.get_nowait()
+                self._offered -= 1
+        self._waiting.put(image)
+        self._offered += 1
 
     def cancel(self) -> None:
         """Make the thread end at its next frame."""
-        with self._changed:
-            self._cancelled = True
-            self._changed.notify()
+        with suppress(Empty):
+            while True:
+                self._waiting.get_nowait()
+        self._waiting.put(None)
 
-    def _run(self) -> None:
+    def _run(self, fps: float, model: Path | None, background: np.ndarray | None) -> None:
         try:
             from grasta_video.events.detector import compile_kernels
 
             compile_kernels()
-            subtractor = new_subtractor(self._settings, self._fps, self._model)
-            if self._background is not None:
-                subtractor.start_from(self._background)
-            elif self._model is None:
+            subtractor = new_subtractor(self._settings, fps, model)
+            if background is not None:
+                subtractor.start_from(background)
+            elif model is None:
                 self.loading = False
                 started = time.perf_counter()
                 subtractor.fit(self._frames())
                 self.seconds += time.perf_counter() - started
-            self._outcome = subtractor
+            self.subtractor.set_result(subtractor)
         except Exception as error:
-            self._outcome = error
+            self.subtractor.set_exception(error)
 
     def _frames(self) -> Iterator[np.ndarray]:
         while True:
             started = time.perf_counter()
-            with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._cancelled)
-                if self._cancelled:
-                    raise _Cancelled
-                image = self._waiting.popleft()
-                self._taken += 1
+            if (image := self._waiting.get()) is None:
+                raise CancelledError
+            self._taken += 1
             self.seconds -= time.perf_counter() - started
             yield image

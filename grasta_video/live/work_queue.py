@@ -1,6 +1,7 @@
-"""Work that the camera must never wait for."""
+"""A thread for slow work, such as writing files, that must not hold up the frame loop."""
 
 from collections.abc import Callable
+from functools import partial
 from queue import SimpleQueue
 from threading import Event, Thread
 
@@ -19,9 +20,9 @@ class WorkQueue:
         """How many jobs are waiting. Callers bound it, as they know what may be left out."""
         return self._jobs.qsize()
 
-    def add(self, job: Callable[[], object]) -> None:
-        """Queue a job, without waiting."""
-        self._jobs.put(job)
+    def add(self, job: Callable[..., object], *arguments: object) -> None:
+        """Queue a call, without waiting."""
+        self._jobs.put(partial(job, *arguments))
 
     def drain(self, timeout: float) -> None:
         """Wait for the jobs so far, or for `timeout` seconds."""

@@ -15,10 +15,9 @@ from rtsp_server import RtspServer, encode
 from grasta_video import InputError
 from grasta_video.live.feeds import camera as camera_module
 from grasta_video.live.feeds import causes, grabber
-from grasta_video.live.feeds.address import Address
+from grasta_video.live.feeds.address import Address, Request
 from grasta_video.live.feeds.camera import Camera
 from grasta_video.live.feeds.connection import Disconnected, _start_grabber
-from grasta_video.live.feeds.messages import Request
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="Linux's devices")
 
@@ -111,7 +110,7 @@ def capture(monkeypatch):
 
 def grabbed(text, threaded=False, **request):
     frames = grabber.grab(Address.parse(text), Request(**request), threaded, Event())
-    return [message for message, _ in islice(frames, 3)]
+    return list(islice(frames, 3))
 
 
 def test_a_webcam_is_asked_for_size_and_rate(capture):

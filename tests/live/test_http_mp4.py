@@ -9,9 +9,8 @@ import pytest
 from imageio_ffmpeg import get_ffmpeg_exe
 from live_rig import wait_for
 
-from grasta_video.live.feeds.address import Address
+from grasta_video.live.feeds.address import Address, Request
 from grasta_video.live.feeds.camera import Camera
-from grasta_video.live.feeds.messages import Request
 
 FRAGMENTED = "frag_keyframe+empty_moov"
 

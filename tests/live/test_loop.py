@@ -1,13 +1,15 @@
 """Whole runs against a camera on loopback."""
 
 import time
+from threading import Event
 
 import numpy as np
 import pytest
 from footage import read_video, walker_frames
-from live_rig import BOX, marked, rows, running, separated, wait_for
+from live_rig import BOX, PATIENCE, marked, rows, running, separated, wait_for
 
 from grasta_video import BackgroundSubtractor
+from grasta_video.live.feeds import feed
 from grasta_video.live.report import Meter
 
 
@@ -62,6 +64,30 @@ def test_events_and_clips_are_written_as_they_end(server, scene, tmp_path):
     assert np.abs(np.subtract(box, BOX)).max() <= 6
     frames, _ = read_video(tmp_path / "clips" / "event0001.mp4")
     assert frames[len(frames) // 2][30, 48, 2] > 200
+
+
+def test_frames_that_wait_when_the_camera_is_lost_are_part_of_its_last_event(
+    server, scene, tmp_path, monkeypatch
+):
+    apply, free = BackgroundSubtractor.apply, Event()
+    monkeypatch.setattr(BackgroundSubtractor, "apply", lambda *a: free.wait() and apply(*a))
+    monkeypatch.setattr(feed, "GRACE_SECONDS", PATIENCE)
+    free.set()
+    with running(server.url, tmp_path, save="events") as spy:
+        spy.wait(separated, 5)
+        scene.walking = True
+        spy.expect("Event 1 started")
+        free.clear()
+        try:
+            steps = scene.steps
+            wait_for(lambda: scene.steps > steps + 15)
+            server.kill()
+            spy.expect("reconnecting")
+        finally:
+            free.set()
+        spy.expect("Event 1 ended")
+    (row,) = rows(tmp_path / "events.csv")
+    assert int(row["last_frame"]) == spy.results[-1].frame.number
 
 
 def test_a_model_needs_no_training_and_slow_work_drops_frames(server, scene, tmp_path, monkeypatch):

@@ -10,15 +10,17 @@ import time
 from contextlib import closing
 from datetime import datetime, timedelta
 
+import cv2
 import pytest
 from footage import read_report, read_video
-from live_rig import PATIENCE, QUICK, Program, rows, running, separated, visit, wait_for
+from live_rig import PATIENCE, QUICK, Program, marked, rows, running, separated, visit, wait_for
 
 from grasta_video import SettingsError
 from grasta_video.live.options import Keep
 from grasta_video.live.recording.disk import Disk
 from grasta_video.live.recording.keep import Retention
 from grasta_video.live.recording.open_event import NOTE_FILE
+from grasta_video.writers.events import DOUBTFUL_COLUMNS
 
 RECORDING = (*QUICK, "-o", "out", "--save", "events,clips,foreground", "--merge-gap", 0.4, "--json")
 
@@ -107,6 +109,28 @@ def test_a_power_cut_leaves_the_open_events_row_to_the_next_run(server, scene, t
     assert [row["start"] for row in rows(copy / "events.csv")] == [
         row["start"] for row in rows(first / "events.csv")
     ]
+
+
+def test_doubtful_motion_is_listed_apart_and_numbered_on(server, scene, tmp_path, capfd):
+    options = {"save": "page,clips", "min_score": 1, "merge_gap": 0.3, "json": True}
+    for _ in range(2):
+        with running(server.url, tmp_path, **options) as spy:
+            spy.wait(separated, 5)
+            scene.walking = True
+            spy.wait(marked, 25)
+            scene.walking = False
+            wait_for(lambda: rows(tmp_path / "doubtful.csv"))  # the second ends with its run
+        assert (spy.report["events"], spy.report["doubtful"]) == (0, 1)
+    first, second = table = rows(tmp_path / "doubtful.csv")
+    assert tuple(first) == DOUBTFUL_COLUMNS and (first["event"], second["event"]) == ("1", "2")
+    assert float(first["end"]) < float(second["start"])
+    for row in table:
+        assert row["reason"] and float(row["score"]) < 1 and row["time_of_day"]
+        assert row["camera"] == server.url and not row["clip"]
+        assert cv2.imread(str(tmp_path / row["thumbnail"]))[..., 2].max() > 220  # the red visitor
+    assert "<h1>No events, 2 doubtful" in (tmp_path / "index.html").read_text("utf-8")
+    assert not rows(tmp_path / "events.csv") and not list(tmp_path.glob("clips/*"))
+    assert not capfd.readouterr().out  # no notice
 
 
 def test_the_results_of_run_are_not_continued(grasta, clip):

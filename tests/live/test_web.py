@@ -15,9 +15,12 @@ from live_rig import PATIENCE, QUICK, marked, running, separated, visit, wait_fo
 from playwright.sync_api import expect, sync_playwright
 
 from grasta_video.errors import SettingsError
+from grasta_video.events.candidate import Event
 from grasta_video.live.options import LiveOptions, web_address
+from grasta_video.live.recording.open_event import NOTE_FILE
 from grasta_video.live.web.guard import HEADERS
 from grasta_video.settings_file import read_settings
+from grasta_video.writers.events import event_row
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 TOKEN = "a-token-for-tests"
@@ -181,21 +184,28 @@ def test_earlier_events_are_served_and_no_other_file(served, tmp_path):
             assert ask(spy, path)[0] == 404
 
 
+def test_doubtful_rows_and_an_event_that_a_power_cut_left_open_are_served(served, tmp_path):
+    out = tmp_path / "out"
+    with served(save="page"):
+        pass
+    (out / "events.csv").write_text("event,start,end,duration\n1,1,2,1\n")
+    (out / "doubtful.csv").write_text("event,start,end,duration,reason\n1,5,6,1,faint\n2,7,8,1,\n")
+    (out / "thumbnails").mkdir(exist_ok=True)
+    (out / "thumbnails" / "doubtful0001.jpg").write_bytes(b"jpeg")
+    row = event_row(Event(3, 4, 30, 40, (1, 2, 3, 4), number=2))
+    note = {"row": row, "time": "2026-03-01T18:04:11.520+01:00", "table": True}
+    (out / NOTE_FILE).write_text(json.dumps(note))
+    with served() as spy:
+        assert [row["event"] for row in json.loads(ask(spy, "/events")[1])] == ["1", "2"]
+        doubtful = json.loads(ask(spy, "/doubtful")[1])
+        assert [row["reason"] for row in doubtful] == ["faint", "doubtful"]
+        assert ask(spy, "/" + doubtful[0]["thumbnail"]) == (200, b"jpeg")
+
+
 def test_the_name_comes_from_a_settings_file_and_is_one_line(grasta, clip, tmp_path):
     (tmp_path / "door.toml").write_text('name = "door"\n')
-    grasta(
-        "live",
-        clip,
-        *QUICK,
-        "--config",
-        "door.toml",
-        "--duration",
-        0.1,
-        "-o",
-        "out",
-        "--save",
-        "events",
-    )
+    flags = "--config", "door.toml", "--duration", 0.1, "--save", "events"
+    grasta("live", clip, *QUICK, "-o", "out", *flags)
     assert read_report(tmp_path / "out")["options"]["name"] == "door"
     for name in ("", "a\nb"):
         assert "--name takes one line" in grasta("live", clip, "--name", name, status=2).stderr

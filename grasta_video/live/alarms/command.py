@@ -1,4 +1,4 @@
-"""`--on-event`: the user's command, run for each notice where it can hold nothing up."""
+"""`--on-event`: runs the user's command for each notice, in the background."""
 
 import logging
 import os
@@ -12,6 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from time import monotonic
 
+from grasta_video._child import DETACHED
 from grasta_video.errors import SettingsError
 from grasta_video.live.feeds.passwords import redact
 
@@ -19,7 +20,7 @@ AT_ONCE = 8  # commands; enough that a hung webhook does not delay the next even
 MOST_WAITING = 100  # notices; any more would be too old to be of use
 TIMEOUT_SECONDS = 60.0  # time to upload a clip
 LEAVING_SECONDS = 5.0  # that the last notices get when the run ends
-_LOOK_SECONDS = 0.1
+_POLL_SECONDS = 0.1
 _STANDARD_ERROR = 2
 _SHELL_WORDS = {"|", "||", "&&", ";", ">", ">>", "<"}
 
@@ -32,7 +33,7 @@ class Command:
     def __init__(self, text: str, secrets: Collection[str]):
         words = _words(text)
         self._name = words[0]  # the arguments are never shown: a webhook's URL is a secret
-        self._arguments = text if sys.platform == "win32" else words  # programs there split it
+        self._arguments = text if sys.platform == "win32" else words  # Windows takes one string
         self._environment = {
             name: value for name, value in os.environ.items() if not _holds(value, secrets)
         }
@@ -65,8 +66,7 @@ class Command:
                 stdin=subprocess.PIPE,
                 stdout=_STANDARD_ERROR,  # standard output is for --json alone
                 env=self._environment,
-                start_new_session=True,  # out of reach of Ctrl-C, and in reach of `_kill`
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                **DETACHED,  # which also lets `_kill` end all that it starts
             )
         except OSError as error:
             self._complain(event, f"cannot be run: {error.strerror}")
@@ -77,7 +77,7 @@ class Command:
         deadline = monotonic() + TIMEOUT_SECONDS
         while process.poll() is None and monotonic() < min(deadline, self._last_moment):
             with suppress(subprocess.TimeoutExpired):
-                process.wait(_LOOK_SECONDS)
+                process.wait(_POLL_SECONDS)
         if process.returncode is None:
             _kill(process)
             self._complain(event, "took too long, and was stopped")
@@ -101,7 +101,7 @@ def _words(text: str) -> list[str]:
 
 
 def _holds(value: str, secrets: Collection[str]) -> bool:
-    """Whether a value is a secret, or a URL with one. A password `admin` must not cost us HOME."""
+    """Whether a value is a secret, or a URL with one. /home/admin may merely resemble one."""
     return any(value == one or value.count(one) > redact(value).count(one) for one in secrets)
 
 

@@ -1,4 +1,4 @@
-"""What the user typed after `live`, and the form of it that is safe to show."""
+"""Which camera the user named, in a form that is safe to show, and what they ask of it."""
 
 import re
 from dataclasses import dataclass, field
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from grasta_video.live.feeds.passwords import escape_login, redact
+from grasta_video.live.options import LiveOptions
 
 _SCHEME = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 
@@ -41,3 +42,19 @@ class Address:
             return f"camera{self.target}" if self.target.isdigit() else Path(str(self)).stem
         host = re.split(r"[/?#]", str(self).partition("://")[2].rpartition("@")[2])[0]
         return re.sub(r"[^\w.-]+", "_", host).strip("_.-")[:64] or "stream"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the user asks of a camera. Each field is the command-line flag of the same name."""
+
+    width: int | None = None
+    height: int | None = None
+    fps: float | None = None
+    timeout: float = LiveOptions.timeout
+    rtsp_transport: str = LiveOptions.rtsp_transport
+
+    @property
+    def open_timeout(self) -> float:
+        """Seconds to the first frame, which waits for a handshake and then for a key frame."""
+        return 2 * self.timeout

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from grasta_video.errors import InputError
-from grasta_video.live.feeds.address import Address
+from grasta_video.live.feeds.address import Address, Request
 from grasta_video.live.feeds.connection import Connection, Disconnected
 from grasta_video.live.feeds.feed import Feed, LiveFrame
-from grasta_video.live.feeds.messages import MAX_FPS, Request
+from grasta_video.live.feeds.grabber import MAX_FPS
 
 # Seconds before reopening: doubled after each failure, so that a dead camera costs next to nothing.
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 10.0
@@ -32,7 +32,7 @@ class Camera(Feed):
     def __init__(self, address: Address, request: Request):
         super().__init__(str(address))
         self._address, self._request = address, request
-        self._threaded = False
+        self._threaded = False  # whether the decoder may use several threads
         self._count = self._black = 0
         self._origin = 0.0
         self._arrivals: list[float] = []
@@ -100,6 +100,7 @@ class Camera(Feed):
             self._warn("the picture is all black" + hint * (self._address.kind == "stream"))
 
     def _measured_rate(self, now: float) -> float | None:
+        """Take in a frame's time of arrival. Returns the rate, once enough frames have come."""
         times = self._arrivals
         if now >= MEASURE_FROM:
             times.append(now)

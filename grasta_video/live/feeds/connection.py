@@ -1,4 +1,4 @@
-"""One opening of a camera, seen from the parent of its capture process."""
+"""Starts the capture process (grabber.py), reads its frames, and says why they stopped."""
 
 import os
 import subprocess
@@ -6,21 +6,19 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from dataclasses import asdict
-from io import BufferedReader
 from typing import Any
 
+from grasta_video._child import DETACHED, receive, send, start_python
 from grasta_video.live.feeds import causes, grabber
-from grasta_video.live.feeds.address import Address
-from grasta_video.live.feeds.messages import Request, receive, send
+from grasta_video.live.feeds.address import Address, Request
 
 START_SECONDS = 3.0  # for Python and OpenCV to load, on top of the timeout for opening
 WATCH_SECONDS = 0.1  # between two looks at the deadline
-PIPE_BYTES = 1 << 20  # Linux's limit; at the usual 64 kB a 720p frame takes 43 hand-overs
+PIPE_BYTES = 1 << 20  # Linux's limit; at the usual 64 kB a 720p frame takes 43 reads
 
 
 class Disconnected(Exception):
-    """No more frames will come. `kind` is the capture process's word, and the message the cause."""
+    """No more frames will come. `kind` is the `end` of `grabber.grab`, or "died"."""
 
     def __init__(self, kind: str, cause: str):
         super().__init__(cause)
@@ -28,24 +26,13 @@ class Disconnected(Exception):
 
 
 def _start_grabber() -> Any:
-    """The capture process, with our modules, and out of reach of the terminal's Ctrl-C."""
     environment = {
         # With these on, Windows can take minutes to open a webcam (OpenCV issue 17687).
         "OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS": "0",
         **os.environ,
-        "PYTHONPATH": os.pathsep.join(sys.path),
         "OPENCV_FFMPEG_LOGLEVEL": "24",  # warnings, among which is the status of an HTTP reply
     }
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", grabber.__name__],
-        bufsize=0,
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        env=environment,
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
+    return start_python("-m", grabber.__name__, env=environment, stderr=subprocess.PIPE, **DETACHED)
 
 
 class Connection:
@@ -65,9 +52,8 @@ class Connection:
             with suppress(OSError):
                 fcntl.fcntl(self._process.stdout, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
         # By pipe, since any user of the machine can read a process's arguments.
-        order = {"address": asdict(address), "request": asdict(request), "threaded": threaded}
         with suppress(OSError):  # it died at once, which `read` reports
-            send(self._process.stdin, order)
+            send(self._process.stdin, (address, request, threaded))
         self._closing = threading.Event()
         self._threads = [
             threading.Thread(target=job, daemon=True) for job in (self._watch, self._read_log)
@@ -76,7 +62,7 @@ class Connection:
             thread.start()
 
     def read(self) -> dict[str, Any]:
-        """The next frame's `image`, `captured` and `fps`, or else `Disconnected`."""
+        """The next frame, as `grabber.grab` gives it. Raises `Disconnected` after the last."""
         try:
             message = receive(self._process.stdout)
         except EOFError:
@@ -114,7 +100,8 @@ class Connection:
     def _watch(self) -> None:
         while not (self._closing.wait(WATCH_SECONDS) or self._stop.is_set() or self._timed_out):
             self._timed_out = time.monotonic() > self._deadline
-        self._process.stdin.close()  # asks it to leave
+        with suppress(OSError):
+            self._process.stdin.close()  # asks it to leave
         try:
             self._process.wait(grabber.RELEASE_SECONDS)
         except subprocess.TimeoutExpired:
@@ -122,7 +109,7 @@ class Connection:
             self._process.wait()
 
     def _read_log(self) -> None:
-        with BufferedReader(self._process.stderr) as log:
+        with self._process.stderr as log:
             for raw in log:
                 line = raw.decode(errors="replace")
                 self._logged_cause = self._logged_cause or causes.stream_cause(line)

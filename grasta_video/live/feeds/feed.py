@@ -1,4 +1,4 @@
-"""A source that runs by itself and keeps only its newest frames."""
+"""The base of all live sources: a thread that reads frames, and keeps only the newest."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -17,7 +17,7 @@ GRACE_SECONDS, GRACE_BYTES = 0.3, 100_000_000
 
 @dataclass(frozen=True, eq=False)
 class LiveFrame(Frame):
-    """Dropped frames leave gaps in `number`."""
+    """A frame from a feed. Dropped frames leave gaps in `number`."""
 
     captured: float  # `time.perf_counter()` when the frame came out of the decoder
 
@@ -70,11 +70,11 @@ class Feed(ABC):
             return frame
 
     def hold(self, held: bool) -> None:  # noqa: B027
-        """Ask the source to wait, or to go on."""
+        """Pause or resume a source that `can_wait`."""
 
     @abstractmethod
     def elapsed(self) -> float:
-        """The present on the clock of the frames' `time`, whether or not frames are coming."""
+        """The `time` that a frame would have now, whether or not frames are coming."""
 
     @abstractmethod
     def _produce(self) -> None:

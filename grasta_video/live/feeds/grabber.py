@@ -10,17 +10,17 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import IO, Any
 from urllib.parse import urlsplit
 
 import cv2
 import numpy as np
 
-from grasta_video.live.feeds.address import Address
-from grasta_video.live.feeds.messages import MAX_FPS, Request, receive, send
+from grasta_video._child import receive, send, take_pipes
+from grasta_video.live.feeds.address import Address, Request
 
-RELEASE_SECONDS = 0.3  # to say goodbye to the camera once the parent has gone
+MAX_FPS = 240  # above this, a stream has stated its clock's rate, not its frames'
+RELEASE_SECONDS = 0.3  # to release the camera, once the parent has gone
 BAD_READS = 10  # in a row, before the camera counts as lost: one damaged frame is not the end
 # A decoder that needs this share of a core, over this many seconds, is about to fall behind.
 BUSY_SHARE, BUSY_SECONDS = 0.85, 3.0
@@ -29,24 +29,18 @@ _MJPG = cv2.VideoWriter.fourcc(*"MJPG")
 
 
 def main() -> None:
-    """Serve the order on standard input until that closes."""
-    frames = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # OpenCV logs to standard output too
-    orders = os.fdopen(os.dup(0), "rb", buffering=0)
-    # On Windows, loading a library waits for ever while a thread is reading descriptor 0.
-    with Path(os.devnull).open("rb") as nothing:
-        os.dup2(nothing.fileno(), 0)
-    order = receive(orders)
+    """Take the arguments of `grab` from the parent, and send its messages until either ends."""
+    from_parent, to_parent = take_pipes()
+    address, request, threaded = receive(from_parent)
     stop = threading.Event()
-    threading.Thread(target=_leave_with_parent, args=(orders, stop), daemon=True).start()
-    address, request = Address(**order["address"]), Request(**order["request"])
-    with suppress(BrokenPipeError), frames:
-        for message, image in grab(address, request, order["threaded"], stop):
-            send(frames, message, image)
+    threading.Thread(target=_leave_with_parent, args=(from_parent, stop), daemon=True).start()
+    with suppress(BrokenPipeError), to_parent:
+        for message in grab(address, request, threaded, stop):
+            send(to_parent, message)
 
 
-def _leave_with_parent(orders: IO[bytes], stop: threading.Event) -> None:
-    orders.read(1)
+def _leave_with_parent(pipe: IO[bytes], stop: threading.Event) -> None:
+    os.read(pipe.fileno(), 1)  # returns when the parent closes the pipe, or dies
     stop.set()
     time.sleep(RELEASE_SECONDS)
     os._exit(0)
@@ -54,13 +48,17 @@ def _leave_with_parent(orders: IO[bytes], stop: threading.Event) -> None:
 
 def grab(
     address: Address, request: Request, threaded: bool, stop: threading.Event
-) -> Iterator[tuple[dict[str, Any], np.ndarray | None]]:
-    """A message for each frame, and then one that says why there are no more."""
+) -> Iterator[dict[str, Any]]:
+    """For each frame its `image`, `captured`, `fps` and `pixel_aspect`; then the kind of `end`.
+
+    That is "unopened", "lost", "finished" for a recording, or "overloaded" if the stream needs a
+    `threaded` decoder.
+    """
     stream = address.kind == "stream"
     capture = _open_stream(address, request, threaded) if stream else _open_device(address, request)
     try:
         if not capture.isOpened():
-            yield {"end": "unopened"}, None
+            yield {"end": "unopened"}
             return
         fps = _stated_rate(capture, stream)
         aspect = [int(capture.get(name)) for name in (cv2.CAP_PROP_SAR_NUM, cv2.CAP_PROP_SAR_DEN)]
@@ -68,20 +66,20 @@ def grab(
         count = capture.get(cv2.CAP_PROP_FRAME_COUNT) if stream else 0
         # A file on a server, or a playlist's segment, arrives faster than it plays.
         paced = stream and (count > 0 or urlsplit(address.target).path.endswith(".m3u8"))
-        pace, load, sent = _Pace(), _Load(), 0
+        pace, load, sent = _Pacer(), _DecoderLoad(), 0
         for image in _images(capture, stop):
             if paced:
                 stop.wait(pace.delay(capture.get(cv2.CAP_PROP_POS_MSEC) / 1000))
-            yield {"captured": time.perf_counter(), **facts}, image
+            yield {"image": image, "captured": time.perf_counter(), **facts}
             sent += 1
             if stream and not threaded and load.too_high():
-                yield {"end": "overloaded"}, None
+                yield {"end": "overloaded"}
                 return
         finished = 0 < count <= sent + (fps or 1)  # a count is an estimate: allow it a second
     finally:
         capture.release()
     finished = finished and not stop.is_set() and _has_an_end(address, request, sent)
-    yield {"end": "finished" if finished else "lost"}, None
+    yield {"end": "finished" if finished else "lost"}
 
 
 def _has_an_end(address: Address, request: Request, sent: int) -> bool:
@@ -135,14 +133,14 @@ def _open_device(address: Address, request: Request) -> cv2.VideoCapture:
         capture = cv2.VideoCapture(int(address.target), backend)
     else:
         capture = cv2.VideoCapture(address.target, backend)
-    wishes = {
+    asked = {
         cv2.CAP_PROP_FRAME_WIDTH: request.width,
         cv2.CAP_PROP_FRAME_HEIGHT: request.height,
         cv2.CAP_PROP_FPS: request.fps,
     }
-    if any(wishes.values()):  # USB 2 carries large frames at full rate only when compressed
+    if any(asked.values()):  # USB 2 carries large frames at full rate only when compressed
         capture.set(cv2.CAP_PROP_FOURCC, _MJPG)
-    for name, value in wishes.items():
+    for name, value in asked.items():
         if value:
             capture.set(name, value)
     return capture
@@ -155,7 +153,7 @@ def _stated_rate(capture: cv2.VideoCapture, stream: bool) -> float | None:
     return fps if 0 < fps <= MAX_FPS else None
 
 
-class _Pace:
+class _Pacer:
     """Holds frames back until their timestamps are due."""
 
     def __init__(self) -> None:
@@ -168,7 +166,7 @@ class _Pace:
         return max(0.0, self._origin + timestamp - now)
 
 
-class _Load:
+class _DecoderLoad:
     """Notices when one thread is too few to decode the stream."""
 
     def __init__(self) -> None:

@@ -52,7 +52,7 @@ class Playback(Feed):
         self.complete, self.damaged_frames = self._source.complete, self._source.damaged_frames
 
     def _due(self, last: float, frame: Frame) -> float:
-        """Never early to make up for a late frame: a burst would only be dropped."""
+        """When to offer a frame, if the one before was due at `last`. A delay is not made up."""
         return last + frame.time - self._position
 
     def _frames(self) -> Generator[Frame, None, None]:

@@ -1,1 +1,1 @@
-"""What a live run leaves in its folder, and how that outlasts a kill, a restart or a full disk."""
+"""What a live run writes to its folder, safe from a kill, a restart or a full disk."""

@@ -1,8 +1,7 @@
-"""Clips, cut on a thread of their own, since an event's start sets off a burst of encoding."""
+"""Cuts a live run's clips on a thread, since an event's start sets off a burst of encoding."""
 
 from collections.abc import Callable
 from copy import copy
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,30 +18,33 @@ WAITING_BYTES = 400_000_000  # of frames: 2.5 s of 1080p, in which a clip's lead
 
 
 class Clips(EventListener):
-    """Passes its calls on to a `ClipCutter`, each with the event as it stood at the time."""
+    """Queues its calls for a `ClipCutter`.
+
+    The event finder goes on changing an event while the calls wait. So the cutter has a copy,
+    which is brought to the state of each call just before it.
+    """
 
     def __init__(self, folder: Path, options: OutputOptions, video_format: VideoFormat, disk: Disk):
         self.queue = WorkQueue("clips")
-        self._disk, self._warn = disk, video_format.warn
-        self._new_cutter = partial(ClipCutter, folder, options, video_format, encoder=self._open)
+        self._folder, self._options, self._format, self._disk = folder, options, video_format, disk
         self._cutter: ClipCutter | None = None
-        self._event: Event | None = None  # the finder's, which goes on changing
-        self._copy: Event | None = None  # the cutter's
+        self._event: Event | None = None
+        self._copy: Event | None = None
 
     def started(self, event: Event) -> None:
-        self._pass_on(event, lambda cutter, own: cutter.started(own))
+        self._pass_on(event, ClipCutter.started)
 
     def frame(self, frame: Frame, current: Event | None) -> None:
         self.queue.check()
         if self.queue.backlog * frame.image.nbytes > WAITING_BYTES:
-            self._warn(
+            self._format.warn(
                 "the disk or the processor is too slow for the clips, which lack some frames"
             )
         else:
-            self._pass_on(current, lambda cutter, own: cutter.frame(frame, own))
+            self._pass_on(current, lambda cutter, event: cutter.frame(frame, event))
 
     def ended(self, event: Event) -> None:
-        self._pass_on(event, lambda cutter, own: cutter.ended(own))
+        self._pass_on(event, ClipCutter.ended)
 
     def close(self) -> None:
         self._pass_on(None, lambda cutter, _: cutter.close())
@@ -50,34 +52,34 @@ class Clips(EventListener):
     def _pass_on(self, event: Event | None, call: Callable[..., None]) -> None:
         if event is not self._event:
             self._event, self._copy = event, copy(event)
-        own, state = self._copy, copy(event)
+        self.queue.add(self._call, call, self._copy, copy(event))
 
-        def job() -> None:
-            if own is not None:
-                vars(own).update(vars(state))
-            with self._disk.attempt():
-                self._cutter = self._cutter or self._new_cutter()
-                call(self._cutter, own)
-
-        self.queue.add(job)
+    def _call(self, call: Callable[..., None], event: Event | None, state: Event | None) -> None:
+        if event is not None:
+            vars(event).update(vars(state))
+        with self._disk.attempt(self._folder):
+            if self._cutter is None:  # it makes a folder, which a full disk may refuse
+                self._cutter = ClipCutter(self._folder, self._options, self._format, self._open)
+            call(self._cutter, event)
 
     def _open(self, path: Path, video_format: VideoFormat) -> Encoder:
-        return _FailSafeEncoder(self._disk.open_video(path, video_format), self._disk)
+        return _FailSafeEncoder(path, video_format, self._disk)
 
 
 class _FailSafeEncoder:
     """An encoder whose failure ends its own clip, and leaves the cutter fit for the next."""
 
-    def __init__(self, encoder: Encoder, disk: Disk):
-        self._encoder, self._disk, self._good = encoder, disk, True
+    def __init__(self, path: Path, video_format: VideoFormat, disk: Disk):
+        self._encoder = disk.open_video(path, video_format)
+        self._path, self._disk, self._good = path, disk, True
 
     def write(self, image: np.ndarray, time: float) -> None:
         if self._good:
             self._good = False
-            with self._disk.attempt():
+            with self._disk.attempt(self._path):
                 self._encoder.write(image, time)
                 self._good = True
 
     def close(self) -> None:
-        with self._disk.attempt():
+        with self._disk.attempt(self._path):
             self._encoder.close()

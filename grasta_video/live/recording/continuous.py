@@ -1,4 +1,4 @@
-"""`run`'s writers of every frame, with the videos in segments, started afresh after a failure."""
+"""The outputs that are made of every frame, such as the videos, the masks and the tracks."""
 
 from collections.abc import Callable
 from functools import partial
@@ -21,8 +21,8 @@ from grasta_video.writers.report import Report
 QUEUE_FRAMES, QUEUE_PIXELS = 12, 12_000_000
 
 
-class Continuous(Writer):
-    """Writes what `options.save` names. A failure to write goes to the segments' disk."""
+class ContinuousOutputs(Writer):
+    """`Outputs` with its videos in segments, which is opened again after a failure to write."""
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class Continuous(Writer):
             encoder=segments.open,
             queue_frames=frames,
         )
-        self._disk = segments.disk
+        self._folder, self._disk = folder, segments.disk
         self._outputs: Outputs | None = None
         self._next_try = 0.0
         self._open()
@@ -60,7 +60,7 @@ class Continuous(Writer):
             self._outputs.write(result)
         except OutputError:
             self._next_try = monotonic() + RETRY_SECONDS
-            self.close()  # which meets the failure again, and says it
+            self.close()  # which raises the failure again, and so warns of it
 
     def suspend(self) -> None:
         if self._outputs is not None:
@@ -69,11 +69,11 @@ class Continuous(Writer):
     def close(self) -> None:
         outputs, self._outputs = self._outputs, None
         if outputs is not None:
-            with self._disk.attempt():
+            with self._disk.attempt(self._folder):
                 outputs.close()
 
     def _open(self) -> None:
         if monotonic() >= self._next_try:
             self._next_try = monotonic() + RETRY_SECONDS
-            with self._disk.attempt():
+            with self._disk.attempt(self._folder):
                 self._outputs = self._new_outputs()

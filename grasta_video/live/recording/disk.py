@@ -1,6 +1,7 @@
-"""A disk that may fill up or lose its power while the camera runs on."""
+"""Keeps a live run going when the disk is full, and its recordings safe from a power cut."""
 
 import logging
+import math
 import os
 import sys
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from time import monotonic
 import numpy as np
 
 from grasta_video.errors import OutputError
+from grasta_video.writers.base import writing
 from grasta_video.writers.video.encoders import Encoder, VideoFormat, open_encoder
 
 SYNC_SECONDS = 0.5  # with the encoder's own delay, a power cut then costs under two seconds
@@ -24,12 +26,12 @@ log = logging.getLogger("grasta_video")
 
 
 class Disk:
-    """Sends growing files from memory to the disk, and turns failures to write into warnings."""
+    """Syncs changed files on a thread, and turns failures to write into warnings. Thread-safe."""
 
     def __init__(self) -> None:
         self.first_failure: str | None = None
-        self._failure = ""
-        self._failed = self._said = -REMIND_SECONDS
+        self._failure: str | None = None
+        self._failed = self._warned = -math.inf
         self._growing: set[Path] = set()
         self._changed: set[Path] = set()
         self._lock, self._closing = Lock(), Event()
@@ -38,10 +40,9 @@ class Disk:
 
     @property
     def trouble(self) -> str | None:
-        """What has lately failed to be written."""
-        return (
-            self._failure if self._failure and monotonic() < self._failed + REMIND_SECONDS else None
-        )
+        """The latest failure to write, if it is recent."""
+        recent = monotonic() < self._failed + REMIND_SECONDS
+        return self._failure if recent else None
 
     @property
     def growing(self) -> set[Path]:
@@ -50,43 +51,44 @@ class Disk:
             return set(self._growing)
 
     @contextmanager
-    def attempt(self) -> Iterator[None]:
-        """Say an OutputError aloud, and go on."""
+    def attempt(self, path: Path) -> Iterator[None]:
+        """Write to `path` in the block. If that fails, warn and go on."""
         try:
-            yield
+            with writing(path):
+                yield
         except OutputError as error:
             self.fail(str(error))
 
     def fail(self, message: str) -> None:
-        """Say that something is not being recorded."""
+        """Warn that something is not being recorded, at most every `REMIND_SECONDS`."""
         with self._lock:
-            news = not self._failure or monotonic() > self._said + REMIND_SECONDS
             self._failure, self._failed = message, monotonic()
             self.first_failure = self.first_failure or message
-            self._said = self._failed if news else self._said
-        if news:
-            log.warning("RECORDING IS FAILING: %s. Detection and alarms go on.", message)
+            if self._failed < self._warned + REMIND_SECONDS:
+                return
+            self._warned = self._failed
+        log.warning("RECORDING IS FAILING: %s. Detection and alarms go on.", message)
 
     def changed(self, path: Path) -> None:
-        """Have a file, and its name in its folder, put on the disk soon."""
+        """Have a file and its folder synced soon."""
         with self._lock:
             self._changed |= {path, path.parent}
 
     def open_video(self, path: Path, video_format: VideoFormat) -> Encoder:
-        """Stands in for `open_encoder`."""
+        """As `open_encoder`, for a video that is synced until it is closed."""
         encoder = open_encoder(path, video_format)
         with self._lock:
             self._growing.add(path)
-        return _Watched(encoder, path, self)
+        return _SyncedEncoder(encoder, path, self)
 
     def finished(self, path: Path) -> None:
-        """Take a video off the growing ones."""
+        """Note that a video has been closed."""
         with self._lock:
             self._growing.discard(path)
         self.changed(path)
 
     def close(self) -> None:
-        """Put the rest on the disk."""
+        """Sync once more, and stop."""
         self._closing.set()
         self._thread.join()
 
@@ -120,7 +122,7 @@ def remove_if_empty(video: Path) -> None:
                 video.unlink()
 
 
-class _Watched:
+class _SyncedEncoder:
     """An encoder that counts as growing until it is closed."""
 
     def __init__(self, encoder: Encoder, path: Path, disk: Disk):

@@ -1,4 +1,4 @@
-"""`--keep`: removing our own oldest recordings."""
+"""`--keep`: removes the oldest recordings, and never a file that `live` did not write."""
 
 import logging
 import math
@@ -25,14 +25,14 @@ log = logging.getLogger("grasta_video")
 
 
 class _Recording(NamedTuple):
-    changed: float
+    changed: float  # first, so that they sort by age
     size: int
     path: Path
     kind: str
 
 
 class Retention:
-    """Holds a folder to a `Keep`, on a thread. `outputs` are the names in the folder's report."""
+    """Keeps a folder within the limits, on a thread. `outputs` are the names in its report."""
 
     def __init__(self, folder: Path, outputs: Iterable[str], keep: Keep, disk: Disk):
         self._folder, self._outputs, self._keep, self._disk = folder, list(outputs), keep, disk
@@ -61,7 +61,7 @@ class Retention:
 
     def _sweep(self) -> None:
         recordings, growing = sorted(self._recordings()), self._disk.growing
-        newest = {one.kind: one.path for one in recordings}.values()  # never too large to keep
+        newest = {one.kind: one.path for one in recordings}.values()  # a size spares these
         excess = sum(one.size for one in recordings) - self._keep.size
         oldest, removed = time.time() - self._keep.seconds, 0
         for one in recordings:
@@ -86,12 +86,13 @@ class Retention:
                     yield _Recording(status.st_mtime, status.st_size, path, kind)
 
     def _names(self) -> Iterator[tuple[str, Path]]:
-        """A file is ours if the report names its kind, and its table, if it has one, names it."""
+        """The kind and the path of each file that the report names, and its table too, if any."""
         folder, table = self._folder, OUTPUT_FILES["events"]
         segments = {row.get("file") for row in rows_of(folder / INDEX_FILE)}
         entries = (row.get("event", "") for row in rows_of(folder / table))
         events = {int(entry) for entry in entries if entry.isdecimal()}
-        first = min(events, default=0) if table in self._outputs else math.inf  # with a row
+        # Events below this number are from before the table was saved.
+        first = min(events, default=0) if table in self._outputs else math.inf
         growing = self._disk.growing
         for name in self._outputs:
             if "#" not in name and name in segments:

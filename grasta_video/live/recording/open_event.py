@@ -1,18 +1,20 @@
-"""The row of the event that is going on, kept where a kill or a power cut leaves it.
+"""Saves the row of the event that is going on, so that a kill or a power cut does not lose it.
 
-events.csv only grows, by the rows of events that have ended, since programs follow it. The open
-event's row is in a small file beside it. Should the run die, the row is moved over: at once,
-by a process that waits for that, or after a power cut by the next run.
+Programs follow events.csv, so it gets a row only when an event has ended. Until then the row is in
+a small file, the note. If the run dies, a watchdog process moves the row to the table. After a
+power cut the next run does.
 """
 
 import json
 import os
 import subprocess
 import sys
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from grasta_video._child import DETACHED
 from grasta_video._tables import append, rows_of
 from grasta_video.writers.options import OUTPUT_FILES
 
@@ -22,31 +24,30 @@ _NOTE_BYTES = 4096  # one block, rewritten in place: that needs no room, and is 
 
 
 class OpenEvent:
-    """The note, and the process that acts on it. `table` is the path of events.csv, if saved."""
+    """The note, and the watchdog if the run `has_table`, which is events.csv."""
 
-    def __init__(self, folder: Path, table: Path | None):
-        self.path, self._table = folder / NOTE_FILE, table
+    def __init__(self, folder: Path, *, has_table: bool):
+        self.path, self._has_table = folder / NOTE_FILE, has_table
         self._watchdog: subprocess.Popen[bytes] | None = None
-        if table is not None:
+        if has_table:
             self._watchdog = subprocess.Popen(
                 [sys.executable, "-S", "-P", "-m", __name__, folder],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 env={**os.environ, "PYTHONPATH": str(Path(__file__).parents[3])},
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                **DETACHED,
             )
 
-    def note(self, row: dict[str, str] | None, time: str = "") -> None:
+    def note(self, row: Mapping[str, str] | None, time: str) -> None:
         """Store the row as it stands at a time of day, or that there is none. Raises OSError."""
-        entries = {"row": row, "time": time, "table": self._table is not None}
+        entries = {"row": row, "time": time, "table": self._has_table}
         descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666)
         with os.fdopen(descriptor, "wb") as file:
             file.write(json.dumps(entries).ljust(_NOTE_BYTES).encode())
 
     def close(self) -> None:
-        """The run has ended in good order."""
+        """Remove the note and end the watchdog, as the run has ended in good order."""
         with suppress(OSError):
             self.path.unlink()
         if self._watchdog is not None:
@@ -72,7 +73,7 @@ def missing_rows(folder: Path) -> list[dict[str, str]]:
     return [] if note["row"]["event"] in numbers else [note["row"]]
 
 
-def _guard(folder: Path) -> None:
+def _watch(folder: Path) -> None:
     sys.stdin.read()  # ends when the run does; a new run takes far longer to start than this
     for row in missing_rows(folder):
         if (folder / _TABLE).exists():
@@ -80,4 +81,4 @@ def _guard(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    _guard(Path(sys.argv[1]))
+    _watch(Path(sys.argv[1]))

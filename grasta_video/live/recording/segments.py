@@ -1,4 +1,4 @@
-"""Long recordings as a row of files, each small enough to copy or to remove."""
+"""Splits a long recording into segments, each small enough to copy or to remove."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
@@ -7,14 +7,14 @@ from threading import Lock
 import numpy as np
 
 from grasta_video._tables import append, rows_of
-from grasta_video.live.recording.clock import Clock, clock_text
+from grasta_video.live.recording.clock import Clock
 from grasta_video.live.recording.disk import Disk
 from grasta_video.writers.base import writing
 from grasta_video.writers.folder import numbered
 from grasta_video.writers.video.encoders import Encoder, VideoFormat
 
 INDEX_FILE = "segments.csv"
-LONGEST_GAP = 5.0  # seconds without a frame that a segment bridges with a still picture
+LONGEST_GAP = 5.0  # seconds without a frame, beyond which a new segment starts
 _DIGITS = 4
 _COLUMNS = ("file", "start", "clock")
 
@@ -35,8 +35,8 @@ class Segments:
         self._numbers: dict[Path, int] = {}  # of each video's latest segment
 
     def open(self, path: Path, video_format: VideoFormat) -> Encoder:
-        """Stands in for `open_encoder`."""
-        return _Rolling(path, video_format, self)
+        """As `open_encoder`. `path` names the first segment."""
+        return _SegmentedEncoder(path, video_format, self)
 
     def begin(self, first: Path, start: float) -> Path:
         """List a video's next segment, and return its path. No name is ever used twice."""
@@ -45,7 +45,7 @@ class Segments:
             listed = {row.get("file") for row in rows_of(self._index)} if number == 1 else set()
             while (path := _segment(first, number)).name in listed or path.exists():
                 number += 1
-            row = path.name, f"{start:.3f}", clock_text(self._clock.at(start))
+            row = path.name, f"{start:.3f}", self._clock.text(start)
             append(self._index, [dict(zip(_COLUMNS, row, strict=True))], _COLUMNS)
             self._numbers[first] = number
         self.disk.changed(self._index)
@@ -61,8 +61,8 @@ def _segment(first: Path, number: int) -> Path:
     return first if number == 1 else first.with_name(name)
 
 
-class _Rolling:
-    """An encoder. It finishes each segment on the side, so that the next misses no frame."""
+class _SegmentedEncoder:
+    """Closes each full segment on another thread, so that the next misses no frame."""
 
     def __init__(self, path: Path, video_format: VideoFormat, segments: Segments):
         self._first, self._format, self._segments = path, video_format, segments

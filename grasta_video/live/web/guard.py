@@ -21,12 +21,12 @@ _COOKIE_SECONDS = 365 * 86_400
 
 
 def guard(token: str | None) -> Middleware:
-    """What every request passes first."""
+    """Middleware that refuses a request from another site, or without the token if there is one."""
 
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
         host = request.headers.get("Host", "")
-        # A site can point its own name at 127.0.0.1, but it cannot get the token's cookie that way.
+        # DNS rebinding: a site can point its name at 127.0.0.1, but gets no cookie that way.
         if token is None and not _is_local(host):
             raise web.HTTPForbidden(text="Open this page as localhost, or give it a token.")
         if _from_another_site(request, host):

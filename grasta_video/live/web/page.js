@@ -26,10 +26,10 @@ async function ask(address, options) {
   return response;
 }
 
-async function change(wish) {
+async function change(setting) {
   const headers = { "Content-Type": "application/json" };
   try {
-    const response = await ask("settings", { method: "POST", headers, body: JSON.stringify(wish) });
+    const response = await ask("settings", { method: "POST", headers, body: JSON.stringify(setting) });
     showState(await response.json());
     say("refusal", "");
   } catch (error) {

@@ -14,7 +14,7 @@ LARGEST = 1280, 960  # pixels; enough to draw regions on, at a few milliseconds 
 NARROWEST = 640  # pixels; a smaller source is enlarged, so that its boxes and labels stay fine
 INTERVAL_SECONDS = 1 / 12  # between two pictures, however many viewers there are
 PATIENCE_SECONDS = 1.0  # after which a silent camera's last picture is sent again
-_LOOK_SECONDS = 0.01
+_POLL_SECONDS = 0.01
 _JPEG = (cv2.IMWRITE_JPEG_QUALITY, 80)
 
 
@@ -31,7 +31,7 @@ class Pictures:
         self._serial, self._taken = 0, -PATIENCE_SECONDS
 
     async def after(self, serial: int, view: str) -> tuple[int, bytes]:
-        """A recent picture that is not the one of this serial number, and its own."""
+        """The serial number and the JPEG of a recent picture other than number `serial`."""
         async with self._lock:
             if serial == self._serial or time.monotonic() > self._taken + PATIENCE_SECONDS:
                 await self._take_next()
@@ -46,12 +46,10 @@ class Pictures:
         asked, before = time.monotonic(), session.shown
         session.wants_picture = True
         while session.shown is before and time.monotonic() < asked + PATIENCE_SECONDS:
-            await asyncio.sleep(_LOOK_SECONDS)
+            await asyncio.sleep(_POLL_SECONDS)
         self._result, self._jpegs = session.shown, {}
-        self._serial, self._taken = (
-            self._serial + 1,
-            max(asked, time.monotonic() - INTERVAL_SECONDS),
-        )
+        self._serial += 1
+        self._taken = max(asked, time.monotonic() - INTERVAL_SECONDS)
 
     def _encode(self, result: Result, view: str, settings: Settings) -> bytes:
         picture = self._painter.draw(result, view, settings, self.size)

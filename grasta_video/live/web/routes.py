@@ -1,4 +1,4 @@
-"""What the page can ask for, and what it can change."""
+"""The HTTP routes of `--web`: the page's files, the state, pictures, events and settings."""
 
 import asyncio
 import logging
@@ -10,7 +10,7 @@ from aiohttp import web
 
 from grasta_video import review
 from grasta_video.errors import GrastaError, SettingsError
-from grasta_video.live.recording.recent import RecentEvents
+from grasta_video.live.recording.event_table import EventTable
 from grasta_video.live.session import Session
 from grasta_video.live.views import VIEWS
 from grasta_video.live.web.pictures import Pictures
@@ -37,7 +37,7 @@ class Routes:
 
     def __init__(self, session: Session, settings_file: Path):
         self._session, self._settings_file = session, settings_file
-        self._pictures = Pictures(session)
+        self._pictures, self._log = Pictures(session), session.recorder.event_log
         self._editing = asyncio.Lock()
 
     def table(self) -> list[web.RouteDef]:
@@ -79,7 +79,7 @@ class Routes:
                 "roi": settings.roi,
                 "ignore": settings.ignore,
                 "settings_file": str(self._settings_file),
-                "events": session.recorder.recent.listing(),
+                "events": self._log.events.listing(),
             }
         )
 
@@ -90,20 +90,19 @@ class Routes:
         serial, jpeg = await self._pictures.after(_after(request), view)
         return web.Response(body=jpeg, content_type="image/jpeg", headers={"Serial": str(serial)})
 
-    def _listed(self, request: web.Request) -> RecentEvents:
-        recorder = self._session.recorder
-        return recorder.doubtful if request.path.startswith("/doubtful") else recorder.recent
+    def _table_for(self, request: web.Request) -> EventTable:
+        return self._log.doubtful if request.path.startswith("/doubtful") else self._log.events
 
     async def _events(self, request: web.Request) -> web.Response:
-        rows_after = self._listed(request).rows_after
+        rows_after = self._table_for(request).rows_after
         return web.json_response(await asyncio.to_thread(rows_after, max(_after(request), 0)))
 
     async def _thumbnail(self, request: web.Request) -> web.StreamResponse:
-        jpeg = self._listed(request).thumbnail(int(request.match_info["event"]))
+        jpeg = self._table_for(request).thumbnail(int(request.match_info["event"]))
         return _content(jpeg, "image/jpeg")
 
     async def _clip(self, request: web.Request) -> web.StreamResponse:
-        clip = self._session.recorder.recent.clip(int(request.match_info["event"]))
+        clip = self._log.events.clip(int(request.match_info["event"]))
         return _content(clip, "video/mp4")
 
     async def _change(self, request: web.Request) -> web.Response:
@@ -111,12 +110,12 @@ class Routes:
         if request.content_type != "application/json":  # which no form on another site can send
             raise web.HTTPUnsupportedMediaType(text="send application/json")
         try:
-            wish = await request.json()
+            body = await request.json()
         except (ValueError, LookupError, RecursionError):
             raise web.HTTPBadRequest(text="this is not JSON") from None
         async with self._editing:
             try:
-                changes = self._changes(wish)
+                changes = self._changes(body)
                 await asyncio.wrap_future(self._session.change_soon(changes))
             except GrastaError as error:
                 raise web.HTTPBadRequest(text=str(error)) from None
@@ -131,9 +130,9 @@ class Routes:
             log.info("The page set %s to %s, in %s.", key, value, self._settings_file)
         return await self._state(request)
 
-    def _changes(self, wish: Any) -> dict[str, Any]:
-        """Regions come and go one at a time, so that two viewers cannot undo each other's work."""
-        match wish:
+    def _changes(self, body: Any) -> dict[str, Any]:
+        """The settings that a request changes. It names one region, so viewers do not clash."""
+        match body:
             case {"threshold": value}:
                 return {"threshold": value}
             case {"remove": [str(kind), str(region)]} if kind in _KINDS:
@@ -157,7 +156,7 @@ def _after(request: web.Request) -> int:
 
 
 def _content(content: bytes | Path | None, kind: str) -> web.StreamResponse:
-    """A file is sent in the range that is asked for, without which a video cannot be sought in."""
+    """The response, or 404 for None. A file honours `Range`, which a player needs to seek."""
     if content is None:
         raise web.HTTPNotFound
     if isinstance(content, Path):

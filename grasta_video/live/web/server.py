@@ -44,7 +44,7 @@ def listen(address: str) -> socket.socket:
 def serving(
     listener: socket.socket, session: Session, token: str | None, settings_file: Path
 ) -> Iterator[None]:
-    """Serve a session's page meanwhile."""
+    """Serve a session's page until the block ends."""
     application = web.Application(
         middlewares=[guard(token), _faults_logged], client_max_size=_REQUEST_BYTES
     )

@@ -1,4 +1,4 @@
-"""A window on the screen, or one line on why there can be none."""
+"""OpenCV's window, and a check that one can open."""
 
 import os
 import re

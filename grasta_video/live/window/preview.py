@@ -33,7 +33,7 @@ log = logging.getLogger("grasta_video")
 
 
 class Preview:
-    """Shows a session, and steers it."""
+    """Shows a session in a window, and changes it by the keys that are pressed."""
 
     def __init__(self, session: Session):
         self._session = session
@@ -49,7 +49,7 @@ class Preview:
         self._notice = ""
 
     def update(self) -> bool:
-        """Draw what is new, and act on a key. False when the user has had enough."""
+        """Draw what is new, and act on a key. Returns False when the user quits."""
         self._session.wants_picture = True
         if time.perf_counter() - self._drawn >= REDRAW_SECONDS:
             self._draw()
@@ -113,7 +113,7 @@ class Preview:
             case "s":
                 picture = cv2.hconcat(screen.pictures(shown, screen.VIEWS[self._view]))
                 try:
-                    self._say(f"Saved {session.recorder.snapshot(picture)}")
+                    self._say(f"Saved {session.folder.snapshot(picture)}")
                 except OutputError as error:
                     self._say(str(error))
 

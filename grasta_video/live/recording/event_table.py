@@ -1,0 +1,130 @@
+"""events.csv or doubtful.csv of a live run: adding rows, and reading them back for the pages."""
+
+import os
+from collections import deque
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+from grasta_video._tables import append, last_rows, rows_of
+from grasta_video.live.recording.disk import Disk, sync
+from grasta_video.review import Row, shown_columns
+from grasta_video.writers.events import COLUMNS, DOUBTFUL_COLUMNS
+from grasta_video.writers.folder import numbered
+from grasta_video.writers.options import (
+    DOUBTFUL_FILE,
+    DOUBTFUL_THUMBNAILS,
+    EVENT_DIGITS,
+    OUTPUT_FILES,
+    THUMBNAIL_FILES,
+)
+
+MOST_RECENT = 24  # events kept in memory with their thumbnails, for a run that saves nothing
+MOST_SERVED = 10_000  # rows sent to a browser, which make 2 MB
+_CLIPS = OUTPUT_FILES["clips"]
+
+
+class EventTable:
+    """One thread adds rows, and any may read them. `outputs` are the names in the report.
+
+    No file is read or written unless `outputs` has its name. A thumbnail or a clip is served by
+    its event's number, and never by a path in the table, which a user may have edited.
+    """
+
+    def __init__(self, folder: Path, outputs: Collection[str], disk: Disk, *, doubtful: bool):
+        self.path = folder / (DOUBTFUL_FILE if doubtful else OUTPUT_FILES["events"])
+        self.saved = self.path.name in outputs
+        self.unwritten: list[Row] = []  # rows that the disk has refused so far
+        self._folder, self._outputs, self._disk, self._doubtful = folder, outputs, disk, doubtful
+        self._has_header = False
+        self._recent: dict[int, tuple[Row, bytes | None]] = {}
+        self._lock = Lock()
+        for row in sorted(self.last_stored(), key=_number):
+            self.remember(row, None)
+
+    def remember(self, row: Row, jpeg: bytes | None, *, going_on: bool = False) -> None:
+        """Add or replace an event among the recent ones, in memory only."""
+        with self._lock:
+            self._recent[_number(row)] = {**row, "open": "yes" * going_on}, jpeg
+            if len(self._recent) > MOST_RECENT:
+                del self._recent[next(iter(self._recent))]
+
+    def add(self, row: Row, jpeg: bytes | None) -> None:
+        """Store the row of an event that has ended, now or when the disk has room again."""
+        if self.saved:
+            self.unwritten.append(row)
+        self.flush()
+        self.remember(row, jpeg)
+
+    def flush(self) -> None:
+        """Try to write the header and the unwritten rows."""
+        if self.saved and (self.unwritten or not self._has_header):
+            with self._disk.attempt(self.path):
+                append(self.path, self.unwritten, DOUBTFUL_COLUMNS if self._doubtful else COLUMNS)
+                self._has_header = True
+                self.unwritten.clear()
+                sync(self.path)  # before the same row is wiped from the open event's note
+
+    def last_stored(self) -> list[Row]:
+        """The last few hundred events in the file."""
+        return list(self._events_among(last_rows(self.path))) if self.saved else []
+
+    def listing(self) -> list[dict[str, Any]]:
+        """The recent events in brief, newest first."""
+        return [
+            {
+                "event": number,
+                "time": row.get("time_of_day", ""),
+                "duration": float(row["duration"]),
+                "open": bool(row["open"]),
+                "thumbnail": self.thumbnail(number) is not None,
+            }
+            for number, row in reversed(self._recent_rows().items())
+        ]
+
+    def rows_after(self, last: int) -> list[Row]:
+        """The events with higher numbers than `last`, in order, as the served page takes them."""
+        rows = self._recent_rows()
+        if self.saved and last + 1 < min(rows, default=0):
+            stored = deque(self._events_among(rows_of(self.path)), MOST_SERVED)
+            rows = {_number(row): row for row in stored} | rows
+        return [self._served(number, rows[number]) for number in sorted(rows) if number > last]
+
+    def thumbnail(self, number: int) -> bytes | Path | None:
+        """An event's picture: a JPEG, or the file that holds it."""
+        with self._lock:
+            jpeg = self._recent.get(number, (None, None))[1]
+        name = DOUBTFUL_THUMBNAILS if self._doubtful else THUMBNAIL_FILES
+        return jpeg or self._file(name, number)
+
+    def clip(self, number: int) -> Path | None:
+        """The file of an event's clip, which may still be growing."""
+        return None if self._doubtful else self._file(_CLIPS, number)
+
+    def _events_among(self, rows: Iterable[Row]) -> Iterator[Row]:
+        """Leave out torn rows and a user's remarks, and overrule a user's `reason` or `open`."""
+        for row in rows:
+            if all(map(row.get, ("event", "start", "end", "duration"))):
+                reason = (row.get("reason") or "doubtful") if self._doubtful else ""
+                yield {**row, "reason": reason, "open": ""}
+
+    def _recent_rows(self) -> dict[int, Row]:
+        with self._lock:
+            return {number: row for number, (row, _) in self._recent.items()}
+
+    def _served(self, number: int, row: Row) -> Row:
+        route = "doubtful" if self._doubtful else "thumbnails"
+        thumbnail = f"{route}/{number}.jpg" if self.thumbnail(number) else ""
+        clip = numbered(_CLIPS, number, EVENT_DIGITS) if self.clip(number) else ""
+        return shown_columns({**row, "thumbnail": thumbnail, "clip": clip, "place": ""})
+
+    def _file(self, name: str, number: int) -> Path | None:
+        path = self._folder / numbered(name, number, EVENT_DIGITS)
+        # Unlike those of Path, these two never raise.
+        ours = name in self._outputs and os.path.isfile(path) and not os.path.islink(path)  # noqa: PTH113, PTH114
+        return path if ours else None
+
+
+def _number(row: Row) -> int:
+    return int(float(row["event"]))
