@@ -86,7 +86,7 @@ class View:
         return False
 
     def _planes(self, frame: av.VideoFrame) -> list[np.ndarray]:
-        rows = (np.frombuffer(plane, np.uint8) for plane in frame.planes)  # type: ignore[call-overload]
+        rows = (np.frombuffer(plane, np.uint8) for plane in frame.planes)  # type: ignore[call-overload, unused-ignore]
         return [
             self.orientation.view(values.reshape(plane.height, -1)[:, : plane.width])
             for values, plane in zip(rows, frame.planes, strict=True)

@@ -53,6 +53,7 @@ class Piece:
         with closing(self.source.packets_from(max(self.start - lead, 0))) as packets:
             for packet, time in packets:
                 stream, entry = packet.stream, (time - self.start + self.at, packet)
+                assert stream is not None
                 if kind == "audio":
                     if time > end + lead:
                         break
@@ -163,6 +164,7 @@ def _restamped(
     """A picture's packets on the clip's clock. What lies before 0 is decoded, but not shown."""
     last = -(2**62)
     for time, packet in packets:
+        assert packet.stream is not None
         ahead = 0.0
         if packet.pts is not None and packet.dts is not None:
             ahead = float((packet.pts - packet.dts) * packet.time_base)

@@ -223,7 +223,7 @@ class _FileEncoder:
         context.gop_size = min(max(round(_KEY_FRAME_SECONDS / self._period), fewest), most)
         context.thread_count = min(max(cv2.getNumThreads() // 2, 1), _MOST_THREADS)
         if self._codec is _CODECS["h264"]:
-            context.options = _COMPACT.copy() if self._format.compact else context.options
+            context.options = {**_COMPACT} if self._format.compact else context.options
             if self._format.live:
                 context.options["tune"] = "zerolatency"
         if self._kind == ".mp4":  # untagged, players take large frames for BT.709
