@@ -1,6 +1,5 @@
 """The form in which a CSV file was last saved: its encoding, delimiter, header and decimal mark."""
 
-import codecs
 import csv
 import io
 import re
@@ -18,7 +17,6 @@ _FRACTION_COLUMNS = _SECONDS_COLUMNS | {"centre_x", "centre_y", "score"}
 _KNOWN_COLUMNS = NUMBER_COLUMNS | {"file", "clock"}  # by which the header is told from a title
 
 _DELIMITERS = ",;\t|"
-_MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 _MOST_TITLE_ROWS = 20
 _MOST_CELL_LINES = 50  # a quote that stays open for longer was torn by a power cut
 _GROUPING = re.compile(r"(?<=\d)[., '’](?=\d{3}(?!\d))")
@@ -26,7 +24,7 @@ _GROUPING = re.compile(r"(?<=\d)[., '’](?=\d{3}(?!\d))")
 
 @dataclass(frozen=True, kw_only=True)
 class Form:
-    """The defaults are how we write a table ourselves."""
+    """How a CSV file is laid out. The defaults are how we write one ourselves."""
 
     names: tuple[str, ...]  # of the columns, in our spelling
     header: int = 0  # its place among the records
@@ -44,7 +42,7 @@ class Form:
         }
 
     def lines(self, rows: Iterable[Mapping[str, str]]) -> bytes:
-        """Rows as the file takes them, with empty cells in its owner's columns."""
+        """Rows as the file takes them, with empty cells in any columns that a user has added."""
         text = io.StringIO()
         writer = csv.writer(text, delimiter=self.delimiter, lineterminator=self.newline)
         for row in rows:
@@ -56,7 +54,7 @@ class Form:
 
     def encoded(self, text: str) -> bytes:
         """Text that was read from the file, as the bytes that it came from."""
-        return text.encode(self.encoding, _errors(self.encoding))
+        return text.encode(self.encoding, errors_for(self.encoding))
 
     def _plain(self, cell: str) -> str:
         if cell.isascii() and cell.isdecimal():
@@ -68,18 +66,13 @@ class Form:
         return number if fraction.strip("0") else whole
 
 
-def encoding_of(first_bytes: bytes) -> tuple[str, str]:
-    """A file's encoding and its `errors`. A code page passes as UTF-8, with its bytes kept."""
-    encoding = _MARKS.get(first_bytes[:2], "utf-8")
-    return encoding, _errors(encoding)
-
-
-def _errors(encoding: str) -> str:
+def errors_for(encoding: str) -> str:
+    """The codec's `errors`. A code page is read as UTF-8, and its bytes are kept."""
     return "surrogateescape" if encoding == "utf-8" else "replace"
 
 
 def form_of(head: str, encoding: str) -> Form | None:
-    """The form of the file that starts so, or None if it has no row of our columns' names."""
+    """The form of a file that starts with `head`, or None if no row has our columns' names."""
     lines = io.StringIO(head, newline="").readlines()
     form, most = None, 0
     for delimiter in _DELIMITERS:

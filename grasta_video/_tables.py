@@ -1,7 +1,7 @@
 """CSV files that several runs add to. A run may be cut off, and a spreadsheet may save the file.
 
 Columns are found by their names, and rows are added in the form that the file has by now. Whatever
-its owner has put there stays. Only the standard library is used, for the sake of `open_event.py`.
+a user has put there stays. This imports no other package, as `live`'s watchdog runs without them.
 """
 
 import io
@@ -14,9 +14,9 @@ from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
-from grasta_video._files import replace_file
+from grasta_video._files import encoding_of, replace_file
 from grasta_video._ranges import POSITION
-from grasta_video._table_form import NUMBER_COLUMNS, Form, encoding_of, form_of, records
+from grasta_video._table_form import NUMBER_COLUMNS, Form, errors_for, form_of, records
 from grasta_video.errors import OutputError
 
 Row = dict[str, str]
@@ -92,9 +92,9 @@ def drop_torn_row(path: Path, cells: int) -> None:
 def _opened(path: Path) -> Iterator[tuple[TextIO, Form | None]]:
     """The file at its start, and its form if it has a header."""
     with path.open("rb") as raw:
-        encoding, errors = encoding_of(raw.read(2))
+        encoding = encoding_of(raw.read(2))
         raw.seek(0)
-        with io.TextIOWrapper(raw, encoding, errors, newline="") as file:
+        with io.TextIOWrapper(raw, encoding, errors_for(encoding), newline="") as file:
             form = form_of(file.read(_HEAD_CHARACTERS), encoding)
             file.seek(0)
             yield file, form
@@ -164,7 +164,7 @@ def _number(text: str) -> float | None:
 
 
 def _is_out_of_range(text: str) -> bool:
-    """Words are no fault: they are the owner's remarks."""
+    """False for words, which are taken for a user's remarks."""
     with suppress(ValueError):
         return float(text) not in POSITION
     return False

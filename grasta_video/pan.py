@@ -67,7 +67,7 @@ def pan(
         pixel_aspect=panned.info.pixel_aspect,
         warn=warn,
     )
-    meter = _Meter(panned, _empty_scene(source), output, video_format)
+    meter = _ErrorMeter(panned, _empty_scene(source), output, video_format)
     files = [CLIP_FILE, ERRORS_FILE]
     return pipeline.run(panned, output, settings, options, extra=[meter], extra_files=files)
 
@@ -88,7 +88,7 @@ def _error(background: np.ndarray, truth: np.ndarray) -> float:
     return round(cv2.norm(background, truth, cv2.NORM_L1) / truth.size, 3)
 
 
-class _Meter(Writer):
+class _ErrorMeter(Writer):
     """Writes the panned clip, and measures each frame's background against the empty scene."""
 
     def __init__(

@@ -1,6 +1,5 @@
 """A TOML settings file, as any editor saves it: reading it, and changing some of its keys."""
 
-import codecs
 import json
 import locale
 import re
@@ -10,13 +9,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from grasta_video._files import replace_file
+from grasta_video._files import encoding_of, replace_file
 from grasta_video.errors import OutputError, SettingsError
 
 _MOST_BYTES = 1_000_000  # anything larger is a video or a model, given by mistake
-# The byte-order marks of Notepad's encodings. They are kept as a character, and so written back.
-_MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
-_MARK = "\ufeff"
+_MARK = "\ufeff"  # the byte-order mark, which is written back if it was there
 _BACKSLASHES = "put a path with backslashes in single quotes"
 
 
@@ -59,7 +56,7 @@ def _read(path: Path) -> tuple[str, str]:
         raw = file.read(_MOST_BYTES + 1)
     if len(raw) > _MOST_BYTES:
         raise SettingsError(f"{path}: is too large to be a settings file")
-    encoding = _MARKS.get(raw[:2], "utf-8")
+    encoding = encoding_of(raw)
     if sys.platform == "win32" and encoding == "utf-8" and "\ufffd" in raw.decode(errors="replace"):
         encoding = locale.getencoding()  # what Notepad calls ANSI
     try:
@@ -69,7 +66,7 @@ def _read(path: Path) -> tuple[str, str]:
 
 
 def _errors(encoding: str) -> str:
-    return "strict" if encoding in _MARKS.values() else "surrogateescape"
+    return "strict" if encoding.startswith("utf-16") else "surrogateescape"
 
 
 def _advice(text: str, complaint: str) -> str:

@@ -1,4 +1,4 @@
-"""The summary as people read it, on the terminal and on the page."""
+"""The text of a batch's table, which the terminal and the page share."""
 
 from collections import Counter
 from statistics import fmean
@@ -8,16 +8,8 @@ from grasta_video.writers.report import counted, printable
 
 SCORES = ("precision", "recall", "f_measure")
 TITLES = (
-    *(
-        "sequence",
-        "status",
-        "resolution",
-        "frames",
-        "events",
-        "training (s)",
-        "separation (s)",
-        "FPS",
-    ),
+    *("sequence", "status", "resolution", "frames", "events"),
+    *("training (s)", "separation (s)", "FPS"),
     *("precision", "recall", "F"),
 )
 TEXT_COLUMNS = 2  # the rest are numbers
@@ -41,7 +33,7 @@ def cells(row: Row) -> list[str]:
 def means(rows: list[Row]) -> dict[str, float | None]:
     """Each of `SCORES`, averaged over the finished sequences that have an F-measure.
 
-    Where one of those has no precision or no recall, so has the mean.
+    A mean is None if one of those sequences lacks that score.
     """
     scores = [row.score or {} for row in _scored(rows)]
     columns = {name: [score[name] for score in scores] for name in SCORES}

@@ -1,4 +1,4 @@
-"""Gives each source under some paths a name of its own, and its labels."""
+"""Finds a batch's clips, and gives each an output folder of its own and its ground truth."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,13 +8,8 @@ from pathlib import Path, PurePosixPath
 
 from grasta_video.batch.labels import Labels, LabelTree
 from grasta_video.errors import InputError
-from grasta_video.jobs.search import Find, absolute, search
-from grasta_video.scoring.groundtruth import (
-    entries,
-    label_folder,
-    label_series,
-    series_name,
-)
+from grasta_video.jobs.search import FoundSource, absolute, search
+from grasta_video.scoring.groundtruth import entries, label_folder, label_series, series_name
 from grasta_video.sources.files import VIDEO_SUFFIXES
 
 SUMMARY_FILES = ("summary.json", "summary.csv", "index.html")
@@ -34,6 +29,8 @@ class Clip:
 
 @dataclass
 class Discovery:
+    """The clips that were found, and warnings about what was left out or has no labels."""
+
     clips: list[Clip] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -46,7 +43,7 @@ def discover(paths: Sequence[Path], groundtruth: Path | None = None) -> Discover
     if not finds:
         raise InputError(f"{', '.join(map(str, paths))}: found no video and no numbered images")
     names = _names(finds, [absolute(path) for path in paths])
-    matcher = _Matcher(finds, groundtruth)
+    matcher = _LabelMatcher(finds, groundtruth)
     for find, name in sorted(zip(finds, names, strict=True), key=lambda pair: pair[1].casefold()):
         found.clips.append(Clip(name, find.source, labels := matcher.labels(find)))
         if labels is None and groundtruth is not None:
@@ -54,8 +51,8 @@ def discover(paths: Sequence[Path], groundtruth: Path | None = None) -> Discover
     return found
 
 
-def _names(finds: list[Find], paths: list[Path]) -> list[str]:
-    """Places below the paths' common folder. Videos keep their endings only to tell them apart.
+def _names(finds: list[FoundSource], paths: list[Path]) -> list[str]:
+    """Each source's path below the common folder. A video keeps its ending only to be unique.
 
     Names differ in more than case, as the output may lie on a disk that ignores it.
     """
@@ -76,10 +73,10 @@ def _names(finds: list[Find], paths: list[Path]) -> list[str]:
     return names
 
 
-class _Matcher:
+class _LabelMatcher:
     """Looks for labels in the given tree, then in the sequence's own folder, then beside it."""
 
-    def __init__(self, finds: list[Find], groundtruth: Path | None):
+    def __init__(self, finds: list[FoundSource], groundtruth: Path | None):
         self._alone = len(finds) == 1
         self._neighbours = Counter(find.home.parent for find in finds)
         self._beside: dict[Path, LabelTree | None] = {}
@@ -88,7 +85,7 @@ class _Matcher:
             self._given = LabelTree(absolute(groundtruth))
             self._given.require_labels(groundtruth)
 
-    def labels(self, find: Find) -> Labels | None:
+    def labels(self, find: FoundSource) -> Labels | None:
         names = [series_name(find.place.name), find.series]
         if self._given and (labels := self._given.find(find.place, names, alone=self._alone)):
             return labels
@@ -97,7 +94,7 @@ class _Matcher:
         except InputError:  # a folder that cannot be listed
             return None
 
-    def _own(self, find: Find) -> Labels | None:
+    def _own(self, find: FoundSource) -> Labels | None:
         if find.is_video:
             return None
         for folder in dict.fromkeys([find.home, find.source]):
@@ -107,12 +104,12 @@ class _Matcher:
                 return Labels(folder)
         return None
 
-    def _from_beside(self, find: Find, names: list[str]) -> Labels | None:
+    def _from_beside(self, find: FoundSource, names: list[str]) -> Labels | None:
         parent = find.home.parent
         if parent not in self._beside:
             folder = label_folder(parent)
             self._beside[parent] = LabelTree(folder) if folder else None
             videos = sum(entry.suffix.lower() in VIDEO_SUFFIXES for entry in entries(parent))
-            self._neighbours[parent] = max(self._neighbours[parent], videos)  # named or not
+            self._neighbours[parent] = max(self._neighbours[parent], videos)  # in the batch or not
         tree = self._beside[parent]
         return tree.find(find.place, names, alone=self._neighbours[parent] == 1) if tree else None

@@ -1,4 +1,4 @@
-"""The work on one clip, and what comes of it."""
+"""A batch's job for one clip, and the row of the summary that is its outcome."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any
 from grasta_video.batch.labels import Labels
 from grasta_video.jobs.job import Job
 
-RECORDS = ".batch"  # the folder, in the output tree
+RECORDS = ".batch"  # the folder of records, in the output folder
 DONE, INCOMPLETE, FAILED, PENDING = "done", "incomplete", "failed", "pending"
 
 

@@ -1,4 +1,4 @@
-"""Which ground truth belongs to which sequence."""
+"""Finds a sequence's ground truth in a tree of folders."""
 
 import os
 from dataclasses import dataclass
@@ -67,5 +67,6 @@ class LabelTree:
         return None
 
     def require_labels(self, root: Path) -> None:
+        """Refuse a tree that has none. `root` is its name in the message."""
         if not self._entries:
             raise InputError(f"{root}: holds no labels, such as gt000001.png or gt_new_b00299.bmp")

@@ -1,4 +1,4 @@
-"""index.html: one file, with no script and nothing to fetch."""
+"""A batch's index.html: its table with thumbnails, in one file with no script."""
 
 import os
 from html import escape
@@ -8,19 +8,11 @@ from grasta_video import __version__
 from grasta_video.batch import columns
 from grasta_video.batch.job import DONE, Row
 from grasta_video.batch.observers import THUMBNAILS
-from grasta_video.review import asset, html_text
+from grasta_video.review import html_page, html_text
 from grasta_video.writers.events import place_text
 from grasta_video.writers.report import REPORT_FILE
 
 _TIMES_SHOWN = 6
-_HEAD = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>grasta-video batch</title>
-"""
 _STYLE = """
 main { overflow-x: auto; font-size: 14px }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
@@ -51,13 +43,14 @@ def page(rows: list[Row]) -> str:
     titles += "".join(f'<th scope="col" class="picture">{name}</th>' for name in THUMBNAILS)
     lines = columns.mean_cells(rows)
     means = "".join(f"<tr><td>{name}</td>{_cells(rest)}</tr>" for name, *rest in lines)
-    return (
-        f"{_HEAD}<style>{asset('review.css')}{_STYLE}</style>\n<h1>grasta-video batch</h1>\n"
+    body = (
+        "<h1>grasta-video batch</h1>\n"
         f"<p>{columns.tally(rows)}. FPS counts the separation alone. Version {__version__}.</p>\n"
         f"<main><table>\n<thead><tr>{titles}</tr></thead>\n"
         f"<tbody>\n{''.join(map(_row, rows))}</tbody>\n"
-        f"<tfoot>{means}</tfoot>\n</table></main>\n</html>\n"
+        f"<tfoot>{means}</tfoot>\n</table></main>"
     )
+    return html_page("grasta-video batch", body, allow="img-src data:", style=_STYLE)
 
 
 def _row(row: Row) -> str:

@@ -1,4 +1,4 @@
-"""From clips and flags to jobs."""
+"""Makes a batch's jobs from its clips and its flags."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,7 +24,7 @@ _PAPER_ROWS = {
 
 
 def plan(clips: list[Clip], tree: Path, settings: Settings, options: RunOptions) -> list[BatchJob]:
-    """A job for each clip."""
+    """A job for each clip, with its results under the folder `tree`."""
     settings, options = for_workers(settings, options)
     records = absolute(tree) / RECORDS
     return [

@@ -52,6 +52,7 @@ class Record(RecordFile):
         self._write()
 
     def finish(self, row: Row) -> None:
+        """Store the outcome, with digests of the inputs and of the results."""
         self._write(inputs=self._inputs, results=self._results(row), row=asdict(row))
 
     def _write(self, **entry: Any) -> None:
@@ -77,7 +78,10 @@ class Record(RecordFile):
 
 @dataclass(repr=False)
 class _Flags:
-    """Options as records have always had them. A later flag shows only if it has been changed."""
+    """Options with a repr that new flags leave alone while they are at their defaults.
+
+    The repr goes into the record's digest, so the records of older releases stay valid.
+    """
 
     options: RunOptions
 

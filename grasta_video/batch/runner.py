@@ -1,15 +1,15 @@
-"""Runs the jobs that are not done, and keeps the summary."""
+"""Runs those jobs of a batch that no earlier run has finished, and writes the summary."""
 
 import logging
 from concurrent.futures import as_completed
 
-from grasta_video.batch.columns import printable
 from grasta_video.batch.job import PENDING, BatchJob, Row
 from grasta_video.batch.record import Record
 from grasta_video.batch.summary import Summary
 from grasta_video.batch.work import work
 from grasta_video.jobs.executors import executor, outcome_of
 from grasta_video.writers.base import writing
+from grasta_video.writers.report import printable
 
 _log = logging.getLogger("grasta_video")
 
@@ -38,13 +38,13 @@ def run_jobs(
             for future in as_completed(futures):
                 index = futures[future]
                 summary.rows[index] = row = outcome_of(future, jobs[index])
-                _tell(row)
+                _log_problems(row)
         finally:
             summary.write()
     return summary
 
 
-def _tell(row: Row) -> None:
+def _log_problems(row: Row) -> None:
     for warning in row.warnings:
         _log.warning(printable(warning if row.source in warning else f"{row.name}: {warning}"))
     if row.error is not None:

@@ -51,6 +51,7 @@ class Summary:
                 )
 
     def write(self) -> None:
+        """Replace the three files."""
         contents = (self._json(), self._csv(), page(self.rows))
         for name, content in zip(SUMMARY_FILES, contents, strict=True):
             store(self.folder / name, content.encode())
@@ -84,7 +85,8 @@ class Summary:
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow(_CSV_COLUMNS)
-        writer.writerows([_cell(_entry(row)[name]) for name in _CSV_COLUMNS] for row in self.rows)
+        for entry in map(_entry, self.rows):
+            writer.writerow(_cell(entry[name]) for name in _CSV_COLUMNS)
         # Excel takes a file for UTF-8 only if it is marked, and scripts trip over the mark.
         return ("" if text.getvalue().isascii() else "\ufeff") + text.getvalue()
 

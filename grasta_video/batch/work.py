@@ -17,7 +17,7 @@ _FROM_THE_REPORT = (
 
 
 def work(job: BatchJob) -> Row:
-    """Do a job unless it is done."""
+    """Separate and score a clip, unless its record shows that this has been done."""
     record = Record(job)
     with record.locked():
         if (row := record.finished()) is None:
@@ -27,7 +27,7 @@ def work(job: BatchJob) -> Row:
 
 
 def _separate(job: BatchJob) -> Row:
-    options = replace(job.options, overwrite=True)  # `Record.begin` has asked
+    options = replace(job.options, overwrite=True)  # `Record.begin` has checked that we may
     source = open_source(job.source, options.start, options.end, job.settings.fps)
     if job.pan:
         source = PannedSource(source)

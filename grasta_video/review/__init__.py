@@ -1,4 +1,4 @@
-"""The page of events, for `run`, `scan` and `live`: review.js and review.css draw it from rows.
+"""The page of events, for `run`, `scan` and `live`. review.js and review.css draw it from rows.
 
 `write_page` makes an index.html of them that needs no server and no network. The server of `live`
 sends the same two files, and the same rows.
@@ -76,13 +76,28 @@ class EventPage(EventListener):
         write_page(self._path, [self._section])
 
 
-def asset(name: str) -> str:
-    """The text of review.js, or of review.css, which also has the look of our other pages."""
+def _asset(name: str) -> str:
     return files(__name__).joinpath(name).read_text("utf-8")
 
 
+def html_page(title: str, body: str, *, allow: str, style: str = "") -> str:
+    """A whole page in the look of review.css. `allow` is added to a policy that loads nothing."""
+    return f"""<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; style-src 'unsafe-inline'; {allow}">
+<link rel="icon" href="data:,">
+<title>{title}</title>
+<style>{_asset("review.css")}{style}</style>
+{body}
+</html>
+"""
+
+
 def shown_columns(row: Row) -> dict[str, str]:
-    """As much of a row as the page uses."""
+    """The cells of a row that the page uses, without the empty ones."""
     return {name: row[name] for name in _SHOWN if row.get(name)}
 
 
@@ -93,12 +108,9 @@ def html_text(text: str) -> str:
 
 def write_page(path: Path, sections: Sequence[Section]) -> None:
     """Replace the page in one step. Thumbnails and clips are named relative to it."""
-    script = asset("review.js") + 'review(document.querySelector("main"))(JSON.parse(data.text));'
+    script = _asset("review.js") + 'review(document.querySelector("main"))(JSON.parse(data.text));'
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = (
-        "default-src 'none'; img-src 'self' file: data:; media-src 'self' file:;"
-        f" style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    )
+    allow = f"img-src 'self' file: data:; media-src 'self' file:; script-src 'sha256-{digest}'"
     data = [
         {
             "title": printable(one.title),
@@ -113,23 +125,13 @@ def write_page(path: Path, sections: Sequence[Section]) -> None:
     rows = [row for one in sections for row in one.rows]
     notes = [("trouble", _with_title(one, one.error)) for one in sections if one.error]
     notes += [("warning", _with_title(one, text)) for one in sections for text in one.warnings]
-    text = f"""<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{policy}">
-<link rel="icon" href="data:,">
-<title>{_tally(rows)} · grasta-video</title>
-<style>{asset("review.css")}</style>
-<h1>{_tally(rows)}</h1>
+    body = f"""<h1>{_tally(rows)}</h1>
 <div class="notes">{"".join(f'<p class="{kind}">{note}</p>' for kind, note in notes)}</div>
 <details{" open" * all(row.get("reason") for row in rows)}>{_looked_at(sections)}</details>
 <main><noscript><p class="trouble">The events are shown only with JavaScript.</p></noscript></main>
 <script id="data" type="application/json">{embedded}</script>
-<script type="module">{script}</script>
-</html>
-"""
-    store(path, text.encode())
+<script type="module">{script}</script>"""
+    store(path, html_page(f"{_tally(rows)} · grasta-video", body, allow=allow).encode())
 
 
 def _tally(rows: Sequence[Row]) -> str:
@@ -144,7 +146,7 @@ def _with_title(section: Section, note: str) -> str:
 
 
 def _looked_at(sections: Sequence[Section]) -> str:
-    """A summary, and a list of the recordings. One that failed before its first frame is none."""
+    """HTML that lists the recordings, but for any that failed before its first frame."""
     read = [one for one in sections if one.end or not one.error]
     count = sum(len(one.parts) or 1 for one in read)
     what = html_text(read[0].title) if count == 1 else counted(count, "file")

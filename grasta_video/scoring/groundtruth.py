@@ -1,11 +1,11 @@
-"""Where a sequence's labels are, and which of them count."""
+"""Finds a sequence's ground-truth pictures (its labels), and the frames that are scored."""
 
-import codecs
 import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+from grasta_video._files import encoding_of
 from grasta_video.errors import InputError
 from grasta_video.sources.stills.images import IMAGE_SUFFIXES, frame_number
 
@@ -75,6 +75,7 @@ def label_folder(folder: Path) -> Path | None:
 
 
 def numbered_pictures(folder: Path) -> list[Path]:
+    """The pictures that have a frame number in their names."""
     return [
         entry
         for entry in entries(folder)
@@ -94,6 +95,7 @@ def series_name(name: str) -> str:
 
 
 def by_number(files: list[Path]) -> dict[int, Path]:
+    """The files by frame number, in order. Refuses two with one number."""
     numbered: dict[int, Path] = {}
     for number, file in sorted((frame_number(file) or 0, file) for file in files):
         if numbered.setdefault(number, file) != file:
@@ -107,8 +109,7 @@ def read_temporal_roi(path: Path) -> tuple[int, int]:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    text = content.decode(encoding_of(content), "replace").removeprefix("\ufeff")
     match = _FIRST_AND_LAST.fullmatch(text)
     if match is None or int(match[1]) > int(match[2]):
         raise InputError(

@@ -4,6 +4,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
+# The grey levels of CDnet's labels. OUTSIDE and UNKNOWN are not scored.
 BACKGROUND, SHADOW, OUTSIDE, UNKNOWN, FOREGROUND = 0, 50, 85, 170, 255
 LABELS = (BACKGROUND, SHADOW, OUTSIDE, UNKNOWN, FOREGROUND)
 # Levels from here up are foreground. It leaves out the 127 with which OpenCV marks a shadow.

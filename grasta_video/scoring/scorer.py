@@ -1,4 +1,4 @@
-"""The score of a sequence, a mask at a time."""
+"""Scores a sequence's masks against its ground truth, one mask at a time."""
 
 from dataclasses import asdict
 from pathlib import Path
