@@ -63,7 +63,8 @@ need_opencv() {
 }
 
 # use_environment EXTRAS: .venv, with OpenCV's headless wheel where the usual one lacks its libGL.
+# $GRASTA_VENV names another folder for it.
 use_environment() {
-    install_project .venv "$1"
+    install_project "${GRASTA_VENV:-.venv}" "$1"
     need_opencv opencv-python-headless "import cv2"
 }

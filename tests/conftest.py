@@ -1,6 +1,7 @@
 """Fixtures for every test. `footage.py` has the plain helpers."""
 
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import settings
 
 from grasta_video import Settings
 from grasta_video.cli import cli
+from grasta_video.events import detector
 from grasta_video.separation.subtractor import compile_kernels
 
 # Property tests are seeded, keep no files, and are not timed.
@@ -18,9 +20,16 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Compile once, before the workers start, and not in each of them."""
-    if not hasattr(config, "workerinput"):
-        compile_kernels(Settings())
+    if hasattr(config, "workerinput"):
+        return
+    # Under `&` a shell starts us with Ctrl-C ignored, and the programs that the tests interrupt
+    # would inherit that.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Compile once, before the workers start, and not in each of them.
+    compile_kernels(Settings())
+    compile_kernels(Settings.create(preset="lobby"))
+    detector.compile_kernels()
 
 
 @pytest.fixture(scope="session")
