@@ -2,6 +2,8 @@
 
 import os
 import signal
+from concurrent.futures import Future
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,7 @@ from hypothesis import settings
 from grasta_video import Settings
 from grasta_video.cli import cli
 from grasta_video.events import detector
+from grasta_video.jobs.job import attempt
 from grasta_video.separation.subtractor import compile_kernels
 
 # Property tests are seeded, keep no files, and are not timed.
@@ -52,6 +55,25 @@ def grasta(tmp_path, monkeypatch):
         return result
 
     return invoke
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Does the jobs of `scan` and `batch` without workers, whose start costs seconds.
+
+    Lists the sources' names.
+    """
+    done = []
+
+    def submit(work, job):
+        done.append(job.source.name)
+        future = Future()
+        future.set_result(attempt(work, job))
+        return future
+
+    for module in ("scan.scanner", "batch.runner"):
+        monkeypatch.setattr(f"grasta_video.{module}.executor", lambda *_, **__: nullcontext(submit))
+    return done
 
 
 @pytest.fixture(scope="session")

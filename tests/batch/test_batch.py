@@ -67,7 +67,7 @@ def test_results_are_those_of_run_and_evaluate_and_a_bad_file_fails_alone(grasta
     assert rows(tree) == {name: table[name] for name in (odd, "cd/video")}
 
 
-def test_only_what_has_changed_is_done_again(grasta, inputs):
+def test_only_what_has_changed_is_done_again(grasta, inputs, in_this_process):
     def to_do(threshold=30, **options):
         options = RunOptions(**{"save": "masks", **options})
         jobs = plan(discover([inputs]).clips, OUT, Settings(threshold=threshold), options)
@@ -106,7 +106,7 @@ def test_a_crash_costs_one_clip(grasta, inputs):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
-def test_a_batch_that_is_stopped_resumes_to_the_same_results(grasta, inputs, how):
+def test_a_batch_that_is_stopped_resumes_to_the_same_results(grasta, inputs, in_this_process, how):
     command = [sys.executable, "-m", "grasta_video", "batch", "in", *FLAGS]
     with held_up(inputs / "b/groundtruth/gt000030.png") as reached:
         batch = subprocess.Popen(command)
@@ -143,7 +143,7 @@ def test_workers_are_kept_and_have_cores_of_their_own(inputs):
     assert all(map(gone, workers))
 
 
-def test_the_papers_table(grasta):
+def test_the_papers_table(grasta, in_this_process):
     frames = walker_frames(8)
     write_images(Path("li/hall"), frames, "airport{}.bmp", first=1000)
     write_labels(Path("li/GroundTruth/Hall"), 8, "gt_new_airport{}.bmp", first=1000)

@@ -48,7 +48,7 @@ def cluster(tmp_path, worker_count):
 
 
 @pytest.mark.parametrize("worker_count", [2])
-def test_a_worker_that_is_killed_mid_job_changes_no_mask(grasta, cluster):
+def test_a_worker_that_is_killed_mid_job_changes_no_mask(grasta, cluster, request):
     address, _, *workers = cluster
     for seed, name in enumerate("abcd"):
         write_video(Path("in", name, "input.mkv"), walker_frames(seed=seed))
@@ -70,6 +70,7 @@ def test_a_worker_that_is_killed_mid_job_changes_no_mask(grasta, cluster):
     (survivor,) = (worker for worker in workers if not gone(worker))
     assert not survivor.children()
 
+    request.getfixturevalue("in_this_process")
     grasta("batch", "in", "-o", "local", "--jobs", "1", *flags)
     assert masks(Path("remote")) == masks(Path("local"))
     assert len(masks(Path("remote"))) == 4 * 60

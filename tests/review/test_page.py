@@ -77,7 +77,7 @@ def test_a_click_plays_the_events_clip_and_names_its_file(grasta, clip, tmp_path
     expect(page.locator("video")).to_have_js_property("paused", True)
 
 
-def test_a_scan_that_found_nothing_says_what_it_looked_at(grasta, tmp_path, visit):
+def test_a_scan_that_found_nothing_says_what_it_looked_at(grasta, in_this_process, tmp_path, visit):
     (tmp_path / "card").mkdir()
     for name in ("drive", "yard"):
         write_video(tmp_path / "card" / f"{name}.mkv", walker_frames(10) * 2)
@@ -164,7 +164,9 @@ def test_ten_thousand_events_come_a_page_at_a_time(tmp_path, visit):
     expect(page.locator(".event:focus")).to_contain_text("Event 9999")
 
 
-def test_a_batch_shows_its_events_and_fits_a_laptop_and_a_phone(grasta, clip, tmp_path, visit):
+def test_a_batch_shows_its_events_and_fits_a_laptop_and_a_phone(
+    grasta, in_this_process, clip, tmp_path, visit
+):
     result = grasta("batch", clip, "-o", "out", "--save", "none")
     titles, cells = (line.split() for line in result.stdout.splitlines())
     assert cells[titles.index("events")] == "1"

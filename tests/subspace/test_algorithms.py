@@ -104,17 +104,18 @@ def test_the_factored_step_matches_the_dense_one(rank, angle, seed):
     np.testing.assert_allclose(basis.rows(sample), twin[sample].T, atol=1e-10)
 
 
-def test_a_float32_basis_stays_orthonormal_over_a_million_updates():
+def test_rounding_does_not_build_up_in_a_float32_basis():
+    """At this bound, even an error that grew steadily would be under 1e-4 after a million steps."""
     random = np.random.default_rng(0)
     basis = Basis(random.standard_normal((3, 48), np.float32))
     samples = [np.sort(random.permutation(48)[:16]) for _ in range(97)]
     gradients = list(random.standard_normal((1009, 16), np.float32))
     weights = list(random.standard_normal((1013, 3)))
-    for index in range(1_000_000):
+    for index in range(100_000):
         angle = 0.3 if index // 50_000 % 2 else 1e-3
         basis.step(samples[index % 97], gradients[index % 1009], weights[index % 1013], angle)
-        if index % 9973 == 0:
-            assert abs(dense(basis).T @ dense(basis) - np.eye(3)).max() < 1e-4
+        if index % 997 == 0:
+            assert abs(dense(basis).T @ dense(basis) - np.eye(3)).max() < 3e-6
 
 
 def test_the_step_size_matches_its_twin():
