@@ -8,6 +8,9 @@ import io
 import os
 import sys
 from contextlib import suppress
+from threading import RLock
+
+from tqdm import tqdm
 
 from grasta_video._ranges import MAX_PIXELS
 
@@ -39,6 +42,9 @@ def set_up_process() -> None:
         if sys.platform == "linux":
             for option in _MALLOC_OPTIONS.items():
                 ctypes.CDLL(None).mallopt(*option)
+    # tqdm's own lock is a semaphore. From Python 3.14 that starts a process to track it, which
+    # warns of a leak when we are killed.
+    tqdm.set_lock(RLock())
     # On Windows, output to a file or a pipe is in a code page, which lacks most characters.
     codecs.register_error("grasta-spell", _spell)
     for stream in (sys.stdout, sys.stderr):
