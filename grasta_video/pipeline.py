@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Generator, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 
 # Frames are decoded ahead up to this many bytes, within these bounds. Four ride out a key frame.
 _AHEAD_BYTES, _AHEAD_BOUNDS = 25_000_000, (4, 32)
+_TRACKED_BEHIND = 2  # frames by which tracking may lag, so that a slow one holds nothing up
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,14 +57,14 @@ class RunOptions(OutputOptions):
 class FrameLoop:
     """Separates frames, finds their objects if the writer wants them, and writes the results.
 
-    The report is kept up to date. `last` is the latest result.
+    The report is kept up to date.
     """
 
     def __init__(self, writer: Writer, options: OutputOptions, report: Report):
         self._writer, self._options, self._report = writer, options, report
         self._objects: ObjectFinder | None = None
+        self._pending: deque[Future[None]] = deque()
         self.subtractor: BackgroundSubtractor | None = None
-        self.last: Result | None = None
 
     def use(self, subtractor: BackgroundSubtractor, info: SourceInfo) -> None:
         """Separate with this subtractor from now on. Objects keep their identities."""
@@ -71,27 +74,38 @@ class FrameLoop:
         if self._objects is not None:
             self._objects.settings = lambda: subtractor.settings
 
-    def run(self, frames: Iterable[Frame], count: int, *, quiet: bool) -> None:
-        """Take all of about `count` frames, under a progress bar, and close the writer.
+    def run(self, frames: Iterable[Frame], written: Callable[[Result], object]) -> None:
+        """Take the frames of a recording, which is being decoded meanwhile.
 
-        While one frame's objects are tracked, another thread separates the next frames.
+        Objects are tracked on a second thread, a few frames behind. That thread calls `written`
+        with each result. Whatever has been separated is written before this returns or raises.
         """
-        results = self.separated(frames)
-        with (
-            closing(self._writer),
-            progress_bar("Separating", count, quiet=quiet) as bar,
-            Prefetch(results, 1) if self._objects else closing(results) as ready,
-        ):
-            for result in ready:
-                self.write(result)
-                bar.update()
-
-    def separated(self, frames: Iterable[Frame]) -> Generator[Result, None, None]:
-        """The result of each frame of a recording, which is being decoded meanwhile."""
         from grasta_video.separation.robust.threads import sparing_a_core  # loads numba
 
-        with sparing_a_core():
-            yield from map(self.separate, frames)
+        if self._objects is not None:
+            from grasta_video.events.detector import compile_kernels
+
+            compile_kernels()  # on this thread, which Ctrl-C can reach
+
+        def finish(result: Result, before: Future[None] | None) -> None:
+            if before is not None:
+                before.result()  # nothing is written after a failure
+            written(self.write(result))
+
+        with ThreadPoolExecutor(1, "tracker") as tracker, sparing_a_core():
+            for result in map(self.separate, frames):
+                if self._objects is None:
+                    finish(result, None)
+                else:
+                    before = self._pending[-1] if self._pending else None
+                    self._pending.append(tracker.submit(finish, result, before))
+                    self.catch_up(_TRACKED_BEHIND)
+            self.catch_up()
+
+    def catch_up(self, behind: int = 0) -> None:
+        """During `run`, wait until no more than so many of the results are yet to be written."""
+        while len(self._pending) > behind:
+            self._pending.popleft().result()
 
     def separate(self, frame: Frame, *, learn: bool = True, parts: bool = False) -> Result:
         """A frame's mask, and its parts if the writer wants them, or with `parts`."""
@@ -116,10 +130,10 @@ class FrameLoop:
 
     def write(self, result: Result) -> Result:
         """Hand a result to the writer. Returns it as it was written, with any objects."""
-        self.last = result if self._objects is None else self._objects.add_to(result)
-        self._writer.write(self.last)
+        result = result if self._objects is None else self._objects.add_to(result)
+        self._writer.write(result)
         self._report.frames += 1
-        return self.last
+        return result
 
 
 def default_output(source: Path, ending: str = "_grasta") -> Path:
@@ -179,8 +193,10 @@ def run(
             )
             loop = FrameLoop(outputs, options, report)
             loop.use(subtractor, source.info)
+            bar = progress_bar("Separating", source.count, quiet=options.quiet)
             try:
-                loop.run(frames, source.count, quiet=options.quiet)
+                with closing(outputs), bar:
+                    loop.run(frames, lambda result: bar.update())
             finally:
                 if outputs.written is not None:
                     report.frames = outputs.written

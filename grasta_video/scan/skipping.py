@@ -11,6 +11,7 @@ if something shows early in a file, the caller starts again and skips nothing th
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import starmap
 
 import cv2
 import numpy as np
@@ -37,8 +38,9 @@ class StartAgain(Exception):
 
 
 class Skipper:
-    """Chooses the frames to separate. `active` says whether the last one showed anything.
+    """Chooses the frames to separate. `note` must be told of each, by any thread.
 
+    `catch_up` waits until it has been told of all so far. So the choice does not depend on timing.
     With `exact`, it leaves out none of the first `EXACT_SECONDS`, and never raises `StartAgain`.
     """
 
@@ -47,11 +49,11 @@ class Skipper:
         info: SourceInfo,
         settings: Settings,
         min_area: float,
-        active: Callable[[], bool],
+        catch_up: Callable[[], None],
         *,
         exact: bool,
     ):
-        self._threshold, self._active, self._exact = settings.threshold, active, exact
+        self._threshold, self._catch_up, self._exact = settings.threshold, catch_up, exact
         self._early_until: float | None = None
         self._alert_until, self._any_skipped = -math.inf, False
         side = min(math.sqrt(min_area / _MIN_AREA_IN_CELLS), info.width, info.height)
@@ -66,7 +68,8 @@ class Skipper:
         """Read frames until one is unlike the first second's, or else to the end.
 
         Returns the frames that separating has to begin with, each with the count of those left out
-        before it: the first, the last that is like it, and the one that is not. None if all are.
+        before it: the first, the last that is like it, and the one that is not. If all are
+        alike, there are none.
         """
         if (first := next(every, None)) is None:
             return []
@@ -88,16 +91,16 @@ class Skipper:
     def frames(
         self, every: Iterable[LazyFrame], opening: Sequence[tuple[LazyFrame, int]] = ()
     ) -> Iterator[Frame]:
-        """The frames to separate, among them the first and the last. Separate each as it comes.
+        """The frames to separate, among them the first and the last.
 
         `opening` is what `first_change` has returned, if that has read the earlier frames.
         """
-        yield from self._separated(opening)
+        yield from starmap(LazyFrame.converted, opening)
         reference: list[np.ndarray] = []
         before: LazyFrame | None = None  # the last of the `passed` frames since one was separated
         passed, separated_at = 0, -math.inf
         for frame in every:
-            cells = self._cells(frame) if frame.time >= self._alert_until else []
+            cells = [] if self._alert(frame) else self._cells(frame)
             alike = bool(cells) and self._alike(cells, reference)
             if alike and frame.time < separated_at + _LONGEST_SKIP:
                 before, passed = frame, passed + 1
@@ -106,23 +109,27 @@ class Skipper:
             # The model learns for all the time that has passed, so let that be from a quiet frame.
             if before is not None and not alike:
                 chosen = [(before, passed - 1), (frame, 0)]
-            yield from self._separated(chosen)
+            yield from starmap(LazyFrame.converted, chosen)
             before, passed, separated_at, reference = None, 0, frame.time, cells
         if before is not None:
             yield before.converted(passed - 1)
 
-    def _separated(self, chosen: Iterable[tuple[LazyFrame, int]]) -> Iterator[Frame]:
-        """Give out frames, and note what each has shown."""
-        for frame, skipped in chosen:
-            if self._early_until is None:
-                self._early_until = frame.time + EXACT_SECONDS
-                self._alert_until = self._early_until if self._exact else frame.time
-            yield frame.converted(skipped)
-            self._any_skipped |= skipped > 0
-            if self._active():
-                if self._any_skipped and frame.time < self._early_until:
-                    raise StartAgain
-                self._alert_until = max(self._alert_until, frame.time + _ALERT_SECONDS)
+    def note(self, frame: Frame, *, active: bool) -> None:
+        """Take a frame that has been separated, and whether it showed anything."""
+        if self._early_until is None:
+            self._early_until = frame.time + EXACT_SECONDS
+            self._alert_until = self._early_until if self._exact else frame.time
+        self._any_skipped |= frame.skipped > 0
+        if active:
+            if self._any_skipped and frame.time < self._early_until:
+                raise StartAgain
+            self._alert_until = max(self._alert_until, frame.time + _ALERT_SECONDS)
+
+    def _alert(self, frame: LazyFrame) -> bool:
+        """Whether a frame has to be separated, whatever it shows."""
+        if frame.time >= self._alert_until:
+            self._catch_up()
+        return frame.time < self._alert_until
 
     def _cells(self, frame: LazyFrame) -> list[np.ndarray]:
         """The means of the small cells and of the large ones, for each plane in turn."""

@@ -3,8 +3,8 @@
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
-from copy import deepcopy
 from dataclasses import asdict
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import cv2
@@ -20,6 +20,7 @@ from grasta_video.sources.base import Frame, LazyFrame, Source
 from grasta_video.sources.files import open_source
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.training import progress_bar, ready_subtractor
+from grasta_video.writers.base import Result
 from grasta_video.writers.events import Event, EventListener, EventsWriter
 from grasta_video.writers.pictures.thumbnails import Thumbnails
 from grasta_video.writers.report import Report
@@ -27,6 +28,8 @@ from grasta_video.writers.video.frame_clips import ClipCutter
 
 if TYPE_CHECKING:
     from grasta_video.separation.subtractor import BackgroundSubtractor
+
+_Trained = tuple["BackgroundSubtractor", float]  # with the seconds that training took
 
 _NOTABLE = 0.5  # of --min-area: while so many pixels are marked, no frame is skipped
 
@@ -47,13 +50,13 @@ def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Sc
         source = WithLeadIn(own, job.before, job.settings.fps)
         started = own.info.started.isoformat() if own.info.started else None
         scanned = Scanned(error="interrupted", joined=source.lead_frames > 0, started=started)
-        subtractors = _subtractors(job, source)
+        trained = cache(partial(_trained, job, source))  # on demand, and once for both passes
         try:
             try:  # a pipe has no count, and cannot be read again
-                _scan(job, source, subtractors, _Findings(source, scanned, tell), not own.count)
+                _scan(job, source, trained, _Findings(source, scanned, tell), exact=not own.count)
             except StartAgain:
                 scanned = Scanned(error="interrupted", joined=scanned.joined, started=started)
-                _scan(job, source, subtractors, _Findings(source, scanned, tell), True)
+                _scan(job, source, trained, _Findings(source, scanned, tell), exact=True)
             scanned.error = None if own.complete else f"{job.source}: only a part could be read"
         except Exception as error:
             scanned.error = cause_of(error, job.source)
@@ -64,23 +67,22 @@ def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Sc
     return scanned
 
 
-def _subtractors(job: ScanJob, source: Source) -> Iterator[tuple["BackgroundSubtractor", float]]:
-    """A trained subtractor for each of the two passes, with the seconds of their one training."""
+def _trained(job: ScanJob, source: Source) -> _Trained:
     options = job.options
-    subtractor, seconds = ready_subtractor(
+    return ready_subtractor(
         source, job.settings, options.model, background=options.background, quiet=options.quiet
     )
-    yield deepcopy(subtractor), seconds
-    yield subtractor, seconds
 
 
 def _scan(
     job: ScanJob,
     source: WithLeadIn,
-    subtractors: Iterator[tuple["BackgroundSubtractor", float]],
+    trained: Callable[[], _Trained],
     found: "_Findings",
+    *,
     exact: bool,
 ) -> None:
+    """One pass over the file. Unless it is `exact`, it may raise `StartAgain`."""
     settings, options = job.settings, job.options
     info, scanned = source.info, found.scanned
     report = _Unlogged(source=info.name, warnings=scanned.warnings)
@@ -90,13 +92,12 @@ def _scan(
     events = EventsWriter(listeners, options, info, report)
     loop = FrameLoop(events, options, report)
     min_area = options.least_area(info.width, info.height)
+    skipper = Skipper(info, settings, min_area, loop.catch_up, exact=exact)
 
-    def active() -> bool:
-        assert loop.last is not None
-        marked = cv2.countNonZero(loop.last.mask) / settings.scale**2
-        return events.busy or marked > _NOTABLE * min_area
+    def written(result: Result) -> None:
+        marked = cv2.countNonZero(result.mask) / settings.scale**2
+        skipper.note(result.frame, active=events.busy or marked > _NOTABLE * min_area)
 
-    skipper = Skipper(info, settings, min_area, active, exact=exact)
     skips = options.skip and not job.cuts_clips
     with ExitStack() as stack:
         stack.enter_context(closing(events))
@@ -108,13 +109,12 @@ def _scan(
             stack.enter_context(ahead)
             if not (opening := skipper.first_change(frames)):
                 return
-        subtractor, scanned.training_seconds = next(subtractors)
-        loop.use(subtractor, info)
+        subtractor, scanned.training_seconds = trained()
+        loop.use(subtractor._copy() if skips and not exact else subtractor, info)
         if not surveyed:  # only now, as training reads the first frames of a pipe
             stack.enter_context(ahead)
         chosen = skipper.frames(frames, opening) if skips else map(LazyFrame.converted, frames)
-        for result in stack.enter_context(closing(loop.separated(chosen))):
-            loop.write(result)
+        loop.run(chosen, written)
     scanned.separation_seconds = report.separation_seconds
 
 

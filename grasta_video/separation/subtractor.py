@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
+from copy import deepcopy
 from dataclasses import asdict, replace
 from functools import cache
 from itertools import chain
@@ -16,7 +17,7 @@ from grasta_video._ranges import POSITION
 from grasta_video.errors import GrastaError, InputError, ModelError
 from grasta_video.separation.lazy_tracker import LazyTracker
 from grasta_video.separation.limits import check_size, scaled_size
-from grasta_video.separation.model_file import checked, damaged, read_model, write_model
+from grasta_video.separation.model_file import FORMAT, checked, damaged, read_model, write_model
 from grasta_video.separation.plain import PlainSeparator
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.result import Separation
@@ -184,6 +185,17 @@ class BackgroundSubtractor:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, so that `load` goes on exactly as this subtractor would."""
+        write_model(Path(path), *self._stored())
+
+    def _copy(self) -> Self:
+        """A twin, as `save` and `load` would give. A deep copy's arrays would not be aligned."""
+        header, state = deepcopy(self._stored())
+        twin = type(self)(**asdict(self._settings))
+        twin._restore(header | {"format": FORMAT}, state)
+        return twin
+
+    def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """A model file's header and arrays."""
         state = self._started().state()
         if self._warm_up is not None:
             state["warm_up"] = np.array(self._warm_up)
@@ -194,7 +206,7 @@ class BackgroundSubtractor:
             "source_shape": self._source_shape,
             "random": self._random.bit_generator.state,
         }
-        write_model(Path(path), header, state)
+        return header, state
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **options: Any) -> Self:

@@ -8,6 +8,7 @@ from footage import ffmpeg, read_report, read_video, walker_frames, write_images
 from scan.scans import FRAMES, rows_in, spans
 
 from grasta_video.sources.video.view import View
+from grasta_video.training import ready_subtractor
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
 
@@ -170,3 +171,15 @@ def test_what_differs_from_no_frame_before_it_is_still_seen(grasta, tmp_path, gi
     for command in ("run", "scan"):
         grasta(command, write_video(tmp_path / "a.mkv", frames), "-o", command, *flags)
     assert spans(rows_in("scan")) == spans(rows_in("run")) != []
+
+
+def test_a_file_that_is_started_again_is_trained_on_once(grasta, tmp_path, monkeypatch):
+    trainings = []
+    monkeypatch.setattr(
+        "grasta_video.scan.work.ready_subtractor",
+        lambda *given, **named: trainings.append(1) or ready_subtractor(*given, **named),
+    )
+    for command in ("run", "scan"):
+        grasta(command, write_video(tmp_path / "a.mkv", FRAMES), "-o", command, "--save", "events")
+    assert len(trainings) == 1
+    assert [row | {"thumbnail": "", "camera": ""} for row in rows_in("scan")] == rows_in("run")
