@@ -1,4 +1,4 @@
-"""Picture files, for sources and for regions alike: decoding within limits, and EXIF."""
+"""Decodes picture files within our limit on size, and reads their EXIF orientation and time."""
 
 import mmap
 import re
@@ -113,7 +113,7 @@ def name_for_opencv(path: Path) -> Iterator[str]:
 
 
 def refuse_if_too_large(path: Path, error: cv2.error) -> None:
-    """Give OpenCV's refusal of a picture's size in our words."""
+    """Raise InputError if OpenCV's error says that the picture is too large."""
     if "CV_IO_MAX_IMAGE" in str(error):
         raise InputError(f"{path}: its size is above the limit of 8K (8192×4320)") from error
 

@@ -21,7 +21,7 @@ _HISTORY, _VAR_THRESHOLD = 500, 16.0  # MOG2's defaults, which stand for ours
 # programs raise it to be rid of specks, which we do not mark, and would then lose people.
 _THRESHOLD_POWER = 0.25
 _LEAST_THRESHOLD = 1.0  # grey levels
-_SAMPLE_STEP = 8  # pixels between those that are checked against the range of a deep frame
+_SAMPLE_STEP = 8  # pixels between those that are checked against the range of the first frame
 
 
 def createBackgroundSubtractorGRASTA(
@@ -35,7 +35,7 @@ def createBackgroundSubtractorGRASTA(
     return BackgroundSubtractorGRASTA(history, varThreshold, detectShadows)
 
 
-class _Tunable(BackgroundSubtractor):
+class _TunableSubtractor(BackgroundSubtractor):
     """A subtractor whose `hold` can change between frames too."""
 
     def tune(self, threshold: float, hold: float) -> None:
@@ -90,7 +90,7 @@ class BackgroundSubtractorGRASTA:
         for name, default in (("history", _HISTORY), ("varThreshold", _VAR_THRESHOLD)):
             if self._values[name] <= 0:
                 self._values[name] = default
-        self._subtractor = _Tunable()
+        self._subtractor = _TunableSubtractor()
         self.clear()
 
     def clear(self) -> None:
@@ -176,7 +176,7 @@ class BackgroundSubtractorGRASTA:
         return self._levels.apply(frame)
 
     def _outgrown(self, frame: np.ndarray) -> bool:
-        """Whether most of a deep frame lies outside the first one's range, as after a fade-in."""
+        """Whether most of a frame of over 8 bits lies outside the range of the first one."""
         if self._levels is None:
             return False
         sample = frame[::_SAMPLE_STEP, ::_SAMPLE_STEP].astype(np.float32)

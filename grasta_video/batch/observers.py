@@ -1,4 +1,4 @@
-"""Writers that keep something of a run for the summary, in place of writing a file."""
+"""Writers that collect a clip's score, thumbnails and events for the summary, in memory."""
 
 import base64
 

@@ -76,7 +76,7 @@ def run_live(
         folder = stack.enter_context(closing(LiveFolder(output, options, inputs)))
         if options.window:
             check_display()
-        ending.enter_context(_signals_set(stop))
+        ending.enter_context(_stop_on_signals(stop))
         stack.enter_context(feed)
         while (first := feed.take(IDLE_SECONDS)) is None:
             if stop.is_set():
@@ -172,13 +172,13 @@ def _process_frames(session: Session, first: LiveFrame, options: LiveOptions, st
 
 
 @contextmanager
-def _signals_set(stop: Event) -> Iterator[None]:
-    """Signals only ask the loop to end, so that not even a second one can cut a file short."""
+def _stop_on_signals(stop: Event) -> Iterator[None]:
+    """Make signals set `stop` and do no more, so that not even a second one cuts a file short."""
     with ExitStack() as restoring:
         for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
             number = getattr(signal, name, None)
             if number is None or (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
-                continue  # another system's, or nohup
+                continue  # this system lacks it, or we run under nohup
             with suppress(ValueError):  # not the main thread
                 before = signal.signal(number, lambda *_: stop.set())
                 restoring.callback(signal.signal, number, before)

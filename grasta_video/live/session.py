@@ -33,7 +33,7 @@ log = logging.getLogger("grasta_video")
 
 
 class Session:
-    """Starts from the feed's first frame, which fixes the size of everything that follows.
+    """Trains on a feed's frames, then separates and records them, at the size of the `first`.
 
     Other threads may read it, set `wants_picture` and call `change_soon`.
     """
@@ -57,7 +57,7 @@ class Session:
         if options.background is not None:
             self._background = read_background(options.background, *self.size)
         self.shown = unseparated(first, settings)  # the latest result that has its parts
-        self.wants_picture = False  # whether the next result is to have them
+        self.wants_picture = False  # whether the next result must have them, for a viewer
         self._changes: SimpleQueue[tuple[Mapping[str, Any], Future[None]]] = SimpleQueue()
         self._trainer: Trainer | None = None
         self._model = options.model

@@ -23,35 +23,36 @@ def in_colour(picture: np.ndarray) -> np.ndarray:
 
 
 class Painter:
-    """Draws the results of a source of one size. For one thread."""
+    """Draws the results of a source of one size. One thread at a time may use it."""
 
     def __init__(self, source_size: Size, pixel_aspect: Fraction):
         self._source_size = source_size
-        self.shape = float(source_size[0] * pixel_aspect / source_size[1])  # width over height
+        self._aspect = float(source_size[0] * pixel_aspect / source_size[1])  # width over height
         self._regions: tuple[object, ...] = ()
         self._unwatched: np.ndarray | None = None
         self._outlines: list[np.ndarray] = []
 
     def fit(self, width: int, height: int) -> Size:
         """The largest size of the source's shape within these bounds."""
-        tall = max(1, min(height, int(width / self.shape)))
-        return int(np.clip(round(tall * self.shape), 1, width)), tall
+        tall = max(1, min(height, int(width / self._aspect)))
+        return int(np.clip(round(tall * self._aspect), 1, width)), tall
 
     def draw(self, result: Result, view: str, settings: Settings, size: Size) -> np.ndarray:
         """A view in BGR, darkened where the settings' regions do not watch."""
         picture = getattr(result.parts, view)
-        even = size[0], max(1, round(size[0] * picture.shape[0] / picture.shape[1]))
-        while picture.shape[1] >= 2 * even[0] and picture.shape[0] > 1:  # or fine detail shimmers
+        # Drawn with square pixels, and stretched to `size` last.
+        drawn = size[0], max(1, round(size[0] * picture.shape[0] / picture.shape[1]))
+        while picture.shape[1] >= 2 * drawn[0] and picture.shape[0] > 1:  # or fine detail shimmers
             picture = cv2.resize(picture, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-        picture = in_colour(cv2.resize(picture, even))
-        self._take_regions(settings, even)
+        picture = in_colour(cv2.resize(picture, drawn))
+        self._take_regions(settings, drawn)
         if self._unwatched is not None:
             darker = cv2.convertScaleAbs(picture, alpha=_UNWATCHED_LIGHT)
             cv2.copyTo(darker, self._unwatched, picture)
             cv2.polylines(picture, self._outlines, True, _OUTLINE)
         if view != "background":
-            draw_objects(picture, result.objects, even[0] / self._source_size[0])
-        return picture if even == size else cv2.resize(picture, size)
+            draw_objects(picture, result.objects, drawn[0] / self._source_size[0])
+        return picture if drawn == size else cv2.resize(picture, size)
 
     def _take_regions(self, settings: Settings, size: Size) -> None:
         if (regions := (settings.roi, settings.ignore, size)) == self._regions:

@@ -1,4 +1,4 @@
-"""Algorithm 2: least absolute deviations by ADMM."""
+"""The paper's Algorithm 2: least absolute deviations by ADMM."""
 
 from typing import NamedTuple
 
@@ -29,7 +29,6 @@ def solve(
     *,
     penalty: float,
     iterations: int,
-    growth: float = PENALTY_GROWTH,
     slack: float = 1.0,
     absolute_tolerance: float = 1e-7,
     relative_tolerance: float = 1e-4,
@@ -48,7 +47,7 @@ def solve(
     _gram(rows, observed, gram, work[0])
     inverse = inverse_of(gram)
     tolerances = float(absolute_tolerance), float(relative_tolerance)
-    schedule = float(penalty), float(growth), float(slack), int(iterations)
+    schedule = float(penalty), float(slack), int(iterations)
     used = _iterate(rows, gram, inverse, work, residual, outliers, dual, *schedule, *tolerances)
     return Fit(work[1], outliers, dual, residual, used)
 
@@ -132,7 +131,6 @@ def _iterate(
     outliers: np.ndarray,
     dual: np.ndarray,
     penalty: float,
-    growth: float,
     slack: float,
     iterations: int,
     absolute: float,
@@ -158,7 +156,7 @@ def _iterate(
         for k in range(rank):
             unbalanced_squared += pull[k] * _dot(inverse[k], pull)
         waits = slack < 1 and unbalanced_squared > slack * slack * entries
-        next_penalty = penalty if waits else min(penalty * growth, _MAX_PENALTY)
+        next_penalty = penalty if waits else min(penalty * PENALTY_GROWTH, _MAX_PENALTY)
         for k in range(rank):
             gap = (pull[k] - last_pull[k]) / penalty
             drift = gap - last_gap[k] - _dot(gram[k], move)  # Uᵀ(s − previous s)

@@ -1,4 +1,4 @@
-"""Algorithm 1: the basis, and its step along a geodesic of the Grassmannian."""
+"""The paper's Algorithm 1: the basis, and its step along a geodesic of the Grassmannian."""
 
 import math
 
@@ -68,8 +68,8 @@ class Basis:
         if self.steps >= _MAX_STEPS or _largest(inverse) + _largest(self.mixing) > _MAX_STRETCH:
             self.orthonormalise()
 
-    def orthonormalise(self) -> np.ndarray:
-        """Fold M into B and restore `UᵀU = I`. Returns the matrix that takes old weights to new.
+    def orthonormalise(self) -> None:
+        """Fold M into B and restore `UᵀU = I`.
 
         The nearest orthonormal basis is taken, so after mere rounding the weights keep their
         meaning. The vectors must be independent.
@@ -86,7 +86,6 @@ class Basis:
         for block in blocks:
             block[:] = fold @ block
         self.mixing, self.steps = np.eye(rank), 0
-        return (axes * lengths) @ axes.T
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Algorithm 3: the multi-level adaptive step size."""
+"""The paper's Algorithm 3: the multi-level adaptive step size."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Algorithm 1's loop: solve, choose a step and take it, one vector at a time."""
+"""The loop of the paper's Algorithm 1: solve, choose a step and take it, one vector at a time."""
 
 import math
 from typing import NamedTuple

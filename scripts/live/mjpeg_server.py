@@ -22,7 +22,6 @@ class MjpegServer:
     def __init__(self, picture: Callable[[int], bytes], fps: float = 25, login: str | None = None):
         self.picture, self.fps = picture, fps
         self.stalled = False  # while set, connections stay open and silent
-        self.requests: list[float] = []  # when each client came
         self._authorization = base64.b64encode(login.encode()) if login else b""
         self._numbers = count()
         self._alive = threading.Event()
@@ -70,7 +69,6 @@ class MjpegServer:
             sender.join()
 
     def _serve(self, client: socket.socket) -> None:
-        self.requests.append(time.monotonic())
         with client, suppress(OSError):
             client.settimeout(10)
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

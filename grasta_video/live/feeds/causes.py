@@ -1,6 +1,6 @@
-"""Why a camera gives no picture, in one line with the remedy.
+"""Messages on why a camera gives no picture, each with the remedy.
 
-A library's own words may hold a password, so they only pick one of ours and are never passed on.
+FFmpeg's log may hold a password, so it is only used to choose a message, and is never shown.
 """
 
 import os

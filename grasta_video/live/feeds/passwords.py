@@ -1,4 +1,4 @@
-"""Finding the passwords and tokens in a camera's URL, as people really type it."""
+"""Hides the passwords and tokens in a camera's URL, also where they are not escaped."""
 
 import ipaddress
 import re

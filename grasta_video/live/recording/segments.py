@@ -39,7 +39,7 @@ class Segments:
         return _SegmentedEncoder(path, video_format, self)
 
     def begin(self, first: Path, start: float) -> Path:
-        """List a video's next segment, and return its path. No name is ever used twice."""
+        """List the next segment of the video that began as `first`, and return its unused path."""
         with self._lock, writing(self._index):
             number = self._numbers.get(first, 0) + 1
             listed = {row.get("file") for row in rows_of(self._index)} if number == 1 else set()
