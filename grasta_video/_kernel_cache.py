@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 from grasta_video._source_stamp import source_stamp
 
@@ -58,6 +59,17 @@ class KernelCache(FunctionCache):
         stamp = source_stamp(function.__module__, function.__code__.co_filename)
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
         self._failed = failed
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all that it can compile, with SciPy if that is installed.
+
+        Code that is compiled already needs only numba's runtime.
+        """
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except (AttributeError, TypeError):  # another numba
+            return super().load_overload(signature, context)
 
     def save_overload(self, *arguments: Any) -> None:
         try:

@@ -4,6 +4,7 @@ import errno
 import logging
 import os
 import runpy
+import subprocess
 import sys
 from importlib import import_module, invalidate_caches
 from types import ModuleType
@@ -131,3 +132,12 @@ def test_kernels_run_under_a_numba_that_lacks_a_private_name(start, monkeypatch,
 def test_an_option_that_numba_lacks_is_left_out(start, monkeypatch):
     monkeypatch.setitem(_jit._SHORTCUTS, "no_such_option", True)
     assert start() == (2, True)
+
+
+def test_loading_kernels_does_not_load_the_compiler():
+    script = (
+        "import sys; from grasta_video import Settings, training;"
+        "training.new_subtractor(Settings(), 25); print('numba.np.linalg' in sys.modules)"
+    )
+    runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
+    assert runs[1] == "False\n"
