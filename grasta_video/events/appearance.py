@@ -10,19 +10,16 @@ _REFRESH_SECONDS = 2.0
 # Pixels. A patch is shrunk to this size, so that sharp and soft mean the same for all objects.
 _PATCH = 40
 _MARGIN = 6  # pixels of the shrunk patch around the box: as far as scenery is taken to sway
-_DARK = 16.0  # levels that are added before taking logarithms, to keep the noise of black down
-_ENOUGH = 100  # pixels of the shrunk patch, among which chance gives no such correlation
+DARK = 16.0  # levels that are added before taking ratios, to keep the noise of black down
 # Light and wind leave a texture about as strong as it was. Scenery that is more than this many
 # times fainter counts for less: over the few pixels of a sliver, it correlates by chance.
 _FAINTER = 3.0
-_STRONG = 1.0  # a difference of logarithms, beyond which more contrast tells no more
 
 
 class Look(NamedTuple):
     """How something that is marked differs from the scenery. Each is from 0 to 1."""
 
     outline: float  # how sharp its new edges are; a beam of light fades over many pixels
-    contrast: float
     old_texture: float  # how well its texture correlates with what was there, at some small shift
     brighter: float  # 1 if it is so everywhere and in every colour, and 0 if in half or less
 
@@ -43,10 +40,6 @@ class Scenery:
         cv2.copyTo(frame, (mask == 0).view(np.uint8), self.picture)
         self._refreshed = time
 
-    def replace(self, frame: np.ndarray, time: float) -> None:
-        """Take the whole of a frame for the scenery."""
-        self.picture, self._refreshed = frame.copy(), time
-
     def look(self, frame: np.ndarray, mask: np.ndarray, box: np.ndarray) -> Look:
         """Compare what is marked in a box with what was there. Call `update` first."""
         assert self.picture is not None
@@ -60,14 +53,13 @@ class Scenery:
         marked[: int(y)] = marked[math.ceil(y + (bottom - top) / shrink) :] = False
         marked[:, : int(x)] = marked[:, math.ceil(x + (right - left) / shrink) :] = False
         if not marked.any():  # too thin to be judged
-            return Look(0.5, 0.5, 0.5, 0.5)
-        now = np.log(_shrunk(frame[around], shrink) + _DARK)
-        before = np.log(_shrunk(self.picture[around], shrink) + _DARK)
+            return Look(0.5, 0.5, 0.5)
+        now = np.log(_shrunk(frame[around], shrink) + DARK)
+        before = np.log(_shrunk(self.picture[around], shrink) + DARK)
         changes = np.sort(_strongest(cv2.absdiff(now, before))[marked])
         change = max(float(changes[len(changes) // 2]), 1e-3)
         return Look(
             outline=min(max(_steepest(now, before, marked) / change, 0), 1),
-            contrast=math.sqrt(min(change / _STRONG, 1)),
             old_texture=min(max(_likeness(now, before, marked), 0), 1) ** 2,
             brighter=max(2 * float(np.mean((now > before)[marked])) - 1, 0),
         )
@@ -108,18 +100,10 @@ def _likeness(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> float:
         one if one.ndim == 2 else cv2.cvtColor(one, cv2.COLOR_BGR2GRAY) for one in (now, before)
     )
     now, before = (one - cv2.blur(one, (7, 7)) for one in (now, before))
-    inner = cv2.erode(marked.view(np.uint8), np.ones((9, 9), np.uint8)).view(bool)
-    within = 0.0
-    if np.count_nonzero(inner) >= _ENOUGH:  # a pool of light with a hard edge is alike only within
-        within = _correlation(now[inner] @ before[inner], now[inner], before[inner] @ before[inner])
     weights = marked.astype(np.float32)
     before = np.pad(before, _MARGIN)
     products = cv2.matchTemplate(before, now * weights, cv2.TM_CCORR)
     energies = cv2.matchTemplate(before * before, weights, cv2.TM_CCORR)
-    return max(within, _correlation(products, now[marked], energies))
-
-
-def _correlation(products: np.ndarray, now: np.ndarray, energies: np.ndarray) -> float:
-    energy = now @ now
+    energy = now[marked] @ now[marked]
     energies = np.maximum(energies, energy / _FAINTER**2)
     return float(np.max(products / np.sqrt(energies * energy + 1e-6)))

@@ -1,7 +1,5 @@
 """`MotionDetector`, which tracks the objects in masks and says which of them travel."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,8 +9,10 @@ from grasta_video.events.bursts import Bursts
 from grasta_video.events.classifier import TravelClassifier
 from grasta_video.events.motion import LOOK_BACK, REST_SECONDS, Lead, Motion
 from grasta_video.events.options import EventOptions
+from grasta_video.events.salience import INTERVAL
 from grasta_video.events.score import reason
 from grasta_video.events.travel import advance
+from grasta_video.events.unmarked import UnmarkedMotion
 from grasta_video.tracking.objects import MovingObject
 from grasta_video.tracking.tracker import Tracker
 
@@ -37,8 +37,12 @@ class MotionDetector:
         self._period = float(period)
         self._zoom = np.array(zoom, float)
         self._area_zoom = zoom[0] * zoom[1]
-        self._min_score, self._bursts = min_score, Bursts(period if min_travel else 0)
+        self._min_travel, self._min_score = min_travel, min_score
         self.tracker, self.classifier = Tracker(min_area), TravelClassifier(min_travel, min_score)
+        self._bursts = Bursts(period, INTERVAL)
+        self._unmarked = UnmarkedMotion(
+            self.classifier.salience, min_area * self._area_zoom, min_score
+        )
         self._time: float | None = None
 
     def update(
@@ -48,51 +52,45 @@ class MotionDetector:
         time: float,
         *,
         skipped: bool = False,
-        watched: Callable[[tuple[int, int]], np.ndarray] | None = None,
+        watched: np.ndarray | None = None,
     ) -> Motion:
         """Take the next frame and its mask, both uint8 and of one size.
 
         `time` is in seconds. `skipped` says that frames were left out before this one. `watched`
-        gives the mask of `--roi` and `--ignore` at a width and a height.
+        is the mask of `--roi` and `--ignore`.
         """
         step = self._period if self._time is None else max(float(time - self._time), 1e-6)
         self._time = time = float(time)
+        pause, salience = self._period if skipped else step, self.classifier.salience
+        earlier = salience.time
+        if compared := bool(self._min_travel) and salience.update(frame, time, watched):
+            self._bursts.update(time, pause, relit=salience.relit)
+        if (began := self._bursts.began) is not None:
+            if time == began:
+                self._unmarked.begin_burst(self.tracker.start_again())
+            return self._unmarked.in_burst(self._size(mask), max(began, time - LOOK_BACK))
         frame, mask = (np.require(one, requirements=("C", "W")) for one in (frame, mask))
-        pause = self._period if skipped else step
-        self._bursts.update(frame, time, pause)
-        if self._bursts.before is not None:
-            mask = self._bursts.changes()
-            mask = mask if watched is None else mask & watched(mask.shape[::-1])
-            self.classifier.scenery.replace(self._bursts.before, time)
         channels = frame.reshape(*mask.shape, -1)
         self.tracker.update(channels, mask, time, step)
         if len(tracks := self.tracker.tracks):
             advance(tracks, channels, mask, time, step)
         self.classifier.update(tracks, frame, mask, time, pause)
-        if (began := self._bursts.began) is not None:
-            tracks["since"] = max(began, time - LOOK_BACK)
         motion = self._motion(tracks, time)
-        if began == time:
-            self.tracker.forget()
-            motion = self._unsure(motion)
+        self._unmarked.note(motion, time)
+        if compared and motion.since is None:
+            return self._unmarked.add_to(motion, self._size(mask), earlier)
         return motion
 
-    @staticmethod
-    def _unsure(motion: Motion) -> Motion:
-        """What a burst's first still shows is mostly new light, so it is at most doubtful."""
-        objects = tuple(one._replace(travelling=False) for one in motion.objects)
-        lead = motion.lead and motion.lead._replace(reason="nothing moves in its burst")
-        return replace(motion, objects=objects, lead=lead, since=None, swept=None, paused=False)
+    def _size(self, mask: np.ndarray) -> tuple[float, float]:
+        return mask.shape[1] * self._zoom[0], mask.shape[0] * self._zoom[1]
 
     def _motion(self, tracks: np.ndarray, time: float) -> Motion:
         too_small = self.tracker.too_small * self._area_zoom
         if not len(tracks):
             return Motion(too_small=too_small)
-        # Something set off the camera, so every burst is worth a glance.
-        least = self.classifier.least_score if self._bursts.began is None else 0.0
         rows = np.empty((len(tracks), 9), np.int64)
         count, since, tentative_since, paused, swept, best, place = _summarise(
-            tracks, time, least, self._zoom, rows
+            tracks, time, self.classifier.least_score, self._zoom, rows
         )
         objects = tuple(
             MovingObject(name, (x, y, width, height), (cx / 100, cy / 100), area, bool(travels))

@@ -10,7 +10,7 @@ from grasta_video.sources.base import Frame
 Mark = tuple[float, int, int]  # a frame's time, its number, and how many frames there have been
 
 _LONGEST = 60.0  # seconds. Wind may last all day, and a run that is killed loses the open one.
-_FRINGE = 0.5  # seconds. So little before or after an event is no candidate, as the event shows it.
+_FRINGE = 1.0  # seconds. So little before or after an event is no candidate, as the event shows it.
 
 
 class DoubtFinder:

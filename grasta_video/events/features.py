@@ -7,22 +7,97 @@ object, so that it means the same at any size and rate.
 import numpy as np
 
 from grasta_video._jit import helper, kernel
-from grasta_video.events.motion import LOOK_BACK
+from grasta_video.events.motion import LOOK_BACK, MEMORY_SECONDS
 from grasta_video.events.travel import FAR
 from grasta_video.tracking.records import Record
 
 FEATURES = (
-    *("travel", "size", "solidity", "interval", "outline", "contrast"),
+    *("travel", "straightness", "leap", "size", "solidity", "dominance", "outline", "persistence"),
     *("old_texture", "glint", "clutter", "restlessness", "upheaval", "sway"),
 )
-PLACES = 12  # cells along each side of the frame, whose restlessness is counted apart
-SIZES = 32  # classes of area, each twice the last
 
-_MEMORY_SECONDS = 10.0  # for which it is remembered that something came and went
-_SMALLEST, _LARGEST = 0.01, 0.1  # shares of the frame's shorter side, between which size tells
-_CROWD = 30.0  # things that came and went, beyond which more tell no more
+_SMALLEST, _LARGEST = 0.01, 0.3  # shares of the frame's shorter side, between which size tells
+_CROWD = 60.0  # things that came and went, beyond which more tell no more
+_RESTLESS = 40.0  # levels by which a place usually changes, likewise
 _FAST = 12.0  # its own sizes a second, as a flake or a moth flies
 _SPAN = 20.0  # the ratio of the most to the least that a logarithmic scale tells apart
+
+
+@kernel
+def measure(
+    tracks: np.ndarray,
+    clutter: np.ndarray,
+    salience: np.ndarray,
+    usual: np.ndarray,
+    shape: tuple[int, int],
+    time: float,
+    step: float,
+    min_travel: float,
+    features: np.ndarray,
+) -> None:
+    """Fill a row of `FEATURES` for each track that has moved at `time`.
+
+    `clutter` is kept up to date; see `_count_clutter`. `salience` and `usual` are the maps `now`
+    and `usual` of `Salience`. `shape` is the frame's height and width.
+    """
+    height, width = shape
+    shorter, cells, marked = min(width, height), len(usual) / height, 0.0
+    for index in range(len(tracks)):
+        marked += tracks[index].area
+        _count_clutter(tracks[index], clutter, time)
+    flooded = min(2 * marked / (width * height), 1)
+    for index in range(len(tracks)):
+        track, row = tracks[index], features[index]
+        if track.moved != time:
+            continue
+        box, side, kind = track.box, np.sqrt(track.usual_area), _size_class(track)
+        age, fresh = _scaled((time - track.born) / LOOK_BACK), 1 - (time - track.since) / LOOK_BACK
+        own = np.exp((track.born - time) / MEMORY_SECONDS) if track.counted else 0.0
+        alike = (clutter[kind - 1] + clutter[kind] + clutter[kind + 1] - own) / 3
+        speed = np.hypot(track.velocity[0], track.velocity[1]) / side if track.frames > 1 else _FAST
+        size = np.log(side / shorter / _SMALLEST) / np.log(_LARGEST / _SMALLEST)
+        x, y = track.centre[0], track.centre[1]
+        changes = np.sqrt(_highest(usual, x, y, x, y, cells))
+        travel = min(track.progress / min_travel / FAR, 1)
+        row[0] = travel
+        row[1] = np.hypot(track.way[0], track.way[1]) / (track.path + 2 * _SMALLEST * shorter)
+        # Between frames that are far apart little can be followed, so a salient change will do.
+        now = _highest(salience, box[0], box[1], box[2], box[3], cells)
+        row[2] = min(step, 1) * now * (1 - flooded)
+        row[3] = size
+        row[4] = track.area / max((box[2] - box[0]) * (box[3] - box[1]), 1)
+        row[5] = track.area / marked
+        row[6] = track.look[0]
+        row[7] = time - track.born
+        row[8] = track.look[1]
+        # Bright, fast and not large, as rain and insects are in a camera's own lamp.
+        row[9] = track.look[2] * min(speed / _FAST, 1) * (1 - side / shorter / _LARGEST)
+        row[10] = _scaled(alike / _CROWD) * fresh  # chance lines up flakes, but not for long
+        row[11] = _scaled(changes / _RESTLESS) * age * (1 - travel)
+        row[12] = flooded * fresh
+        row[13] = track.stirs / (track.steps + 1) * (1 - travel) * _scaled(1 - fresh)
+        for column in range(len(row)):
+            row[column] = min(max(row[column], 0), 1)
+
+
+@helper
+def _count_clutter(track: Record, clutter: np.ndarray, time: float) -> None:
+    """Count the tracks that have lately appeared and got nowhere, by `_size_class`.
+
+    The caller lets the counts fade over `MEMORY_SECONDS`.
+    """
+    if track.born == time:
+        track.counted = _size_class(track)
+        clutter[track.counted] += 1
+    elif track.counted and track.progress > FAR and time - track.born > 1:  # traffic is no clutter
+        clutter[track.counted] -= np.exp((track.born - time) / MEMORY_SECONDS)
+        track.counted = 0
+
+
+@helper
+def _size_class(track: Record) -> int:
+    """From 1 up, each for twice the area of the last."""
+    return int(np.log2(max(track.usual_area, 1.0))) + 1
 
 
 @helper
@@ -32,70 +107,12 @@ def _scaled(share: float) -> float:
 
 
 @helper
-def _cell(track: Record, width: int, height: int) -> int:
-    row = min(max(int(PLACES * track.centre[1] / height), 0), PLACES - 1)
-    return PLACES * row + min(max(int(PLACES * track.centre[0] / width), 0), PLACES - 1)
-
-
-@helper
-def _size_class(track: Record) -> int:
-    return int(np.log2(max(track.usual_area, 1.0))) + 1
-
-
-@kernel
-def measure(
-    tracks: np.ndarray,
-    history: np.ndarray,
-    shape: tuple[int, int],
-    time: float,
-    step: float,
-    min_travel: float,
-    features: np.ndarray,
-) -> None:
-    """Fill a row of `FEATURES` for each track that has moved at `time`.
-
-    `history` counts the tracks that have lately appeared and got nowhere, in `PLACES`² cells and
-    then in `SIZES` classes, and is kept up to date. `shape` is the frame's height and width.
-    """
-    height, width = shape
-    marked = 0.0
-    places, sizes = history[: PLACES * PLACES], history[PLACES * PLACES :]
-    for index in range(len(tracks)):
-        track = tracks[index]
-        marked += track.area / (width * height)
-        if track.born == time:
-            track.counted[0], track.counted[1] = _cell(track, width, height), _size_class(track)
-            places[track.counted[0]] += 1
-            sizes[track.counted[1]] += 1
-        elif track.counted[1] and track.progress > FAR and time - track.born > 1:
-            own = np.exp((track.born - time) / _MEMORY_SECONDS)  # a busy street is not restless
-            places[track.counted[0]] -= own
-            sizes[track.counted[1]] -= own
-            track.counted[1] = 0
-    for index in range(len(tracks)):
-        track, row = tracks[index], features[index]
-        if track.moved != time:
-            continue
-        box, side, kind = track.box, np.sqrt(track.usual_area), _size_class(track)
-        age = min((time - track.since) / LOOK_BACK, 1)
-        own = np.exp((track.born - time) / _MEMORY_SECONDS) if track.counted[1] else 0.0
-        size = np.log(side / min(width, height) / _SMALLEST) / np.log(_LARGEST / _SMALLEST)
-        size = min(max(size, 0), 1)
-        speed = np.hypot(track.velocity[0], track.velocity[1]) / side if track.frames > 1 else _FAST
-        alike = (sizes[kind - 1] + sizes[kind] + sizes[kind + 1] - own) / 3
-        stirring = track.stirs / (track.steps + 1)
-        row[0] = travel = min(track.progress / min_travel / FAR, 1)
-        row[1] = size
-        row[2] = min(track.area / max((box[2] - box[0]) * (box[3] - box[1]), 1), 1)
-        row[3] = min(step, 1)  # the longer between frames, the less travel can be asked for
-        row[4], row[5], row[6] = track.look[0], track.look[1], track.look[2]
-        row[7] = track.look[3] * min(speed / _FAST, 1)  # bright and fast, as in a camera's lamp
-        row[8] = _scaled(alike / _CROWD) * (1 - age)  # chance lines up flakes, but not for long
-        row[9] = _scaled((places[_cell(track, width, height)] - own) / _CROWD)
-        row[10] = min(2 * marked, 1) * (1 - age)  # much of the frame has changed at once
-        row[11] = stirring * (1 - travel) * _scaled(age)  # never still, yet it gets nowhere
-
-
-def forget(history: np.ndarray, step: float) -> None:
-    """Let `step` seconds pass over the `history` of `measure`."""
-    history *= np.exp(-step / _MEMORY_SECONDS)
+def _highest(
+    grid: np.ndarray, left: float, top: float, right: float, bottom: float, cells: float
+) -> float:
+    """The highest value of a grid in a box of the frame. `cells` is their number for a pixel."""
+    highest = 0.0
+    for y in range(max(int(top * cells), 0), min(int(bottom * cells) + 1, len(grid))):
+        for x in range(max(int(left * cells), 0), min(int(right * cells) + 1, grid.shape[1])):
+            highest = max(highest, grid[y, x])
+    return highest

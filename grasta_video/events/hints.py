@@ -5,7 +5,6 @@ import math
 from grasta_video.events.motion import Motion
 from grasta_video.events.options import EventOptions
 
-_FOLLOWED_FRAMES = 4  # the fewest in which something can be seen to travel
 _SPECK = 4  # pixels; less is the sensor's noise
 
 
@@ -42,14 +41,15 @@ class NearMisses:
                 f"motion of {self._travel:.2g} s was too short:"
                 f" lower --min-duration from {self._options.min_duration:g}"
             )
-        elif 0 < self._longest_run < _FOLLOWED_FRAMES or 0 < seconds < self._options.min_duration:
+        elif self._longest_run == 1 or 0 < seconds < self._options.min_duration:
             notes.append(
                 f"motion of {frames} {near} was too short:"
                 " --min-duration 0 --min-travel 0 counts it"
             )
         elif self._longest_run:
             notes.append(
-                f"motion {near} stayed in place, fell or was light: --min-travel 0 counts it"
+                f"motion {near} did not look like a person, animal or vehicle on the move:"
+                " --min-travel 0 counts all motion"
             )
         if self._small:
             notes.append(

@@ -8,6 +8,7 @@ from grasta_video.tracking.objects import Box, MovingObject
 # Seconds. Travel is dated back no further, and is measured afresh after a rest this long.
 LOOK_BACK = 5.0
 REST_SECONDS = 2.0  # without a change in its picture, after which an object is at rest
+MEMORY_SECONDS = 20.0  # for which a move counts, and what is usual in a place is remembered
 SCORE_DIGITS = 3  # scores are rounded before they are compared, so that the tables bear it out
 
 

@@ -2,41 +2,48 @@
 
 import numpy as np
 
-from grasta_video._jit import helper
 from grasta_video.events.features import FEATURES
+from grasta_video.events.motion import SCORE_DIGITS
 
 # Log-odds for a feature at 1, and what a doubtful candidate is told if that feature cost it most.
 # They are fitted by scripts/events/fit_weights.py; do not tune them one by one.
-BIAS = -9.2
+BIAS = -10.8
 _TERMS = {
-    "travel": (3.3, "stays in place"),
-    "size": (1.8, "small"),
-    "solidity": (2.9, "wispy"),
-    "interval": (5.4, ""),
-    "outline": (3.3, "soft outline"),
-    "contrast": (4.8, "faint"),
-    "old_texture": (-6.0, "like light or a shadow"),
-    "glint": (-7.1, "like rain or an insect"),
-    "clutter": (-10.2, "one of many"),
-    "restlessness": (-5.3, "in a restless place"),
-    "upheaval": (-7.6, "much changed at once"),
-    "sway": (-6.5, "sways"),
+    "travel": (2.7, "stays in place"),
+    "straightness": (2.9, "gets nowhere"),
+    "leap": (9.2, ""),
+    "size": (1.0, "small"),
+    "solidity": (3.3, "wispy"),
+    "dominance": (3.1, "one of many"),
+    "outline": (4.5, "soft outline"),
+    "persistence": (2.3, "brief"),
+    "old_texture": (-10.1, "like light or a shadow"),
+    "glint": (-9.8, "like rain or an insect"),
+    "clutter": (-9.5, "one of many"),
+    "restlessness": (-6.9, "in a restless place"),
+    "upheaval": (-5.0, "much changed at once"),
+    "sway": (-4.1, "sways"),
 }
-WEIGHTS = np.array([_TERMS[name][0] for name in FEATURES])
-# From this score up, a candidate is worth a glance.
-DOUBTFUL_SCORE = 0.02
+_WEIGHTS, _REASONS = zip(*(_TERMS[name] for name in FEATURES), strict=True)
+WEIGHTS = np.array(_WEIGHTS)
+DOUBTFUL_SCORE = 0.06  # from which a candidate is worth a glance
 
-_REASONS = [_TERMS[name][1] for name in FEATURES]
+_HIGHEST = 1 - 10**-SCORE_DIGITS  # nothing is certain, so `--min-score 1` doubts everything
 _TELLING = np.array([bool(reason) for reason in _REASONS])
 
 
-@helper
-def score_of(features: np.ndarray) -> float:
-    """From 0 to 1, for one row of `FEATURES`."""
-    odds = BIAS
-    for index in range(len(WEIGHTS)):
-        odds += WEIGHTS[index] * features[index]
-    return 1 / (1 + np.exp(-odds))
+def score_of(features: np.ndarray) -> np.ndarray:
+    """From 0 to just under 1, for each row of `FEATURES`."""
+    scores: np.ndarray = 1 / (1 + np.exp(-BIAS - features @ WEIGHTS))
+    return np.minimum(scores, _HIGHEST).round(SCORE_DIGITS)
+
+
+def score_of_change(salience: float) -> float:
+    """From 0 to 1, for a change in the picture that has no track.
+
+    `salience` is as `Salience.now` has it. A half is reached at four times the expected change.
+    """
+    return round(min(salience**3, _HIGHEST), SCORE_DIGITS)
 
 
 def reason(features: np.ndarray) -> str:

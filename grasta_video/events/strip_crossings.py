@@ -16,14 +16,13 @@ _CONTRAST = 30.0  # levels from the scenery, summed over the channels, that make
 # It is cut off if this share of the lines go on for more than so many pixels beyond one edge. A
 # mask may fall short of an outline by less.
 _CUT_SHARE, _OVERHANG = 0.25, 2
-_WAY = 10.0  # pixels that its middle must move; fewer than in the open, as it is seen only briefly
 
 
 @kernel
 def credit_crossings(
     tracks: np.ndarray, frame: np.ndarray, mask: np.ndarray, scenery: np.ndarray
 ) -> None:
-    """Raise the `progress` of each track that is cut off, by how its whole has moved.
+    """Add to the `way` of each track that is cut off, by how its whole has moved.
 
     `frame` and `scenery`, which is the view without it, are (height, width, 1 or 3).
     """
@@ -40,13 +39,13 @@ def credit_crossings(
         if max(before, after) <= _OVERHANG:
             continue
         middle = (box[axis] - before + box[2 + axis] + after) / 2
-        ends = track.cut_range
-        if track.cut_frames == 0:
-            ends[0] = ends[1] = middle
-        ends[0], ends[1] = min(ends[0], middle), max(ends[1], middle)
         track.cut_frames += 1
         if track.cut_frames > 2:  # an outline may jump once by chance
-            track.progress = max(track.progress, (ends[1] - ends[0]) / _WAY)
+            moved = 2 * (middle - track.cut_middle)  # twice, as only one end of it shows at a time
+            track.way[axis] += moved
+            track.path += abs(moved)
+        if track.cut_frames != 2:
+            track.cut_middle = middle
 
 
 @helper

@@ -3,32 +3,27 @@
 import numpy as np
 
 from grasta_video._jit import helper, kernel
-from grasta_video.events.motion import LOOK_BACK, REST_SECONDS
+from grasta_video.events.motion import LOOK_BACK, MEMORY_SECONDS, REST_SECONDS
 from grasta_video.tracking.records import PROBES, Record
 
 # A step adds to the way only if the area changes by less than this factor. Leaves come and go.
 _STEADY_AREA = 1.5
-# Pixels that a centre may move in a repeated frame, and seconds for which one may be repeated.
-_STOOD, _LONGEST_REPEAT = 0.7, 0.16
-# The way that it is asked to go is this share of its own size, but between these shares of the
-# frame's shorter side, as noise and wind move small blobs by as much as their size.
-_WAY, _SHORTEST_WAY, _LONGEST_WAY = 0.5, 0.05, 0.1
+# The way that it is asked to go is this share of the geometric mean of its size and the frame's
+# shorter side. Its size alone would not do: noise and wind move small blobs by as much as that.
+_WAY = 0.16
 FAR = 2.0  # times that way. Further tells no more, and whoever has come so far may then stand.
-# The way is added to whenever the centre has moved by this share of the size, or so many pixels,
-# if the picture then differs by at most this share of what it does unmoved.
-_STRIDE, _LONGEST_STRIDE, _SHORTEST_STRIDE, _BETTER = 0.1, 0.35, 3.0, 0.8
+# The way is added to whenever the centre has moved by this share of what is asked, if the picture
+# then differs by at most this share of what it does unmoved.
+_STRIDE, _BETTER = 0.25, 0.8
 # A solid thing fills this share of its box, and its growth means that it nears. For a wispy one,
 # such as a web, the way is longer.
 SOLID = 0.45
 # What goes to and fro must go further, by this share of its needless path.
 _SWAY_COST = 0.5
-_MEMORY_SECONDS = 20.0  # for which a move counts
 # It stirs when this share of its probes differ by this many levels from when it last did (fewer in
 # the dark), or when its box has gone out by this share of its size.
 _STIRRED_SHARE, _STIRRED_LEVELS, _STIRRED_SHIFT = 0.015, 16, 0.2
-# In a noisy picture they must differ by this many times their mean difference, in which none
-# counts for more than so many levels.
-_NOISES, _MOST_NOISE = 5.0, 14.0
+_NOISES = 5.0  # times their mean difference, by which they must differ in a noisy picture
 _MOST_GAIN = 0.15  # a change of brightness of up to this share is the light's
 
 
@@ -51,23 +46,20 @@ def advance(
                 track.since = time  # its rest is no part of whatever follows
             track.moved = time
             _probe(track.still, track, frame, mask, _STIRRED_SHIFT)
-        stood = abs(track.centre[0] - track.last_centre[0]) < _STOOD
-        if stood and abs(track.centre[1] - track.last_centre[1]) < _STOOD:
-            track.slack = max(_LONGEST_REPEAT - step, 0)
-        kept = np.exp(-step / _MEMORY_SECONDS)
+        kept = np.exp(-step / MEMORY_SECONDS)
         if track.since < time:
             track.stirs = kept * track.stirs + (track.moved == time)
             track.steps = kept * track.steps + 1
             if _STEADY_AREA * min(track.area, track.last_area) > max(track.area, track.last_area):
-                _add_to_way(track, frame, mask)
+                _add_growth(track)
+                _add_to_way(track, frame, mask, _asked(track, side))
             else:
                 _probe(track.mark, track, frame, mask, 0.0)
         track.since = max(track.since, time - LOOK_BACK)
         progress = _progress(track, side, kept)
         track.progress = max(progress, track.progress) if track.progress >= FAR else progress
-        track.last_area, track.last_side = track.area, np.sqrt(_box_area(track))
+        track.last_area = track.area
         for axis in range(2):
-            track.last_centre[axis] = track.centre[axis]
             track.swept[axis] = min(track.swept[axis], track.box[axis])
             track.swept[2 + axis] = max(track.swept[2 + axis], track.box[2 + axis])
 
@@ -76,7 +68,8 @@ def advance(
 def _set_out(track: Record, time: float) -> None:
     track.since, track.examined, track.traveller = time, -1e9, False
     track.extent = track.progress = track.path = track.cut_frames = 0
-    track.stirs = track.steps = track.looks = 0
+    track.stirs = track.steps = track.looked_at = 0
+    track.first_side = np.sqrt(track.area)
     for axis in range(3):
         track.way[axis] = track.range[0, axis] = track.range[1, axis] = 0
     for side in range(4):
@@ -86,6 +79,12 @@ def _set_out(track: Record, time: float) -> None:
 @helper
 def _box_area(track: Record) -> float:
     return (track.box[2] - track.box[0]) * (track.box[3] - track.box[1])
+
+
+@helper
+def _asked(track: Record, side: int) -> float:
+    """The way that counts as travel, in pixels."""
+    return _WAY * np.sqrt(track.extent * side)
 
 
 @helper
@@ -103,34 +102,40 @@ def _progress(track: Record, side: int, kept: float) -> float:
         square += (ends[1, axis] - ends[0, axis]) ** 2
     track.extent = max(track.extent, np.sqrt(_box_area(track)))
     wispy = max(SOLID * _box_area(track) / track.usual_area, 1)
-    needed = wispy * min(max(_WAY * track.extent, _SHORTEST_WAY * side), _LONGEST_WAY * side)
+    needed = wispy * _asked(track, side)
     return np.sqrt(square) / (needed + _SWAY_COST * max(track.path - np.sqrt(square), 0))
 
 
 @helper
-def _add_to_way(track: Record, frame: np.ndarray, mask: np.ndarray) -> None:
+def _add_growth(track: Record) -> None:
+    """Add to the way by how much a solid thing has grown or shrunk, as it nears or leaves."""
+    if track.area > SOLID * _box_area(track) and not track.shared:
+        grown = abs(np.sqrt(track.area) - track.first_side)  # the most that the steps can add up to
+        way = track.way[2] + np.sqrt(track.area) - np.sqrt(track.last_area)
+        track.way[2] = min(max(way, -grown), grown)
+
+
+@helper
+def _add_to_way(track: Record, frame: np.ndarray, mask: np.ndarray, asked: float) -> None:
     """Add as much of the centre's move as the picture went along with.
 
     The centre of a swaying bush jumps about as one bough or another is marked, but its picture
     stays where it was.
     """
-    resized = abs(np.sqrt(_box_area(track)) - track.last_side) > 0.1  # and not merely holed
-    if resized and track.area > SOLID * _box_area(track) and not track.shared:
-        track.way[2] += np.sqrt(track.area) - np.sqrt(track.last_area)
     mark = track.mark
     across, down = track.centre[0] - mark.centre[0], track.centre[1] - mark.centre[1]
     stride = np.hypot(across, down)
-    if stride < max(_STRIDE * track.extent, _SHORTEST_STRIDE):
+    if stride < _STRIDE * asked:
         return
     best, least = 0.0, _BETTER * _difference(mark, frame, 0.0, 0.0)
-    for half in range(1, 3):
-        difference = _difference(mark, frame, across * half / 2, down * half / 2)
+    for factor in (0.5, 1.0):
+        difference = _difference(mark, frame, factor * across, factor * down)
         if difference < least:
-            best, least = half / 2, difference
+            best, least = factor, difference
     track.way[0] += best * across
     track.way[1] += best * down
     track.path += best * stride
-    if best or stride > _LONGEST_STRIDE * track.extent:  # else a longer stride may tell
+    if best or stride > asked:  # else a longer stride may tell
         _probe(mark, track, frame, mask, 0.0)
 
 
@@ -187,7 +192,7 @@ def _stirred(track: Record, frame: np.ndarray, mask: np.ndarray) -> bool:
             y, x = _point(box, row, column)
             now += frame[y, x, 0]
             then += points[row, column, 0]
-            noise += min(abs(np.float32(frame[y, x, 0]) - points[row, column, 0]), _MOST_NOISE)
+            noise += min(abs(np.float32(frame[y, x, 0]) - points[row, column, 0]), _STIRRED_LEVELS)
             count += 1
     levels = max(min(_STIRRED_LEVELS, 3 + then / count / 4), _NOISES * noise / count)
     gain = min(max(now / then, 1 - _MOST_GAIN), 1 + _MOST_GAIN)

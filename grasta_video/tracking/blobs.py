@@ -6,11 +6,9 @@ from grasta_video._jit import helper, kernel
 from grasta_video.tracking.records import BANDS, BLOB, SAMPLES
 from grasta_video.tracking.split_blobs import split_at_necks
 
-_FIRST_RUNS = 4096  # room that is made for runs at first; it grows as needed
 # Only the largest blobs are kept. Matching costs their square, and more are a storm or a fault.
 MOST_BLOBS = 500
-_BLOCK = 16  # words of the mask that are passed over at once
-_CLOSEST = 3.0  # pixels between samples, except in a tiny blob
+_ROWS = 540  # of a mask that are enough. A larger one is read at every second row, or third.
 _GOLDEN = 0.6180339887  # spreads the samples so that they never line up in a column
 
 
@@ -19,7 +17,7 @@ class BlobFinder:
 
     def __init__(self) -> None:
         # A run is its row, its first column, the column after its last, and its blob.
-        self._runs = np.empty((_FIRST_RUNS, 4), np.int32)
+        self._runs = np.empty((1, 4), np.int32)  # it grows as needed
 
     def find(self, frame: np.ndarray, mask: np.ndarray, min_area: float) -> tuple[np.ndarray, int]:
         """The `BLOB`s of `min_area` pixels up, and the area of the largest that is smaller.
@@ -27,29 +25,31 @@ class BlobFinder:
         `frame` is (height, width, 1 or 3) and `mask` is (height, width), both contiguous uint8.
         The mask is 0 or 255.
         """
-        pixels = mask.reshape(-1)
+        pixels, pitch = mask.reshape(-1), max(min(mask.shape) // _ROWS, 1)
         words = pixels[: len(pixels) // 8 * 8].view(np.uint64)
-        while (count := _find_runs(pixels, words, mask.shape[1], self._runs)) < 0:
+        while (count := _find_runs(pixels, words, mask.shape[1], pitch, self._runs)) < 0:
             self._runs = np.empty((4 * len(self._runs), 4), np.int32)
         if not count:
             return np.zeros(0, BLOB), 0
         runs = self._runs[:count]
         areas = np.zeros(count, np.int64)
-        areas = areas[: _join_runs(runs, areas)]
+        areas = pitch * areas[: _join_runs(runs, areas)]
         kept = np.flatnonzero(areas >= min_area)
         if len(kept) > MOST_BLOBS:
             kept = np.sort(kept[np.argsort(-areas[kept], kind="stable")[:MOST_BLOBS]])
         numbers = np.full(len(areas), -1, np.int32)
         numbers[kept] = np.arange(len(kept))
         blobs = np.zeros(len(kept), BLOB)
-        _measure(runs, numbers, blobs)
-        while 2 * count <= len(self._runs):
-            count, total = split_at_necks(self._runs, count, blobs)
+        _measure(runs, numbers, pitch, blobs)
+        while True:
+            if len(self._runs) < 2 * count:  # each run may be cut in two
+                self._runs = np.resize(self._runs, (2 * count, 4))
+            count, total = split_at_necks(self._runs, count, pitch, blobs)
             if total == len(blobs):
                 break
             runs, blobs = self._runs[:count], np.zeros(total, BLOB)
-            _measure(runs, np.arange(total, dtype=np.int32), blobs)
-        _sample(runs, frame, blobs)
+            _measure(runs, np.arange(total, dtype=np.int32), pitch, blobs)
+        _sample(runs, frame, pitch, blobs)
         return blobs, int(areas.max(initial=0, where=areas < min_area))
 
 
@@ -60,14 +60,7 @@ def _skip(pixels: np.ndarray, words: np.ndarray, at: int, stop: int, level: int)
     while at < stop and at % 8 and pixels[at] == level:
         at += 1
     if at % 8 == 0:
-        while at + 8 * _BLOCK <= stop:
-            other = np.uint64(0)
-            for index in range(_BLOCK):
-                other |= words[np.uint64(at // 8 + index)] ^ word
-            if other:
-                break
-            at += 8 * _BLOCK
-        while at + 8 <= stop and words[at // 8] == word:
+        while at + 8 <= stop and words[np.uint64(at >> 3)] == word:
             at += 8
         while at < stop and pixels[at] == level:
             at += 1
@@ -75,19 +68,24 @@ def _skip(pixels: np.ndarray, words: np.ndarray, at: int, stop: int, level: int)
 
 
 @kernel
-def _find_runs(pixels: np.ndarray, words: np.ndarray, width: int, runs: np.ndarray) -> int:
-    """Store each row's stretches of marked pixels. Returns their number, or -1 if out of room.
+def _find_runs(
+    pixels: np.ndarray, words: np.ndarray, width: int, pitch: int, runs: np.ndarray
+) -> int:
+    """Store the stretches of marked pixels in every `pitch`th row, and count rows by those.
 
-    `pixels` is the flat mask, and `words` is the same memory in eights.
+    `pixels` is the flat mask, and `words` is the same memory in eights. Returns the number of
+    runs, or -1 if out of room.
     """
-    count, at = 0, _skip(pixels, words, 0, len(pixels), 0)
-    while at < len(pixels):
-        if 2 * count + 2 > len(runs):  # leaves room for each run to be cut in two
-            return -1
-        y = at // width
-        stop = _skip(pixels, words, at + 1, (y + 1) * width, 255)
-        runs[count, 0], runs[count, 1], runs[count, 2] = y, at - y * width, stop - y * width
-        count, at = count + 1, _skip(pixels, words, stop, len(pixels), 0)
+    count = 0
+    for first in range(0, len(pixels), pitch * width):
+        at = _skip(pixels, words, first, first + width, 0)
+        while at < first + width:
+            if count == len(runs):
+                return -1
+            stop = _skip(pixels, words, at + 1, first + width, 255)
+            runs[count, 0] = first // (pitch * width)
+            runs[count, 1], runs[count, 2] = at - first, stop - first
+            count, at = count + 1, _skip(pixels, words, stop, first + width, 0)
     return count
 
 
@@ -125,10 +123,10 @@ def _join_runs(runs: np.ndarray, areas: np.ndarray) -> int:
 
 
 @kernel
-def _measure(runs: np.ndarray, numbers: np.ndarray, blobs: np.ndarray) -> None:
+def _measure(runs: np.ndarray, numbers: np.ndarray, pitch: int, blobs: np.ndarray) -> None:
     """Give the runs their blobs' new `numbers`, and fill in `blobs`."""
     for run in range(len(runs)):
-        y, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
+        y, start, stop = pitch * runs[run, 0], runs[run, 1], runs[run, 2]
         if runs[run, 3] >= 0:
             runs[run, 3] = numbers[runs[run, 3]]
         if runs[run, 3] < 0:
@@ -139,26 +137,26 @@ def _measure(runs: np.ndarray, numbers: np.ndarray, blobs: np.ndarray) -> None:
             box[0], box[1] = start, y
         box[0], box[1] = min(box[0], start), min(box[1], y)
         box[2], box[3] = max(box[2], stop), max(box[3], y + 1)
-        blob.area += stop - start
-        share = (stop - start) / blob.area
+        blob.area += pitch * (stop - start)
+        share = pitch * (stop - start) / blob.area
         centre[0] += share * ((start + stop) / 2 - centre[0])
         centre[1] += share * (y + 0.5 - centre[1])
 
 
 @kernel
-def _sample(runs: np.ndarray, frame: np.ndarray, blobs: np.ndarray) -> None:
+def _sample(runs: np.ndarray, frame: np.ndarray, pitch: int, blobs: np.ndarray) -> None:
     """Take evenly spread `samples` of each blob, and count their `colours`."""
     # For each blob, how many of its pixels have been passed, and which is its next sample.
     passed, upcoming = np.zeros(len(blobs), np.int64), np.zeros(len(blobs), np.int64)
     for run in range(len(runs)):
-        y, start, stop, index = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
+        y, start, stop, index = pitch * runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         if index < 0:
             continue
         passed[index] += stop - start
         if passed[index] <= upcoming[index]:
             continue
         blob = blobs[index]
-        spacing = max(blob.area / SAMPLES, _CLOSEST if blob.area > SAMPLES else 1.0)
+        spacing = max(blob.area / pitch / SAMPLES, 1.0)
         band = int(BANDS * (y - blob.box[1]) / (blob.box[3] - blob.box[1]))
         for count in range(blob.count, SAMPLES):
             upcoming[index] = int(spacing * (count + count * _GOLDEN - int(count * _GOLDEN)))

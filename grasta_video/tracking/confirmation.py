@@ -5,26 +5,29 @@ import numpy as np
 from grasta_video._jit import helper, kernel
 from grasta_video.tracking.records import Record
 
-# A track is confirmed when it has been seen apart from all others for so many seconds, or while it
-# went so many of its own sizes. One that stays in place takes twice as long.
+# A track is confirmed when it has been seen apart from all others for so many seconds, or has gone
+# so many of its own sizes. It takes longer if it is smaller than another and stays near its origin.
 _SECONDS, _SIZES = 0.9, 4.0
 _PART = 0.4  # of another's area, under which a track that touches its box is not apart from it
 
 
 @kernel
 def confirm(tracks: np.ndarray, step: float) -> None:
-    """Add a frame of `step` seconds to each track's `proof`, and set `confirmed` when that is 1."""
+    """Add a frame of `step` seconds to each track's `proof`, and confirm those with enough."""
     for index in range(len(tracks)):
         track = tracks[index]
         if track.confirmed or track.area == 0 or track.shared:
             continue
-        apart = True
+        apart, largest = True, 0.0
         for other in range(len(tracks)):
             apart &= not _part_of(track, tracks[other])
+            largest = max(largest, tracks[other].usual_area)
         if apart:
-            sizes = np.hypot(track.velocity[0], track.velocity[1]) / np.sqrt(track.usual_area)
-            track.proof += step * max(min(0.5 + sizes, 1) / _SECONDS, min(sizes, 1 / step) / _SIZES)
-            track.confirmed = track.proof >= 1
+            track.proof += step / _SECONDS
+            across, down = track.centre[0] - track.origin[0], track.centre[1] - track.origin[1]
+            sizes = np.hypot(across / track.size[0], down / track.size[1])
+            weight = min(sizes / 2 + track.usual_area / largest, 1)
+            track.confirmed = track.proof * weight >= 1 or (sizes > _SIZES and track.frames > 2)
 
 
 @helper

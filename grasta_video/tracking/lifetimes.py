@@ -7,8 +7,8 @@ from grasta_video.tracking.matching import likeness
 from grasta_video.tracking.objects import LOST_SECONDS
 
 # A track at the frame's edge has passed to someone else if its colours are less alike than this.
-# They tell only if it has been seen alone for so many seconds, and this share of it is in view.
-_STRANGER, _KNOWN_SECONDS, _IN_VIEW = 0.6, 1.0, 0.7
+# They tell only if this share of it is in view.
+_STRANGER, _IN_VIEW = 0.6, 0.7
 
 
 @kernel
@@ -22,7 +22,7 @@ def clear_swapped_ids(
     for index in range(len(tracks)):
         track, box = tracks[index], tracks[index].box
         inside = box[0] > 0 and box[1] > 0 and box[2] < width and box[3] < height
-        if inside or track.shared or track.alone < _KNOWN_SECONDS:
+        if inside or track.shared or not track.confirmed:
             continue
         for blob in range(len(blobs)):
             whole = claims[index, blob] and blobs[blob].area > _IN_VIEW * track.usual_area

@@ -5,12 +5,12 @@ import numpy as np
 from grasta_video._jit import helper, kernel
 from grasta_video.tracking.records import Record
 
-# A pairing costs its distance in the track's own sizes, plus these for unlike size and colour.
-_SIZE_COST, _COLOUR_COST = 0.7, 2.0
+# A pairing costs its distance in the track's own sizes, plus these for unlike area and colour.
+_AREA_COST, _COLOUR_COST = 0.7, 2.0
 _MOST_COST = 2.6
-# How far from its expected place a track is looked for, in its own sizes, and how much further
-# for each second out of sight.
-_REACH, _REACH_A_SECOND = 1.0, 1.0
+# A track is looked for within its own size of where it is expected, and one size further after a
+# second out of sight. It may also be so many seconds off its course, as recorders repeat frames.
+_REPEAT = 0.16
 # One that was seen once may have jumped far, to a blob whose area is alike within this factor. For
 # a few frames it must then keep its course, or chance would string flakes together.
 _FIRST_REACH, _ALIKE = 6.0, 2.0
@@ -20,7 +20,6 @@ _COVERED = 0.4
 # A blob is a part of a track if, with it, the track is larger by at most this share of its height
 # or width, whichever is more.
 _PART_MARGIN = 0.15
-_CRUMB = 0.03  # of its area; a smaller part does not stretch its box
 # Parts side by side, the smaller at least this share of the larger, are two things once a side of
 # the gap between them has moved by this share of their width.
 _HALF, _GAP_WAY = 0.4, 0.1
@@ -64,7 +63,7 @@ def match(
             homes[owner] = blob
             _copy(box, tracks[owner].box)
         whole = tracks[owner].box
-        for axis in range(2 if blobs[blob].area > _CRUMB * tracks[owner].usual_area else 0):
+        for axis in range(2):
             whole[axis] = min(whole[axis], box[axis])
             whole[2 + axis] = max(whole[2 + axis], box[2 + axis])
         claims[owner, blob] = taken[blob] = True
@@ -139,23 +138,19 @@ def _pair(
 def _cost(track: Record, blob: Record, time: float) -> float:
     box, size = blob.box, track.size
     scale = np.sqrt(size[0] * size[1])
+    slack = max(_REPEAT - (time - track.seen), 0)
     across = (box[0] + box[2]) / 2 - track.place[0]
     down = (box[1] + box[3]) / 2 - track.place[1]
     ratio = max(blob.area / track.usual_area, track.usual_area / blob.area)
-    if (track.frames == 1 or time - track.born < 2 * track.slack) and ratio < _ALIKE:
+    reach = _YOUNG_REACH if track.frames < _YOUNG_FRAMES else 1.0
+    if (track.frames == 1 or time - track.born < 2 * slack) and ratio < _ALIKE:
         reach = _FIRST_REACH
-    elif track.frames < _YOUNG_FRAMES:
-        reach = _YOUNG_REACH
-    else:
-        reach = _REACH
-    reach += _REACH_A_SECOND * min(time - track.seen, 1.0)
-    reach += track.slack * np.hypot(track.velocity[0], track.velocity[1]) / scale
+    reach += min(time - track.seen, 1.0)
+    reach += slack * np.hypot(track.velocity[0], track.velocity[1]) / scale
     distance = np.sqrt(across * across + down * down) / (scale * reach)
     if distance > 1:
         return 2 * _MOST_COST
-    unlike = abs(np.log((box[2] - box[0]) / size[0])) + abs(np.log((box[3] - box[1]) / size[1]))
-    cost = 2 * distance + _SIZE_COST * unlike + _COLOUR_COST * (1 - likeness(track, blob))
-    return cost + 0.5 / track.frames  # of two claims, the older track's is the better
+    return 2 * distance + _AREA_COST * np.log(ratio) + _COLOUR_COST * (1 - likeness(track, blob))
 
 
 @helper
@@ -214,6 +209,9 @@ def _owner(tracks: np.ndarray, homes: np.ndarray, box: np.ndarray) -> int:
                 span = max(whole[2 + axis], box[2 + axis]) - min(whole[axis], box[axis])
                 growth = max(growth, span - max(size[axis], whole[2 + axis] - whole[axis]))
                 growth = max(growth, box[axis] - high, low - box[2 + axis])
+                gap = max(box[axis] - whole[2 + axis], whole[axis] - box[2 + axis])
+                if gap > np.sqrt(track.usual_area):  # or scraps would add up to a huge, empty box
+                    growth = 1e9
         growth /= max(size[0], size[1])
         if growth < least:
             best, least = index, growth

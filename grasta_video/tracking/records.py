@@ -39,7 +39,7 @@ TRACK = np.dtype(
     [
         ("id", "i8"),  # 0 until it has been shown to the caller
         ("confirmed", "?"),  # it is a thing of its own, and no limb, shadow or flicker
-        ("proof", "f4"),  # how near that is, from 0 to 1
+        ("proof", "f4"),  # how long it has been seen apart, as a share of what that takes
         ("seen", "f8"),  # when it was last seen, in seconds
         ("born", "f8"),
         ("frames", "i8"),  # in how many it has been seen
@@ -49,9 +49,7 @@ TRACK = np.dtype(
         ("velocity", "f4", 2),  # pixels a second
         ("usual_area", "f4"),
         ("colours", "f4", (BANDS, COLOURS)),  # each band sums to 1
-        # Seconds by which it may be ahead of its course or behind, once it has stood still for a
-        # frame: a recorder that lacks frames repeats them.
-        ("slack", "f4"),
+        ("origin", "f4", 2),  # where it was first seen
         # What this frame shows of it. `area` is 0 if nothing.
         ("box", "f4", 4),
         ("centre", "f4", 2),
@@ -65,9 +63,8 @@ TRACK = np.dtype(
         # Its travel, which `events/` measures, and which starts again after a rest.
         ("since", "f8"),  # when the journey began
         ("moved", "f8"),  # when it last moved or stirred
-        ("last_centre", "f4", 2),
         ("last_area", "f4"),
-        ("last_side", "f4"),  # of a square as large as its last box
+        ("first_side", "f4"),  # of a square of the area that it had when it set out
         ("extent", "f4"),  # the side of a square as large as its largest box
         ("way", "f4", 3),  # across, down and in size: how far its picture has moved
         ("path", "f4"),  # the length of its recent moves, whichever way they went
@@ -77,12 +74,12 @@ TRACK = np.dtype(
         ("progress", "f4"),  # the range, as a share of the way that it is asked to go
         ("swept", "f4", 4),  # the box around the journey
         ("cut_frames", "i4"),  # in how many the edges of a narrow region have cut it off
-        ("cut_range", "f4", 2),  # the ends of the way that its whole has gone across that region
+        ("cut_middle", "f4"),  # where its whole was across that region
         ("traveller", "?"),
         ("examined", "f8"),  # when it was last compared with the scenery
-        ("looks", "i4"),  # how many such looks `look` is the mean of
-        ("look", "f4", 4),
-        ("counted", "i4", 2),  # the place and the size under which it counts as clutter, or size 0
+        ("looked_at", "f4"),  # its areas at those times, summed so that the older ones fade
+        ("look", "f4", 3),  # the mean of what was found, by those areas
+        ("counted", "i4"),  # the class of size under which it counts as clutter, or 0
         ("score", "f8"),  # when it last moved
         ("still", PROBE),  # as it was when it last stirred
         ("mark", PROBE),  # as it was when its way was last added to

@@ -3,22 +3,22 @@
 import numpy as np
 
 from grasta_video._jit import helper, kernel
+from grasta_video.tracking.objects import LOST_SECONDS
 from grasta_video.tracking.records import BANDS, COLOURS, Record
 
 # Seconds in which a belief moves most of the way to what is seen. A stride takes about half a
 # second, and must not be mistaken for a change of size or speed.
-_SIZE_SECONDS, _VELOCITY_SECONDS, _COLOUR_SECONDS = 0.33, 0.3, 1.5
-_SLIVER = 0.15  # of its area: less tells nothing of a thing, and may be a flake in its place
+_MOTION_SECONDS, _COLOUR_SECONDS = 0.3, 1.5
+_SLIVER = 0.2  # of its area: less tells nothing of a thing, and may be a flake in its place
 _ROUNDS = 3  # of dividing a blob's pixels, and moving its tracks to their shares
 _RARE_COLOUR = 0.01  # the likelihood of a colour that a track has never shown
 _SPREAD = 0.3  # the standard deviation of an object's pixels about its middle, in its sizes
-# A track may be a part of a larger one with which it shares a blob. It is taken for one after this
-# many seconds if the blob, at most `_NO_ROOM` times the larger one's area, width and height, has
-# no room for it, and `_SLOW_DOUBT` times later if it has. One that has hardly been seen alone is
-# given less time.
-_DOUBT_SECONDS, _NO_ROOM, _SLOW_DOUBT = 1.5, 1.15, 4
+# A track may be a part of a larger one with which it shares a blob. It is taken for one after half
+# the time for which it was seen alone, or `LOST_SECONDS` at most. That takes `_SLOW_DOUBT` times
+# longer if the blob has room for both: `_NO_ROOM` times the larger one's area, width or height.
+_NO_ROOM, _SLOW_DOUBT = 1.15, 4
 # Tracks do not explain a blob that is this many times their area: they were glimpses of one thing.
-_OUTGROWN, _OUTGROWN_ALONE = 1.6, 3.0
+_OUTGROWN = 1.6
 
 
 @kernel
@@ -47,7 +47,7 @@ def follow(
             area += tracks[sharers[one]].usual_area
             if tracks[sharers[one]].usual_area > tracks[main].usual_area:
                 main = sharers[one]
-        if area and blobs[blob].area > (_OUTGROWN if count > 1 else _OUTGROWN_ALONE) * area:
+        if count > 1 and blobs[blob].area > _OUTGROWN * area:
             for one in range(count):
                 if sharers[one] != main:
                     _absorb(tracks[sharers[one]], tracks[main])
@@ -64,6 +64,7 @@ def follow(
         if track.area > 0:
             if track.frames == 0:
                 track.born = time
+                track.origin[0], track.origin[1] = track.centre[0], track.centre[1]
             track.seen = time
             track.frames += 1
 
@@ -74,7 +75,7 @@ def _doubt(track: Record, larger: Record, blob: Record, step: float) -> None:
     for axis in range(2):  # one who walks away shrinks, so the area alone may mislead
         room |= blob.box[2 + axis] - blob.box[axis] >= _NO_ROOM * larger.size[axis]
     track.doubt += step / _SLOW_DOUBT if room else step
-    if track.doubt > min(_DOUBT_SECONDS, track.alone / 2):
+    if track.doubt > min(LOST_SECONDS, track.alone / 2):
         _absorb(track, larger)
 
 
@@ -106,7 +107,7 @@ def _rate(track: Record, step: float, seconds: float) -> float:
 @helper
 def _move(track: Record, axis: int, place: float, time: float, step: float) -> None:
     if track.frames:
-        rate = max(1 - np.exp(-step / _VELOCITY_SECONDS), 1 / track.frames)
+        rate = max(1 - np.exp(-step / _MOTION_SECONDS), 1 / track.frames)
         error = place - track.place[axis]
         track.velocity[axis] += rate * error / (time - track.seen)
     track.place[axis] = place
@@ -126,7 +127,7 @@ def _take(track: Record, blobs: np.ndarray, mine: np.ndarray, time: float, step:
     if track.area <= _SLIVER * track.usual_area:
         track.area = 0
         return
-    box, size, rate = track.box, track.size, _rate(track, step, _SIZE_SECONDS)
+    box, size, rate = track.box, track.size, _rate(track, step, _MOTION_SECONDS)
     for axis in range(2):
         seen = box[2 + axis] - box[axis]
         size[axis] += rate * (seen - size[axis])
@@ -160,7 +161,7 @@ def _divide(
         track = tracks[sharers[one]]
         track.shared, track.area = True, max(masses[one], 1)
         for axis in range(2):
-            _move(track, axis, places[one, axis], time, step / 2)
+            track.place[axis] = places[one, axis]
             track.centre[axis], half = places[one, axis], track.size[axis] / 2
             track.box[axis] = max(places[one, axis] - half, blob.box[axis])
             track.box[2 + axis] = min(places[one, axis] + half, blob.box[2 + axis])

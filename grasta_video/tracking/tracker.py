@@ -22,9 +22,11 @@ class Tracker:
         self.tracks = np.zeros(0, TRACK)  # those in sight have an `area`
         self.too_small = 0  # the area of the last frame's largest blob under `min_area`
 
-    def forget(self) -> None:
-        """End every track."""
+    def start_again(self) -> int:
+        """End every track. Returns an identity that no track has had or will have."""
         self.tracks = self.tracks[:0]
+        self._ids += 1
+        return self._ids
 
     def update(self, frame: np.ndarray, mask: np.ndarray, time: float, step: float) -> None:
         """Take the frame at `time`, `step` seconds after the last.

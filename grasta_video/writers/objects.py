@@ -16,14 +16,19 @@ from grasta_video.writers.options import OutputOptions
 if TYPE_CHECKING:
     from grasta_video.events.detector import MotionDetector
 
+_EVERYWHERE = Settings()
+
 
 class ObjectFinder:
     """Takes the results of one source in order. The first loads the tracker's kernels."""
 
     def __init__(self, options: OutputOptions, info: SourceInfo):
         self._options, self._info = options, info
-        self.settings: Callable[[], Settings] = Settings  # whose regions may change at any time
+        # Asked for each frame, as the regions may change at any time.
+        self.settings: Callable[[], Settings] = lambda: _EVERYWHERE
         self._detector: MotionDetector | None = None
+        self._regions: tuple[object, object] = (), ()
+        self._mask: np.ndarray | None = None
 
     def add_to(self, result: Result) -> Result:
         """The result with its `motion`, in source pixels."""
@@ -46,10 +51,13 @@ class ObjectFinder:
         if image.shape[:2] != mask.shape:
             image = cv2.resize(image, (width, height), interpolation=cv2.INTER_LINEAR)
         motion = self._detector.update(
-            image, mask, frame.time, skipped=result.skipped > 0, watched=self._watched
+            image, mask, frame.time, skipped=result.skipped > 0, watched=self._watched()
         )
         return replace(result, motion=motion)
 
-    def _watched(self, size: tuple[int, int]) -> np.ndarray:
-        settings, source_size = self.settings(), (self._info.width, self._info.height)
-        return watched_pixels(settings.roi, settings.ignore, source_size, size)
+    def _watched(self) -> np.ndarray | None:
+        """The mask of `--roi` and `--ignore`, which is drawn again only when they change."""
+        settings, size = self.settings(), (self._info.width, self._info.height)
+        if (regions := (settings.roi, settings.ignore)) != self._regions:
+            self._regions, self._mask = regions, watched_pixels(*regions, size, size)
+        return self._mask

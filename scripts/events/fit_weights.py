@@ -1,13 +1,16 @@
 """Fits the weights of `grasta_video/events/score.py`, and tests them on sources left out.
 
-    fit_weights.py DATA
+    fit_weights.py DATA CACHE
 
 DATA has field/field.json and cases/cases.json, which say when something plainly moves. They do not
-say which track that is. So each second of a label is a bag of tracks of which the best must score
+say which track that is. So each moment of a label is a bag of tracks of which the best must score
 high, and each empty second a bag of which the best must score low. A source counts no more for
 being long, and each weight is held to the sign that makes sense.
+
+The features are kept in the folder CACHE. Empty it when they or the masks have changed.
 """
 
+import csv
 import json
 import subprocess
 import sys
@@ -20,7 +23,8 @@ from typing import Any
 
 import numpy as np
 
-from grasta_video import Settings
+from grasta_video import Settings, pipeline
+from grasta_video.events import score
 from grasta_video.events.detector import MotionDetector
 from grasta_video.events.features import FEATURES
 from grasta_video.events.motion import LOOK_BACK
@@ -28,26 +32,27 @@ from grasta_video.sources.files import open_source
 from grasta_video.tracking.objects import default_min_area
 from grasta_video.training import ready_subtractor
 
-Shot = tuple[int, float, np.ndarray, np.ndarray]  # a frame's number and time, the frame, its mask
+Shot = tuple[float, np.ndarray, np.ndarray]  # a frame's time, the frame and its mask
 Labels = dict[str, Any]
 
 VIEWS = {"half": "scale=trunc(iw/4)*2:trunc(ih/4)*2", "3fps": "fps=3"}
-AGAINST = ("clutter", "restlessness", "upheaval", "sway", "glint", "old_texture")
-SIGNS = np.array([-1 if name in AGAINST else 1 for name in FEATURES])
+CASES = ("events", "motion", "scenes", "small", "files/thermal", "files/stills_1", "files/raw.264")
+SIGNS = np.append(np.sign(score.WEIGHTS), 0)  # and none for the bias
 MARGIN = 1.5  # seconds around a label that are not taken for empty
-PROMPT = 0.6  # seconds into a label by which an alarm is wanted
-PROMPT_SHARE, FALSE_SHARE = 0.15, 1.0  # what a late alarm and a false one cost, beside a miss
-EXACT, EXACT_SHARE = ("drawn", "events", "motion"), 2.0  # drawn scenes, whose labels are exact
-EXACT_MARGIN = 1.0  # log-odds by which their nuisances should fall short
-PRIOR, SHRINKAGE = 3.0, 0.0015  # the size that a weight is drawn to, and the cost of leaving it
-STEPS, RATE = 600, 0.3
+PROMPT = 0.35  # seconds into a label by which an alarm is wanted
+PROMPT_COST = 0.25  # of a late alarm, beside a miss or a false event
+WORST = 3  # the empty seconds of a recording that count, which are those that score highest
+EXACT_COST, EXACT_MARGIN = 1.5, 1.0  # of drawn scenes; the log-odds to spare on their nuisances
+PRIOR, SHRINKAGE = 3.0, 0.00017  # the size that a weight is drawn to, and the cost of leaving it
+ROUNDS = 20
 
 
 @dataclass
 class Bags:
-    """One recording's rows of features, and the rows that make each bag."""
+    """One recording's rows of `FEATURES`, each with a 1 for the bias, and the rows of each bag."""
 
     source: str
+    exact: bool
     features: np.ndarray
     subjects: list[list[np.ndarray]]  # for each label, a bag for each moment that has any track
     prompt: list[np.ndarray]
@@ -55,44 +60,47 @@ class Bags:
 
 
 def recorded(shots: Iterable[Shot], fps: float) -> np.ndarray:
-    """For each track in each frame in which it moves: frame, time, id, `since` and `FEATURES`."""
-    detector, rows = None, [np.zeros((0, 4 + len(FEATURES)))]
-    for number, time, frame, mask in shots:
+    """For each track in each frame in which it moves: time, id, `since` and `FEATURES`."""
+    detector, rows = None, [np.zeros((0, 3 + len(FEATURES)))]
+    for time, frame, mask in shots:
         detector = detector or MotionDetector(default_min_area(mask.size), 1 / fps)
         detector.update(frame, mask, time)
-        if len(tracks := detector.tracker.tracks):
-            places = np.full((len(tracks), 2), (number, time))
-            row = np.c_[places, tracks["id"], tracks["since"], detector.classifier.features]
+        if len(tracks := detector.tracker.tracks) and detector.classifier.salience.ready:
+            times = np.full(len(tracks), time)
+            row = np.c_[times, tracks["id"], tracks["since"], detector.classifier.features]
             rows.append(row[tracks["moved"] == time])
     return np.concatenate(rows)
 
 
-def bagged(source: str, rows: np.ndarray, labels: Labels) -> Bags:
+def bagged(source: str, rows: np.ndarray, labels: Labels, *, exact: bool) -> Bags:
     """Sort the rows of `recorded` into bags."""
-    numbers, times, ids, since = rows[:, :4].T
-    if "animal" in labels:
-        animal, blank = (
-            [np.flatnonzero((first <= numbers) & (numbers <= last)) for first, last in labels[key]]
-            for key in ("animal", "blank")
-        )
-        return Bags(source, rows[:, 4:], [[one] for one in _filled(animal)], [], _filled(blank))
-    empty, subjects, prompt = np.ones(len(rows), bool), [], []
-    for start, end in labels["spans"] + labels.get("maybe", []):
-        margin = max(MARGIN, labels.get("slack", 0))
-        empty &= (times < start - margin) | (times > end + margin)
+    (times, ids, since), features = rows[:, :3].T, np.c_[rows[:, 3:], np.ones(len(rows))]
     # A label is of what plainly moves, so a speck that has got nowhere is not its subject.
-    travel, size = (rows[:, 4 + FEATURES.index(name)] for name in ("travel", "size"))
-    idle = (travel < 0.3) & (size < 0.4)
+    travel, size = (features[:, FEATURES.index(name)] for name in ("travel", "size"))
+    plain, subjects, prompt = (travel >= 0.3) | (size >= 0.27), [], []
     for start, end in labels["spans"]:
         bags = []
-        for moment in np.linspace(start, end, 14)[1:-1]:
-            there = np.isin(ids, ids[(since <= moment + 0.3) & (abs(times - moment) < 1)])
-            dated_back = (times < moment + LOOK_BACK) & (since <= moment + 0.3)
-            bags.append(np.flatnonzero(there & dated_back & ~idle & (times >= start)))
+        for moment in np.linspace(start, end, 10)[1:-1]:
+            begun = since <= moment + PROMPT
+            there = np.isin(ids, ids[begun & (abs(times - moment) < 1)])
+            soon = (max(start, moment - 1) <= times) & (times < moment + LOOK_BACK)
+            bags.append(np.flatnonzero(there & begun & soon & plain))
         subjects += [_filled(bags)] if _filled(bags) else []
-        prompt.append(np.flatnonzero((start <= times) & (times <= start + PROMPT)))
+        prompt.append(np.flatnonzero((start - 1 <= times) & (times <= start + PROMPT)))
+    empty = is_empty(times, labels)
     seconds = [np.flatnonzero(empty & (times // 1 == one)) for one in np.unique(times[empty] // 1)]
-    return Bags(source, rows[:, 4:], subjects, _filled(prompt), seconds)
+    return Bags(source, exact, features, subjects, _filled(prompt), seconds)
+
+
+def is_empty(times: np.ndarray, labels: Labels) -> np.ndarray:
+    """Which of some times are well away from everything that is labelled."""
+    margin = max(MARGIN, labels.get("slack", 0))
+    return ~_inside(times, labels["spans"] + labels.get("maybe", []), margin)
+
+
+def _inside(times: np.ndarray, spans: list[list[float]], margin: float = 0) -> np.ndarray:
+    starts, ends = np.reshape(spans, (-1, 2, 1)).transpose(1, 0, 2)
+    return np.any((starts - margin <= times) & (times <= ends + margin), axis=0)
 
 
 def _filled(bags: list[np.ndarray]) -> list[np.ndarray]:
@@ -100,59 +108,57 @@ def _filled(bags: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def fit(recordings: list[Bags]) -> np.ndarray:
-    """The weights of `FEATURES`, and then the bias, by Adam on a bounded logistic loss."""
-    weights = np.append(PRIOR * SIGNS, -9.0)
-    mean, square = np.zeros_like(weights), np.zeros_like(weights)
-    for step in range(STEPS):
-        if step % 10 == 0:
-            rows, truths, costs, margins = _best_of_bags(recordings, weights)
-        right = 1 / (1 + np.exp(margins - truths * (rows @ weights)))
-        # The root lets go of what cannot be got right, such as a subject that the mask lacks.
-        slope = -(costs * truths * (1 - right) * right**0.25) @ rows / costs.sum()
-        slope[:-1] += 2 * SHRINKAGE * (weights[:-1] - PRIOR * SIGNS) / len(FEATURES)
-        mean, square = 0.9 * mean + 0.1 * slope, 0.99 * square + 0.01 * slope**2
-        weights -= RATE * (1 - step / STEPS) * mean / np.sqrt(square + 1e-12)
-        weights[:-1] = SIGNS * np.maximum(SIGNS * weights[:-1], 0)
+    """The weights of `FEATURES`, and then the bias, by Newton's method on a logistic loss."""
+    prior, stiffness = PRIOR * SIGNS, SHRINKAGE * abs(SIGNS) + 1e-6
+    weights = np.append(prior[:-1], -prior.clip(0).sum() / 2)
+    for done in range(ROUNDS):
+        rows, truths, costs, margins = _best_of_bags(recordings, weights)
+        best = weights.copy()
+        for _ in range(3):
+            right = 1 / (1 + np.exp(margins - truths * (rows @ best)))
+            # The root lets go of what cannot be got right, such as a subject that the mask lacks.
+            shares = costs / costs.sum() * right**0.25
+            slope = stiffness * (best - prior) - (shares * truths * (1 - right)) @ rows
+            curve = np.diag(stiffness) + (rows.T * shares * (right * (1 - right) + 0.02)) @ rows
+            best -= np.linalg.solve(curve, slope)
+            best[best * SIGNS < 0] = 0
+        weights += (best - weights) * (1 - done / ROUNDS)  # damped, as the best of a bag changes
     return weights.round(1)
 
 
 def _best_of_bags(recordings: list[Bags], weights: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The best row of each bag and a 1 for the bias; its truth, 1 or -1; its cost; its margin."""
+    """The best row of each bag; its truth, 1 or -1; its cost; and its margin."""
     found, sources = [], [one.source for one in recordings]
     for one in recordings:
-        odds, share = one.features @ weights[:-1], sources.count(one.source) ** -0.5
-        exact = one.source.startswith(EXACT)
-        share *= EXACT_SHARE if exact else 1
-        worst = sorted(one.empty, key=lambda bag: -odds[bag].max())[:3]
+        odds = one.features @ weights
+        share = (EXACT_COST if one.exact else 1) / sources.count(one.source) ** 0.5
+        worst = sorted(one.empty, key=lambda bag: -odds[bag].max())[:WORST]
         groups = [(bags, 1, 1 / len(one.subjects)) for bags in one.subjects]
-        for bags, truth, cost in [*groups, (one.prompt, 1, PROMPT_SHARE), (worst, -1, FALSE_SHARE)]:
+        groups += [(one.prompt, 1, PROMPT_COST), (worst, -1, len(worst) / WORST)]
+        for bags, truth, cost in groups:
+            margin = EXACT_MARGIN * (one.exact and truth < 0)
             best = (one.features[bag[odds[bag].argmax()]] for bag in bags)
-            found += [
-                [*row, 1, truth, share * cost / len(bags), EXACT_MARGIN * exact * (truth < 0)]
-                for row in best
-            ]
+            found += [[*row, truth, share * cost / len(bags), margin] for row in best]
     table = np.array(found)
     return table[:, :-3], table[:, -3], table[:, -2], table[:, -1]
 
 
-def faults(one: Bags, weights: np.ndarray) -> tuple[int, int]:
-    """The labels of which under half the bags reach a score of 0.5, and the empty bags that do."""
-    sure = one.features @ weights[:-1] + weights[-1] >= 0
-    shares = [np.mean([sure[bag].any() for bag in bags]) for bags in one.subjects]
-    return sum(share < 0.5 for share in shares), sum(sure[bag].any() for bag in one.empty)
+def faults(path: Path, labels: Labels, weights: np.ndarray) -> tuple[int, int]:
+    """Run a source with these weights, and count the missed labels and the false events.
 
-
-def report(recordings: list[Bags], sources: Iterable[str]) -> None:
-    """Print the weights, and how each source fares with them and with weights fitted without it."""
-    weights, right = fit(recordings), np.zeros(3, int)
-    print(dict(zip([*FEATURES, "BIAS"], weights.tolist(), strict=True)))
-    for source in sources:
-        own = next(one for one in recordings if one.source == source)
-        without = fit([one for one in recordings if one.source != source])
-        seen, unseen = faults(own, weights), faults(own, without)
-        print(f"{source}: missed, false: {seen[0]}, {seen[1]}; left out: {unseen[0]}, {unseen[1]}")
-        right += not any(seen), not any(unseen), 1
-    print("{} right, and {} when left out, of {}".format(*right))
+    Events must cover half of a label. One is false if it is wholly in empty time, or for over 1 s.
+    """
+    score.WEIGHTS[:], score.BIAS = weights[:-1], weights[-1]
+    with tempfile.TemporaryDirectory() as folder:
+        options = pipeline.RunOptions(save=("events",), quiet=True)
+        pipeline.run(path, Path(folder), Settings(), options)
+        table = csv.DictReader(Path(folder, "events.csv").read_text("utf-8").splitlines())
+    events = [[float(row["start"]), float(row["end"])] for row in table]
+    times = np.arange(0, labels["seconds"], tick := 0.05)
+    covered, empty = _inside(times, events), is_empty(times, labels)
+    missed = sum(covered[_inside(times, [span])].mean() < 0.5 for span in labels["spans"])
+    strays = (empty[_inside(times, [event], tick)] for event in events)
+    return missed, sum(stray.all() or stray.sum() * tick > 1 for stray in strays)
 
 
 def drawn() -> Iterator[Bags]:
@@ -162,45 +168,48 @@ def drawn() -> Iterator[Bags]:
     cases = [(scenes.with_visitor(one), [6, 8.5]) for one in scenes.NUISANCES]
     cases += [(scenes.visiting(one), [1, 7]) for one in scenes.VISITORS.values()]
     for index, (draw, span) in enumerate(cases):
-        drawings = enumerate(stage.shoot(draw, 110))
-        shots = ((n + 1, n / stage.FPS, frame, mask) for n, (frame, mask) in drawings)
-        yield bagged(f"drawn {index}", recorded(shots, stage.FPS), {"spans": [span]})
+        shots = ((n / stage.FPS, *shot) for n, shot in enumerate(stage.shoot(draw, 110)))
+        yield bagged(f"drawn {index}", recorded(shots, stage.FPS), {"spans": [span]}, exact=True)
 
 
-def separated(path: Path, fps: float | None = None) -> np.ndarray:
-    """`recorded`, of a file or a folder at the default settings."""
-    source = open_source(path, None, None, fps)
-    subtractor, _ = ready_subtractor(source, Settings(fps=fps), None, quiet=True)
-    shots = ((f.number, f.time, f.image, subtractor.apply(f.image)) for f in source.frames())
-    return recorded(shots, source.info.fps)
+def separated(path: Path, cache: Path, view: str = "", fps: float | None = None) -> np.ndarray:
+    """`recorded`, of a file or a folder at the default settings, and in one of `VIEWS`."""
+    if not (kept := cache / f"{path.parent.name} {path.name} {view}.npy").exists():
+        with tempfile.TemporaryDirectory() as folder:
+            if view:
+                given, path = path, Path(folder, "view.mp4")
+                encode = ["-an", "-vf", VIEWS[view], "-preset", "ultrafast", "-crf", "16"]
+                subprocess.run(["ffmpeg", "-v", "fatal", "-i", given, *encode, path], check=True)
+            source = open_source(path, None, None, fps)
+            subtractor, _ = ready_subtractor(source, Settings(fps=fps), None, quiet=True)
+            shots = ((one.time, one.image, subtractor.apply(one.image)) for one in source.frames())
+            np.save(kept, recorded(shots, source.info.fps))
+    rows: np.ndarray = np.load(kept)
+    return rows
 
 
-def real(data: Path) -> Iterator[Bags]:
-    """The field's sources, each as it is and then in `VIEWS`, and the cases that have events."""
-    for name, labels in json.loads((data / "field/field.json").read_text()).items():
-        path = data / "field" / labels.get("source", name)
-        yield bagged(name, separated(path), labels)
-        for view in () if "animal" in labels or labels.get("thermal") else VIEWS.values():
-            with tempfile.TemporaryDirectory() as folder:
-                changed = Path(folder, "view.mp4")
-                encode = ["-an", "-vf", view, "-preset", "ultrafast", "-crf", "16", str(changed)]
-                subprocess.run(["ffmpeg", "-v", "fatal", "-i", str(path), *encode], check=True)
-                yield bagged(name, separated(changed), labels)
+def main(data: Path, cache: Path) -> None:
+    """Print the weights, and how each video fares with weights that were fitted without it."""
+    cache.mkdir(parents=True, exist_ok=True)
+    recordings, videos = list(drawn()), {}
     for name, case in json.loads((data / "cases/cases.json").read_text()).items():
         flags = case.get("flags", [])
-        if is_fitted(name, case):
-            rows = separated(data / "cases" / name, float(flags[1]) if flags else None)
-            yield bagged(name, rows, case | {"spans": case["events"]})
-
-
-def is_fitted(name: str, case: Labels) -> bool:
-    """Whether a case is a scene of its own, and not one more container of the same."""
-    own = name.startswith(
-        ("events", "motion", "scenes", "small", "files/thermal", "files/stills_1")
-    )
-    return own and "events" in case and "--min-travel" not in case.get("flags", [])
+        if name.startswith(CASES) and "events" in case and "--min-travel" not in flags:
+            rows = separated(data / "cases" / name, cache, fps=float(flags[1]) if flags else None)
+            recordings.append(bagged(name, rows, case | {"spans": case["events"]}, exact=True))
+    for name, labels in json.loads((data / "field/field.json").read_text()).items():
+        if "spans" in labels:  # bursts of stills are judged without the weights
+            videos[name] = (path := data / "field" / labels.get("source", name)), labels
+            for view in [""] if labels.get("thermal") else ["", *VIEWS]:
+                recordings.append(bagged(name, separated(path, cache, view), labels, exact=False))
+    print(dict(zip([*FEATURES, "BIAS"], fit(recordings).tolist(), strict=True)), flush=True)
+    right = 0
+    for name, video in videos.items():
+        missed, false = faults(*video, fit([one for one in recordings if one.source != name]))
+        print(f"{name}: {missed} missed, {false} false", flush=True)
+        right += not (missed or false)
+    print(f"{right} of {len(videos)} videos are right with weights that were fitted without them")
 
 
 if __name__ == "__main__":
-    DATA = Path(sys.argv[1])
-    report([*real(DATA), *drawn()], json.loads((DATA / "field/field.json").read_text()))
+    main(Path(sys.argv[1]), Path(sys.argv[2]))

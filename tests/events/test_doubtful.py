@@ -90,7 +90,7 @@ def test_a_burst_in_new_light_is_judged_by_what_changes_within_it(animal, watche
         picture = cv2.flip(YARD, 0) + np.uint8(60 + 4 * index)
         if animal:
             figure(picture, 100 + 30 * index)
-        region = None if watched else lambda size: nothing
+        region = None if watched else nothing
         motion = detector.update(picture, nothing + 255, 9000 + index / 2, watched=region)
         travelled |= motion.since == 9000
     assert travelled == (animal and watched)
