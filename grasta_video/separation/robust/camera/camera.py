@@ -15,8 +15,8 @@ ZOOM_RANGE = 1.3  # of the canvas against the frame, either way; beyond it a new
 _MARGIN = 0.12  # of the frame, on each side of a new canvas
 _OVERHANG = 2.0  # pixels of a frame that may lie off the canvas, where nothing is found
 REST_TIME = 1.0  # seconds within the deadband, after which the camera is at rest
-_SLIP = 0.4  # cells that a lens's distortion and resampling leave between frame and canvas
-_SNAP = 0.75  # pixels; within `_SLIP`, so the background can learn the rest
+_SLIP = 0.15  # cells that a lens's distortion and resampling leave between frame and canvas
+_SNAP = 0.75  # pixels; the background can learn a smaller offset
 _FAR = 4.0  # pixels of a thumbnail; after a larger move, the pose is refined once more
 _LANDMARK_TIME = 0.5  # seconds between two choices of the landmarks
 
