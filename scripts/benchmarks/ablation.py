@@ -26,7 +26,7 @@ from grasta_video.sources.files import open_source
 
 # For each mechanism, the constants that switch it off, by their file in separation/robust.
 WITHOUT: dict[str, dict[str, dict[str, float]]] = {
-    "the gain field": {"background/gain_field": {"_LEAST_CHANGE": 100.0}},
+    "the gain field": {"background/gain_field": {"_STIFFNESS": 1e9}},
     "switches": {"background/light": {"_EXPLAINED": 2.0, "_NOTHING": 0.0, "_SAME": 2.0}},
     "more than one lighting (rank 1)": {"../settings": {"    rank: int": 1}},
     "restlessness": {"evidence/restlessness": {"_PEAK": 0.0, "_GUSTS": 0.0}},

@@ -198,10 +198,10 @@ def test_a_hidden_place_takes_the_light_around_it(three_lightings):
     image, hidden = lit.round().astype(np.uint8), np.zeros(grid.cells, bool)
     image[32:96, 64:128], hidden[16:48, 32:64] = 0, True
     field, slack = GainField(grid, subspace.gains), np.zeros(grid.count, np.float32)
-    for draw in range(4):
+    for _ in range(4):
         seen, noise = observed(grid, image), grid.new_planes(4)
-        field.vote(seen, grid.to_map(~hidden), subspace.expected, noise, slack, draw)
-        subspace.predict(field.solve())
+        field.vote(seen, grid.to_map(~hidden), subspace.expected, noise, slack)
+        subspace.predict(field.solve(subspace.expected)[0])
     assert abs(bgr(grid, subspace.expected) - lit)[32:96, 64:128].mean() < 1.5
 
 

@@ -28,7 +28,7 @@ from grasta_video.separation.settings import Settings
 _STEP_TIME = 0.12  # between two steps of the tiles that stir, times `track_sampling`
 _QUIET_ROUNDS = 7  # a tile in which nothing stirs takes one step for this many of theirs
 _LEARN_TIME = 2.0  # for the background to follow a change
-_NOISE_TIME = 4.0  # and for the noise to
+_NOISE_TIME = 8.0  # and for the noise to
 _MAX_RATE = 0.3  # of a residual in one step, however few frames a second there are
 
 
@@ -183,10 +183,10 @@ class Scene:
         if self.steps % _QUIET_ROUNDS == 0:
             self._survey()
 
-    def absorb(self, observation: Observation, release: Absorbed) -> None:
+    def absorb(self, observation: Observation, absorbed: Absorbed) -> None:
         """Take marked cells into the background, with the margin around them."""
         takers = self.background.replace, self.background.relight
-        for cells, take in zip(release, takers, strict=True):
+        for cells, take in zip(absorbed, takers, strict=True):
             if not empty(cells):
                 others = self.cleanup.solid(self.cleanup.objects & ~cells, close=False)
                 cells = (cells | self.cleanup.widened(cells) & ~others) & observation.view.cells

@@ -22,9 +22,7 @@ from grasta_video.separation.robust.training.trainer import Trainer
 from grasta_video.separation.robust.training.training_set import collect
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 
-_TOO_DARK = (
-    60  # grey levels; in a frame with nothing brighter, bands of fading light pass for motion
-)
+_TOO_DARK = 60  # grey levels; if nothing is brighter, bands of fading light pass for motion
 _TRUSTED_AGE = 60.0  # seconds
 _FRINGE = 3  # cells along the edge of a frame, in which new ground is learnt again in the next
 

@@ -22,7 +22,7 @@ from grasta_video.separation.robust.threads import shared
 
 _STIR = 10.0  # grey levels; with three noise levels, the change that restarts the clock
 _SETTLE_TIME = 0.4  # seconds of stillness before a region is judged; it is looked at twice in them
-_YOUTH = 0.15  # share of the background's age, if that is shorter: a first frame proves little
+_YOUTH = 0.03  # share of the background's age, if that is shorter: a first frame proves little
 _PASSING_TIME = 2.0  # seconds; what covers a cell for less may be leaves, or a passing shadow
 _PATIENCE = 3.0  # times the hold, after which even a restless cover is overdue
 _FROZEN = 0.08  # share of the hold

@@ -1,1 +1,1 @@
-"""The background: a GRASTA subspace for each tile, and the weights that fit it to a frame."""
+"""The background: one GRASTA subspace for the scene, and the light that fits it to a frame."""

@@ -37,10 +37,10 @@ from grasta_video.separation.robust.threads import shared
 NEAR_SHARE = 0.1
 NEAR_NOISES = 3.0
 QUIET = 2.0  # grey levels added to a cell's noise, so that no cell rules a fit
+UNSEEN = 1.5  # grey levels; a smaller change of the light is not worth predicting again
 
 _ROWS = 4  # of a tile, that vote in each frame
 _STIFFNESS = 5.0  # votes that the next coarser level has at a corner; a quiet corner gets about 20
-_LEAST_CHANGE = 0.01  # a smaller change of a gain is not worth predicting its tiles again
 _RANGE = 10.0  # of a gain, either way
 _TINT = 1.4  # and of the gains of blue and red, against that of green
 _QUORUM = 0.3  # share of a tile's clear cells that must vote, for any to count
@@ -75,7 +75,6 @@ class GainField:
         expected: np.ndarray,
         noise: np.ndarray,
         slack: np.ndarray,
-        draw: int,
     ) -> Survey:
         """Renew the votes of the observed tiles, from the cells of the map `clear`.
 
@@ -83,7 +82,7 @@ class GainField:
         """
         found = np.zeros((len(observation.tiles), 3), np.float32)
         frame, model = (
-            (observation.picture, observation.view.cells, clear, draw),
+            (observation.picture, observation.view.cells, clear),
             (expected, noise, slack),
         )
         own = self.gains, self.votes
@@ -94,11 +93,15 @@ class GainField:
         )
         return Survey(found[:, 0] > _UPSET, found[:, 1], found[:, 2])
 
-    def solve(self) -> np.ndarray:
-        """Fit the gains to the votes. Returns the tiles whose light has changed."""
+    def solve(self, expected: np.ndarray) -> tuple[np.ndarray, float]:
+        """Fit the gains to the votes.
+
+        Returns the tiles whose light has changed, and the share by which its mean has.
+        """
         changed = np.zeros(len(self.votes), bool)
-        _solve(self.votes, np.float32(_STIFFNESS), np.float32(_LEAST_CHANGE), self.gains, changed)
-        return changed.nonzero()[0]
+        fitted = _pooled(self.votes, *self.gains.shape[:2], np.float32(_STIFFNESS))
+        drift = _update(fitted, expected, np.float32(UNSEEN), self.gains, changed)
+        return changed.nonzero()[0], drift
 
 
 @bare_helper
@@ -143,7 +146,6 @@ def _vote(
     picture: np.ndarray,
     inside: np.ndarray,
     clear: np.ndarray,
-    draw: int,
     expected: np.ndarray,
     noise: np.ndarray,
     slack: np.ndarray,
@@ -162,7 +164,7 @@ def _vote(
         for half in range(2):
             b = g = r = known_b = known_g = known_r = says = every(0)
             for line in range(_ROWS // 2):
-                row = half * SIDE // 2 + line * SIDE // _ROWS + draw // 16 % (SIDE // _ROWS)
+                row = half * SIDE // 2 + line * SIDE // _ROWS + 1 + half
                 for plane in range(3):
                     fetch(expected, ahead * SIZE + plane * AREA + row * SIDE)
                 fetch(noise, ahead * kinds * AREA + row * SIDE)
@@ -191,11 +193,12 @@ def _vote(
 
 
 @kernel
-def _solve(
-    votes: np.ndarray, stiffness: Real, unseen: Real, gains: np.ndarray, changed: np.ndarray
-) -> None:
-    """Each level has every second corner of the one before, and they lie one above the next."""
-    rows, columns, _ = gains.shape
+def _pooled(votes: np.ndarray, height: int, width: int, stiffness: Real) -> np.ndarray:
+    """The gains at `height` × `width` corners, above the coarser levels that they came from.
+
+    Each level has every second corner of the one before.
+    """
+    rows, columns = height, width
     levels, top = np.zeros((2 * rows + 64, columns, 4), np.float32), 0
     for tile in range(len(votes)):
         for corner in range(4):
@@ -212,7 +215,7 @@ def _solve(
                         levels[above, left, c] += levels[top + y, x, c] / 4
         top, rows, columns, depth = top + rows, rows // 2 + 1, columns // 2 + 1, depth + 1
     for level in range(depth, -1, -1):  # and pull the gains down
-        top, rows, columns = 0, gains.shape[0], gains.shape[1]
+        top, rows, columns = 0, height, width
         for _ in range(level):
             top, rows, columns = top + rows, rows // 2 + 1, columns // 2 + 1
         for y in range(rows):
@@ -224,15 +227,33 @@ def _solve(
                     coarse += levels[below, left, c] + levels[below, right, c]
                     coarse = coarse / 4 if level < depth else 1
                     levels[top + y, x, c] = (levels[top + y, x, c] + stiffness * coarse) * share
-    for y in range(rows):
-        for x in range(columns):
-            most, green = np.float32(0), min(max(levels[y, x, 1], 1 / _RANGE), _RANGE)
+    return levels
+
+
+@bare_kernel
+def _update(
+    fitted: np.ndarray, expected: np.ndarray, unseen: Real, gains: np.ndarray, changed: np.ndarray
+) -> float:
+    """Take the `fitted` gains at the corners where that shows, and flag the tiles around them."""
+    rows, columns = gains.shape[0] - 1, gains.shape[1] - 1
+    drift = 0.0
+    for y in range(rows + 1):
+        for x in range(columns + 1):
+            most, green = np.float32(0), min(max(fitted[y, x, 1], 1 / _RANGE), _RANGE)
             for c in range(3):
-                levels[y, x, c] = min(max(levels[y, x, c], green / _TINT), green * _TINT)
-                most = max(most, abs(levels[y, x, c] / gains[y, x, c] - 1))
-            if most > unseen:
+                fitted[y, x, c] = min(max(fitted[y, x, c], green / _TINT), green * _TINT)
+                most = max(most, abs(fitted[y, x, c] / gains[y, x, c] - 1))
+            if most * BURNT_OUT < unseen:
+                continue
+            above, below = max(y - 1, 0) * columns, min(y, rows - 1) * columns
+            left, right = max(x - 1, 0), min(x, columns - 1)
+            around, level = (above + left, above + right, below + left, below + right), every(0)
+            for tile in around:
+                level += load(expected, tile * SIZE + AREA // 2)
+            if most * total(level) > unseen * len(around) * SIDE:
+                drift += green / gains[y, x, 1] - 1
                 for c in range(3):
-                    gains[y, x, c] = levels[y, x, c]
-                for row in range(max(y - 1, 0), min(y + 1, rows - 1)):
-                    for column in range(max(x - 1, 0), min(x + 1, columns - 1)):
-                        changed[row * (columns - 1) + column] = True
+                    gains[y, x, c] = fitted[y, x, c]
+                for tile in around:
+                    changed[tile] = True
+    return abs(drift) / ((rows + 1) * (columns + 1))

@@ -7,7 +7,7 @@ A gradual change is followed from the cells that are close to what was expected.
 import cv2
 import numpy as np
 
-from grasta_video.separation.robust.background.gain_field import GainField, Survey
+from grasta_video.separation.robust.background.gain_field import UNSEEN, GainField, Survey
 from grasta_video.separation.robust.background.subspace import Subspace
 from grasta_video.separation.robust.background.weights import Sample
 from grasta_video.separation.robust.layout.grid import Grid
@@ -16,9 +16,9 @@ from grasta_video.separation.sampling import sampled_cells
 from grasta_video.separation.settings import Settings
 
 DARK = 25.0  # grey levels, below which a view shows no texture
-_UNSEEN = 1.5  # grey levels, root mean square; a smaller move of the weights is left to the field
-_WIDE = 0.3  # share of the tiles whose light must move, for the weights to be fitted at once
-_FIELD_TIME = 0.08  # seconds between two fits of the gain field, in steady light
+_WIDE = 0.3  # share of the tiles that must be upset, for the weights to be fitted at once,
+_DRIFT = 0.002  # or share by which the field's mean must move
+_TILE_RATE = 3000.0  # tiles a second that the field may change otherwise, which bounds its cost
 _FIT_TIME = 0.5  # seconds between two fits of the weights otherwise, on average
 # Shares of the sample.
 _QUORUM = 0.3  # that must show the background, for the weights to follow it
@@ -69,44 +69,48 @@ class Light:
 
         Returns the observation, made whole if the weights moved, and the tiles that switched.
         """
-        grid, iterations = self._grid, settings.iterations
         self.unsettled -= np.float32(observation.seconds)
-        expected, tiles = self._subspace.expected, observation.tiles
-        survey = self.field.vote(observation, clear, expected, noise, self.leeway, draw)
-        lit, witnesses = self._witnessed(tiles, survey)
-        moved = np.count_nonzero(survey.upset)
-        self.pause -= observation.seconds
-        if self.pause < observation.seconds / 2:
-            self.pause = _FIELD_TIME
-            self._subspace.predict(changed := self.field.solve())
-            moved += len(changed)
-        if stirred := moved > _WIDE * len(observation.view.tiles):
-            self.pause = 0.0
-        if not (stirred or len(lit) or draw % max(round(_FIT_TIME / observation.seconds), 1) == 0):
-            return observation, lit
-        count = sampled_cells(grid.width, grid.height, settings.sampling)
-        sample = Sample.draw(grid, observation, clear, self._subspace, noise, count, draw)
-        switched, voters = grid.all[:0], sample.near & sample.clear
+        leeway, switched = self.leeway, self._grid.all[:0]
+        survey = self.field.vote(observation, clear, self._subspace.expected, noise, leeway)
+        lit, witnesses = self._witnessed(observation.tiles, survey)
+        moving = self._pace(observation, survey)
+        if not (moving or len(lit) or draw % max(round(_FIT_TIME / observation.seconds), 1) == 0):
+            return observation, switched
+        count = sampled_cells(self._grid.width, self._grid.height, settings.sampling)
+        sample = Sample.draw(self._grid, observation, clear, self._subspace, noise, count, draw)
+        voters, iterations = sample.near & sample.clear, settings.iterations
         if (weights := self._after_switch(sample, iterations)) is not None:
             switched = observation.view.tiles
             self.field.reset()
         elif np.count_nonzero(voters) > _QUORUM * len(voters):
-            weights = sample.follow(self._subspace.weights, voters, iterations, _UNSEEN)
+            weights = sample.follow(self._subspace.weights, voters, iterations, UNSEEN)
         if weights is not None:
             observation = self._take(weights, observation)
-        if weights is not None or stirred:
-            survey = self._follow(observation, clear, noise, self.leeway, draw)
+        if weights is not None or moving:
+            survey = self._follow(observation, clear, noise, leeway)
             lit, witnesses = self._witnessed(observation.tiles, survey)
-        if len(lit):
-            trusted = np.ones(grid.count, bool)
+        if len(lit):  # a lamp: fit afresh, to the tiles that are known to show the background
+            trusted = np.ones(self._grid.count, bool)
             trusted[observation.tiles[survey.upset]], trusted[witnesses] = False, True
             self.field.reset()
             observation = self._take(sample.refit(trusted[sample.tiles], iterations), observation)
             for slack in _SLACKS:
-                self._follow(observation, clear, noise, np.float32(slack) * trusted, draw)
+                self._follow(observation, clear, noise, np.float32(slack) * trusted)
             switched = np.union1d(switched, lit)
         self.unsettled[switched] = _SETTLE_TIME
         return observation, switched
+
+    def _pace(self, observation: Observation, survey: Survey) -> bool:
+        """Fit the field, if that is due. Returns whether the whole scene's light is on the move."""
+        moving = np.count_nonzero(survey.upset) > _WIDE * len(observation.view.tiles)
+        self.pause -= observation.seconds
+        if self.pause < observation.seconds / 2:
+            changed, drift = self.field.solve(self._subspace.expected)
+            self._subspace.predict(changed)
+            self.pause, moving = len(changed) / _TILE_RATE, moving or drift > _DRIFT
+        if moving:
+            self.pause = 0.0
+        return bool(moving)
 
     def _after_switch(self, sample: Sample, iterations: int) -> np.ndarray | None:
         """New weights, if the sample alone proves that the whole scene's light has switched."""
@@ -138,10 +142,9 @@ class Light:
         clear: np.ndarray,
         noise: np.ndarray,
         slack: np.ndarray,
-        draw: int,
     ) -> Survey:
-        survey = self.field.vote(observation, clear, self._subspace.expected, noise, slack, draw)
-        self._subspace.predict(self.field.solve())
+        survey = self.field.vote(observation, clear, self._subspace.expected, noise, slack)
+        self._subspace.predict(self.field.solve(self._subspace.expected)[0])
         return survey
 
     def _witnessed(self, tiles: np.ndarray, survey: Survey) -> tuple[np.ndarray, np.ndarray]:

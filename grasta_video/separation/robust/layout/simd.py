@@ -4,9 +4,6 @@ numba vectorises long plain loops well, and 16×16 tiles badly. These types give
 outright, and it maps them to what the processor has (AVX-512, AVX2 or NEON). `Lanes` take
 `+ - * /`, `abs` and comparisons, with each other or with numbers. Comparisons give `Flags`, which
 take `& | ~`. Arrays are indexed as if flat, and no bound is checked.
-
-Kernels that use this file are cached by their own file's date, so clear `__pycache__` after an
-edit here.
 """
 
 import operator
