@@ -9,6 +9,8 @@ from grasta_video.sources.base import Source
 from grasta_video.sources.stills.images import IMAGE_SUFFIXES, ImageSource
 from grasta_video.sources.stills.stacks import is_animated_png
 from grasta_video.sources.time.span import Span
+from grasta_video.sources.video.capture import CaptureSource
+from grasta_video.sources.video.container import UnknownCodecError
 from grasta_video.sources.video.file import VideoSource
 from grasta_video.sources.video.stream import STANDARD_INPUT, StreamSource
 
@@ -47,7 +49,10 @@ def open_source(
         if not is_video_file(path):
             return ImageSource(path, span, fps)
         with path.open("rb"):  # the system names the cause of a refusal
-            return VideoSource(path, span, fps)
+            try:
+                return VideoSource(path, span, fps)
+            except UnknownCodecError:
+                return CaptureSource(path, span, fps)
     except OSError as error:
         scheme = path.parts[0] if path.parts else ""
         if scheme.endswith(":") and scheme[:-1].isalpha():  # the rest may hold a password

@@ -13,6 +13,7 @@ from footage import ffmpeg, read_video, walker_frames, write_images, write_video
 from grasta_video import InputError
 from grasta_video.sources.files import open_source
 from grasta_video.sources.time import clocks
+from grasta_video.sources.video.container import Container, UnknownCodecError
 
 FRAMES = np.array(walker_frames())
 H264 = "-c:v libx264 -pix_fmt yuv420p -crf 12 -g 10"
@@ -113,6 +114,28 @@ def test_a_display_matrix_gives_what_a_player_shows(clip, tmp_path, degrees, mir
 def test_an_ordinary_file_gives_the_frames_that_opencv_reads(clip, tmp_path):
     path = converted(clip, tmp_path / "a.mp4", H264)
     assert np.array_equal(read(path)[2], read_video(path)[0])
+
+
+def test_opencv_reads_a_codec_that_pyav_lacks(clip, monkeypatch):
+    def lacking(container):
+        raise UnknownCodecError.of(container.name)
+
+    _, frames, images = read(clip, start=11, end="3s")
+    monkeypatch.setattr(Container, "_first_track", lacking)
+    source, fallen_back, same = read(clip, start=11, end="3s")
+    assert np.array_equal(same, images) and source.count == 20 and source.complete
+    assert [(f.number, f.time) for f in fallen_back] == [
+        (f.number, pytest.approx(f.time)) for f in frames
+    ]
+    assert np.array_equal(list(source.pick([0, 7])), images[[0, 7]])
+    assert "OpenCV reads it" in source.warnings[0]
+
+
+def test_a_codec_that_nobody_has_is_refused(clip, tmp_path):
+    path = converted(clip, tmp_path / "a.avi", "-c:v ffv1")
+    path.write_bytes(path.read_bytes().replace(b"FFV1", b"QQQQ"))
+    with pytest.raises(InputError, match="has a video codec that cannot be decoded"):
+        open_source(path)
 
 
 def hdr_video(path, nits, transfer):

@@ -36,6 +36,14 @@ _STREAM_LINE = re.compile(r"^ +Stream #0:(\d+)\S*: (\w+)", re.MULTILINE)  # in F
 _LOG_LOCK = threading.Lock()
 
 
+class UnknownCodecError(InputError):
+    """The input has a picture, for which there is no decoder."""
+
+    @classmethod
+    def of(cls, name: str) -> Self:
+        return cls(f"{name}: has a video codec that cannot be decoded")
+
+
 class Readable(Protocol):
     """A binary file, which need not be able to seek."""
 
@@ -83,7 +91,7 @@ class Container:
             raise InputError(f"{self.name}: is not a video: it has no picture")
         stream = self.tracks[0]
         if stream.codec_context is None:
-            raise InputError(f"{self.name}: has a video codec that cannot be decoded")
+            raise UnknownCodecError.of(self.name)
         if stream.codec_context.name in _TEXT_CODECS:
             raise InputError(f"{self.name}: is not a video, but text")
         check_limit(self.name, stream.codec_context.width, stream.codec_context.height)
