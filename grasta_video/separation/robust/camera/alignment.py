@@ -32,9 +32,11 @@ class Thumbnail:
     def of(cls, image: np.ndarray, step: int) -> "Thumbnail":
         """`step` pixels of the image make one of the thumbnail."""
         grey = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
-        if step > 1:
-            grey = grey[: len(grey) // step * step, : grey.shape[1] // step * step]
-            grey = cv2.resize(grey, None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_AREA)
+        grey, left = grey[: len(grey) // step * step, : grey.shape[1] // step * step], step
+        while left > 1:  # OpenCV halves an image ten times as fast as it quarters one
+            factor = left if left % 2 else 2
+            grey = cv2.resize(grey, None, None, 1 / factor, 1 / factor, cv2.INTER_AREA)
+            left //= factor
         return cls(grey, step)
 
     @cached_property

@@ -63,8 +63,15 @@ class Camera:
     def mask_to_frame(self, mask: np.ndarray) -> np.ndarray:
         if self.unmoved:
             return mask
-        moved = geometry.warped(mask, self._back, self._shape, border=cv2.BORDER_CONSTANT)
-        return cv2.threshold(moved, 127, 255, cv2.THRESH_BINARY, moved)[1]
+        moved, (x, y, width, height) = np.zeros(self._shape[:2], np.uint8), cv2.boundingRect(mask)
+        box = geometry.footprint(self._back @ geometry.shift(x - 1, y - 1), (height + 2, width + 2))
+        left, top = box.min(axis=0).clip(0, max(self._shape)).astype(int)
+        right, bottom = (box.max(axis=0) + 2).clip(0, max(self._shape)).astype(int)
+        if width and (part := moved[top:bottom, left:right]).size:  # the rest stays empty
+            pose = geometry.shift(-left, -top) @ self._back
+            levels = geometry.warped(mask, pose, part.shape, border=cv2.BORDER_CONSTANT)
+            part[:] = cv2.threshold(levels, 127, 255, cv2.THRESH_BINARY, levels)[1]
+        return moved
 
     def locate(self, frame: Thumbnail, expected: np.ndarray, *, search: bool) -> np.ndarray | None:
         """The frame's pose against the expected picture, or None if the scene does not show."""
