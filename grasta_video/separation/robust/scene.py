@@ -107,9 +107,8 @@ class Scene:
         observation, switched = self.fit(observation, settings, draw)
         if len(switched) and learn:
             self._switch(observation, switched, before, settings)
-        leeway = self.background.light.leeway
-        objects = self._marked(observation, settings, leeway)
-        if learn and len(tiles := leeway.nonzero()[0]):
+        objects = self._marked(observation, settings)
+        if learn and len(tiles := self.background.light.leeway.nonzero()[0]):
             near = dilated(self.grid.tile_map(tiles), self.grid.whole, SIDE)
             self.absorber.suspect(objects & near, before)
         self.cleanup.keep(objects)
@@ -154,8 +153,7 @@ class Scene:
         self, observation: Observation, switched: np.ndarray, before: np.ndarray, settings: Settings
     ) -> None:
         """If the light is new, learn it around what may be objects, and what was so `before`."""
-        light = self.background.light
-        objects = self._marked(observation, settings, light.leeway + light.unevenness())
+        objects = self._marked(observation, settings)
         around = dilated(self.grid.tile_map(switched), observation.view.cells)
         tiles = np.intersect1d(touched(self.grid, around), observation.tiles)
         near = self.grid.tile_map(tiles)
@@ -197,9 +195,8 @@ class Scene:
                     cells,
                 )
 
-    def _marked(
-        self, observation: Observation, settings: Settings, leeway: np.ndarray
-    ) -> np.ndarray:
+    def _marked(self, observation: Observation, settings: Settings) -> np.ndarray:
+        leeway = self.background.light.leeway + self.background.light.unevenness()
         return self.cleanup.find(
             observation,
             *self.evidence.score(observation, self.expected, leeway, settings.threshold),
