@@ -31,7 +31,7 @@ DVR_SCAN = "dvr-scan==1.8.2.1"
 FULL_HD = 1920, 1080
 # The size, and how many times the excerpt is played.
 GROWTH = [((854, 480), 1), ((1280, 720), 1), (FULL_HD, 1), ((3840, 2160), 1), (FULL_HD, 10)]
-GROWTH_FRAMES, APPLY_FRAMES = 200, 150
+GROWTH_FRAMES, APPLY_FRAMES = 200, 250
 # The footage, whether the camera is made to wander, the peer, and each mode's target.
 APPLY = {
     "a busy street": ("tracks/MOT16-09/input.mp4", False, "CNT", {"track": 1}),

@@ -106,3 +106,21 @@ def test_what_is_fixed_to_a_shaking_frame_is_not_marked(overlay):
     outcome = watch(scene, 90)
     assert not outcome.masks[:60].any() and outcome.f(60) > 0.9
     assert np.abs(outcome.subtractor.plate() - scene(89)[0])[:24].mean() < 4
+
+
+def test_a_tremor_under_a_crowd_is_no_move():
+    blocks = np.random.default_rng(0).integers(60, 200, (72, 128, 3), np.uint8)
+    scene = cv2.blur(blocks.repeat(10, 0).repeat(10, 1), (3, 3))
+
+    def frame(index):
+        tremor = np.float32([[1, 0, 0.9 * (index > 12)], [0, 1, 0]])
+        image = cv2.warpAffine(scene, tremor, (1280, 720), borderMode=cv2.BORDER_REPLICATE)
+        for left in range(9 * index % 320, 1280, 320) if index >= 8 else []:
+            image[150:650, left : left + 150] = 30, 30, 200
+        return image
+
+    subtractor = BackgroundSubtractor().fit([frame(index) for index in range(8)])
+    for index in range(8, 20):
+        subtractor.apply(frame(index))
+        assert subtractor._separator.camera.unmoved
+    assert subtractor._separator.camera.landmarks is not None  # it did look for a pose

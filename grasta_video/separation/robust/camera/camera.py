@@ -15,6 +15,7 @@ ZOOM_RANGE = 1.3  # of the canvas against the frame, either way; beyond it a new
 _MARGIN = 0.12  # of the frame, on each side of a new canvas
 _OVERHANG = 2.0  # pixels of a frame that may lie off the canvas, where nothing is found
 REST_TIME = 1.0  # seconds within the deadband, after which the camera is at rest
+_CROWD_PULL = 1.5  # pixels of a thumbnail by which objects pull a pose, per share that they hide
 _SLIP = 0.15  # cells that a lens's distortion and resampling leave between frame and canvas
 _SNAP = 0.75  # pixels; the background can learn a smaller offset
 _FAR = 4.0  # pixels of a thumbnail; after a larger move, the pose is refined once more
@@ -38,6 +39,7 @@ class Camera:
         self.landmarks: Landmarks | None = None
         self.landmark_age = 0.0
         self.anchor = pose  # where it last moved beyond the deadband
+        self._doubt = 0.0  # pixels by which the next pose may be off
         self.take(pose)
 
     def take(self, pose: np.ndarray) -> None:
@@ -91,7 +93,7 @@ class Camera:
 
     def move(self, pose: np.ndarray, frame: np.ndarray, thumbnail: Thumbnail) -> bool:
         """Take a pose that was found. Returns whether that moved the view."""
-        if geometry.distance(pose, self.anchor, self._shape) > DEADBAND:
+        if geometry.distance(pose, self.anchor, self._shape) > DEADBAND + self._doubt:
             self.overlay = self.overlay or Overlay(frame.copy())
             self.overlay.compare(thumbnail, np.linalg.inv(self.anchor) @ pose)
             self.anchor, self.restless = pose, REST_TIME
@@ -103,11 +105,15 @@ class Camera:
         self.take(pose)
         return True
 
-    def wait(self, seconds: float) -> None:
-        """Let time pass. A camera that comes to rest is put on whole pixels, if it is near them."""
+    def wait(self, seconds: float, hidden: float) -> None:
+        """Let time pass, with objects over this share of the view.
+
+        A camera that comes to rest is put on whole pixels, if it is near them.
+        """
+        self._doubt = _CROWD_PULL * hidden * self.step
         if 0 < self.restless <= seconds:
             whole = geometry.whole_shift(self.pose, self._shape)
-            if geometry.distance(self.pose, whole, self._shape) < _SNAP:
+            if geometry.distance(self.pose, whole, self._shape) < _SNAP + self._doubt:
                 self.take(whole)
         self.restless = max(self.restless - seconds, 0.0)
         self.landmark_age += seconds

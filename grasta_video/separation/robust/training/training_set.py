@@ -19,6 +19,7 @@ _MOVING = 0.2  # share of the frames that must have moved for the camera to coun
 _REACH = 0.3  # of the first frame, on each side, that the canvas may add to it
 _SPARE = 0.03  # of the frame, added around all that the frames show
 _IN_PLACE = 0.2  # share of the texture; less than later, since waves cannot yet be told from it
+_STAYED = 0.7  # pixels of a thumbnail; a crowd can pull a pose this far
 _COMPARED = 20  # frames in which an overlay is looked for
 _SEARCHES = 4  # that may fail before no more are tried
 
@@ -96,7 +97,8 @@ def _poses(grid: Grid, pictures: list[np.ndarray]) -> list[np.ndarray | None]:
         if pose is not None:  # once more from close by, where the patches are not distorted
             closer, last = landmarks.follow(thumbnail, pose), thumbnail
             pose = pose if closer is None else closer
-            guess = pose = still if geometry.distance(pose, still, shape) < 2 * DEADBAND else pose
+            stayed = geometry.distance(pose, still, shape) < max(2 * DEADBAND, _STAYED * step)
+            guess = pose = still if stayed else pose
         poses.append(pose)
     return poses
 
