@@ -83,7 +83,7 @@ class Report:
     def written(self, folder: Path) -> str:
         """A line that names the outputs."""
         names = [f"{name.split('/')[0]}/" if "/" in name else name for name in self.outputs]
-        return f"Wrote {', '.join([*names, REPORT_FILE])} to {folder}"
+        return f"Wrote {', '.join([*dict.fromkeys(names), REPORT_FILE])} to {folder}"
 
 
 def read_report(folder: Path) -> dict[str, Any] | None:

@@ -123,3 +123,8 @@ def test_clips_hold_the_event_and_its_padding(tmp_path, monkeypatch, raw_bytes, 
     for path, indices in zip(sorted(tmp_path.glob("clips/*")), expected, strict=True):
         levels = [frame[..., 1].mean() for frame in read_video(path)[0]]
         assert levels == pytest.approx(4 * np.arange(*indices), abs=3)
+
+
+def test_the_closing_line_names_a_folder_once():
+    report = Report(source="", outputs=["thumbnails/#.jpg", "thumbnails/doubtful#.jpg"])
+    assert report.written("out") == "Wrote thumbnails/, report.json to out"
