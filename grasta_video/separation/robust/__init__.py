@@ -1,6 +1,6 @@
-"""The default separator: GRASTA's subspace for the whole scene, and a test of what it leaves.
+"""The default separator: a GRASTA subspace for the scene, and a search for objects in the residual.
 
-The folders follow a frame's way, which `separator.py` and `scene.py` lead it along:
+`separator.py` and `scene.py` take each frame through these folders in turn:
 
     camera      where the frame lies in the scene
     background  the subspace, fitted to the frame's light

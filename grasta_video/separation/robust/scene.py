@@ -1,4 +1,4 @@
-"""One frame's way through the stages, once the camera has placed it in the scene."""
+"""Takes a frame through the stages of separation, once it is aligned with the scene."""
 
 from collections.abc import Callable, Iterable
 
@@ -68,9 +68,9 @@ class Scene:
     def look(
         self, image: np.ndarray, view: View, cells: np.ndarray, seconds: float, settings: Settings
     ) -> Observation:
-        """Read all of an image, and make a picture of the tiles that need a close look.
+        """Read all of an image, and make a picture of the tiles that need scoring.
 
-        Those are the tiles that stir, hold objects or a map's `cells`, or are due to learn.
+        Those are the tiles that changed, hold objects or a map's `cells`, or are due to learn.
         """
         wanted = tile_counts(self.grid, self.cleanup.covered | cells) > 0
         if self._step_due(seconds, settings):

@@ -1,4 +1,4 @@
-"""The default separator: the camera places each frame, and the scene separates it."""
+"""The default separator: aligns each frame with the scene, then separates it."""
 
 from collections.abc import Iterable, Sequence
 
@@ -114,7 +114,7 @@ class RobustSeparator:
     def _place(self, frame: np.ndarray, seconds: float, learn: bool) -> tuple[Observation, bool]:
         """Follow the camera, and look at the frame. Also says whether it shows the scene."""
         camera, scene, observation = self.camera, self.scene, None
-        camera.wait(seconds)
+        camera.wait(seconds, cell_count(scene.cleanup.objects) / camera.view.area)
         if not camera.restless:
             observation = self._look(frame, seconds)
             if at_rest(

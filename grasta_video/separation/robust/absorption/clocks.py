@@ -1,4 +1,4 @@
-"""Each cell's past: how long it has been covered and still, and the looks that it has had."""
+"""How long each cell has been covered and still, and the background that it had before."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -83,7 +83,7 @@ class Clocks:
         self.running[:], self.age = True, old.age
 
     def forget(self) -> None:
-        """Drop the looks that were given up."""
+        """Drop the former backgrounds that `give_up` has kept."""
         self.former.fill(_NO_LOOK)
 
     def give_up(self, expected: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:

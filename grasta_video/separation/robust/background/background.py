@@ -111,7 +111,7 @@ class Background:
         self.subspace.step(picture, tiles, cells)
 
     def replace(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
-        """The same under every lighting, so that no weights can bring the old look back."""
+        """As `relight`, under every lighting, so that no weights bring the old background back."""
         self.relight(picture, tiles, cells)
         if len(self.subspace.use) > 1:
             self.subspace.spread(tiles, cells)

@@ -148,7 +148,7 @@ class Light:
         return survey
 
     def _witnessed(self, tiles: np.ndarray, survey: Survey) -> tuple[np.ndarray, np.ndarray]:
-        """The upset tiles that show other light and not an object, and the witnesses among them.
+        """The upset tiles that show new light and not an object, and those of them that prove it.
 
         One tile cannot tell a dark coat from a lamp going off. But the background's texture shows
         through a change of light, so a connected group needs several tiles in which it does.

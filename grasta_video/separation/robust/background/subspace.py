@@ -128,7 +128,7 @@ class Subspace:
         shared(lambda part: _step(picture, tiles[part], *move, *model), len(tiles), 2)
 
     def spread(self, tiles: np.ndarray, cells: np.ndarray) -> None:
-        """Give every lighting the present one's look in a map's cells, at its own brightness."""
+        """Copy the present lighting to all the others in a map's cells, at their own brightness."""
         lightings = self.basis[: len(self.use), tiles]
         present = np.einsum("pk,ktpyx->tpyx", self._plane_weights(), lightings)
         flags = self._grid.tile_flags(cells, tiles)

@@ -1,4 +1,4 @@
-"""Finds the pose of a frame against a picture of the scene, with OpenCV's trackers."""
+"""Finds the pose of a frame against a picture of the scene, by following corners."""
 
 import math
 from functools import cached_property

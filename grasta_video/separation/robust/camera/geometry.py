@@ -1,4 +1,4 @@
-"""Poses, and images under them."""
+"""Makes and compares poses, and warps images by them."""
 
 import cv2
 import numpy as np

@@ -1,6 +1,6 @@
 """Lucas and Kanade's tracker for patches of 16×16 pixels, on a pyramid.
 
-OpenCV's own took ten times as long, which was most of the cost of a moving camera.
+OpenCV's own takes ten times as long, which would be most of the cost of a moving camera.
 """
 
 import cv2

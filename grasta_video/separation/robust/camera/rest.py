@@ -46,7 +46,7 @@ def _probe(
     expected: np.ndarray,
     tile_noise: np.ndarray,
 ) -> tuple[int, int]:
-    """A step of Lucas and Kanade's method in each probe. A tile that did not stir is in place."""
+    """A step of Lucas and Kanade's method in each probe. An unchanged tile is in place."""
     textured = in_place = place = 0
     probes = min(_PROBES, len(shares))
     for probe in range(probes):

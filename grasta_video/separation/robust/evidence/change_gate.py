@@ -1,4 +1,4 @@
-"""A cheap look at every pixel, to find the tiles that have changed since their last close look."""
+"""Finds the tiles that have changed since they were last scored, so the rest can be skipped."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ _TILES_COMPARED = 4  # tiles that are compared for the cost of one close look
 
 
 class ChangeGate:
-    """Keeps the means of small blocks, in each channel, from each tile's last close look."""
+    """Keeps the means of small blocks, in each channel, from when each tile was last scored."""
 
     def __init__(self, grid: Grid):
         self._grid = grid

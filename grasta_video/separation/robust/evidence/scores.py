@@ -1,4 +1,4 @@
-"""How strongly each cell speaks for an object, measured against that cell's own noise."""
+"""Scores each cell's difference from the background, against that cell's own noise."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Single cells of maps and pictures, for the kernels that follow a shape and not a tile."""
+"""Reads single cells of maps and pictures, for kernels that do not work a tile at a time."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Between B, G, R and a picture's Y, Cb, Cr, which are JPEG's: full range, and about zero."""
+"""Converts between B, G, R and a picture's Y, Cb, Cr: full range, with grey at Cb = Cr = 0."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Everything that has a shadow's colour, for callers who want shadows shown as MOG2 shows them."""
+"""Marks the cells that have a shadow's colour, for callers who want MOG2's grey shadows."""
 
 import numpy as np
 

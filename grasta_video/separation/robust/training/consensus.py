@@ -1,4 +1,4 @@
-"""A first guess at the empty scene: each cell's commonest look in the training pictures."""
+"""A first guess at the empty scene: each cell's commonest colour in the training pictures."""
 
 from typing import NamedTuple
 

@@ -86,9 +86,10 @@ class Trainer:
         return int(self._random.integers(1 << 16))
 
     def _remove_ghosts(self) -> None:
-        """Swap in the stable looks that join their surroundings better.
+        """Replace people who stood long enough to enter the plate, by what lay behind them.
 
-        A look stays if most pictures have it, the first and the last among them.
+        A region is taken from a picture in which it is stable, and joins its surroundings better.
+        What most pictures show stays, if the first and the last are among them.
         """
         scene = self._scene
         for lighting in range(len(self._lightings)):
@@ -121,7 +122,7 @@ class Trainer:
         scene.evidence.set_noise(guess.noise())
 
     def _measure_noise(self) -> list[tuple[Observation, np.ndarray, np.ndarray, np.ndarray]]:
-        """Set the noise to the mean difference outside the objects, in the tiles that stir.
+        """Set the noise to the mean difference outside the objects, in the tiles that change.
 
         Returns each picture with its map of clear cells, and the weights and gains that fit it.
         """
