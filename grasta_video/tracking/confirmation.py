@@ -26,7 +26,7 @@ def confirm(tracks: np.ndarray, step: float) -> None:
             track.proof += step / _SECONDS
             across, down = track.centre[0] - track.origin[0], track.centre[1] - track.origin[1]
             sizes = np.hypot(across / track.size[0], down / track.size[1])
-            weight = min(sizes / 2 + track.usual_area / largest, 1)
+            weight = min(sizes / 2 + track.usual_area / largest, 1) ** 2
             track.confirmed = track.proof * weight >= 1 or (sizes > _SIZES and track.frames > 2)
 
 

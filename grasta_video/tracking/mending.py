@@ -1,12 +1,17 @@
-"""Holds each frame's objects back for a moment, to leave out scraps and to fill short breaks."""
+"""Holds each frame's objects back for a moment, to drop scraps, fill breaks and steady boxes."""
 
 from collections import deque
 from collections.abc import Collection, Iterable
+from itertools import takewhile
 from typing import Generic, TypeVar
 
-from grasta_video.tracking.objects import LOST_SECONDS, MovingObject
+from grasta_video.tracking.objects import LOST_SECONDS, MOTION_SECONDS, MovingObject
 
 Key = TypeVar("Key")
+
+# The share of a steadied box's size by which the measured centre may be off its middle. More means
+# that the thing has darted or turned, and then its box is left as it was measured.
+_OFF_CENTRE = 0.25
 
 
 class Mender(Generic[Key]):
@@ -14,11 +19,13 @@ class Mender(Generic[Key]):
 
     A track that is confirmed by then is whole from its first frame, and one that is not is left
     out. Where a track was out of sight and came back, it goes straight from the one place to the
-    other.
+    other. Each box is averaged with those `MOTION_SECONDS` before and after it, since a limb or
+    a post makes it jump. Centres and areas stay as they were measured.
     """
 
     def __init__(self) -> None:
         self._held: deque[tuple[Key, float, dict[int, MovingObject]]] = deque()
+        self._past: deque[tuple[float, dict[int, MovingObject]]] = deque()  # lately released
         self._confirmed: dict[int, float] = {}  # when each was last seen
 
     def add(
@@ -49,10 +56,39 @@ class Mender(Generic[Key]):
     def _release(self, until: float) -> list[tuple[Key, list[MovingObject]]]:
         done = []
         while self._held and self._held[0][1] < until:
-            key, _, objects = self._held.popleft()
-            done.append((key, [objects[n] for n in sorted(objects.keys() & self._confirmed)]))
+            key, time, objects = self._held.popleft()
+            self._past.append((time, objects))
+            kept = [objects[n] for n in sorted(objects.keys() & self._confirmed)]
+            done.append((key, self._steadied(kept, time)))
         self._confirmed = {name: seen for name, seen in self._confirmed.items() if seen >= until}
         return done
+
+    def _steadied(self, objects: list[MovingObject], time: float) -> list[MovingObject]:
+        reach = MOTION_SECONDS + 1e-3  # timestamps are often whole milliseconds
+        while self._past[0][0] < time - reach:
+            self._past.popleft()
+        coming = list(takewhile(lambda held: held[1] <= time + reach, self._held))
+        if not coming:
+            return objects
+        (start, before), (_, end, after) = self._past[0], coming[-1]
+        share = (time - start) / max(end - start, 1e-6)
+        return [
+            _steady(one, before[one.id], after[one.id], share)
+            if one.id in before and one.id in after
+            else one
+            for one in objects
+        ]
+
+
+def _steady(
+    one: MovingObject, before: MovingObject, after: MovingObject, share: float
+) -> MovingObject:
+    """`one` with the mean of the three boxes. It is `share` of the time from before to after."""
+    sides = zip(one.box, before.box, after.box, strict=True)
+    x, y, width, height = (round((own + 2 * (a + share * (b - a))) / 3) for own, a, b in sides)
+    across, down = one.centre[0] - x - width / 2, one.centre[1] - y - height / 2
+    near = abs(across) <= _OFF_CENTRE * width and abs(down) <= _OFF_CENTRE * height
+    return one._replace(box=(x, y, width, height)) if near else one
 
 
 def _between(first: MovingObject, last: MovingObject, share: float) -> MovingObject:

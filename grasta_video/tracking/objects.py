@@ -7,6 +7,9 @@ from typing import NamedTuple
 _MIN_AREA, _MIN_AREA_SHARE = 40.0, 0.001
 # Seconds for which a track is kept while out of sight, as behind a post; a young one, for its age.
 LOST_SECONDS = 2.0
+# Seconds over which a track's size and speed are smoothed. A stride takes about half a second, and
+# must not be mistaken for a change of either.
+MOTION_SECONDS = 0.3
 
 Box = tuple[int, int, int, int]  # left, top, right, bottom; the last two just outside
 

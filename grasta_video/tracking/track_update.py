@@ -3,12 +3,10 @@
 import numpy as np
 
 from grasta_video._jit import helper, kernel
-from grasta_video.tracking.objects import LOST_SECONDS
+from grasta_video.tracking.objects import LOST_SECONDS, MOTION_SECONDS
 from grasta_video.tracking.records import BANDS, COLOURS, Record
 
-# Seconds in which a belief moves most of the way to what is seen. A stride takes about half a
-# second, and must not be mistaken for a change of size or speed.
-_MOTION_SECONDS, _COLOUR_SECONDS = 0.3, 1.5
+_COLOUR_SECONDS = 1.5  # in which a track's colours move most of the way to those that are seen
 _SLIVER = 0.2  # of its area: less tells nothing of a thing, and may be a flake in its place
 _ROUNDS = 3  # of dividing a blob's pixels, and moving its tracks to their shares
 _RARE_COLOUR = 0.01  # the likelihood of a colour that a track has never shown
@@ -107,7 +105,7 @@ def _rate(track: Record, step: float, seconds: float) -> float:
 @helper
 def _move(track: Record, axis: int, place: float, time: float, step: float) -> None:
     if track.frames:
-        rate = max(1 - np.exp(-step / _MOTION_SECONDS), 1 / track.frames)
+        rate = max(1 - np.exp(-step / MOTION_SECONDS), 1 / track.frames)
         error = place - track.place[axis]
         track.velocity[axis] += rate * error / (time - track.seen)
     track.place[axis] = place
@@ -127,7 +125,7 @@ def _take(track: Record, blobs: np.ndarray, mine: np.ndarray, time: float, step:
     if track.area <= _SLIVER * track.usual_area:
         track.area = 0
         return
-    box, size, rate = track.box, track.size, _rate(track, step, _MOTION_SECONDS)
+    box, size, rate = track.box, track.size, _rate(track, step, MOTION_SECONDS)
     for axis in range(2):
         seen = box[2 + axis] - box[axis]
         size[axis] += rate * (seen - size[axis])

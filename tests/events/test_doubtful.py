@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
-from stage import YARD, figure
+from stage import YARD, figure, shoot
 
 from grasta_video import pipeline
 from grasta_video.events.detector import MotionDetector
@@ -94,3 +94,28 @@ def test_a_burst_in_new_light_is_judged_by_what_changes_within_it(animal, watche
         motion = detector.update(picture, nothing + 255, 9000 + index / 2, watched=region)
         travelled |= motion.since == 9000
     assert travelled == (animal and watched)
+
+
+def unmarked_from(first):
+    """The candidates of a walk from 1 to 5 s, which the mask lacks from the frame `first` on."""
+
+    def draw(picture, index):
+        if 10 <= index < 50:
+            figure(picture, 4 * index)
+
+    detector, finder, found = MotionDetector(40, 0.1), EventFinder(EventOptions(), 0.1), []
+    for index, (picture, mask) in enumerate(shoot(draw, 90)):
+        motion = detector.update(picture, mask * (index < first), index / 10)
+        found += finder.update(Frame(index + 1, index / 10, None), motion)
+    return found + finder.finish()
+
+
+def test_a_walker_whom_the_mask_lacks_is_doubtful():
+    (doubt,) = unmarked_from(0)
+    assert doubt.reason == "the picture changes"
+    assert (doubt.start, doubt.end) == pytest.approx((1, 5), abs=0.5)
+
+
+def test_an_event_goes_on_when_the_mask_loses_its_walker():
+    (event,) = unmarked_from(25)
+    assert not event.reason and (event.start, event.end) == pytest.approx((1, 5), abs=0.5)

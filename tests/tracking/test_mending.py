@@ -40,3 +40,29 @@ def test_three_who_touch_at_the_hips_are_three():
             figure(picture, x + 2 * index)
 
     assert {len(objects) for objects in mended(draw, 20)} == {3}
+
+
+def test_an_arm_that_shows_for_one_frame_hardly_widens_the_box():
+    def draw(picture, index):
+        figure(picture, x := 40 + 4 * index)
+        if index == 20:
+            picture[128:134, x : x + 23] = 0
+
+    boxes = [one.box for (one,) in mended(draw, 40)]
+    assert [box[0] for box in boxes] == list(range(30, 190, 4))
+    assert {box[2] for box in boxes} == {21, 25}  # the arm makes it 33
+
+
+def test_the_box_of_what_darts_to_and_fro_stays_on_it():
+    places = [100 + 9 * abs(index % 12 - 6) for index in range(40)]
+    frames = mended(lambda picture, index: figure(picture, places[index]), 40)
+    assert [one.box[0] + 10 for (one,) in frames] == pytest.approx(places, abs=6)
+
+
+def test_a_speck_that_stays_beside_a_walker_for_three_seconds_gets_no_rows():
+    def draw(picture, index):
+        figure(picture, 40 + 4 * index)
+        if index < 35:
+            picture[20:38, 200:220] = 255
+
+    assert {one.area > 500 for objects in mended(draw, 60) for one in objects} == {True}
