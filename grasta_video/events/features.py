@@ -20,6 +20,9 @@ _SMALLEST, _LARGEST = 0.01, 0.3  # shares of the frame's shorter side, between w
 _CROWD = 60.0  # things that came and went, beyond which more tell no more
 _RESTLESS = 40.0  # levels by which a place usually changes, likewise
 _FAST = 12.0  # its own sizes a second, as a flake or a moth flies
+# The share of the clutter that still counts against an old track. Chance does not line up flakes
+# for long, but water that runs off a roof does last.
+_LASTING = 0.25
 _SPAN = 20.0  # the ratio of the most to the least that a logarithmic scale tells apart
 
 
@@ -72,7 +75,7 @@ def measure(
         row[8] = track.look[1]
         # Bright, fast and not large, as rain and insects are in a camera's own lamp.
         row[9] = track.look[2] * min(speed / _FAST, 1) * (1 - side / shorter / _LARGEST)
-        row[10] = _scaled(alike / _CROWD) * fresh  # chance lines up flakes, but not for long
+        row[10] = _scaled(alike / _CROWD) * max(fresh, _LASTING)
         row[11] = _scaled(changes / _RESTLESS) * age * (1 - travel)
         row[12] = flooded * fresh
         row[13] = track.stirs / (track.steps + 1) * (1 - travel) * _scaled(1 - fresh)

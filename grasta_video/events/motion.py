@@ -9,6 +9,7 @@ from grasta_video.tracking.objects import Box, MovingObject
 LOOK_BACK = 5.0
 REST_SECONDS = 2.0  # without a change in its picture, after which an object is at rest
 MEMORY_SECONDS = 20.0  # for which a move counts, and what is usual in a place is remembered
+NOISES = 5.0  # times the typical difference between two pictures, up to which a change is noise
 SCORE_DIGITS = 3  # scores are rounded before they are compared, so that the tables bear it out
 
 

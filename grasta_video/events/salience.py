@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from grasta_video.events.appearance import DARK
-from grasta_video.events.motion import MEMORY_SECONDS
+from grasta_video.events.motion import MEMORY_SECONDS, NOISES
 from grasta_video.tracking.objects import Box
 
 INTERVAL = 0.295  # the least seconds between two frames that are compared, so that a walker shows
@@ -18,8 +18,8 @@ _SIDE = 120  # cells along the frame's shorter side
 _CAPTION = 0.05  # of the height, at the top and at the bottom, where cameras stamp a running clock
 _SHAKE = 0.1  # cells by which an edge may move without counting as a change
 # The change that is expected in a cell is the sum of what is usual there, this many levels of
-# noise, and so many times the median change of the whole frame.
-_NOISE, _MEDIANS = 1.5, 5.0
+# noise, and `NOISES` times the median change of the whole frame.
+_NOISE = 1.5
 
 
 class Salience:
@@ -58,7 +58,7 @@ class Salience:
         median = float(np.median(change[::4, ::4]))
         if watched is not None:
             change *= cv2.resize(watched, change.shape[::-1], interpolation=cv2.INTER_NEAREST) > 0
-        expected = cv2.sqrt(self.usual) + (_NOISE + _MEDIANS * median)
+        expected = cv2.sqrt(self.usual) + (_NOISE + NOISES * median)
         square, notable = change**2, (2 * expected) ** 2
         self.now, self.relit = square / (square + notable), median > _NOISE
         self._lasting = cv2.dilate(self._lasting, np.ones((3, 3), np.uint8), iterations=2)

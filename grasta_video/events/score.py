@@ -28,14 +28,12 @@ _WEIGHTS, _REASONS = zip(*(_TERMS[name] for name in FEATURES), strict=True)
 WEIGHTS = np.array(_WEIGHTS)
 DOUBTFUL_SCORE = 0.06  # from which a candidate is worth a glance
 
-_HIGHEST = 1 - 10**-SCORE_DIGITS  # nothing is certain, so `--min-score 1` doubts everything
 _TELLING = np.array([bool(reason) for reason in _REASONS])
 
 
 def score_of(features: np.ndarray) -> np.ndarray:
     """From 0 to just under 1, for each row of `FEATURES`."""
-    scores: np.ndarray = 1 / (1 + np.exp(-BIAS - features @ WEIGHTS))
-    return np.minimum(scores, _HIGHEST).round(SCORE_DIGITS)
+    return _rounded(1 / (1 + np.exp(-BIAS - features @ WEIGHTS)))
 
 
 def score_of_change(salience: float) -> float:
@@ -43,10 +41,16 @@ def score_of_change(salience: float) -> float:
 
     `salience` is as `Salience.now` has it. A half is reached at four times the expected change.
     """
-    return round(min(salience**3, _HIGHEST), SCORE_DIGITS)
+    return float(_rounded(salience**3))
 
 
 def reason(features: np.ndarray) -> str:
     """The two things that took most from the score of one row of `FEATURES`."""
     lost = (np.maximum(WEIGHTS, 0) - WEIGHTS * features) * _TELLING
     return " and ".join(list(dict.fromkeys(_REASONS[n] for n in np.argsort(-lost)))[:2])
+
+
+def _rounded(scores: np.ndarray | float) -> np.ndarray:
+    """Nothing is certain, so none is rounded up to 1, and `--min-score 1` doubts everything."""
+    rounded: np.ndarray = np.minimum(scores, 1 - 10**-SCORE_DIGITS).round(SCORE_DIGITS)
+    return rounded

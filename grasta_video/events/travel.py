@@ -3,7 +3,7 @@
 import numpy as np
 
 from grasta_video._jit import helper, kernel
-from grasta_video.events.motion import LOOK_BACK, MEMORY_SECONDS, REST_SECONDS
+from grasta_video.events.motion import LOOK_BACK, MEMORY_SECONDS, NOISES, REST_SECONDS
 from grasta_video.tracking.records import PROBES, Record
 
 # A step adds to the way only if the area changes by less than this factor. Leaves come and go.
@@ -23,7 +23,6 @@ _SWAY_COST = 0.5
 # It stirs when this share of its probes differ by this many levels from when it last did (fewer in
 # the dark), or when its box has gone out by this share of its size.
 _STIRRED_SHARE, _STIRRED_LEVELS, _STIRRED_SHIFT = 0.015, 16, 0.2
-_NOISES = 5.0  # times their mean difference, by which they must differ in a noisy picture
 _MOST_GAIN = 0.15  # a change of brightness of up to this share is the light's
 
 
@@ -194,7 +193,7 @@ def _stirred(track: Record, frame: np.ndarray, mask: np.ndarray) -> bool:
             then += points[row, column, 0]
             noise += min(abs(np.float32(frame[y, x, 0]) - points[row, column, 0]), _STIRRED_LEVELS)
             count += 1
-    levels = max(min(_STIRRED_LEVELS, 3 + then / count / 4), _NOISES * noise / count)
+    levels = max(min(_STIRRED_LEVELS, 3 + then / count / 4), NOISES * noise / count)
     gain = min(max(now / then, 1 - _MOST_GAIN), 1 + _MOST_GAIN)
     changed = 0
     for row in range(PROBES):

@@ -3,10 +3,11 @@
 import cv2
 import numpy as np
 import pytest
-from drawn_scenes import NUISANCES, VISITORS, blinks, visiting, with_visitor
+from drawn_scenes import NUISANCES, VISITORS, blinks, pours, visiting, with_visitor
 from stage import HEIGHT, WIDTH, YARD, events_of, figure, shoot
 
 from grasta_video.events.detector import MotionDetector
+from grasta_video.events.features import FEATURES
 
 
 @pytest.mark.parametrize("nuisance", NUISANCES)
@@ -132,3 +133,21 @@ def test_a_yard_that_is_relit_between_stills_is_no_event():
         picture[:] = YARD * (1 + 0.4 * (index % 2))
 
     assert events_of(draw, 6, fps=1 / 60)[0] == []
+
+
+def test_rain_still_counts_against_a_speck_that_has_lasted():
+    def clutter(rain):
+        def draw(picture, index):
+            if rain:
+                pours(picture, index)
+            picture[190:] = YARD[190:]
+            picture[215:222, 20 + 2 * index : 27 + 2 * index] = 230
+
+        detector = MotionDetector(40, 0.1)
+        for index, shot in enumerate(shoot(draw, 80)):
+            detector.update(*shot, index / 10)
+        speck = detector.tracker.tracks["centre"][:, 1].argmax()
+        assert detector.tracker.tracks["born"][speck] == 0
+        return detector.classifier.features[speck, FEATURES.index("clutter")]
+
+    assert clutter(rain=True) > 0.2 and clutter(rain=False) < 0.01
