@@ -205,6 +205,16 @@ def test_a_hidden_place_takes_the_light_around_it(three_lightings):
     assert abs(bgr(grid, subspace.expected) - lit)[32:96, 64:128].mean() < 1.5
 
 
+def test_uneven_light_lowers_the_sensitivity_only_until_it_is_learnt(three_lightings):
+    grid, subspace, _ = three_lightings
+    field = GainField(grid, subspace.gains)
+    subspace.gains[0, 0] = 1.2
+    assert field.unevenness()[0] == pytest.approx(np.log(1.2)) and not field.unevenness()[1:].any()
+    for _ in range(20):
+        field.settle(0.3)
+    assert field.unevenness().max() < 0.001
+
+
 @pytest.mark.parametrize("move", [(0.3, -0.6), (-9.5, 6.2)])
 def test_patches_are_followed_through_a_change_of_light(move):
     random = np.random.default_rng(0)

@@ -7,6 +7,9 @@ from scenes import HEIGHT, ROOM, WIDTH, film, pacing, person, room, watch
 
 from grasta_video import BackgroundSubtractor
 from grasta_video.separation.robust.camera import atlas
+from grasta_video.separation.sampling import training_indices
+from grasta_video.separation.settings import Settings
+from grasta_video.sources.files import open_source
 
 AWAY = -900
 WORLD = np.vstack([room(640, seed) for seed in range(3)])
@@ -124,3 +127,9 @@ def test_a_tremor_under_a_crowd_is_no_move():
         subtractor.apply(frame(index))
         assert subtractor._separator.camera.unmoved
     assert subtractor._separator.camera.landmarks is not None  # it did look for a pose
+
+
+def test_trees_in_a_gust_do_not_move_the_camera_in_training(data):
+    source = open_source(data / "hard/fall")
+    subtractor = BackgroundSubtractor().fit(source.pick(training_indices(source.count, Settings())))
+    assert subtractor._separator.camera.unmoved

@@ -196,7 +196,7 @@ class Scene:
                 )
 
     def _marked(self, observation: Observation, settings: Settings) -> np.ndarray:
-        leeway = self.background.light.leeway + self.background.light.unevenness()
+        leeway = self.background.light.leeway + self.background.light.field.unevenness()
         return self.cleanup.find(
             observation,
             *self.evidence.score(observation, self.expected, leeway, settings.threshold),

@@ -73,6 +73,7 @@ class Background:
         self._keep_far_light()
         subspace.use += seconds * (LUMA @ subspace.weights).clip(0, 1)
         subspace.step(observation.picture, observation.tiles, cells, rate, _STEP_LIMIT)
+        self.light.field.settle(rate)
 
     def select(self, lighting: int) -> None:
         """Expect one lighting, just as it is stored."""

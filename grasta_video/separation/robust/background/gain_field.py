@@ -7,6 +7,7 @@ that is hidden or noisy takes the light of its surroundings.
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from grasta_video._jit import Real, bare_helper, bare_kernel, kernel
@@ -64,9 +65,22 @@ class GainField:
         # For each tile and each of its corners: the weighted gains, and their weight.
         self.votes = np.empty((grid.count, 2, 2, 4), np.float32)
         self.votes[:] = _STIFFNESS / 2
+        self.learnt = np.ones_like(gains[..., 1])  # green's, under which the background has learnt
 
     def reset(self) -> None:
-        self.gains[:], self.votes[..., :3] = 1, self.votes[..., 3:]
+        self.gains[:], self.votes[..., :3], self.learnt[:] = 1, self.votes[..., 3:], 1
+
+    def settle(self, rate: float) -> None:
+        """Note that the background has learnt this share of what the field leaves."""
+        self.learnt += np.float32(rate) * (self.gains[..., 1] - self.learnt)
+
+    def unevenness(self) -> np.ndarray:
+        """For each tile, the share by which the light's recent change varies across it.
+
+        Where that is great, the light may have a sharp edge, which the field cannot follow.
+        """
+        change, pair = np.log(self.gains[..., 1] / self.learnt), np.ones((2, 2), np.uint8)
+        return cv2.morphologyEx(change, cv2.MORPH_GRADIENT, pair)[1:, 1:].reshape(-1)
 
     def vote(
         self,

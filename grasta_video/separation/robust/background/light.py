@@ -49,14 +49,6 @@ class Light:
         """For each tile, the share by which its expected brightness may be off."""
         return _LEEWAY * (self.unsettled > 0)
 
-    def unevenness(self) -> np.ndarray:
-        """For each tile, the share by which the field varies across it.
-
-        Where that is great, the light may have a sharp edge, which the field cannot follow.
-        """
-        gains, pair = np.log(self._subspace.gains[..., 1]), np.ones((2, 2), np.uint8)
-        return cv2.morphologyEx(gains, cv2.MORPH_GRADIENT, pair)[1:, 1:].reshape(-1)
-
     def fit(
         self,
         observation: Observation,

@@ -114,6 +114,7 @@ def background_entries(grid: Grid, background: Background) -> State:
         "background/weights": subspace.weights,
         "background/gains": subspace.gains,
         "background/votes": background.light.field.votes,
+        "background/learnt_gains": background.light.field.learnt,
     }
 
 
@@ -129,8 +130,10 @@ def _read_background(state: State, grid: Grid, background: Background) -> None:
         subspace.basis[k] = grid.tiled(planes)
     subspace.use, subspace.weights = entry("use_seconds", (count,)), entry("weights", (3, count))
     subspace.gains[:] = entry("gains", subspace.gains.shape)
-    background.light.field.votes[:] = entry("votes", background.light.field.votes.shape)
-    if subspace.gains.min() <= 0 or background.light.field.votes[..., 3].min() < 0:
+    field = background.light.field
+    field.votes[:] = entry("votes", field.votes.shape)
+    field.learnt[:] = entry("learnt_gains", field.learnt.shape)
+    if min(subspace.gains.min(), field.learnt.min()) <= 0 or field.votes[..., 3].min() < 0:
         raise ValueError("a gain or a vote is negative")
     subspace.predict(grid.all)
 

@@ -19,6 +19,7 @@ _MOVING = 0.2  # share of the frames that must have moved for the camera to coun
 _REACH = 0.3  # of the first frame, on each side, that the canvas may add to it
 _SPARE = 0.03  # of the frame, added around all that the frames show
 _IN_PLACE = 0.2  # share of the texture; less than later, since waves cannot yet be told from it
+_SMALL = 2.0  # pixels of a thumbnail, within which a patch is found from where it was
 _STAYED = 0.7  # pixels of a thumbnail; a crowd can pull a pose this far
 _COMPARED = 20  # frames in which an overlay is looked for
 _SEARCHES = 4  # that may fail before no more are tried
@@ -95,7 +96,9 @@ def _poses(grid: Grid, pictures: list[np.ndarray]) -> list[np.ndarray | None]:
             pose = landmarks.search(thumbnail)
             failures += pose is None
         if pose is not None:  # once more from close by, where the patches are not distorted
-            closer, last = landmarks.follow(thumbnail, pose), thumbnail
+            # A small move must prove itself against rest, or one gust would move all later poses.
+            small = geometry.distance(pose, still, shape) < _SMALL * step
+            closer, last = landmarks.follow(thumbnail, still if small else pose), thumbnail
             pose = pose if closer is None else closer
             stayed = geometry.distance(pose, still, shape) < max(2 * DEADBAND, _STAYED * step)
             guess = pose = still if stayed else pose
