@@ -113,7 +113,8 @@ class GainField:
         Returns the tiles whose light has changed, and the share by which its mean has.
         """
         changed = np.zeros(len(self.votes), bool)
-        fitted = _pooled(self.votes, *self.gains.shape[:2], np.float32(_STIFFNESS))
+        height, width, _ = self.gains.shape
+        fitted = _pooled(self.votes, height, width, np.float32(_STIFFNESS))
         drift = _update(fitted, expected, np.float32(UNSEEN), self.gains, changed)
         return changed.nonzero()[0], drift
 

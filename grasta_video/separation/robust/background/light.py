@@ -94,7 +94,7 @@ class Light:
 
     def _pace(self, observation: Observation, survey: Survey) -> bool:
         """Fit the field, if that is due. Returns whether the whole scene's light is on the move."""
-        moving = np.count_nonzero(survey.upset) > _WIDE * len(observation.view.tiles)
+        moving = bool(np.count_nonzero(survey.upset) > _WIDE * len(observation.view.tiles))
         self.pause -= observation.seconds
         if self.pause < observation.seconds / 2:
             changed, drift = self.field.solve(self._subspace.expected)
@@ -102,7 +102,7 @@ class Light:
             self.pause, moving = len(changed) / _TILE_RATE, moving or drift > _DRIFT
         if moving:
             self.pause = 0.0
-        return bool(moving)
+        return moving
 
     def _after_switch(self, sample: Sample, iterations: int) -> np.ndarray | None:
         """New weights, if the sample alone proves that the whole scene's light has switched."""
