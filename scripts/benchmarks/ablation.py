@@ -35,7 +35,7 @@ WITHOUT: dict[str, dict[str, dict[str, float]]] = {
     "bridging": {"objects/cleanup": {"_BRIDGE": 0}},
     "hard shadows": {"objects/shadows": {"_LEAST_WIDTH": 1e4, "_FAINT": 2.0}},
     "ghosts": {"absorption/region_tests": {"_DOUBT": 1e9}},
-    "lamps and former looks": {
+    "lamps, and backgrounds that return": {
         "background/light": {"_SETTLE_TIME": 0.0},
         "absorption/absorber": {"_LEAST_RETURNED": 1e9},
     },
