@@ -7,7 +7,7 @@ import numpy as np
 from grasta_video._jit import kernel
 from grasta_video.events.appearance import Scenery
 from grasta_video.events.features import FEATURES, measure
-from grasta_video.events.motion import MEMORY_SECONDS
+from grasta_video.events.motion import MEMORY_SECONDS, REST_SECONDS
 from grasta_video.events.salience import Salience
 from grasta_video.events.score import DOUBTFUL_SCORE, score_of
 from grasta_video.events.strip_crossings import credit_crossings
@@ -29,6 +29,7 @@ class TravelClassifier:
         self.least_score = min(DOUBTFUL_SCORE, self._min_score)  # of what is worth a glance
         self.scenery, self.salience = Scenery(), Salience()
         self._clutter = np.zeros(np.iinfo(np.int32).bits)  # a count for each doubling of area
+        self._scraps = 0.0  # as `measure` takes it
         self._allowed = float(_LOOKS)  # how many looks may be taken now
         self.features = np.zeros((0, len(FEATURES)))
 
@@ -42,6 +43,9 @@ class TravelClassifier:
             return
         self.scenery.update(frame, mask, time)
         self._clutter *= math.exp(-step / MEMORY_SECONDS)
+        areas = tracks["area"]
+        faded = self._scraps * math.exp(-step / REST_SECONDS)
+        self._scraps = max(faded, float(areas.sum() - areas.max(initial=0)))
         self._allowed = min(self._allowed + _LOOKS * step, _LOOKS)
         if not len(tracks):
             return
@@ -55,7 +59,8 @@ class TravelClassifier:
             track["looked_at"] = track["looked_at"] * 3 / 4 + track["area"]
             track["look"] += (look - track["look"]) * (track["area"] / track["looked_at"])
         maps = self.salience.now, self.salience.usual
-        measure(tracks, self._clutter, *maps, mask.shape, time, step, self._min_travel, features)
+        amounts = time, step, self._min_travel, self._scraps
+        measure(tracks, self._clutter, *maps, mask.shape, *amounts, features)
         self._judge(tracks, score_of(features), tracks["moved"] == time)
 
     def _judge(self, tracks: np.ndarray, scores: np.ndarray, moved: np.ndarray) -> None:

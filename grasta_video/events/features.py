@@ -36,12 +36,15 @@ def measure(
     time: float,
     step: float,
     min_travel: float,
+    scraps: float,
     features: np.ndarray,
 ) -> None:
     """Fill a row of `FEATURES` for each track that has moved at `time`.
 
     `clutter` is kept up to date; see `_count_clutter`. `salience` and `usual` are the maps `now`
-    and `usual` of `Salience`. `shape` is the frame's height and width.
+    and `usual` of `Salience`. `shape` is the frame's height and width. `scraps` is the area that
+    has lately been marked beside the largest track, so that the last leaf of a gust does not seem
+    to be alone.
     """
     height, width = shape
     shorter, cells, marked = min(width, height), len(usual) / height, 0.0
@@ -69,7 +72,7 @@ def measure(
         row[2] = min(step, 1) * now * (1 - flooded)
         row[3] = size
         row[4] = track.area / max((box[2] - box[0]) * (box[3] - box[1]), 1)
-        row[5] = track.area / marked
+        row[5] = track.area / max(marked, track.area + scraps)
         row[6] = track.look[0]
         row[7] = time - track.born
         row[8] = track.look[1]

@@ -151,3 +151,18 @@ def test_rain_still_counts_against_a_speck_that_has_lasted():
         return detector.classifier.features[speck, FEATURES.index("clutter")]
 
     assert clutter(rain=True) > 0.2 and clutter(rain=False) < 0.01
+
+
+def test_the_last_of_many_scraps_does_not_seem_alone():
+    def dominance(scraps):
+        def draw(picture, index):
+            for left in range(20, 20 + 50 * scraps * (index < 18), 50):
+                picture[40:60, left + index : left + index + 20] = 230
+            picture[200:220, 20 + 2 * index : 40 + 2 * index] = 230
+
+        detector = MotionDetector(40, 0.1)
+        for index, shot in enumerate(shoot(draw, 20)):
+            detector.update(*shot, index / 10)
+        return detector.classifier.features[:, FEATURES.index("dominance")].max()
+
+    assert dominance(scraps=4) < 0.3 and dominance(scraps=0) == 1
