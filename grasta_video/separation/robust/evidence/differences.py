@@ -3,23 +3,28 @@
 import numpy as np
 
 from grasta_video._jit import Real, bare_helper, bare_kernel
+from grasta_video.separation.robust.layout.colours import FINE, STEPS, WHOLE
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE
 from grasta_video.separation.robust.layout.simd import (
-    Lanes,
     Pointer,
+    Words,
     beside,
     clip,
     every,
     fetch,
     greater,
+    lanes,
     lesser,
     load,
+    load_words,
     root,
-    scratch,
+    scaled,
+    scratch_words,
     store,
     total,
     unpacked,
     where,
+    words,
 )
 
 UNIT = 16  # the score of a cell that is just at its limit
@@ -28,6 +33,7 @@ BORDER = 2  # cells of zeros around the scores
 # cells around share it. The last tells a faint coat from ripples and snow.
 KINDS = 4
 _ROOM = KINDS * AREA
+_ONE = WHOLE // 4  # a ratio of 1, in `Words`
 
 # Each kind is divided by its limit: a share of `threshold`, plus a multiple of the cell's noise.
 _BRIGHTNESS_SHARE = 0.42
@@ -42,7 +48,6 @@ _FLOOR = 2.5  # times its tile's restlessness, that a cell's noise is taken to b
 _BROAD_FLOOR = 1.2  # the same for the last kind, in which most of that cancels out
 _BRIGHT_SHARE = 0.03  # of a cell's brightness, added to the limits for brightness
 _COLOUR_LEEWAY = 0.15  # share of the leeway in brightness that the light's colour has too
-_TEXTURE_GATE = 1.0  # times the cell's own difference: a neighbour's is not enough
 
 _SOFT_SHADOW = 0.64  # the darkest share of the light that passes for a shadow anywhere
 _GLOW = 1.1  # reflected light brightens by up to this factor
@@ -51,14 +56,14 @@ _HALO = 0.22  # share of a neighbour's lead that a score loses: blur widens a st
 
 # Where the background's texture shows through a change of brightness, that is a shadow or a light.
 _MISMATCH = 1.6  # weight of a difference in texture against the texture itself
-_MOST_TEXTURE = 40.0  # grey levels over four neighbours; one strong edge proves little
+_MOST_TEXTURE = 10  # grey levels to a neighbour, on average; one strong edge proves little
 
 _NOISE_RISE = 2.0  # noise rises this much faster than it falls: leaves move in gusts
 _NOISE_CLIP = 6.0  # grey levels; with twice the noise, the largest surprise believed
 
 
 @bare_helper
-def _put(sums: Pointer, row: int, value: Lanes) -> None:
+def _put(sums: Pointer, row: int, value: Words) -> None:
     """Give a row's values to `_around`. `sums` has 20 rows, and is mirrored at its ends."""
     value += beside(value, -1) + beside(value, 1) + beside(value, -2) + beside(value, 2)
     store(sums, (row + 2) * SIDE, value)
@@ -67,10 +72,16 @@ def _put(sums: Pointer, row: int, value: Lanes) -> None:
 
 
 @bare_helper
-def _around(sums: Pointer, at: int) -> Lanes:
-    """The means over 5×5 cells, along a row."""
-    upper = load(sums, at) + load(sums, at + SIDE) + load(sums, at + 2 * SIDE)
-    return (upper + load(sums, at + 3 * SIDE) + load(sums, at + 4 * SIDE)) * (1 / 25)
+def _around(sums: Pointer, at: int) -> Words:
+    """The sums over 5×5 cells, along a row."""
+    upper = load_words(sums, at) + load_words(sums, at + SIDE) + load_words(sums, at + 2 * SIDE)
+    return upper + load_words(sums, at + 3 * SIDE) + load_words(sums, at + 4 * SIDE)
+
+
+@bare_helper
+def _misfit(seen: Words, known: Words, ratio: Words) -> Words:
+    """A quarter of `|seen − ratio × known|`. `ratio` is in `_ONE`s."""
+    return abs((seen >> 2) - scaled(known, ratio))
 
 
 @bare_helper
@@ -87,41 +98,44 @@ def _measure(
     """A change of light scales colour and texture with the brightness, so those are scaled back.
 
     `through` is given how far the background's own texture outweighs the difference in texture.
-    At the edge of a tile, a cell stands in for its neighbour.
+    Both it and `out` count `STEPS` to a grey level. At the edge of a tile, a cell stands in for
+    its neighbour.
     """
     start, top, column = tile * SIZE, tile // columns * SIDE, tile % columns
-    seen, across = scratch(AREA), scratch(320)
+    seen, known, ratios = scratch_words(AREA), scratch_words(AREA), scratch_words(AREA)
+    across = scratch_words(320)
     for row in range(SIDE):
-        at = row * SIDE
-        known, shown = load(expected, start + at), unpacked(inside[top + row, column])
-        value = where(shown, load(picture, start + at) + MIDDLE, known)
-        store(seen, at, value)
-        _put(across, row, value - known)
+        at, shown = row * SIDE, unpacked(inside[top + row, column])
+        level, value = load(expected, start + at), load(picture, start + at) + MIDDLE
+        share = lesser(value / level, 1.5)
+        blue = load(picture, start + AREA + at) - share * load(expected, start + AREA + at)
+        red = load(picture, start + 2 * AREA + at) - share * load(expected, start + 2 * AREA + at)
+        store(out, AREA + at, where(shown, words(root(blue * blue + red * red) * STEPS), 0))
+        b = words(level * STEPS + 0.5)
+        p = where(shown, (load_words(picture, start + at) + MIDDLE) << FINE, b)
+        store(seen, at, p)
+        store(known, at, b)
+        store(ratios, at, where(shown, words(share * _ONE), _ONE))
+        _put(across, row, (p - b + 4) >> 3)  # so that the sum of 25 fits
     for row in range(SIDE):
         at, up, down = row * SIDE, max(row - 1, 0) * SIDE, min(row + 1, SIDE - 1) * SIDE
-        p, b = load(seen, at), load(expected, start + at)
-        above, below = load(expected, start + up), load(expected, start + down)
-        left, right = beside(b, -1), beside(b, 1)
-        change, ratio = p - b, lesser(p / b, 1.5)
-        slack, rest = forgiven * (abs(left - right) + abs(above - below)), p - ratio * b
-        grain = abs(beside(p, -1) - ratio * left - rest) + abs(beside(p, 1) - ratio * right - rest)
-        grain += abs(load(seen, up) - ratio * above - rest)
-        grain += abs(load(seen, down) - ratio * below - rest)
-        blue = load(picture, start + AREA + at) - ratio * load(expected, start + AREA + at)
-        red = load(picture, start + 2 * AREA + at) - ratio * load(expected, start + 2 * AREA + at)
-        colour = where(unpacked(inside[top + row, column]), root(blue * blue + red * red), 0)
-        own = abs(left - b) + abs(right - b) + abs(above - b) + abs(below - b)
-        _put(through, row, 0.25 * (lesser(ratio * own, _MOST_TEXTURE) - _MISMATCH * grain))
-        grain = lesser(0.25 * grain, _TEXTURE_GATE * abs(change))
+        p, b, ratio = load_words(seen, at), load_words(known, at), load_words(ratios, at)
+        above, below = load_words(known, up) - b, load_words(known, down) - b
+        left, right = beside(b, -1) - b, beside(b, 1) - b
+        slack = scaled(abs(left - right) + abs(above - below), int(forgiven * WHOLE))
+        grain = _misfit(beside(p, -1) - p, left, ratio) + _misfit(beside(p, 1) - p, right, ratio)
+        grain += _misfit(load_words(seen, up) - p, above, ratio)
+        grain += _misfit(load_words(seen, down) - p, below, ratio)
+        own = scaled(abs(left) + abs(right) + abs(above) + abs(below), ratio)
+        mismatch = scaled(grain, int(_MISMATCH / 4 * WHOLE))
+        _put(through, row, lesser(own, _MOST_TEXTURE * STEPS) - (lesser(mismatch, 4095) << 2))
+        change, broad = p - b, scaled(_around(across, at), 8 * WHOLE // 25)
         beyond = greater(abs(change) - slack, 0)
         store(out, at, beyond)
-        store(out, AREA + at, colour)
-        store(out, 2 * AREA + at, greater(grain - slack, 0))
-        store(
-            out,
-            3 * AREA + at,
-            lesser(abs(clip(_around(across, at), lesser(change, 0), greater(change, 0))), beyond),
-        )
+        # A neighbour's difference is not enough for one of texture.
+        store(out, 2 * AREA + at, greater(lesser(grain, abs(change)) - slack, 0))
+        broad = clip(broad, lesser(change, 0), greater(change, 0))
+        store(out, 3 * AREA + at, lesser(abs(broad), beyond))
 
 
 @bare_kernel
@@ -136,7 +150,7 @@ def add_up_tiles(
     sums: np.ndarray,
     count: np.ndarray,
 ) -> None:
-    found, through = scratch(_ROOM), scratch(320)
+    found, through = scratch_words(_ROOM), scratch_words(320)
     for tile in tiles:
         _measure(picture, tile, inside, columns, forgiven, expected, found, through)
         for row in range(SIDE):
@@ -146,7 +160,7 @@ def add_up_tiles(
                 store(
                     sums,
                     tile * _ROOM + at,
-                    load(sums, tile * _ROOM + at) + counts * load(found, at),
+                    load(sums, tile * _ROOM + at) + counts * load(found, at) * (1 / STEPS),
                 )
 
 
@@ -166,7 +180,8 @@ def score_tiles(
     shadow_weight: Real,
     scores: np.ndarray,
 ) -> None:
-    found, through, raw, stride = scratch(_ROOM), scratch(320), scratch(AREA), scores.shape[1]
+    found, through, raw = scratch_words(_ROOM), scratch_words(320), scratch_words(AREA)
+    stride = scores.shape[1]
     for i, tile in enumerate(tiles):
         _measure(picture, tile, inside, columns, forgiven, expected, found, through)
         floor, colour_floor = _FLOOR * restless[tile, 0], _FLOOR * restless[tile, 1]
@@ -206,15 +221,16 @@ def score_tiles(
                 soft, greater(b * b, w * w) * (shadow_weight * shadow_weight), b * b + w * w
             )
             t *= where(soft, _SHADOW_TEXTURE, 1)
-            hides = clip(1 - _around(through, at), 0, 1)
-            store(raw, at, lesser(unit * root(light * hides * hides + c * c + t * t), 255))
+            hides = lanes(clip(25 * STEPS - _around(through, at), 0, 25 * STEPS))
+            hides *= 1 / (25 * STEPS)
+            score = unit * root(light * hides * hides + c * c + t * t)
+            store(raw, at, words(lesser(score, 255 * STEPS)))
         for row in range(SIDE):
-            score = load(raw, row * SIDE)
-            most = greater(
-                load(raw, max(row - 1, 0) * SIDE), load(raw, min(row + 1, SIDE - 1) * SIDE)
-            )
+            score, above = load_words(raw, row * SIDE), load_words(raw, max(row - 1, 0) * SIDE)
+            most = greater(above, load_words(raw, min(row + 1, SIDE - 1) * SIDE))
             most = greater(greater(most, score), greater(beside(score, -1), beside(score, 1)))
-            store(scores, corner + row * stride, greater(score - _HALO * (most - score), 0))
+            score = greater(score - scaled(most - score, int(_HALO * WHOLE)), 0)
+            store(scores, corner + row * stride, (score + STEPS // 2) >> FINE)
 
 
 @bare_kernel
@@ -230,7 +246,7 @@ def learn_tiles(
     noise: np.ndarray,
     tile_noise: np.ndarray,
 ) -> None:
-    found, through = scratch(_ROOM), scratch(320)
+    found, through = scratch_words(_ROOM), scratch_words(320)
     for tile in tiles:
         _measure(picture, tile, inside, columns, forgiven, expected, found, through)
         top, column, calm = tile // columns * SIDE, tile % columns, every(0)
@@ -238,7 +254,7 @@ def learn_tiles(
             rates = where(unpacked(clear[top + row, column]), rate, 0)
             for at in range(row * SIDE, _ROOM, AREA):
                 usual = load(noise, tile * _ROOM + at)
-                surprise = lesser(load(found, at) - usual, _NOISE_CLIP + 2 * usual)
+                surprise = lesser(load(found, at) * (1 / STEPS) - usual, _NOISE_CLIP + 2 * usual)
                 surprise *= where(surprise > 0, _NOISE_RISE, 1)
                 # The floor keeps clear of numbers near zero, which are slow.
                 store(noise, tile * _ROOM + at, greater(usual + surprise * rates, 0.01))

@@ -7,18 +7,20 @@ import numpy as np
 
 from grasta_video._jit import bare_helper, bare_kernel
 from grasta_video.separation.result import Nv12
-from grasta_video.separation.robust.layout.colours import BLUE, CB, CR, GREEN, RED
+from grasta_video.separation.robust.layout.colours import CB, CR, FINE, WHOLE, fine_luma
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, PIXELS, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.simd import (
     Lanes,
+    Words,
     clip,
-    every,
     fetch,
     load,
     load_woven,
     packed,
+    scaled,
     store_woven,
     where,
+    words,
 )
 
 # From full range to video's: luma runs from 16 to 235, and chroma from 16 to 240.
@@ -54,8 +56,9 @@ def _store_luma(planes: np.ndarray, at: int, even: Lanes, odd: Lanes) -> None:
 
 
 @bare_helper
-def _store_chroma(planes: np.ndarray, at: int, blue: Lanes, red: Lanes) -> None:
-    store_woven(planes, at, (blue * _CHROMA_GAIN + _NEUTRAL, red * _CHROMA_GAIN + _NEUTRAL))
+def _level(fine: Words, factor: float, offset: int) -> Words:
+    """`factor × fine + offset` in whole levels, from a value with `FINE` bits."""
+    return (scaled(fine, int(factor * WHOLE)) + (offset << FINE) + (1 << FINE - 1)) >> FINE
 
 
 @bare_kernel
@@ -73,7 +76,8 @@ def _draw_background(expected: np.ndarray, height: int, planes: np.ndarray) -> N
                 middle, half = mean + (2 * line - 1) * down, across + (2 * line - 1) * diagonal
                 _store_luma(planes, to + line * pitch, middle - half, middle + half)
             blue, red = load(expected, at + AREA), load(expected, at + 2 * AREA)
-            _store_chroma(planes, (height + top + row) * pitch + left, blue, red)
+            chroma = blue * _CHROMA_GAIN + _NEUTRAL, red * _CHROMA_GAIN + _NEUTRAL
+            store_woven(planes, (height + top + row) * pitch + left, chroma)
 
 
 @bare_kernel
@@ -82,17 +86,22 @@ def _draw_foreground(image: np.ndarray, mask: np.ndarray, planes: np.ndarray) ->
     for row in range(height // 2):
         for start in range(0, width, PIXELS):
             left = min(start, width - PIXELS)  # the last stretch may overlap the one before
-            blue = red = every(0)  # B − Y and R − Y, summed over each cell
+            blue = red = words(0)  # B − Y and R − Y, summed over each cell, with `FINE` bits
             for line in range(2):
                 at = (2 * row + line) * width + left
-                marks = load_woven(mask, at, 2)
-                even = odd = every(0)
-                if packed(marks[0] + marks[1] > 0):
-                    b0, g0, r0, b1, g1, r1 = load_woven(image, 3 * at, 6)
-                    first, second = where(marks[0] > 0, 1, 0), where(marks[1] > 0, 1, 0)
-                    even = first * (BLUE * b0 + GREEN * g0 + RED * r0)
-                    odd = second * (BLUE * b1 + GREEN * g1 + RED * r1)
-                    blue += first * b0 + second * b1 - even - odd
-                    red += first * r0 + second * r1 - even - odd
-                _store_luma(planes, at, even, odd)
-            _store_chroma(planes, (height + row) * width + left, blue * (CB / 4), red * (CR / 4))
+                first, second = load_woven(mask, at, 2)
+                if not packed(first + second > 0):
+                    store_woven(planes, at, (words(_BLACK), words(_BLACK)))
+                    continue
+                b0, g0, r0, b1, g1, r1 = load_woven(image, 3 * at, 6)
+                even, odd = fine_luma(b0, g0, r0), fine_luma(b1, g1, r1)
+                blue += where(first > 0, (b0 << FINE) - even, 0)
+                blue += where(second > 0, (b1 << FINE) - odd, 0)
+                red += where(first > 0, (r0 << FINE) - even, 0)
+                red += where(second > 0, (r1 << FINE) - odd, 0)
+                even = _level(where(first > 0, even << 1, 0), _LUMA_GAIN / 2, _BLACK)
+                odd = _level(where(second > 0, odd << 1, 0), _LUMA_GAIN / 2, _BLACK)
+                store_woven(planes, at, (even, odd))
+            blue = _level(blue, CB * _CHROMA_GAIN / 4, _NEUTRAL)
+            red = _level(red, CR * _CHROMA_GAIN / 4, _NEUTRAL)
+            store_woven(planes, (height + row) * width + left, (blue, red))

@@ -3,7 +3,16 @@
 import numpy as np
 
 from grasta_video._jit import bare_helper, bare_kernel
-from grasta_video.separation.robust.layout.colours import BLUE, CB, CR, GREEN, RED
+from grasta_video.separation.robust.layout.colours import (
+    BLUE,
+    CB,
+    CR,
+    FINE,
+    GREEN,
+    RED,
+    WHOLE,
+    fine_luma,
+)
 from grasta_video.separation.robust.layout.grid import (
     AREA,
     LIFT,
@@ -14,10 +23,12 @@ from grasta_video.separation.robust.layout.grid import (
 )
 from grasta_video.separation.robust.layout.simd import (
     Lanes,
+    Words,
     clip,
     fetch,
     load,
     load_woven,
+    scaled,
     store,
     store_woven,
 )
@@ -45,6 +56,12 @@ def render(grid: Grid, expected: np.ndarray) -> np.ndarray:
 
 
 @bare_helper
+def _store_mean(out: np.ndarray, at: int, fine_sum: Words, factor: float) -> None:
+    """`factor` times the mean of four pixels. The factor is a shade less, so ±127.5 fits int8."""
+    store(out, at, (scaled(fine_sum, int(0.996 * factor * WHOLE / 4)) + (1 << FINE - 1)) >> FINE)
+
+
+@bare_helper
 def _reduce_tile(image: np.ndarray, start: int, channels: int, out: np.ndarray, at: int) -> None:
     stride = image.shape[1]
     for row in range(SIDE):
@@ -52,20 +69,20 @@ def _reduce_tile(image: np.ndarray, start: int, channels: int, out: np.ndarray, 
         if channels == 3:
             b0, g0, r0, b1, g1, r1 = load_woven(image, upper, 6)
             b2, g2, r2, b3, g3, r3 = load_woven(image, upper + stride, 6)
-            y0, y1 = BLUE * b0 + GREEN * g0 + RED * r0, BLUE * b1 + GREEN * g1 + RED * r1
-            y2, y3 = BLUE * b2 + GREEN * g2 + RED * r2, BLUE * b3 + GREEN * g3 + RED * r3
-            blue, red = b0 + b1 + b2 + b3, r0 + r1 + r2 + r3
+            y0, y1 = fine_luma(b0, g0, r0), fine_luma(b1, g1, r1)
+            y2, y3 = fine_luma(b2, g2, r2), fine_luma(b3, g3, r3)
+            blue, red = (b0 + b1 + b2 + b3) << FINE, (r0 + r1 + r2 + r3) << FINE
         else:
-            y0, y1 = load_woven(image, upper, 2)
-            y2, y3 = load_woven(image, upper + stride, 2)
+            (y0, y1), (y2, y3) = load_woven(image, upper, 2), load_woven(image, upper + stride, 2)
+            y0, y1, y2, y3 = y0 << FINE, y1 << FINE, y2 << FINE, y3 << FINE
             blue = red = y0 + y1 + y2 + y3
-        luma, quarter = y0 + y1 + y2 + y3, 0.249  # a shade under, so that ±127.5 fits int8
-        store(out, to, 0.25 * luma - 128)
-        store(out, to + AREA, (blue - luma) * (quarter * CB))
-        store(out, to + 2 * AREA, (red - luma) * (quarter * CR))
-        store(out, to + 3 * AREA, (y1 - y0 + y3 - y2) * quarter)
-        store(out, to + 4 * AREA, (y2 - y0 + y3 - y1) * quarter)
-        store(out, to + 5 * AREA, (y0 - y1 + y3 - y2) * quarter)
+        luma = y0 + y1 + y2 + y3
+        store(out, to, ((luma + (2 << FINE) - 1) >> FINE + 2) - 128)
+        _store_mean(out, to + AREA, blue - luma, CB)
+        _store_mean(out, to + 2 * AREA, red - luma, CR)
+        _store_mean(out, to + 3 * AREA, y1 - y0 + (y3 - y2), 1.0)
+        _store_mean(out, to + 4 * AREA, y2 - y0 + (y3 - y1), 1.0)
+        _store_mean(out, to + 5 * AREA, y0 - y1 + (y3 - y2), 1.0)
 
 
 @bare_kernel
@@ -132,7 +149,8 @@ def _render(
             at, sign = tile * SIZE + line // 2 * SIDE, line % 2 * 2 - 1
             mean = load(expected, at) - LIFT + sign * load(expected, at + 4 * AREA)
             half = load(expected, at + 3 * AREA) + sign * load(expected, at + 5 * AREA)
-            blue, red = load(expected, at + AREA) / CB, load(expected, at + 2 * AREA) / CR
+            blue = load(expected, at + AREA) * (1 / CB)
+            red = load(expected, at + 2 * AREA) * (1 / CR)
             to = start + line * out.shape[1]
             _render_line(mean - half, mean + half, blue, red, channels, out, to)
         for y in range(0 if fits else min(PIXELS, height - top)):

@@ -10,19 +10,19 @@ from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW, Regions, painted
 from grasta_video.separation.robust.layout.simd import (
     lesser,
-    load,
+    load_words,
     packed,
-    scratch,
+    scratch_words,
     store,
     unpacked,
     where,
+    words,
 )
 from grasta_video.separation.robust.threads import shared
 
 # Scores are in limits, and sizes in cells.
 _CEILING = 2.0  # near twice the cut, so that smoothing moves no outline
-_SMOOTH_NEAR = 0.5  # weights of the next cell and of the one after, against a cell's own
-_SMOOTH_FAR = 0.05
+_OWN, _NEAR = 20, 10  # weights of a cell and of the next, where the one after that has 1
 _WEAK = 1.0  # an object reaches as far as this smoothed score
 _SURE = 4.0  # and takes in every cell with this score of its own, which keeps thin things
 _STRONG = 1.3  # an object's scores above this one
@@ -92,25 +92,24 @@ class Cleanup:
 def _smooth(
     scores: np.ndarray, tiles: np.ndarray, columns: int, before: np.ndarray, weak: np.ndarray
 ) -> None:
-    across, stride, top_score = scratch(320), scores.shape[1], _CEILING * UNIT
-    cut = UNIT * (1 + 2 * _SMOOTH_NEAR + 2 * _SMOOTH_FAR) ** 2
+    across, stride, top_score = scratch_words(320), scores.shape[1], int(_CEILING * UNIT)
+    cut = UNIT * (_OWN + 2 * _NEAR + 2) ** 2
     for tile in tiles:
         top, column = tile // columns * SIDE, tile % columns
         corner = top * stride + column * SIDE
         for row in range(SIDE + 2 * BORDER):
-            at = corner + row * stride
-            near = lesser(load(scores, at + 1), top_score) + lesser(load(scores, at + 3), top_score)
-            far = lesser(load(scores, at), top_score) + lesser(load(scores, at + 4), top_score)
-            own = lesser(load(scores, at + 2), top_score)
-            store(across, row * SIDE, own + _SMOOTH_NEAR * near + _SMOOTH_FAR * far)
+            at, summed = corner + row * stride, words(0)
+            for step, weight in enumerate((1, _NEAR, _OWN, _NEAR, 1)):
+                summed += weight * lesser(load_words(scores, at + step), top_score)
+            store(across, row * SIDE, summed)
         for row in range(SIDE):
-            at = row * SIDE
-            near = load(across, at + SIDE) + load(across, at + 3 * SIDE)
-            far = load(across, at) + load(across, at + 4 * SIDE)
-            smooth = load(across, at + 2 * SIDE) + _SMOOTH_NEAR * near + _SMOOTH_FAR * far
-            needed = where(unpacked(before[top + row, column]), _WEAK - _MEMORY, _WEAK) * cut
-            own = load(scores, corner + (row + BORDER) * stride + BORDER)
-            weak[top + row, column] = packed((smooth >= needed) | (own >= _SURE * UNIT))
+            smooth = words(0)
+            for step, weight in enumerate((1, _NEAR, _OWN, _NEAR, 1)):
+                smooth += weight * load_words(across, (row + step) * SIDE)
+            was = unpacked(before[top + row, column])
+            needed = where(was, words(int((_WEAK - _MEMORY) * cut)), int(_WEAK * cut))
+            own = load_words(scores, corner + (row + BORDER) * stride + BORDER)
+            weak[top + row, column] = packed((smooth >= needed) | (own >= int(_SURE * UNIT)))
 
 
 @bare_kernel

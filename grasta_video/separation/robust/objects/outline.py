@@ -3,33 +3,34 @@
 import numpy as np
 
 from grasta_video._jit import Whole, bare_helper, bare_kernel
+from grasta_video.separation.robust.layout.colours import FINE, STEPS, WHOLE
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PIXELS, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.simd import (
-    Lanes,
+    Words,
     beside,
     clip,
-    every,
     fetch,
     greater,
     load,
+    load_words,
+    scaled,
     scratch,
+    scratch_words,
     store,
     store_woven,
     unpacked,
     where,
+    words,
 )
 from grasta_video.separation.robust.threads import shared
 
 _HALF = 0.4  # share of the object's contrast, close by, from which a pixel belongs to it
-_CONTRAST_CAP = 50.0  # grey levels; a faint part of an object is not judged by a strong part
-_LEAST_CONTRAST = 26.0  # and an object has at least this, if it lies in the next tile
+_CONTRAST_CAP = 50  # grey levels; a faint part of an object is not judged by a strong part
+_LEAST_CONTRAST = 26  # and an object has at least this, if it lies in the next tile
 _DOUBT = 12.0  # grey levels of contrast, with the noise, at which pixels and map have equal say
 _DOUBT_NOISES = 5.0
-_COLOUR = 1.0  # weight of a difference in colour, against one in brightness
-_MOST = 0.45  # of the map's range, that a pixel's own difference can add or take
 _ALL = (1 << SIDE + 2) - 1
-_CUT = 0.5  # level of the interpolated map at which an object ends
 
 
 def outline(
@@ -67,15 +68,21 @@ def _bits(objects: np.ndarray, y: int, column: int, rows: int, last: int) -> Who
 
 
 @bare_helper
-def _sides(bits: Whole) -> tuple[Lanes, Lanes]:
-    """A row of the map, interpolated to its cells' left and right pixels."""
-    own = where(unpacked(bits >> 1), 0.75, 0)
-    return own + where(unpacked(bits), 0.25, 0), own + where(unpacked(bits >> 2), 0.25, 0)
+def _sides(bits: Whole) -> tuple[Words, Words]:
+    """A row of the map, interpolated to its cells' left and right pixels, in quarters."""
+    own = where(unpacked(bits >> 1), words(3), 0)
+    return own + where(unpacked(bits), words(1), 0), own + where(unpacked(bits >> 2), words(1), 0)
 
 
 @bare_helper
-def _change(picture: np.ndarray, expected: np.ndarray, at: int) -> Lanes:
-    return load(picture, at) - load(expected, at)
+def _change(picture: np.ndarray, expected: np.ndarray, at: int) -> Words:
+    return (load_words(picture, at) << FINE) - words(load(expected, at) * STEPS)
+
+
+@bare_helper
+def _decided(level: Words, lead: Words, doubt: Words) -> Words:
+    """255 where the map's `level`, in sixteenths, and the pixel's `lead` come to over a half."""
+    return where((level > 15) | (level > 0) & (lead > (8 - level) * doubt), words(255), 0)
 
 
 @bare_kernel
@@ -89,17 +96,12 @@ def _outline(
     spare: np.ndarray,
     mask: np.ndarray,
 ) -> None:
-    (height, width), contrasts, colours = mask.shape, scratch(AREA), scratch(AREA)
-    nearby = scratch(32)  # rows of the map; 18 bits are exact in float32
+    (height, width), nearby = mask.shape, scratch(32)  # rows of the map; float32 holds 18 bits
+    changes, colours, contrasts = scratch_words(AREA), scratch_words(AREA), scratch_words(AREA)
     rows, last = (height + 1) // 2, (width - 1) // 2
     for tile in tiles:
-        top, column, start, marked, full = (
-            tile // columns * SIDE,
-            tile % columns,
-            tile * SIZE,
-            0,
-            _ALL,
-        )
+        top, column, start = tile // columns * SIDE, tile % columns, tile * SIZE
+        marked, full = 0, _ALL
         for row in range(SIDE + 2):
             bits = nearby[row] = _bits(objects, top + row - 1, column, rows, last)
             marked, full = marked | int(bits), full & int(bits)
@@ -109,46 +111,35 @@ def _outline(
             at = start + row * SIDE
             for plane in range(3, 6):
                 fetch(expected, at + plane * AREA)
-            colour = abs(load(picture, at + AREA) - load(expected, at + AREA))
-            colour += abs(load(picture, at + 2 * AREA) - load(expected, at + 2 * AREA))
-            contrast = abs(load(picture, at) + MIDDLE - load(expected, at)) + _COLOUR * colour
+            change = _change(picture, expected, at) + MIDDLE * STEPS
+            colour = abs(_change(picture, expected, at + AREA))
+            colour += abs(_change(picture, expected, at + 2 * AREA))
+            contrast = abs(change) + colour
             contrast = greater(contrast, greater(beside(contrast, -1), beside(contrast, 1)))
+            store(changes, row * SIDE, change)
+            store(colours, row * SIDE, colour)
             store(contrasts, row * SIDE, contrast)
-            store(colours, row * SIDE, _COLOUR * colour)
         for line in range(min(PIXELS, height - 2 * top)):
             row, sign = line // 2, line % 2 * 2 - 1
             own, other = np.int64(nearby[row + 1]), np.int64(nearby[row + 1 + sign])
             if not own | other:
                 continue
-            left = right = every(255)
+            left = right = words(255)
             if own & other != _ALL:
                 at, up, down = row * SIDE, max(row - 1, 0) * SIDE, min(row + 1, SIDE - 1) * SIDE
-                contrast = greater(load(contrasts, up), load(contrasts, down))
-                contrast = clip(
-                    greater(contrast, load(contrasts, at)), _LEAST_CONTRAST, _CONTRAST_CAP
-                )
-                say = 1 / (_DOUBT + _DOUBT_NOISES * load(noise, tile * noise.shape[1] * AREA + at))
-                lead, at = load(colours, at) - _HALF * contrast, at + start
-                middle = (
-                    _change(picture, expected, at)
-                    + MIDDLE
-                    + sign * _change(picture, expected, at + 4 * AREA)
-                )
-                half = _change(picture, expected, at + 3 * AREA) + sign * _change(
-                    picture, expected, at + 5 * AREA
-                )
+                contrast = greater(load_words(contrasts, up), load_words(contrasts, down))
+                contrast = greater(contrast, load_words(contrasts, at))
+                contrast = clip(contrast, _LEAST_CONTRAST * STEPS, _CONTRAST_CAP * STEPS)
+                lead = load_words(colours, at) - scaled(contrast, int(_HALF * WHOLE))
+                usual = load(noise, tile * noise.shape[1] * AREA + at)
+                doubt = words((_DOUBT + _DOUBT_NOISES * usual) * (STEPS / 16))
+                middle, at = load_words(changes, at), at + start
+                middle += sign * _change(picture, expected, at + 4 * AREA)
+                half = _change(picture, expected, at + 3 * AREA)
+                half += sign * _change(picture, expected, at + 5 * AREA)
                 (left, right), (other_left, other_right) = _sides(own), _sides(other)
-                left = (
-                    0.75 * left
-                    + 0.25 * other_left
-                    + clip((abs(middle - half) + lead) * say, -_MOST, _MOST)
-                )
-                right = (
-                    0.75 * right
-                    + 0.25 * other_right
-                    + clip((abs(middle + half) + lead) * say, -_MOST, _MOST)
-                )
-                left, right = where(left > _CUT, 255, 0), where(right > _CUT, 255, 0)
+                left = _decided(3 * left + other_left, abs(middle - half) + lead, doubt)
+                right = _decided(3 * right + other_right, abs(middle + half) + lead, doubt)
             y, x = 2 * top + line, column * PIXELS
             if x + PIXELS <= width:
                 store_woven(mask, y * width + x, (left, right))
