@@ -108,7 +108,7 @@ class Scene:
         if len(switched) and learn:
             self._switch(observation, switched, before, settings)
         objects = self._marked(observation, settings)
-        if learn and len(tiles := self.background.light.leeway.nonzero()[0]):
+        if learn and len(tiles := (self.background.light.unsettled > 0).nonzero()[0]):
             near = dilated(self.grid.tile_map(tiles), self.grid.whole, SIDE)
             self.absorber.suspect(objects & near, before)
         self.cleanup.keep(objects)
@@ -121,7 +121,7 @@ class Scene:
             return marked_pixels(
                 self.grid, observation, self.expected, evidence, settings.threshold
             )
-        if not empty(objects):
+        if self.cleanup.area:
             objects = objects & ~hard_shadows(self.grid, observation, self.expected, objects)
         return outline(self.grid, observation, self.expected, self.evidence.noise, objects)
 

@@ -68,12 +68,11 @@ class RobustSeparator:
         observation = scene.find(
             observation, self.settings, int(self._random.integers(1 << 16)), learn=learn
         )
-        objects = scene.cleanup.objects
         self._last = observation
         if learn:
             scene.learn(observation, self.settings)
             area = observation.view.area
-            marked = cell_count(objects) / area
+            marked = scene.cleanup.area / area
             still = 0 if found else cell_count(scene.absorber.settled) / area
             if self.cuts.update(
                 seconds, found=found, marked=marked, still=still
@@ -114,7 +113,7 @@ class RobustSeparator:
     def _place(self, frame: np.ndarray, seconds: float, learn: bool) -> tuple[Observation, bool]:
         """Follow the camera, and look at the frame. Also says whether it shows the scene."""
         camera, scene, observation = self.camera, self.scene, None
-        camera.wait(seconds, cell_count(scene.cleanup.objects) / camera.view.area)
+        camera.wait(seconds, scene.cleanup.area / camera.view.area)
         if not camera.restless:
             observation = self._look(frame, seconds)
             if at_rest(
@@ -141,7 +140,8 @@ class RobustSeparator:
     def _look(self, frame: np.ndarray, seconds: float, *, everywhere: bool = False) -> Observation:
         camera = self.camera
         wanted = camera.view.cells if everywhere else camera.view.cells & ~camera.known
-        return self.scene.look(camera.to_scene(frame), camera.view, wanted, seconds, self.settings)
+        image = camera.to_scene(frame, extend=False)
+        return self.scene.look(image, camera.view, wanted, seconds, self.settings)
 
     def _go(self, frame: np.ndarray, place: int, pose: np.ndarray) -> None:
         """File the scene, and paint a new one around the frame, which has `pose` in `place`."""

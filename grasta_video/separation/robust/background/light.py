@@ -10,7 +10,8 @@ import numpy as np
 from grasta_video.separation.robust.background.gain_field import UNSEEN, GainField, Survey
 from grasta_video.separation.robust.background.subspace import Subspace
 from grasta_video.separation.robust.background.weights import Sample
-from grasta_video.separation.robust.layout.grid import Grid
+from grasta_video.separation.robust.layout.bitmaps import tile_counts
+from grasta_video.separation.robust.layout.grid import AREA, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.sampling import sampled_cells
 from grasta_video.separation.settings import Settings
@@ -64,7 +65,7 @@ class Light:
         self.unsettled -= np.float32(observation.seconds)
         leeway, switched = self.leeway, self._grid.all[:0]
         survey = self.field.vote(observation, clear, self._subspace.expected, noise, leeway)
-        lit, witnesses = self._witnessed(observation.tiles, survey)
+        lit, witnesses = self._witnessed(observation.tiles, survey, clear)
         moving = self._pace(observation, survey)
         if not (moving or len(lit) or draw % max(round(_FIT_TIME / observation.seconds), 1) == 0):
             return observation, switched
@@ -78,9 +79,8 @@ class Light:
             weights = sample.follow(self._subspace.weights, voters, iterations, UNSEEN)
         if weights is not None:
             observation = self._take(weights, observation)
-        if weights is not None or moving:
             survey = self._follow(observation, clear, noise, leeway)
-            lit, witnesses = self._witnessed(observation.tiles, survey)
+            lit, witnesses = self._witnessed(observation.tiles, survey, clear)
         if len(lit):  # a lamp: fit afresh, to the tiles that are known to show the background
             trusted = np.ones(self._grid.count, bool)
             trusted[observation.tiles[survey.upset]], trusted[witnesses] = False, True
@@ -139,16 +139,21 @@ class Light:
         self._subspace.predict(self.field.solve(self._subspace.expected)[0])
         return survey
 
-    def _witnessed(self, tiles: np.ndarray, survey: Survey) -> tuple[np.ndarray, np.ndarray]:
+    def _witnessed(
+        self, tiles: np.ndarray, survey: Survey, clear: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The upset tiles that show new light and not an object, and those of them that prove it.
 
         One tile cannot tell a dark coat from a lamp going off. But the background's texture shows
-        through a change of light, so a connected group needs several tiles in which it does.
+        through a change of light, so a connected group needs several tiles in which it does. A tile
+        that has stayed marked since its last switch proves no other: that fit has been tried.
         """
         grid, alike = self._grid, survey.agreement > _SAME
         if np.count_nonzero(alike) < (needed := min(_WITNESSES, grid.count / 2)):
             return tiles[:0], tiles[:0]
         textured = survey.texture > _TEXTURED
+        tried = (self.unsettled > 0) & (tile_counts(grid, clear) < AREA / 2)
+        textured &= ~tried[tiles]
         same = textured & alike
         upset = np.zeros((grid.rows, grid.columns), np.uint8)
         upset.flat[tiles] = survey.upset

@@ -41,6 +41,7 @@ from grasta_video.separation.robust.layout.simd import (
     fetch,
     greater,
     load,
+    packed,
     store,
     unpacked,
     where,
@@ -161,12 +162,13 @@ def _along(edges: tuple[Lanes, Lanes], row: int) -> Lanes:
 
 
 @bare_helper
-def _combined(basis: np.ndarray, weights: np.ndarray, at: int, plane: int) -> Lanes:
-    """`Uw` along a row of one plane."""
+def _combined(basis: np.ndarray, weights: np.ndarray, at: int, ahead: int, plane: int) -> Lanes:
+    """`Uw` along a row of one plane. The same row, `ahead` entries on, is asked for meanwhile."""
     value, apart = every(0), basis.shape[1] * SIZE
     for k in range(weights.shape[1]):
         if weights[plane, k]:
             value += weights[plane, k] * load(basis, k * apart + at + plane * AREA)
+            fetch(basis, k * apart + at + plane * AREA + ahead)
     return value
 
 
@@ -183,17 +185,16 @@ def _predict_tile(
     for row in range(SIDE):
         at, gain = tile * SIZE + row * SIDE, _along(edges[1], row)
         for plane in range(PLANES):
-            fetch(basis, ahead * SIZE + plane * AREA + row * SIDE)
-            fetch(expected, ahead * SIZE + plane * AREA + row * SIDE)
-        blue = clip(_along(edges[0], row) * _combined(basis, weights, at, 0), 0, 255)
-        green = clip(gain * _combined(basis, weights, at, 1), 0, 255)
-        red = clip(_along(edges[2], row) * _combined(basis, weights, at, 2), 0, 255)
+            fetch(expected, at + plane * AREA + ahead)
+        blue = clip(_along(edges[0], row) * _combined(basis, weights, at, ahead, 0), 0, 255)
+        green = clip(gain * _combined(basis, weights, at, ahead, 1), 0, 255)
+        red = clip(_along(edges[2], row) * _combined(basis, weights, at, ahead, 2), 0, 255)
         luma = BLUE * blue + GREEN * green + RED * red
         store(expected, at, luma + LIFT)
         store(expected, at + AREA, (blue - luma) * CB)
         store(expected, at + 2 * AREA, (red - luma) * CR)
         for plane in range(3, PLANES):
-            store(expected, at + plane * AREA, gain * _combined(basis, weights, at, plane))
+            store(expected, at + plane * AREA, gain * _combined(basis, weights, at, ahead, plane))
 
 
 @bare_kernel
@@ -205,7 +206,8 @@ def _predict(
     expected: np.ndarray,
 ) -> None:
     for i, tile in enumerate(tiles):
-        _predict_tile(tile, tiles[min(i + 1, len(tiles) - 1)], basis, weights, gains, expected)
+        ahead = (tiles[min(i + 1, len(tiles) - 1)] - tile) * SIZE
+        _predict_tile(tile, ahead, basis, weights, gains, expected)
 
 
 @bare_kernel
@@ -224,14 +226,19 @@ def _step(
     apart, columns = basis.shape[1] * SIZE, gains.shape[1] - 1
     for i, tile in enumerate(tiles):
         edges = _edges(gains, tile, 0), _edges(gains, tile, 1), _edges(gains, tile, 2)
+        ahead = (tiles[min(i + 1, len(tiles) - 1)] - tile) * SIZE
         for row in range(SIDE):
             at = tile * SIZE + row * SIDE
             taken = unpacked(cells[tile // columns * SIDE + row, tile % columns])
+            if not packed(taken):
+                continue
             colours = load_bgr(picture, at, 128)
             for plane in range(PLANES):
                 gain = _along(edges[plane if plane < 3 else 1], row)
                 seen = colours[plane] if plane < 3 else load(picture, at + plane * AREA)
-                residual = clip(seen - gain * _combined(basis, weights, at, plane), -limit, limit)
+                residual = clip(
+                    seen - gain * _combined(basis, weights, at, ahead, plane), -limit, limit
+                )
                 if plane < 3:  # a colour that has burnt out may be brighter than it shows
                     residual = where(seen > BURNT_OUT, greater(residual, 0), residual)
                 move = where(taken, residual / gain, 0)
@@ -239,4 +246,4 @@ def _step(
                     if shares[plane, k]:
                         place = k * apart + at + plane * AREA
                         store(basis, place, load(basis, place) + shares[plane, k] * move)
-        _predict_tile(tile, tiles[min(i + 1, len(tiles) - 1)], basis, weights, gains, expected)
+        _predict_tile(tile, ahead, basis, weights, gains, expected)

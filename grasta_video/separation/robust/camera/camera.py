@@ -53,8 +53,13 @@ class Camera:
                 cells &= ~grid.to_map(self.overlay.cells(pose, grid.cells))
         self.view = View.of(grid, cells)._replace(slip=0.0 if self.unmoved else _SLIP)
 
-    def to_scene(self, frame: np.ndarray) -> np.ndarray:
-        return frame if self.unmoved else geometry.warped(frame, self.pose, self._grid.image_shape)
+    def to_scene(self, frame: np.ndarray, *, extend: bool = True) -> np.ndarray:
+        """The frame on the canvas. Its edge is repeated to `extend` it, which costs half as much
+        again as leaving the rest black."""
+        if self.unmoved:
+            return frame
+        border = cv2.BORDER_REPLICATE if extend else cv2.BORDER_CONSTANT
+        return geometry.warped(frame, self.pose, self._grid.image_shape, border=border)
 
     def to_frame(self, image: np.ndarray) -> np.ndarray:
         if self.unmoved:
@@ -71,8 +76,9 @@ class Camera:
         right, bottom = (box.max(axis=0) + 2).clip(0, max(self._shape)).astype(int)
         if width and (part := moved[top:bottom, left:right]).size:  # the rest stays empty
             pose = geometry.shift(-left, -top) @ self._back
-            levels = geometry.warped(mask, pose, part.shape, border=cv2.BORDER_CONSTANT)
-            part[:] = cv2.threshold(levels, 127, 255, cv2.THRESH_BINARY, levels)[1]
+            part[:] = geometry.warped(
+                mask, pose, part.shape, cv2.INTER_NEAREST, cv2.BORDER_CONSTANT
+            )
         return moved
 
     def locate(self, frame: Thumbnail, expected: np.ndarray, *, search: bool) -> np.ndarray | None:

@@ -13,12 +13,14 @@ from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.simd import (
     Pointer,
     every,
+    fetch,
     load,
     scratch,
     total,
     unpacked,
     where,
 )
+from grasta_video.separation.robust.threads import shared
 
 _ROWS = 4  # of a tile, that are measured
 # The mean difference with its sign is taken from the mean of its size this many times: where the
@@ -42,13 +44,10 @@ class Restlessness:
         self, observation: Observation, expected: np.ndarray, tile_noise: np.ndarray
     ) -> np.ndarray:
         """The restlessness of the observed tiles, and zero in the others."""
-        columns, tiles, levels = (
-            self._grid.columns,
-            observation.tiles,
-            np.zeros(self.cancelling.shape, np.float32),
-        )
-        frame = observation.picture, tiles, observation.view.cells
-        _cancelling(*frame, columns, expected, self.cancelling)
+        picture, tiles, columns = observation.picture, observation.tiles, self._grid.columns
+        rest = observation.view.cells, columns, expected, self.cancelling
+        shared(lambda part: _cancelling(picture, tiles[part], *rest), len(tiles), 0.4)
+        levels = np.zeros(self.cancelling.shape, np.float32)
         _pool(tiles, columns, self.cancelling, tile_noise, levels)
         return levels
 
@@ -105,7 +104,10 @@ def _cancelling(
     out: np.ndarray,
 ) -> None:
     count = _ROWS * SIDE
-    for tile in tiles:
+    for i, tile in enumerate(tiles):
+        ahead = tiles[min(i + 2, len(tiles) - 1)]
+        for at in range(ahead % (SIDE // _ROWS) * SIDE, 3 * AREA, AREA // _ROWS):
+            fetch(expected, ahead * SIZE + at)
         gross = colour_gross = blue_net = red_net = p = b = pp = bb = pb = every(0)
         for row in range(tile % (SIDE // _ROWS), SIDE, SIDE // _ROWS):
             at = tile * SIZE + row * SIDE

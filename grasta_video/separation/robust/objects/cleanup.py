@@ -4,7 +4,14 @@ import numpy as np
 
 from grasta_video._jit import bare_kernel
 from grasta_video.separation.robust.evidence.differences import BORDER, UNIT
-from grasta_video.separation.robust.layout.bitmaps import bridged, closed, dilated, empty, eroded
+from grasta_video.separation.robust.layout.bitmaps import (
+    bridged,
+    cell_count,
+    closed,
+    dilated,
+    empty,
+    eroded,
+)
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW, Regions, painted
@@ -44,6 +51,7 @@ class Cleanup:
         self._grid, self._regions = grid, Regions(grid)
         self.objects = grid.new_map()
         self.covered = grid.new_map()  # the objects and a margin around them
+        self.area = 0  # of the objects, in cells
 
     def find(
         self, observation: Observation, scores: np.ndarray, restless: np.ndarray
@@ -78,6 +86,7 @@ class Cleanup:
     def keep(self, objects: np.ndarray) -> None:
         """Make these the frame's objects."""
         self.objects[:], self.covered[:] = objects, self.widened(objects)
+        self.area = cell_count(objects)
 
     def solid(self, cells: np.ndarray, *, close: bool = True) -> np.ndarray:
         """A map without its specks of one cell, and with such gaps closed."""
