@@ -197,10 +197,8 @@ class Scene:
 
     def _marked(self, observation: Observation, settings: Settings) -> np.ndarray:
         leeway = self.background.light.leeway + self.background.light.field.unevenness()
-        return self.cleanup.find(
-            observation,
-            *self.evidence.score(observation, self.expected, leeway, settings.threshold),
-        )
+        restless = self.evidence.score(observation, self.expected, leeway, settings.threshold)
+        return self.cleanup.find(observation, self.evidence, restless)
 
     def _survey(self) -> None:
         self.evidence.survey(self.expected, steady=not self.background.light.leeway.any())

@@ -41,7 +41,7 @@ QUIET = 2.0  # grey levels added to a cell's noise, so that no cell rules a fit
 UNSEEN = 1.5  # grey levels; a smaller change of the light is not worth predicting again
 
 _ROWS = 4  # of a tile, that vote in each frame
-_STIFFNESS = 5.0  # votes that the next coarser level has at a corner; a quiet corner gets about 20
+_STIFFNESS = 8.0  # votes that the next coarser level has at a corner; a quiet corner gets about 20
 _RANGE = 10.0  # of a gain, either way
 _TINT = 1.4  # and of the gains of blue and red, against that of green
 _QUORUM = 0.3  # share of a tile's clear cells that must vote, for any to count
@@ -186,15 +186,14 @@ def _vote(
                 at, usual = tile * SIZE + row * SIDE, load(noise, tile * kinds * AREA + row * SIDE)
                 seen, known = load_bgr(picture, at, 128 + LIFT), load_bgr(expected, at, 0)
                 off = greater(abs(seen[0] - known[0]), abs(seen[2] - known[2]))
-                misfit = greater(off, abs(seen[1] - known[1]))
-                off = misfit - (NEAR_SHARE * known[1] + NEAR_NOISES * usual + QUIET)
+                off = greater(off, abs(seen[1] - known[1]))
+                off -= NEAR_SHARE * known[1] + NEAR_NOISES * usual + QUIET
                 shown += bit_count(inside[top + row, column])
                 far += bit_count(inside[top + row, column] & packed(off > 0))
                 voting = unpacked(clear[top + row, column]) & (off < slack[tile] * known[1])
                 open_cells += bit_count(clear[top + row, column])
                 voters += bit_count(packed(voting))
-                doubt = usual + QUIET + where(off > 0, 0, misfit)
-                say = where(voting & (known[1] < BURNT_OUT + LIFT), 1 / doubt, 0)
+                say = where(voting & (known[1] < BURNT_OUT + LIFT), 1 / (usual + QUIET), 0)
                 say *= 1 - LIFT / greater(known[1], LIFT)  # no gain can lighten black
                 b, g, r, says = b + say * seen[0], g + say * seen[1], r + say * seen[2], says + say
                 known_b, known_g = known_b + say * known[0], known_g + say * known[1]

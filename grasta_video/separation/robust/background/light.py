@@ -79,6 +79,7 @@ class Light:
             weights = sample.follow(self._subspace.weights, voters, iterations, UNSEEN)
         if weights is not None:
             observation = self._take(weights, observation)
+        if weights is not None or moving:
             survey = self._follow(observation, clear, noise, leeway)
             lit, witnesses = self._witnessed(observation.tiles, survey, clear)
         if len(lit):  # a lamp: fit afresh, to the tiles that are known to show the background

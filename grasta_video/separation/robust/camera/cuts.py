@@ -36,5 +36,6 @@ class Cuts:
         self.sudden = marked > _COVERED and (self.sudden or jump > _SUDDEN)
         self.lost += seconds
         self.blind = self.blind + seconds if still > _BLIND else 0.0
-        wait = seconds if marked > _BLIND else _CUT_TIME  # at least one more frame, for a search
+        # At least one more frame, for a search. In it, some light may have been fitted by chance.
+        wait = seconds if max(marked, marked - jump) > _BLIND else _CUT_TIME
         return (self.sudden and self.lost > wait) or self.blind > _BLIND_TIME

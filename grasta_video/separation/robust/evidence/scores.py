@@ -64,10 +64,8 @@ class Evidence:
 
     def score(
         self, observation: Observation, expected: np.ndarray, leeway: np.ndarray, threshold: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The cells' scores, and each tile's `Restlessness`.
-
-        The scores are uint8 with a border, and zero outside the observation's tiles.
+    ) -> np.ndarray:
+        """Renew `scores`, which are zero outside the observation. Returns its `Restlessness`.
 
         `leeway` is, for each tile, the share by which its expected brightness may be off.
         """
@@ -82,7 +80,7 @@ class Evidence:
         self._each(
             score_tiles, observation, expected, leeway, restless, self.noise, *amounts, self.scores
         )
-        return self.scores, restless
+        return restless
 
     def learn(
         self,

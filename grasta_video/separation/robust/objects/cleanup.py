@@ -4,6 +4,7 @@ import numpy as np
 
 from grasta_video._jit import bare_kernel
 from grasta_video.separation.robust.evidence.differences import BORDER, UNIT
+from grasta_video.separation.robust.evidence.scores import Evidence
 from grasta_video.separation.robust.layout.bitmaps import (
     bridged,
     cell_count,
@@ -12,6 +13,7 @@ from grasta_video.separation.robust.layout.bitmaps import (
     empty,
     eroded,
 )
+from grasta_video.separation.robust.layout.cells import level
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW, Regions, painted
@@ -35,6 +37,9 @@ _SURE = 4.0  # and takes in every cell with this score of its own, which keeps t
 _STRONG = 1.3  # an object's scores above this one
 _STRONGEST = 6.0  # counted up to this one
 _MASS = 18.0  # add up to this
+# Grey levels by which a cell is noisier than its tile, where `_STRONG` is doubled. Such a cell lies
+# on an edge that sways, whose widest swings are marked and so never learnt as noise.
+_SWAYING = 6.0
 _RESTLESS = 5.0  # grey levels of restlessness, with which it takes two cells to count as one
 _COARSEST = 16.0  # cells that count as one, at most
 _MEMORY = 0.1  # added where the last frame had an object
@@ -54,27 +59,25 @@ class Cleanup:
         self.area = 0  # of the objects, in cells
 
     def find(
-        self, observation: Observation, scores: np.ndarray, restless: np.ndarray
+        self, observation: Observation, evidence: Evidence, restless: np.ndarray
     ) -> np.ndarray:
         """A new map of the objects. The last frame's make it a little easier to stay one.
 
         The more `restless` a tile is, the larger an object must be there.
         """
-        inside, weak = observation.view.cells, self._grid.new_map()
+        inside, weak, scores = observation.view.cells, self._grid.new_map(), evidence.scores
         rest = self._grid.columns, self.objects, weak
         shared(
             lambda part: _smooth(scores, observation.tiles[part], *rest),
             len(observation.tiles),
             0.4,
         )
-        strong = self._strong(bridged(weak, _BRIDGE) & inside, scores, restless)
-        return strong if empty(strong) else self._filled(strong, scores, inside)
-
-    def _strong(self, cells: np.ndarray, scores: np.ndarray, restless: np.ndarray) -> np.ndarray:
-        runs = self._regions.runs(cells)
+        runs = self._regions.runs(bridged(weak, _BRIDGE) & inside)
         mass = np.zeros(len(runs), np.float32)
-        _weigh(runs, scores, restless, self._grid.columns, mass)
-        return painted(runs, mass >= _MASS * UNIT, cells)
+        noise = evidence.noise, evidence.tile_noise
+        _weigh(runs, scores, *noise, restless, self._grid.columns, mass)
+        strong = painted(runs, mass >= _MASS * UNIT, weak)
+        return strong if empty(strong) else self._filled(strong, scores, inside)
 
     def _filled(self, objects: np.ndarray, scores: np.ndarray, inside: np.ndarray) -> np.ndarray:
         objects = closed(objects, inside)
@@ -123,16 +126,25 @@ def _smooth(
 
 @bare_kernel
 def _weigh(
-    runs: np.ndarray, scores: np.ndarray, restless: np.ndarray, columns: int, mass: np.ndarray
+    runs: np.ndarray,
+    scores: np.ndarray,
+    noise: np.ndarray,
+    tile_noise: np.ndarray,
+    restless: np.ndarray,
+    columns: int,
+    mass: np.ndarray,
 ) -> None:
-    low, high = np.int32(_STRONG * UNIT), np.int32(_STRONGEST * UNIT)
+    high = np.int32(_STRONGEST * UNIT)
     for run in range(len(runs)):
-        cells, summed = scores[runs[run, ROW] + BORDER][runs[run, FIRST] + BORDER :], np.int32(0)
+        y, middle = runs[run, ROW], (runs[run, FIRST] + runs[run, END]) // 2
+        tile = y // SIDE * columns + middle // SIDE
+        sway = max(level(noise, 0, y, middle, columns) - tile_noise[tile], 0) / _SWAYING
+        low = min(np.int32(_STRONG * UNIT * (1 + sway * sway)), high)
+        cells, summed = scores[y + BORDER][runs[run, FIRST] + BORDER :], np.int32(0)
         for i in range(runs[run, END] - runs[run, FIRST]):
             summed = np.int32(summed + min(max(np.int32(cells[i]), low), high) - low)
-        middle = (runs[run, FIRST] + runs[run, END]) // 2
-        level = restless[runs[run, ROW] // SIDE * columns + middle // SIDE, 0] / _RESTLESS
-        mass[runs[run, REGION]] += summed / min(1 + level * level, _COARSEST)
+        middle = unrest = restless[tile, 0] / _RESTLESS
+        mass[runs[run, REGION]] += summed / min(1 + unrest * unrest, _COARSEST)
 
 
 @bare_kernel
