@@ -7,6 +7,7 @@ from footage import read_video
 from scenes import HEIGHT, ROOM, WIDTH, X, Y, film, pacing, person, room, watch
 
 from grasta_video import BackgroundSubtractor
+from grasta_video.separation.robust.background.weights import Sample
 
 LAMP = (0.3 + 0.6 * np.exp(-((X - 30) ** 2 + (Y - 30) ** 2) / 3000))[..., None]
 
@@ -63,6 +64,34 @@ def test_a_restless_background_is_not_marked_and_hides_no_one(background):
     outcome = watch(walker_in(background), 200)
     assert outcome.f() > 0.93
     assert outcome.false_share() < (0.03 if background is curtain else 0.015)
+
+
+def test_an_edge_that_sways_is_seldom_marked():
+    def blind(index):
+        edge = 80 + 3 * np.sin(index / 3) + 2 * np.sin(index / 17) ** 3
+        return (60 + 70 * np.clip((X - edge) / 2, 0, 1))[..., None] + 0.2 * (ROOM - 130)
+
+    assert watch(blind, 300).masks[100:].mean() < 0.01
+
+
+def test_a_lens_out_of_focus_marks_little_around_a_black_sign():
+    sign = ((abs(X - 80) < 20) & (abs(Y - 60) < 8))[..., None]
+    wall = np.where(sign, np.float32(10), 170 + 0.3 * (ROOM - 130))
+
+    def scene(index):
+        return cv2.GaussianBlur(wall, (0, 0), min(index / 3 - 20, 3)) if index > 60 else wall
+
+    assert watch(scene, 90, noise=1).masks[70:].mean() < 0.03
+
+
+def test_a_patch_of_light_that_stays_marked_is_not_fitted_in_every_frame(monkeypatch):
+    refit, refits = Sample.refit, []
+    monkeypatch.setattr(Sample, "refit", lambda *given: refits.append(1) or refit(*given))
+    wide = np.tile(ROOM, (2, 2, 1))
+    lit = wide.copy()
+    lit[:96, :128] *= np.where(np.arange(128) // 12 % 2, 0.4, 0.7)[:, None] * (1.5, 1, 0.5)
+    watch(lambda index: lit if index >= 60 else wide, 100)
+    assert 0 < len(refits) < 10
 
 
 def switched(index):

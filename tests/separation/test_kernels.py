@@ -15,6 +15,7 @@ from grasta_video.separation.robust.background.weights import Sample
 from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.patches import pyramid, track
 from grasta_video.separation.robust.evidence.change_gate import ChangeGate
+from grasta_video.separation.robust.evidence.scores import Evidence
 from grasta_video.separation.robust.layout import bitmaps, regions
 from grasta_video.separation.robust.layout.grid import LIFT, Grid, levels
 from grasta_video.separation.robust.layout.observation import Observation, View
@@ -139,6 +140,33 @@ def test_the_gate_sees_any_one_pixel_of_strong_contrast(shape, channels, random)
 
 def observed(grid, image):
     return Observation(picture_of(grid, image), grid.all, View.of(grid, grid.whole), 0.04, image)
+
+
+@pytest.mark.parametrize("low, high", [(100, 130), (0, 256)])
+def test_differences_in_fixed_point_are_those_of_the_formulas(low, high):
+    random, grid = np.random.default_rng(0), Grid((32, 32, 3))
+    images = random.integers(low, high, (2, 16, 16, 3), np.uint8).repeat(2, 1).repeat(2, 2)
+    seen, expected = observed(grid, images[0]), 0.97 * levels(picture_of(grid, images[1]))
+    found = grid.new_planes(4)
+    Evidence(grid).add_up(seen, expected, grid.whole, found, grid.new_planes(1))
+
+    (p, *colour), (b, *known) = levels(seen.picture)[0, :3], expected[0, :3]
+    ratio = np.minimum(p / b, 1.5)
+    around_p, around_b = (
+        np.array([one[1:-1, :-2], one[1:-1, 2:], one[:-2, 1:-1], one[2:, 1:-1]])
+        for one in (np.pad(p, 1, "edge"), np.pad(b, 1, "edge"))
+    )
+    slack = 0.07 * abs(around_b[::2] - around_b[1::2]).sum(axis=0)
+    grain = abs(around_p - p - ratio * (around_b - b)).mean(axis=0)
+    brightness = np.maximum(abs(p - b) - slack, 0)
+    broad = cv2.blur(np.pad(p - b, [(0, 0), (2, 2)], "edge"), (5, 5), borderType=cv2.BORDER_REFLECT)
+    wanted = [
+        brightness,
+        np.hypot(*(colour - ratio * np.array(known))),
+        np.maximum(np.minimum(grain, abs(p - b)) - slack, 0),
+        np.minimum(np.maximum(broad[:, 2:-2] * np.sign(p - b), 0), brightness),
+    ]
+    np.testing.assert_allclose(found[0], wanted, atol=0.15)
 
 
 def bgr(grid, picture):

@@ -65,9 +65,9 @@ class RobustSeparator:
             camera.known |= eroded(
                 observation.view.cells, scene.grid.whole, _FRINGE * (camera.restless > 0)
             )
-        observation = scene.find(
-            observation, self.settings, int(self._random.integers(1 << 16)), learn=learn
-        )
+        draw, cut = int(self._random.integers(1 << 16)), self.cuts.sudden and not found
+        # Another view must not be learnt as a new light on this one.
+        observation = scene.find(observation, self.settings, draw, learn=learn and not cut)
         self._last = observation
         if learn:
             scene.learn(observation, self.settings)

@@ -91,6 +91,7 @@ def _measure(
     inside: np.ndarray,
     columns: int,
     forgiven: Real,
+    blur: Real,
     expected: np.ndarray,
     out: Pointer,
     through: Pointer,
@@ -98,7 +99,8 @@ def _measure(
     """A change of light scales colour and texture with the brightness, so those are scaled back.
 
     `through` is given how far the background's own texture outweighs the difference in texture.
-    Both it and `out` count `STEPS` to a grey level. At the edge of a tile, a cell stands in for
+    `forgiven` is a share of the background's slopes, and `blur` one of the frame's.
+    `through` and `out` count `STEPS` to a grey level. At the edge of a tile, a cell stands in for
     its neighbour.
     """
     start, top, column = tile * SIZE, tile // columns * SIDE, tile % columns
@@ -123,6 +125,10 @@ def _measure(
         above, below = load_words(known, up) - b, load_words(known, down) - b
         left, right = beside(b, -1) - b, beside(b, 1) - b
         slack = scaled(abs(left - right) + abs(above - below), int(forgiven * WHOLE))
+        if blur:
+            slope = abs(beside(p, -1) - beside(p, 1))
+            slope += abs(load_words(seen, up) - load_words(seen, down))
+            slack += scaled(slope, int(blur * WHOLE))
         grain = _misfit(beside(p, -1) - p, left, ratio) + _misfit(beside(p, 1) - p, right, ratio)
         grain += _misfit(load_words(seen, up) - p, above, ratio)
         grain += _misfit(load_words(seen, down) - p, below, ratio)
@@ -152,7 +158,7 @@ def add_up_tiles(
 ) -> None:
     found, through = scratch_words(_ROOM), scratch_words(320)
     for tile in tiles:
-        _measure(picture, tile, inside, columns, forgiven, expected, found, through)
+        _measure(picture, tile, inside, columns, forgiven, np.float32(0), expected, found, through)
         for row in range(SIDE):
             counts = where(unpacked(cells[tile // columns * SIDE + row, tile % columns]), 1, 0)
             store(count, tile * AREA + row * SIDE, load(count, tile * AREA + row * SIDE) + counts)
@@ -178,12 +184,13 @@ def score_tiles(
     threshold: Real,
     unit: Real,
     shadow_weight: Real,
+    blur: Real,
     scores: np.ndarray,
 ) -> None:
     found, through, raw = scratch_words(_ROOM), scratch_words(320), scratch_words(AREA)
     stride = scores.shape[1]
     for i, tile in enumerate(tiles):
-        _measure(picture, tile, inside, columns, forgiven, expected, found, through)
+        _measure(picture, tile, inside, columns, forgiven, blur, expected, found, through)
         floor, colour_floor = _FLOOR * restless[tile, 0], _FLOOR * restless[tile, 1]
         ahead = tiles[min(i + 1, len(tiles) - 1)]
         corner = (tile // columns * SIDE + BORDER) * stride + tile % columns * SIDE + BORDER
@@ -248,7 +255,7 @@ def learn_tiles(
 ) -> None:
     found, through = scratch_words(_ROOM), scratch_words(320)
     for tile in tiles:
-        _measure(picture, tile, inside, columns, forgiven, expected, found, through)
+        _measure(picture, tile, inside, columns, forgiven, np.float32(0), expected, found, through)
         top, column, calm = tile // columns * SIDE, tile % columns, every(0)
         for row in range(SIDE):
             rates = where(unpacked(clear[top + row, column]), rate, 0)

@@ -31,6 +31,8 @@ _PEAK = 5.0  # times the median of that square, that a tile may have
 _CALM = 0.7  # grey levels beyond the noise, that do not count
 _GUSTS = 3.0  # from the noise in that square to what a gust brings,
 _STEADY = 8.0  # less these grey levels, which each cell's own noise covers
+_SHARP = 0.3  # grey levels beyond the noise, that the median tile may have in a sharp frame
+_BLUR, _MOST_BLUR = 0.3, 0.49  # share of a slope that is forgiven for each level more, and at most
 
 
 class Restlessness:
@@ -50,6 +52,14 @@ class Restlessness:
         levels = np.zeros(self.cancelling.shape, np.float32)
         _pool(tiles, columns, self.cancelling, tile_noise, levels)
         return levels
+
+    def blur(self, tile_noise: np.ndarray) -> float:
+        """The share of the frame's own slopes to forgive, if most of the scene is restless.
+
+        A lens that has lost its focus spreads each edge over cells in which none is expected.
+        """
+        beyond = np.sort((self.cancelling[:, 0] - tile_noise)[:: 1 + len(tile_noise) // 200])
+        return min(max(_BLUR * (float(beyond[len(beyond) // 2]) - _SHARP), 0), _MOST_BLUR)
 
 
 @bare_helper

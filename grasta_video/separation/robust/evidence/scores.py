@@ -77,8 +77,17 @@ class Evidence:
             shadow,
         )
         restless = self.restlessness.measure(observation, expected, self.tile_noise)
+        blur = np.float32(self.restlessness.blur(self.tile_noise))
         self._each(
-            score_tiles, observation, expected, leeway, restless, self.noise, *amounts, self.scores
+            score_tiles,
+            observation,
+            expected,
+            leeway,
+            restless,
+            self.noise,
+            *amounts,
+            blur,
+            self.scores,
         )
         return restless
 
