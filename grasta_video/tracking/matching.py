@@ -5,9 +5,9 @@ import numpy as np
 from grasta_video._jit import helper, kernel
 from grasta_video.tracking.records import Record
 
-# A pairing costs its distance in the track's own sizes, plus these for unlike area and colour.
-_AREA_COST, _COLOUR_COST = 0.7, 2.0
-_MOST_COST = 2.6
+# A pairing costs its distance in the track's own sizes, the logarithm of the ratio of the areas,
+# and this for unlike colours.
+_COLOUR_COST, _MOST_COST = 2.0, 2.6
 # A track is looked for within its own size of where it is expected, and one size further after a
 # second out of sight. It may also be so many seconds off its course, as recorders repeat frames.
 _REPEAT = 0.16
@@ -15,8 +15,9 @@ _REPEAT = 0.16
 # a few frames it must then keep its course, or chance would string flakes together.
 _FIRST_REACH, _ALIKE = 6.0, 2.0
 _YOUNG_REACH, _YOUNG_FRAMES = 0.7, 5
-# A track without a blob of its own has merged with one that covers this share of its box.
-_COVERED = 0.4
+# A track without a blob of its own has merged with one that covers this share of its box. Things
+# dart as they meet, so a blob that touches the box and has its area to spare counts for so much.
+_COVERED, _SPARE = 0.4, 0.5
 # A blob is a part of a track if, with it, the track is larger by at most this share of its height
 # or width, whichever is more.
 _PART_MARGIN = 0.15
@@ -38,9 +39,8 @@ def match(
     homes = np.full(len(tracks), -1)
     taken, halved = np.zeros(len(blobs), np.bool_), np.zeros(len(tracks), np.bool_)
     _pair(tracks[:count], blobs, time, homes, taken)
+    _share(tracks[:count], blobs, homes)
     for index in range(count):
-        if homes[index] < 0:
-            homes[index] = _cover(tracks[index], blobs)
         if homes[index] >= 0:
             claims[index, homes[index]] = taken[homes[index]] = True
             _copy(blobs[homes[index]].box, tracks[index].box)
@@ -145,12 +145,14 @@ def _cost(track: Record, blob: Record, time: float) -> float:
     reach = _YOUNG_REACH if track.frames < _YOUNG_FRAMES else 1.0
     if (track.frames == 1 or time - track.born < 2 * slack) and ratio < _ALIKE:
         reach = _FIRST_REACH
-    reach += min(time - track.seen, 1.0)
+    unseen = min(time - track.seen, 1.0)
+    reach += unseen
     reach += slack * np.hypot(track.velocity[0], track.velocity[1]) / scale
     distance = np.sqrt(across * across + down * down) / (scale * reach)
     if distance > 1:
         return 2 * _MOST_COST
-    return 2 * distance + _AREA_COST * np.log(ratio) + _COLOUR_COST * (1 - likeness(track, blob))
+    unlike = np.log(ratio) / (1 + unseen)  # what was hidden comes out bit by bit
+    return 2 * distance + unlike + _COLOUR_COST * (1 - likeness(track, blob))
 
 
 @helper
@@ -164,24 +166,36 @@ def likeness(track: Record, blob: Record) -> float:
 
 
 @helper
-def _overlap(track: Record, box: np.ndarray) -> float:
-    """The area that a box has in common with a track's expected one."""
-    area = 1.0
-    for axis in range(2):
-        place, half = track.place[axis], track.size[axis] / 2
-        area *= max(min(place + half, box[2 + axis]) - max(place - half, box[axis]), 0)
-    return area
+def _share(tracks: np.ndarray, blobs: np.ndarray, homes: np.ndarray) -> None:
+    """Give each track that has no blob the one that covers it best, if any does well enough."""
+    spare = np.empty(len(blobs))  # the area that no track accounts for
+    for blob in range(len(blobs)):
+        spare[blob] = blobs[blob].area
+    for index in range(len(tracks)):
+        if homes[index] >= 0:
+            spare[homes[index]] -= tracks[index].usual_area
+    for index in range(len(tracks)):
+        if homes[index] >= 0:
+            continue
+        most = _COVERED
+        for blob in range(len(blobs)):
+            cover = _cover(tracks[index], blobs[blob].box, spare[blob])
+            if cover > most:
+                homes[index], most = blob, cover
+        if homes[index] >= 0:
+            spare[homes[index]] -= tracks[index].usual_area
 
 
 @helper
-def _cover(track: Record, blobs: np.ndarray) -> int:
-    """The blob that covers most of a track's box, or -1 if none covers enough."""
-    best, most = -1, _COVERED * track.size[0] * track.size[1]
-    for blob in range(len(blobs)):
-        overlap = _overlap(track, blobs[blob].box)
-        if overlap > most:
-            best, most = blob, overlap
-    return best
+def _cover(track: Record, box: np.ndarray, spare: float) -> float:
+    """The share of a track's expected box that is in a blob's, plus what its `spare` area adds."""
+    share, touching = 1.0, track.confirmed
+    for axis in range(2):
+        place, half = track.place[axis], track.size[axis] / 2
+        common = min(place + half, box[2 + axis]) - max(place - half, box[axis])
+        share *= max(common, 0) / track.size[axis]
+        touching &= common >= 0
+    return share + touching * _SPARE * min(max(spare / track.usual_area, 0), 1)
 
 
 @helper

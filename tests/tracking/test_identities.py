@@ -45,6 +45,15 @@ def test_two_who_meet_and_turn_back_are_told_by_their_colours():
     assert [nearest(frames[-1], x).id for x in (0, 320)] == [1, 2]
 
 
+def test_one_who_darts_against_another_is_not_lost():
+    def draw(picture, index):
+        figure(picture, 60 + 2 * index, 100, size=(20, 6))
+        figure(picture, 60 + 2 * index, 110 if 20 <= index < 30 else 120, size=(20, 6))
+
+    frames = track(draw, 40)
+    assert [{one.id for one in objects} for objects in frames] == [{1, 2}] * 40
+
+
 @pytest.mark.parametrize("post", [6, 45], ids=["splits it", "hides it"])
 def test_one_who_passes_behind_a_post_is_still_one(post):
     def draw(picture, index):
