@@ -60,7 +60,7 @@ class Scenery:
         change = max(float(changes[len(changes) // 2]), 1e-3)
         return Look(
             outline=min(max(_steepest(now, before, marked) / change, 0), 1),
-            old_texture=min(max(_likeness(now, before, marked), 0), 1) ** 2,
+            old_texture=_old_texture(now, before, marked),
             brighter=max(2 * float(np.mean((now > before)[marked])) - 1, 0),
         )
 
@@ -94,14 +94,27 @@ def _steepest(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> float:
     return float(new[len(new) * 19 // 20])
 
 
-def _likeness(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> float:
-    """The best correlation of the marked texture with the scenery's, over small shifts."""
+def _old_texture(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> float:
+    """The mean square of `_likeness` at full and at half size.
+
+    What turns or bends as it sways loses its fine texture, and keeps its coarse one. A small patch
+    is not halved, as the few pixels that were left would correlate by chance.
+    """
     now, before = (
         one if one.ndim == 2 else cv2.cvtColor(one, cv2.COLOR_BGR2GRAY) for one in (now, before)
     )
+    found = [_likeness(now, before, marked, _MARGIN)]
+    if np.count_nonzero(marked) > (_PATCH / 2) ** 2:
+        halves = cv2.pyrDown(now), cv2.pyrDown(before), marked[::2, ::2]
+        found.append(_likeness(*halves, _MARGIN // 2))
+    return float(np.mean(np.clip(found, 0, 1) ** 2))
+
+
+def _likeness(now: np.ndarray, before: np.ndarray, marked: np.ndarray, reach: int) -> float:
+    """The best correlation of the marked texture with the scenery's, over shifts up to `reach`."""
     now, before = (one - cv2.blur(one, (7, 7)) for one in (now, before))
     weights = marked.astype(np.float32)
-    before = np.pad(before, _MARGIN)
+    before = cv2.copyMakeBorder(before, reach, reach, reach, reach, cv2.BORDER_CONSTANT)
     products = cv2.matchTemplate(before, now * weights, cv2.TM_CCORR)
     energies = cv2.matchTemplate(before * before, weights, cv2.TM_CCORR)
     energy = now[marked] @ now[marked]

@@ -15,7 +15,8 @@ from grasta_video.events.strip_crossings import credit_crossings
 # A look at a track costs more than all else that is done for it. So the next comes after this many
 # seconds, or after half its age if that is more, and there are only so many in a second.
 _LOOK_AGAIN_SECONDS, _LOOKS = 0.2, 8
-_KEPT = 0.1  # of the score that makes a traveller, down to which it stays one
+_OLDER_LOOKS = 0.75  # the share of their weight that a track's looks keep at each new one
+KEPT = 0.1  # of the score that makes a traveller, down to which it stays one
 
 
 class TravelClassifier:
@@ -56,8 +57,8 @@ class TravelClassifier:
         for index in due[: _choose_looks(tracks, time, step, due)].tolist():
             track, self._allowed = tracks[index], self._allowed - 1
             look = self.scenery.look(frame, mask, track["box"])
-            track["looked_at"] = track["looked_at"] * 3 / 4 + track["area"]
-            track["look"] += (look - track["look"]) * (track["area"] / track["looked_at"])
+            track["examined_area"] = _OLDER_LOOKS * track["examined_area"] + track["area"]
+            track["look"] += (look - track["look"]) * (track["area"] / track["examined_area"])
         maps = self.salience.now, self.salience.usual
         amounts = time, step, self._min_travel, self._scraps
         measure(tracks, self._clutter, *maps, mask.shape, *amounts, features)
@@ -68,7 +69,7 @@ class TravelClassifier:
         sure = (scores >= self._min_score) & self.salience.ready  # a camera may be starting up
         if self._min_travel > 1:
             sure &= tracks["progress"] >= self._min_travel
-        kept = tracks["traveller"] & (scores >= _KEPT * self._min_score)
+        kept = tracks["traveller"] & (scores >= KEPT * self._min_score)
         np.copyto(tracks["score"], scores, where=moved)
         np.copyto(tracks["traveller"], sure | kept, where=moved)
 
@@ -87,11 +88,12 @@ def _choose_looks(tracks: np.ndarray, time: float, step: float, due: np.ndarray)
             wait = max(_LOOK_AGAIN_SECONDS, (time - track.since) / 2)
             going = np.hypot(track.velocity[0], track.velocity[1]) > track.extent / 2
             recent = time - track.examined < wait and (
-                track.area < 2 * track.looked_at or track.examined == time
+                track.area < 2 * track.examined_area or track.examined == time
             )
             if track.moved != time or recent or (track.traveller and going):
                 continue
-            need = np.sqrt(track.area) * (1 + track.progress) / (1 + track.looked_at / track.area)
+            known = 1 + track.examined_area / track.area
+            need = np.sqrt(track.area) * (1 + track.progress) / known
             if need > most and (track.frames > 1 or step >= _LOOK_AGAIN_SECONDS):
                 best, most = index, need
         if best < 0:

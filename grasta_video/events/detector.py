@@ -62,8 +62,8 @@ class MotionDetector:
         step = self._period if self._time is None else max(float(time - self._time), 1e-6)
         self._time = time = float(time)
         pause, salience = self._period if skipped else step, self.classifier.salience
-        earlier = salience.time
-        if compared := bool(self._min_travel) and salience.update(frame, time, watched):
+        earlier, tracks = salience.time, self.tracker.tracks
+        if compared := bool(self._min_travel) and salience.update(frame, time, watched, tracks):
             self._bursts.update(time, pause, relit=salience.relit)
         if (began := self._bursts.began) is not None:
             if time == began:

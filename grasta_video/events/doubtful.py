@@ -25,7 +25,7 @@ class DoubtFinder:
         self._period, self._count, self._first_from = period, count, first_from
         self._gap = max(options.merge_gap, REST_SECONDS)  # what is barely seen is seen fitfully
         self._highest = max(options.min_score - 10**-SCORE_DIGITS, 0)  # even if it was too short
-        self._listed_until = self._event_end = float("-inf")
+        self._listed_until = self._event_end = self._noticed = float("-inf")
         self._first_seen = 0
         self.current: Event | None = None
 
@@ -41,6 +41,13 @@ class DoubtFinder:
         if lead is not None and frame.time >= self._event_end - ROUNDING:
             self._extend(frame, lead)
         return ended
+
+    def start_of(self, event: Event) -> float:
+        """When an event began, if its subject was glimpsed just before its track set out."""
+        doubt = self.current
+        if doubt is not None and self._noticed < event.start < doubt.start + REST_SECONDS:
+            return doubt.start
+        return event.start
 
     def finish(self) -> list[Event]:
         """End the candidate, and return it."""
@@ -65,6 +72,7 @@ class DoubtFinder:
             since = min(max(lead.since, self._listed_until, self._event_end), frame.time)
             start, number, self._first_seen = self._first_from(since - ROUNDING)
             self.current = Event(start, start, number, number, lead.swept, reason=lead.reason)
+            self._noticed = frame.time
         doubt, score = self.current, min(lead.score, self._highest)
         if lead.object.travelling and doubt.frames:  # most likely an event is about to take over
             score = doubt.score

@@ -13,7 +13,7 @@ from grasta_video.tracking.records import Record
 
 FEATURES = (
     *("travel", "straightness", "leap", "size", "solidity", "dominance", "outline", "persistence"),
-    *("old_texture", "glint", "clutter", "restlessness", "upheaval", "sway"),
+    *("old_texture", "glint", "clutter", "restlessness", "upheaval"),
 )
 
 _SMALLEST, _LARGEST = 0.01, 0.3  # shares of the frame's shorter side, between which size tells
@@ -57,18 +57,16 @@ def measure(
         if track.moved != time:
             continue
         box, side, kind = track.box, np.sqrt(track.usual_area), _size_class(track)
-        age, fresh = _scaled((time - track.born) / LOOK_BACK), 1 - (time - track.since) / LOOK_BACK
+        fresh = 1 - (time - track.since) / LOOK_BACK
         own = np.exp((track.born - time) / MEMORY_SECONDS) if track.counted else 0.0
         alike = (clutter[kind - 1] + clutter[kind] + clutter[kind + 1] - own) / 3
-        speed = np.hypot(track.velocity[0], track.velocity[1]) / side if track.frames > 1 else _FAST
+        speed = np.hypot(track.velocity[0], track.velocity[1])
+        haste = min(speed / side / _FAST, 1) if track.frames > 1 else 1.0
         size = np.log(side / shorter / _SMALLEST) / np.log(_LARGEST / _SMALLEST)
-        x, y = track.centre[0], track.centre[1]
-        changes = np.sqrt(_highest(usual, x, y, x, y, cells))
-        travel = min(track.progress / min_travel / FAR, 1)
-        row[0] = travel
+        now, changes = _in_box(salience, usual, box, cells)
+        row[0] = track.progress / min_travel / FAR
         row[1] = np.hypot(track.way[0], track.way[1]) / (track.path + 2 * _SMALLEST * shorter)
         # Between frames that are far apart little can be followed, so a salient change will do.
-        now = _highest(salience, box[0], box[1], box[2], box[3], cells)
         row[2] = min(step, 1) * now * (1 - flooded)
         row[3] = size
         row[4] = track.area / max((box[2] - box[0]) * (box[3] - box[1]), 1)
@@ -77,11 +75,11 @@ def measure(
         row[7] = time - track.born
         row[8] = track.look[1]
         # Bright, fast and not large, as rain and insects are in a camera's own lamp.
-        row[9] = track.look[2] * min(speed / _FAST, 1) * (1 - side / shorter / _LARGEST)
+        row[9] = track.look[2] * haste * (1 - side / shorter / _LARGEST)
         row[10] = _scaled(alike / _CROWD) * max(fresh, _LASTING)
-        row[11] = _scaled(changes / _RESTLESS) * age * (1 - travel)
+        # Leaves and water keep their place, whereas traffic goes through a busy one at speed.
+        row[11] = _scaled(changes / _RESTLESS) * (1 - _scaled(speed / shorter))
         row[12] = flooded * fresh
-        row[13] = track.stirs / (track.steps + 1) * (1 - travel) * _scaled(1 - fresh)
         for column in range(len(row)):
             row[column] = min(max(row[column], 0), 1)
 
@@ -113,12 +111,16 @@ def _scaled(share: float) -> float:
 
 
 @helper
-def _highest(
-    grid: np.ndarray, left: float, top: float, right: float, bottom: float, cells: float
-) -> float:
-    """The highest value of a grid in a box of the frame. `cells` is their number for a pixel."""
-    highest = 0.0
-    for y in range(max(int(top * cells), 0), min(int(bottom * cells) + 1, len(grid))):
-        for x in range(max(int(left * cells), 0), min(int(right * cells) + 1, grid.shape[1])):
-            highest = max(highest, grid[y, x])
-    return highest
+def _in_box(
+    salience: np.ndarray, usual: np.ndarray, box: np.ndarray, cells: float
+) -> tuple[float, float]:
+    """The highest salience in a box of the frame, and its mean usual change in levels.
+
+    `cells` is their number for a pixel.
+    """
+    highest, total, count = 0.0, 0.0, 0
+    for y in range(max(int(box[1] * cells), 0), min(int(box[3] * cells) + 1, len(usual))):
+        for x in range(max(int(box[0] * cells), 0), min(int(box[2] * cells) + 1, usual.shape[1])):
+            highest = max(highest, salience[y, x])
+            total, count = total + np.sqrt(usual[y, x]), count + 1
+    return highest, total / max(count, 1)

@@ -91,10 +91,12 @@ class EventFinder:
         event = self.current
         assert event is not None and motion.swept is not None
         event.end, event.last_frame = frame.time + self._period, frame.number
-        event.frames = self._seen - self._first_seen + 1
         score = motion.lead.score if motion.lead else 0.0  # a traveller has had at least the least
         areas = (one.area for one in motion.objects if one.travelling)
         event.include(motion.swept, max(areas, default=0), max(score, self._options.min_score))
         if not event.number and event.end - event.start >= self._options.min_duration - ROUNDING:
             self.count += 1
             event.number = self.count
+            first = self._first_from(self.doubts.start_of(event))
+            event.start, event.first_frame, self._first_seen = first
+        event.frames = self._seen - self._first_seen + 1

@@ -42,10 +42,13 @@ class Salience:
         """Whether two frames have been compared."""
         return self._comparisons > 0
 
-    def update(self, frame: np.ndarray, time: float, watched: np.ndarray | None) -> bool:
+    def update(
+        self, frame: np.ndarray, time: float, watched: np.ndarray | None, tracks: np.ndarray
+    ) -> bool:
         """Take a frame, and say whether it was time to compare it with an earlier one.
 
-        `watched` is the mask of `--roi` and `--ignore`, of any size.
+        `watched` is the mask of `--roi` and `--ignore`, of any size. `tracks` are those of the
+        frame before.
         """
         if (step := time - self.time) < INTERVAL:
             return False
@@ -65,8 +68,10 @@ class Salience:
         cv2.accumulateWeighted(self.now, self._lasting, min(step, 1))
         self._comparisons += 1
         rate = min(max(1 / self._comparisons, step / MEMORY_SECONDS), 1)
-        # What is learnt at once is limited, or one visitor would make a place seem restless.
-        cv2.accumulateWeighted(np.minimum(square, 2 * notable), self.usual, rate)
+        # What is learnt at once is limited, or one visitor would make a place seem restless. Under
+        # a traveller it is limited more, yet a bush that was taken for one is learnt in the end.
+        most = np.where(_passed(tracks, step, len(frame), cells.shape), expected**2, 2 * notable)
+        cv2.accumulateWeighted(np.minimum(square, most), self.usual, rate)
         return True
 
     def forget(self) -> None:
@@ -99,6 +104,15 @@ def _cells(frame: np.ndarray) -> np.ndarray:
         frame = cv2.resize(frame, (width, height), interpolation=cv2.INTER_AREA)
     grey = frame if frame.ndim == 2 else cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY)
     return grey.astype(np.float32) + DARK
+
+
+def _passed(tracks: np.ndarray, seconds: float, height: int, shape: tuple[int, ...]) -> np.ndarray:
+    """The cells that travellers cover or reach in some seconds. `height` is that of the frame."""
+    passed, chosen = np.zeros(shape, np.uint8), tracks["traveller"] & (tracks["area"] > 0)
+    boxes, ways = tracks["box"][chosen], abs(tracks["velocity"][chosen]) * min(seconds, 1)
+    for left, top, right, bottom in (np.hstack([-ways, ways]) + boxes) * (shape[0] / height):
+        passed[max(int(top), 0) : int(bottom) + 1, max(int(left), 0) : int(right) + 1] = 1
+    return cv2.dilate(passed, np.ones((5, 5), np.uint8))  # as far as `_change` spreads
 
 
 def _change(now: np.ndarray, before: np.ndarray) -> np.ndarray:

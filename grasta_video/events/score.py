@@ -6,23 +6,22 @@ from grasta_video.events.features import FEATURES
 from grasta_video.events.motion import SCORE_DIGITS
 
 # Log-odds for a feature at 1, and what a doubtful candidate is told if that feature cost it most.
-# They are fitted by scripts/events/fit_weights.py; do not tune them one by one.
-BIAS = -10.8
+# scripts/events/fit_weights.py fits them all at once; docs/figures.md says how a new fit differs.
+BIAS = -7.8
 _TERMS = {
-    "travel": (2.7, "stays in place"),
-    "straightness": (2.9, "gets nowhere"),
-    "leap": (9.2, ""),
-    "size": (1.0, "small"),
-    "solidity": (3.3, "wispy"),
-    "dominance": (3.1, "one of many"),
-    "outline": (4.5, "soft outline"),
-    "persistence": (2.3, "brief"),
-    "old_texture": (-10.1, "like light or a shadow"),
-    "glint": (-9.8, "like rain or an insect"),
-    "clutter": (-9.5, "one of many"),
-    "restlessness": (-6.9, "in a restless place"),
-    "upheaval": (-5.0, "much changed at once"),
-    "sway": (-4.1, "sways"),
+    "travel": (2.4, "stays in place"),
+    "straightness": (1.0, "gets nowhere"),
+    "leap": (4.8, ""),
+    "size": (1.3, "small"),
+    "solidity": (4.3, "wispy"),
+    "dominance": (1.3, "one of many"),
+    "outline": (3.9, "soft outline"),
+    "persistence": (1.8, "brief"),
+    "old_texture": (-11.5, "like light or a shadow"),
+    "glint": (-6.6, "like rain or an insect"),
+    "clutter": (-6.2, "one of many"),
+    "restlessness": (-7.8, "in a restless place"),
+    "upheaval": (-3.5, "much changed at once"),
 }
 _WEIGHTS, _REASONS = zip(*(_TERMS[name] for name in FEATURES), strict=True)
 WEIGHTS = np.array(_WEIGHTS)

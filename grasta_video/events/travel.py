@@ -35,7 +35,7 @@ def advance(
     for index in range(len(tracks)):
         track = tracks[index]
         if track.area == 0:
-            track.last_area, track.steps = 0, track.steps + 1
+            track.last_area = 0
             continue
         if track.frames == 1 or _stirred(track, frame, mask):
             if track.frames == 1 or time - track.moved > max(LOOK_BACK, 1.5 * step):
@@ -47,8 +47,6 @@ def advance(
             _probe(track.still, track, frame, mask, _STIRRED_SHIFT)
         kept = np.exp(-step / MEMORY_SECONDS)
         if track.since < time:
-            track.stirs = kept * track.stirs + (track.moved == time)
-            track.steps = kept * track.steps + 1
             if _STEADY_AREA * min(track.area, track.last_area) > max(track.area, track.last_area):
                 _add_growth(track)
                 _add_to_way(track, frame, mask, _asked(track, side))
@@ -67,7 +65,7 @@ def advance(
 def _set_out(track: Record, time: float) -> None:
     track.since, track.examined, track.traveller = time, -1e9, False
     track.extent = track.progress = track.path = track.cut_frames = 0
-    track.stirs = track.steps = track.looked_at = 0
+    track.examined_area = 0
     track.first_side = np.sqrt(track.area)
     for axis in range(3):
         track.way[axis] = track.range[0, axis] = track.range[1, axis] = 0

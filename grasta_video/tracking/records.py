@@ -69,15 +69,13 @@ TRACK = np.dtype(
         ("way", "f4", 3),  # across, down and in size: how far its picture has moved
         ("path", "f4"),  # the length of its recent moves, whichever way they went
         ("range", "f4", (2, 3)),  # the least and the most that `way` has been
-        ("steps", "f4"),  # how many recent frames it has been followed for
-        ("stirs", "f4"),  # and in how many of them it stirred
         ("progress", "f4"),  # the range, as a share of the way that it is asked to go
         ("swept", "f4", 4),  # the box around the journey
         ("cut_frames", "i4"),  # in how many the edges of a narrow region have cut it off
         ("cut_middle", "f4"),  # where its whole was across that region
         ("traveller", "?"),
         ("examined", "f8"),  # when it was last compared with the scenery
-        ("looked_at", "f4"),  # its areas at those times, summed so that the older ones fade
+        ("examined_area", "f4"),  # its areas at those times, summed so that the older ones fade
         ("look", "f4", 3),  # the mean of what was found, by those areas
         ("counted", "i4"),  # the class of size under which it counts as clutter, or 0
         ("score", "f8"),  # when it last moved

@@ -2,12 +2,14 @@
 
     fit_weights.py DATA CACHE
 
-DATA has field/field.json and cases/cases.json, which say when something plainly moves. They do not
-say which track that is. So each moment of a label is a bag of tracks of which the best must score
-high, and each empty second a bag of which the best must score low. A source counts no more for
-being long, and each weight is held to the sign that makes sense.
+DATA has field/field.json and cases/cases.json, which say when something plainly moves.
+more_labels.json has model-labelled times for more of its footage. None says which track that is. So
+each moment of a label is a bag of tracks of which the best must be a traveller, and each empty
+second a bag of which none may. A source counts no more for being long, and each weight is held to
+the sign that makes sense.
 
-The features are kept in the folder CACHE. Empty it when they or the masks have changed.
+The features are kept in the folder CACHE. Empty it when they or the masks have changed. They depend
+a little on the weights in use, since restlessness is learnt more slowly under a traveller.
 """
 
 import csv
@@ -25,9 +27,12 @@ import numpy as np
 
 from grasta_video import Settings, pipeline
 from grasta_video.events import score
+from grasta_video.events.candidate import ROUNDING
+from grasta_video.events.classifier import KEPT
 from grasta_video.events.detector import MotionDetector
 from grasta_video.events.features import FEATURES
 from grasta_video.events.motion import LOOK_BACK
+from grasta_video.events.options import EventOptions
 from grasta_video.sources.files import open_source
 from grasta_video.tracking.objects import default_min_area
 from grasta_video.training import ready_subtractor
@@ -39,12 +44,18 @@ VIEWS = {"half": "scale=trunc(iw/4)*2:trunc(ih/4)*2", "3fps": "fps=3"}
 CASES = ("events", "motion", "scenes", "small", "files/thermal", "files/stills_1", "files/raw.264")
 SIGNS = np.append(np.sign(score.WEIGHTS), 0)  # and none for the bias
 MARGIN = 1.5  # seconds around a label that are not taken for empty
+NEAR = 0.25  # seconds by which an event may fall short of a moment
 PROMPT = 0.35  # seconds into a label by which an alarm is wanted
-PROMPT_COST = 0.25  # of a late alarm, beside a miss or a false event
-WORST = 3  # the empty seconds of a recording that count, which are those that score highest
+# Of a late alarm and of a false event, beside a miss, which is still listed as doubtful.
+PROMPT_COST, FALSE_COST = 0.35, 1.5
+# Of a label's moments, sorted from the best, those that decide whether half of it is covered. In a
+# drawn scene all count.
+MOMENTS, DECIDING = 8, slice(2, 6)
+WORST = 2  # the empty seconds of a recording that count, which are those that score highest
 EXACT_COST, EXACT_MARGIN = 1.5, 1.0  # of drawn scenes; the log-odds to spare on their nuisances
-PRIOR, SHRINKAGE = 3.0, 0.00017  # the size that a weight is drawn to, and the cost of leaving it
-ROUNDS = 20
+PRIOR, SHRINKAGE = 3.0, 0.0004  # the size that a weight is drawn to, and the cost of leaving it
+ROUNDS = 14
+SLACK = -np.log(KEPT / (2 - KEPT))  # the log-odds below 0 down to which a traveller stays one
 
 
 @dataclass
@@ -54,47 +65,50 @@ class Bags:
     source: str
     exact: bool
     features: np.ndarray
+    before: list[int]  # for each row, the last one of the same journey, or -1
     subjects: list[list[np.ndarray]]  # for each label, a bag for each moment that has any track
     prompt: list[np.ndarray]
     empty: list[np.ndarray]
 
 
 def recorded(shots: Iterable[Shot], fps: float) -> np.ndarray:
-    """For each track in each frame in which it moves: time, id, `since` and `FEATURES`."""
-    detector, rows = None, [np.zeros((0, 3 + len(FEATURES)))]
+    """For each track in each frame in which it moves: time, id, `since`, its end and `FEATURES`."""
+    detector, rows = None, [np.zeros((0, 4 + len(FEATURES)))]
     for time, frame, mask in shots:
         detector = detector or MotionDetector(default_min_area(mask.size), 1 / fps)
         detector.update(frame, mask, time)
         if len(tracks := detector.tracker.tracks) and detector.classifier.salience.ready:
             times = np.full(len(tracks), time)
-            row = np.c_[times, tracks["id"], tracks["since"], detector.classifier.features]
-            rows.append(row[tracks["moved"] == time])
+            row = np.c_[times, tracks["id"], tracks["since"], times + 1 / fps]
+            rows.append(np.c_[row, detector.classifier.features][tracks["moved"] == time])
     return np.concatenate(rows)
 
 
 def bagged(source: str, rows: np.ndarray, labels: Labels, *, exact: bool) -> Bags:
     """Sort the rows of `recorded` into bags."""
-    (times, ids, since), features = rows[:, :3].T, np.c_[rows[:, 3:], np.ones(len(rows))]
+    (times, ids, since, ends), features = rows[:, :4].T, np.c_[rows[:, 4:], np.ones(len(rows))]
+    lasting = ends - since >= EventOptions.min_duration - ROUNDING
     # A label is of what plainly moves, so a speck that has got nowhere is not its subject.
     travel, size = (features[:, FEATURES.index(name)] for name in ("travel", "size"))
-    plain, subjects, prompt = (travel >= 0.3) | (size >= 0.27), [], []
+    plain, subjects, prompt = lasting & ((travel >= 0.3) | (size >= 0.27)), [], []
     for start, end in labels["spans"]:
-        bags = []
-        for moment in np.linspace(start, end, 10)[1:-1]:
-            begun = since <= moment + PROMPT
-            there = np.isin(ids, ids[begun & (abs(times - moment) < 1)])
-            soon = (max(start, moment - 1) <= times) & (times < moment + LOOK_BACK)
-            bags.append(np.flatnonzero(there & begun & soon & plain))
-        subjects += [_filled(bags)] if _filled(bags) else []
-        prompt.append(np.flatnonzero((start - 1 <= times) & (times <= start + PROMPT)))
-    empty = is_empty(times, labels)
-    seconds = [np.flatnonzero(empty & (times // 1 == one)) for one in np.unique(times[empty] // 1)]
-    return Bags(source, exact, features, subjects, _filled(prompt), seconds)
+        moments = np.linspace(start, end, MOMENTS + 2)[1:-1]
+        subjects.append(_bags(plain & (since - NEAR <= at) & (at <= ends + NEAR) for at in moments))
+        prompt.append(
+            lasting & (start - 1 <= times) & (times <= start + np.fmax(PROMPT, ends - times))
+        )
+    empty = lasting & is_empty(times, labels, labels.get("slack", 0.7) if exact else MARGIN)
+    seconds = _bags(empty & (times // 1 == one) for one in np.unique(times // 1))
+    before, last = [], dict[float, int]()
+    for row, name in enumerate(ids.tolist()):
+        recent = name in last and times[row] - times[last[name]] < LOOK_BACK
+        before.append(last[name] if recent else -1)
+        last[name] = row
+    return Bags(source, exact, features, before, subjects, _bags(prompt), seconds)
 
 
-def is_empty(times: np.ndarray, labels: Labels) -> np.ndarray:
+def is_empty(times: np.ndarray, labels: Labels, margin: float = MARGIN) -> np.ndarray:
     """Which of some times are well away from everything that is labelled."""
-    margin = max(MARGIN, labels.get("slack", 0))
     return ~_inside(times, labels["spans"] + labels.get("maybe", []), margin)
 
 
@@ -103,8 +117,8 @@ def _inside(times: np.ndarray, spans: list[list[float]], margin: float = 0) -> n
     return np.any((starts - margin <= times) & (times <= ends + margin), axis=0)
 
 
-def _filled(bags: list[np.ndarray]) -> list[np.ndarray]:
-    return [bag for bag in bags if len(bag)]
+def _bags(choices: Iterable[np.ndarray]) -> list[np.ndarray]:
+    return [np.flatnonzero(chosen) for chosen in choices if chosen.any()]
 
 
 def fit(recordings: list[Bags]) -> np.ndarray:
@@ -112,35 +126,52 @@ def fit(recordings: list[Bags]) -> np.ndarray:
     prior, stiffness = PRIOR * SIGNS, SHRINKAGE * abs(SIGNS) + 1e-6
     weights = np.append(prior[:-1], -prior.clip(0).sum() / 2)
     for done in range(ROUNDS):
-        rows, truths, costs, margins = _best_of_bags(recordings, weights)
+        rows, truths, costs, offsets = _best_of_bags(recordings, weights)
         best = weights.copy()
         for _ in range(3):
-            right = 1 / (1 + np.exp(margins - truths * (rows @ best)))
+            right = 1 / (1 + np.exp(-truths * (rows @ best + offsets)))
             # The root lets go of what cannot be got right, such as a subject that the mask lacks.
             shares = costs / costs.sum() * right**0.25
             slope = stiffness * (best - prior) - (shares * truths * (1 - right)) @ rows
             curve = np.diag(stiffness) + (rows.T * shares * (right * (1 - right) + 0.02)) @ rows
-            best -= np.linalg.solve(curve, slope)
+            free = (best != 0) | (slope * SIGNS <= 0)  # the others are held at 0
+            best[free] -= np.linalg.solve(curve[free][:, free], slope[free])
             best[best * SIGNS < 0] = 0
         weights += (best - weights) * (1 - done / ROUNDS)  # damped, as the best of a bag changes
     return weights.round(1)
 
 
 def _best_of_bags(recordings: list[Bags], weights: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The best row of each bag; its truth, 1 or -1; its cost; and its margin."""
+    """For each bag that counts: its deciding row; its truth, 1 or -1; its cost; and its offset."""
     found, sources = [], [one.source for one in recordings]
     for one in recordings:
         odds = one.features @ weights
+        held, deciding = _held(odds, one.before)
         share = (EXACT_COST if one.exact else 1) / sources.count(one.source) ** 0.5
-        worst = sorted(one.empty, key=lambda bag: -odds[bag].max())[:WORST]
-        groups = [(bags, 1, 1 / len(one.subjects)) for bags in one.subjects]
-        groups += [(one.prompt, 1, PROMPT_COST), (worst, -1, len(worst) / WORST)]
-        for bags, truth, cost in groups:
-            margin = EXACT_MARGIN * (one.exact and truth < 0)
-            best = (one.features[bag[odds[bag].argmax()]] for bag in bags)
-            found += [[*row, truth, share * cost / len(bags), margin] for row in best]
+        labels = max(len(one.subjects), 1)
+        counted = slice(0, MOMENTS) if one.exact else DECIDING
+        each = 1 / labels**0.5 / (counted.stop - counted.start)
+        groups = [(bags, counted, 1, each) for bags in one.subjects]
+        groups += [(one.prompt, slice(None), 1, PROMPT_COST / labels)]
+        groups += [(one.empty, slice(WORST), -1, FALSE_COST / WORST)]
+        for bags, chosen, truth, cost in groups:
+            best = np.array([bag[held[bag].argmax()] for bag in bags], int)
+            for row in best[np.argsort(-held[best])][chosen]:
+                offset = held[row] - odds[deciding[row]] + EXACT_MARGIN * (one.exact and truth < 0)
+                found.append([*one.features[deciding[row]], truth, share * cost, offset])
     table = np.array(found)
     return table[:, :-3], table[:, -3], table[:, -2], table[:, -1]
+
+
+def _held(odds: np.ndarray, before: list[int]) -> tuple[np.ndarray, list[int]]:
+    """By how many log-odds each row is a traveller, new or kept, and which row decides that."""
+    held, deciding = odds.tolist(), list(range(len(odds)))
+    for row, last in enumerate(before):
+        if last >= 0 and held[last] > held[row] + SLACK:
+            held[row] += SLACK
+        elif last >= 0 and held[last] > held[row]:
+            held[row], deciding[row] = held[last], deciding[last]
+    return np.array(held), deciding
 
 
 def faults(path: Path, labels: Labels, weights: np.ndarray) -> tuple[int, int]:
@@ -202,6 +233,12 @@ def main(data: Path, cache: Path) -> None:
             videos[name] = (path := data / "field" / labels.get("source", name)), labels
             for view in [""] if labels.get("thermal") else ["", *VIEWS]:
                 recordings.append(bagged(name, separated(path, cache, view), labels, exact=False))
+    for name, labels in json.loads(
+        Path(__file__).with_name("more_labels.json").read_text()
+    ).items():
+        for view in ["", "3fps"] if name.endswith(".mp4") else [""]:
+            rows = separated(data / name, cache, view)
+            recordings.append(bagged(name, rows, labels, exact=False))
     print(dict(zip([*FEATURES, "BIAS"], fit(recordings).tolist(), strict=True)), flush=True)
     right = 0
     for name, video in videos.items():

@@ -44,9 +44,10 @@ def candidates(pattern, **options):
         ("..dd..d..", [(3, 7, 5, 0.2, "faint")]),
         ("d" + "." * 25 + "d", [(1, 1, 1, 0.2, "faint"), (27, 27, 1, 0.2, "faint")]),
         (".x.", [(2, 2, 1, 0.499, "too short")]),
-        ("ddxxxddxxdd", [(3, 9, 7, 0.9, "")]),
+        ("..xxxddxxdd", [(3, 9, 7, 0.9, "")]),
+        (".ddd.xxx.", [(2, 8, 7, 0.9, "")]),
         ("xx" + "d" * 20, [(1, 2, 2, 0.9, ""), (3, 22, 20, 0.2, "faint")]),
-        ("d" * 20 + "xx", [(1, 20, 20, 0.2, "faint"), (21, 22, 2, 0.9, "")]),
+        ("d" * 25 + "xx", [(1, 25, 25, 0.2, "faint"), (26, 27, 2, 0.9, "")]),
     ],
 )
 def test_motion_outside_the_events_is_listed_once(pattern, expected):

@@ -4,8 +4,9 @@ import cv2
 import numpy as np
 import pytest
 from drawn_scenes import NUISANCES, VISITORS, blinks, pours, visiting, with_visitor
-from stage import HEIGHT, WIDTH, YARD, events_of, figure, shoot
+from stage import HEIGHT, WIDTH, YARD, events_of, figure, shoot, texture
 
+from grasta_video.events.appearance import Scenery
 from grasta_video.events.detector import MotionDetector
 from grasta_video.events.features import FEATURES
 
@@ -166,3 +167,40 @@ def test_the_last_of_many_scraps_does_not_seem_alone():
         return detector.classifier.features[:, FEATURES.index("dominance")].max()
 
     assert dominance(scraps=4) < 0.3 and dominance(scraps=0) == 1
+
+
+def restlessness(draw, count, **flags):
+    """That of the only track, after some frames."""
+    detector = MotionDetector(40, 0.1, **flags)
+    for index, (picture, mask) in enumerate(shoot(draw, count)):
+        mask[picture[..., 0] == picture[..., 2]] = 0  # what is grey is scenery
+        detector.update(picture, mask, index / 10)
+    return detector.classifier.features[-1, FEATURES.index("restlessness")]
+
+
+def test_a_place_that_was_restless_counts_against_a_scrap_from_its_first_frame():
+    def draw(picture, index):
+        blinks(picture, index)
+        if index == 29:
+            figure(picture, 80, 70)
+
+    assert restlessness(draw, 30) > 0.7
+
+
+def test_a_traveller_who_stays_and_fidgets_makes_the_place_less_restless():
+    def draw(picture, index):
+        figure(picture, 30 + 8 * min(index, 15), size=(10 + 3 * (index % 2), 28))
+        figure(picture, 30 + 8 * min(index, 15), colour=(0, 250 * (index % 2), 255))
+
+    assert restlessness(draw, 100) < 0.6 * restlessness(draw, 100, min_score=1)
+
+
+def test_scenery_that_sways_and_loses_its_fine_texture_is_still_known():
+    def bush(shift, seed):
+        leaves = 120 + 25 * np.roll(texture(1, 4), shift, axis=1) + 8 * texture(seed, 0.5)
+        return leaves.clip(0, 255).astype(np.uint8)
+
+    scenery, mask = Scenery(), np.zeros((HEIGHT, WIDTH), np.uint8)
+    scenery.update(bush(0, 2), mask, 0)
+    mask[100:140, 100:140] = 255
+    assert scenery.look(bush(4, 3), mask, np.array([100, 100, 140, 140])).old_texture > 0.25
