@@ -30,6 +30,8 @@ WITHOUT: dict[str, dict[str, dict[str, float]]] = {
     "switches": {"background/light": {"_EXPLAINED": 2.0, "_NOTHING": 0.0, "_SAME": 2.0}},
     "more than one lighting (rank 1)": {"../settings": {"    rank: int": 1}},
     "restlessness": {"evidence/restlessness": {"_PEAK": 0.0, "_GUSTS": 0.0}},
+    "forgiving blur": {"evidence/restlessness": {"_SHARP": 1e9}},
+    "more proof along swaying edges": {"objects/cleanup": {"_SWAYING": 1e9}},
     "the lower threshold in haze": {"evidence/scores": {"_LEAST_CONTRAST": 1.0}},
     "soft shadows": {"evidence/scores": {"_SHADOW_WEIGHT": 1.0}},
     "bridging": {"objects/cleanup": {"_BRIDGE": 0}},
