@@ -21,7 +21,7 @@ from grasta_video.separation.model_file import FORMAT, checked, damaged, read_mo
 from grasta_video.separation.plain import PlainSeparator
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.result import Separation
-from grasta_video.separation.robust.layout.nv12 import background_nv12, fits_nv12
+from grasta_video.separation.robust.layout.nv12 import fits_nv12
 from grasta_video.separation.robust.precompile import helped
 from grasta_video.separation.robust.separator import RobustSeparator
 from grasta_video.separation.sampling import training_indices
@@ -238,9 +238,9 @@ class BackgroundSubtractor:
         """The background of the last frame: an `Nv12` if it can be drawn as one, or an image."""
         separator = self._started()
         if isinstance(separator, RobustSeparator) and fits_nv12(separator.shape):
-            scene = separator.scene
-            if separator.camera.unmoved and scene.background.fine_colour is None:
-                return background_nv12(scene.grid, scene.expected)
+            background = separator.scene.background
+            if separator.camera.unmoved and background.fine_colour is None:
+                return background.nv12()
         return separator.background()
 
     def _shadows(self) -> np.ndarray:

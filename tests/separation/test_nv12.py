@@ -30,7 +30,13 @@ def assert_shows(planes, image):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_background_is_that_of_the_image(shape):
     subtractor = BackgroundSubtractor().fit([picture(shape)])
-    assert_shows(subtractor._background_for_video(), subtractor.getBackgroundImage())
+    first = subtractor._background_for_video(), subtractor.getBackgroundImage()
+    for step in range(12):  # a corner darkens, and later everything
+        frame = picture(shape) - np.uint8(3 * max(step - 5, 0))
+        frame[:20, :20] -= step
+        subtractor.apply(frame)
+        assert_shows(subtractor._background_for_video(), subtractor.getBackgroundImage())
+    assert_shows(*first)
 
 
 @pytest.mark.parametrize("shape", SHAPES)

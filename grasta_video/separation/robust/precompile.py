@@ -19,7 +19,7 @@ import numpy as np
 from grasta_video._jit import on_compile
 from grasta_video.separation.robust.camera.patches import pyramid, track
 from grasta_video.separation.robust.layout.grid import Grid
-from grasta_video.separation.robust.layout.nv12 import background_nv12, foreground_nv12
+from grasta_video.separation.robust.layout.nv12 import foreground_nv12
 from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.separation.robust.layout.pictures import render
 from grasta_video.separation.robust.layout.regions import Regions, overlaps
@@ -70,7 +70,7 @@ def _call_late_kernels() -> None:
     scene, observation = _masked_scene()
     grid, cells = scene.grid, scene.grid.whole.copy()
     frame = render(grid, scene.expected)
-    background_nv12(grid, scene.expected)
+    scene.background.nv12()
     foreground_nv12(frame, frame[..., 0])
     scene.learn(observation, Settings())
     scene.absorber.false_regions(observation, scene.expected, cells, cells, 1)

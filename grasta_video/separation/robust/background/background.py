@@ -6,10 +6,12 @@ from itertools import islice
 import cv2
 import numpy as np
 
+from grasta_video.separation.result import Nv12
 from grasta_video.separation.robust.background.light import Light
 from grasta_video.separation.robust.background.subspace import Subspace
 from grasta_video.separation.robust.layout.colours import LUMA
 from grasta_video.separation.robust.layout.grid import LIFT, MIDDLE, Grid
+from grasta_video.separation.robust.layout.nv12 import BackgroundNv12
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.pictures import render
 
@@ -28,7 +30,7 @@ class Background:
     def __init__(self, grid: Grid, rank: int):
         self._grid = grid
         self.subspace = Subspace(grid, rank)
-        self.light = Light(grid, self.subspace)
+        self.light, self._nv12 = Light(grid, self.subspace), BackgroundNv12(grid)
         # Colour within the cells, int8 like an image. Only a model of format 1 brings any.
         self.fine_colour: np.ndarray | None = None
 
@@ -46,6 +48,10 @@ class Background:
     def image(self) -> np.ndarray:
         """A new image of what is expected."""
         return self._rendered(self.expected)
+
+    def nv12(self) -> Nv12:
+        """The same for a video, without any `fine_colour`. The image must pass `fits_nv12`."""
+        return self._nv12.draw(self.expected, self.subspace.changed)
 
     def plate(self, frozen: bool) -> np.ndarray:
         """The same, unless the model is `frozen` or the scene has gone dark. Then it is the most

@@ -66,6 +66,7 @@ class Subspace:
         self.weights = np.zeros((3, 0), np.float32)  # w, times the gain of each colour
         self.gains = np.ones((grid.rows + 1, grid.columns + 1, 3), np.float32)  # at tile corners
         self.expected = grid.new_planes()
+        self.changed = np.ones(grid.count, bool)  # the tiles of `expected`, since it was last drawn
 
     @property
     def gain(self) -> float:
@@ -106,6 +107,7 @@ class Subspace:
     def predict(self, tiles: np.ndarray) -> None:
         """Bring `expected` up to date in these tiles."""
         if len(tiles):
+            self.changed[tiles] = True
             model = self.basis, self._plane_weights(), self.gains, self.expected
             shared(lambda part: _predict(tiles[part], *model), len(tiles))
 
@@ -122,7 +124,7 @@ class Subspace:
         Γ is `rate` of the residual, clipped at `limit` grey levels: the gradient of the L1 cost.
         By default the expected picture moves all the way to `picture`.
         """
-        weights = self._plane_weights()
+        weights, self.changed[tiles] = self._plane_weights(), True
         shares = weights / (np.square(weights).sum(axis=1, keepdims=True) + 1e-4)
         move = cells, rate * shares, np.float32(limit)
         model = self.basis, weights, self.gains, self.expected

@@ -32,11 +32,18 @@ def fits_nv12(shape: tuple[int, ...]) -> bool:
     return len(shape) == 3 and shape[0] % 2 == shape[1] % 2 == 0 and shape[1] >= PIXELS
 
 
-def background_nv12(grid: Grid, expected: np.ndarray) -> Nv12:
-    """A float32 picture, as `render` draws it."""
-    planes = np.empty((grid.height * 3 // 2, grid.columns * PIXELS), np.uint8)
-    _draw_background(expected, grid.height, planes)
-    return planes[:, : grid.width].view(Nv12)
+class BackgroundNv12:
+    """Draws a float32 picture as `render` does, and keeps the tiles that do not change."""
+
+    def __init__(self, grid: Grid):
+        self._grid = grid
+        self._planes = np.empty((grid.height * 3 // 2, grid.columns * PIXELS), np.uint8)
+
+    def draw(self, expected: np.ndarray, changed: np.ndarray) -> Nv12:
+        """A new image. `changed` flags the tiles that differ from the last one, and is cleared."""
+        _draw_background(expected, changed.nonzero()[0], self._grid.height, self._planes)
+        changed[:] = False
+        return self._planes[:, : self._grid.width].copy().view(Nv12)
 
 
 def foreground_nv12(image: np.ndarray, mask: np.ndarray) -> Nv12:
@@ -62,14 +69,17 @@ def _level(fine: Words, factor: float, offset: int) -> Words:
 
 
 @bare_kernel
-def _draw_background(expected: np.ndarray, height: int, planes: np.ndarray) -> None:
+def _draw_background(
+    expected: np.ndarray, tiles: np.ndarray, height: int, planes: np.ndarray
+) -> None:
     pitch = planes.shape[1]
-    for tile in range(len(expected)):
+    for i, tile in enumerate(tiles):
+        ahead = tiles[min(i + 1, len(tiles) - 1)] * SIZE
         top, left = tile // (pitch // PIXELS) * SIDE, tile % (pitch // PIXELS) * PIXELS
         for row in range(min(SIDE, height // 2 - top)):
             at, to = tile * SIZE + row * SIDE, 2 * (top + row) * pitch + left
             for plane in range(6):
-                fetch(expected, at + SIZE + plane * AREA)
+                fetch(expected, ahead + plane * AREA + row * SIDE)
             mean, across = load(expected, at) - LIFT, load(expected, at + 3 * AREA)
             down, diagonal = load(expected, at + 4 * AREA), load(expected, at + 5 * AREA)
             for line in range(2):
