@@ -198,7 +198,8 @@ class Scene:
     def _marked(self, observation: Observation, settings: Settings) -> np.ndarray:
         leeway = self.background.light.leeway + self.background.light.field.unevenness()
         restless = self.evidence.score(observation, self.expected, leeway, settings.threshold)
-        return self.cleanup.find(observation, self.evidence, restless)
+        # In training the noise is a guess, which is high where people stood.
+        return self.cleanup.find(observation, self.evidence, restless, sways=not self.fresh)
 
     def _survey(self) -> None:
         self.evidence.survey(self.expected, steady=not self.background.light.leeway.any())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video._jit import bare_kernel
+from grasta_video._jit import Real, bare_kernel
 from grasta_video.separation.robust.evidence.differences import BORDER, UNIT
 from grasta_video.separation.robust.evidence.scores import Evidence
 from grasta_video.separation.robust.layout.bitmaps import (
@@ -59,11 +59,12 @@ class Cleanup:
         self.area = 0  # of the objects, in cells
 
     def find(
-        self, observation: Observation, evidence: Evidence, restless: np.ndarray
+        self, observation: Observation, evidence: Evidence, restless: np.ndarray, *, sways: bool
     ) -> np.ndarray:
         """A new map of the objects. The last frame's make it a little easier to stay one.
 
-        The more `restless` a tile is, the larger an object must be there.
+        The more `restless` a tile is, the larger an object must be there. With `sways`, it must
+        also be stronger where cells are far noisier than their tile.
         """
         inside, weak, scores = observation.view.cells, self._grid.new_map(), evidence.scores
         rest = self._grid.columns, self.objects, weak
@@ -74,7 +75,7 @@ class Cleanup:
         )
         runs = self._regions.runs(bridged(weak, _BRIDGE) & inside)
         mass = np.zeros(len(runs), np.float32)
-        noise = evidence.noise, evidence.tile_noise
+        noise = evidence.noise, evidence.tile_noise, np.float32(sways / _SWAYING)
         _weigh(runs, scores, *noise, restless, self._grid.columns, mass)
         strong = painted(runs, mass >= _MASS * UNIT, weak)
         return strong if empty(strong) else self._filled(strong, scores, inside)
@@ -130,6 +131,7 @@ def _weigh(
     scores: np.ndarray,
     noise: np.ndarray,
     tile_noise: np.ndarray,
+    per_level: Real,
     restless: np.ndarray,
     columns: int,
     mass: np.ndarray,
@@ -138,7 +140,7 @@ def _weigh(
     for run in range(len(runs)):
         y, middle = runs[run, ROW], (runs[run, FIRST] + runs[run, END]) // 2
         tile = y // SIDE * columns + middle // SIDE
-        sway = max(level(noise, 0, y, middle, columns) - tile_noise[tile], 0) / _SWAYING
+        sway = max(level(noise, 0, y, middle, columns) - tile_noise[tile], 0) * per_level
         low = min(np.int32(_STRONG * UNIT * (1 + sway * sway)), high)
         cells, summed = scores[y + BORDER][runs[run, FIRST] + BORDER :], np.int32(0)
         for i in range(runs[run, END] - runs[run, FIRST]):
