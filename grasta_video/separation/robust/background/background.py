@@ -78,7 +78,10 @@ class Background:
             return
         self._keep_far_light()
         subspace.use += seconds * (LUMA @ subspace.weights).clip(0, 1)
-        subspace.step(observation.picture, observation.tiles, cells, rate, _STEP_LIMIT)
+        unsettled = self.light.unsettled[observation.tiles] > 0
+        subspace.step(observation.picture, observation.tiles[~unsettled], cells, rate, _STEP_LIMIT)
+        if unsettled.any():  # lamps take a while to come up, and the switch saw only their start
+            subspace.step(observation.picture, observation.tiles[unsettled], cells, rate)
         self.light.field.settle(rate)
 
     def select(self, lighting: int) -> None:
