@@ -41,7 +41,7 @@ QUIET = 2.0  # grey levels added to a cell's noise, so that no cell rules a fit
 UNSEEN = 1.5  # grey levels; a smaller change of the light is not worth predicting again
 
 _ROWS = 4  # of a tile, that vote in each frame
-_STIFFNESS = 8.0  # votes that the next coarser level has at a corner; a quiet corner gets about 20
+_STIFFNESS = 5.0  # votes that the next coarser level has at a corner; a quiet corner gets about 20
 _RANGE = 10.0  # of a gain, either way
 _TINT = 1.4  # and of the gains of blue and red, against that of green
 _QUORUM = 0.3  # share of a tile's clear cells that must vote, for any to count
