@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video._jit import Real, bare_kernel
+from grasta_video._jit import bare_kernel
 from grasta_video.separation.robust.evidence.differences import BORDER, UNIT
 from grasta_video.separation.robust.evidence.scores import Evidence
 from grasta_video.separation.robust.layout.bitmaps import (
@@ -40,6 +40,7 @@ _MASS = 18.0  # add up to this
 # Grey levels by which a cell is noisier than its tile, where `_STRONG` is doubled. Such a cell lies
 # on an edge that sways, whose widest swings are marked and so never learnt as noise.
 _SWAYING = 6.0
+_SLENDER = 8.0  # times as long as it is wide, that a region must be for that; a person is about 4
 _RESTLESS = 5.0  # grey levels of restlessness, with which it takes two cells to count as one
 _COARSEST = 16.0  # cells that count as one, at most
 _MEMORY = 0.1  # added where the last frame had an object
@@ -63,8 +64,8 @@ class Cleanup:
     ) -> np.ndarray:
         """A new map of the objects. The last frame's make it a little easier to stay one.
 
-        The more `restless` a tile is, the larger an object must be there. With `sways`, it must
-        also be stronger where cells are far noisier than their tile.
+        The more `restless` a tile is, the larger an object must be there. With `sways`, a slender
+        one must also be stronger where cells are far noisier than their tile.
         """
         inside, weak, scores = observation.view.cells, self._grid.new_map(), evidence.scores
         rest = self._grid.columns, self.objects, weak
@@ -74,9 +75,12 @@ class Cleanup:
             0.4,
         )
         runs = self._regions.runs(bridged(weak, _BRIDGE) & inside)
-        mass = np.zeros(len(runs), np.float32)
-        noise = evidence.noise, evidence.tile_noise, np.float32(sways / _SWAYING)
-        _weigh(runs, scores, *noise, restless, self._grid.columns, mass)
+        sums = np.zeros((5, len(runs)), np.float32)
+        _weigh(
+            runs, scores, evidence.noise, evidence.tile_noise, restless, self._grid.columns, sums
+        )
+        mass, beyond_sway, area, _, length = sums
+        mass = np.where(sways & (length * length > _SLENDER * area), beyond_sway, mass)
         strong = painted(runs, mass >= _MASS * UNIT, weak)
         return strong if empty(strong) else self._filled(strong, scores, inside)
 
@@ -131,22 +135,31 @@ def _weigh(
     scores: np.ndarray,
     noise: np.ndarray,
     tile_noise: np.ndarray,
-    per_level: Real,
     restless: np.ndarray,
     columns: int,
-    mass: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
-    high = np.int32(_STRONGEST * UNIT)
+    """For each region: its mass, its mass if it lies on an edge that sways, its area, its last
+    column, and the longer side of its box."""
+    low, high = np.int32(_STRONG * UNIT), np.int32(_STRONGEST * UNIT)
     for run in range(len(runs)):
-        y, middle = runs[run, ROW], (runs[run, FIRST] + runs[run, END]) // 2
-        tile = y // SIDE * columns + middle // SIDE
-        sway = max(level(noise, 0, y, middle, columns) - tile_noise[tile], 0) * per_level
-        low = min(np.int32(_STRONG * UNIT * (1 + sway * sway)), high)
-        cells, summed = scores[y + BORDER][runs[run, FIRST] + BORDER :], np.int32(0)
-        for i in range(runs[run, END] - runs[run, FIRST]):
-            summed = np.int32(summed + min(max(np.int32(cells[i]), low), high) - low)
-        middle = unrest = restless[tile, 0] / _RESTLESS
-        mass[runs[run, REGION]] += summed / min(1 + unrest * unrest, _COARSEST)
+        region = runs[run, REGION]
+        sums[3, region] = max(sums[3, region], runs[run, END])
+    for run in range(len(runs)):
+        y, first, end, region = runs[run, ROW], runs[run, FIRST], runs[run, END], runs[run, REGION]
+        tile = y // SIDE * columns + (first + end) // 2 // SIDE
+        sway = max(level(noise, 0, y, (first + end) // 2, columns) - tile_noise[tile], 0) / _SWAYING
+        raised, unrest = min(np.int32(low * (1 + sway * sway)), high), restless[tile, 0] / _RESTLESS
+        cells, summed, beyond = scores[y + BORDER][first + BORDER :], np.int32(0), np.int32(0)
+        for i in range(end - first):
+            score = min(np.int32(cells[i]), high)
+            summed = np.int32(summed + max(score, low) - low)
+            beyond = np.int32(beyond + max(score, raised) - raised)
+        as_one = min(1 + unrest * unrest, _COARSEST)
+        sums[0, region] += summed / as_one
+        sums[1, region] += beyond / as_one
+        sums[2, region] += end - first
+        sums[4, region] = max(sums[4, region], sums[3, region] - first, y + 1 - runs[region, ROW])
 
 
 @bare_kernel
