@@ -178,6 +178,7 @@ class Scene:
             min(max(seconds / _NOISE_TIME, 1 / (self.steps + 1)), _MAX_RATE),
         )
         self.background.learn(observation, clear, min(seconds / _LEARN_TIME, _MAX_RATE), seconds)
+        self.background.exposure.follow(seconds, self.cleanup.area / observation.view.area)
         if self.steps % _QUIET_ROUNDS == 0:
             self._survey()
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from grasta_video.separation.result import Nv12
 from grasta_video.separation.robust.background.light import Light
+from grasta_video.separation.robust.background.exposure import SteadyExposure
 from grasta_video.separation.robust.background.subspace import Subspace
 from grasta_video.separation.robust.layout.colours import LUMA
 from grasta_video.separation.robust.layout.grid import LIFT, MIDDLE, Grid
@@ -30,7 +31,9 @@ class Background:
     def __init__(self, grid: Grid, rank: int):
         self._grid = grid
         self.subspace = Subspace(grid, rank)
-        self.light, self._nv12 = Light(grid, self.subspace), BackgroundNv12(grid)
+        self.light = Light(grid, self.subspace)
+        self.exposure = SteadyExposure(grid, self.subspace)
+        self._nv12: BackgroundNv12 | None = None  # while every picture is asked for in that form
         # Colour within the cells, int8 like an image. Only a model of format 1 brings any.
         self.fine_colour: np.ndarray | None = None
 
@@ -46,12 +49,16 @@ class Background:
         self.select(0)
 
     def image(self) -> np.ndarray:
-        """A new image of what is expected."""
-        return self._rendered(self.expected)
+        """A new image of the background, as it is shown."""
+        self._nv12 = None
+        return self._rendered(self.exposure.picture()[0])
 
     def nv12(self) -> Nv12:
         """The same for a video, without any `fine_colour`. The image must pass `fits_nv12`."""
-        return self._nv12.draw(self.expected, self.subspace.changed)
+        picture, tiles = self.exposure.picture()
+        if self._nv12 is None:
+            self._nv12, tiles = BackgroundNv12(self._grid), self._grid.all
+        return self._nv12.draw(picture, tiles)
 
     def plate(self, frozen: bool) -> np.ndarray:
         """The same, unless the model is `frozen` or the scene has gone dark. Then it is the most
@@ -88,6 +95,7 @@ class Background:
         """Expect one lighting, just as it is stored."""
         self.subspace.select(lighting)
         self.light.field.reset()
+        self.exposure.reset()
 
     def switch(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
         """Make the picture a new lighting in a map's cells. The rest is a guess.
@@ -121,9 +129,12 @@ class Background:
         self.subspace.step(picture, tiles, cells)
 
     def replace(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
-        """As `relight`, under every lighting, so that no weights bring the old background back."""
+        """As `relight`, under every lighting, so that no weights bring the old background back.
+
+        A lighting that is not yet proven may be someone close to the lens, and changes no other.
+        """
         self.relight(picture, tiles, cells)
-        if len(self.subspace.use) > 1:
+        if len(self.subspace.use) > 1 and self.subspace.proven:
             self.subspace.spread(tiles, cells)
             self.subspace.step(picture, tiles, cells)
 

@@ -111,7 +111,7 @@ class Light:
             return None
         everything, before = np.ones_like(sample.near), sample.predicted(self._subspace.weights)
         weights = sample.refit(everything, iterations)
-        dark = min(np.median(sample.seen), np.median(before)) < DARK
+        dark = min(np.percentile(sample.seen, 90), np.median(before)) < DARK
         if sample.explained(weights).mean() > _EXPLAINED and (
             dark or sample.shows(weights, everything)
         ):

@@ -66,12 +66,17 @@ class Subspace:
         self.weights = np.zeros((3, 0), np.float32)  # w, times the gain of each colour
         self.gains = np.ones((grid.rows + 1, grid.columns + 1, 3), np.float32)  # at tile corners
         self.expected = grid.new_planes()
-        self.changed = np.ones(grid.count, bool)  # the tiles of `expected`, since it was last drawn
+        self.changed = np.ones(grid.count, bool)  # the tiles of `expected`, since it was last shown
 
     @property
     def gain(self) -> float:
         """How bright the expected picture is, as a share of the lightings that it is made of."""
         return float(self.gains.mean() * (LUMA @ self.weights).sum())
+
+    @property
+    def proven(self) -> bool:
+        """Whether the lighting that weighs most has been in use for long enough to be kept."""
+        return bool(self.use[self.weights[1].argmax()] >= _PROVEN_TIME)
 
     def add(self, picture: np.ndarray, use: float = 0.0) -> None:
         """Make a float32 picture a lighting, and the present one.
@@ -106,9 +111,13 @@ class Subspace:
 
     def predict(self, tiles: np.ndarray) -> None:
         """Bring `expected` up to date in these tiles."""
+        self.changed[tiles] = True
+        self.draw(tiles, 1.0, self.expected)
+
+    def draw(self, tiles: np.ndarray, gain: float, picture: np.ndarray) -> None:
+        """Fill these tiles of a float32 picture with what is expected, times `gain`."""
         if len(tiles):
-            self.changed[tiles] = True
-            model = self.basis, self._plane_weights(), self.gains, self.expected
+            model = self.basis, np.float32(gain) * self._plane_weights(), self.gains, picture
             shared(lambda part: _predict(tiles[part], *model), len(tiles))
 
     def step(

@@ -39,10 +39,9 @@ class BackgroundNv12:
         self._grid = grid
         self._planes = np.empty((grid.height * 3 // 2, grid.columns * PIXELS), np.uint8)
 
-    def draw(self, expected: np.ndarray, changed: np.ndarray) -> Nv12:
-        """A new image. `changed` flags the tiles that differ from the last one, and is cleared."""
-        _draw_background(expected, changed.nonzero()[0], self._grid.height, self._planes)
-        changed[:] = False
+    def draw(self, expected: np.ndarray, tiles: np.ndarray) -> Nv12:
+        """A new image, which differs from the last one only in these tiles."""
+        _draw_background(expected, tiles, self._grid.height, self._planes)
         return self._planes[:, : self._grid.width].copy().view(Nv12)
 
 
