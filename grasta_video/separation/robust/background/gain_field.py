@@ -7,7 +7,6 @@ that is hidden or noisy takes the light of its surroundings.
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from grasta_video._jit import Real, bare_helper, bare_kernel, kernel
@@ -79,8 +78,9 @@ class GainField:
 
         Where that is great, the light may have a sharp edge, which the field cannot follow.
         """
-        change, pair = np.log(self.gains[..., 1] / self.learnt), np.ones((2, 2), np.uint8)
-        return cv2.morphologyEx(change, cv2.MORPH_GRADIENT, pair)[1:, 1:].reshape(-1)
+        shares = np.empty(len(self.votes), np.float32)
+        _unevenness(self.gains, self.learnt, shares)
+        return shares
 
     def vote(
         self,
@@ -117,6 +117,18 @@ class GainField:
         fitted = _pooled(self.votes, height, width, np.float32(_STIFFNESS))
         drift = _update(fitted, expected, np.float32(UNSEEN), self.gains, changed)
         return changed.nonzero()[0], drift
+
+
+@bare_kernel
+def _unevenness(gains: np.ndarray, learnt: np.ndarray, shares: np.ndarray) -> None:
+    columns = learnt.shape[1] - 1
+    for y in range(len(learnt) - 1):
+        for x in range(columns):
+            a, b = gains[y, x, 1] / learnt[y, x], gains[y, x + 1, 1] / learnt[y, x + 1]
+            c = gains[y + 1, x, 1] / learnt[y + 1, x]
+            d = gains[y + 1, x + 1, 1] / learnt[y + 1, x + 1]
+            most, least = max(max(a, b), max(c, d)), min(min(a, b), min(c, d))
+            shares[y * columns + x] = 2 * (most - least) / (most + least)
 
 
 @bare_helper

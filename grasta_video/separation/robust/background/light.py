@@ -60,10 +60,10 @@ class Light:
     ) -> tuple[Observation, np.ndarray]:
         """Fit the cells of the map `clear`. `draw` is a random number that picks the sample.
 
-        Returns the observation, made whole if the weights moved, and the tiles that switched.
+        Returns the observation, made whole after a switch, and the tiles that switched.
         """
         self.unsettled -= np.float32(observation.seconds)
-        leeway, switched = self.leeway, self._grid.all[:0]
+        leeway, switched, given = self.leeway, self._grid.all[:0], observation
         survey = self.field.vote(observation, clear, self._subspace.expected, noise, leeway)
         lit, witnesses = self._witnessed(observation.tiles, survey, clear)
         moving = self._pace(observation, survey)
@@ -91,7 +91,7 @@ class Light:
                 self._follow(observation, clear, noise, np.float32(slack) * trusted)
             switched = np.union1d(switched, lit)
         self.unsettled[switched] = _SETTLE_TIME
-        return observation, switched
+        return observation if len(switched) else given, switched
 
     def _pace(self, observation: Observation, survey: Survey) -> bool:
         """Fit the field, if that is due. Returns whether the whole scene's light is on the move."""

@@ -75,13 +75,10 @@ class Cleanup:
             0.4,
         )
         runs = self._regions.runs(bridged(weak, _BRIDGE) & inside)
-        sums = np.zeros((5, len(runs)), np.float32)
-        _weigh(
-            runs, scores, evidence.noise, evidence.tile_noise, restless, self._grid.columns, sums
-        )
-        mass, beyond_sway, area, _, length = sums
-        mass = np.where(sways & (length * length > _SLENDER * area), beyond_sway, mass)
-        strong = painted(runs, mass >= _MASS * UNIT, weak)
+        sums, chosen = np.zeros((5, len(runs)), np.float32), np.empty(len(runs), bool)
+        noises = evidence.noise, evidence.tile_noise, restless
+        _weigh(runs, scores, *noises, self._grid.columns, sways, sums, chosen)
+        strong = painted(runs, chosen, weak)
         return strong if empty(strong) else self._filled(strong, scores, inside)
 
     def _filled(self, objects: np.ndarray, scores: np.ndarray, inside: np.ndarray) -> np.ndarray:
@@ -137,29 +134,35 @@ def _weigh(
     tile_noise: np.ndarray,
     restless: np.ndarray,
     columns: int,
+    sways: bool,
     sums: np.ndarray,
+    chosen: np.ndarray,
 ) -> None:
-    """For each region: its mass, its mass if it lies on an edge that sways, its area, its last
-    column, and the longer side of its box."""
-    low, high = np.int32(_STRONG * UNIT), np.int32(_STRONGEST * UNIT)
+    """Choose the regions whose scores add up to an object's. `sums` is zeros, to work in."""
+    mass, area, left, right, height = sums[0], sums[1], sums[2], sums[3], sums[4]
     for run in range(len(runs)):
-        region = runs[run, REGION]
-        sums[3, region] = max(sums[3, region], runs[run, END])
+        first, end, region = runs[run, FIRST], runs[run, END], np.uint64(runs[run, REGION])
+        left[region] = min(left[region], first) if area[region] else first
+        right[region] = max(right[region], end)
+        height[region] = runs[run, ROW] + 1 - runs[region, ROW]
+        area[region] += end - first
     for run in range(len(runs)):
         y, first, end, region = runs[run, ROW], runs[run, FIRST], runs[run, END], runs[run, REGION]
-        tile = y // SIDE * columns + (first + end) // 2 // SIDE
-        sway = max(level(noise, 0, y, (first + end) // 2, columns) - tile_noise[tile], 0) / _SWAYING
-        raised, unrest = min(np.int32(low * (1 + sway * sway)), high), restless[tile, 0] / _RESTLESS
-        cells, summed, beyond = scores[y + BORDER][first + BORDER :], np.int32(0), np.int32(0)
+        if mass[region] >= _MASS * UNIT:
+            continue
+        tile, middle = y // SIDE * columns + (first + end) // 2 // SIDE, (first + end) // 2
+        low, high = np.int32(_STRONG * UNIT), np.int32(_STRONGEST * UNIT)
+        length = max(right[region] - left[region], height[region])
+        if sways and length * length > _SLENDER * area[region]:
+            sway = max(level(noise, 0, y, middle, columns) - tile_noise[tile], 0) / _SWAYING
+            low = min(np.int32(low * (1 + sway * sway)), high)
+        cells, summed = scores[y + BORDER][first + BORDER :], np.int32(0)
         for i in range(end - first):
-            score = min(np.int32(cells[i]), high)
-            summed = np.int32(summed + max(score, low) - low)
-            beyond = np.int32(beyond + max(score, raised) - raised)
-        as_one = min(1 + unrest * unrest, _COARSEST)
-        sums[0, region] += summed / as_one
-        sums[1, region] += beyond / as_one
-        sums[2, region] += end - first
-        sums[4, region] = max(sums[4, region], sums[3, region] - first, y + 1 - runs[region, ROW])
+            summed = np.int32(summed + max(min(np.int32(cells[i]), high), low) - low)
+        unrest = restless[tile, 0] / _RESTLESS
+        mass[region] += summed / min(1 + unrest * unrest, _COARSEST)
+    for region in range(len(runs)):
+        chosen[region] = mass[region] >= _MASS * UNIT
 
 
 @bare_kernel
