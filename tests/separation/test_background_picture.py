@@ -7,7 +7,10 @@ from footage import read_report, write_video
 from scenes import ROOM, X, Y, film, pacing, person, watch
 
 from grasta_video import BackgroundSubtractor
+from grasta_video.separation.robust.background.background import Background
 from grasta_video.separation.robust.background.weights import Sample
+from grasta_video.separation.robust.layout.grid import Grid, levels
+from grasta_video.separation.robust.layout.pictures import reduce
 
 
 def test_light_that_moves_leaves_no_squares_in_the_background():
@@ -51,3 +54,51 @@ def test_the_report_has_the_share_that_was_used(grasta, tmp_path, sampling, shar
     source = write_video(tmp_path / "room.mkv", film(lambda index: ROOM, 3)[0])
     grasta("run", source, "-o", "out", "--save", "none", "--sampling", sampling)
     assert read_report(tmp_path / "out")["sampled_share"] == pytest.approx(share)
+
+
+def backgrounds_of(scene, count):
+    frames, _ = film(scene, count)
+    subtractor = BackgroundSubtractor(train_from="first").fit(frames)
+    return np.array([subtractor.separate(frame).background for frame in frames], np.float32)
+
+
+def test_the_background_does_not_pump_with_the_exposure_that_a_passer_by_moves():
+    def scene(index):
+        picture, mask = person(ROOM, pacing(index))
+        return picture * (1 + 0.035 * np.sin(index / 6) * (index > 50)), mask
+
+    means = backgrounds_of(scene, 150).mean(axis=(1, 2, 3))
+    assert np.ptp(means) < 4  # the frames swing by 9 levels
+
+
+def test_the_background_takes_a_new_exposure_in_full_once_the_view_is_empty():
+    def scene(index):
+        picture = person(ROOM, pacing(index))[0] if index < 90 else ROOM
+        return picture * (0.8 if index > 60 else 1)
+
+    errors = (backgrounds_of(scene, 130) - 0.8 * ROOM).mean(axis=(1, 2, 3))
+    assert abs(errors[65:]).max() < 7
+    assert abs(errors[-1]) < 1.5
+
+
+def test_a_dark_head_at_the_lens_is_not_the_light_going_out():
+    def scene(index):
+        head = (abs(X - 80) < min(4 * (index - 60), 66)) & (index < 110)
+        return np.where(head[..., None], np.float32([14, 16, 20]), ROOM), head
+
+    assert watch(scene, 130).f(78, 110) > 0.95
+
+
+def test_what_is_absorbed_under_a_new_light_leaves_the_proven_ones_as_they_are():
+    grid = Grid(ROOM.shape)
+    room, other = (
+        reduce(grid, picture.astype(np.uint8), grid.all, grid.new_picture())
+        for picture in (ROOM, person(ROOM, 80)[0])
+    )
+    background = Background(grid, 3)
+    background.start([levels(room)])
+    proven = background.subspace.picture(0)
+    background.add_lighting()
+    background.replace(other, grid.all, grid.whole)
+    assert np.array_equal(background.subspace.picture(0), proven)
+    assert abs(background.expected - levels(other))[:, 0].mean() < 1

@@ -112,6 +112,7 @@ class Scene:
             near = dilated(self.grid.tile_map(tiles), self.grid.whole, SIDE)
             self.absorber.suspect(objects & near, before)
         self.cleanup.keep(objects)
+        self.background.exposure.hidden = self.cleanup.area / observation.view.area
         return observation
 
     def mask(self, observation: Observation, settings: Settings) -> np.ndarray:
@@ -178,7 +179,7 @@ class Scene:
             min(max(seconds / _NOISE_TIME, 1 / (self.steps + 1)), _MAX_RATE),
         )
         self.background.learn(observation, clear, min(seconds / _LEARN_TIME, _MAX_RATE), seconds)
-        self.background.exposure.follow(seconds, self.cleanup.area / observation.view.area)
+        self.background.exposure.follow(seconds)
         if self.steps % _QUIET_ROUNDS == 0:
             self._survey()
 

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from grasta_video.separation.result import Nv12
-from grasta_video.separation.robust.background.light import Light
 from grasta_video.separation.robust.background.exposure import SteadyExposure
+from grasta_video.separation.robust.background.light import Light
 from grasta_video.separation.robust.background.subspace import Subspace
 from grasta_video.separation.robust.layout.colours import LUMA
 from grasta_video.separation.robust.layout.grid import LIFT, MIDDLE, Grid

@@ -1,60 +1,72 @@
 """The background as it is shown: what is expected, at a steadier exposure.
 
 Someone who passes moves the camera's exposure. The masks need that exactly, but it is no part of
-the background, whose video would pump with it.
+the background, whose video would pump with it. A lamp or a cloud is, and it is shown at once.
 """
 
 import math
 
 import numpy as np
 
+from grasta_video.separation.robust.background.light import DARK
 from grasta_video.separation.robust.background.subspace import Subspace
-from grasta_video.separation.robust.layout.grid import LIFT, Grid
+from grasta_video.separation.robust.layout.grid import LIFT, SIDE, SIZE, Grid
 
 _FOLLOW_TIME = 0.3  # seconds in which the shown exposure follows the fitted one, in an empty view
-_BUSY = 0.002  # share of the view in objects, that adds as long again
-_MOST_LAG = 5.0  # grey levels by which the median cell may be shown too bright or too dark
-_SWING = 2.0  # times that, which is remembered, so that the exposure comes back to where it was
-_STEP = 0.02  # of the exposure's logarithm; each step draws the whole picture again
+_BUSY = 0.002  # share of the view in objects, with which the exposure is held half as firmly
+_MOST_LAG = 6.0  # grey levels by which the median cell may be shown too bright or too dark
+_SAMPLED = 15  # cells along each side of the view
+_STEP = 0.02  # of the brightness; each step draws the whole picture again
 
 
 class SteadyExposure:
-    """`level` is the mean brightness to show, in grey levels."""
+    """`levels` are the brightnesses that a sample of the cells has lately had."""
 
     def __init__(self, grid: Grid, subspace: Subspace):
         self._grid, self._subspace = grid, subspace
-        self.level = 0.0
+        along = (np.arange(_SAMPLED) + 0.5) / _SAMPLED / 2
+        y, x = (along * grid.height).astype(int)[:, None], (along * grid.width).astype(int)
+        self._cells = (y // SIDE * grid.columns + x // SIDE) * SIZE + y % SIDE * SIDE + x % SIDE
+        self.levels = self._sample()
+        self.hidden = 0.0  # share of the view that is in objects; without any, nothing lags
         self._picture: np.ndarray | None = None  # made on demand, as masks need none
         self._steps = 0  # of lag, in the last picture
 
     def reset(self) -> None:
         """Show what is expected, as it is."""
-        self.level = self._levels()[0]
+        self.levels = self._sample()
 
-    def follow(self, seconds: float, hidden: float) -> None:
-        """Let time pass, with objects over this share of the view."""
-        mean, most = self._levels()
-        kept = math.exp(-seconds / _FOLLOW_TIME / (1 + hidden / _BUSY))
-        self.level = mean * math.exp(kept * self._lag(mean, _SWING * most))
+    def follow(self, seconds: float) -> None:
+        """Let time pass."""
+        now, rate = self._sample(), seconds / _FOLLOW_TIME / (1 + self.hidden / _BUSY)
+        held = self._change(now) != 0 and rate < 1
+        self.levels = self.levels + np.float32(rate) * (now - self.levels) if held else now
 
     def picture(self) -> tuple[np.ndarray, np.ndarray]:
         """The float32 picture to show, and the tiles that have changed since the last call."""
-        subspace, steps = self._subspace, round(self._lag(*self._levels()) / _STEP)
+        subspace, steps = self._subspace, round(self._lag() / _STEP)
         tiles = subspace.changed.nonzero()[0] if steps == self._steps else self._grid.all
         subspace.changed[:], self._steps = False, steps
         if not steps:
             return subspace.expected, tiles
         if self._picture is None:
             self._picture = self._grid.new_planes()
-        subspace.draw(tiles, math.exp(steps * _STEP), self._picture)
+        subspace.draw(tiles, 1 + steps * _STEP, self._picture)
         return self._picture, tiles
 
-    def _levels(self) -> tuple[float, float]:
-        """The expected picture's mean, and the logarithm of the largest gain to show it with."""
-        expected = self._subspace.expected
-        sample = np.sort(expected[:: 1 + len(expected) // 100, 0, 2::4, 8], axis=None)
-        median = max(float(sample[len(sample) // 2]) - LIFT, 3 * _MOST_LAG)
-        return float(sample.mean()), _MOST_LAG / median
+    def _lag(self) -> float:
+        """The share by which to show the picture brighter, or darker if negative."""
+        now = self._sample()
+        most = _MOST_LAG / max(float(np.sort(now)[len(now) // 2]) - LIFT, DARK)
+        return min(max(self._change(now), -most), most) * self.hidden / (self.hidden + _BUSY)
 
-    def _lag(self, mean: float, most: float) -> float:
-        return min(max(math.log(max(self.level, 1) / mean), -most), most)
+    def _change(self, now: np.ndarray) -> float:
+        """The logarithm of `levels` against a sample, or 0 if it is too uneven for an exposure."""
+        changes = np.sort(np.log(self.levels / now)[now > DARK + LIFT])
+        if not (count := len(changes)):
+            return 0.0
+        low, middle, high = changes[[count // 6, count // 2, -1 - count // 6]].tolist()
+        return middle if high - low < abs(middle) else 0.0
+
+    def _sample(self) -> np.ndarray:
+        return np.maximum(self._subspace.expected.take(self._cells.reshape(-1)), LIFT)

@@ -21,7 +21,8 @@ def upgraded(state: State, shape: geometry.Shape, rank: int) -> State:
     return state | {
         "light/unsettled_seconds": state["light/unsettled_seconds"].clip(max=0),
         "light/pause_seconds": np.array(0.0),
-        "exposure/shown_level": np.array(background.exposure.level),
+        "exposure/hidden_share": np.array(0.0),
+        "exposure/levels": background.exposure.levels,
         "restlessness/tiles": np.zeros((grid.count, 2), np.float32),
         **format3.background_entries(grid, background),
     }

@@ -33,7 +33,7 @@ def _attributes(
             scene.background.light,
             {"unsettled_seconds": "unsettled", "pause_seconds": "pause"},
         ),
-        "exposure": (scene.background.exposure, {"shown_level": "level"}),
+        "exposure": (scene.background.exposure, {"levels": "levels", "hidden_share": "hidden"}),
         "noise": (scene.evidence, {"cells": "noise", "tiles": "tile_noise"}),
         "restlessness": (scene.evidence.restlessness, {"tiles": "cancelling"}),
         "view": (scene.evidence, {"coloured": "coloured", "contrast": "contrast"}),

@@ -48,6 +48,7 @@ class Trainer:
             self._take_scenery(times)
         scene.cleanup.keep(scene.grid.new_map())
         scene.background.light.unsettled[:] = 0
+        scene.background.exposure.hidden = 0.0
         scene.absorber.clocks.age = abs(float(times[-1] - times[0]))
         scene.steps = len(self._training.pictures) // 4
         return scene
