@@ -147,9 +147,8 @@ class RobustSeparator:
         """File the scene, and paint a new one around the frame, which has `pose` in `place`."""
         old, atlas, step = self.scene, self.atlas, self.camera.step
         noise = old.grid.untiled(old.evidence.noise)
-        atlas.file(
-            Keyframe.of(old.background.image(), noise, old.grid.from_map(self.camera.known), step)
-        )
+        known = old.grid.from_map(self.camera.known)
+        atlas.file(Keyframe.of(old.background.image(exact=True), noise, known, step))
         followed = place == atlas.place and pose is self.camera.pose
         shape, move = canvas_around(pose, self.shape)
         grid = Grid(shape)

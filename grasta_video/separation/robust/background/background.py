@@ -48,8 +48,10 @@ class Background:
             self.subspace.add(picture, _TRAINED_USE)
         self.select(0)
 
-    def image(self) -> np.ndarray:
-        """A new image of the background, as it is shown."""
+    def image(self, *, exact: bool = False) -> np.ndarray:
+        """A new image of the background: at its steady exposure, or `exact`ly as expected."""
+        if exact:
+            return self._rendered(self.expected)
         self._nv12 = None
         return self._rendered(self.exposure.picture()[0])
 

@@ -97,6 +97,18 @@ class Landmarks:
         better = new.sum() < _BETTER * old.sum() and not stayed
         return geometry.rescaled(fitted, step) if better else guess
 
+    def likeness(self, frame: Thumbnail, pose: np.ndarray) -> float:
+        """The correlation of the scene's edges with the frame's, under a pose.
+
+        Strong edges count most here, whereas a corner in faint noise has a full vote in `follow`.
+        """
+        own, pose = self.thumbnail.small, geometry.rescaled(pose, 1 / self.thumbnail.step)
+        known, seen = (
+            cv2.Laplacian(cv2.GaussianBlur(one, (5, 5), 0), cv2.CV_32F, ksize=5)
+            for one in (own, geometry.warped(frame.small, pose, own.shape))
+        )
+        return float(np.vdot(known, seen) / (cv2.norm(known) * cv2.norm(seen) + 1))
+
     def jump(self, frame: Thumbnail, pose: np.ndarray) -> np.ndarray:
         """A pose shifted to where phase correlation puts the frame, for a guess after a jolt."""
         step, own = self.thumbnail.step, self._pyramid[1].astype(np.float32)

@@ -1,5 +1,7 @@
 """The camera's pose from frame to frame, and the part of the scene that it has seen."""
 
+from functools import partial
+
 import cv2
 import numpy as np
 
@@ -92,9 +94,11 @@ class Camera:
             pose = self.landmarks.follow(frame, self.landmarks.jump(frame, self.pose))
         if pose is None:
             return self.landmarks.search(frame) if search else None
-        if geometry.distance(pose, self.pose, self._shape) > _FAR * self.step:
+        if (moved := geometry.distance(pose, self.pose, self._shape)) > _FAR * self.step:
             closer = self.landmarks.follow(frame, pose)  # where the patches are not distorted
             return pose if closer is None else closer
+        if moved > DEADBAND and not self.restless:  # leaving rest takes a second opinion
+            return max((self.pose, pose), key=partial(self.landmarks.likeness, frame))
         return pose
 
     def move(self, pose: np.ndarray, frame: np.ndarray, thumbnail: Thumbnail) -> bool:
