@@ -80,6 +80,8 @@ def _doubt(track: Record, larger: Record, blob: Record, step: float) -> None:
 @helper
 def _absorb(part: Record, whole: Record) -> None:
     part.absorbed = True
+    if part.confirmed and part.born < whole.born and not whole.confirmed:  # as behind a post
+        whole.id, whole.born, whole.confirmed, whole.alone = part.id, part.born, True, part.alone
     if part.traveller and not whole.traveller:  # it must go on counting, under the other's name
         whole.traveller, whole.since, whole.moved = True, part.since, part.moved
 
@@ -159,7 +161,8 @@ def _divide(
         track = tracks[sharers[one]]
         track.shared, track.area = True, max(masses[one], 1)
         for axis in range(2):
-            track.place[axis] = places[one, axis]
+            # Half of its momentum is kept, which carries it through the other and out behind.
+            track.place[axis] = (track.place[axis] + places[one, axis]) / 2
             track.centre[axis], half = places[one, axis], track.size[axis] / 2
             track.box[axis] = max(places[one, axis] - half, blob.box[axis])
             track.box[2 + axis] = min(places[one, axis] + half, blob.box[2 + axis])

@@ -40,7 +40,7 @@ from grasta_video.training import ready_subtractor
 Shot = tuple[float, np.ndarray, np.ndarray]  # a frame's time, the frame and its mask
 Labels = dict[str, Any]
 
-VIEWS = {"half": "scale=trunc(iw/4)*2:trunc(ih/4)*2", "3fps": "fps=3"}
+VIEWS = {"mirrored": "hflip", "half": "scale=trunc(iw/4)*2:trunc(ih/4)*2", "3fps": "fps=3"}
 CASES = ("events", "motion", "scenes", "small", "files/thermal", "files/stills_1", "files/raw.264")
 SIGNS = np.append(np.sign(score.WEIGHTS), 0)  # and none for the bias
 MARGIN = 1.5  # seconds around a label that are not taken for empty

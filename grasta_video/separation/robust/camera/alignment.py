@@ -18,7 +18,7 @@ _LEAST_POINTS = 10
 _LEAST_SHARE = 0.12  # of the corners in view, that must agree
 _LEAST_SPREAD = 0.08  # share of the frame that they must span; an object's own motion spans less
 _PRECISE = 0.25  # pixels of a thumbnail; a pose that misses by less needs no more freedom
-_BETTER = 0.9  # share of the points' cost that a new pose must come down to: leaves move no camera
+_BETTER = 0.9  # share of its cost that a new pose must come down to: leaves move no camera
 _RICHER = 0.7  # a pose with more freedom must bring the points' cost down to this share
 
 
@@ -97,11 +97,14 @@ class Landmarks:
         better = new.sum() < _BETTER * old.sum() and not stayed
         return geometry.rescaled(fitted, step) if better else guess
 
-    def likeness(self, frame: Thumbnail, pose: np.ndarray) -> float:
-        """The correlation of the scene's edges with the frame's, under a pose.
+    def confirms(self, frame: Thumbnail, pose: np.ndarray, old: np.ndarray) -> bool:
+        """Whether a pose lays the frame's edges on the scene's clearly better than `old` does.
 
         Strong edges count most here, whereas a corner in faint noise has a full vote in `follow`.
         """
+        return 1 - self._likeness(frame, pose) < _BETTER * (1 - self._likeness(frame, old))
+
+    def _likeness(self, frame: Thumbnail, pose: np.ndarray) -> float:
         own, pose = self.thumbnail.small, geometry.rescaled(pose, 1 / self.thumbnail.step)
         known, seen = (
             cv2.Laplacian(cv2.GaussianBlur(one, (5, 5), 0), cv2.CV_32F, ksize=5)

@@ -1,7 +1,5 @@
 """The camera's pose from frame to frame, and the part of the scene that it has seen."""
 
-from functools import partial
-
 import cv2
 import numpy as np
 
@@ -98,7 +96,7 @@ class Camera:
             closer = self.landmarks.follow(frame, pose)  # where the patches are not distorted
             return pose if closer is None else closer
         if moved > DEADBAND and not self.restless:  # leaving rest takes a second opinion
-            return max((self.pose, pose), key=partial(self.landmarks.likeness, frame))
+            return pose if self.landmarks.confirms(frame, pose, self.pose) else self.pose
         return pose
 
     def move(self, pose: np.ndarray, frame: np.ndarray, thumbnail: Thumbnail) -> bool:
