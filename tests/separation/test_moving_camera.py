@@ -111,6 +111,17 @@ def test_what_is_fixed_to_a_shaking_frame_is_not_marked(overlay):
     assert np.abs(outcome.subtractor.plate() - scene(89)[0])[:24].mean() < 4
 
 
+def test_a_faint_grain_that_shifts_is_no_move_while_the_strong_edges_stay():
+    random = np.random.default_rng(1)
+    grain = cv2.GaussianBlur(random.normal(0, 8, (240, 320)), (0, 0), 1)
+    tank = np.full(grain.shape, 170.0)
+    tank[:, :20] = tank[:, -25:] = 30
+    frames, _ = film(lambda index: tank + np.roll(grain, 2 * (index >= 52), 1), 60, noise=1)
+    subtractor = BackgroundSubtractor(train_from="first").fit(frames)
+    assert not any(subtractor.apply(frame).any() for frame in frames)
+    assert subtractor._separator.camera.unmoved
+
+
 def test_a_tremor_under_a_crowd_is_no_move():
     blocks = np.random.default_rng(0).integers(60, 200, (72, 128, 3), np.uint8)
     scene = cv2.blur(blocks.repeat(10, 0).repeat(10, 1), (3, 3))

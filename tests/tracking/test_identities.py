@@ -63,6 +63,26 @@ def test_one_who_passes_behind_a_post_is_still_one(post):
     assert {one.id for objects in track(draw, 50) for one in objects} == {1}
 
 
+@pytest.mark.parametrize("speed", [2, 3])
+def test_one_who_comes_out_in_pieces_from_behind_a_sign_keeps_the_first_identity(speed):
+    def draw(picture, index):
+        figure(picture, 150 + speed * (index - 25), size=(12, 34))
+        picture[:, 150:158] = YARD[:, 150:158]
+        picture[130:160, 142:166] = YARD[130:160, 142:166]
+
+    assert [one.id for one in track(draw, 55)[-1]] == [1]
+
+
+def test_two_alike_who_cross_slowly_and_change_their_strides_do_not_swap():
+    def draw(picture, index):
+        figure(picture, 140 + index, size=(7 if index < 20 else 10, 28))
+        figure(picture, 185 - index, 138, size=(10 if index < 20 else 7, 28))
+
+    frames = track(draw, 44)
+    assert nearest(frames[-1], 320).id == nearest(frames[0], 0).id
+    assert nearest(frames[-1], 0).id == nearest(frames[0], 320).id
+
+
 def test_one_who_falls_into_parts_is_still_one():
     def draw(picture, index):
         figure(picture, 60 + 4 * index)
