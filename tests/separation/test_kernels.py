@@ -237,7 +237,7 @@ def test_uneven_light_lowers_the_sensitivity_only_until_it_is_learnt(three_light
     grid, subspace, _ = three_lightings
     field = GainField(grid, subspace.gains)
     subspace.gains[0, 0] = 1.2
-    assert field.unevenness()[0] == pytest.approx(np.log(1.2)) and not field.unevenness()[1:].any()
+    assert field.unevenness()[0] == pytest.approx(0.2 / 1.1) and not field.unevenness()[1:].any()
     for _ in range(20):
         field.settle(0.3)
     assert field.unevenness().max() < 0.001
