@@ -67,6 +67,7 @@ class TravelClassifier:
     def _judge(self, tracks: np.ndarray, scores: np.ndarray, moved: np.ndarray) -> None:
         """A traveller stays one until its score falls far, as when a bush has taken its track."""
         sure = (scores >= self._min_score) & self.salience.ready  # a camera may be starting up
+        sure &= tracks["examined_area"] > 0  # in a blizzard, most flakes have to wait for a look
         if self._min_travel > 1:
             sure &= tracks["progress"] >= self._min_travel
         kept = tracks["traveller"] & (scores >= KEPT * self._min_score)

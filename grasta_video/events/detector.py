@@ -110,9 +110,10 @@ class MotionDetector:
     def _lead(self, tracks: np.ndarray, index: int, one: MovingObject) -> Lead:
         track = tracks[index]
         score, why = float(track["score"]), "too short"
-        if not one.travelling:
-            high = score >= self._min_score
-            why = "does not go far enough" if high else reason(self.classifier.features[index])
+        if not one.travelling and score < self._min_score:
+            why = reason(self.classifier.features[index])
+        elif not one.travelling and self._min_travel > 1:
+            why = "does not go far enough"
         (left, top, right, bottom), (across, down) = track["swept"].tolist(), self._zoom.tolist()
         swept = round(left * across), round(top * down), round(right * across), round(bottom * down)
         return Lead(one, score, why, float(track["since"]), swept)

@@ -6,26 +6,26 @@ from grasta_video.events.features import FEATURES
 from grasta_video.events.motion import SCORE_DIGITS
 
 # Log-odds for a feature at 1, and what a doubtful candidate is told if that feature cost it most.
-# scripts/events/fit_weights.py fits them all at once; docs/figures.md says how a new fit differs.
-BIAS = -7.8
+# scripts/events/fit_weights.py fits them all at once.
+BIAS = -5.6
 _TERMS = {
-    "travel": (2.4, "stays in place"),
-    "straightness": (1.0, "gets nowhere"),
-    "leap": (4.8, ""),
-    "size": (1.3, "small"),
-    "solidity": (4.3, "wispy"),
-    "dominance": (1.3, "one of many"),
-    "outline": (3.9, "soft outline"),
-    "persistence": (1.8, "brief"),
-    "old_texture": (-11.5, "like light or a shadow"),
-    "glint": (-6.6, "like rain or an insect"),
-    "clutter": (-6.2, "one of many"),
-    "restlessness": (-7.8, "in a restless place"),
-    "upheaval": (-3.5, "much changed at once"),
+    "travel": (3.1, "stays in place"),
+    "straightness": (1.3, "gets nowhere"),
+    "leap": (7.0, ""),
+    "size": (0.5, "small"),
+    "solidity": (3.6, "wispy"),
+    "dominance": (0.3, "one of many"),
+    "outline": (4.4, "soft outline"),
+    "persistence": (1.0, "brief"),
+    "old_texture": (-10.5, "like light or a shadow"),
+    "glint": (-9.0, "like rain or an insect"),
+    "clutter": (-10.2, "one of many"),
+    "restlessness": (-8.1, "in a restless place"),
+    "upheaval": (-4.1, "much changed at once"),
 }
 _WEIGHTS, _REASONS = zip(*(_TERMS[name] for name in FEATURES), strict=True)
 WEIGHTS = np.array(_WEIGHTS)
-DOUBTFUL_SCORE = 0.06  # from which a candidate is worth a glance
+DOUBTFUL_SCORE = 0.08  # from which a candidate is worth a glance
 
 _TELLING = np.array([bool(reason) for reason in _REASONS])
 

@@ -47,13 +47,12 @@ MARGIN = 1.5  # seconds around a label that are not taken for empty
 NEAR = 0.25  # seconds by which an event may fall short of a moment
 PROMPT = 0.35  # seconds into a label by which an alarm is wanted
 # Of a late alarm and of a false event, beside a miss, which is still listed as doubtful.
-PROMPT_COST, FALSE_COST = 0.35, 1.5
+PROMPT_COST, FALSE_COST = 0.35, 1.0
 # Of a label's moments, sorted from the best, those that decide whether half of it is covered. In a
 # drawn scene all count.
 MOMENTS, DECIDING = 8, slice(2, 6)
-WORST = 2  # the empty seconds of a recording that count, which are those that score highest
 EXACT_COST, EXACT_MARGIN = 1.5, 1.0  # of drawn scenes; the log-odds to spare on their nuisances
-PRIOR, SHRINKAGE = 3.0, 0.0004  # the size that a weight is drawn to, and the cost of leaving it
+PRIOR, SHRINKAGE = 3.0, 0.00012  # the size that a weight is drawn to, and the cost of leaving it
 ROUNDS = 14
 SLACK = -np.log(KEPT / (2 - KEPT))  # the log-odds below 0 down to which a traveller stays one
 
@@ -153,7 +152,7 @@ def _best_of_bags(recordings: list[Bags], weights: np.ndarray) -> tuple[np.ndarr
         each = 1 / labels**0.5 / (counted.stop - counted.start)
         groups = [(bags, counted, 1, each) for bags in one.subjects]
         groups += [(one.prompt, slice(None), 1, PROMPT_COST / labels)]
-        groups += [(one.empty, slice(WORST), -1, FALSE_COST / WORST)]
+        groups += [(one.empty, slice(1), -1, FALSE_COST)]  # the worst second alone
         for bags, chosen, truth, cost in groups:
             best = np.array([bag[held[bag].argmax()] for bag in bags], int)
             for row in best[np.argsort(-held[best])][chosen]:
