@@ -7,10 +7,12 @@ from footage import read_report, write_video
 from scenes import ROOM, X, Y, film, pacing, person, watch
 
 from grasta_video import BackgroundSubtractor
-from grasta_video.separation.robust.background.background import Background
+from grasta_video.separation.robust.absorption.absorber import Absorbed
 from grasta_video.separation.robust.background.weights import Sample
 from grasta_video.separation.robust.layout.grid import Grid, levels
+from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.separation.robust.layout.pictures import reduce
+from grasta_video.separation.robust.scene import Scene
 
 
 def test_light_that_moves_leaves_no_squares_in_the_background():
@@ -95,10 +97,11 @@ def test_what_is_absorbed_under_a_new_light_leaves_the_proven_ones_as_they_are()
         reduce(grid, picture.astype(np.uint8), grid.all, grid.new_picture())
         for picture in (ROOM, person(ROOM, 80)[0])
     )
-    background = Background(grid, 3)
-    background.start([levels(room)])
-    proven = background.subspace.picture(0)
-    background.add_lighting()
-    background.replace(other, grid.all, grid.whole)
-    assert np.array_equal(background.subspace.picture(0), proven)
-    assert abs(background.expected - levels(other))[:, 0].mean() < 1
+    scene = Scene(grid, 3)
+    scene.start([levels(room)], np.ones(1, np.float32))
+    proven = scene.background.subspace.picture(0)
+    scene.background.add_lighting()
+    seen = Observation(other, grid.all, View.of(grid, grid.whole), 1.0)
+    scene.absorb(seen, Absorbed(grid.whole, grid.new_map()))
+    assert np.array_equal(scene.background.subspace.picture(0), proven)
+    assert abs(scene.expected - levels(other))[:, 0].mean() < 1

@@ -185,7 +185,9 @@ class Scene:
 
     def absorb(self, observation: Observation, absorbed: Absorbed) -> None:
         """Take marked cells into the background, with the margin around them."""
-        takers = self.background.replace, self.background.relight
+        replace, relight = self.background.replace, self.background.relight
+        # A lighting that is not yet proven may be someone close to the lens, and changes no other.
+        takers = replace if self.background.subspace.proven else relight, relight
         for cells, take in zip(absorbed, takers, strict=True):
             if not empty(cells):
                 others = self.cleanup.solid(self.cleanup.objects & ~cells, close=False)

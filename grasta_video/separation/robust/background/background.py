@@ -131,12 +131,9 @@ class Background:
         self.subspace.step(picture, tiles, cells)
 
     def replace(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
-        """As `relight`, under every lighting, so that no weights bring the old background back.
-
-        A lighting that is not yet proven may be someone close to the lens, and changes no other.
-        """
+        """As `relight`, under every lighting, so that no weights bring the old background back."""
         self.relight(picture, tiles, cells)
-        if len(self.subspace.use) > 1 and self.subspace.proven:
+        if len(self.subspace.use) > 1:
             self.subspace.spread(tiles, cells)
             self.subspace.step(picture, tiles, cells)
 

@@ -4,8 +4,6 @@ Someone who passes moves the camera's exposure. The masks need that exactly, but
 the background, whose video would pump with it. A lamp or a cloud is, and it is shown at once.
 """
 
-import math
-
 import numpy as np
 
 from grasta_video.separation.robust.background.light import DARK

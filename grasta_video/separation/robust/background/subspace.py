@@ -75,8 +75,8 @@ class Subspace:
 
     @property
     def proven(self) -> bool:
-        """Whether the lighting that weighs most has been in use for long enough to be kept."""
-        return bool(self.use[self.weights[1].argmax()] >= _PROVEN_TIME)
+        """Whether most of the weight is on lightings that have been in use for a while."""
+        return bool(self.weights[1] @ np.where(self.use < _PROVEN_TIME, -1, 1) > 0)
 
     def add(self, picture: np.ndarray, use: float = 0.0) -> None:
         """Make a float32 picture a lighting, and the present one.
