@@ -4,6 +4,8 @@ Someone who passes moves the camera's exposure. The masks need that exactly, but
 the background, whose video would pump with it. A lamp or a cloud is, and it is shown at once.
 """
 
+import math
+
 import numpy as np
 
 from grasta_video.separation.robust.background.light import DARK
@@ -14,7 +16,7 @@ _FOLLOW_TIME = 0.3  # seconds in which the shown exposure follows the fitted one
 _BUSY = 0.002  # share of the view in objects, with which the exposure is held half as firmly
 _MOST_LAG = 6.0  # grey levels by which the median cell may be shown too bright or too dark
 _SAMPLED = 15  # cells along each side of the view
-_STEP = 0.02  # of the brightness; each step draws the whole picture again
+_STEP = 0.01  # of the brightness; each step draws the whole picture again
 
 
 class SteadyExposure:
@@ -59,12 +61,12 @@ class SteadyExposure:
         return min(max(self._change(now), -most), most) * self.hidden / (self.hidden + _BUSY)
 
     def _change(self, now: np.ndarray) -> float:
-        """The logarithm of `levels` against a sample, or 0 if it is too uneven for an exposure."""
+        """The logarithm of `levels` against a sample. It fades to 0 as it grows uneven."""
         changes = np.sort(np.log(self.levels / now)[now > DARK + LIFT])
         if not (count := len(changes)):
             return 0.0
         low, middle, high = changes[[count // 6, count // 2, -1 - count // 6]].tolist()
-        return middle if high - low < abs(middle) else 0.0
+        return math.copysign(min(max(2 * abs(middle) - 2 * (high - low), 0), abs(middle)), middle)
 
     def _sample(self) -> np.ndarray:
         return np.maximum(self._subspace.expected.take(self._cells.reshape(-1)), LIFT)

@@ -161,8 +161,8 @@ def _weigh(
             summed = np.int32(summed + max(min(np.int32(cells[i]), high), low) - low)
         unrest = restless[tile, 0] / _RESTLESS
         mass[region] += summed / min(1 + unrest * unrest, _COARSEST)
-    for region in range(len(runs)):
-        chosen[region] = mass[region] >= _MASS * UNIT
+    for run in range(len(runs)):
+        chosen[run] = mass[run] >= _MASS * UNIT
 
 
 @bare_kernel

@@ -136,6 +136,8 @@ def _read_background(state: State, grid: Grid, background: Background) -> None:
     field.learnt[:] = entry("learnt_gains", field.learnt.shape)
     if min(subspace.gains.min(), field.learnt.min()) <= 0 or field.votes[..., 3].min() < 0:
         raise ValueError("a gain or a vote is negative")
+    if background.exposure.levels.min() <= 0 or background.exposure.hidden < 0:
+        raise ValueError("the exposure is negative")
     subspace.predict(grid.all)
 
 
