@@ -7,6 +7,7 @@ from footage import read_video
 from scenes import HEIGHT, ROOM, WIDTH, X, Y, film, pacing, person, room, watch
 
 from grasta_video import BackgroundSubtractor
+from grasta_video.separation.robust.background.light import Light
 from grasta_video.separation.robust.background.weights import Sample
 
 LAMP = (0.3 + 0.6 * np.exp(-((X - 30) ** 2 + (Y - 30) ** 2) / 3000))[..., None]
@@ -244,3 +245,15 @@ def test_a_brightening_clip_is_not_marked(data):
     for train_frames in (50, 5):
         subtractor = BackgroundSubtractor(train_frames=train_frames, train_from="first").fit(frames)
         assert max(subtractor.apply(frame).mean() for frame in frames) < 0.02 * 255
+
+
+@pytest.mark.parametrize("start", [7, 8, 9])
+def test_on_a_large_frame_the_light_is_seldom_fitted_yet_a_lamp_at_once(monkeypatch, start):
+    fit, fits = Light.fit, []
+    monkeypatch.setattr(Light, "fit", lambda *given: fits.append(1) or fit(*given))
+    plain = np.tile(ROOM, (9, 12, 1)).astype(np.uint8)
+    lamp = cv2.resize(np.float32(LAMP / LAMP.max()), (1920, 1080))[..., None]
+    subtractor = BackgroundSubtractor().start_from(plain)
+    assert not any(subtractor.apply(plain).any() for _ in range(start))
+    assert len(fits) <= 2
+    assert (subtractor.apply((plain * lamp).astype(np.uint8)) > 0).mean() < 0.01

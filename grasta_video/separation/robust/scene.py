@@ -10,12 +10,13 @@ from grasta_video.separation.robust.evidence.change_gate import ChangeGate
 from grasta_video.separation.robust.evidence.pixels import marked_pixels
 from grasta_video.separation.robust.evidence.scores import Evidence
 from grasta_video.separation.robust.layout.bitmaps import (
+    cell_count,
     dilated,
     empty,
     tile_counts,
     touched,
 )
-from grasta_video.separation.robust.layout.grid import SIDE, Grid, levels
+from grasta_video.separation.robust.layout.grid import AREA, SIDE, Grid, levels
 from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.separation.robust.layout.pictures import reduce
 from grasta_video.separation.robust.objects.cleanup import Cleanup
@@ -29,6 +30,10 @@ _STEP_TIME = 0.12  # between two steps of the tiles that stir, times `track_samp
 _QUIET_ROUNDS = 7  # a tile in which nothing stirs takes one step for this many of theirs
 _LEARN_TIME = 2.0  # for the background to follow a change
 _NOISE_TIME = 8.0  # and for the noise to
+# On large frames the light is fitted less often than each frame: after a second for this many
+# tiles, or after these seconds if that is sooner.
+_FITTED_TILES, _FIT_TIME = 10_000, 0.2
+_SURGE, _SMALL_SURGE = 0.1, 4 * AREA  # the marks may grow meanwhile by this share, and these cells
 _MAX_RATE = 0.3  # of a residual in one step, however few frames a second there are
 
 
@@ -42,6 +47,7 @@ class Scene:
         self.fresh = True  # whether no frame has been looked at yet
         self.steps = 0  # with those of training; the noise is learnt faster while they are few
         self.unlearnt = self.unreviewed = 0.0  # seconds since the last step, and the last review
+        self.unfitted = 0.0  # and since the light was last fitted
         self._picture = grid.new_picture()
 
     @property
@@ -102,12 +108,21 @@ class Scene:
     def find(
         self, observation: Observation, settings: Settings, draw: int, *, learn: bool
     ) -> Observation:
-        """Fit the background and find the objects. The observation may gain tiles."""
-        before = self.cleanup.covered
-        observation, switched = self.fit(observation, settings, draw)
-        if len(switched) and learn:
-            self._switch(observation, switched, before, settings)
-        objects = self._marked(observation, settings)
+        """Fit the background and find the objects. The observation may gain tiles.
+
+        Between two fits the light is taken to stay, unless much more is marked than before.
+        """
+        before, objects, seconds = self.cleanup.covered, None, observation.seconds
+        self.unfitted += seconds
+        if self.unfitted < min(self.grid.count / _FITTED_TILES, _FIT_TIME):
+            objects = self._marked(observation, settings)
+        if objects is None or cell_count(objects) > (1 + _SURGE) * self.cleanup.area + _SMALL_SURGE:
+            elapsed, self.unfitted = observation._replace(seconds=self.unfitted), 0.0
+            observation, switched = self.fit(elapsed, settings, draw)
+            observation = observation._replace(seconds=seconds)
+            if len(switched) and learn:
+                self._switch(observation, switched, before, settings)
+            objects = self._marked(observation, settings)
         if learn and len(tiles := (self.background.light.unsettled > 0).nonzero()[0]):
             near = dilated(self.grid.tile_map(tiles), self.grid.whole, SIDE)
             self.absorber.suspect(objects & near, before)

@@ -21,6 +21,7 @@ def upgraded(state: State, shape: geometry.Shape, rank: int) -> State:
     return state | {
         "light/unsettled_seconds": state["light/unsettled_seconds"].clip(max=0),
         "light/pause_seconds": np.array(0.0),
+        "clock/unfitted_seconds": np.array(0.0),
         "exposure/hidden_share": np.array(0.0),
         "exposure/levels": background.exposure.levels,
         "restlessness/tiles": np.zeros((grid.count, 2), np.float32),

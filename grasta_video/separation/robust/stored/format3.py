@@ -55,6 +55,7 @@ def _attributes(
                 "fresh": "fresh",
                 "steps": "steps",
                 "unlearnt_seconds": "unlearnt",
+                "unfitted_seconds": "unfitted",
                 "unreviewed_seconds": "unreviewed",
             },
         ),
