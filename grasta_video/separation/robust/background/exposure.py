@@ -14,7 +14,7 @@ from grasta_video.separation.robust.layout.grid import LIFT, SIDE, SIZE, Grid
 
 _FOLLOW_TIME = 0.3  # seconds in which the shown exposure follows the fitted one, in an empty view
 _BUSY = 0.002  # share of the view in objects, with which the exposure is held half as firmly
-_MOST_LAG = 6.0  # grey levels by which the median cell may be shown too bright or too dark
+_MOST_LAG = 5.0  # grey levels by which the median cell may be shown too bright or too dark
 _SAMPLED = 15  # cells along each side of the view
 _STEP = 0.01  # of the brightness; each step draws the whole picture again
 
