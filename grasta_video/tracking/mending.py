@@ -19,8 +19,8 @@ class Mender(Generic[Key]):
 
     A track that is confirmed by then is whole from its first frame, and one that is not is left
     out. Where a track was out of sight and came back, it goes straight from the one place to the
-    other. Each box is averaged with those `MOTION_SECONDS` before and after it, since a limb or
-    a post makes it jump. Centres and areas stay as they were measured.
+    other. Two that began as one blob get a row each. Each box is averaged with those
+    `MOTION_SECONDS` before and after it, since a limb or a post makes it jump.
     """
 
     def __init__(self) -> None:
@@ -36,8 +36,11 @@ class Mender(Generic[Key]):
         for one in now.values():
             if self._held and one.id not in self._held[-1][2]:
                 self._fill(one, time)
-        self._confirmed.update(dict.fromkeys(now.keys() - tentative, time))
         self._held.append((key, time, now))
+        for name in now.keys() - tentative:
+            if name not in self._confirmed:
+                self._trace_back(name)
+            self._confirmed[name] = time
         return self._release(time - LOST_SECONDS)
 
     def finish(self) -> list[tuple[Key, list[MovingObject]]]:
@@ -52,6 +55,23 @@ class Mender(Generic[Key]):
                     lacking[last.id] = _between(first, last, (moment - then) / (time - then))
                 return
             missing.append((then, objects))
+
+    def _trace_back(self, name: int) -> None:
+        """Give a track that split off another its share of that one's earlier frames."""
+        frames = [objects for _, _, objects in self._held]
+        born = next(index for index, objects in enumerate(frames) if name in objects)
+        child, others = frames[born][name], frames[born - 1].keys() & frames[born] if born else ()
+        for parent in (frames[born][other] for other in others):
+            if not _covers(frames[born - 1][parent.id].box, child.centre):
+                continue
+            both = _between(parent, child, child.area / (parent.area + child.area))
+            for objects in reversed(frames[:born]):
+                whole = objects.get(parent.id)
+                if whole is None or whole.area < parent.area + child.area / 2:
+                    break
+                for part in (parent, child):
+                    objects[part.id] = _moved(part, both.centre, whole.centre)
+            return
 
     def _release(self, until: float) -> list[tuple[Key, list[MovingObject]]]:
         done = []
@@ -89,6 +109,17 @@ def _steady(
     across, down = one.centre[0] - x - width / 2, one.centre[1] - y - height / 2
     near = abs(across) <= _OFF_CENTRE * width and abs(down) <= _OFF_CENTRE * height
     return one._replace(box=(x, y, width, height)) if near else one
+
+
+def _covers(box: tuple[int, int, int, int], point: tuple[float, float]) -> bool:
+    return all(0 <= point[axis] - box[axis] <= box[2 + axis] for axis in range(2))
+
+
+def _moved(one: MovingObject, start: tuple[float, float], end: tuple[float, float]) -> MovingObject:
+    across, down = end[0] - start[0], end[1] - start[1]
+    (x, y, width, height), (cx, cy) = one.box, one.centre
+    box = round(x + across), round(y + down), width, height
+    return one._replace(box=box, centre=(cx + across, cy + down))
 
 
 def _between(first: MovingObject, last: MovingObject, share: float) -> MovingObject:

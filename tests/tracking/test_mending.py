@@ -66,3 +66,14 @@ def test_a_speck_that_stays_beside_a_walker_for_three_seconds_gets_no_rows():
             picture[20:38, 200:220] = 255
 
     assert {one.area > 500 for objects in mended(draw, 60) for one in objects} == {True}
+
+
+def test_two_who_come_in_as_one_blob_are_two_from_the_first_frame():
+    def draw(picture, index):
+        for top in (100 - max(index - 5, 0) * 2, 116 + max(index - 5, 0) * 2):
+            picture[top : top + 16, 20 + 4 * index : 60 + 4 * index] = 255
+
+    frames = mended(draw, 30)
+    assert [[one.id for one in objects] for objects in frames] == [[1, 2]] * 30
+    centres = sorted(one.centre for one in frames[0])
+    assert centres == [pytest.approx((40, y), abs=4) for y in (108, 124)]
