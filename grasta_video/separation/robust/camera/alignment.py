@@ -44,10 +44,18 @@ class Thumbnail:
         return evened(self.small)
 
     @cached_property
+    def edges(self) -> np.ndarray:
+        return _edges(self.small)
+
+    @cached_property
     def features(self) -> tuple[np.ndarray, np.ndarray | None]:
         """SIFT's points and their descriptions."""
         points, descriptions = cv2.SIFT.create(600).detectAndCompute(self.even, None)
         return np.array([point.pt for point in points], np.float32), descriptions
+
+
+def _edges(grey: np.ndarray) -> np.ndarray:
+    return cv2.Laplacian(cv2.GaussianBlur(grey, (5, 5), 0), cv2.CV_32F, ksize=5)
 
 
 def thumbnail_step(shape: geometry.Shape) -> int:
@@ -106,10 +114,7 @@ class Landmarks:
 
     def _likeness(self, frame: Thumbnail, pose: np.ndarray) -> float:
         own, pose = self.thumbnail.small, geometry.rescaled(pose, 1 / self.thumbnail.step)
-        known, seen = (
-            cv2.Laplacian(cv2.GaussianBlur(one, (5, 5), 0), cv2.CV_32F, ksize=5)
-            for one in (own, geometry.warped(frame.small, pose, own.shape))
-        )
+        known, seen = self.thumbnail.edges, _edges(geometry.warped(frame.small, pose, own.shape))
         return float(np.vdot(known, seen) / (cv2.norm(known) * cv2.norm(seen) + 1))
 
     def jump(self, frame: Thumbnail, pose: np.ndarray) -> np.ndarray:

@@ -34,13 +34,14 @@ class Overlay:
         moved = geometry.warped(small, geometry.rescaled(move, 1 / frame.step), small.shape)
         due = cv2.dilate(cv2.absdiff(moved, small), _SQUARE) > _EDGE  # on both sides of an edge
         self.withstood += self._edges & due & (self.withstood < 4 * _MOVES)
-        self.withstood -= changed * self.withstood.clip(0, _MOVES)
+        cv2.subtract(self.withstood, changed * np.uint8(_MOVES), self.withstood)
         self.find()
 
     def find(self) -> None:
         """Bring `mask` up to date."""
         fixed = (self.withstood > _MOVES) * np.uint8(255)
-        fixed *= cv2.blur(fixed, (7, 7)) > 30  # less than a line of pixels is chance
+        if fixed.any():
+            fixed *= cv2.blur(fixed, (7, 7)) > 30  # less than a line of pixels is chance
         if not fixed.any():
             self.mask = None
             return

@@ -31,7 +31,8 @@ def pyramid(small: np.ndarray) -> list[np.ndarray]:
     levels = [small]
     while len(levels) < _LEVELS:
         levels.append(cv2.pyrDown(levels[-1]))
-    return [np.pad(evened(level), _PAD, constant_values=_GREY) for level in levels]
+    border = _PAD, _PAD, _PAD, _PAD, cv2.BORDER_CONSTANT
+    return [cv2.copyMakeBorder(evened(level), *border, value=(_GREY,)) for level in levels]
 
 
 def track(

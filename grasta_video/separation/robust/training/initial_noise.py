@@ -36,9 +36,9 @@ class NoiseGuess:
             np.minimum(least, pooled, out=least)
 
     def noise(self) -> np.ndarray:
-        """float32 (tiles, kinds, 16, 16)."""
-        guess = np.where(self._second < _UNSEEN, _QUIET_TO_MEAN * self._second, _UNKNOWN)
-        for plane, every in zip(guess, self._all, strict=True):
+        """float32 (tiles, kinds, 16, 16). It can be asked for once, as it is made in place."""
+        for plane, every in zip(self._second, self._all, strict=True):
+            plane[:] = np.where(plane < _UNSEEN, _QUIET_TO_MEAN * plane, _UNKNOWN)
             np.minimum(plane, _MOST / self._count * every, out=plane)
             np.maximum(cv2.blur(plane, _POOL), cv2.blur(plane, (3, 3)), out=plane)
-        return self._grid.tiled(guess)
+        return self._grid.tiled(self._second)

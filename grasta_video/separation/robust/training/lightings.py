@@ -72,15 +72,20 @@ def _compare(
     texture -= texture.mean(axis=2, keepdims=True)
     texture /= np.sqrt((texture**2).sum(axis=2, keepdims=True) + 100)
 
+    means = np.ascontiguousarray(means.transpose(0, 2, 1))
+    likeness = texture[centres].transpose(1, 0, 2) @ texture.transpose(1, 2, 0)
     distances = np.full((len(centres), len(pictures)), np.inf)
     gains, overlaps = np.ones((*distances.shape, 3)), np.zeros(distances.shape)
     for row, centre in enumerate(centres):
-        same = (texture * texture[centre]).sum(axis=2) > _SAME_TEXTURE
+        same = likeness[:, row].T > _SAME_TEXTURE
         same |= (dark | dark[centre])[:, None]  # no texture shows, and no object either
         overlaps[row] = same.sum(axis=1) / (same[centre].sum() + 1)
-        for other in (same.sum(axis=1) >= 3).nonzero()[0]:
-            ratios = (means[centre] - means[other])[same[other]]
-            gain = np.sort(ratios, axis=0)[len(ratios) // 2]
-            distances[row, other] = abs(ratios - gain.clip(-math.log(FAR), math.log(FAR))).mean()
-            gains[row, other] = np.exp(gain)
+        others = (same.sum(axis=1) >= 3).nonzero()[0]
+        flags, counts = same[others, None], same[others].sum(axis=1)
+        ratios = means[centre] - means[others]
+        ranked = np.sort(np.where(flags, ratios, np.inf), axis=2)
+        gain = ranked[np.arange(len(others)), :, counts // 2]  # the median of the tiles in common
+        left = abs(ratios - gain.clip(-math.log(FAR), math.log(FAR))[..., None]) * flags
+        distances[row, others] = left.sum(axis=(1, 2)) / (3 * counts)
+        gains[row, others] = np.exp(gain)
     return distances, overlaps, gains
