@@ -144,3 +144,13 @@ def test_trees_in_a_gust_do_not_move_the_camera_in_training(data):
     source = open_source(data / "hard/fall")
     subtractor = BackgroundSubtractor().fit(source.pick(training_indices(source.count, Settings())))
     assert subtractor._separator.camera.unmoved
+
+
+def test_a_crowd_before_a_still_camera_starts_no_search_for_a_pose():
+    frames = [ROOM.astype(np.uint8) for _ in range(40)]
+    for index, frame in enumerate(frames[10:]):
+        frame[:, : min(5 * index, int(0.7 * WIDTH))] = 30, 30, 200
+    subtractor = BackgroundSubtractor().fit(frames[:10])
+    mask = [subtractor.apply(frame) for frame in frames][-1]
+    assert (mask > 0).mean() == pytest.approx(0.7, abs=0.02)
+    assert subtractor._separator.camera.landmarks is None

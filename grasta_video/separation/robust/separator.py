@@ -13,7 +13,7 @@ from grasta_video.separation.robust.camera.black_frames import expects_black, is
 from grasta_video.separation.robust.camera.camera import REST_TIME, Camera, canvas_around
 from grasta_video.separation.robust.camera.cuts import Cuts
 from grasta_video.separation.robust.camera.rest import at_rest
-from grasta_video.separation.robust.layout.bitmaps import cell_count, empty, eroded
+from grasta_video.separation.robust.layout.bitmaps import cell_count, empty, eroded, touched
 from grasta_video.separation.robust.layout.grid import Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.scene import Scene
@@ -116,9 +116,9 @@ class RobustSeparator:
         camera.wait(seconds, scene.cleanup.area / camera.view.area)
         if not camera.restless:
             observation = self._look(frame, seconds)
-            if at_rest(
-                observation, scene.expected, scene.evidence.tile_noise, blank=camera.unmoved
-            ):
+            seen = observation, scene.expected, scene.evidence.tile_noise
+            hidden = len(touched(scene.grid, scene.cleanup.covered)) / scene.grid.count
+            if at_rest(*seen, blank=camera.unmoved, hidden=hidden):
                 return observation, True
         thumbnail, search = Thumbnail.of(frame, camera.step), self.cuts.search_due()
         if thumbnail.small.max() < _TOO_DARK:  # neither a move nor a cut can be told

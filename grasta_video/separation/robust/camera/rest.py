@@ -11,6 +11,7 @@ _PROBES = 48  # tiles that are asked, at most
 # Share of the textured ones that must lie where they are expected. The middle of a zoom stays in
 # place, so a smaller share notices a zoom late.
 _IN_PLACE = 0.35
+_IN_PLACE_AT_LEAST = 0.2  # however much is hidden, since a zoom that was missed marks all the rest
 _LEAST = 3  # and their number
 _TEXTURE = 2.0  # grey levels over two cells, root mean square; and more by the tile's noise
 _SAME = 0.7  # correlation of the slopes
@@ -23,12 +24,16 @@ def at_rest(
     tile_noise: np.ndarray,
     *,
     blank: bool,
-    share: float = _IN_PLACE,
+    hidden: float,
 ) -> bool:
-    """Whether enough of the scene's texture is where it was. `blank` answers for a plain scene."""
+    """Whether enough of the scene's texture is where it was.
+
+    `blank` answers for a plain scene. `hidden` is the share of the tiles that objects may cover.
+    """
     textured, in_place = _probe(
         observation.picture, observation.tiles, observation.view.shares, expected, tile_noise
     )
+    share = max(_IN_PLACE * (1 - hidden), _IN_PLACE_AT_LEAST)
     return blank if textured < _LEAST else in_place >= max(share * textured, _LEAST)
 
 

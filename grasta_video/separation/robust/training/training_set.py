@@ -18,7 +18,6 @@ from grasta_video.separation.robust.layout.pictures import reduce, render
 _MOVING = 0.2  # share of the frames that must have moved for the camera to count as moving
 _REACH = 0.3  # of the first frame, on each side, that the canvas may add to it
 _SPARE = 0.03  # of the frame, added around all that the frames show
-_IN_PLACE = 0.2  # share of the texture; less than later, since waves cannot yet be told from it
 _SMALL = 2.0  # pixels of a thumbnail, within which a patch is found from where it was
 _STAYED = 0.7  # pixels of a thumbnail; a crowd can pull a pose this far
 _COMPARED = 20  # frames in which an overlay is looked for
@@ -79,9 +78,8 @@ def _poses(grid: Grid, pictures: list[np.ndarray]) -> list[np.ndarray | None]:
     last = None  # the thumbnail of the last picture that had a pose
     poses: list[np.ndarray | None] = [still]
     for picture in pictures[1:]:
-        if at_rest(
-            Observation(picture, grid.all, view, 0), first, quiet, blank=True, share=_IN_PLACE
-        ):
+        # Waves and people cannot yet be told from the scene, so any tile may be hidden.
+        if at_rest(Observation(picture, grid.all, view, 0), first, quiet, blank=True, hidden=1):
             poses.append(still)
             continue
         landmarks = landmarks or Landmarks.of(Thumbnail.of(render(grid, first), step))
