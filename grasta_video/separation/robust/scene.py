@@ -44,7 +44,7 @@ class Scene:
         self.grid = grid
         self.gate, self.background = ChangeGate(grid), Background(grid, rank)
         self.evidence, self.cleanup, self.absorber = Evidence(grid), Cleanup(grid), Absorber(grid)
-        self.fresh = True  # whether no frame has been looked at yet
+        self.fresh = True  # whether no frame has been looked at yet; training looks at none
         self.steps = 0  # with those of training; the noise is learnt faster while they are few
         self.unlearnt = self.unreviewed = 0.0  # seconds since the last step, and the last review
         self.unfitted = 0.0  # and since the light was last fitted
