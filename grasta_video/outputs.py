@@ -85,7 +85,7 @@ class Outputs(Writer):
 
     @property
     def written(self) -> int | None:
-        """How many results every writer has stored, or None if there is no writer."""
+        """How many frames every writer has stored, or None if there is no writer."""
         return min((thread.written for thread in self._threads), default=None)
 
     def _raise_failure(self) -> None:
@@ -164,7 +164,7 @@ class _WriterThread(Thread):
                         self.writer.suspend()
                     else:
                         self.writer.write(result)
-                        self.written += 1
+                        self.written += 1 + result.skipped
                 except Exception as error:
                     self.failure = error
             last = result

@@ -5,19 +5,21 @@ from __future__ import annotations
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from grasta_video.events.thinning import Thinner
 from grasta_video.outputs import Outputs
 from grasta_video.separation.limits import scaled_size
 from grasta_video.separation.regions import picture_paths
 from grasta_video.separation.sampling import sampled_share
 from grasta_video.separation.settings import Settings
-from grasta_video.sources.base import Frame, Source, SourceInfo
+from grasta_video.sources.base import Frame, LazyFrame, Source, SourceInfo
 from grasta_video.sources.files import open_source
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.sources.time.span import Span
@@ -102,6 +104,18 @@ class FrameLoop:
                     self.catch_up(_TRACKED_BEHIND)
             self.catch_up()
 
+    def run_thinned(
+        self, frames: Iterable[LazyFrame], info: SourceInfo, written: Callable[[Result], object]
+    ) -> None:
+        """As `run`, for a writer of events alone, which needs few of a sure event's frames."""
+        thinner = Thinner(info, self._options, self.catch_up)
+
+        def noted(result: Result) -> None:
+            thinner.note(result.frame.time, result.motion)
+            written(result)
+
+        self.run(thinner.frames(frames), noted)
+
     def catch_up(self, behind: int = 0) -> None:
         """During `run`, wait until no more than so many of the results are yet to be written."""
         while len(self._pending) > behind:
@@ -132,7 +146,7 @@ class FrameLoop:
         """Hand a result to the writer. Returns it as it was written, with any objects."""
         result = result if self._objects is None else self._objects.add_to(result)
         self._writer.write(result)
-        self._report.frames += 1
+        self._report.frames += 1 + result.skipped
         return result
 
 
@@ -175,7 +189,9 @@ def run(
         subtractor, report.training_seconds = ready_subtractor(
             source, settings, options.model, background=options.background, quiet=options.quiet
         )
-        frames = held.enter_context(Prefetch(source.frames(), frames_ahead(source.info)))
+        thinned = not extra and _events_alone(options, source.info)
+        every: Generator[Any, None, None] = source.lazy_frames() if thinned else source.frames()
+        frames = held.enter_context(Prefetch(every, frames_ahead(source.info)))
         if not locked:
             with writing(output):
                 output.mkdir(parents=True, exist_ok=True)
@@ -196,7 +212,8 @@ def run(
             bar = progress_bar("Separating", source.count, quiet=options.quiet)
             try:
                 with closing(outputs), bar:
-                    loop.run(frames, lambda result: bar.update())
+                    take = partial(loop.run_thinned, info=source.info) if thinned else loop.run
+                    take(frames, written=lambda result: bar.update(1 + result.skipped))
             finally:
                 if outputs.written is not None:
                     report.frames = outputs.written
@@ -213,6 +230,12 @@ def run(
             report.total_seconds = time.perf_counter() - started
             folder.write_report(report)
     return report
+
+
+def _events_alone(options: OutputOptions, info: SourceInfo) -> bool:
+    """Whether all that is saved is made of events. Clips are, if they can be cut from a file."""
+    others = set(options.save) - {"events", "page", *["clips"] * (info.file is not None)}
+    return bool(options.save) and not others
 
 
 def new_report(info: SourceInfo, settings: Settings, options: OutputOptions) -> Report:

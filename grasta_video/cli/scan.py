@@ -33,7 +33,8 @@ _TITLES = _LINE.format("event", "place", "length", "time of day", "peak (px)", "
 @click.option(
     "--skip/--no-skip",
     default=None,
-    help="Save time by not separating frames in which nothing changes.  [default: skip]",
+    help="Save time by not separating frames in which nothing changes, nor all those of a long"
+    " event.  [default: skip]",
 )
 @click.option(
     "--join/--no-join",

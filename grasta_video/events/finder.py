@@ -39,6 +39,7 @@ class EventFinder:
             # A frame lasts until the next, unless the source paused between them.
             if self._moving and frame.time - event.end <= max(gap, self._period):
                 event.end = frame.time
+                event.last_frame, event.frames = event.last_frame + skipped, event.frames + skipped
             if not self._goes_on(event, frame.time, motion):
                 ended = self._end()
         self._seen += 1 + skipped

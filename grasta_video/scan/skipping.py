@@ -11,7 +11,8 @@ if something shows early in a file, the caller starts again and skips nothing th
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import starmap
+from dataclasses import replace
+from itertools import chain
 
 import cv2
 import numpy as np
@@ -55,7 +56,7 @@ class Skipper:
     ):
         self._threshold, self._catch_up, self._exact = settings.threshold, catch_up, exact
         self._early_until: float | None = None
-        self._alert_until, self._any_skipped = -math.inf, False
+        self._alert_until, self._skipped_from = -math.inf, math.inf
         side = min(math.sqrt(min_area / _MIN_AREA_IN_CELLS), info.width, info.height)
         self._halvings = int(math.log2(max(side, 1)))
         self._watched = None
@@ -64,38 +65,42 @@ class Skipper:
             self._watched = watched_pixels(settings.roi, settings.ignore, size, size)
         self._masks: dict[tuple[int, ...], np.ndarray] = {}  # of `_watched`, by the cells' shape
 
-    def first_change(self, every: Iterator[LazyFrame]) -> list[tuple[LazyFrame, int]]:
+    def first_change(self, every: Iterator[LazyFrame]) -> list[LazyFrame]:
         """Read frames until one is unlike the first second's, or else to the end.
 
-        Returns the frames that separating has to begin with, each with the count of those left out
-        before it: the first, the last that is like it, and the one that is not. If all are
-        alike, there are none.
+        Returns the frames that separating has to begin with: the first, the last that is like it,
+        and the one that is not. If all are alike, there are none.
         """
         if (first := next(every, None)) is None:
             return []
         reference = self._cells(first)
-        before: list[tuple[LazyFrame, int]] = []
+        before: list[LazyFrame] = []
         sums = [cells.astype(np.float32) for cells in reference]
         for count, frame in enumerate(every, 2):
             # An encoder repeats its first frame in most places at first, which hides the noise.
             cells, early = self._cells(frame), frame.time < first.time + _AVERAGED_SECONDS
             if not self._alike(cells, reference, noisy=early):
-                return [(first, 0), *before, (frame, 0)]
+                return [first, *before, frame]
             if early:  # a mean has less noise than a frame
                 for total, one in zip(sums, cells, strict=True):
                     cv2.accumulate(one, total)
                 reference = [cv2.convertScaleAbs(total, alpha=1 / count) for total in sums]
-            before = [(frame, count - 2)]
+            before = [replace(frame, skipped=count - 2)]
         return []
 
     def frames(
-        self, every: Iterable[LazyFrame], opening: Sequence[tuple[LazyFrame, int]] = ()
-    ) -> Iterator[Frame]:
+        self, every: Iterable[LazyFrame], opening: Sequence[LazyFrame] = ()
+    ) -> Iterator[LazyFrame]:
         """The frames to separate, among them the first and the last.
 
         `opening` is what `first_change` has returned, if that has read the earlier frames.
         """
-        yield from starmap(LazyFrame.converted, opening)
+        for frame in chain(opening, self._unlike(every)):
+            if frame.skipped:
+                self._skipped_from = min(self._skipped_from, frame.time)
+            yield frame
+
+    def _unlike(self, every: Iterable[LazyFrame]) -> Iterator[LazyFrame]:
         reference: list[np.ndarray] = []
         before: LazyFrame | None = None  # the last of the `passed` frames since one was separated
         passed, separated_at = 0, -math.inf
@@ -105,23 +110,22 @@ class Skipper:
             if alike and frame.time < separated_at + _LONGEST_SKIP:
                 before, passed = frame, passed + 1
                 continue
-            chosen = [(frame, passed)]
             # The model learns for all the time that has passed, so let that be from a quiet frame.
             if before is not None and not alike:
-                chosen = [(before, passed - 1), (frame, 0)]
-            yield from starmap(LazyFrame.converted, chosen)
+                yield replace(before, skipped=passed - 1)
+                passed = 0
+            yield replace(frame, skipped=passed)
             before, passed, separated_at, reference = None, 0, frame.time, cells
         if before is not None:
-            yield before.converted(passed - 1)
+            yield replace(before, skipped=passed - 1)
 
     def note(self, frame: Frame, *, active: bool) -> None:
         """Take a frame that has been separated, and whether it showed anything."""
         if self._early_until is None:
             self._early_until = frame.time + EXACT_SECONDS
             self._alert_until = self._early_until if self._exact else frame.time
-        self._any_skipped |= frame.skipped > 0
         if active:
-            if self._any_skipped and frame.time < self._early_until:
+            if self._skipped_from <= frame.time < self._early_until:
                 raise StartAgain
             self._alert_until = max(self._alert_until, frame.time + _ALERT_SECONDS)
 

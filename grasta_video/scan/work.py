@@ -113,8 +113,10 @@ def _scan(
         loop.use(subtractor._copy() if skips and not exact else subtractor, info)
         if not surveyed:  # only now, as training reads the first frames of a pipe
             stack.enter_context(ahead)
-        chosen = skipper.frames(frames, opening) if skips else map(LazyFrame.converted, frames)
-        loop.run(chosen, written)
+        if skips:
+            loop.run_thinned(skipper.frames(frames, opening), info, written)
+        else:
+            loop.run(map(LazyFrame.converted, frames), written)
     scanned.separation_seconds = report.separation_seconds
 
 

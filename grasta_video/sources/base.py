@@ -23,7 +23,7 @@ class Frame:
     number: int
     time: float  # seconds since the source's first frame; always increasing
     image: np.ndarray
-    skipped: int = field(default=0, kw_only=True)  # frames before it that were left out as quiet
+    skipped: int = field(default=0, kw_only=True)  # frames before it that were left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +38,11 @@ class LazyFrame:
     time: float
     image: Callable[[], np.ndarray]
     planes: Callable[[], list[np.ndarray]] | None = None
+    skipped: int = 0
 
-    def converted(self, skipped: int = 0) -> Frame:
+    def converted(self) -> Frame:
         """The frame with its picture."""
-        return Frame(self.number, self.time, self.image(), skipped=skipped)
+        return Frame(self.number, self.time, self.image(), skipped=self.skipped)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -35,7 +35,7 @@ class Result:
 
     @property
     def skipped(self) -> int:
-        """How many frames before this one were left out as quiet."""
+        """How many frames before this one were left out."""
         return self.frame.skipped
 
     @property
