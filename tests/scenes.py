@@ -1,6 +1,9 @@
 """Rendered scenes whose answer is known: a room, people in it, and a camera."""
 
+from copy import copy
 from dataclasses import dataclass
+from functools import cache
+from itertools import tee
 
 import cv2
 import numpy as np
@@ -29,10 +32,12 @@ ROOM = room()
 
 def person(picture, x, y=60, light=1.0):
     """Draw someone in a red coat and blue trousers on a copy. Returns it, and their mask."""
-    mask = (((X - x) / 10) ** 2 + ((Y - y) / 26) ** 2 <= 1)[..., None]
-    clothes = np.where((y + 5 > Y)[..., None], (40, 50, 190), (120, 50, 30))
-    folds = 1 + 0.15 * np.sin((X - x) * 1.1 + (Y - y) * 0.4)[..., None]
-    return np.where(mask, light * clothes * folds, picture).astype(np.float32), mask[..., 0]
+    mask, drawn = ((X - x) / 10) ** 2 + ((Y - y) / 26) ** 2 <= 1, picture.astype(np.float32)
+    across, down = X[mask, None], Y[mask, None]
+    clothes = np.where(down < y + 5, (40, 50, 190), (120, 50, 30))
+    folds = 1 + 0.15 * np.sin((across - x) * 1.1 + (down - y) * 0.4)
+    drawn[mask] = np.broadcast_to(light, drawn.shape)[mask] * clothes * folds
+    return drawn, mask
 
 
 def pacing(index):
@@ -56,13 +61,28 @@ class Outcome:
         return (self.masks & ~self.truth)[start:stop].mean(axis=(1, 2)).max()
 
 
+@cache
+def _kept_noise(shape):
+    return tee(_noise(shape), 1)[0]
+
+
+def _noise(shape):
+    """Sensor noise for frame after frame. Drawing it costs more than separating a small frame."""
+    random = np.random.default_rng(1)
+    while True:
+        yield random.standard_normal(shape, np.float32)
+
+
 def film(scene, count, noise=2.0):
     """Frames and masks of `scene(index)`, which gives a picture, or a picture and its mask."""
-    random, frames, truth = np.random.default_rng(1), [], []
+    frames, truth, draws = [], [], None
     for index in range(count):
         shot = scene(index)
         picture, mask = shot if isinstance(shot, tuple) else (shot, np.zeros(shot.shape[:2], bool))
-        picture = picture + noise * random.standard_normal(picture.shape, np.float32)
+        if draws is None:
+            small = picture.size <= ROOM.size
+            draws = copy(_kept_noise(picture.shape)) if small else _noise(picture.shape)
+        picture = picture + noise * next(draws)
         frames.append(picture.round().clip(0, 255).astype(np.uint8))
         truth.append(mask)
     return frames, np.array(truth)

@@ -54,7 +54,7 @@ def having(language):
 
 
 @pytest.fixture
-def footage(tmp_path, clip):
+def footage(tmp_path, clip, in_this_process):
     """The files that the examples name, each a tiny clip of a walker."""
     for name in VIDEOS:
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)

@@ -62,7 +62,7 @@ def test_scan_sees_the_sitter_only_with_the_picture(grasta):
         assert read_report(Path("out"))["events"] == events
 
 
-def test_batch_does_a_clip_again_when_the_picture_changes(grasta, frames):
+def test_batch_does_a_clip_again_when_the_picture_changes(grasta, frames, in_this_process):
     def skipped():
         flags = ("-o", "out", "--save", "masks", "--background", "empty.png")
         return "skipped 1" in grasta("batch", "sitter.mkv", *flags).stderr

@@ -51,8 +51,7 @@ def test_none_is_left_out_if_frames_are_small_or_an_event_could_change(given):
     assert chosen(lambda index: True, **given) == list(range(300))
 
 
-@pytest.mark.parametrize("command", ["run", "scan"])
-def test_the_events_are_those_of_every_frame(grasta, tmp_path, monkeypatch, command):
+def test_the_events_are_those_of_every_frame(grasta, tmp_path, monkeypatch):
     def draw(picture, index):
         if 20 <= index < 142:
             figure(picture, 2.4 * index - 35)
@@ -67,7 +66,7 @@ def test_the_events_are_those_of_every_frame(grasta, tmp_path, monkeypatch, comm
     write_video(tmp_path / "yard.avi", [frame for frame, _ in shoot(draw, 230)], FPS)
     monkeypatch.setattr(thinning, "_PIXEL_RATE", 1)
     grasta("run", "yard.avi", "-o", "all", "--save", "events,tracks")
-    grasta(command, "yard.avi", "-o", "few", "--save", "events")
-    every, few, report = events("all"), events("few"), read_report(tmp_path / "few")
-    assert len(every) == 2 and report["frames"] == 230
-    assert (few - every).round(2).tolist() == [[0, 0.16, 0, 4, 4], [0] * 5]
+    for command in ("run", "scan"):
+        grasta(command, "yard.avi", "-o", command, "--save", "events")
+        assert read_report(tmp_path / command)["frames"] == 230
+        assert (events(command) - events("all")).round(2).tolist() == [[0, 0.16, 0, 4, 4], [0] * 5]

@@ -16,7 +16,7 @@ from grasta_video.sources.video.container import Container
 H264 = "-c:v libx264 -preset veryfast -pix_fmt yuv420p -g 20"
 HEVC = "-c:v libx265 -preset ultrafast -x265-params log-level=0:pools=1 -g 20"
 MPEG2 = "-c:v mpeg2video -bf 2 -q:v 4"
-SOUND = "-f lavfi -i sine=d=16:r=44100"
+SOUND = "-f lavfi -i sine=d=16:r=22050"
 RATE, COUNT = 30, 300
 KINDS = {
     "a.mp4": H264,

@@ -32,7 +32,7 @@ def test_run_saves_the_foreground_on_transparency(grasta, clip, tmp_path):
     assert "cutout.mov" in read_report(tmp_path / "out")["outputs"]
 
 
-def test_batch_saves_it_too_and_in_grey(grasta, clip, tmp_path):
+def test_batch_saves_it_too_and_in_grey(grasta, clip, tmp_path, in_this_process):
     grasta("batch", clip, "-o", "out", "--save", "cutout", "--grey", "--jobs", 1)
     [path] = (tmp_path / "out").rglob("cutout.mov")
     images = read_cutout(path)[0].astype(int)
