@@ -20,6 +20,9 @@ DARK = 25.0  # grey levels, below which a view shows no texture
 _WIDE = 0.3  # share of the tiles that must be upset, for the weights to be fitted at once,
 _DRIFT = 0.002  # or share by which the field's mean must move
 _WEIGHTS_TIME = 0.5  # seconds between two fits of the weights otherwise, on average
+# Tiles a second that the field may change otherwise. That bounds its cost, and on large frames it
+# also gives better tracks in a crowd than a field that moves with every fit.
+_TILE_RATE = 3000.0
 # Shares of the sample.
 _QUORUM = 0.3  # that must show the background, for the weights to follow it
 _EXPLAINED = 0.7  # that new weights must explain, to prove a switch
@@ -42,6 +45,7 @@ class Light:
         self._grid, self._subspace = grid, subspace
         self.field = GainField(grid, subspace.gains)
         self.unsettled = np.zeros(grid.count, np.float32)  # seconds left since each tile's switch
+        self.pause = 0.0  # seconds until the gain field is next fitted
 
     @property
     def leeway(self) -> np.ndarray:
@@ -64,10 +68,7 @@ class Light:
         leeway, switched, given = self.leeway, self._grid.all[:0], observation
         survey = self.field.vote(observation, clear, self._subspace.expected, noise, leeway)
         lit, witnesses = self._witnessed(observation.tiles, survey, clear)
-        changed, drift = self.field.solve(self._subspace.expected)
-        self._subspace.predict(changed)
-        upset = np.count_nonzero(survey.upset) > _WIDE * len(observation.view.tiles)
-        moving = upset or drift > _DRIFT  # the whole scene's light
+        moving = self._pace(observation, survey)
         due = draw % max(round(_WEIGHTS_TIME / observation.seconds), 1) == 0
         if not (moving or due or len(lit)):
             return observation, switched
@@ -94,6 +95,18 @@ class Light:
             switched = np.union1d(switched, lit)
         self.unsettled[switched] = _SETTLE_TIME
         return observation if len(switched) else given, switched
+
+    def _pace(self, observation: Observation, survey: Survey) -> bool:
+        """Fit the field, if that is due. Returns whether the whole scene's light is on the move."""
+        moving = bool(np.count_nonzero(survey.upset) > _WIDE * len(observation.view.tiles))
+        self.pause -= observation.seconds
+        if self.pause < observation.seconds / 2:
+            changed, drift = self.field.solve(self._subspace.expected)
+            self._subspace.predict(changed)
+            self.pause, moving = len(changed) / _TILE_RATE, moving or drift > _DRIFT
+        if moving:
+            self.pause = 0.0
+        return moving
 
     def _after_switch(self, sample: Sample, iterations: int) -> np.ndarray | None:
         """New weights, if the sample alone proves that the whole scene's light has switched."""

@@ -20,6 +20,7 @@ def upgraded(state: State, shape: geometry.Shape, rank: int) -> State:
     background.start([present] if other is None else [present, other])
     return state | {
         "light/unsettled_seconds": state["light/unsettled_seconds"].clip(max=0),
+        "light/pause_seconds": np.array(0.0),
         "clock/unfitted_seconds": np.array(0.0),
         "exposure/hidden_share": np.array(0.0),
         "exposure/levels": background.exposure.levels,

@@ -29,7 +29,10 @@ def _attributes(
 ) -> Iterator[tuple[str, Any, str]]:
     """Each entry of a fixed shape, with the object and the attribute that hold it."""
     owners: dict[str, tuple[Any, dict[str, str]]] = {
-        "light": (scene.background.light, {"unsettled_seconds": "unsettled"}),
+        "light": (
+            scene.background.light,
+            {"unsettled_seconds": "unsettled", "pause_seconds": "pause"},
+        ),
         "exposure": (scene.background.exposure, {"levels": "levels", "hidden_share": "hidden"}),
         "noise": (scene.evidence, {"cells": "noise", "tiles": "tile_noise"}),
         "restlessness": (scene.evidence.restlessness, {"tiles": "cancelling"}),
