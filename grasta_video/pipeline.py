@@ -109,9 +109,11 @@ class FrameLoop:
     ) -> None:
         """As `run`, for a writer of events alone, which needs few of a sure event's frames."""
         thinner = Thinner(info, self._options, self.catch_up)
+        self._report.extra["separated_frames"] = 0
 
         def noted(result: Result) -> None:
             thinner.note(result.frame.time, result.motion)
+            self._report.extra["separated_frames"] += 1
             written(result)
 
         self.run(thinner.frames(frames), noted)

@@ -70,7 +70,7 @@ class Mender(Generic[Key]):
                 if whole is None or whole.area < parent.area + child.area / 2:
                     break
                 for part in (parent, child):
-                    objects[part.id] = _moved(part, both.centre, whole.centre)
+                    objects[part.id] = _moved(part, both.centre, whole)
             return
 
     def _release(self, until: float) -> list[tuple[Key, list[MovingObject]]]:
@@ -115,11 +115,18 @@ def _covers(box: tuple[int, int, int, int], point: tuple[float, float]) -> bool:
     return all(0 <= point[axis] - box[axis] <= box[2 + axis] for axis in range(2))
 
 
-def _moved(one: MovingObject, start: tuple[float, float], end: tuple[float, float]) -> MovingObject:
-    across, down = end[0] - start[0], end[1] - start[1]
-    (x, y, width, height), (cx, cy) = one.box, one.centre
-    box = round(x + across), round(y + down), width, height
-    return one._replace(box=box, centre=(cx + across, cy + down))
+def _moved(part: MovingObject, start: tuple[float, float], whole: MovingObject) -> MovingObject:
+    """A part, moved as from `start` to the whole's centre, as far as it stays in the whole's box."""
+    corner, sides, centre = [], [], []
+    for axis in range(2):
+        low, room, own = whole.box[axis], whole.box[2 + axis], part.box[axis]
+        sides.append(side := min(part.box[2 + axis], room))
+        place = round(own + whole.centre[axis] - start[axis])
+        corner.append(place := min(max(place, low), low + room - side))
+        centre.append(place + (part.centre[axis] - own) * side / part.box[2 + axis])
+    return part._replace(
+        box=(corner[0], corner[1], sides[0], sides[1]), centre=(centre[0], centre[1])
+    )
 
 
 def _between(first: MovingObject, last: MovingObject, share: float) -> MovingObject:

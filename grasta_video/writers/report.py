@@ -72,6 +72,8 @@ class Report:
             f"  separation  {self.separation_seconds:7.2f} s {self.separation_fps:8.1f} frames/s",
             f"  whole run   {self.total_seconds:7.2f} s {self.fps:8.1f} frames/s",
         ]
+        if (separated := self.extra.get("separated_frames", self.frames)) < self.frames:
+            lines.append(f"  separated   {separated:7d} frames; the others lie within events")
         if "events" in self.extra:
             doubtful = self.extra.get("doubtful")
             more = f" and {doubtful} doubtful" if doubtful else ""

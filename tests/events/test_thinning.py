@@ -68,5 +68,6 @@ def test_the_events_are_those_of_every_frame(grasta, tmp_path, monkeypatch):
     grasta("run", "yard.avi", "-o", "all", "--save", "events,tracks")
     for command in ("run", "scan"):
         grasta(command, "yard.avi", "-o", command, "--save", "events")
-        assert read_report(tmp_path / command)["frames"] == 230
+        report = read_report(tmp_path / command)
+        assert report["frames"] == 230 and report["separated_frames"] < 200
         assert (events(command) - events("all")).round(2).tolist() == [[0, 0.16, 0, 4, 4], [0] * 5]

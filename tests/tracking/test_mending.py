@@ -77,3 +77,4 @@ def test_two_who_come_in_as_one_blob_are_two_from_the_first_frame():
     assert [[one.id for one in objects] for objects in frames] == [[1, 2]] * 30
     centres = sorted(one.centre for one in frames[0])
     assert centres == [pytest.approx((40, y), abs=4) for y in (108, 124)]
+    assert all(100 <= one.box[1] <= 116 for one in frames[0])  # within the blob
