@@ -13,7 +13,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from grasta_video.events.thinning import Thinner
 from grasta_video.outputs import Outputs
 from grasta_video.separation.limits import scaled_size
 from grasta_video.separation.regions import picture_paths
@@ -24,6 +23,7 @@ from grasta_video.sources.files import open_source
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.stream import STANDARD_INPUT
+from grasta_video.thinning import Thinner
 from grasta_video.training import progress_bar, ready_subtractor
 from grasta_video.writers.base import Result, Writer, writing
 from grasta_video.writers.folder import OutputFolder

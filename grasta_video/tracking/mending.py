@@ -116,7 +116,7 @@ def _covers(box: tuple[int, int, int, int], point: tuple[float, float]) -> bool:
 
 
 def _moved(part: MovingObject, start: tuple[float, float], whole: MovingObject) -> MovingObject:
-    """A part, moved as from `start` to the whole's centre, as far as it stays in the whole's box."""
+    """A part, moved as from `start` to the whole's centre, but kept within the whole's box."""
     corner, sides, centre = [], [], []
     for axis in range(2):
         low, room, own = whole.box[axis], whole.box[2 + axis], part.box[axis]
