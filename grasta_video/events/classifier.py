@@ -11,6 +11,7 @@ from grasta_video.events.motion import MEMORY_SECONDS, REST_SECONDS
 from grasta_video.events.salience import Salience
 from grasta_video.events.score import DOUBTFUL_SCORE, score_of
 from grasta_video.events.strip_crossings import credit_crossings
+from grasta_video.events.travel import FAR
 
 # A look at a track costs more than all else that is done for it. So the next comes after this many
 # seconds, or after half its age if that is more, and there are only so many in a second.
@@ -79,8 +80,9 @@ class TravelClassifier:
 def _choose_looks(tracks: np.ndarray, time: float, step: float, due: np.ndarray) -> int:
     """List in `due` the tracks that most need a look, and return their number.
 
-    Those come first that are largest and have gone furthest. A traveller on its way needs none,
-    nor does what may be gone in a blink.
+    Those come first that are largest and have gone furthest, up to `FAR`: beyond it, fast flakes
+    would come before a walker. A traveller on its way needs none, nor does what may be gone in
+    a blink.
     """
     for count in range(len(due)):
         best, most = -1, 0.0
@@ -94,7 +96,7 @@ def _choose_looks(tracks: np.ndarray, time: float, step: float, due: np.ndarray)
             if track.moved != time or recent or (track.traveller and going):
                 continue
             known = 1 + track.examined_area / track.area
-            need = np.sqrt(track.area) * (1 + track.progress) / known
+            need = np.sqrt(track.area) * (1 + min(track.progress, FAR)) / known
             if need > most and (track.frames > 1 or step >= _LOOK_AGAIN_SECONDS):
                 best, most = index, need
         if best < 0:

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 import pytest
-from drawn_scenes import NUISANCES, VISITORS, blinks, pours, visiting, with_visitor
+from drawn_scenes import NUISANCES, VISITORS, blinks, pours, snows, visiting, with_visitor
 from stage import HEIGHT, WIDTH, YARD, events_of, figure, shoot, texture
 
 from grasta_video.events.appearance import Scenery
@@ -204,3 +204,10 @@ def test_scenery_that_sways_and_loses_its_fine_texture_is_still_known():
     scenery.update(bush(0, 2), mask, 0)
     mask[100:140, 100:140] = 255
     assert scenery.look(bush(4, 3), mask, np.array([100, 100, 140, 140])).old_texture > 0.25
+
+
+def test_flakes_do_not_keep_a_visitor_waiting_for_a_look():
+    detector, travel = MotionDetector(40, 0.1), []
+    for index, shot in enumerate(shoot(with_visitor(snows), 70)):
+        travel.append(detector.update(*shot, index / 10).since is not None)
+    assert travel.index(True) in (61, 62)  # the visitor is there from frame 60
