@@ -236,8 +236,8 @@ def run(
 
 def _events_alone(options: OutputOptions, info: SourceInfo) -> bool:
     """Whether all that is saved is made of events. Clips are, if they can be cut from a file."""
-    others = set(options.save) - {"events", "page", *["clips"] * (info.file is not None)}
-    return bool(options.save) and not others
+    of_events = {"events", "page"} if info.file is None else {"events", "page", "clips"}
+    return bool(options.save) and of_events.issuperset(options.save)
 
 
 def new_report(info: SourceInfo, settings: Settings, options: OutputOptions) -> Report:
