@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from grasta_video.api.mog2 import createBackgroundSubtractorGRASTA
     from grasta_video.errors import GrastaError, InputError, ModelError, OutputError, SettingsError
-    from grasta_video.mog2 import createBackgroundSubtractorGRASTA
     from grasta_video.separation.result import Separation
     from grasta_video.separation.settings import Settings
     from grasta_video.separation.subtractor import BackgroundSubtractor
@@ -35,7 +35,7 @@ _HOMES = {
     "MovingObject": "tracking.objects",
     "Separation": "separation.result",
     "Settings": "separation.settings",
-    "createBackgroundSubtractorGRASTA": "mog2",
+    "createBackgroundSubtractorGRASTA": "api.mog2",
 }
 
 

@@ -8,13 +8,14 @@ from typing import Any
 import cv2
 import numpy as np
 
-from grasta_video import pipeline
+from grasta_video.outputs import runner
+from grasta_video.outputs.base import Result, Writer
+from grasta_video.outputs.report import Report
+from grasta_video.outputs.video.encoders import VideoFormat, choose_codec, open_encoder
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, Source
 from grasta_video.sources.panned import PannedSource
-from grasta_video.writers.base import Result, Writer, writing
-from grasta_video.writers.report import Report
-from grasta_video.writers.video.encoders import VideoFormat, choose_codec, open_encoder
+from grasta_video.support.files import writing
 
 CLIP_FILE, ERRORS_FILE = "panned.mp4", "pan.csv"
 _LEFT_OF_JUMP = 0.1  # recovery is shedding 90% of the jump
@@ -48,7 +49,7 @@ def recovery_frames(before: float, peak: float, errors: Sequence[float]) -> int 
 
 
 def pan(
-    source: Source, output: Path, settings: Settings, options: pipeline.RunOptions, **camera: Any
+    source: Source, output: Path, settings: Settings, options: runner.RunOptions, **camera: Any
 ) -> Report:
     """Run a `PannedSource(source, **camera)`. The report gains `pans`, each a `Pan`."""
     panned = PannedSource(source, **camera)
@@ -69,7 +70,7 @@ def pan(
     )
     meter = _ErrorMeter(panned, _empty_scene(source), output, video_format)
     files = [CLIP_FILE, ERRORS_FILE]
-    return pipeline.run(panned, output, settings, options, extra=[meter], extra_files=files)
+    return runner.run(panned, output, settings, options, extra=[meter], extra_files=files)
 
 
 def _empty_scene(source: Source) -> np.ndarray:

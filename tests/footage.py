@@ -85,7 +85,7 @@ def read_video(path):
 
 
 def _read_with_pyav(path):
-    from grasta_video._av import av
+    from grasta_video.support.pyav import av
 
     frames = []
     with suppress(av.FFmpegError), av.open(f"file:{Path(path).absolute()}") as container:

@@ -16,7 +16,7 @@ from grasta_video import Settings
 from grasta_video.live.feeds.address import Address
 from grasta_video.live.loop import run_live
 from grasta_video.live.options import LiveOptions
-from grasta_video.writers.base import Writer
+from grasta_video.outputs.base import Writer
 
 PATIENCE = 120  # seconds; the first test of a fresh checkout compiles the kernels
 QUICK = ("--no-window", "--train-frames", 8)

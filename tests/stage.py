@@ -3,12 +3,12 @@
 import cv2
 import numpy as np
 
+from grasta_video.outputs.base import Result
+from grasta_video.outputs.events import EventListener, EventsWriter
+from grasta_video.outputs.objects import ObjectFinder
+from grasta_video.outputs.options import OutputOptions
+from grasta_video.outputs.report import Report
 from grasta_video.sources.base import Frame, SourceInfo
-from grasta_video.writers.base import Result
-from grasta_video.writers.events import EventListener, EventsWriter
-from grasta_video.writers.objects import ObjectFinder
-from grasta_video.writers.options import OutputOptions
-from grasta_video.writers.report import Report
 
 WIDTH, HEIGHT, FPS = 320, 240, 10
 RED, BLUE = (40, 40, 200), (200, 70, 30)

@@ -11,11 +11,11 @@ from types import ModuleType
 
 import pytest
 
-from grasta_video import _jit, _kernel_cache, _source_stamp
+from grasta_video.support import jit, kernel_cache, source_stamp
 
 
 def forget_sources():
-    for remembered in (_source_stamp.source_stamp, _source_stamp._read, _source_stamp._file):
+    for remembered in (source_stamp.source_stamp, source_stamp._read, source_stamp._file):
         remembered.cache_clear()
 
 
@@ -27,7 +27,9 @@ def start(tmp_path, monkeypatch):
     source = tmp_path / "adding.py"
 
     def run(step=1):
-        text = f"from grasta_video._jit import kernel\n@kernel\ndef add(x): return x + {step}\n"
+        text = (
+            f"from grasta_video.support.jit import kernel\n@kernel\ndef add(x): return x + {step}\n"
+        )
         if not source.exists() or source.read_text() != text:
             source.write_text(text)
         forget_sources()
@@ -59,9 +61,9 @@ def test_a_full_disk_is_told_once_and_leaves_no_stale_code(start, monkeypatch, c
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     start()
-    _jit._tell_once.cache_clear()
+    jit._tell_once.cache_clear()
     with monkeypatch.context() as full, caplog.at_level(logging.INFO, "grasta_video"):
-        full.setattr(_kernel_cache._CheckedFiles, "_save_data", no_room)  # the index still fits
+        full.setattr(kernel_cache._CheckedFiles, "_save_data", no_room)  # the index still fits
         assert [start(10), start(10)] == [(11, True)] * 2
     (message,) = caplog.messages
     assert "No space left" in message
@@ -84,7 +86,7 @@ def test_an_edit_compiles_again_what_imports_it_and_nothing_else(
     def write(name, text):
         path = tmp_path / "sums" / name
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(f"from grasta_video._jit import helper, kernel\n{text}\n")
+        path.write_text(f"from grasta_video.support.jit import helper, kernel\n{text}\n")
 
     def start():
         forget_sources()
@@ -121,22 +123,22 @@ def test_an_edit_compiles_again_what_imports_it_and_nothing_else(
 )
 def test_kernels_run_under_a_numba_that_lacks_a_private_name(start, monkeypatch, caplog, name):
     monkeypatch.delattr(name)
-    monkeypatch.delitem(sys.modules, _kernel_cache.__name__)
-    monkeypatch.setattr("grasta_video._kernel_cache", _kernel_cache)  # so that it is put back
-    _jit._tell_once.cache_clear()
+    monkeypatch.delitem(sys.modules, kernel_cache.__name__)
+    monkeypatch.setattr("grasta_video.support.kernel_cache", kernel_cache)  # so that it is put back
+    jit._tell_once.cache_clear()
     with caplog.at_level(logging.INFO, "grasta_video"):
         assert [start(), start()] == [(2, True)] * 2
     assert sum("is too new" in message for message in caplog.messages) == 1
 
 
 def test_an_option_that_numba_lacks_is_left_out(start, monkeypatch):
-    monkeypatch.setitem(_jit._SHORTCUTS, "no_such_option", True)
+    monkeypatch.setitem(jit._SHORTCUTS, "no_such_option", True)
     assert start() == (2, True)
 
 
 def test_loading_kernels_does_not_load_the_compiler():
     script = (
-        "import sys; from grasta_video import Settings, training;"
+        "import sys; from grasta_video import Settings; from grasta_video.pipeline import training;"
         "training.new_subtractor(Settings(), 25); print('numba.np.linalg' in sys.modules)"
     )
     runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]

@@ -210,5 +210,5 @@ def test_what_cannot_be_used_is_named():
 
 def test_pyav_is_not_loaded():
     """If PyAV loads before OpenCV in someone's program, their `cv2.imshow` hangs."""
-    script = "import sys, grasta_video.mog2; sys.exit('av' in sys.modules)"
+    script = "import sys, grasta_video.api.mog2; sys.exit('av' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

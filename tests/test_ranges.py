@@ -17,9 +17,9 @@ from grasta_video import (
     SettingsError,
     createBackgroundSubtractorGRASTA,
 )
-from grasta_video._ranges import RANGES
 from grasta_video.cli import cli
 from grasta_video.subspace import SubspaceTracker, complete_matrix
+from grasta_video.support.ranges import RANGES
 
 HUGE = "9" * 400
 NUMERIC_FLAGS = [

@@ -8,9 +8,9 @@ import pytest
 from footage import read_report, write_video
 from stage import figure, shoot
 
-from grasta_video import thinning
 from grasta_video.events.motion import Motion
 from grasta_video.events.options import EventOptions
+from grasta_video.pipeline import thinning
 from grasta_video.sources.base import LazyFrame, SourceInfo
 
 FPS = 25

@@ -4,7 +4,7 @@ from collections import Counter
 from statistics import fmean
 
 from grasta_video.batch.job import DONE, Row
-from grasta_video.writers.report import counted, printable
+from grasta_video.outputs.report import counted, printable
 
 SCORES = ("precision", "recall", "f_measure")
 TITLES = (

@@ -6,10 +6,15 @@ from dataclasses import dataclass, field
 from itertools import count, takewhile
 from pathlib import Path, PurePosixPath
 
-from grasta_video.batch.labels import Labels, LabelTree
+from grasta_video.batch.ground_truth import Labels, LabelTree
 from grasta_video.errors import InputError
 from grasta_video.jobs.search import FoundSource, absolute, search
-from grasta_video.scoring.groundtruth import entries, label_folder, label_series, series_name
+from grasta_video.outputs.scoring.groundtruth import (
+    entries,
+    label_folder,
+    label_series,
+    series_name,
+)
 from grasta_video.sources.files import VIDEO_SUFFIXES
 
 SUMMARY_FILES = ("summary.json", "summary.csv", "index.html")

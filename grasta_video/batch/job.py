@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from grasta_video.batch.labels import Labels
+from grasta_video.batch.ground_truth import Labels
 from grasta_video.jobs.job import Job
 
 RECORDS = ".batch"  # the folder of records, in the output folder

@@ -5,13 +5,13 @@ import base64
 import cv2
 import numpy as np
 
-from grasta_video.scoring.scorer import Scorer
+from grasta_video.outputs.base import Result, Writer
+from grasta_video.outputs.events import Event, EventListener, EventsWriter
+from grasta_video.outputs.options import OutputOptions
+from grasta_video.outputs.report import Report
+from grasta_video.outputs.scoring.scorer import Scorer
 from grasta_video.separation.result import Separation
 from grasta_video.sources.base import Frame, Source, SourceInfo
-from grasta_video.writers.base import Result, Writer
-from grasta_video.writers.events import Event, EventListener, EventsWriter
-from grasta_video.writers.options import OutputOptions
-from grasta_video.writers.report import Report
 
 THUMBNAILS = ("frame", "background", "foreground")
 _BOX = (240, 160)  # pixels that a thumbnail fits in; some 7 kB as JPEG
@@ -29,7 +29,7 @@ class Scoring(Writer):
         self._scorer.add(result.frame.number, result.mask)
 
 
-class Thumbnails(Writer):
+class BusiestFrame(Writer):
     """Of a few frames spread over the source, keeps the one with the most foreground."""
 
     def __init__(self, source: Source):

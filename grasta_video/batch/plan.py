@@ -9,8 +9,8 @@ from grasta_video.batch.job import RECORDS, BatchJob
 from grasta_video.errors import InputError
 from grasta_video.jobs.job import for_workers
 from grasta_video.jobs.search import absolute
-from grasta_video.pipeline import RunOptions
-from grasta_video.scoring.groundtruth import series_name
+from grasta_video.outputs.runner import RunOptions
+from grasta_video.outputs.scoring.groundtruth import series_name
 from grasta_video.separation.settings import Settings
 
 # The rows of the paper's video table: each preset, and the Li04 sequence that it runs on.

@@ -10,8 +10,8 @@ from typing import Any
 from grasta_video.batch.job import DONE, BatchJob, Row
 from grasta_video.errors import GrastaError, OutputError
 from grasta_video.jobs.records import RecordFile, digest, source_files, stamps
-from grasta_video.pipeline import RunOptions, input_files
-from grasta_video.writers.report import REPORT_FILE, read_report
+from grasta_video.outputs.report import REPORT_FILE, read_report
+from grasta_video.outputs.runner import RunOptions, input_files
 
 _FIRST_FLAGS = (
     *("save", "overwrite", "codec", "min_area", "min_travel", "min_duration", "merge_gap"),

@@ -8,8 +8,8 @@ from grasta_video.batch.record import Record
 from grasta_video.batch.summary import Summary
 from grasta_video.batch.work import work
 from grasta_video.jobs.executors import executor, outcome_of
-from grasta_video.writers.base import writing
-from grasta_video.writers.report import printable
+from grasta_video.outputs.report import printable
+from grasta_video.support.files import writing
 
 _log = logging.getLogger("grasta_video")
 

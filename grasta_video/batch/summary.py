@@ -15,8 +15,8 @@ from grasta_video.batch.discovery import SUMMARY_FILES
 from grasta_video.batch.job import DONE, RECORDS, Row
 from grasta_video.batch.page import page
 from grasta_video.errors import OutputError
-from grasta_video.writers.base import store
-from grasta_video.writers.report import PROGRAM, printable
+from grasta_video.outputs.report import PROGRAM, printable
+from grasta_video.support.files import store
 
 _CSV_COLUMNS = (
     *("name", "status", "width", "height", "frames", "training_seconds", "separation_seconds"),

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from grasta_video import pipeline
 from grasta_video.batch.job import DONE, INCOMPLETE, BatchJob, Row
-from grasta_video.batch.observers import EventTimes, Scoring, Thumbnails
+from grasta_video.batch.observers import BusiestFrame, EventTimes, Scoring
 from grasta_video.batch.record import Record
-from grasta_video.scoring.scorer import Scorer
+from grasta_video.outputs import runner
+from grasta_video.outputs.scoring.scorer import Scorer
 from grasta_video.sources.files import open_source
 from grasta_video.sources.panned import PannedSource
 
@@ -32,11 +32,11 @@ def _separate(job: BatchJob) -> Row:
     if job.pan:
         source = PannedSource(source)
     scorer = None if job.labels is None else Scorer(job.labels.open())
-    thumbnails = Thumbnails(source)
+    thumbnails = BusiestFrame(source)
     times = EventTimes(options, source.info)
     extra = [thumbnails, times.writer]
     extra += [] if scorer is None else [Scoring(scorer)]
-    report = pipeline.run(source, job.output, job.settings, options, extra=extra)
+    report = runner.run(source, job.output, job.settings, options, extra=extra)
     warnings = report.warnings + times.report.warnings + ([] if scorer is None else scorer.warnings)
     return job.row(
         DONE if report.complete else INCOMPLETE,

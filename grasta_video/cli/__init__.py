@@ -14,10 +14,10 @@ from typing import Any
 import click
 
 from grasta_video import __version__
-from grasta_video._process import set_up_process
-from grasta_video._shortage import is_shortage
 from grasta_video.cli.config import add_config_option
 from grasta_video.errors import GrastaError, SettingsError
+from grasta_video.support.process import set_up_process
+from grasta_video.support.shortage import is_shortage
 
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 

@@ -8,7 +8,7 @@ import click
 
 from grasta_video.cli import Failure, options
 from grasta_video.cli.help import Command
-from grasta_video.writers.report import printable
+from grasta_video.outputs.report import printable
 
 
 @click.command(
@@ -60,14 +60,14 @@ def batch(
             "--paper-table trains with its own presets: drop --preset, --model, --background"
         )
 
-    from grasta_video import pipeline
     from grasta_video.batch import columns, plan
     from grasta_video.batch.discovery import SUMMARY_FILES, discover
     from grasta_video.batch.runner import run_jobs
+    from grasta_video.outputs import runner
 
     settings = options.settings_from(flags)
-    run_options = options.options_from(pipeline.RunOptions, flags)
-    output = output or pipeline.default_output(paths[0] if len(paths) == 1 else Path("batch"))
+    run_options = options.options_from(runner.RunOptions, flags)
+    output = output or runner.default_output(paths[0] if len(paths) == 1 else Path("batch"))
     found = discover(paths, groundtruth)
     for warning in found.warnings:
         logging.getLogger("grasta_video").warning(printable(warning))

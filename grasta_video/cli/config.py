@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from grasta_video.errors import SettingsError
-from grasta_video.settings_file import read_settings
+from grasta_video.support.settings_file import read_settings
 
 _PATH_KEY = "grasta_video.config"
 _NOT_KEYS = ("config", "help")

@@ -28,9 +28,9 @@ def evaluate(masks: Path, groundtruth: Path, as_json: bool) -> None:
     folder of labels, or a sequence's folder that holds groundtruth/. The last number in a file's
     name is its frame's number. ROI.bmp and temporalROI.txt limit what is scored.
     """
-    from grasta_video.scoring.groundtruth import GroundTruth
-    from grasta_video.scoring.measures import MEASURES
-    from grasta_video.scoring.scorer import score_folder
+    from grasta_video.outputs.scoring.groundtruth import GroundTruth
+    from grasta_video.outputs.scoring.measures import MEASURES
+    from grasta_video.outputs.scoring.scorer import score_folder
 
     scorer = score_folder(masks, GroundTruth.open(groundtruth))
     for warning in scorer.warnings:

@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 
 import click
 
-from grasta_video._ranges import RANGES
 from grasta_video.errors import ModelError
+from grasta_video.outputs.options import CODECS, OUTPUT_FILES, OutputOptions
+from grasta_video.outputs.report import printable
 from grasta_video.separation.settings import MODES, PRESETS, TRAIN_FROM, Settings
-from grasta_video.writers.options import CODECS, OUTPUT_FILES, OutputOptions
-from grasta_video.writers.report import printable
+from grasta_video.support.ranges import RANGES
 
 _NAMED_AT_THE_END = 5  # failed files that the last line names
 
@@ -232,7 +232,7 @@ def settings_from(flags: dict[str, Any]) -> Settings:
     if (background := flags.get("background")) is not None:
         if model is not None:
             raise click.UsageError("--background and --model each replace training; give only one")
-        from grasta_video.background_picture import read_picture
+        from grasta_video.sources.background_picture import read_picture
 
         read_picture(background)  # so that a bad picture is reported once, not for each source
     if model is None:
@@ -253,7 +253,7 @@ def settings_from(flags: dict[str, Any]) -> Settings:
 def _is_picture(path: Path) -> bool:
     import cv2
 
-    from grasta_video._pictures import name_for_opencv
+    from grasta_video.sources.pictures import name_for_opencv
 
     with name_for_opencv(path) as name:
         return path.is_file() and cv2.haveImageReader(name)

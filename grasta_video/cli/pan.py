@@ -95,14 +95,14 @@ def pan(source: Path, output: Path | None, **flags: Any) -> None:
     in report.json. It is null with --smooth, or if the next move came first.
     """
     from grasta_video import pan as experiment
-    from grasta_video import pipeline
+    from grasta_video.outputs import runner
     from grasta_video.sources.files import open_source
 
     if (flags["step"], flags["zoom"], flags["roll"]) == (0, 1, 0):
         raise click.UsageError("with --step 0 the camera never moves; add --zoom or --roll")
     settings = options.settings_from({**flags, "train_from": flags["train_from"] or "first"})
-    run_options = options.options_from(pipeline.RunOptions, flags)
-    output = output or pipeline.default_output(source, "_pan_grasta")
+    run_options = options.options_from(runner.RunOptions, flags)
+    output = output or runner.default_output(source, "_pan_grasta")
     camera = {name: flags[name] for name in _CAMERA_FLAGS}
     whole = open_source(source, run_options.start, run_options.end, settings.fps)
     report = experiment.pan(whole, output, settings, run_options, **camera)
@@ -123,7 +123,7 @@ def _name(shift: int, zoom: float, roll: float, *, back: bool) -> str:
 
 
 def _describe(move: str, entry: dict[str, Any], *, smooth: bool) -> str:
-    from grasta_video.writers.report import counted
+    from grasta_video.outputs.report import counted
 
     def line(what: str, error: float, frames: int | None) -> str:
         end = "not recovered" if frames is None else f"recovered in {counted(frames, 'frame')}"

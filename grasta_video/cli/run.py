@@ -7,7 +7,7 @@ import click
 
 from grasta_video.cli import Failure, options
 from grasta_video.cli.help import Command
-from grasta_video.writers.report import Report
+from grasta_video.outputs.report import Report
 
 
 @click.command(
@@ -35,11 +35,11 @@ def run(source: Path, output: Path | None, **flags: Any) -> None:
     SOURCE is a video file, a folder of images, a TIFF stack, a data set's folder that holds input/
     or input.mp4, or - for standard input. Write a name that starts with a dash as ./-name.mp4.
     """
-    from grasta_video import pipeline
+    from grasta_video.outputs import runner
 
-    run_options = options.options_from(pipeline.RunOptions, flags)
-    output = output or pipeline.default_output(source)
-    report = pipeline.run(source, output, options.settings_from(flags), run_options)
+    run_options = options.options_from(runner.RunOptions, flags)
+    output = output or runner.default_output(source)
+    report = runner.run(source, output, options.settings_from(flags), run_options)
     conclude(report, output, quiet=run_options.quiet)
 
 

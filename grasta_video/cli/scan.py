@@ -9,7 +9,7 @@ import click
 
 from grasta_video.cli import Failure, options
 from grasta_video.cli.help import Command
-from grasta_video.writers.report import counted
+from grasta_video.outputs.report import counted
 
 _LINE = "{:>5}  {:>8}  {:>9}  {:<19}  {:>9}  {}"
 _TITLES = _LINE.format("event", "place", "length", "time of day", "peak (px)", "file")
@@ -62,14 +62,14 @@ def scan(
     """
     options.check_jobs(jobs, scheduler)
 
-    from grasta_video import pipeline
+    from grasta_video.outputs import runner
+    from grasta_video.outputs.events import place_text
     from grasta_video.scan.options import ScanOptions
     from grasta_video.scan.scanner import Scan
-    from grasta_video.writers.events import place_text
 
     scan_options = options.options_from(ScanOptions, flags)
     named = len(paths) == 1 and paths[0].exists()
-    output = output or pipeline.default_output(paths[0] if named else Path("scan"))
+    output = output or runner.default_output(paths[0] if named else Path("scan"))
     job = Scan(paths, output, options.settings_from(flags), scan_options)
     show = _print_row if not scan_options.quiet else lambda row: None
     sections = job.run(show, jobs=jobs, scheduler=scheduler)

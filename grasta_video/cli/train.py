@@ -38,11 +38,12 @@ def train(source: Path, output: Path | None, overwrite: bool, quiet: bool, **fla
     Give the model to `run`, `scan`, `live` or `batch` as --model. They then skip training, and use
     the settings given here.
     """
-    from grasta_video import pipeline, training
+    from grasta_video.outputs import runner
+    from grasta_video.pipeline import training
     from grasta_video.sources.files import open_source
 
     settings = options.settings_from(flags)
-    output = output or pipeline.default_output(source, ".npz")
+    output = output or runner.default_output(source, ".npz")
     opened = open_source(source, flags["start"], flags["end"], settings.fps)
     seconds = training.train_model(opened, output, settings, overwrite=overwrite, quiet=quiet)
     if not quiet:

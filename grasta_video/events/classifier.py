@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from grasta_video._jit import kernel
 from grasta_video.events.appearance import Scenery
 from grasta_video.events.features import FEATURES, measure
 from grasta_video.events.motion import MEMORY_SECONDS, REST_SECONDS
@@ -12,6 +11,7 @@ from grasta_video.events.salience import Salience
 from grasta_video.events.score import DOUBTFUL_SCORE, score_of
 from grasta_video.events.strip_crossings import credit_crossings
 from grasta_video.events.travel import FAR
+from grasta_video.support.jit import kernel
 
 # A look at a track costs more than all else that is done for it. So the next comes after this many
 # seconds, or after half its age if that is more, and there are only so many in a second.

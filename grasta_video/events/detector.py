@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 
-from grasta_video._jit import kernel
 from grasta_video.events.bursts import Bursts
 from grasta_video.events.classifier import TravelClassifier
 from grasta_video.events.motion import LOOK_BACK, REST_SECONDS, Lead, Motion
@@ -13,6 +12,7 @@ from grasta_video.events.salience import INTERVAL
 from grasta_video.events.score import reason
 from grasta_video.events.travel import advance
 from grasta_video.events.unmarked import UnmarkedMotion
+from grasta_video.support.jit import kernel
 from grasta_video.tracking.objects import MovingObject
 from grasta_video.tracking.tracker import Tracker
 

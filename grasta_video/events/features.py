@@ -6,9 +6,9 @@ object, so that it means the same at any size and rate.
 
 import numpy as np
 
-from grasta_video._jit import helper, kernel
 from grasta_video.events.motion import LOOK_BACK, MEMORY_SECONDS
 from grasta_video.events.travel import FAR
+from grasta_video.support.jit import helper, kernel
 from grasta_video.tracking.records import Record
 
 FEATURES = (

@@ -6,8 +6,8 @@ far the thing reaches beyond each edge.
 
 import numpy as np
 
-from grasta_video._jit import helper, kernel
 from grasta_video.events.travel import SOLID
+from grasta_video.support.jit import helper, kernel
 from grasta_video.tracking.records import Record
 
 _NARROW = 0.6  # all that it has covered is at most this share as thick as it is long

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from grasta_video._jit import helper, kernel
 from grasta_video.events.motion import LOOK_BACK, MEMORY_SECONDS, NOISES, REST_SECONDS
+from grasta_video.support.jit import helper, kernel
 from grasta_video.tracking.records import PROBES, Record
 
 # A step adds to the way only if the area changes by less than this factor. Leaves come and go.

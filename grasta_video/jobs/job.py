@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, Generic, Self, TypeVar
 
 from grasta_video import __version__
-from grasta_video._shortage import is_shortage
 from grasta_video.errors import GrastaError, OutputError
 from grasta_video.jobs.search import absolute
-from grasta_video.pipeline import RunOptions
+from grasta_video.outputs.runner import RunOptions
 from grasta_video.separation.regions import picture_paths
 from grasta_video.separation.settings import Settings
+from grasta_video.support.shortage import is_shortage
 
 Outcome = TypeVar("Outcome")
 _Options = TypeVar("_Options", bound=RunOptions)

@@ -14,8 +14,8 @@ from contextlib import suppress
 from threading import Lock, Timer
 from typing import Any
 
-from grasta_video._child import receive, send, start_python
 from grasta_video.jobs.job import Job, Outcome, Work
+from grasta_video.support.child import receive, send, start_python
 
 # What a worker runs. Its cores are set before any library counts them.
 _PROGRAM = """
@@ -23,7 +23,7 @@ import os, sys
 threads, *cores = map(int, sys.argv[1:])
 if cores:
     os.sched_setaffinity(0, cores)
-from grasta_video._process import set_up_process
+from grasta_video.support.process import set_up_process
 set_up_process()
 from grasta_video.jobs.worker import serve
 serve(threads)
@@ -39,7 +39,7 @@ class _Died(Exception):
     """The process ended during a job; the text says how."""
 
 
-class _Worker:
+class _WorkerProcess:
     """A share of the cores, and the process that has them. A job starts one if there is none."""
 
     def __init__(self, threads: int, cores: list[int]):
@@ -121,7 +121,7 @@ class Pool:
         pin = pin and 1 < jobs <= cores and hasattr(os, "sched_getaffinity")
         allowed = sorted(os.sched_getaffinity(0)) if pin else []
         self._workers = [
-            _Worker(max(len(range(cores)[index::jobs]), 1), allowed[index::jobs])
+            _WorkerProcess(max(len(range(cores)[index::jobs]), 1), allowed[index::jobs])
             for index in range(jobs)
         ]
         self._free = list(self._workers)
@@ -173,12 +173,12 @@ class Pool:
             for process in busy:
                 process.kill()
 
-    def _end_if_free(self, worker: _Worker) -> None:
+    def _end_if_free(self, worker: _WorkerProcess) -> None:
         with self._lock:
             if worker in self._free:
                 worker.end_process()
 
-    def _start_unless_stopped(self, worker: _Worker) -> bool:
+    def _start_unless_stopped(self, worker: _WorkerProcess) -> bool:
         with self._lock:
             if worker.process is None and not self._stopped:
                 worker.start()

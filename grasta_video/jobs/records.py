@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from grasta_video.scoring.groundtruth import entries
-from grasta_video.writers.base import store, writing
+from grasta_video.outputs.scoring.groundtruth import entries
+from grasta_video.support.files import store, writing
 
 
 class RecordFile:

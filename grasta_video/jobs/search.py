@@ -8,11 +8,11 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from grasta_video.errors import InputError
-from grasta_video.scoring.groundtruth import LABEL_FOLDER, entries, series_name
+from grasta_video.outputs.report import read_report
+from grasta_video.outputs.scoring.groundtruth import LABEL_FOLDER, entries, series_name
 from grasta_video.sources.files import VIDEO_SUFFIXES
 from grasta_video.sources.stills.images import IMAGE_SUFFIXES, list_images
 from grasta_video.sources.stills.stacks import is_recording
-from grasta_video.writers.report import read_report
 
 _PICTURES_OPENED = 20  # of a folder, to see whether it holds stacks; it may hold a million frames
 _MASK_FOLDER = re.compile(r"(.*[_ -])?masks?", re.IGNORECASE)

@@ -14,8 +14,8 @@ from typing import IO, Any
 
 import cv2
 
-from grasta_video._child import receive, send, take_pipes
 from grasta_video.jobs.job import Job, Work, attempt
+from grasta_video.support.child import receive, send, take_pipes
 
 _Task = tuple[Work, Job]
 

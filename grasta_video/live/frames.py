@@ -9,12 +9,12 @@ import numpy as np
 from grasta_video.errors import InputError
 from grasta_video.events.motion import Motion
 from grasta_video.live.feeds.feed import LiveFrame
+from grasta_video.outputs.base import Result
+from grasta_video.pipeline.training import check_model
 from grasta_video.separation.limits import check_size, scaled_size
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.result import Separation
 from grasta_video.separation.settings import Settings
-from grasta_video.training import check_model
-from grasta_video.writers.base import Result
 
 Size = tuple[int, int]  # width and height
 

@@ -18,7 +18,7 @@ from time import perf_counter, sleep
 from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.feeds.address import Address, Request
-from grasta_video.live.feeds.camera import Camera
+from grasta_video.live.feeds.camera import CameraFeed
 from grasta_video.live.feeds.feed import Feed, LiveFrame
 from grasta_video.live.feeds.passwords import redact, secrets_in
 from grasta_video.live.feeds.playback import Piped, Playback
@@ -28,12 +28,12 @@ from grasta_video.live.report import LiveReport
 from grasta_video.live.session import Session
 from grasta_video.live.window.display import check_display
 from grasta_video.live.window.preview import Preview
-from grasta_video.pipeline import default_output, input_files
+from grasta_video.outputs.base import Writer
+from grasta_video.outputs.runner import default_output, input_files
+from grasta_video.pipeline.training import progress_bar
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.files import open_source
 from grasta_video.sources.video.stream import StreamSource
-from grasta_video.training import progress_bar
-from grasta_video.writers.base import Writer
 
 INTERRUPTED = "interrupted"  # the report's `error` after a signal
 STANDARD_INPUT = "-"
@@ -110,7 +110,7 @@ def _feed(address: Address, settings: Settings, options: LiveOptions) -> tuple[F
             timeout=options.timeout,
             rtsp_transport=options.rtsp_transport,
         )
-        return Camera(address, request), []
+        return CameraFeed(address, request), []
     if options.width or options.height:
         raise SettingsError("--width and --height are for cameras; shrink a file with --scale")
     launched = perf_counter() - LAUNCH_SECONDS

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from grasta_video.errors import SettingsError
-from grasta_video.writers.options import OUTPUT_FILES, OutputOptions
+from grasta_video.outputs.options import OUTPUT_FILES, OutputOptions
 
 RTSP_TRANSPORTS = ("tcp", "udp")
 SAVE_CHOICES = ", ".join(name for name in OUTPUT_FILES if name != "cutout")

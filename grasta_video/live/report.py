@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
-from grasta_video.writers.report import Report
+from grasta_video.outputs.report import Report
 
 RECENT_FRAMES = 25  # that the figures on the screen are averaged over
 

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from grasta_video.background_picture import read_background
 from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.feeds.feed import Feed, LiveFrame
 from grasta_video.live.frames import at_size, refuse_impossible, size_of, unseparated
@@ -20,11 +19,12 @@ from grasta_video.live.options import SECRET_OPTIONS, LiveOptions
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.recorder import Recorder
 from grasta_video.live.report import LiveReport, Meter
-from grasta_video.live.trainer import Trainer
-from grasta_video.pipeline import FrameLoop, new_report
+from grasta_video.live.trainer import TrainingThread
+from grasta_video.outputs.base import Writer
+from grasta_video.outputs.runner import FrameLoop, new_report
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
+from grasta_video.sources.background_picture import read_background
 from grasta_video.sources.base import SourceInfo
-from grasta_video.writers.base import Writer
 
 if TYPE_CHECKING:
     from grasta_video.separation.subtractor import BackgroundSubtractor
@@ -59,7 +59,7 @@ class Session:
         self.shown = unseparated(first, settings)  # the latest result that has its parts
         self.wants_picture = False  # whether the next result must have them, for a viewer
         self._changes: SimpleQueue[tuple[Mapping[str, Any], Future[None]]] = SimpleQueue()
-        self._trainer: Trainer | None = None
+        self._trainer: TrainingThread | None = None
         self._model = options.model
         self._stale = True  # whether there is no subtractor yet, or it is being replaced
         self.meter = Meter()
@@ -145,7 +145,9 @@ class Session:
         if self.feed.fps is None:
             return
         if self._stale and self._trainer is None:
-            self._trainer = Trainer(self.settings, self.feed.fps, self._model, self._background)
+            self._trainer = TrainingThread(
+                self.settings, self.feed.fps, self._model, self._background
+            )
         if not self.recorder.opened:
             self.recorder.open(self._info(), self._plate)
         if self._trainer is not None and self._trainer.subtractor.done():

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from grasta_video.pipeline.training import new_subtractor
 from grasta_video.separation.settings import Settings
-from grasta_video.training import new_subtractor
 
 if TYPE_CHECKING:
     from grasta_video.separation.subtractor import BackgroundSubtractor
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 WAITING_BYTES = 100_000_000  # of frames that wait for the trainer; beyond it, the oldest go
 
 
-class Trainer:
+class TrainingThread:
     """Loads the kernels, then starts from `model` or `background`, or trains on offered frames."""
 
     def __init__(

@@ -7,10 +7,10 @@ import numpy as np
 
 from grasta_video.errors import GrastaError
 from grasta_video.live.frames import Size
+from grasta_video.outputs.base import Result
+from grasta_video.outputs.pictures.drawing import draw_objects
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.settings import Settings
-from grasta_video.writers.base import Result
-from grasta_video.writers.pictures.drawing import draw_objects
 
 VIEWS = ("frame", "background", "foreground", "mask", "residual")  # the parts of a `Separation`
 _UNWATCHED_LIGHT = 0.45  # of its brightness: plainly darker, and still to be made out

@@ -9,7 +9,7 @@ from grasta_video.errors import GrastaError
 from grasta_video.events.options import EventOptions
 from grasta_video.jobs.job import Job
 from grasta_video.jobs.records import RecordFile, digest, source_files, stamps
-from grasta_video.pipeline import input_files
+from grasta_video.outputs.runner import input_files
 from grasta_video.scan.options import ScanOptions
 from grasta_video.sources.files import is_video_file
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from grasta_video.errors import SettingsError
-from grasta_video.pipeline import RunOptions
+from grasta_video.outputs.runner import RunOptions
 
 _SAVED = ("events", "page", "clips")
 

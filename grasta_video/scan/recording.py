@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from grasta_video.events.candidate import ROUNDING, Event
 from grasta_video.events.joining import joined, shifted
-from grasta_video.review import Section
+from grasta_video.outputs.review import Section
 from grasta_video.scan.job import ScanJob, Scanned
 from grasta_video.scan.lead_in import LEAD_IN_SECONDS
 from grasta_video.scan.options import ScanOptions

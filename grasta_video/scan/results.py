@@ -10,19 +10,19 @@ from pathlib import Path
 from grasta_video.errors import InputError
 from grasta_video.events.candidate import Event
 from grasta_video.jobs.records import digest, stamps
-from grasta_video.outputs import video_format
-from grasta_video.review import Row, Section, write_page
+from grasta_video.outputs.events import EventListener, EventTables, event_row, hand_over
+from grasta_video.outputs.folder import numbered
+from grasta_video.outputs.options import EVENT_DIGITS, OUTPUT_FILES
+from grasta_video.outputs.report import Report, printable
+from grasta_video.outputs.review import Row, Section, write_page
+from grasta_video.outputs.saved import video_format
+from grasta_video.outputs.video.cuts import Piece, cut
 from grasta_video.scan.job import ScanJob, Scanned
 from grasta_video.scan.options import ScanOptions
 from grasta_video.scan.recording import Recording
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.file import VideoSource
-from grasta_video.writers.base import writing
-from grasta_video.writers.events import EventListener, EventTables, event_row, hand_over
-from grasta_video.writers.folder import numbered
-from grasta_video.writers.options import EVENT_DIGITS, OUTPUT_FILES
-from grasta_video.writers.report import Report, printable
-from grasta_video.writers.video.cuts import Piece, cut
+from grasta_video.support.files import writing
 
 _SUMMED = ("frames", "damaged_frames", "training_seconds", "separation_seconds")
 

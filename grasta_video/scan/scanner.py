@@ -15,8 +15,13 @@ from grasta_video.jobs.executors import executor, outcome_of
 from grasta_video.jobs.job import attempt, for_workers
 from grasta_video.jobs.records import RecordFile
 from grasta_video.jobs.search import absolute
-from grasta_video.pipeline import input_files, new_report
-from grasta_video.review import Row, Section
+from grasta_video.outputs.events import event_row
+from grasta_video.outputs.folder import OutputFolder
+from grasta_video.outputs.lock import folder_lock
+from grasta_video.outputs.report import counted, printable, read_report
+from grasta_video.outputs.review import Row, Section
+from grasta_video.outputs.runner import input_files, new_report
+from grasta_video.outputs.video.encoders import choose_codec
 from grasta_video.scan.cameras import find_cameras
 from grasta_video.scan.job import RECORDS, ScanJob, Scanned
 from grasta_video.scan.options import ScanOptions
@@ -24,12 +29,7 @@ from grasta_video.scan.results import Results
 from grasta_video.scan.work import work
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import SourceInfo
-from grasta_video.writers.base import writing
-from grasta_video.writers.events import event_row
-from grasta_video.writers.folder import OutputFolder
-from grasta_video.writers.lock import folder_lock
-from grasta_video.writers.report import counted, printable, read_report
-from grasta_video.writers.video.encoders import choose_codec
+from grasta_video.support.files import writing
 
 _LEAD_IN_FILES = 5  # at most, where they are shorter than the lead-in
 _JOBS_AHEAD = 500  # of the one that the results wait for: enough for a cluster, in little memory

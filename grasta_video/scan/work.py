@@ -11,20 +11,20 @@ import cv2
 
 from grasta_video.events.joining import shifted
 from grasta_video.jobs.job import cause_of
-from grasta_video.outputs import video_format
-from grasta_video.pipeline import FrameLoop, frames_ahead
+from grasta_video.outputs.base import Result
+from grasta_video.outputs.events import Event, EventListener, EventsWriter
+from grasta_video.outputs.pictures.thumbnails import Thumbnails
+from grasta_video.outputs.report import Report
+from grasta_video.outputs.runner import FrameLoop, frames_ahead
+from grasta_video.outputs.saved import video_format
+from grasta_video.outputs.video.frame_clips import ClipCutter
+from grasta_video.pipeline.training import progress_bar, ready_subtractor
 from grasta_video.scan.job import ScanJob, Scanned
 from grasta_video.scan.lead_in import WithLeadIn
 from grasta_video.scan.skipping import Skipper, StartAgain
 from grasta_video.sources.base import Frame, LazyFrame, Source
 from grasta_video.sources.files import open_source
 from grasta_video.sources.prefetch import Prefetch
-from grasta_video.training import progress_bar, ready_subtractor
-from grasta_video.writers.base import Result
-from grasta_video.writers.events import Event, EventListener, EventsWriter
-from grasta_video.writers.pictures.thumbnails import Thumbnails
-from grasta_video.writers.report import Report
-from grasta_video.writers.video.frame_clips import ClipCutter
 
 if TYPE_CHECKING:
     from grasta_video.separation.subtractor import BackgroundSubtractor

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from grasta_video._ranges import MAX_PIXELS
 from grasta_video.errors import InputError
 from grasta_video.separation.settings import Settings
+from grasta_video.support.ranges import MAX_PIXELS
 
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 

@@ -94,7 +94,7 @@ def _picture(path: Path, size: tuple[int, int]) -> np.ndarray:
     """True where the picture is at least half as bright as its brightest, and not transparent."""
     import numpy as np
 
-    from grasta_video._pictures import decode
+    from grasta_video.sources.pictures import decode
 
     try:
         image = decode(path, alpha=True)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from grasta_video._ranges import DEFAULT_FPS as DEFAULT_FPS
-from grasta_video._ranges import check_fields
 from grasta_video.errors import SettingsError
 from grasta_video.separation.regions import normalise_regions
+from grasta_video.support.ranges import DEFAULT_FPS as DEFAULT_FPS
+from grasta_video.support.ranges import check_fields
 
 MODES = ("track", "static")
 TRAIN_FROM = ("random", "first")

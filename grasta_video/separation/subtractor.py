@@ -13,7 +13,6 @@ from typing import Any, Self
 import cv2
 import numpy as np
 
-from grasta_video._ranges import POSITION
 from grasta_video.errors import GrastaError, InputError, ModelError
 from grasta_video.separation.lazy_tracker import LazyTracker
 from grasta_video.separation.limits import check_size, scaled_size
@@ -26,6 +25,7 @@ from grasta_video.separation.robust.precompile import helped
 from grasta_video.separation.robust.separator import RobustSeparator
 from grasta_video.separation.sampling import training_indices
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
+from grasta_video.support.ranges import POSITION
 
 _Separator = PlainSeparator | RobustSeparator
 _FIXED_BY_MODEL = ("preset", "rank", "grey", "scale")

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from grasta_video._pictures import check_limit as check_limit
 from grasta_video.errors import InputError
+from grasta_video.sources.pictures import check_limit as check_limit
 from grasta_video.sources.time.span import clock_time
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video._jit import helper, kernel
 from grasta_video.subspace.inverse import inverse_of
+from grasta_video.support.jit import helper, kernel
 
 PENALTY_GROWTH = 1.8  # per iteration, as in the authors' program: 20 iterations span five decades
 _BLOCK = 1024  # entries handled at a time, so that a block's rows stay in the first-level cache

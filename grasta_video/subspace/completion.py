@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grasta_video._ranges import RANGES, checked
 from grasta_video.errors import InputError, SettingsError
-from grasta_video.subspace.observation import Observation, real_array
+from grasta_video.subspace.observation import KnownEntries, real_array
 from grasta_video.subspace.tracker import FINEST_PRECISION, ITERATIONS, Descent
+from grasta_video.support.ranges import RANGES, checked
 
 # By default: enough steps for the step size to settle, and at least the paper's two cycles.
 _STEPS_PER_RANK = 800
@@ -62,7 +62,7 @@ def complete_matrix(
         cycles = max(math.ceil(_STEPS_PER_RANK * rank / matrix.shape[1]), _LEAST_CYCLES)
     cycles = checked("cycles", cycles)
 
-    columns = [Observation.of(column) for column in np.ascontiguousarray(matrix.T)]
+    columns = [KnownEntries.of(column) for column in np.ascontiguousarray(matrix.T)]
     descent = Descent(random.standard_normal((rank, len(matrix))), iterations)
     for _ in range(cycles):
         for index in random.permutation(len(columns)).tolist():
@@ -95,7 +95,7 @@ def _check_determined(matrix: np.ndarray, rank: int) -> None:
 
 
 def _fit_each(
-    lines: list[Observation], vectors: np.ndarray, iterations: int, precision: float
+    lines: list[KnownEntries], vectors: np.ndarray, iterations: int, precision: float
 ) -> np.ndarray:
     """The weights (rank, lines) of each row or column, in the orthonormal `vectors`."""
     weights = np.empty((len(vectors), len(lines)))
@@ -107,7 +107,7 @@ def _fit_each(
 
 def _refine(
     matrix: np.ndarray,
-    columns: list[Observation],
+    columns: list[KnownEntries],
     low_rank: np.ndarray,
     right: np.ndarray,
     rounds: int,
@@ -118,7 +118,7 @@ def _refine(
     GRASTA's steps move every row and every direction at one pace, so they leave long rows and weak
     directions behind. Solving for each row outright does not.
     """
-    rows = [Observation.of(row) for row in matrix]
+    rows = [KnownEntries.of(row) for row in matrix]
     exact = _EXACT * np.mean([column.scale for column in columns])
     misfit, idle = _misfit(rows, columns, low_rank), 0
     for _ in range(rounds):
@@ -132,7 +132,7 @@ def _refine(
     return low_rank
 
 
-def _misfit(rows: list[Observation], columns: list[Observation], low_rank: np.ndarray) -> float:
+def _misfit(rows: list[KnownEntries], columns: list[KnownEntries], low_rank: np.ndarray) -> float:
     """The rms of each line's median residual: blind to outliers, but not to one wrong line."""
     medians = [
         np.median(np.abs(line.values * line.scale - estimate[line.sample]))

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from grasta_video._jit import kernel
 from grasta_video.subspace.inverse import inverse_of
+from grasta_video.support.jit import kernel
 
 MAX_ANGLE = math.pi / 3  # radians; beyond a right angle the geodesic would turn back
 # Steps shrink M by their cosine and round B. Past either bound, M is folded into B.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video._jit import kernel
+from grasta_video.support.jit import kernel
 
 
 def inverse_of(matrix: np.ndarray) -> np.ndarray:

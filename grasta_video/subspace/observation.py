@@ -19,7 +19,7 @@ _PENALTY = 1.8
 _SLACK = 0.03
 
 
-class Observation(NamedTuple):
+class KnownEntries(NamedTuple):
     """The observed entries of one vector, in float64."""
 
     sample: np.ndarray  # Ω
@@ -28,7 +28,7 @@ class Observation(NamedTuple):
     spread: float  # the rms of `values`
 
     @classmethod
-    def of(cls, vector: np.ndarray) -> "Observation":
+    def of(cls, vector: np.ndarray) -> "KnownEntries":
         """Take the entries of `vector` that are not NaN."""
         sample = (vector == vector).nonzero()[0]
         values = vector[sample].astype(np.float64, copy=False)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from grasta_video._jit import kernel
+from grasta_video.support.jit import kernel
 
 # The paper's constants.
 MU_MIN, MU_START, MU_MAX = 1.0, 3.0, 15.0

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grasta_video._ranges import RANGES, checked
 from grasta_video.errors import InputError, SettingsError
 from grasta_video.subspace.admm import Fit
 from grasta_video.subspace.geodesic import MAX_ANGLE, Basis
-from grasta_video.subspace.observation import Observation, real_array
+from grasta_video.subspace.observation import KnownEntries, real_array
 from grasta_video.subspace.step_size import StepSize
 from grasta_video.subspace.whitening import Whitening
+from grasta_video.support.ranges import RANGES, checked
 
 ITERATIONS = 200  # a limit: the stopping rule ends most solves after 15 to 60
 FINEST_PRECISION = 1e-13  # of a typical entry: near the rounding of float64
@@ -45,7 +45,7 @@ class Descent:
         self._step_size.level = level
         self._whitening = Whitening(rank)
 
-    def fit(self, observation: Observation, precision: float) -> Fit:
+    def fit(self, observation: KnownEntries, precision: float) -> Fit:
         """Algorithm 2 in the present basis."""
         return observation.fit(self.basis.rows(observation.sample), self._iterations, precision)
 
@@ -125,7 +125,7 @@ class SubspaceTracker:
         entries = real_array("vector", vector, 1)
         if len(entries) != self._size:
             raise InputError(f"vector must have {self._size} entries, not {len(entries)}")
-        observation = Observation.of(entries)
+        observation = KnownEntries.of(entries)
         fit = self._descent.fit(observation, FINEST_PRECISION)
         if len(observation.sample) < self._rank:
             weights, low_rank = np.full(self._rank, np.nan), np.full(self._size, np.nan)

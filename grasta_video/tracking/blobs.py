@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video._jit import helper, kernel
+from grasta_video.support.jit import helper, kernel
 from grasta_video.tracking.records import BANDS, BLOB, SAMPLES
 from grasta_video.tracking.split_blobs import split_at_necks
 

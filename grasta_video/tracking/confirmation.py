@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video._jit import helper, kernel
+from grasta_video.support.jit import helper, kernel
 from grasta_video.tracking.records import Record
 
 # A track is confirmed when it has been seen apart from all others for so many seconds, or has gone

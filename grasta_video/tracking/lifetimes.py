@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video._jit import kernel
+from grasta_video.support.jit import kernel
 from grasta_video.tracking.matching import likeness
 from grasta_video.tracking.objects import LOST_SECONDS
 

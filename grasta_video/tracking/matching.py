@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video._jit import helper, kernel
+from grasta_video.support.jit import helper, kernel
 from grasta_video.tracking.records import Record
 
 # A pairing costs its distance in the track's own sizes, the logarithm of the ratio of the areas,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video._jit import helper, kernel
+from grasta_video.support.jit import helper, kernel
 
 # A column is a neck if it holds at most this share of the fullest column on either side of it.
 _NECK = 0.65

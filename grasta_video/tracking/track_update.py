@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video._jit import helper, kernel
+from grasta_video.support.jit import helper, kernel
 from grasta_video.tracking.objects import LOST_SECONDS, MOTION_SECONDS
 from grasta_video.tracking.records import BANDS, COLOURS, Record
 

@@ -21,7 +21,7 @@ import numpy as np
 
 import grasta_video
 from grasta_video.batch.discovery import Clip, discover
-from grasta_video.scoring.scorer import Scorer
+from grasta_video.outputs.scoring.scorer import Scorer
 from grasta_video.sources.files import open_source
 
 # For each mechanism, the constants that switch it off, by their file in separation/robust.

@@ -20,10 +20,11 @@ import numpy as np
 import peers
 from tqdm import tqdm
 
-from grasta_video import BackgroundSubtractor, GrastaError, Settings, pipeline
+from grasta_video import BackgroundSubtractor, GrastaError, Settings
 from grasta_video.batch.discovery import Clip, discover
 from grasta_video.batch.observers import Scoring
-from grasta_video.scoring.scorer import Scorer
+from grasta_video.outputs import runner
+from grasta_video.outputs.scoring.scorer import Scorer
 from grasta_video.sources.files import open_source
 
 LIBRARY = {"fit": "after `fit`", "no-fit": "no `fit`"}
@@ -53,8 +54,8 @@ def score(clip: Clip, column: str) -> float:
     if column in COMMAND:
         settings = Settings(train_from="first" if column == "first" else "random")
         with tempfile.TemporaryDirectory() as folder:
-            options = pipeline.RunOptions(save=(), quiet=True)
-            pipeline.run(clip.source, Path(folder), settings, options, extra=[Scoring(scorer)])
+            options = runner.RunOptions(save=(), quiet=True)
+            runner.run(clip.source, Path(folder), settings, options, extra=[Scoring(scorer)])
     else:
         mask_of = masker(clip, column)
         for frame in open_source(clip.source).frames():

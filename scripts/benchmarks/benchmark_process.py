@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from timing import Size, decoded, interleaved, machine, print_table, scaled, spread
 
-from grasta_video.writers.video.encoders import VideoFormat, choose_codec, open_encoder
+from grasta_video.outputs.video.encoders import VideoFormat, choose_codec, open_encoder
 
 OURS = (sys.executable, "-m", "grasta_video")
 LOOP = (sys.executable, Path(__file__).with_name("mog2_loop.py"))

@@ -18,8 +18,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from grasta_video._process import set_up_process
 from grasta_video.cli import cli
+from grasta_video.support.process import set_up_process
 
 START, DECODING, REST = "start-up", "decoding", "the rest"
 # Each function is a module of grasta_video, a colon, and a name in that module.

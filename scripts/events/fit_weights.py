@@ -25,7 +25,7 @@ from typing import Any
 
 import numpy as np
 
-from grasta_video import Settings, pipeline
+from grasta_video import Settings
 from grasta_video.events import score
 from grasta_video.events.candidate import ROUNDING
 from grasta_video.events.classifier import KEPT
@@ -33,9 +33,10 @@ from grasta_video.events.detector import MotionDetector
 from grasta_video.events.features import FEATURES
 from grasta_video.events.motion import LOOK_BACK
 from grasta_video.events.options import EventOptions
+from grasta_video.outputs import runner
+from grasta_video.pipeline.training import ready_subtractor
 from grasta_video.sources.files import open_source
 from grasta_video.tracking.objects import default_min_area
-from grasta_video.training import ready_subtractor
 
 Shot = tuple[float, np.ndarray, np.ndarray]  # a frame's time, the frame and its mask
 Labels = dict[str, Any]
@@ -180,8 +181,8 @@ def faults(path: Path, labels: Labels, weights: np.ndarray) -> tuple[int, int]:
     """
     score.WEIGHTS[:], score.BIAS = weights[:-1], weights[-1]
     with tempfile.TemporaryDirectory() as folder:
-        options = pipeline.RunOptions(save=("events",), quiet=True)
-        pipeline.run(path, Path(folder), Settings(), options)
+        options = runner.RunOptions(save=("events",), quiet=True)
+        runner.run(path, Path(folder), Settings(), options)
         table = csv.DictReader(Path(folder, "events.csv").read_text("utf-8").splitlines())
     events = [[float(row["start"]), float(row["end"])] for row in table]
     times = np.arange(0, labels["seconds"], tick := 0.05)

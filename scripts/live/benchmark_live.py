@@ -20,9 +20,9 @@ from mjpeg_server import MjpegServer
 from grasta_video.live.feeds.address import Address
 from grasta_video.live.loop import run_live
 from grasta_video.live.options import LiveOptions
+from grasta_video.outputs.base import Result, Writer
 from grasta_video.separation.settings import MODES, Settings
 from grasta_video.sources.files import open_source
-from grasta_video.writers.base import Result, Writer
 
 SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.avi"  # rendered; not Li04's Hall
 MOST_PICTURES = 600  # held as JPEG, and played forwards and backwards

@@ -13,7 +13,7 @@ from itertools import count
 import numpy as np
 from mjpeg_server import MjpegServer
 
-from grasta_video._av import av
+from grasta_video.support.pyav import av
 
 _PAYLOAD_BYTES = 1400  # of an RTP packet, as on Ethernet
 _PAYLOAD_TYPE, _TICKS = 96, 90_000

@@ -7,9 +7,9 @@ from pathlib import Path
 import cv2
 
 from grasta_video import Settings
-from grasta_video._av import av
+from grasta_video.pipeline.training import ready_subtractor
 from grasta_video.sources.files import open_source
-from grasta_video.training import ready_subtractor
+from grasta_video.support.pyav import av
 
 ROOT = Path(__file__).parents[2]
 SIZE = (864, 192)  # pixels; about as wide as a README is shown

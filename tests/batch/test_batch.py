@@ -20,7 +20,7 @@ from grasta_video.batch.plan import plan
 from grasta_video.batch.record import Record, _Flags
 from grasta_video.batch.work import work
 from grasta_video.jobs.pool import Pool
-from grasta_video.pipeline import RunOptions
+from grasta_video.outputs.runner import RunOptions
 from grasta_video.separation.settings import Settings
 
 FLAGS = ("-o", "out", "--save", "masks", "--jobs", "1")

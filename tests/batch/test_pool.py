@@ -17,7 +17,7 @@ from grasta_video.batch.job import RECORDS
 from grasta_video.batch.plan import plan
 from grasta_video.batch.work import work
 from grasta_video.jobs.pool import Pool
-from grasta_video.pipeline import RunOptions
+from grasta_video.outputs.runner import RunOptions
 
 
 @pytest.fixture

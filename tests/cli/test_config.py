@@ -4,7 +4,7 @@ import pytest
 from footage import read_report
 
 from grasta_video.cli import cli
-from grasta_video.settings_file import read_settings, update_settings
+from grasta_video.support.settings_file import read_settings, update_settings
 
 TEXT = """\
 # Tür zum Hof

@@ -7,10 +7,10 @@ import time
 import pytest
 from footage import read_report, read_video, walker_frames, write_images, write_video
 
-from grasta_video import OutputError, Settings, pipeline
+from grasta_video import OutputError, Settings
 from grasta_video.cli import cli
-from grasta_video.writers import lock
-from grasta_video.writers.base import Writer
+from grasta_video.outputs import lock, runner
+from grasta_video.outputs.base import Writer
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
@@ -124,7 +124,7 @@ def test_one_writers_failure_ends_the_run_and_the_others_finish(clip, tmp_path):
                 raise OutputError("no room")
 
     with pytest.raises(OutputError, match="no room"):
-        pipeline.run(clip, tmp_path, Settings(), pipeline.RunOptions(), extra=[Failing()])
+        runner.run(clip, tmp_path, Settings(), runner.RunOptions(), extra=[Failing()])
     report = read_report(tmp_path)
     assert (report["complete"], report["error"], report["frames"]) == (False, "no room", 9)
     assert 9 <= len(read_video(tmp_path / "background.mp4")[0]) < 20
@@ -133,11 +133,12 @@ def test_one_writers_failure_ends_the_run_and_the_others_finish(clip, tmp_path):
 def stopped_at_frame_30(clip, tmp_path, codec, number):
     """Send a signal to a run that has written 30 frames. Returns its exit status and messages."""
     slowly = (
-        "import time; from grasta_video import pipeline; separate = pipeline.FrameLoop.separate\n"
+        "import time; from grasta_video.outputs import runner\n"
+        "separate = runner.FrameLoop.separate\n"
         "def stuck(loop, frame):\n"
         "    while frame.number > 30: time.sleep(0.01)  # another thread's signal ends no sleep\n"
         "    return separate(loop, frame)\n"
-        "pipeline.FrameLoop.separate = stuck"
+        "runner.FrameLoop.separate = stuck"
     )
     flags = ["-o", tmp_path, "--save", "foreground,mask,masks,clips", "--codec", codec]
     command = program("run", clip, *flags, before=slowly)

@@ -10,7 +10,7 @@ import threading
 import cv2
 import pytest
 
-from grasta_video import pipeline
+from grasta_video.outputs import runner
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_a_settings_file_names_an_accented_folder_under_an_ascii_locale(clip, tm
 
 def test_any_other_name_that_the_locale_lacks_is_one_line(grasta, clip, monkeypatch):
     monkeypatch.setattr(sys, "getfilesystemencoding", lambda: "ascii")
-    monkeypatch.setattr(pipeline, "run", lambda *_, **__: "café.png".encode("ascii"))
+    monkeypatch.setattr(runner, "run", lambda *_, **__: "café.png".encode("ascii"))
     (line,) = grasta("run", clip, status=1).stderr.splitlines()
     assert "café.png" in line and "PYTHONUTF8=1" in line
 
@@ -70,7 +70,7 @@ def test_a_lack_of_memory_is_one_line(grasta, clip, monkeypatch, error):
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr(pipeline, "run", fail)
+    monkeypatch.setattr(runner, "run", fail)
     (line,) = grasta("run", clip, status=1).stderr.splitlines()
     assert "out of memory" in line
 
@@ -89,6 +89,6 @@ def test_a_lack_of_threads_is_one_line(grasta, clip, monkeypatch, command):
 
 
 def test_a_bug_keeps_its_traceback(grasta, clip, monkeypatch):
-    monkeypatch.setattr(pipeline, "run", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(runner, "run", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         grasta("run", clip)

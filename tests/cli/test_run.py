@@ -17,9 +17,10 @@ from footage import (
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from grasta_video import Settings, pipeline
+from grasta_video import Settings
+from grasta_video.outputs import runner
+from grasta_video.outputs.options import OUTPUT_FILES
 from grasta_video.separation.sampling import training_indices
-from grasta_video.writers.options import OUTPUT_FILES
 
 FRAMES = np.array(walker_frames())
 
@@ -145,8 +146,8 @@ def test_flat_and_very_short_clips_give_empty_masks(grasta, tmp_path, flags, lev
 def test_any_size_rank_and_sampling_give_a_mask_a_frame(tmp_path_factory, size, count, options):
     folder = tmp_path_factory.mktemp("any")
     source = write_images(folder / "in", FRAMES[24 : 24 + count, : size[1], : size[0]])
-    run_options = pipeline.RunOptions(save="masks,events,plate")
-    report = pipeline.run(source, folder, Settings.create(**options), run_options)
+    run_options = runner.RunOptions(save="masks,events,plate")
+    report = runner.run(source, folder, Settings.create(**options), run_options)
     masks = masks_in(folder)
     assert masks.shape == (count, report.height, report.width)
     assert report.complete and set(np.unique(masks)) <= {0, 255}

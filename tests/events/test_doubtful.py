@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from stage import YARD, figure, shoot
 
-from grasta_video import pipeline
 from grasta_video.events.detector import MotionDetector
 from grasta_video.events.finder import EventFinder
 from grasta_video.events.motion import Lead, Motion
 from grasta_video.events.options import EventOptions
+from grasta_video.outputs import runner
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame
 from grasta_video.tracking.objects import MovingObject
@@ -68,8 +68,8 @@ def test_a_high_least_score_moves_an_event_to_the_doubtful_table(tmp_path):
         cv2.imwrite(str(stills / f"{index + 1:02d}.png"), picture)
 
     def tables(out, **flags):
-        options = pipeline.RunOptions(save="events,page", quiet=True, **flags)
-        report = pipeline.run(stills, out, Settings(fps=10), options)
+        options = runner.RunOptions(save="events,page", quiet=True, **flags)
+        report = runner.run(stills, out, Settings(fps=10), options)
         texts = ((out / name).read_text().splitlines() for name in ("events.csv", "doubtful.csv"))
         return *(list(csv.DictReader(text)) for text in texts), report.summary(None)
 

@@ -18,7 +18,7 @@ from live_rig import rows, running, visit, wait_for
 
 from grasta_video import SettingsError
 from grasta_video.live.alarms import command as command_module
-from grasta_video.live.alarms.command import Command
+from grasta_video.live.alarms.command import EventCommand
 
 MANUAL = Path(__file__).parents[2] / "docs" / "live.md"
 
@@ -79,7 +79,7 @@ def test_the_command_gets_no_password_and_no_shell(tmp_path, monkeypatch):
     code = (
         "import os, sys; print(*map(os.getenv, 'ABC'), sys.argv[1], input(), file=open('a', 'w'))"
     )
-    command = Command(python(code) + " $C", {"admin"})
+    command = EventCommand(python(code) + " $C", {"admin"})
     command.send(1, "line")
     command.close()
     assert (tmp_path / "a").read_text() == "None None /home/admin $C line\n"
@@ -87,7 +87,7 @@ def test_the_command_gets_no_password_and_no_shell(tmp_path, monkeypatch):
 
 def test_a_hung_or_failing_command_delays_no_other_event(monkeypatch, caplog):
     monkeypatch.setattr(command_module, "LEAVING_SECONDS", 0)
-    command = Command(python("import time; time.sleep(int(input())); raise SystemExit(3)"), ())
+    command = EventCommand(python("import time; time.sleep(int(input())); raise SystemExit(3)"), ())
     for event, line in ((1, "999"), (1, "0"), (2, "0")):
         command.send(event, line)
     wait_for(lambda: re.search("event 2: .* failed with status 3", caplog.text))
@@ -107,4 +107,4 @@ def test_a_hung_or_failing_command_delays_no_other_event(monkeypatch, caplog):
 )
 def test_a_command_that_cannot_work_is_refused_at_the_start(text, cause):
     with pytest.raises(SettingsError, match=cause):
-        Command(text, ())
+        EventCommand(text, ())

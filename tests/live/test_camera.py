@@ -16,14 +16,14 @@ from grasta_video import InputError
 from grasta_video.live.feeds import camera as camera_module
 from grasta_video.live.feeds import causes, grabber
 from grasta_video.live.feeds.address import Address, Request
-from grasta_video.live.feeds.camera import Camera
+from grasta_video.live.feeds.camera import CameraFeed
 from grasta_video.live.feeds.connection import Disconnected, _start_grabber
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="Linux's devices")
 
 
 def test_a_slow_reader_gets_the_newest_frame_and_a_count_of_the_rest(server):
-    with Camera(Address.parse(server.url), Request(width=640, height=64)) as camera:
+    with CameraFeed(Address.parse(server.url), Request(width=640, height=64)) as camera:
         first = camera.take(PATIENCE)
         wait_for(lambda: camera.dropped >= first.number + 20 and camera.fps)
         server.stalled = True
@@ -34,7 +34,7 @@ def test_a_slow_reader_gets_the_newest_frame_and_a_count_of_the_rest(server):
 
 
 def test_a_picture_that_stays_black_is_warned_of():
-    camera = Camera(Address.parse("rtsp://127.0.0.1/door"), Request())
+    camera = CameraFeed(Address.parse("rtsp://127.0.0.1/door"), Request())
     for level in [0] * 24 + [1] + [0] * 25:
         assert camera.warnings == []
         image = np.full((8, 8, 3), level, np.uint8)
@@ -44,7 +44,7 @@ def test_a_picture_that_stays_black_is_warned_of():
 
 @pytest.mark.parametrize("fps", [2, 12, 30])
 def test_the_rate_of_mjpeg_is_measured_past_the_opening_burst(fps):
-    camera = Camera(Address.parse("0"), Request())
+    camera = CameraFeed(Address.parse("0"), Request())
     jitter = np.random.default_rng(0).uniform(0, 0.005, 60)
     times = [0, 0.001, 0.002, 0.003, 0.004, *(np.arange(1, 61) / fps + jitter)]
     assert next(filter(None, map(camera._measured_rate, times))) == fps
@@ -55,7 +55,7 @@ def test_the_rate_of_mjpeg_is_measured_past_the_opening_burst(fps):
 )
 def test_a_wrong_path_is_named(server, path, cause):
     address = Address.parse(server.url.replace("/video", path))
-    with Camera(address, Request()) as camera, pytest.raises(InputError, match=cause):
+    with CameraFeed(address, Request()) as camera, pytest.raises(InputError, match=cause):
         camera.take(PATIENCE)
 
 
@@ -63,14 +63,14 @@ def test_opening_times_out(server):
     server.stalled = True
     address = Address.parse(server.url)
     with (
-        Camera(address, Request(timeout=0.2)) as camera,
+        CameraFeed(address, Request(timeout=0.2)) as camera,
         pytest.raises(InputError, match="--timeout"),
     ):
         camera.take(PATIENCE)
 
 
 def test_pauses_double_up_to_a_limit(monkeypatch):
-    camera, pauses = Camera(Address.parse("0"), Request()), []
+    camera, pauses = CameraFeed(Address.parse("0"), Request()), []
     camera._count = 1
     monkeypatch.setattr(camera, "_read_connection", lambda: Disconnected("unopened", "gone"))
     monkeypatch.setattr(camera._stop, "wait", lambda pause: pauses.append(pause) or len(pauses) > 7)
@@ -173,7 +173,7 @@ def test_a_device_that_gives_no_picture_gets_one_line(grasta, tmp_path):
 def test_rtsp_is_read_and_reopened():
     with (
         RtspServer(encode(walker_frames(), 30), 30) as server,
-        Camera(Address.parse(server.url), Request()) as camera,
+        CameraFeed(Address.parse(server.url), Request()) as camera,
     ):
         assert camera.take(PATIENCE).image.shape == (64, 96, 3)
         server.kill()

@@ -10,7 +10,7 @@ from imageio_ffmpeg import get_ffmpeg_exe
 from live_rig import wait_for
 
 from grasta_video.live.feeds.address import Address, Request
-from grasta_video.live.feeds.camera import Camera
+from grasta_video.live.feeds.camera import CameraFeed
 
 FRAGMENTED = "frag_keyframe+empty_moov"
 
@@ -51,7 +51,7 @@ def test_only_a_recording_ends(tmp_path, caplog, layout, size, ends):
     content = path.read_bytes()
     with (
         serving(content, {"true": len(content), "enormous": 10**12}.get(size)) as url,
-        Camera(Address.parse(url), Request()) as camera,
+        CameraFeed(Address.parse(url), Request()) as camera,
     ):
         wait_for(lambda: not camera.take(0.01) and (camera.ended or camera.reconnects))
         assert (camera.ended, camera.reconnects > 0) == (ends, not ends)

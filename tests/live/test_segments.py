@@ -8,16 +8,16 @@ from footage import read_video
 from live_rig import rows
 
 from grasta_video.live.feeds.feed import LiveFrame
-from grasta_video.live.recording.clock import Clock
+from grasta_video.live.recording.clock import FolderClock
 from grasta_video.live.recording.disk import Disk, remove_if_empty
 from grasta_video.live.recording.segments import Segments
-from grasta_video.writers.video.encoders import VideoFormat, open_encoder
+from grasta_video.outputs.video.encoders import VideoFormat, open_encoder
 
 BLACK = np.zeros((32, 48, 3), np.uint8)
 
 
 def test_segments_play_at_real_speed_across_drops_and_outages(tmp_path, codec):
-    clock = Clock(LiveFrame(1, 0, BLACK, time.perf_counter()), None, 0, 0)
+    clock = FolderClock(LiveFrame(1, 0, BLACK, time.perf_counter()), None, 0, 0)
     with closing(Disk()) as disk:
         video_format = VideoFormat(fps=10, live=True, codec=codec)
         encoder = Segments(tmp_path, 3, clock, disk).open(tmp_path / "panel.mp4", video_format)

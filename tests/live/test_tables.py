@@ -7,13 +7,13 @@ import json
 import pytest
 from live_rig import QUICK
 
-from grasta_video._tables import append, last_rows, rows_of
 from grasta_video.events.motion import Motion
+from grasta_video.outputs.base import Result
+from grasta_video.outputs.tracks import COLUMNS as TRACK_COLUMNS
+from grasta_video.outputs.tracks import TracksWriter
 from grasta_video.sources.base import Frame
+from grasta_video.support.tables import append, last_rows, rows_of
 from grasta_video.tracking.objects import MovingObject
-from grasta_video.writers.base import Result
-from grasta_video.writers.tracks import COLUMNS as TRACK_COLUMNS
-from grasta_video.writers.tracks import TracksWriter
 
 COLUMNS = ("event", "start", "file")
 OLD = {"event": "1207", "start": "1234.5", "file": "a.mp4"}

@@ -19,8 +19,8 @@ from grasta_video.events.candidate import Event
 from grasta_video.live.options import LiveOptions, web_address
 from grasta_video.live.recording.open_event import NOTE_FILE
 from grasta_video.live.web.guard import HEADERS
-from grasta_video.settings_file import read_settings
-from grasta_video.writers.events import event_row
+from grasta_video.outputs.events import event_row
+from grasta_video.support.settings_file import read_settings
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 TOKEN = "a-token-for-tests"

@@ -14,7 +14,7 @@ from live_rig import PATIENCE, Program, wait_for
 
 from grasta_video import Settings
 from grasta_video.live.window.display import toolkit
-from grasta_video.writers.pictures.drawing import colour_of
+from grasta_video.outputs.pictures.drawing import colour_of
 
 pytestmark = pytest.mark.usefixtures("no_display")
 needs_gui = pytest.mark.skipif("QT" not in toolkit(), reason="OpenCV has no Qt")

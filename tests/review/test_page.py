@@ -7,7 +7,7 @@ import pytest
 from footage import walker_frames, write_video
 from playwright.sync_api import expect, sync_playwright
 
-from grasta_video.review import Section, write_page
+from grasta_video.outputs.review import Section, write_page
 
 NAME = "<img src=x onerror=alert(1)> &amp; 50% #1?"
 PHONE = 390  # pixels

@@ -7,8 +7,8 @@ import pytest
 from footage import ffmpeg, read_report, read_video, walker_frames, write_images, write_video
 from scan.scans import FRAMES, rows_in, spans
 
-from grasta_video.sources.video.view import View
-from grasta_video.training import ready_subtractor
+from grasta_video.pipeline.training import ready_subtractor
+from grasta_video.sources.video.view import Converter
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
 
@@ -99,13 +99,13 @@ def test_skipping_changes_no_time_and_misses_no_short_visit(grasta, tmp_path, lo
 
 
 def test_frames_with_and_without_a_plane_can_follow_each_other(grasta, tmp_path, monkeypatch):
-    lazy_frame = View.lazy_frame
+    lazy_frame = Converter.lazy_frame
 
     def mixed(view, number, *rest):
         whole = lazy_frame(view, number, *rest)
         return whole if number % 3 else replace(whole, planes=None)
 
-    monkeypatch.setattr(View, "lazy_frame", mixed)
+    monkeypatch.setattr(Converter, "lazy_frame", mixed)
     ffmpeg("-i", write_video(tmp_path / "a.mkv", FRAMES), "-pix_fmt", "yuv420p", "a.mp4")
     grasta("scan", "a.mp4", "-o", "out")
     assert spans(rows_in()) == [("a.mp4", "0:00:02", 2)]

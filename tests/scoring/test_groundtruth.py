@@ -3,7 +3,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from grasta_video import InputError
-from grasta_video.scoring.groundtruth import read_temporal_roi, series_name
+from grasta_video.outputs.scoring.groundtruth import read_temporal_roi, series_name
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from grasta_video.scoring.measures import MEASURES, Counts, compare
+from grasta_video.outputs.scoring.measures import MEASURES, Counts, compare
 
 
 def test_each_label_counts_as_cdnet_says():

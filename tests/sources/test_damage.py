@@ -5,8 +5,8 @@ import pytest
 from footage import ffmpeg, read_report
 
 from grasta_video import InputError
-from grasta_video._av import av
 from grasta_video.sources.files import open_source
+from grasta_video.support.pyav import av
 
 RATE, COUNT = 25, 50
 H264 = "-c:v libx264 -preset veryfast -pix_fmt yuv420p -g 10"

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from footage import ffmpeg, read_video
 
-from grasta_video._av import av
+from grasta_video.outputs.video.cuts import Piece, cut
+from grasta_video.outputs.video.encoders import VideoFormat
 from grasta_video.sources.files import open_source
 from grasta_video.sources.video.decoder import Decoder
-from grasta_video.writers.video.cuts import Piece, cut
-from grasta_video.writers.video.encoders import VideoFormat
+from grasta_video.support.pyav import av
 
 RATE, COUNT = 10, 90
 H264 = "-c:v libx264 -preset veryfast -pix_fmt yuv420p -g 15"

@@ -9,8 +9,8 @@ import pytest
 from footage import ffmpeg, read_report, read_video, walker_frames
 
 from grasta_video import InputError
-from grasta_video._av import av
 from grasta_video.sources.files import open_source
+from grasta_video.support.pyav import av
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs named pipes")
 FRAMES = np.array(walker_frames())

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from footage import ffmpeg
 
-from grasta_video._av import av
 from grasta_video.sources.files import open_source
 from grasta_video.sources.time.rates import Clock
 from grasta_video.sources.video import picking
 from grasta_video.sources.video.container import Container
+from grasta_video.support.pyav import av
 
 H264 = "-c:v libx264 -preset veryfast -pix_fmt yuv420p -g 20"
 HEVC = "-c:v libx265 -preset ultrafast -x265-params log-level=0:pools=1 -g 20"

@@ -12,9 +12,9 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from time import monotonic
 
-from grasta_video._child import DETACHED
 from grasta_video.errors import SettingsError
 from grasta_video.live.feeds.passwords import redact
+from grasta_video.support.child import DETACHED
 
 AT_ONCE = 8  # commands; enough that a hung webhook does not delay the next event's alarm
 MOST_WAITING = 100  # notices; any more would be too old to be of use
@@ -27,7 +27,7 @@ _SHELL_WORDS = {"|", "||", "&&", ";", ">", ">>", "<"}
 log = logging.getLogger("grasta_video")
 
 
-class Command:
+class EventCommand:
     """Checked when it is made. It gets no environment variable that holds one of the `secrets`."""
 
     def __init__(self, text: str, secrets: Collection[str]):

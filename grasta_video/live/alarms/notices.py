@@ -9,9 +9,9 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from grasta_video.live.alarms.command import LEAVING_SECONDS, MOST_WAITING, Command
+from grasta_video.live.alarms.command import LEAVING_SECONDS, MOST_WAITING, EventCommand
 from grasta_video.live.options import LiveOptions
-from grasta_video.live.work_queue import WorkQueue
+from grasta_video.support.work_queue import WorkQueue
 
 log = logging.getLogger("grasta_video")
 
@@ -20,7 +20,9 @@ class Announcer:
     """Never waits for a reader or a command. `secrets` are kept from the command."""
 
     def __init__(self, options: LiveOptions, secrets: Collection[str]):
-        self._command = None if options.on_event is None else Command(options.on_event, secrets)
+        self._command = (
+            None if options.on_event is None else EventCommand(options.on_event, secrets)
+        )
         self._printer = WorkQueue("json") if options.json else None
 
     def announce(self, notice: Mapping[str, Any]) -> None:

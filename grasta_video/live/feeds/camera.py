@@ -26,7 +26,7 @@ BLACK_FRAMES = 25  # in a row, before a warning; a camera may open with a few
 log = logging.getLogger("grasta_video")
 
 
-class Camera(Feed):
+class CameraFeed(Feed):
     """A camera that gives no first frame is an error. After that, it is waited for without end."""
 
     def __init__(self, address: Address, request: Request):

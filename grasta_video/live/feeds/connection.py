@@ -8,9 +8,9 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from grasta_video._child import DETACHED, receive, send, start_python
 from grasta_video.live.feeds import causes, grabber
 from grasta_video.live.feeds.address import Address, Request
+from grasta_video.support.child import DETACHED, receive, send, start_python
 
 START_SECONDS = 3.0  # for Python and OpenCV to load, on top of the timeout for opening
 WATCH_SECONDS = 0.1  # between two looks at the deadline

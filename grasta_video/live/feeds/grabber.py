@@ -16,8 +16,8 @@ from urllib.parse import urlsplit
 import cv2
 import numpy as np
 
-from grasta_video._child import receive, send, take_pipes
 from grasta_video.live.feeds.address import Address, Request
+from grasta_video.support.child import receive, send, take_pipes
 
 MAX_FPS = 240  # above this, a stream has stated its clock's rate, not its frames'
 RELEASE_SECONDS = 0.3  # to release the camera, once the parent has gone
@@ -90,7 +90,7 @@ def _has_an_end(address: Address, request: Request, sent: int) -> bool:
     """
     if urlsplit(address.target).scheme not in ("http", "https"):
         return True
-    from grasta_video._av import LENIENT_TAGS, av
+    from grasta_video.support.pyav import LENIENT_TAGS, av
 
     briefly = {"probesize": "32", "analyzeduration": "1"}
     try:

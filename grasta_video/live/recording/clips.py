@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from grasta_video.live.recording.disk import Disk
-from grasta_video.live.work_queue import WorkQueue
+from grasta_video.outputs.events import Event, EventListener
+from grasta_video.outputs.options import OutputOptions
+from grasta_video.outputs.video.encoders import Encoder, VideoFormat
+from grasta_video.outputs.video.frame_clips import ClipCutter
 from grasta_video.sources.base import Frame
-from grasta_video.writers.events import Event, EventListener
-from grasta_video.writers.options import OutputOptions
-from grasta_video.writers.video.encoders import Encoder, VideoFormat
-from grasta_video.writers.video.frame_clips import ClipCutter
+from grasta_video.support.work_queue import WorkQueue
 
 WAITING_BYTES = 400_000_000  # of frames: 2.5 s of 1080p, in which a clip's lead-in is encoded
 

@@ -7,7 +7,7 @@ from datetime import datetime
 from grasta_video.live.feeds.feed import LiveFrame
 
 
-class Clock:
+class FolderClock:
     """`first` is this run's first frame, as its feed gave it.
 
     Earlier runs began at the time of day `started`, and reached `seconds` and `frames`.

@@ -11,10 +11,10 @@ from grasta_video.errors import OutputError
 from grasta_video.live.options import LiveOptions
 from grasta_video.live.recording.disk import RETRY_SECONDS
 from grasta_video.live.recording.segments import Segments
-from grasta_video.outputs import Outputs
+from grasta_video.outputs.base import Result, Writer
+from grasta_video.outputs.report import Report
+from grasta_video.outputs.saved import Outputs
 from grasta_video.sources.base import Frame, SourceInfo
-from grasta_video.writers.base import Result, Writer
-from grasta_video.writers.report import Report
 
 # Frames that may wait for a writer: enough to ride out the start of a segment's encoder, and few
 # enough, by their pixels, to be written within a second of Ctrl-C.

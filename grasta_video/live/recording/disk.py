@@ -13,8 +13,8 @@ from time import monotonic
 import numpy as np
 
 from grasta_video.errors import OutputError
-from grasta_video.writers.base import writing
-from grasta_video.writers.video.encoders import Encoder, VideoFormat, open_encoder
+from grasta_video.outputs.video.encoders import Encoder, VideoFormat, open_encoder
+from grasta_video.support.files import writing
 
 SYNC_SECONDS = 0.5  # with the encoder's own delay, a power cut then costs under two seconds
 RETRY_SECONDS = 10.0  # before something that could not be written is tried again

@@ -7,21 +7,22 @@ from grasta_video.live.options import LiveOptions
 from grasta_video.live.recording.event_table import EventTable
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.open_event import OpenEvent, missing_rows, read_note
-from grasta_video.live.work_queue import WorkQueue
-from grasta_video.review import Row, Section, write_page
-from grasta_video.sources.base import Frame
-from grasta_video.tracking.objects import MovingObject
-from grasta_video.writers.base import Result, store
-from grasta_video.writers.events import Event, EventListener, event_row
-from grasta_video.writers.folder import numbered
-from grasta_video.writers.options import (
+from grasta_video.outputs.base import Result
+from grasta_video.outputs.events import Event, EventListener, event_row
+from grasta_video.outputs.folder import numbered
+from grasta_video.outputs.options import (
     DOUBTFUL_THUMBNAILS,
     EVENT_DIGITS,
     OUTPUT_FILES,
     THUMBNAIL_FILES,
 )
-from grasta_video.writers.pictures.thumbnails import thumbnail
-from grasta_video.writers.report import Report
+from grasta_video.outputs.pictures.thumbnails import thumbnail
+from grasta_video.outputs.report import Report
+from grasta_video.outputs.review import Row, Section, write_page
+from grasta_video.sources.base import Frame
+from grasta_video.support.files import store
+from grasta_video.support.work_queue import WorkQueue
+from grasta_video.tracking.objects import MovingObject
 
 NOTE_SECONDS = 0.5  # between two saves of the row of the event that is going on
 CLIP_SECONDS = 0.4  # the longest that a notice waits for its clip to be begun or finished

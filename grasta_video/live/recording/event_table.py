@@ -7,18 +7,18 @@ from pathlib import Path
 from threading import Lock
 from typing import Any
 
-from grasta_video._tables import append, last_rows, rows_of
 from grasta_video.live.recording.disk import Disk, sync
-from grasta_video.review import Row, shown_columns
-from grasta_video.writers.events import COLUMNS, DOUBTFUL_COLUMNS
-from grasta_video.writers.folder import numbered
-from grasta_video.writers.options import (
+from grasta_video.outputs.events import COLUMNS, DOUBTFUL_COLUMNS
+from grasta_video.outputs.folder import numbered
+from grasta_video.outputs.options import (
     DOUBTFUL_FILE,
     DOUBTFUL_THUMBNAILS,
     EVENT_DIGITS,
     OUTPUT_FILES,
     THUMBNAIL_FILES,
 )
+from grasta_video.outputs.review import Row, shown_columns
+from grasta_video.support.tables import append, last_rows, rows_of
 
 MOST_RECENT = 24  # events kept in memory with their thumbnails, for a run that saves nothing
 MOST_SERVED = 10_000  # rows sent to a browser, which make 2 MB

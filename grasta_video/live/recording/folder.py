@@ -11,28 +11,28 @@ from time import monotonic
 
 import numpy as np
 
-from grasta_video._tables import check, highest, rows_of
 from grasta_video.errors import OutputError
 from grasta_video.live.feeds.feed import LiveFrame
 from grasta_video.live.options import LiveOptions
-from grasta_video.live.recording.clock import Clock
+from grasta_video.live.recording.clock import FolderClock
 from grasta_video.live.recording.disk import RETRY_SECONDS, Disk, remove_if_empty, sync
 from grasta_video.live.recording.keep import numbered_files
 from grasta_video.live.recording.open_event import NOTE_FILE, read_note
 from grasta_video.live.recording.segments import INDEX_FILE, later_segments
-from grasta_video.writers.base import writing
-from grasta_video.writers.folder import OutputFolder, listed_outputs
-from grasta_video.writers.lock import folder_lock
-from grasta_video.writers.options import (
+from grasta_video.outputs.folder import OutputFolder, listed_outputs
+from grasta_video.outputs.lock import folder_lock
+from grasta_video.outputs.options import (
     DOUBTFUL_FILE,
     DOUBTFUL_THUMBNAILS,
     OUTPUT_FILES,
     THUMBNAIL_FILES,
 )
-from grasta_video.writers.pictures.png import write_png
-from grasta_video.writers.report import REPORT_FILE, Report, read_report
-from grasta_video.writers.tracks import last_tracks
-from grasta_video.writers.video.encoders import choose_codec
+from grasta_video.outputs.pictures.png import write_png
+from grasta_video.outputs.report import REPORT_FILE, Report, read_report
+from grasta_video.outputs.tracks import last_tracks
+from grasta_video.outputs.video.encoders import choose_codec
+from grasta_video.support.files import writing
+from grasta_video.support.tables import check, highest, rows_of
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _VIDEOS = (".mp4", ".mkv")
@@ -80,7 +80,7 @@ class LiveFolder:
                 self._inspect()  # another run may have made it while the camera opened
             if self._overwrite:
                 (self.path / NOTE_FILE).unlink(missing_ok=True)
-            self.clock = self._go_on(first) if self._earlier else Clock(first, None, 0, 0)
+            self.clock = self._go_on(first) if self._earlier else FolderClock(first, None, 0, 0)
 
     def start(self, report: Report) -> None:
         """Write a first report, which must precede every other file. A full disk may refuse it."""
@@ -141,7 +141,7 @@ class LiveFolder:
             with writing(self.path / name):
                 check(self.path / name, *_READ_BACK[name], whole=name != _TRACKS)
 
-    def _go_on(self, first: LiveFrame) -> Clock:
+    def _go_on(self, first: LiveFrame) -> FolderClock:
         """Numbers and times go on from the highest in any file, as a kill leaves no last report."""
         note = read_note(self.path)
         # A user may have added rows, such as one of totals.
@@ -162,7 +162,7 @@ class LiveFolder:
         for video in (last_clip, *latest):  # those that a kill may have left without a frame
             remove_if_empty(video)
         log.info("Going on in %s, from event %d.", self.path, self.last_event + 1)
-        return Clock(first, self._started, seconds, int(frames))
+        return FolderClock(first, self._started, seconds, int(frames))
 
     def _rows(self, name: str) -> list[dict[str, str]]:
         return list(rows_of(self.path / name)) if name in self._earlier else []

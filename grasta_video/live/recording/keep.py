@@ -11,11 +11,11 @@ from pathlib import Path
 from threading import Event, Thread
 from typing import NamedTuple
 
-from grasta_video._tables import rows_of
 from grasta_video.live.options import Keep
 from grasta_video.live.recording.disk import Disk
 from grasta_video.live.recording.segments import INDEX_FILE
-from grasta_video.writers.options import DOUBTFUL_THUMBNAILS, OUTPUT_FILES
+from grasta_video.outputs.options import DOUBTFUL_THUMBNAILS, OUTPUT_FILES
+from grasta_video.support.tables import rows_of
 
 SWEEP_SECONDS = 5.0  # between two looks at the folder, in which a camera adds a few megabytes
 REST_FACTOR = 50  # a folder that is slow to list gets at most a fiftieth of a core

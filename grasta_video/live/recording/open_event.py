@@ -14,9 +14,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from grasta_video._child import DETACHED
-from grasta_video._tables import append, rows_of
-from grasta_video.writers.options import OUTPUT_FILES
+from grasta_video.outputs.options import OUTPUT_FILES
+from grasta_video.support.child import DETACHED
+from grasta_video.support.tables import append, rows_of
 
 NOTE_FILE = ".open-event"
 _TABLE = OUTPUT_FILES["events"]

@@ -15,11 +15,11 @@ from grasta_video.live.recording.event_log import EventLog
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.keep import Retention
 from grasta_video.live.recording.segments import Segments
-from grasta_video.outputs import video_format
+from grasta_video.outputs.base import Result, Writer
+from grasta_video.outputs.events import EventListener, EventsWriter
+from grasta_video.outputs.report import Report
+from grasta_video.outputs.saved import video_format
 from grasta_video.sources.base import Frame, SourceInfo
-from grasta_video.writers.base import Result, Writer
-from grasta_video.writers.events import EventListener, EventsWriter
-from grasta_video.writers.report import Report
 
 RECORDING = "Recording"
 _OF_EVENTS = ("events", "clips", "page")  # the names in --save that are not made of every frame

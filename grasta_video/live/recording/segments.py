@@ -6,12 +6,12 @@ from threading import Lock
 
 import numpy as np
 
-from grasta_video._tables import append, rows_of
-from grasta_video.live.recording.clock import Clock
+from grasta_video.live.recording.clock import FolderClock
 from grasta_video.live.recording.disk import Disk
-from grasta_video.writers.base import writing
-from grasta_video.writers.folder import numbered
-from grasta_video.writers.video.encoders import Encoder, VideoFormat
+from grasta_video.outputs.folder import numbered
+from grasta_video.outputs.video.encoders import Encoder, VideoFormat
+from grasta_video.support.files import writing
+from grasta_video.support.tables import append, rows_of
 
 INDEX_FILE = "segments.csv"
 LONGEST_GAP = 5.0  # seconds without a frame, beyond which a new segment starts
@@ -28,7 +28,7 @@ def later_segments(name: str) -> str:
 class Segments:
     """Opens videos that roll over every `seconds`, and lists their files in segments.csv."""
 
-    def __init__(self, folder: Path, seconds: float, clock: Clock, disk: Disk):
+    def __init__(self, folder: Path, seconds: float, clock: FolderClock, disk: Disk):
         self.seconds, self.disk = seconds, disk
         self._index, self._clock = folder / INDEX_FILE, clock
         self._lock = Lock()  # each video is written by a thread of its own

@@ -7,8 +7,8 @@ import cv2
 
 from grasta_video.live.session import Session
 from grasta_video.live.views import Painter
+from grasta_video.outputs.base import Result
 from grasta_video.separation.settings import Settings
-from grasta_video.writers.base import Result
 
 LARGEST = 1280, 960  # pixels; enough to draw regions on, at a few milliseconds a picture
 NARROWEST = 640  # pixels; a smaller source is enlarged, so that its boxes and labels stay fine

@@ -8,14 +8,14 @@ from typing import Any
 
 from aiohttp import web
 
-from grasta_video import review
 from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.live.recording.event_table import EventTable
 from grasta_video.live.session import Session
 from grasta_video.live.views import VIEWS
 from grasta_video.live.web.pictures import Pictures
+from grasta_video.outputs import review
 from grasta_video.separation.regions import normalise_regions, picture_paths
-from grasta_video.settings_file import update_settings
+from grasta_video.support.settings_file import update_settings
 
 # No part of a request becomes a path, but for the number of an event.
 _STATIC = {

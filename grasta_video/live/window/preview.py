@@ -11,7 +11,7 @@ from grasta_video.live.session import Session
 from grasta_video.live.views import Painter
 from grasta_video.live.window import screen
 from grasta_video.live.window.display import Window
-from grasta_video.writers.base import Result
+from grasta_video.outputs.base import Result
 
 KEYS = "      ".join(
     [

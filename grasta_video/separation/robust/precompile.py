@@ -16,7 +16,6 @@ from functools import cache
 import cv2
 import numpy as np
 
-from grasta_video._jit import on_compile
 from grasta_video.separation.robust.camera.patches import pyramid, track
 from grasta_video.separation.robust.layout.grid import Grid
 from grasta_video.separation.robust.layout.nv12 import foreground_nv12
@@ -26,6 +25,7 @@ from grasta_video.separation.robust.layout.regions import Regions, overlaps
 from grasta_video.separation.robust.scene import Scene
 from grasta_video.separation.robust.threads import load_idling
 from grasta_video.separation.settings import Settings
+from grasta_video.support.jit import on_compile
 
 
 @contextmanager

@@ -23,7 +23,7 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
-from grasta_video._jit import bare_kernel
+from grasta_video.support.jit import bare_kernel
 
 _TILES_PER_THREAD = 50  # about 0.05 ms of work
 _HEAD_START = 20  # tiles that the caller gets done before a thread starts

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from grasta_video._pictures import check_limit, decode
-from grasta_video._ranges import DEFAULT_FPS
 from grasta_video.errors import InputError
 from grasta_video.sources import depth
 from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
+from grasta_video.sources.pictures import check_limit, decode
 from grasta_video.sources.stills.series import (
     IMAGE_SUFFIXES,
     Series,
@@ -28,6 +27,7 @@ from grasta_video.sources.stills.stacks import (
 )
 from grasta_video.sources.time.rates import assumed_rate, recording_rate
 from grasta_video.sources.time.span import Span
+from grasta_video.support.ranges import DEFAULT_FPS
 
 __all__ = [
     "IMAGE_SUFFIXES",

@@ -8,14 +8,14 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from grasta_video._pictures import (
+from grasta_video.errors import InputError
+from grasta_video.sources.pictures import (
     HEADER_BYTES,
     check_header,
     decode,
     name_for_opencv,
     refuse_if_too_large,
 )
-from grasta_video.errors import InputError
 
 _PAGED = (".avif", ".tif", ".tiff", ".webp")
 _ANIMATED = (".avif", ".webp")

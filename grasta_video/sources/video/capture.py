@@ -8,11 +8,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from grasta_video._ranges import DEFAULT_FPS
 from grasta_video.sources.base import Frame, Source, SourceInfo, check_limit, nothing_in_span
 from grasta_video.sources.time.paths import read_path
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.container import UnknownCodecError
+from grasta_video.support.ranges import DEFAULT_FPS
 
 
 class CaptureSource(Source):

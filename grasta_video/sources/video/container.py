@@ -9,11 +9,11 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Protocol, Self, cast
 
-from grasta_video._av import LENIENT_TAGS, av
-from grasta_video._ranges import MAX_PIXELS
 from grasta_video.errors import InputError
 from grasta_video.sources.base import check_limit
 from grasta_video.sources.time.clocks import in_local_zone
+from grasta_video.support.pyav import LENIENT_TAGS, av
+from grasta_video.support.ranges import MAX_PIXELS
 
 # Frames a second. Above this, the header's rate is the tick of the container's clock. A raw stream
 # has no stamps to check its rate against, and one of variable rate often states 1000.

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import cv2
 
-from grasta_video._av import av
 from grasta_video.sources.video.container import Container
+from grasta_video.support.pyav import av
 
 _MOST_THREADS = 8  # each holds frames of its own, and more would outrun the separator
 

@@ -9,8 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from grasta_video._av import av
-from grasta_video._ranges import DEFAULT_FPS
 from grasta_video.errors import InputError
 from grasta_video.sources import depth
 from grasta_video.sources.base import Frame, LazyFrame, Source, SourceInfo, nothing_in_span
@@ -25,7 +23,9 @@ from grasta_video.sources.video.seeker import Seeker
 from grasta_video.sources.video.survey import survey
 from grasta_video.sources.video.timeline import Timeline
 from grasta_video.sources.video.truncation import lacking_seconds, shows_damage
-from grasta_video.sources.video.view import View
+from grasta_video.sources.video.view import Converter
+from grasta_video.support.pyav import av
+from grasta_video.support.ranges import DEFAULT_FPS
 
 _OPENING = 17  # frames among which is the one that is stored second, however they are reordered
 
@@ -104,7 +104,7 @@ class VideoSource(Source):
         frames = Decoder(container, threads=1).tagged(packets)
         if (first := next(frames, None)) is None:
             raise InputError(f"{self.path}: no frame of it can be decoded")
-        self._view = View(first, self._name, self._warn)
+        self._view = Converter(first, self._name, self._warn)
         self._first = self._view.stored(first) if self._view.deep else None
         more = _OPENING - 1 if container.endless or container.order_only else 0
         return [first.pts or 0, *(frame.pts or 0 for frame in islice(frames, more))]

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from grasta_video._av import av
 from grasta_video.sources.video.seeker import Seeker
 from grasta_video.sources.video.timeline import Timeline
+from grasta_video.support.pyav import av
 
 # What picking may decode: this many pixels, this many frames, or this share of all the frames,
 # whichever is most. The first two take about as long as the kernels take to load meanwhile.

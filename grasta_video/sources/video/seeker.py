@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from grasta_video._av import av
 from grasta_video.errors import InputError
 from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.decoder import Decoder, Numbered, is_key_frame
 from grasta_video.sources.video.survey import REORDERING
 from grasta_video.sources.video.timeline import Timeline
+from grasta_video.support.pyav import av
 
 # Packets of known position. A seek by bytes aims this far early, as it may find parts at first.
 _RUN_UP = 4

@@ -11,8 +11,6 @@ from typing import BinaryIO
 
 import numpy as np
 
-from grasta_video._av import av
-from grasta_video._ranges import DEFAULT_FPS
 from grasta_video.errors import InputError
 from grasta_video.sources import depth
 from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
@@ -22,7 +20,9 @@ from grasta_video.sources.time.span import Span, clock_time
 from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.decoder import Decoder
 from grasta_video.sources.video.losses import SIGNS_OF_DAMAGE, lost_at_start
-from grasta_video.sources.video.view import View
+from grasta_video.sources.video.view import Converter
+from grasta_video.support.pyav import av
+from grasta_video.support.ranges import DEFAULT_FPS
 
 STANDARD_INPUT = Path("-")
 # FFmpeg would study a stream for 5 s before the first frame.
@@ -67,7 +67,7 @@ class StreamSource(Source):
 
     def _begin(self) -> Generator[SourceInfo, None, None]:
         self._keep(1)
-        view = self._view = View(self._kept[0][2], self._name, self._warn)
+        view = self._view = Converter(self._kept[0][2], self._name, self._warn)
         if view.deep:
             self._keep(min(max(round(_DEPTH_SECONDS * self._rate), 2), depth.SAMPLES))
             view.levels = depth.Levels.of(view.stored(entry[2]) for entry in self._kept)

@@ -10,7 +10,7 @@ a bright sky, or darkens the whole picture. It also takes seconds to set up on e
 import cv2
 import numpy as np
 
-from grasta_video._av import av
+from grasta_video.support.pyav import av
 
 _PQ, _HLG, _BT709, _DISPLAY_P3 = 16, 18, 1, 12  # FFmpeg's numbers for transfers and primaries
 _WHITE = 203.0  # cd/m² of a white object (BT.2408). Light is counted in this unit.

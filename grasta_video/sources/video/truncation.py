@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from grasta_video._av import av
 from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.survey import Packets
+from grasta_video.support.pyav import av
 
 # A file ends well short if it lacks this share of its duration, within these bounds in seconds.
 _SHORT_SHARE, _SHORT_BOUNDS = 0.05, (0.25, 2.0)

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from grasta_video._av import av
-from grasta_video._pictures import Orientation
 from grasta_video.sources.base import LazyFrame, check_limit
 from grasta_video.sources.depth import Levels
+from grasta_video.sources.pictures import Orientation
 from grasta_video.sources.video.tone_mapping import ToneMap, is_hdr
+from grasta_video.support.pyav import av
 
 _LUMA_FIRST = ("yuv", "gray")  # pixel formats whose first plane is the grey picture
 
@@ -21,7 +21,7 @@ class _PerThread(threading.local):
         self.reformatter = av.video.reformatter.VideoReformatter()
 
 
-class View:
+class Converter:
     """How the frames of one video are shown, settled by its `first`.
 
     `deep` frames, which are grey or RGB of more than 8 bits, need `levels` to be set. Deep YUV is

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video.separation.robust.absorption.clocks import Clocks
+from grasta_video.separation.robust.absorption.clocks import CellClocks
 from grasta_video.separation.robust.absorption.region_tests import RegionSums, judge
 from grasta_video.separation.robust.layout.bitmaps import dilated, empty, eroded
 from grasta_video.separation.robust.layout.grid import Grid
@@ -32,7 +32,7 @@ class Absorber:
 
     def __init__(self, grid: Grid):
         self._grid, self._regions = grid, Regions(grid)
-        self.clocks = Clocks(grid)
+        self.clocks = CellClocks(grid)
         self.suspects = grid.new_map()  # marked since a switch of the light
         self.settled = grid.new_map()  # at the last review
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video._jit import Real, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.bitmaps import tile_counts
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
@@ -19,6 +18,7 @@ from grasta_video.separation.robust.layout.simd import (
     where,
 )
 from grasta_video.separation.robust.threads import shared
+from grasta_video.support.jit import Real, bare_helper, bare_kernel
 
 _STIR = 10.0  # grey levels; with three noise levels, the change that restarts the clock
 _SETTLE_TIME = 0.4  # seconds of stillness before a region is judged; it is looked at twice in them
@@ -41,7 +41,7 @@ class Standing(NamedTuple):
     lasting: np.ndarray  # covered for longer than a leaf or a passing shadow would
 
 
-class Clocks:
+class CellClocks:
     """Clocks, in seconds, that run in the cells which objects cover."""
 
     def __init__(self, grid: Grid):
@@ -75,7 +75,7 @@ class Clocks:
         shared(lambda part: _advance(observation.picture, tiles[part], *rest), len(tiles))
         return Standing(*maps)
 
-    def inherit(self, old: "Clocks", carry: Callable[[np.ndarray], np.ndarray]) -> None:
+    def inherit(self, old: "CellClocks", carry: Callable[[np.ndarray], np.ndarray]) -> None:
         """Take over the clocks of another grid. `carry` moves a plane of its cells to this one."""
         for own, planes in ((self.anchor, old.anchor), (self.seconds, old.seconds)):
             moved = [carry(plane) for plane in old._grid.untiled(planes).astype(np.float32)]

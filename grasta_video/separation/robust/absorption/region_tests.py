@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grasta_video._jit import bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.cells import is_marked, level
 from grasta_video.separation.robust.layout.grid import MIDDLE
 from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW
+from grasta_video.support.jit import bare_helper, bare_kernel
 
 # Each pair of cells across a region's border votes, by where the contrast is: in the background
 # for a ghost, and in the picture for an object.

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video._jit import Real, bare_helper, bare_kernel, kernel
 from grasta_video.separation.robust.background.subspace import BURNT_OUT
 from grasta_video.separation.robust.layout.colours import load_bgr
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, RAMP, SIDE, SIZE, Grid
@@ -31,6 +30,7 @@ from grasta_video.separation.robust.layout.simd import (
     where,
 )
 from grasta_video.separation.robust.threads import shared
+from grasta_video.support.jit import Real, bare_helper, bare_kernel, kernel
 
 # A cell shows the background if it is within this share of the expected brightness, and this many
 # noise levels. One that is further off shows an object or a sudden light.

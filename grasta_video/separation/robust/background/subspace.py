@@ -12,7 +12,6 @@ same subspace, and a step in one lighting then leaves the others as they were.
 import cv2
 import numpy as np
 
-from grasta_video._jit import Real, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.colours import (
     BLUE,
     CB,
@@ -47,6 +46,7 @@ from grasta_video.separation.robust.layout.simd import (
     where,
 )
 from grasta_video.separation.robust.threads import shared
+from grasta_video.support.jit import Real, bare_helper, bare_kernel
 
 BURNT_OUT = 250.0  # grey levels; a colour this bright no longer follows the light
 _PLANE_COLOURS = np.array([*np.eye(3), LUMA, LUMA, LUMA], np.float32)

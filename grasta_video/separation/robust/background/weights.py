@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video._jit import bare_kernel
 from grasta_video.separation.robust.background.gain_field import (
     NEAR_NOISES,
     NEAR_SHARE,
@@ -19,6 +18,7 @@ from grasta_video.separation.robust.layout.colours import TO_BGR
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.subspace import admm
+from grasta_video.support.jit import bare_kernel
 
 _LEAST_VOTERS = 24  # cells that it takes to move the weights
 _STRETCHES = 300  # a larger sample takes runs of adjacent cells, which are quicker to read

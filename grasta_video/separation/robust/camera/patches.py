@@ -6,9 +6,9 @@ OpenCV's own takes ten times as long, which would be most of the cost of a movin
 import cv2
 import numpy as np
 
-from grasta_video._jit import bare_kernel
 from grasta_video.separation.robust.layout.grid import AREA, SIDE
 from grasta_video.separation.robust.layout.simd import every, load, scratch, store, total
+from grasta_video.support.jit import bare_kernel
 
 _LEVELS = 3  # each follows a move of about four of its own pixels
 _PAD = 12  # pixels of mid-grey around a level, so that a patch fits at its edge

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grasta_video._jit import bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.grid import AREA, SIDE, SIZE
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.simd import Lanes, beside, every, load, total
+from grasta_video.support.jit import bare_helper, bare_kernel
 
 _PROBES = 48  # tiles that are asked, at most
 # Share of the textured ones that must lie where they are expected. The middle of a zoom stays in

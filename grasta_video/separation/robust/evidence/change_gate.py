@@ -7,11 +7,11 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from grasta_video._jit import bare_kernel
 from grasta_video.separation.robust.layout.grid import PIXELS, Grid
 from grasta_video.separation.robust.layout.pictures import reduce
 from grasta_video.separation.robust.layout.simd import fetch
 from grasta_video.separation.robust.threads import shared
+from grasta_video.support.jit import bare_kernel
 
 _LINES = 4  # of pixels in a block, which is two wide; averaging quietens the sensor's noise
 _BLOCKS = PIXELS // _LINES

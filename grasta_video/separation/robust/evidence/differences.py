@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from grasta_video._jit import Real, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.colours import FINE, STEPS, WHOLE
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE
 from grasta_video.separation.robust.layout.simd import (
@@ -26,6 +25,7 @@ from grasta_video.separation.robust.layout.simd import (
     where,
     words,
 )
+from grasta_video.support.jit import Real, bare_helper, bare_kernel
 
 UNIT = 16  # the score of a cell that is just at its limit
 BORDER = 2  # cells of zeros around the scores

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from grasta_video._jit import Real, bare_kernel
 from grasta_video.separation.robust.evidence.scores import Evidence
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PIXELS, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
@@ -13,6 +12,7 @@ from grasta_video.separation.robust.layout.simd import (
     unpacked,
     where,
 )
+from grasta_video.support.jit import Real, bare_kernel
 
 # A pixel's limits are shares of `threshold`, plus multiples of its cell's noise. They are higher
 # than a cell's, since a pixel is twice as noisy and no neighbour can outvote it.

@@ -7,7 +7,6 @@ must be. The measure does not depend on what is marked, so a missed object canno
 
 import numpy as np
 
-from grasta_video._jit import Real, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.simd import (
@@ -21,6 +20,7 @@ from grasta_video.separation.robust.layout.simd import (
     where,
 )
 from grasta_video.separation.robust.threads import shared
+from grasta_video.support.jit import Real, bare_helper, bare_kernel
 
 _ROWS = 4  # of a tile, that are measured
 # The mean difference with its sign is taken from the mean of its size this many times: where the

@@ -5,9 +5,9 @@ A map has a bit for each cell, so a pass over all of a 1080p one takes a few mic
 
 import numpy as np
 
-from grasta_video._jit import bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
 from grasta_video.separation.robust.layout.simd import bit_count
+from grasta_video.support.jit import bare_helper, bare_kernel
 
 
 def dilated(cells: np.ndarray, within: np.ndarray, steps: int = 1) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from grasta_video._jit import Whole, bare_helper
+from grasta_video.support.jit import Whole, bare_helper
 
 
 @bare_helper

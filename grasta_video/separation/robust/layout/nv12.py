@@ -5,7 +5,6 @@ That spares making a BGR image of each and converting it. `Nv12` describes the f
 
 import numpy as np
 
-from grasta_video._jit import bare_helper, bare_kernel
 from grasta_video.separation.result import Nv12
 from grasta_video.separation.robust.layout.colours import CB, CR, FINE, WHOLE, fine_luma
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, PIXELS, SIDE, SIZE, Grid
@@ -22,6 +21,7 @@ from grasta_video.separation.robust.layout.simd import (
     where,
     words,
 )
+from grasta_video.support.jit import bare_helper, bare_kernel
 
 # From full range to video's: luma runs from 16 to 235, and chroma from 16 to 240.
 _BLACK, _NEUTRAL, _LUMA_GAIN, _CHROMA_GAIN = 16, 128, 219 / 255, 224 / 255

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from grasta_video._jit import bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.colours import (
     BLUE,
     CB,
@@ -33,6 +32,7 @@ from grasta_video.separation.robust.layout.simd import (
     store_woven,
 )
 from grasta_video.separation.robust.threads import shared
+from grasta_video.support.jit import bare_helper, bare_kernel
 
 
 def reduce(grid: Grid, image: np.ndarray, tiles: np.ndarray, picture: np.ndarray) -> np.ndarray:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grasta_video._jit import bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.bitmaps import empty
 from grasta_video.separation.robust.layout.grid import Grid
 from grasta_video.separation.robust.layout.simd import bit_count
+from grasta_video.support.jit import bare_helper, bare_kernel
 
 ROW, FIRST, END, REGION = range(4)  # the columns of a table of runs
 

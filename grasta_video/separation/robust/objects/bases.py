@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from grasta_video._jit import Whole, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.bitmaps import cell_count
 from grasta_video.separation.robust.layout.cells import is_marked
 from grasta_video.separation.robust.layout.grid import SIDE
 from grasta_video.separation.robust.layout.simd import bit_count
+from grasta_video.support.jit import Whole, bare_helper, bare_kernel
 
 _STEP = 6  # cells; the greatest rise or fall of a base from one column to the next
 

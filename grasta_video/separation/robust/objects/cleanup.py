@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from grasta_video._jit import bare_kernel
 from grasta_video.separation.robust.evidence.differences import BORDER, UNIT
 from grasta_video.separation.robust.evidence.scores import Evidence
 from grasta_video.separation.robust.layout.bitmaps import (
@@ -28,6 +27,7 @@ from grasta_video.separation.robust.layout.simd import (
     words,
 )
 from grasta_video.separation.robust.threads import shared
+from grasta_video.support.jit import bare_kernel
 
 # Scores are in limits, and sizes in cells.
 _CEILING = 2.0  # near twice the cut, so that smoothing moves no outline

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from grasta_video._jit import Whole, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.colours import FINE, STEPS, WHOLE
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PIXELS, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
@@ -24,6 +23,7 @@ from grasta_video.separation.robust.layout.simd import (
     words,
 )
 from grasta_video.separation.robust.threads import shared
+from grasta_video.support.jit import Whole, bare_helper, bare_kernel
 
 _HALF = 0.4  # share of the object's contrast, close by, from which a pixel belongs to it
 _CONTRAST_CAP = 50  # grey levels; a faint part of an object is not judged by a strong part

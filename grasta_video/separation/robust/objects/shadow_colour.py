@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from grasta_video._jit import bare_kernel
 from grasta_video.separation.robust.layout.bitmaps import dilated, eroded
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.simd import beside, load, packed, root
+from grasta_video.support.jit import bare_kernel
 
 _DARKEST = 0.38  # share of the light that is left in shade, at least
 _FAINTEST = 0.9  # and at most

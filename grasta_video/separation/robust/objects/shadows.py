@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from grasta_video._jit import Whole, bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.cells import is_marked, level
 from grasta_video.separation.robust.layout.grid import MIDDLE, SIDE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.objects.bases import BOTTOM, END, FIRST, X, bases
 from grasta_video.separation.robust.threads import shared
+from grasta_video.support.jit import Whole, bare_helper, bare_kernel
 
 # Sizes are in cells, and shares of light are of the background's brightness.
 _TINT = 14.0  # grey levels by which the sky may change a shadow's colour

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video._jit import bare_helper, bare_kernel
 from grasta_video.separation.robust.layout.colours import TO_BGR, TO_YCC
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PLANES, SIDE, SIZE
 from grasta_video.separation.robust.layout.simd import (
@@ -23,6 +22,7 @@ from grasta_video.separation.robust.layout.simd import (
 from grasta_video.separation.robust.threads import shared
 from grasta_video.separation.robust.training.lightings import Lighting
 from grasta_video.separation.robust.training.training_set import TrainingSet
+from grasta_video.support.jit import bare_helper, bare_kernel
 
 _ALIKE = 12.0  # grey levels, summed over three planes, within which two looks agree
 _UNLIKE = 20.0  # and beyond which they are different things

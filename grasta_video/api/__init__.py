@@ -1,0 +1,1 @@
+"""The thin fronts that a Python program calls."""

@@ -1,0 +1,69 @@
+"""What to write and how, checked once. Imports nothing heavy: `--help` reads it."""
+
+from dataclasses import dataclass
+
+from grasta_video.errors import SettingsError
+from grasta_video.events.options import EventOptions
+from grasta_video.support.ranges import check_fields
+
+# The names that --save takes, and their files. `#` stands for a number.
+OUTPUT_FILES = {
+    "background": "background.mp4",
+    "foreground": "foreground.mp4",
+    "cutout": "cutout.mov",
+    "residual": "residual.mp4",
+    "mask": "mask.mkv",
+    "masks": "masks/bin#.png",
+    "panel": "panel.mp4",
+    "plate": "background.png",
+    "events": "events.csv",
+    "clips": "clips/event#.mp4",
+    "tracks": "tracks.csv",
+    "page": "index.html",
+}
+THUMBNAIL_FILES = "thumbnails/event#.jpg"
+DOUBTFUL_FILE, DOUBTFUL_THUMBNAILS = "doubtful.csv", "thumbnails/doubtful#.jpg"
+EVENT_DIGITS = 4  # of the number in the name of a clip or a thumbnail
+MOT_FILE = "tracks.txt"
+_COMPANIONS = {
+    "events": [DOUBTFUL_FILE],
+    "tracks": [MOT_FILE],
+    "page": [THUMBNAIL_FILES, DOUBTFUL_THUMBNAILS],
+}
+CODECS = ("auto", "h264", "mp4v")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputOptions(EventOptions):
+    """Each field is the command-line flag of the same name. `save` may be a comma list."""
+
+    save: tuple[str, ...] = ("background", "foreground")
+    overwrite: bool = False
+    codec: str = "auto"
+    padding: float = 1.0  # seconds
+    copy: bool | None = None  # a file's picture into its clips; None where browsers can play it
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "save", _output_names(self.save))
+        if self.codec not in CODECS:
+            raise SettingsError(f"--codec must be one of {', '.join(CODECS)}, not {self.codec!r}")
+        check_fields(self, as_flags=True)  # those of a subclass too
+
+    @property
+    def files(self) -> list[str]:
+        """The files of `save`, relative to the output folder."""
+        return [
+            file for name in self.save for file in (OUTPUT_FILES[name], *_COMPANIONS.get(name, ()))
+        ]
+
+
+def _output_names(value: str | tuple[str, ...]) -> tuple[str, ...]:
+    text = value if isinstance(value, str) else ",".join(value) or "none"
+    names = tuple(dict.fromkeys(text.lower().replace(",", " ").split()))
+    if names == ("none",):
+        return ()
+    if not names or not OUTPUT_FILES.keys() >= set(names):
+        raise SettingsError(
+            f"--save takes a comma list of {', '.join(OUTPUT_FILES)}, or none alone; not {text!r}"
+        )
+    return names

@@ -1,0 +1,177 @@
+"""Cuts a stretch out of video files, with its sound, and without encoding the picture if it can."""
+
+import heapq
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+from grasta_video.errors import OutputError
+from grasta_video.outputs.video.encoders import VideoFormat, open_encoder
+from grasta_video.outputs.video.sound import Sound, Timed
+from grasta_video.sources.time.span import Span
+from grasta_video.sources.video.container import Container
+from grasta_video.sources.video.file import VideoSource
+from grasta_video.support.pyav import av
+
+# A copy starts at a key frame, and tells the player to skip to the cut. It is made unasked if that
+# lead-in is no longer than the clip, or than this many seconds.
+_LEAD_IN_SECONDS = 10.0
+_FOR_BROWSERS = {("h264", "yuv420p"), ("h264", "yuvj420p")}
+_FOR_MP4 = {"h264", "hevc", "av1", "vp9", "mpeg4", "mpeg2video", "mjpeg"}
+_TICK = Fraction(1, 90_000)  # seconds
+_ROUNDING = 1e-3  # seconds
+_REORDERING = 16  # packets are stored out of order by at most this many places
+_SOUND_LAG = 2.0  # seconds by which a file may store its sound later than its picture
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The frames of a file from `start` up to `stop`, shown from `at` seconds into the clip."""
+
+    source: VideoSource
+    start: float
+    stop: float
+    at: float = 0.0
+
+    @property
+    def indices(self) -> range:
+        """The places of its frames in the source."""
+        every, time_at = range(self.source.count), self.source.time_at
+        start, stop = (
+            bisect_left(every, time - _ROUNDING, key=time_at) for time in (self.start, self.stop)
+        )
+        return range(start, stop)
+
+    def packets(self, kind: str) -> Iterator[Timed]:
+        """Its "video" packets from the key frame before it, or its first track's "audio"."""
+        end, beyond = self.stop - _ROUNDING, []
+        lead = _SOUND_LAG * (kind == "audio")
+        with closing(self.source.packets_from(max(self.start - lead, 0))) as packets:
+            for packet, time in packets:
+                stream, entry = packet.stream, (time - self.start + self.at, packet)
+                assert stream is not None
+                if kind == "audio":
+                    if time > end + lead:
+                        break
+                    first = stream.type == kind and stream is stream.container.streams.audio[0]
+                    if first and self.start - _ROUNDING <= time < end:
+                        yield entry
+                elif stream.type == kind:
+                    beyond.append(entry)
+                    if time < end:  # so the later frames that are stored before it are needed
+                        yield from beyond
+                        beyond.clear()
+                    elif len(beyond) > _REORDERING:
+                        break
+
+
+def cut(path: Path, pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | None) -> None:
+    """Write pieces, which follow each other, as one MP4. `copy` is the flag of that name."""
+    pieces = [piece for piece in pieces if piece.indices]
+    first = pieces[0].source.time_at(pieces[0].indices.start)
+    early = pieces[0].at + first - pieces[0].start
+    pieces = [replace(piece, at=piece.at - early) for piece in pieces]
+    picture, encoded = pieces, path.with_name(f".{path.stem}.partial.mp4")
+    try:
+        retimed = pieces[0].source.info.file is None  # by --fps, so its packets' times are wrong
+        if retimed or not _may_copy(pieces, video_format, copy):
+            _encode(encoded, pieces, video_format)
+            picture = [Piece(VideoSource(encoded, Span(), None), 0, float("inf"))]
+        _join_with_sound(path, picture, [] if retimed else pieces, video_format)
+    except (OSError, av.FFmpegError) as error:
+        raise OutputError(f"{path}: cannot write: {error.strerror}") from error
+    finally:
+        encoded.unlink(missing_ok=True)
+
+
+def _may_copy(pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | None) -> bool:
+    if copy is False:
+        return False
+    kinds, timed = set(), True
+    for piece in pieces:
+        with closing(Container.of(piece.source.path)) as container:
+            context = container.stream.codec_context
+            kinds.add((context.codec.canonical_name, context.pix_fmt, context.extradata))
+            timed &= piece.source.exact or not context.has_b_frames
+    codec, colours, _ = next(iter(kinds))
+    possible = timed and len(kinds) == 1 and codec in _FOR_MP4
+    if copy:
+        if not possible:
+            video_format.warn(
+                f"{pieces[0].source.path}: cannot be copied, so its clips are encoded"
+            )
+        return possible
+    if not possible or video_format.codec != "h264" or (codec, colours) not in _FOR_BROWSERS:
+        return False
+    lead_in = -next(pieces[0].packets("video"))[0]
+    return lead_in <= max(_LEAD_IN_SECONDS, sum(one.stop - one.start for one in pieces))
+
+
+def _encode(path: Path, pieces: Sequence[Piece], video_format: VideoFormat) -> None:
+    with closing(open_encoder(path, replace(video_format, compact=True))) as encoder:
+        for piece in pieces:
+            with closing(piece.source.pick(piece.indices)) as images:
+                for index, image in zip(piece.indices, images, strict=False):
+                    encoder.write(image, piece.source.time_at(index) - piece.start + piece.at)
+
+
+def _join_with_sound(
+    path: Path, picture: Sequence[Piece], sound: Sequence[Piece], video_format: VideoFormat
+) -> None:
+    """Odd sound never costs the picture: what cannot be copied is encoded, or else left out."""
+    for copy_sound in (True, False):
+        with suppress(av.FFmpegError, ValueError):
+            return _join(path, picture, sound, video_format, copy_sound=copy_sound)
+    _join(path, picture, [], video_format, copy_sound=False)
+    video_format.warn(f"{sound[0].source.path}: its sound cannot be stored, so a clip has none")
+
+
+def _join(
+    path: Path,
+    picture: Sequence[Piece],
+    sound: Sequence[Piece],
+    video_format: VideoFormat,
+    *,
+    copy_sound: bool,
+) -> None:
+    """Store the picture of some pieces, as it is, with the sound of others."""
+    with ExitStack() as stack:
+        pictured = stack.enter_context(closing(Container.of(picture[0].source.path)))
+        output = stack.enter_context(av.open(f"file:{path.absolute()}", "w", format="mp4"))
+        stream = output.add_stream_from_template(pictured.stream, opaque=True)
+        stream.time_base = _TICK
+        # A template has only the codec's own ratio, which its container may overrule.
+        stream.codec_context.sample_aspect_ratio = pictured.pixel_aspect
+        if pictured.stream.codec_context.name == "hevc":
+            stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the other tag
+        shown = chain.from_iterable(piece.packets("video") for piece in picture)
+        tracks = [_restamped(shown, stream, 1 / video_format.fps)]
+        heard = (stack.enter_context(closing(Container.of(one.source.path))) for one in sound)
+        if template := next((track for one in heard for track in one.input.streams.audio), None):
+            packets = chain.from_iterable(piece.packets("audio") for piece in sound)
+            tracks.append(Sound(output, template, video_format.warn, copy=copy_sound).of(packets))
+        for _, packet in heapq.merge(*tracks, key=lambda entry: entry[0]):
+            output.mux(packet)
+
+
+def _restamped(
+    packets: Iterator[Timed], stream: av.stream.Stream, period: float
+) -> Iterator[Timed]:
+    """A picture's packets on the clip's clock. What lies before 0 is decoded, but not shown."""
+    last = -(2**62)
+    for time, packet in packets:
+        assert packet.stream is not None
+        ahead = 0.0
+        if packet.pts is not None and packet.dts is not None:
+            ahead = float((packet.pts - packet.dts) * packet.time_base)
+        elif packet.stream.codec_context.has_b_frames:  # Matroska leaves the first few unstamped
+            ahead = _REORDERING * period
+        last = max(round((time - ahead) / _TICK), last + 1)
+        packet.stream, packet.time_base = stream, _TICK
+        packet.dts, packet.pts = last, max(round(time / _TICK), last)
+        packet.duration = round(period / _TICK)
+        yield time - ahead, packet

@@ -1,0 +1,283 @@
+"""Video files, written through PyAV. Every frame keeps its own time.
+
+A file is playable while it is being written, so a process that is killed loses only its last
+second. An .mp4 or .mov is a row of fragments until it is closed, and an ordinary file after that.
+"""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Protocol
+
+import cv2
+import numpy as np
+
+from grasta_video.errors import OutputError
+from grasta_video.outputs.video import matroska
+from grasta_video.separation.result import Nv12
+from grasta_video.support.pyav import av
+from grasta_video.support.ranges import DEFAULT_FPS
+
+_FRAGMENT_SECONDS = 0.5  # of video that waits in memory
+# Seconds. MP4 counts a frame's duration in 31 bits, which hold 6.6 hours of H.264's ticks.
+_LONGEST_STEP = 6 * 3600
+_KEY_FRAME_SECONDS, _KEY_FRAME_BOUNDS = 10, (12, 250)  # a player decodes this far after a seek
+_MOST_THREADS = 4  # for each video; each holds frames of its own
+_BT601, _LIMITED_RANGE = 6, 1  # FFmpeg's names for what OpenCV's conversion to I420 gives
+_BT709 = 1  # its name for the matrix, primaries and transfer that editors expect of ProRes
+_LONGEST_RATE_DENOMINATOR = 1001  # as in 30000/1001
+
+_MP4 = {"movflags": "hybrid_fragmented", "frag_duration": str(round(1e6 * _FRAGMENT_SECONDS))}
+_MATROSKA = {"cluster_time_limit": str(round(1e3 * _FRAGMENT_SECONDS)), **matroska.MUXER_OPTIONS}
+_MUXERS = {".mp4": ("mp4", _MP4), ".mov": ("mov", _MP4), ".mkv": ("matroska", _MATROSKA)}
+
+
+@dataclass(frozen=True)
+class _Codec:
+    encoder: str
+    ticks: int  # in a second
+    options: dict[str, str]
+    pixels: str = "yuv420p"
+
+
+_CODECS = {
+    # The fastest preset, as the encoders would otherwise set the pace of a run. A fixed quantiser
+    # needs no look-ahead, which takes a third of the time, and holds no frame back.
+    "h264": _Codec("libx264", 90_000, {"preset": "ultrafast", "qp": "23"}),
+    # MPEG-4 part 2 has at most 65,535 ticks a second.
+    "mp4v": _Codec("mpeg4", 60_000, {"qmin": "3", "qmax": "3"}),
+    ".mkv": _Codec("ffv1", matroska.MUXER_TICKS, {}, "gray"),
+    # A fixed quantiser, in FFmpeg's units of 1/118, spares the search for one in every slice.
+    ".mov": _Codec(
+        "prores_ks",
+        60_000,
+        {"profile": "4444", "vendor": "apl0", "flags": "+qscale", "global_quality": str(4 * 118)},
+        "yuva444p10le",
+    ),
+}
+_COMPACT = {"preset": "veryfast", "crf": "23"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class VideoFormat:
+    """How the videos of a run are written. `codec` is that of an .mp4: h264 or mp4v.
+
+    The encoder of a `live` video holds no frame back. A `compact` H.264 video takes longer to
+    write, and far less room.
+    """
+
+    fps: float
+    codec: str
+    pixel_aspect: Fraction = Fraction(1)
+    live: bool = False
+    compact: bool = False
+    warn: Callable[[str], None] = logging.getLogger("grasta_video").warning
+
+
+class Encoder(Protocol):
+    """One video file. Its images are uint8 and of one shape: BGR or grey, or for a .mov BGRA.
+
+    An .mp4 takes an `Nv12` in the place of any BGR image.
+    """
+
+    def write(self, image: np.ndarray, time: float) -> None:
+        """Add a frame. `time` is in seconds from any origin, and increases."""
+
+    def close(self) -> None:
+        """Finish the file. With no frame written, there is none."""
+
+
+def choose_codec(name: str) -> str:
+    """The codec that the value of `--codec` stands for with this build of PyAV."""
+    has_h264 = _CODECS["h264"].encoder in av.codecs_available
+    if name == "h264" and not has_h264:
+        raise OutputError(
+            "--codec h264 needs a PyAV with libx264; its wheels have it:"
+            " pip install --force-reinstall --only-binary av av"
+        )
+    return "h264" if has_h264 and name != "mp4v" else "mp4v"
+
+
+def open_encoder(path: Path, video_format: VideoFormat) -> Encoder:
+    """An encoder for an .mp4, a lossless grey .mkv, or a .mov in ProRes 4444 with alpha."""
+    return _FileEncoder(path, video_format)
+
+
+def open_time_lapse(path: Path, video_format: VideoFormat) -> Encoder:
+    """As `open_encoder`, but frames follow each other at an ordinary rate, not at their times."""
+    return _TimeLapse(open_encoder(path, replace(video_format, fps=DEFAULT_FPS)))
+
+
+class _TimeLapse:
+    def __init__(self, encoder: Encoder):
+        self._encoder, self._written = encoder, 0
+
+    def write(self, image: np.ndarray, time: float) -> None:
+        self._encoder.write(image, self._written / DEFAULT_FPS)
+        self._written += 1
+
+    def close(self) -> None:
+        self._encoder.close()
+
+
+class _FileEncoder:
+    """Opens its file at the first frame, which gives the size and the origin of time."""
+
+    def __init__(self, path: Path, video_format: VideoFormat):
+        self._path, self._format = path, video_format
+        self._kind = path.suffix
+        self._codec = _CODECS.get(self._kind) or _CODECS[video_format.codec]
+        self._period = min(1 / video_format.fps, _LONGEST_STEP)
+        self._ticks = self._clock_ticks()
+        self._amendment: matroska.Amendment | None = None
+        self._reformatter = av.video.reformatter.VideoReformatter()
+        self._container: av.container.OutputContainer | None = None
+        self._origin, self._tick, self._failed = 0.0, -1, False
+
+    def write(self, image: np.ndarray, time: float) -> None:
+        if self._failed:
+            raise OutputError(f"{self._path}: cannot write: an earlier write to it failed")
+        frame = self._frame(image)
+        with self._writing():
+            if self._container is None:
+                self._open(frame.width, frame.height, frame.format.name)
+                self._origin = time
+            frame.pts = self._next_tick(time)
+            self._store(frame)
+
+    def close(self) -> None:
+        if (container := self._container) is None:
+            return
+        try:
+            with self._writing(), container:
+                if not self._failed:  # PyAV crashes if it is given more after a failed header
+                    self._store(None)
+            with self._writing():
+                self._amend()
+        finally:
+            self._container = None
+
+    def _clock_ticks(self) -> int:
+        """The ticks in a second of the file's clock."""
+        ticks = self._codec.ticks
+        if self._kind == ".mkv":
+            return matroska.ticks_for(self._format.fps)
+        if self._kind == ".mov":  # editors want every frame to last the same number of them
+            frames = Fraction(1 / self._period).limit_denominator(_LONGEST_RATE_DENOMINATOR)
+            return ticks - ticks % frames.numerator if 0 < frames.numerator < ticks else ticks
+        return ticks
+
+    def _amend(self) -> None:
+        if self._amendment is not None and not self._failed:
+            self._amendment.apply(self._path)
+
+    def _frame(self, image: np.ndarray) -> av.VideoFrame:
+        if self._kind == ".mkv":
+            return av.VideoFrame.from_ndarray(np.ascontiguousarray(image), "gray")
+        if self._kind == ".mov":
+            frame = self._reformatter.reformat(
+                av.VideoFrame.from_ndarray(image, "bgra"),
+                format=self._codec.pixels,
+                dst_colorspace=av.video.reformatter.Colorspace.ITU709,
+                dst_color_range=_LIMITED_RANGE,
+                threads=1,
+            )
+            frame.color_primaries = frame.color_trc = _BT709  # ProRes states them in each frame
+            return frame
+        if isinstance(image, Nv12):
+            return av.VideoFrame.from_numpy_buffer(image, "nv12")
+        height, width = image.shape[:2]
+        if width % 2 or height % 2:
+            self._format.warn(
+                "videos need even sides, so the last row or column of an odd one is repeated"
+            )
+            image = cv2.copyMakeBorder(image, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
+        return av.VideoFrame.from_numpy_buffer(_i420(image), "yuv420p")
+
+    def _open(self, width: int, height: int, pixels: str) -> None:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        self._path.touch()
+        muxer, options = _MUXERS[self._kind]
+        container = av.open(
+            f"file:{self._path.absolute()}",
+            "w",
+            format=muxer,
+            container_options={"flush_packets": "1", **options},
+        )
+        fewest, most = _KEY_FRAME_BOUNDS
+        stream = container.add_stream(
+            self._codec.encoder,
+            Fraction(1 / self._period).limit_denominator(_LONGEST_STEP),
+            dict(self._codec.options),
+            time_base=Fraction(1, self._codec.ticks if self._kind == ".mkv" else self._ticks),
+        )
+        assert isinstance(stream, av.VideoStream)
+        context = stream.codec_context
+        context.width, context.height = width, height
+        # x264 works in NV12. PyAV converts any frame that is not in the format that is set here.
+        context.pix_fmt = pixels if self._codec is _CODECS["h264"] else self._codec.pixels
+        context.sample_aspect_ratio = self._format.pixel_aspect
+        context.gop_size = min(max(round(_KEY_FRAME_SECONDS / self._period), fewest), most)
+        context.thread_count = min(max(cv2.getNumThreads() // 2, 1), _MOST_THREADS)
+        if self._codec is _CODECS["h264"]:
+            context.options = {**_COMPACT} if self._format.compact else context.options
+            if self._format.live:
+                context.options["tune"] = "zerolatency"
+        if self._kind == ".mp4":  # untagged, players take large frames for BT.709
+            context.colorspace, context.color_range = _BT601, _LIMITED_RANGE
+        elif self._kind == ".mov":
+            context.colorspace = context.color_primaries = context.color_trc = _BT709
+            context.color_range = _LIMITED_RANGE
+        elif (self._ticks, self._format.pixel_aspect) != (self._codec.ticks, 1):
+            self._amendment = matroska.Amendment(
+                self._ticks, self._format.pixel_aspect, width, height
+            )
+            stream.metadata.update(matroska.TRACK_TAGS)
+        try:
+            context.open()
+        except av.FFmpegError as error:
+            self._path.unlink()
+            raise OutputError(
+                f"{self._path}: cannot write: {self._codec.encoder} cannot encode {width}×{height}"
+            ) from error
+        self._container, self._stream = container, stream
+        if self._amendment is not None:  # now too, for a process that is killed
+            container.start_encoding()
+            self._amend()
+
+    def _next_tick(self, time: float) -> int:
+        """The frame's place on the file's clock, on which no two frames may share a tick."""
+        ticks = self._ticks
+        if (excess := time - self._origin - max(self._tick, 0) / ticks - _LONGEST_STEP) > 0:
+            self._format.warn(f"pauses are shortened to {_LONGEST_STEP // 3600} hours in videos")
+            self._origin += excess
+        self._tick = max(round((time - self._origin) * ticks), self._tick + 1)
+        return self._tick
+
+    def _store(self, frame: av.VideoFrame | None) -> None:
+        """Encode a frame, or with None whatever the encoder still holds."""
+        assert self._container is not None
+        for packet in self._stream.encode(frame):
+            # Only the last frame keeps this duration; the others last until the next.
+            packet.duration = max(round(self._period * self._ticks), 1)
+            self._container.mux(packet)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, av.FFmpegError) as error:
+            self._failed = True
+            raise OutputError(f"{self._path}: cannot write: {error.strerror}") from error
+
+
+def _i420(image: np.ndarray) -> np.ndarray:
+    """A BGR or grey image of even sides as the planes Y, U and V, one below the other."""
+    if image.ndim == 3:
+        return cv2.cvtColor(image, cv2.COLOR_BGR2YUV_I420)
+    planes = np.full((len(image) * 3 // 2, image.shape[1]), 128, np.uint8)
+    cv2.convertScaleAbs(image, planes[: len(image)], 219 / 255, 16)  # luma runs from 16 to 235
+    return planes

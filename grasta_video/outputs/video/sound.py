@@ -1,0 +1,81 @@
+"""A clip's sound: copied if MP4 and browsers take it, and otherwise encoded as AAC."""
+
+from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
+
+from grasta_video.support.pyav import av
+
+_COPIED = ("aac", "mp3")
+_RATE = 48_000  # samples a second; AAC takes only a few rates, and recorders use others
+
+Timed = tuple[float, av.Packet]  # with its time in the clip
+
+
+class Sound:
+    """Adds a track like `template` to a container. Sound that cannot be used is left out.
+
+    Without `copy` it is always encoded, and its rate and channels may change at any time.
+    """
+
+    def __init__(
+        self,
+        output: av.container.OutputContainer,
+        template: av.AudioStream,
+        warn: Callable[[str], None],
+        *,
+        copy: bool,
+    ):
+        self._warn, context = warn, template.codec_context
+        self._stream: av.AudioStream | None = None
+        if context is None or not context.sample_rate:
+            warn("the sound cannot be decoded, so clips have none")
+            return
+        self._kind = _kind_of(template)
+        self._copied = copy and context.codec.canonical_name in _COPIED
+        if self._copied:
+            self._stream = output.add_stream_from_template(template, opaque=True)
+        else:
+            layout = "mono" if context.layout.nb_channels == 1 else "stereo"
+            self._stream = output.add_stream("aac", _RATE, layout=layout)
+
+    def of(self, packets: Iterable[Timed]) -> Iterator[Timed]:
+        """The packets to store, from those of the source. A copy may raise ValueError."""
+        if self._stream is None:
+            return iter(())
+        return (self._copies if self._copied else self._encoded)(packets, self._stream)
+
+    def _copies(self, packets: Iterable[Timed], stream: av.AudioStream) -> Iterator[Timed]:
+        last = -1
+        for time, packet in packets:
+            if _kind_of(packet.stream) != self._kind:
+                raise ValueError("the sound changes its format between files")
+            last = max(round(time / packet.time_base), last + 1, 0)
+            packet.stream, packet.pts, packet.dts = stream, last, last
+            yield time, packet
+
+    def _encoded(self, packets: Iterable[Timed], stream: av.AudioStream) -> Iterator[Timed]:
+        encoder, last, time, form = stream.codec_context, 0, 0.0, None
+        for time, packet in packets:
+            for frame in self._decoded(packet):
+                if form != (form := (frame.format.name, frame.layout.name, frame.rate)):
+                    resampler = av.AudioResampler(encoder.format, encoder.layout, _RATE)
+                frame.pts = None
+                for part in resampler.resample(frame):
+                    last = max(round(time * _RATE), last)
+                    part.pts, part.time_base = last, Fraction(1, _RATE)
+                    last += part.samples
+                    yield from ((time, one) for one in stream.encode(part))
+        yield from ((time, one) for one in stream.encode(None))
+
+    def _decoded(self, packet: av.Packet) -> list[av.AudioFrame]:
+        try:
+            return [frame for frame in packet.decode() if isinstance(frame, av.AudioFrame)]
+        except av.FFmpegError:
+            self._warn("some of the sound is damaged, and is left out of the clips")
+            return []
+
+
+def _kind_of(stream: object) -> tuple[object, ...] | None:
+    if not isinstance(stream, av.AudioStream) or (context := stream.codec_context) is None:
+        return None
+    return context.name, context.sample_rate, context.layout.nb_channels, stream.time_base

@@ -1,0 +1,168 @@
+"""From a source, or from a saved model, to a subtractor that is ready for the first frame."""
+
+from __future__ import annotations
+
+import gc
+import logging
+import time
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from tqdm import tqdm
+
+from grasta_video.errors import InputError, OutputError
+from grasta_video.separation.limits import check_size
+from grasta_video.separation.sampling import training_indices
+from grasta_video.separation.settings import Settings
+from grasta_video.sources.background_picture import read_background
+from grasta_video.sources.base import Source
+from grasta_video.sources.prefetch import Prefetch
+from grasta_video.support.files import writing
+
+if TYPE_CHECKING:
+    from grasta_video.separation.subtractor import BackgroundSubtractor
+
+# Bytes of training frames that are decoded ahead, while numba and the kernels load.
+_AHEAD_BYTES = 25_000_000
+
+
+def new_subtractor(
+    settings: Settings, fps: float, model: Path | None = None, *, quiet: bool = True
+) -> BackgroundSubtractor:
+    """A new or a saved subtractor for a source of this rate, with its kernels loaded."""
+    # Imported late: numba takes as long to load as a few hundred frames take to decode.
+    with _without_collections():
+        from grasta_video.separation.subtractor import BackgroundSubtractor, compile_kernels
+
+        with _compiling_bar(quiet=quiet or settings.preset is not None):
+            compile_kernels(settings)
+    options = {**asdict(settings), "fps": settings.fps or fps}
+    if model is None:
+        return BackgroundSubtractor(**options)
+    return BackgroundSubtractor.load(model, **options)
+
+
+@contextmanager
+def _compiling_bar(*, quiet: bool) -> Iterator[None]:
+    """A bar of the default separator's kernels, which appears if the block compiles any."""
+    from grasta_video.support.jit import kernels_ready, on_compile
+
+    with ExitStack() as shown:
+
+        @cache
+        def bar(total: int) -> tqdm:
+            return shown.enter_context(progress_bar("Compiling", total, quiet=quiet, unit="kernel"))
+
+        def advance() -> None:
+            ready = kernels_ready("grasta_video.separation.robust")
+            bar(len(ready)).update(sum(ready) - bar(len(ready)).n)
+
+        with on_compile(advance):
+            yield
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Loading numba makes objects that all stay, and looking for garbage among them is wasted."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def check_model(model: Path, settings: Settings, width: int, height: int) -> None:
+    """Refuse a model for frames of another size, before any earlier result is removed."""
+    from grasta_video.separation.subtractor import BackgroundSubtractor
+
+    blank = np.zeros((height, width, 3), np.uint8)
+    BackgroundSubtractor.load(model, **asdict(settings))._admit(blank)
+
+
+def ready_subtractor(
+    source: Source,
+    settings: Settings,
+    model: Path | None = None,
+    *,
+    background: Path | None = None,
+    quiet: bool = True,
+) -> tuple[BackgroundSubtractor, float]:
+    """A subtractor that is trained on the source or loaded, and the seconds that training took.
+
+    They include waiting for the frames to be decoded, but not loading the kernels.
+    """
+    info = source.info
+    with naming(source):
+        check_size(info.width, info.height, settings)
+    if model is not None:
+        check_model(model, settings, info.width, info.height)
+        return new_subtractor(settings, info.fps, model, quiet=quiet), 0.0
+    if background is not None:
+        picture = read_background(background, info.width, info.height)
+        with naming(source):
+            return new_subtractor(settings, info.fps, quiet=quiet).start_from(picture), 0.0
+    # A pipe has no count, and gives its first frames.
+    indices = source.affordable(training_indices(source.count or settings.train_frames, settings))
+    with Prefetch(source.pick(indices), _AHEAD_BYTES // (3 * info.width * info.height)) as images:
+        subtractor = new_subtractor(settings, info.fps, quiet=quiet)
+        started = time.perf_counter()
+        with progress_bar("Training", len(indices), quiet=quiet) as bar, naming(source):
+            times = [source.time_at(index) for index in indices]
+            subtractor.fit((image for image in images if bar.update() or True), times=times)
+        return subtractor, time.perf_counter() - started
+
+
+def train_model(
+    source: Source, path: Path, settings: Settings, *, overwrite: bool, quiet: bool = True
+) -> float:
+    """Train on a source and save the model. Returns the seconds that training took."""
+    with writing(path):
+        if path.exists() and not _is_model(path):
+            raise OutputError(f"{path}: is in the way, and is not a model; choose another with -o")
+        if path.exists() and not overwrite:
+            raise OutputError(f"{path}: exists; add --overwrite, or choose another name with -o")
+        subtractor, seconds = ready_subtractor(source, settings, quiet=quiet)
+        path.parent.mkdir(parents=True, exist_ok=True)
+    subtractor.save(path)
+    for warning in source.warnings:
+        logging.getLogger("grasta_video").warning(warning)
+    return seconds
+
+
+def _is_model(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {"format.npy", "header.npy"} <= set(archive.namelist())
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
+def progress_bar(label: str, total: int, *, quiet: bool, unit: str = "frame") -> tqdm:
+    """A bar on standard error, shown only on a terminal."""
+    return tqdm(
+        desc=label,
+        total=total,
+        unit=unit,
+        leave=False,
+        dynamic_ncols=True,
+        disable=quiet or None,
+    )
+
+
+@contextmanager
+def naming(source: Source) -> Iterator[None]:
+    """Put the source's name before a complaint about its frames, which the library cannot do."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(source.info.name):
+            raise
+        raise InputError(f"{source.info.name}: {error}") from error

@@ -1,0 +1,128 @@
+"""The one way in which kernels are compiled.
+
+numba's private names only save time here. Under a numba that lacks them, kernels still run.
+"""
+
+import logging
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+
+# A kernel is compiled anew for each type of its scalars, so they are passed as numpy's own.
+Real = float | np.floating
+Whole = int | np.integer
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Sums vectorise only if they may be reordered. Kernels never see NaN or infinity.
+_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+# Rewrites serve array expressions, and only lengthen compiling here.
+_SHORTCUTS = {"no_cfunc_wrapper": True, "no_rewrites": True}
+
+_kernels: list[Any] = []
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first use, without the GIL, and keep it on disk where we can.
+
+    It is compiled again when its module changes, or any of ours that the module imports.
+    `@` and `np.linalg` would need SciPy, so kernels use plain loops.
+    """
+    return _cached(function)
+
+
+def bare_kernel(function: _Function) -> _Function:
+    """A `kernel` that makes no array, and so need not count references to those it is given."""
+    return _cached(function, _nrt=False)
+
+
+def bare_helper(function: _Function) -> _Function:
+    """A `helper` of a `bare_kernel`, compiled into its callers."""
+    return cast(_Function, _jit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True))
+
+
+def helper(function: _Function) -> _Function:
+    """Compile a function that only kernels call, which spares building its Python wrapper."""
+    return cast(_Function, _jit(function, no_cpython_wrapper=True))
+
+
+def _jit(function: Callable[..., Any], **shortcuts: bool) -> Any:
+    """`shortcuts` are options that numba does not promise, and are left out if it lacks them."""
+    known = {name: value for name, value in (_SHORTCUTS | shortcuts).items() if _is_option(name)}
+    return numba.njit(**_OPTIONS, **known)(function)
+
+
+def _is_option(name: str) -> bool:
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return False
+    return hasattr(CPUTargetOptions, name)
+
+
+def _cached(function: _Function, **shortcuts: bool) -> _Function:
+    """Without our cache a kernel has none, since the one that `cache=True` gives goes stale."""
+    _kernels.append(compiled := _jit(function, **shortcuts))
+    try:
+        from grasta_video.support.kernel_cache import KernelCache
+
+        compiled._cache = KernelCache(function, _not_kept)
+    except (RuntimeError, OSError):  # no folder is writable, or there is no source to go by
+        pass
+    except (ImportError, AttributeError, TypeError) as error:
+        _not_kept(error)
+    return cast(_Function, compiled)
+
+
+def _not_kept(error: Exception) -> None:
+    if isinstance(error, OSError):
+        _tell_once(error.strerror or str(error), "NUMBA_CACHE_DIR names another folder for them")
+    else:
+        _tell_once(f"numba {numba.__version__} is too new", "An older numba keeps them")
+
+
+@cache
+def _tell_once(cause: str, remedy: str) -> None:
+    logging.getLogger("grasta_video").info(
+        f"The compiled kernels cannot be kept ({cause}), so the next run compiles them again."
+        f" {remedy}."
+    )
+
+
+class _Listener(event.Listener):
+    """Acts before each function of ours is compiled. Loading from the cache raises no event."""
+
+    def __init__(self, action: Callable[[], object]):
+        self._action = action
+
+    def on_start(self, compilation: Any) -> None:
+        if (compilation.data["dispatcher"].py_func.__module__ or "").startswith("grasta_video."):
+            self._action()
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+def on_compile(action: Callable[[], object]) -> AbstractContextManager[object]:
+    """Call `action` before each kernel or helper that the block has to compile."""
+    return event.install_listener("numba:compile", _Listener(action))
+
+
+def kernels_ready(package: str) -> list[bool]:
+    """For each kernel that has been imported from a package, whether it is compiled or loaded."""
+    return [bool(one.signatures) for one in _kernels if one.py_func.__module__.startswith(package)]
+
+
+@cache
+def _explain_pause() -> None:
+    logging.getLogger("grasta_video").info(
+        "Compiling the kernels for this machine; later runs start at once."
+    )
+
+
+event.register("numba:compile", _Listener(_explain_pause))

@@ -1,0 +1,113 @@
+"""A TOML settings file, as any editor saves it: reading it, and changing some of its keys."""
+
+import json
+import locale
+import re
+import sys
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from grasta_video.errors import OutputError, SettingsError
+from grasta_video.support.files import encoding_of, replace_file
+
+_MOST_BYTES = 1_000_000  # anything larger is a video or a model, given by mistake
+_MARK = "\ufeff"  # the byte-order mark, which is written back if it was there
+_BACKSLASHES = "put a path with backslashes in single quotes"
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The file's keys, with - for any _, and their values."""
+    try:
+        text = _read(path)[0].removeprefix(_MARK)
+        entries = tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except OSError as error:
+        raise SettingsError(f"{path}: {error.strerror}") from error
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise SettingsError(f"{path}: is not TOML: {error}; {_advice(text, str(error))}") from None
+    except ValueError:  # Python's limit on the digits of an int
+        raise SettingsError(f"{path}: holds a number with thousands of digits") from None
+    settings = {}
+    for key, value in entries.items():
+        for item in value if isinstance(value, list) else [value]:
+            _check_text(path, key, item)
+        if (name := key.replace("_", "-")) in settings:
+            raise SettingsError(f"{path}: {name} is set twice")
+        settings[name] = value
+    return settings
+
+
+def update_settings(path: Path, changes: Mapping[str, Any]) -> None:
+    """Set some keys to numbers or lists of text. Other lines and the encoding stay as they are."""
+    text, encoding = "", "utf-8"
+    try:
+        if path.exists():
+            read_settings(path)
+            text, encoding = _read(path)
+        replace_file(path.resolve(), _changed(text, changes).encode(encoding, _errors(encoding)))
+    except OSError as error:
+        raise OutputError(f"{path}: cannot write: {error.strerror}") from error
+
+
+def _read(path: Path) -> tuple[str, str]:
+    """The text and its encoding. Bytes that are not UTF-8 are kept, as they may be in a comment."""
+    with path.open("rb") as file:
+        raw = file.read(_MOST_BYTES + 1)
+    if len(raw) > _MOST_BYTES:
+        raise SettingsError(f"{path}: is too large to be a settings file")
+    encoding = encoding_of(raw)
+    if sys.platform == "win32" and encoding == "utf-8" and "\ufffd" in raw.decode(errors="replace"):
+        encoding = locale.getencoding()  # what Notepad calls ANSI
+    try:
+        return raw.decode(encoding, _errors(encoding)), encoding
+    except UnicodeDecodeError:
+        raise SettingsError(f"{path}: is not text; save it as UTF-8") from None
+
+
+def _errors(encoding: str) -> str:
+    return "strict" if encoding.startswith("utf-16") else "surrogateescape"
+
+
+def _advice(text: str, complaint: str) -> str:
+    """The likely remedy. The line itself is not quoted, since it may hold a password."""
+    place = re.search(r"at line (\d+)", complaint)
+    line = re.split(r"\r\n?|\n", text)[int(place[1]) - 1] if place else ""
+    if "\0" in text:
+        return "save it as UTF-8"
+    if re.search("[“”„‘’]", line):
+        return "use straight quotes"
+    return _BACKSLASHES if "\\" in line else 'write lines such as hold = 30 and save = "events"'
+
+
+def _check_text(path: Path, key: str, value: Any) -> None:
+    if isinstance(value, str) and re.search("[\udc80-\udcff]", value):
+        raise SettingsError(f"{path}: {key} is in an unknown encoding; save the file as UTF-8")
+    if isinstance(value, str) and re.search("[\0-\x1f]", value):  # "C:\new" holds a line break
+        raise SettingsError(f"{path}: {key} holds a control character; {_BACKSLASHES}")
+
+
+def _changed(text: str, changes: Mapping[str, Any]) -> str:
+    mark, text = _MARK * text.startswith(_MARK), text.removeprefix(_MARK)
+    newline = "\r\n" if "\r\n" in text else "\n"
+    new = {
+        key: f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in changes.items()
+    }
+    kept = []
+    for key, lines in _statements(text):
+        comment = re.search(r"\s+#[^\"']*$", lines[-1])
+        kept += [new.pop(key) + (comment[0] if comment else "")] if key in new else lines
+    return mark + newline.join([*kept, *new.values(), ""])
+
+
+def _statements(text: str) -> Iterator[tuple[str, list[str]]]:
+    """Each key with its lines: as many as it takes to parse. A comment's key is empty."""
+    lines: list[str] = []
+    for line in re.split(r"\r\n?|\n", text.rstrip("\r\n")) if text else []:
+        lines.append(line)
+        try:
+            entries = tomllib.loads("\n".join(lines))
+        except tomllib.TOMLDecodeError:
+            continue
+        yield next(iter(entries), ""), lines
+        lines = []

@@ -1,0 +1,170 @@
+"""CSV files that several runs add to. A run may be cut off, and a spreadsheet may save the file.
+
+Columns are found by their names, and rows are added in the form that the file has by now. Whatever
+a user has put there stays. This imports no other package, as `live`'s watchdog runs without them.
+"""
+
+import io
+import os
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import TextIO
+
+from grasta_video.errors import OutputError
+from grasta_video.support.files import encoding_of, replace_file
+from grasta_video.support.ranges import POSITION
+from grasta_video.support.table_form import NUMBER_COLUMNS, Form, errors_for, form_of, records
+
+Row = dict[str, str]
+
+_HEAD_CHARACTERS = 16_384  # in which the header lies, and enough rows to show the decimal mark
+_TAIL_BYTES = 65_536
+_REMEDY = "mend it or move it away, or choose another folder with -o"
+
+
+def rows_of(path: Path) -> Iterator[Row]:
+    """The rows by column, with "" for what a row lacks. A missing file has none.
+
+    Numbers are as we write them, and "" where the cell holds none that can be used.
+    """
+    return map(_usable, _rows(path, whole=True))
+
+
+def last_rows(path: Path) -> list[Row]:
+    """The last few hundred rows, of a file of any length."""
+    return list(map(_usable, _rows(path, whole=False)))
+
+
+def highest(rows: Iterable[Mapping[str, str]], column: str) -> float:
+    """The largest number in a column, or 0."""
+    return max([0.0, *filter(None, (_number(row.get(column, "")) for row in rows))])
+
+
+def check(path: Path, keys: Collection[str], numbers: Collection[str], *, whole: bool) -> None:
+    """Refuse a table that lacks a column of `keys`, or has one of `numbers` out of range.
+
+    Unless `whole`, only the last rows are looked at.
+    """
+    _form(path)
+    for row in _rows(path, whole=whole):
+        if lacking := [name for name in keys if name not in row]:
+            raise OutputError(f"{path}: lacks the column {lacking[0]}; {_REMEDY}")
+        if name := next((name for name in numbers if _is_out_of_range(row.get(name, ""))), None):
+            raise OutputError(f"{path}: {name} must be {POSITION}, not {row[name][:20]}; {_REMEDY}")
+
+
+def append(path: Path, rows: Sequence[Mapping[str, str]], columns: Sequence[str]) -> Form:
+    """Add whole rows or nothing, and return the table's form. Raises OSError or OutputError.
+
+    The table is made if need be, and is given those of the `columns` that it lacks.
+    """
+    form = _with_columns(path, columns)
+    with path.open("a+b", buffering=0) as file:
+        size = file.seek(0, os.SEEK_END)
+        breaks = form.encoded("\n"), form.encoded("\r")
+        file.seek(max(size - len(breaks[0]), 0))
+        rest = form.encoded(form.newline) * (file.read() not in breaks) + form.lines(rows)
+        try:
+            while rest:
+                rest = rest[file.write(rest) :]
+        except OSError:
+            file.truncate(size)
+            raise
+    return form
+
+
+def drop_torn_row(path: Path, cells: int) -> None:
+    """Cut off a last row of plain numbers that has fewer than `cells`, after one that has them."""
+    with suppress(FileNotFoundError), path.open("r+b") as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(size - _TAIL_BYTES, 0))
+        before, _, last = file.read().rpartition(b"\n")
+        whole = not before or before.rpartition(b"\n")[2].count(b",") == cells - 1
+        if whole and re.fullmatch(rb"[0-9.,-]*\0*", last) and last.count(b",") < cells - 1:
+            file.truncate(size - len(last))
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[TextIO, Form | None]]:
+    """The file at its start, and its form if it has a header."""
+    with path.open("rb") as raw:
+        encoding = encoding_of(raw.read(2))
+        raw.seek(0)
+        with io.TextIOWrapper(raw, encoding, errors_for(encoding), newline="") as file:
+            form = form_of(file.read(_HEAD_CHARACTERS), encoding)
+            file.seek(0)
+            yield file, form
+
+
+def _rows(path: Path, *, whole: bool) -> Iterator[Row]:
+    with suppress(FileNotFoundError), _opened(path) as (file, form):
+        if form is None:
+            return
+        passed = form.header + 1
+        if not whole and (start := path.stat().st_size - _TAIL_BYTES) > 0:
+            file.seek(start - start % 2)  # which is between two characters of UTF-16
+            file.readline()
+            passed = 0
+        for _, cells in islice(records(file, form.delimiter), passed, None):
+            if any(cells):
+                yield form.row(cells)
+
+
+def _with_columns(path: Path, columns: Sequence[str]) -> Form:
+    """Give a table the columns that it lacks, or its header, and return its form."""
+    form = _form(path)
+    if form is None:
+        form = Form(names=tuple(columns))
+        replace_file(path.resolve(), form.lines([dict(zip(columns, columns, strict=True))]))
+    elif lacking := [name for name in columns if name not in form.names]:
+        with _opened(path) as (file, _):
+            text, names = _widened(file, form, lacking)
+        replace_file(path.resolve(), form.encoded(text))
+        form = replace(form, names=names)
+    return form
+
+
+def _form(path: Path) -> Form | None:
+    """None for a file that is missing or blank. A power cut can leave a new one as zeros."""
+    with suppress(FileNotFoundError), _opened(path) as (file, form):
+        if form is None and any(line.strip("\0\ufeff \r\n") for line in file):
+            raise OutputError(f"{path}: is not CSV with a row of our columns' names; {_REMEDY}")
+        return form
+    return None
+
+
+def _widened(file: TextIO, form: Form, names: Sequence[str]) -> tuple[str, tuple[str, ...]]:
+    """The text with more columns, to the right of every cell that is there, and all the names."""
+    table = list(records(file, form.delimiter))
+    width = max(len(cells) for _, cells in table[form.header :])
+    lines = []
+    for index, (text, cells) in enumerate(table):
+        added = [""] * (width - len(cells))
+        added += names if index == form.header else [""] * len(names)
+        line = text.rstrip("\r\n")
+        filled = index >= form.header and any(cells)
+        lines.append(form.delimiter.join([line, *added]) + text[len(line) :] if filled else text)
+    return "".join(lines), (*form.names, *[""] * (width - len(form.names)), *names)
+
+
+def _usable(row: Row) -> Row:
+    bad = (name for name in NUMBER_COLUMNS & row.keys() if _number(row[name]) is None)
+    return row | dict.fromkeys(bad, "")
+
+
+def _number(text: str) -> float | None:
+    with suppress(ValueError):
+        if POSITION.least <= (number := float(text)) <= POSITION.most:
+            return number
+    return None
+
+
+def _is_out_of_range(text: str) -> bool:
+    """False for words, which are taken for a user's remarks."""
+    with suppress(ValueError):
+        return float(text) not in POSITION
+    return False
