@@ -11,7 +11,8 @@ from grasta_video.errors import InputError
 from grasta_video.outputs.report import read_report
 from grasta_video.outputs.scoring.groundtruth import LABEL_FOLDER, entries, series_name
 from grasta_video.sources.files import VIDEO_SUFFIXES
-from grasta_video.sources.stills.images import IMAGE_SUFFIXES, list_images
+from grasta_video.sources.stills.images import list_images
+from grasta_video.sources.stills.series import IMAGE_SUFFIXES
 from grasta_video.sources.stills.stacks import is_recording
 
 _PICTURES_OPENED = 20  # of a folder, to see whether it holds stacks; it may hold a million frames
@@ -99,7 +100,7 @@ def _sequence(
     if videos and set(videos).issuperset(pictures):  # they are all stacks
         return
     try:
-        frames = list(list_images(folder).values())
+        frames = list_images(folder)
     except InputError:
         yield _find(folder)  # its job fails, and says why
         return

@@ -98,8 +98,6 @@ def _picture(path: Path, size: tuple[int, int]) -> np.ndarray:
 
     try:
         image = decode(path, alpha=True)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; a region is {_FORMS}") from error
     except InputError as error:
         raise InputError(f"{error}; a region is {_FORMS}") from error
     if image.shape[1::-1] != size:

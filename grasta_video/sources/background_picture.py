@@ -12,10 +12,7 @@ from grasta_video.sources.pictures import decode
 
 def read_picture(path: Path) -> np.ndarray:
     """The picture as a frame: uint8, BGR or grey, and the right way up."""
-    try:
-        picture = decode(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the background: {error.strerror}") from error
+    picture = decode(path, unreadable="cannot read the background: ")
     return picture if picture.dtype == np.uint8 else Levels.of([picture]).apply(picture)
 
 

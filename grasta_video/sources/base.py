@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 from grasta_video.errors import InputError
-from grasta_video.sources.pictures import check_limit as check_limit
 from grasta_video.sources.time.span import clock_time
 
 

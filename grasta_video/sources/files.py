@@ -6,7 +6,8 @@ from pathlib import Path
 
 from grasta_video.errors import InputError
 from grasta_video.sources.base import Source
-from grasta_video.sources.stills.images import IMAGE_SUFFIXES, ImageSource
+from grasta_video.sources.stills.images import ImageSource
+from grasta_video.sources.stills.series import IMAGE_SUFFIXES
 from grasta_video.sources.stills.stacks import is_animated_png
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.capture import CaptureSource

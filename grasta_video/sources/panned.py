@@ -10,7 +10,8 @@ import cv2
 import numpy as np
 
 from grasta_video.errors import InputError
-from grasta_video.sources.base import Frame, Source, check_limit
+from grasta_video.sources.base import Frame, Source
+from grasta_video.sources.pictures import check_limit
 
 
 class Position(NamedTuple):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from grasta_video import InputError
 from grasta_video.sources.files import open_source
-from grasta_video.sources.stills.images import frame_number
+from grasta_video.sources.stills.series import frame_number
 
 FRAMES = walker_frames(12, (32, 24))
 GREY = [cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY) for frame in FRAMES]

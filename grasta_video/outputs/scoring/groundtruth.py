@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from grasta_video.errors import InputError
-from grasta_video.sources.stills.images import IMAGE_SUFFIXES, frame_number
+from grasta_video.sources.stills.series import IMAGE_SUFFIXES, frame_number
 from grasta_video.support.files import encoding_of
 
 LABEL_FOLDER = re.compile(r"(.*[_ -])?(gt|ground[_ -]?truths?)|labels", re.IGNORECASE)

@@ -12,7 +12,6 @@ from grasta_video.sources import depth
 from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
 from grasta_video.sources.pictures import check_limit, decode
 from grasta_video.sources.stills.series import (
-    IMAGE_SUFFIXES,
     Series,
     arrange,
     frame_number,
@@ -20,7 +19,6 @@ from grasta_video.sources.stills.series import (
 )
 from grasta_video.sources.stills.stacks import (
     Pages,
-    is_recording,
     lacks_pages,
     page_count,
     page_times,
@@ -29,38 +27,20 @@ from grasta_video.sources.time.rates import assumed_rate, recording_rate
 from grasta_video.sources.time.span import Span
 from grasta_video.support.ranges import DEFAULT_FPS
 
-__all__ = [
-    "IMAGE_SUFFIXES",
-    "ImageSource",
-    "frame_number",
-    "is_recording",
-    "list_images",
-    "read_image",
-]
-
 _SLOWEST_VIDEO = 5  # frames a second; stills that come more slowly are a time-lapse
 _SIZE_SAMPLES = 8  # pictures that vote on the size and the colour: the first may be an odd one
 
 
-def list_images(folder: Path) -> dict[int, Path]:
-    """The frames in a folder by number, as their names order them. Labels are left out."""
-    if not (files := sort_out(folder)[0]):
-        return {}
-    series = arrange(files, exif=False)
-    return dict(zip(series.numbers, series.files, strict=True))
+def list_images(folder: Path) -> list[Path]:
+    """The frames in a folder, as their names order them. Labels are left out."""
+    files = sort_out(folder)[0]
+    return arrange(files, exif=False).files if files else []
 
 
 def read_image(path: Path, white: float) -> np.ndarray:
     """A picture as uint8 BGR or grey, the right way up. `white` is a deep picture's top level."""
-    image = _decode(path)
+    image = decode(path)
     return image if image.dtype == np.uint8 else depth.Levels(0, 255 / white).apply(image)
-
-
-def _decode(path: Path) -> np.ndarray:
-    try:
-        return decode(path)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
 
 
 class _Entry(NamedTuple):
@@ -204,7 +184,7 @@ class ImageSource(Source):
 
 def _stored(entry: _Entry, pages: Pages) -> np.ndarray:
     if entry.page is None:
-        return _decode(entry.file)
+        return decode(entry.file)
     image = pages.read(entry.file, entry.page)
     check_limit(entry.file, image.shape[1], image.shape[0])
     return image

@@ -1,19 +1,18 @@
 """Picture files that hold many frames: TIFF stacks, and animations."""
 
-import os
-import struct
 from contextlib import suppress
 from pathlib import Path
 
 import cv2
 import numpy as np
+from PIL import Image, TiffImagePlugin
 
 from grasta_video.errors import InputError
 from grasta_video.sources.pictures import (
-    HEADER_BYTES,
-    check_header,
     decode,
     name_for_opencv,
+    png_frames,
+    reading_headers,
     refuse_if_too_large,
 )
 
@@ -21,7 +20,6 @@ _PAGED = (".avif", ".tif", ".tiff", ".webp")
 _ANIMATED = (".avif", ".webp")
 # OpenCV finds a page by going through those before it, so pages are read many at a time.
 _BATCH_BYTES = 64_000_000
-_FIRST_PNG_CHUNK = 8  # bytes into the file
 _AS_STORED = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH
 
 
@@ -32,18 +30,7 @@ def is_recording(path: Path) -> bool:
 
 def is_animated_png(path: Path) -> bool:
     """Whether a file is a PNG of several frames, which is read as a video is."""
-    if path.suffix.lower() not in (".png", ".apng"):
-        return False
-    with path.open("rb") as file:
-        check_header(path, file.read(HEADER_BYTES))
-        file.seek(_FIRST_PNG_CHUNK)
-        with suppress(struct.error):  # the count of frames comes before the first picture
-            while (chunk := struct.unpack(">I4sI", file.read(12)))[1].isalpha():
-                size, kind, frames = chunk
-                if kind in (b"acTL", b"IDAT"):
-                    return kind == b"acTL" and frames > 1
-                file.seek(size, os.SEEK_CUR)
-    return False
+    return path.suffix.lower() in (".png", ".apng") and png_frames(path) > 1
 
 
 def page_count(path: Path) -> int:
@@ -58,24 +45,18 @@ def page_count(path: Path) -> int:
 
 def lacks_pages(path: Path) -> bool:
     """Whether a TIFF file leads on to a page beyond its end. OpenCV stops there without a word."""
-    with path.open("rb") as file:
-        head = file.read(4)
-        if head not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
-            return False
-        order = "<" if head.startswith(b"II") else ">"
-        count, entry, pointer = ("Q", 20, "Q") if b"+" in head else ("H", 12, "I")
-
-        def take(kind: str) -> int:
-            return struct.unpack(order + kind, file.read(struct.calcsize(order + kind)))[0]
-
-        file.seek(struct.calcsize(order + pointer))
-        try:
-            for _ in range(_count(path)):
-                file.seek(take(pointer))
-                file.seek(entry * take(count), os.SEEK_CUR)
-            return take(pointer) != 0
-        except (struct.error, OverflowError, ValueError):
-            return True
+    following = 0
+    with path.open("rb") as file, reading_headers():
+        head = file.read(16)
+        # By its directories, as `Image.open` refuses many kinds of deep pixel. Pillow knows
+        # BigTIFF only by its little-endian mark.
+        mark = b"II+\0" + head[4:] if b"+" in head[:4] else head[:8]
+        directory = TiffImagePlugin.ImageFileDirectory_v2(mark, prefix=head[:2])
+        for _ in range(_count(path)):
+            file.seek(directory.next)
+            directory.load(file)
+            following = directory.next
+    return following != 0
 
 
 def page_times(path: Path, count: int) -> np.ndarray | None:
@@ -138,8 +119,7 @@ def _animation(path: Path, start: int, count: int) -> "cv2.Animation":
 
 def _is_animation(path: Path) -> bool:
     """Whether the header of a WebP or an AVIF says that it has frames in time."""
-    if path.suffix.lower() not in _ANIMATED:
-        return False
-    with path.open("rb") as file:
-        head = file.read(21).ljust(21, b"\0")
-    return head[4:12] == b"ftypavis" or (head[8:16] == b"WEBPVP8X" and bool(head[20] & 2))
+    if path.suffix.lower() in _ANIMATED:
+        with reading_headers(), Image.open(path) as picture:
+            return getattr(picture, "is_animated", False)
+    return False

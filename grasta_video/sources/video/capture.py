@@ -8,7 +8,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from grasta_video.sources.base import Frame, Source, SourceInfo, check_limit, nothing_in_span
+from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
+from grasta_video.sources.pictures import check_limit
 from grasta_video.sources.time.paths import read_path
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.container import UnknownCodecError

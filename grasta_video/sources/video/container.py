@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Protocol, Self, cast
 
 from grasta_video.errors import InputError
-from grasta_video.sources.base import check_limit
+from grasta_video.sources.pictures import check_limit
 from grasta_video.sources.time.clocks import in_local_zone
 from grasta_video.support.pyav import LENIENT_TAGS, av
 from grasta_video.support.ranges import MAX_PIXELS

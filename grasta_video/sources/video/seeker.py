@@ -178,7 +178,7 @@ class Seeker:
                 if len(same) == 1:
                     if same[0] > first:
                         break
-                    return self._counted(_after(packet, packets), int(same[0]), first)
+                    return self._counted(chain([packet], packets), int(same[0]), first)
         return None
 
     def _counted(
@@ -195,8 +195,3 @@ class Seeker:
                     raise InputError(f"{self._path}: the file changed while it was being read")
             if ordinal >= first:
                 yield ordinal, packet
-
-
-def _after(packet: av.Packet, rest: Iterator[av.Packet]) -> Iterator[av.Packet]:
-    yield packet
-    yield from rest

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from grasta_video.sources.base import LazyFrame, check_limit
+from grasta_video.sources.base import LazyFrame
 from grasta_video.sources.depth import Levels
-from grasta_video.sources.pictures import Orientation
+from grasta_video.sources.pictures import Orientation, check_limit
 from grasta_video.sources.video.tone_mapping import ToneMap, is_hdr
 from grasta_video.support.pyav import av
 
