@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from grasta_video.api.mog2 import createBackgroundSubtractorGRASTA
+    from grasta_video.api.subtractor import BackgroundSubtractor, Separation
     from grasta_video.errors import GrastaError, InputError, ModelError, OutputError, SettingsError
-    from grasta_video.separation.result import Separation
     from grasta_video.separation.settings import Settings
-    from grasta_video.separation.subtractor import BackgroundSubtractor
     from grasta_video.tracking.objects import MovingObject
 
 __version__ = "0.1.0"
@@ -31,9 +30,9 @@ __all__ = [
 ]
 
 _HOMES = {
-    "BackgroundSubtractor": "separation.subtractor",
+    "BackgroundSubtractor": "api.subtractor",
     "MovingObject": "tracking.objects",
-    "Separation": "separation.result",
+    "Separation": "api.subtractor",
     "Settings": "separation.settings",
     "createBackgroundSubtractorGRASTA": "api.mog2",
 }

@@ -9,9 +9,9 @@ import cv2
 import numpy as np
 
 from grasta_video.outputs import runner
-from grasta_video.outputs.base import Result, Writer
 from grasta_video.outputs.report import Report
 from grasta_video.outputs.video.encoders import VideoFormat, choose_codec, open_encoder
+from grasta_video.pipeline.result import BackgroundForm, Result, Sink
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, Source
 from grasta_video.sources.panned import PannedSource
@@ -89,7 +89,7 @@ def _error(background: np.ndarray, truth: np.ndarray) -> float:
     return round(cv2.norm(background, truth, cv2.NORM_L1) / truth.size, 3)
 
 
-class _ErrorMeter(Writer):
+class _ErrorMeter(Sink):
     """Writes the panned clip, and measures each frame's background against the empty scene."""
 
     def __init__(
@@ -102,11 +102,10 @@ class _ErrorMeter(Writer):
         self._unmoved: list[float] = []  # the same, for the background of the frame before
         self._last: np.ndarray | None = None
 
-    def wants_parts(self, frame: Frame) -> bool:
-        return True
+    def wants_background(self, frame: Frame) -> BackgroundForm:
+        return BackgroundForm.IMAGE
 
     def write(self, result: Result) -> None:
-        assert result.parts is not None
         self._clip.write(result.frame.image, result.frame.time)
         background = _grey(result.parts.background)
         truth = self._camera.view(self._scene, len(self._errors))

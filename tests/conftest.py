@@ -15,7 +15,7 @@ from grasta_video import Settings
 from grasta_video.cli import cli
 from grasta_video.events import detector
 from grasta_video.jobs.job import attempt
-from grasta_video.separation.subtractor import compile_kernels
+from grasta_video.separation.separator import compile_kernels
 
 # Property tests are seeded, keep no files, and are not timed.
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)

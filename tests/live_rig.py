@@ -16,7 +16,7 @@ from grasta_video import Settings
 from grasta_video.live.feeds.address import Address
 from grasta_video.live.loop import run_live
 from grasta_video.live.options import LiveOptions
-from grasta_video.outputs.base import Writer
+from grasta_video.pipeline.result import Sink
 
 PATIENCE = 120  # seconds; the first test of a fresh checkout compiles the kernels
 QUICK = ("--no-window", "--train-frames", 8)
@@ -54,7 +54,7 @@ class Scene:
         return cv2.imencode(".jpg", cv2.resize(frame, self.size))[1].tobytes()
 
 
-class Spy(Writer):
+class Spy(Sink):
     """Keeps every result of a run in this process, and what it logs."""
 
     def __init__(self):
@@ -85,7 +85,7 @@ class Spy(Writer):
 
 
 def separated(result):
-    return result.parts is None or result.parts.background is not result.parts.frame
+    return result.background is not result.prepared
 
 
 def marked(result):

@@ -3,11 +3,12 @@
 import cv2
 import numpy as np
 
-from grasta_video.outputs.base import Result
-from grasta_video.outputs.events import EventListener, EventsWriter
-from grasta_video.outputs.objects import ObjectFinder
+from grasta_video.events.motion import Motion
 from grasta_video.outputs.options import OutputOptions
 from grasta_video.outputs.report import Report
+from grasta_video.outputs.tally import Tally
+from grasta_video.pipeline.driver import Pipeline
+from grasta_video.pipeline.result import Result, Sink, Sinks
 from grasta_video.sources.base import Frame, SourceInfo
 
 WIDTH, HEIGHT, FPS = 320, 240, 10
@@ -41,7 +42,9 @@ def shoot(draw, count):
         yield picture, 255 * changed.view(np.uint8)
 
 
-class Collector(EventListener):
+class Collector(Sink):
+    wants_objects = True
+
     def __init__(self):
         self.events = []
 
@@ -49,14 +52,27 @@ class Collector(EventListener):
         self.events.append(event)
 
 
+def result_of(frame, mask=None, motion=Motion()):  # noqa: B008
+    return Result(frame=frame, prepared=frame.picture, mask=mask, motion=motion)
+
+
+class ExactMasks:
+    """Stands in for the separator: set `mask` before each frame."""
+
+    mask = watched = None
+
+    def process(self, frame, form, learn):
+        return result_of(frame, self.mask)
+
+
 def events_of(draw, count, times=None, fps=FPS, **options):
     """Each event's start and end, and the report's warnings."""
-    collector, report = Collector(), Report(source="yard")
+    collector, report, options = Collector(), Report(source="yard"), OutputOptions(**options)
     info = SourceInfo(name="yard", width=WIDTH, height=HEIGHT, fps=fps)
-    objects = ObjectFinder(OutputOptions(**options), info)
-    writer = EventsWriter([collector], OutputOptions(**options), info, report)
-    for index, (picture, mask) in enumerate(shoot(draw, count)):
-        frame = Frame(index + 1, times[index] if times else index / fps, picture)
-        writer.write(objects.add_to(Result(frame, mask)))
-    writer.close()
-    return [(round(one.start, 2), round(one.end, 2)) for one in collector.events], report.warnings
+    pipeline = Pipeline(info, options, Sinks([collector, Tally(options, info, report)]))
+    pipeline.separator = ExactMasks()
+    for index, (picture, pipeline.separator.mask) in enumerate(shoot(draw, count)):
+        pipeline.process(Frame(index + 1, times[index] if times else index / fps, picture))
+    pipeline.close()
+    sure = [one for one in collector.events if not one.doubtful]
+    return [(round(one.start, 2), round(one.end, 2)) for one in sure], report.warnings

@@ -139,7 +139,7 @@ def test_an_option_that_numba_lacks_is_left_out(start, monkeypatch):
 def test_loading_kernels_does_not_load_the_compiler():
     script = (
         "import sys; from grasta_video import Settings; from grasta_video.pipeline import training;"
-        "training.new_subtractor(Settings(), 25); print('numba.np.linalg' in sys.modules)"
+        "training.new_separator(Settings(), 25); print('numba.np.linalg' in sys.modules)"
     )
     runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
     assert runs[1] == "False\n"

@@ -2,12 +2,22 @@
 
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
+import grasta_video
+
 ROOT = Path(__file__).parents[1]
+
+
+def home_of(name):
+    """The module that defines an imported name, even if it was taken from the package's root."""
+    module, _, last = name.rpartition(".")
+    exported = module == "grasta_video" and last in grasta_video.__all__
+    return getattr(grasta_video, last).__module__ if exported else module
 
 
 @pytest.fixture(scope="module")
@@ -26,9 +36,8 @@ def imports():
             elif isinstance(node, ast.ImportFrom):
                 assert not node.level, f"{module} has a relative import"
                 whole = (f"{node.module}.{one.name}" for one in node.names)
-                names |= {name if name in paths else node.module for name in whole}
+                names |= {name if name in paths else home_of(name) for name in whole}
         found[module] = names & paths.keys()
-    # The package's own names load on first use.
     return {
         module.partition(".")[2]: {name.partition(".")[2] for name in names} - {""}
         for module, names in found.items()
@@ -45,18 +54,30 @@ def test_imports_point_down_the_table(imports):
         for name in re.findall(r"`(\w+)(?:/|\.py)`", row.split("|")[1])
     }
     tops = {module: module.partition(".")[0] for module in imports}
-    assert {top for top in tops.values() if not top.startswith("_")} == layers.keys()
-    below_all = len(rows)  # the modules whose names start with an underscore
+    assert set(tops.values()) == layers.keys()
     upwards = [
         f"{module} imports {name}"
         for module, names in imports.items()
         for name in names
-        if tops[name] != tops[module]
-        and layers.get(tops[name], below_all + 1) <= layers.get(tops[module], below_all)
-        and not (tops[module].startswith("_") and tops[name] == "errors")
+        if tops[name] != tops[module] and layers[tops[name]] <= layers[tops[module]]
     ]
     assert upwards == []
 
 
 def test_no_imports_run_in_a_circle(imports):
     assert len(list(TopologicalSorter(imports).static_order())) == len(imports)
+
+
+def test_a_name_from_the_root_counts_as_the_module_that_defines_it():
+    assert home_of("grasta_video.BackgroundSubtractor") == "grasta_video.api.subtractor"
+
+
+def test_few_modules_lie_at_the_top_and_no_two_classes_share_a_name():
+    assert len(list((ROOT / "grasta_video").glob("*.py"))) <= 8
+    classes = Counter(
+        node.name.lstrip("_")
+        for path in (ROOT / "grasta_video").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in classes.items() if count > 1] == []

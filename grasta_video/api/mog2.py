@@ -10,9 +10,10 @@ from typing import Any
 import cv2
 import numpy as np
 
+from grasta_video.api.subtractor import BackgroundSubtractor
 from grasta_video.errors import InputError
+from grasta_video.separation.robust.separator import RobustSeparator
 from grasta_video.separation.settings import Settings
-from grasta_video.separation.subtractor import BackgroundSubtractor
 from grasta_video.sources.depth import Levels
 from grasta_video.support.ranges import MOG2_PARAMETER
 
@@ -45,7 +46,10 @@ class _TunableSubtractor(BackgroundSubtractor):
 
     def shade(self, mask: np.ndarray, value: int) -> None:
         """Set the last frame's shadows to `value` in its mask, where no object is."""
-        cv2.max(mask, cv2.threshold(self._shadows(), 0, value, cv2.THRESH_BINARY)[1], mask)
+        if isinstance(self._separator, RobustSeparator):
+            cv2.max(
+                mask, cv2.threshold(self._separator.shadows(), 0, value, cv2.THRESH_BINARY)[1], mask
+            )
 
 
 def _parameter(name: str, kind: type) -> tuple[Callable[..., Any], Callable[..., None]]:

@@ -1,17 +1,15 @@
-"""Writers that collect a clip's score, thumbnails and events for the summary, in memory."""
+"""Sinks that collect a clip's score, thumbnails and events for the summary, in memory."""
 
 import base64
 
 import cv2
 import numpy as np
 
-from grasta_video.outputs.base import Result, Writer
-from grasta_video.outputs.events import Event, EventListener, EventsWriter
-from grasta_video.outputs.options import OutputOptions
-from grasta_video.outputs.report import Report
+from grasta_video.events.event import Event
 from grasta_video.outputs.scoring.scorer import Scorer
-from grasta_video.separation.result import Separation
-from grasta_video.sources.base import Frame, Source, SourceInfo
+from grasta_video.pipeline.result import BackgroundForm, Result, Sink
+from grasta_video.separation.result import Parts
+from grasta_video.sources.base import Frame, Source
 
 THUMBNAILS = ("frame", "background", "foreground")
 _BOX = (240, 160)  # pixels that a thumbnail fits in; some 7 kB as JPEG
@@ -19,7 +17,7 @@ _CANDIDATES = 8  # frames that are tried for the thumbnails; each costs a backgr
 _JPEG_QUALITY = 80
 
 
-class Scoring(Writer):
+class Scoring(Sink):
     """Scores each mask as it is made, so that none needs to be saved."""
 
     def __init__(self, scorer: Scorer):
@@ -29,23 +27,26 @@ class Scoring(Writer):
         self._scorer.add(result.frame.number, result.mask)
 
 
-class BusiestFrame(Writer):
+class BusiestFrame(Sink):
     """Of a few frames spread over the source, keeps the one with the most foreground."""
 
     def __init__(self, source: Source):
         self._stride = max(source.count // _CANDIDATES, 1)
         self._pixel_aspect = float(source.info.pixel_aspect)
         self._most = -1
-        self._best: Separation | None = None
-        self._asked = 0
+        self._best: Parts | None = None
+        self._first: int | None = None
 
-    def wants_parts(self, frame: Frame) -> bool:
-        self._asked += 1
-        return (self._asked - 1) % self._stride == 0
+    def wants_background(self, frame: Frame) -> BackgroundForm:
+        return BackgroundForm.IMAGE if self._tried(frame) else BackgroundForm.NONE
 
     def write(self, result: Result) -> None:
-        if result.parts is not None and (marked := cv2.countNonZero(result.mask)) > self._most:
+        if self._tried(result.frame) and (marked := cv2.countNonZero(result.mask)) > self._most:
             self._most, self._best = marked, result.parts
+
+    def _tried(self, frame: Frame) -> bool:
+        self._first = frame.number if self._first is None else self._first
+        return (frame.number - self._first) % self._stride == 0
 
     def as_jpeg(self) -> dict[str, str]:
         """Each of `THUMBNAILS`, in base64."""
@@ -61,13 +62,14 @@ class BusiestFrame(Writer):
         return base64.b64encode(jpeg.tobytes()).decode()
 
 
-class EventTimes(EventListener):
+class EventTimes(Sink):
     """The start and the end of each event, whether or not the events are saved."""
 
-    def __init__(self, options: OutputOptions, info: SourceInfo):
+    wants_objects = True
+
+    def __init__(self) -> None:
         self.times: list[list[float]] = []
-        self.report = Report(source=info.name)  # its own, so that the run's counts no event twice
-        self.writer = EventsWriter([self], options, info, self.report)
 
     def ended(self, event: Event) -> None:
-        self.times.append([round(event.start, 3), round(event.end, 3)])
+        if not event.doubtful:
+            self.times.append([round(event.start, 3), round(event.end, 3)])

@@ -7,6 +7,7 @@ from grasta_video.batch.observers import BusiestFrame, EventTimes, Scoring
 from grasta_video.batch.record import Record
 from grasta_video.outputs import runner
 from grasta_video.outputs.scoring.scorer import Scorer
+from grasta_video.pipeline.result import Sink
 from grasta_video.sources.files import open_source
 from grasta_video.sources.panned import PannedSource
 
@@ -33,18 +34,18 @@ def _separate(job: BatchJob) -> Row:
         source = PannedSource(source)
     scorer = None if job.labels is None else Scorer(job.labels.open())
     thumbnails = BusiestFrame(source)
-    times = EventTimes(options, source.info)
-    extra = [thumbnails, times.writer]
+    times = EventTimes()
+    extra: list[Sink] = [thumbnails, times]
     extra += [] if scorer is None else [Scoring(scorer)]
-    report = runner.run(source, job.output, job.settings, options, extra=extra)
-    warnings = report.warnings + times.report.warnings + ([] if scorer is None else scorer.warnings)
+    report = runner.run(source, job.output, job.settings, options, extra=extra, count_events=True)
+    warnings = report.warnings + ([] if scorer is None else scorer.warnings)
     return job.row(
         DONE if report.complete else INCOMPLETE,
         error=None if report.complete else f"{job.source}: only a part could be read",
         score=None if scorer is None else scorer.as_dict(),
         warnings=list(dict.fromkeys(warnings)),
         events=len(times.times),
-        doubtful=times.report.extra["doubtful"],
+        doubtful=report.extra["doubtful"],
         event_times=times.times,
         thumbnails=thumbnails.as_jpeg(),
         **{name: getattr(report, name) for name in _FROM_THE_REPORT},

@@ -19,6 +19,7 @@ from grasta_video.live.options import (
     TOKEN_VARIABLE,
     LiveOptions,
 )
+from grasta_video.outputs.report import INTERRUPTED
 from grasta_video.separation.settings import TRAIN_FROM
 
 _PAGE_SETTINGS = ("threshold", "roi", "ignore")  # what the web page can change and save
@@ -129,7 +130,7 @@ def live(camera: str, output: Path | None, **flags: Any) -> None:
         return
     if not live_options.quiet:
         click.echo(report.summary(output), err=True)
-    raise KeyboardInterrupt if report.error == loop.INTERRUPTED else Failure(report.error)
+    raise KeyboardInterrupt if report.error == INTERRUPTED else Failure(report.error)
 
 
 def _page_settings(ctx: click.Context, flags: dict[str, Any], output: Path) -> dict[str, Any]:

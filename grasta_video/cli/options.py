@@ -237,7 +237,7 @@ def settings_from(flags: dict[str, Any]) -> Settings:
         read_picture(background)  # so that a bad picture is reported once, not for each source
     if model is None:
         return Settings.create(**given)
-    from grasta_video.separation.subtractor import BackgroundSubtractor
+    from grasta_video.api.subtractor import BackgroundSubtractor
 
     try:
         saved = BackgroundSubtractor.load(model, **given).settings

@@ -63,7 +63,7 @@ def scan(
     options.check_jobs(jobs, scheduler)
 
     from grasta_video.outputs import runner
-    from grasta_video.outputs.events import place_text
+    from grasta_video.outputs.event_tables import place_text
     from grasta_video.scan.options import ScanOptions
     from grasta_video.scan.scanner import Scan
 

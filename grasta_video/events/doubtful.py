@@ -1,8 +1,9 @@
 """Joins the motion that is in no event, yet is worth a glance, into doubtful candidates."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
-from grasta_video.events.candidate import ROUNDING, Event
+from grasta_video.events.event import ROUNDING, Event, including, rectangle
 from grasta_video.events.motion import REST_SECONDS, SCORE_DIGITS, Lead
 from grasta_video.events.options import EventOptions
 from grasta_video.sources.base import Frame
@@ -55,29 +56,35 @@ class DoubtFinder:
         if doubt is None or 0 < doubt.end - self._event_end < _FRINGE:
             return []
         self._count += 1
-        doubt.number, self._listed_until = self._count, doubt.end
-        return [doubt]
+        self._listed_until = doubt.end
+        return [replace(doubt, number=self._count)]
 
     def _give_way(self, doubt: Event, event: Event) -> list[Event]:
         """Keep only what came before an event, which has been dated back."""
         if event.start - doubt.start < _FRINGE:
             self.current = None
         elif doubt.end > event.start:
-            doubt.frames = max(doubt.frames - (doubt.last_frame - event.first_frame + 1), 1)
-            doubt.end, doubt.last_frame = event.start, event.first_frame - 1
+            last = event.first_frame - 1
+            frames = max(doubt.frames - (doubt.last_frame - last), 1)
+            self.current = replace(doubt, end=event.start, last_frame=last, frames=frames)
         return self.finish()
 
     def _extend(self, frame: Frame, lead: Lead) -> None:
-        if self.current is None:
+        doubt, box = self.current, rectangle(lead.swept)
+        if doubt is None:
             since = min(max(lead.since, self._listed_until, self._event_end), frame.time)
-            start, number, self._first_seen = self._first_from(since - ROUNDING)
-            self.current = Event(start, start, number, number, lead.swept, reason=lead.reason)
+            start, first, self._first_seen = self._first_from(since - ROUNDING)
+            doubt = Event(start=start, end=start, first_frame=first, last_frame=first, box=box)
             self._noticed = frame.time
-        doubt, score = self.current, min(lead.score, self._highest)
+        score, reason = min(lead.score, self._highest), doubt.reason
         if lead.object.travelling and doubt.frames:  # most likely an event is about to take over
             score = doubt.score
         elif score >= doubt.score:
-            doubt.reason = lead.reason
-        doubt.end, doubt.last_frame = frame.time + self._period, frame.number
-        doubt.frames = self._first_from(frame.time)[2] - self._first_seen + 1
-        doubt.include(lead.swept, lead.object.area, score)
+            reason = lead.reason
+        self.current = replace(
+            including(doubt, box, lead.object.area, score),
+            end=frame.time + self._period,
+            last_frame=frame.number,
+            frames=self._first_from(frame.time)[2] - self._first_seen + 1,
+            reason=reason,
+        )

@@ -1,9 +1,11 @@
 """From what the tracker saw in each frame to events: when and where something travelled."""
 
 from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
 
-from grasta_video.events.candidate import ROUNDING, Event
 from grasta_video.events.doubtful import DoubtFinder, Mark
+from grasta_video.events.event import ROUNDING, Event, including, rectangle
 from grasta_video.events.motion import LOOK_BACK, Motion
 from grasta_video.events.options import EventOptions
 from grasta_video.sources.base import Frame
@@ -14,56 +16,65 @@ class EventFinder:
 
     Something is known to travel only once it has gone some way, so an event is dated back to when
     it set out. `current` is the event, or the motion that may yet become one. Events are numbered
-    on from `count`, and the candidates of `doubts` from `doubtful`.
+    on from `count`, and the candidates of `doubts` from `doubtful`. `describe` adds to each, once
+    it has its number, what only the caller knows, such as its file.
     """
 
-    def __init__(self, options: EventOptions, period: float, count: int = 0, doubtful: int = 0):
+    def __init__(
+        self,
+        options: EventOptions,
+        period: float,
+        count: int = 0,
+        doubtful: int = 0,
+        describe: Callable[[Event], Event] = lambda event: event,
+    ):
         self._options, self._period, self.count = options, period, count
+        self._describe = describe
         self._recent: deque[Mark] = deque()
         self._seen = self._first_seen = 0
         self._moving = self._paused = False
         self.current: Event | None = None
         self.doubts = DoubtFinder(options, period, doubtful, self._first_from)
 
-    def lasted(self, seconds: float) -> bool:
-        """Whether an event has been going on for this long."""
-        event = self.current
-        return event is not None and event.number > 0 and event.end - event.start >= seconds
+    @property
+    def event(self) -> Event | None:
+        """`current`, if it is sure."""
+        return self.current if self.current is not None and self.current.number else None
 
-    def update(self, frame: Frame, motion: Motion, skipped: int = 0) -> list[Event]:
-        """Take a frame, after `skipped` others. Returns the candidates that have ended."""
+    def update(self, frame: Frame, motion: Motion) -> list[Event]:
+        """Take the next frame. Returns the candidates that have ended."""
         ended: list[Event] = []
-        event = self.current
-        if event is not None and event.number:
+        if (event := self.event) is not None:
             gap = self._options.merge_gap + ROUNDING
             # A frame lasts until the next, unless the source paused between them.
             if self._moving and frame.time - event.end <= max(gap, self._period):
-                event.end = frame.time
-                event.last_frame, event.frames = event.last_frame + skipped, event.frames + skipped
+                last, frames = event.last_frame + frame.skipped, event.frames + frame.skipped
+                self.current = event = replace(
+                    event, end=frame.time, last_frame=last, frames=frames
+                )
             if not self._goes_on(event, frame.time, motion):
                 ended = self._end()
-        self._seen += 1 + skipped
+        self._seen += 1 + frame.skipped
         self._recent.append((frame.time, frame.number, self._seen))
         while self._recent[0][0] < frame.time - LOOK_BACK - ROUNDING:
             self._recent.popleft()
         self._moving, self._paused = motion.since is not None, motion.paused
-        if self.current is None or not self.current.number:
+        if self.event is None:
             self._propose(motion)
         if self._moving:
             self._extend(frame, motion)
-        counting = self.current if self.current is not None and self.current.number else None
-        return ended + self.doubts.update(frame, motion.lead, counting)
+        return [*ended, *map(self._describe, self.doubts.update(frame, motion.lead, self.event))]
 
     def finish(self) -> list[Event]:
         """End whatever is going on, and return the candidates among it."""
-        return self._end() + self.doubts.finish()
+        return [*self._end(), *map(self._describe, self.doubts.finish())]
 
     def _first_from(self, time: float) -> Mark:
         return next(one for one in self._recent if one[0] >= time)
 
     def _end(self) -> list[Event]:
-        event, self.current = self.current, None
-        if event is None or not event.number:
+        event, self.current = self.event, None
+        if event is None:
             return []
         while self._recent and self._recent[0][0] < event.end - ROUNDING:
             self._recent.popleft()  # the next event may not be dated back into this one
@@ -85,19 +96,20 @@ class EventFinder:
         if since is None:
             self.current = None
             return
-        start, number, self._first_seen = self._first_from(since)
-        self.current = Event(start, start, number, number, motion.swept or (0, 0, 0, 0))
+        start, first, self._first_seen = self._first_from(since)
+        box = rectangle(motion.swept or (0, 0, 0, 0))
+        self.current = Event(start=start, end=start, first_frame=first, last_frame=first, box=box)
 
     def _extend(self, frame: Frame, motion: Motion) -> None:
-        event = self.current
-        assert event is not None and motion.swept is not None
-        event.end, event.last_frame = frame.time + self._period, frame.number
+        assert self.current is not None and motion.swept is not None
         score = motion.lead.score if motion.lead else 0.0  # a traveller has had at least the least
-        areas = (one.area for one in motion.objects if one.travelling)
-        event.include(motion.swept, max(areas, default=0), max(score, self._options.min_score))
-        if not event.number and event.end - event.start >= self._options.min_duration - ROUNDING:
+        score, end = max(score, self._options.min_score), frame.time + self._period
+        area = max((one.area for one in motion.objects if one.travelling), default=0)
+        event = including(self.current, rectangle(motion.swept), area, score)
+        if not event.number and end - event.start >= self._options.min_duration - ROUNDING:
             self.count += 1
-            event.number = self.count
-            first = self._first_from(self.doubts.start_of(event))
-            event.start, event.first_frame, self._first_seen = first
-        event.frames = self._seen - self._first_seen + 1
+            start, first, self._first_seen = self._first_from(self.doubts.start_of(event))
+            event = replace(event, number=self.count, start=start, first_frame=first)
+            event = self._describe(event)
+        frames = self._seen - self._first_seen + 1
+        self.current = replace(event, end=end, last_frame=frame.number, frames=frames)

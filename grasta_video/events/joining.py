@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from grasta_video.events.candidate import ROUNDING, Event
-from grasta_video.tracking.objects import around
+from grasta_video.events.event import ROUNDING, Event, including
 
 
 def shifted(event: Event, seconds: float, frames: int) -> Event:
@@ -27,7 +26,7 @@ def joined(earlier: Iterable[Event], later: Iterable[Event], merge_gap: float) -
     gap, before, after = merge_gap + ROUNDING, list(earlier), list[Event]()
     for new in later:
         near = [one for one in before if one.start - gap <= new.end and new.start <= one.end + gap]
-        alike = [one for one in near if bool(one.reason) == bool(new.reason)]
+        alike = [one for one in near if one.doubtful == new.doubtful]
         begun = [one for one in near if one.reason and new.start - gap <= one.start]
         gone = alike if new.reason else alike + begun
         before = [one for one in before if one not in gone]
@@ -38,15 +37,15 @@ def joined(earlier: Iterable[Event], later: Iterable[Event], merge_gap: float) -
 def _union(parts: list[Event]) -> Event:
     """It has the thumbnail of the part that shows the most."""
     first, last = min(one.first_frame for one in parts), max(one.last_frame for one in parts)
-    best = max(parts, key=lambda one: one.score)
+    whole = max(parts, key=lambda one: one.peak_area)
+    for one in parts:
+        whole = including(whole, one.box, one.peak_area, one.score)
     return replace(
-        max(parts, key=lambda one: one.peak_area),
+        whole,
         start=min(one.start for one in parts),
         end=max(one.end for one in parts),
         first_frame=first,
         last_frame=last,
         frames=last - first + 1,
-        box=around(one.box for one in parts),
-        score=best.score,
-        reason=best.reason,
+        reason=max(parts, key=lambda one: one.score).reason,
     )

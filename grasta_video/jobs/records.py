@@ -2,14 +2,13 @@
 
 import hashlib
 import json
-import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 from grasta_video.outputs.scoring.groundtruth import entries
-from grasta_video.support.files import store, writing
+from grasta_video.support.files import locked, store
 
 
 class RecordFile:
@@ -28,18 +27,9 @@ class RecordFile:
     def write(self, **entry: Any) -> None:
         store(self._path, json.dumps(entry).encode())
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked(self) -> AbstractContextManager[None]:
         """Wait until no one else is at this job, such as a worker whose command was killed."""
-        with writing(self._path):
-            lock = self._path.with_suffix(".lock").open("a")
-        with lock:
-            if sys.platform != "win32":
-                import fcntl
-
-                with suppress(OSError):  # some network disks have no locks
-                    fcntl.flock(lock, fcntl.LOCK_EX)
-            yield
+        return locked(self._path.with_suffix(".lock"), wait=True)
 
 
 def source_files(source: Path) -> list[Path]:

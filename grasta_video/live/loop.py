@@ -1,6 +1,8 @@
 """A whole live run, from opening the camera to the report."""
 
+import math
 import signal
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import (
     AbstractContextManager,
@@ -28,23 +30,20 @@ from grasta_video.live.report import LiveReport
 from grasta_video.live.session import Session
 from grasta_video.live.window.display import check_display
 from grasta_video.live.window.preview import Preview
-from grasta_video.outputs.base import Writer
+from grasta_video.outputs.report import INTERRUPTED
 from grasta_video.outputs.runner import default_output, input_files
+from grasta_video.pipeline.result import Sink
 from grasta_video.pipeline.training import progress_bar
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.files import open_source
 from grasta_video.sources.video.stream import StreamSource
 
-INTERRUPTED = "interrupted"  # the report's `error` after a signal
-STANDARD_INPUT = "-"
 IDLE_SECONDS = 0.02  # the longest that a key or a signal waits while no frame comes
 LAUNCH_SECONDS = 1.0  # that we take to start, during which the sender on a pipe is running
 
 
 def default_folder(address: Address) -> Path:
     """`<source name>_grasta` in the working folder."""
-    if address.target == STANDARD_INPUT:
-        return Path("stdin_grasta")
     if address.kind == "file":
         return default_output(Path(address.target))
     return Path(f"{address.name}_grasta")
@@ -57,12 +56,12 @@ def run_live(
     options: LiveOptions,
     *,
     stop: Event | None = None,
-    extra: Sequence[Writer] = (),
+    extra: Sequence[Sink] = (),
 ) -> LiveReport:
     """Separate a camera until the user quits, the time is up, or `stop` is set, as signals do.
 
     From the first frame on the folder has a report, whatever happens. Before it, being stopped
-    raises KeyboardInterrupt. `extra` writers see every result.
+    raises KeyboardInterrupt. `extra` sinks see every result.
     """
     settings, stop = replace(settings, train_from="first"), stop or Event()
     secrets = secrets_in(address.target) | set(filter(None, [options.web_token]))
@@ -78,14 +77,12 @@ def run_live(
             check_display()
         ending.enter_context(_stop_on_signals(stop))
         stack.enter_context(feed)
-        while (first := feed.take(IDLE_SECONDS)) is None:
-            if stop.is_set():
-                raise KeyboardInterrupt
-        session = Session(feed, first, folder, settings, options, announcer, extra)
+        early = _first_frames(feed, options, stop)
+        session = Session(feed, early[0], folder, settings, options, announcer, extra)
         report = session.report
         try:
             with closing(session), page(session):
-                _process_frames(session, first, options, stop)
+                _process_frames(session, early, options, stop)
                 feed.stop()
             failure = folder.disk.first_failure
             if failure is not None:
@@ -139,9 +136,24 @@ def _page(
     return lambda session: server.serving(listener, session, options.web_token, settings_file)
 
 
-def _process_frames(session: Session, first: LiveFrame, options: LiveOptions, stop: Event) -> None:
+def _first_frames(feed: Feed, options: LiveOptions, stop: Event) -> deque[LiveFrame]:
+    """The first frame, and any more that it takes to measure the rate."""
+    frames: deque[LiveFrame] = deque()
+    while not frames or (feed.fps is None and not feed.trouble and not feed.ended):
+        if frames and (stop.is_set() or feed.elapsed() >= (options.duration or math.inf)):
+            break
+        if stop.is_set():
+            raise KeyboardInterrupt
+        if (frame := feed.take(IDLE_SECONDS)) is not None:
+            frames.append(frame)
+    return frames
+
+
+def _process_frames(
+    session: Session, early: deque[LiveFrame], options: LiveOptions, stop: Event
+) -> None:
     feed = session.feed
-    frame: LiveFrame | None = first
+    frame: LiveFrame | None = early.popleft()
     with ExitStack() as stack:
         preview = stack.enter_context(closing(Preview(session))) if options.window else None
         quiet = options.quiet or options.window
@@ -151,8 +163,8 @@ def _process_frames(session: Session, first: LiveFrame, options: LiveOptions, st
             if options.duration is not None and now >= options.duration:
                 break
             session.poll()
-            if frame is None and feed.trouble:  # the camera is lost, and its last frame is done
-                session.recorder.suspend()
+            if frame is None and feed.trouble and not session.recorder.suspended:
+                session.pipeline.suspend()  # the camera is lost, and its last frame is done
             # A file or a pipe waits for the kernels and the model, or it could be over before them.
             held = feed.can_wait and (session.busy or session.paused)
             if frame is not None and not held:
@@ -165,6 +177,8 @@ def _process_frames(session: Session, first: LiveFrame, options: LiveOptions, st
                 break
             if frame is not None:
                 sleep(IDLE_SECONDS)
+            elif early:
+                frame = early.popleft()
             elif feed.ended:
                 break
             else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
@@ -10,24 +11,27 @@ from dataclasses import asdict, replace
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any
 
+import cv2
 import numpy as np
 
 from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.feeds.feed import Feed, LiveFrame
-from grasta_video.live.frames import at_size, refuse_impossible, size_of, unseparated
 from grasta_video.live.options import SECRET_OPTIONS, LiveOptions
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.recorder import Recorder
 from grasta_video.live.report import LiveReport, Meter
 from grasta_video.live.trainer import TrainingThread
-from grasta_video.outputs.base import Writer
-from grasta_video.outputs.runner import FrameLoop, new_report
+from grasta_video.outputs.runner import new_report
+from grasta_video.pipeline.driver import Pipeline, unseparated
+from grasta_video.pipeline.result import Sink
+from grasta_video.pipeline.training import check_source
+from grasta_video.separation.result import Nv12
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 from grasta_video.sources.background_picture import read_background
 from grasta_video.sources.base import SourceInfo
 
 if TYPE_CHECKING:
-    from grasta_video.separation.subtractor import BackgroundSubtractor
+    from grasta_video.pipeline.frame_separator import FrameSeparator
 
 log = logging.getLogger("grasta_video")
 
@@ -35,7 +39,7 @@ log = logging.getLogger("grasta_video")
 class Session:
     """Trains on a feed's frames, then separates and records them, at the size of the `first`.
 
-    Other threads may read it, set `wants_picture` and call `change_soon`.
+    Other threads may read it, set its recorder's `wants_picture` and call `change_soon`.
     """
 
     def __init__(
@@ -46,40 +50,57 @@ class Session:
         settings: Settings,
         options: LiveOptions,
         announcer: Announcer,
-        extra: Sequence[Writer],
+        extra: Sequence[Sink],
     ):
         self.feed, self.folder, self.settings = feed, folder, settings
         self.name = options.name or feed.name
         self.learning, self.paused = True, False
-        self.size = self._camera_size = size_of(first)
-        refuse_impossible(feed.name, self.size, settings, options.model)
+        self.size = self._camera_size = _size_of(first)
+        self._info = info = SourceInfo(
+            name=feed.name,
+            width=self.size[0],
+            height=self.size[1],
+            fps=feed.fps or DEFAULT_FPS,
+            pixel_aspect=feed.pixel_aspect,
+            live=True,
+        )
+        check_source(info, settings, options.model)
         self._background = None
         if options.background is not None:
             self._background = read_background(options.background, *self.size)
         self.shown = unseparated(first, settings)  # the latest result that has its parts
-        self.wants_picture = False  # whether the next result must have them, for a viewer
         self._changes: SimpleQueue[tuple[Mapping[str, Any], Future[None]]] = SimpleQueue()
         self._trainer: TrainingThread | None = None
         self._model = options.model
-        self._stale = True  # whether there is no subtractor yet, or it is being replaced
+        self._stale = True  # whether there is no separator yet, or it is being replaced
         self.meter = Meter()
         self._dropped = 0
         self._began = first.captured
-        folder.claim(first)
-        report = new_report(self._info(), settings, options)
+        folder.take_over(first)
+        report = new_report(info, settings, options)
         for name in SECRET_OPTIONS:
             del report.options[name]
         started = folder.clock.started.isoformat(timespec="milliseconds")
         self.report = LiveReport(**vars(report), started=started)
         folder.start(self.report)
-        self.recorder = Recorder(folder, options, self.report, announcer, extra)
-        self._loop = FrameLoop(self.recorder, options, self.report)
+        self.recorder = Recorder(folder, options, info, self.report, announcer, self._plate, extra)
+        self.pipeline = Pipeline(
+            info,
+            options,
+            self.recorder,
+            describe=lambda event: options.with_files(
+                replace(event, camera=self.name, time_of_day=folder.clock.at(event.start))
+            ),
+            numbers=(folder.last_event, folder.last_doubtful),
+            # --keep could never remove the clip of an endless event.
+            longest=options.segment if options.keep and "clips" in options.save else math.inf,
+        )
         if self._trains:
             log.info("Training on the first %d frames.", settings.train_frames)
 
     @property
     def _trains(self) -> bool:
-        """Whether the next subtractor is to be learnt from the camera's frames."""
+        """Whether the next separator is to be learnt from the camera's frames."""
         return self._model is None and self._background is None
 
     @property
@@ -115,12 +136,12 @@ class Session:
         return f"{'' if self.feed.trouble else self.meter}   dropped {self.report.dropped_frames}"
 
     def change(self, changes: Mapping[str, Any]) -> None:
-        """Set `threshold`, `roi` or `ignore`, for this subtractor and any later one."""
+        """Set `threshold`, `roi` or `ignore`, for this separator and any later one."""
         settings = replace(self.settings, **changes)
-        if self._loop.subtractor is not None:
-            _configure(self._loop.subtractor, settings)
+        if self.pipeline.separator is not None:
+            _configure(self.pipeline.separator, settings)
         elif changes.keys() - {"threshold"}:
-            refuse_impossible(self.feed.name, self.size, settings, None)
+            check_source(self._info, settings, None)
         self.settings = settings
 
     def change_soon(self, changes: Mapping[str, Any]) -> Future[None]:
@@ -139,21 +160,17 @@ class Session:
         log.info("Training again, on the next %d frames.", self.settings.train_frames)
 
     def poll(self) -> None:
-        """Between frames: apply changes, start training, and take a subtractor that is ready."""
+        """Between frames: apply changes, start training, and take a separator that is ready."""
         self._count_feed()
         self._apply_changes()
-        if self.feed.fps is None:
-            return
         if self._stale and self._trainer is None:
             self._trainer = TrainingThread(
-                self.settings, self.feed.fps, self._model, self._background
+                self.settings, self._info.fps, self._model, self._background
             )
-        if not self.recorder.opened:
-            self.recorder.open(self._info(), self._plate)
-        if self._trainer is not None and self._trainer.subtractor.done():
-            subtractor = self._trainer.subtractor.result()
-            _configure(subtractor, self.settings)
-            self._loop.use(subtractor, self._info())
+        if self._trainer is not None and self._trainer.separator.done():
+            separator = self._trainer.separator.result()
+            _configure(separator, self.settings)
+            self.pipeline.separator = separator
             self.report.training_seconds += self._trainer.seconds
             self.report.trainings += self._trains
             self._trainer, self._stale = None, False
@@ -166,13 +183,14 @@ class Session:
         if self._stale:
             if self._trainer is not None:
                 self._trainer.offer(frame.image)
-            result = unseparated(frame, self.settings)
+            result = self.pipeline.deliver(unseparated(frame, self.settings))
             self.report.untrained_frames += 1
         else:
-            result = self._loop.separate(frame, learn=self.learning, parts=self.wants_picture)
+            result = self.pipeline.process(frame, learn=self.learning)
         self.meter.add(frame.captured, time.perf_counter(), separated=not self._stale)
-        if (result := self._loop.write(result)).parts is not None:
-            self.shown, self.wants_picture = result, False
+        self.report.frames += 1
+        if result.background is not None and not isinstance(result.background, Nv12):
+            self.shown, self.recorder.wants_picture = result, False
 
     def close(self) -> None:
         """Finish the recordings, and bring the report up to date."""
@@ -185,9 +203,8 @@ class Session:
         report.latency_median_ms, report.latency_p99_ms = map(self.meter.percentile, (50, 99))
         report.total_seconds = time.perf_counter() - self._began
         report.settings = asdict(self.settings)
-        if not self.recorder.opened:
-            self.recorder.open(self._info(), self._plate)
-        self.recorder.close()
+        report.separation_seconds = self.pipeline.separation_seconds
+        self.pipeline.close()
 
     def _apply_changes(self) -> None:
         while not self._changes.empty():
@@ -208,12 +225,11 @@ class Session:
         else:
             report.dropped_frames += self._dropped - before
         report.reconnects, report.damaged_frames = feed.reconnects, feed.damaged_frames
-        for warning in feed.warnings:
-            report.warn(warning)
+        report.warn(*feed.warnings)
 
     def _at_first_size(self, frame: LiveFrame) -> LiveFrame:
         """The frame at the run's first size, which regions and videos need. A new size retrains."""
-        size = size_of(frame)
+        size = _size_of(frame)
         if size != self._camera_size:
             self._camera_size = size
             self.report.warn(
@@ -221,25 +237,22 @@ class Session:
                 f" the results stay at {self.report.width}×{self.report.height}"
             )
             self.retrain()
-        return at_size(frame, self.size)
-
-    def _plate(self) -> np.ndarray:
-        assert self.shown.parts is not None
-        subtractor = self._loop.subtractor
-        return subtractor.plate() if subtractor else self.shown.parts.background
-
-    def _info(self) -> SourceInfo:
-        return SourceInfo(
-            name=self.feed.name,
-            width=self.size[0],
-            height=self.size[1],
-            fps=self.feed.fps or DEFAULT_FPS,
-            pixel_aspect=self.feed.pixel_aspect,
-            live=True,
+        if size == self.size:
+            return frame
+        return replace(
+            frame, picture=cv2.resize(frame.image, self.size, interpolation=cv2.INTER_AREA)
         )
 
+    def _plate(self) -> np.ndarray:
+        separator = self.pipeline.separator
+        return separator.plate() if separator else self.shown.parts.background
 
-def _configure(subtractor: BackgroundSubtractor, settings: Settings) -> None:
-    if (subtractor.settings.roi, subtractor.settings.ignore) != (settings.roi, settings.ignore):
-        subtractor.set_regions(settings.roi, settings.ignore)
-    subtractor.threshold = settings.threshold
+
+def _size_of(frame: LiveFrame) -> tuple[int, int]:
+    return frame.image.shape[1], frame.image.shape[0]
+
+
+def _configure(separator: FrameSeparator, settings: Settings) -> None:
+    if (separator.settings.roi, separator.settings.ignore) != (settings.roi, settings.ignore):
+        separator.set_regions(settings.roi, settings.ignore)
+    separator.threshold = settings.threshold

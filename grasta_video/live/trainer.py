@@ -1,4 +1,4 @@
-"""Trains or loads a subtractor on a thread, while the camera's frames go on being shown."""
+"""Trains or loads a separator on a thread, while the camera's frames go on being shown."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from grasta_video.pipeline.training import new_subtractor
+from grasta_video.pipeline.training import new_separator
 from grasta_video.separation.settings import Settings
 
 if TYPE_CHECKING:
-    from grasta_video.separation.subtractor import BackgroundSubtractor
+    from grasta_video.pipeline.frame_separator import FrameSeparator
 
 WAITING_BYTES = 100_000_000  # of frames that wait for the trainer; beyond it, the oldest go
 
@@ -30,7 +30,7 @@ class TrainingThread:
     ):
         self.loading = True
         self.seconds = 0.0  # of training, less the time spent waiting for frames
-        self.subtractor: Future[BackgroundSubtractor] = Future()
+        self.separator: Future[FrameSeparator] = Future()
         self._settings = settings
         self._offered = self._taken = 0
         self._waiting: SimpleQueue[np.ndarray | None] = SimpleQueue()
@@ -70,17 +70,17 @@ class TrainingThread:
             from grasta_video.events.detector import compile_kernels
 
             compile_kernels()
-            subtractor = new_subtractor(self._settings, fps, model)
+            separator = new_separator(self._settings, fps, model)
             if background is not None:
-                subtractor.start_from(background)
+                separator.start_from(background)
             elif model is None:
                 self.loading = False
                 started = time.perf_counter()
-                subtractor.fit(self._frames())
+                separator.fit(self._frames())
                 self.seconds += time.perf_counter() - started
-            self.subtractor.set_result(subtractor)
+            self.separator.set_result(separator)
         except Exception as error:
-            self.subtractor.set_exception(error)
+            self.separator.set_exception(error)
 
     def _frames(self) -> Iterator[np.ndarray]:
         while True:

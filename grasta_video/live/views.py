@@ -6,13 +6,14 @@ import cv2
 import numpy as np
 
 from grasta_video.errors import GrastaError
-from grasta_video.live.frames import Size
-from grasta_video.outputs.base import Result
 from grasta_video.outputs.pictures.drawing import draw_objects
+from grasta_video.pipeline.result import Result
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.settings import Settings
 
-VIEWS = ("frame", "background", "foreground", "mask", "residual")  # the parts of a `Separation`
+Size = tuple[int, int]  # width and height
+
+VIEWS = ("frame", "background", "foreground", "mask", "residual")  # a result's `Parts`
 _UNWATCHED_LIGHT = 0.45  # of its brightness: plainly darker, and still to be made out
 _OUTLINE = (60, 200, 255)
 

@@ -7,25 +7,29 @@ file, so that even a run that is killed leaves nothing unaccounted for.
 import json
 import os
 import re
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from grasta_video.errors import OutputError
-from grasta_video.outputs.report import REPORT_FILE, Report, read_report
-from grasta_video.support.files import writing
+from grasta_video.outputs.options import OUTPUT_FILES
+from grasta_video.outputs.report import INTERRUPTED, REPORT_FILE, Report, read_report
+from grasta_video.support.files import locked, replacing, writing
 
 # All that an entry of a report's `outputs` may be, so that an edited one cannot lead elsewhere.
 _OUTPUT_NAME = re.compile(r"([a-z]+/)?[a-z][a-z_#-]*\.(mp4|mov|mkv|png|jpg|csv|txt|html)")
-_PARTIAL_REPORT = f".{REPORT_FILE}.partial"
 # Bytes of spaces after the first report. They hold room for the last one, should the disk fill up.
 _REPORT_RESERVE = 8192
 
 
 class OutputFolder:
-    """A folder that `files` may be written to; making one checks that, and changes nothing.
+    """A folder that `files` may be written to. Making one checks that, and changes nothing.
 
     `files` are relative names, in which `#` stands for a number. `inputs` are the files and the
-    folders of images that the run reads.
+    folders of images that the run reads. Earlier results are in the way, unless `overwrite` is set
+    or their report has the key `goes_on_with`. A folder that exists is locked until `close`.
     """
 
     def __init__(
@@ -35,37 +39,33 @@ class OutputFolder:
         *,
         inputs: Iterable[Path] = (),
         overwrite: bool = False,
+        goes_on_with: str | None = None,
     ):
-        self.path, self.files = path, list(files)
-        with writing(path):
-            if path.exists() and not path.is_dir():
-                raise OutputError(f"{path}: is a file, and the output must be a folder")
-            report = read_report(path)
-            self._earlier = set(self._existing(listed_outputs(report)))
-            in_the_way = set(self._existing([*self.files, REPORT_FILE]))
-            self._protect(inputs, self._earlier | in_the_way)
-        if report is not None:
-            in_the_way.discard(path / REPORT_FILE)
-        if foreign := in_the_way - self._earlier:
-            raise OutputError(
-                f"{min(foreign)}: is in the way, and is not a result of grasta-video;"
-                " move it, or choose another folder with -o"
-            )
-        if report is not None and not overwrite:
-            raise OutputError(
-                f"{path}: holds earlier results; add --overwrite, or choose another folder with -o"
-            )
+        self.path, self.files, self._inputs = path, list(files), list(inputs)
+        self._overwrite, self._goes_on_with = overwrite, goes_on_with
+        self.earlier: dict[str, Any] = {}  # the report of the run that this one goes on with
+        self._locked = False
+        with ExitStack() as self._lock:
+            self._inspect()
+            self._lock = self._lock.pop_all()
+
+    def claim(self) -> None:
+        """Make and lock the folder. If another run has made it meanwhile, it is checked again."""
+        if not self._locked:
+            with writing(self.path):
+                self.path.mkdir(parents=True, exist_ok=True)
+            self._inspect()
 
     def start(self, report: Report, *, keep_earlier: bool = False) -> None:
-        """Make the folder, remove the earlier results, and write a first, incomplete report.
+        """`claim` the folder, remove the earlier results, and write a first, incomplete report.
 
         With `keep_earlier` they stay, and the new report lists them too.
         """
-        kept = listed_outputs(read_report(self.path)) if keep_earlier else []
+        self.claim()
+        kept = listed_outputs(self.earlier) if keep_earlier else []
         report.outputs = list(dict.fromkeys([*kept, *self.files]))
-        removed = set() if keep_earlier else self._earlier
+        removed = set() if keep_earlier else self._results
         with writing(self.path):
-            self.path.mkdir(parents=True, exist_ok=True)
             if (earlier := read_report(self.path)) is not None:  # it is about to be untrue
                 self._store(json.dumps({**earlier, "complete": False}))
             for file in removed:
@@ -74,24 +74,67 @@ class OutputFolder:
                 if not folder.is_symlink() and not any(folder.iterdir()):
                     folder.rmdir()
         self._store(_as_text(report) + " " * _REPORT_RESERVE)
+        if OUTPUT_FILES["clips"] in self.files:
+            with writing(clips := (self.path / OUTPUT_FILES["clips"]).parent):
+                clips.mkdir(exist_ok=True)
+
+    @contextmanager
+    def reporting(self, report: Report, since: float) -> Iterator[None]:
+        """Write the report after the block, however it ends. `since` is by `time.perf_counter`."""
+        try:
+            yield
+        except BaseException as error:
+            report.error = INTERRUPTED if isinstance(error, KeyboardInterrupt) else str(error)
+            raise
+        finally:
+            report.total_seconds = time.perf_counter() - since
+            self.write_report(report)
 
     def write_report(self, report: Report) -> None:
         """Replace report.json."""
         self._store(_as_text(report))
 
+    def close(self) -> None:
+        """Unlock the folder."""
+        self._lock.close()
+
+    def _inspect(self) -> None:
+        path = self.path
+        with writing(path):
+            if path.is_dir():  # a run that is going on there must keep its files
+                self._lock.enter_context(locked(path))
+                self._locked = True
+            elif path.exists():
+                raise OutputError(f"{path}: is a file, and the output must be a folder")
+            report = read_report(path)
+            self._results = set(self._existing(listed_outputs(report)))
+            in_the_way = set(self._existing([*self.files, REPORT_FILE]))
+            self._protect(self._results | in_the_way)
+        if report is not None:
+            in_the_way.discard(path / REPORT_FILE)
+        if foreign := in_the_way - self._results:
+            raise OutputError(
+                f"{min(foreign)}: is in the way, and is not a result of grasta-video;"
+                " move it, or choose another folder with -o"
+            )
+        if report is not None and not self._overwrite:
+            if self._goes_on_with not in report:
+                raise OutputError(
+                    f"{path}: holds earlier results; add --overwrite, or choose another folder"
+                    " with -o"
+                )
+            self.earlier = report
+
     def _store(self, text: str) -> None:
-        target, partial = self.path / REPORT_FILE, self.path / _PARTIAL_REPORT
-        with writing(target):
+        with writing(target := self.path / REPORT_FILE):
             try:
-                partial.unlink(missing_ok=True)
-                partial.write_text(text, encoding="ascii")
-                partial.replace(target)
+                with replacing(target) as file:
+                    file.write(text.encode("ascii"))
             except OSError:
-                partial.unlink(missing_ok=True)
                 if not target.is_file():
                     raise
-                with target.open("r+", encoding="ascii") as file:  # takes no new room
-                    file.write(text)
+                with target.open("r+b") as file:  # takes no new room
+                    file.write(text.encode("ascii"))
                     file.truncate()
 
     def _existing(self, names: Iterable[str]) -> Iterable[Path]:
@@ -106,22 +149,17 @@ class OutputFolder:
                     file for file in target.parent.iterdir() if pattern.fullmatch(file.name)
                 )
 
-    def _protect(self, inputs: Iterable[Path], touched: set[Path]) -> None:
+    def _protect(self, touched: set[Path]) -> None:
         """Refuse to replace an input, or to change a folder of input images."""
         folders = {self.path, *((self.path / name).parent for name in self.files)}
         places = touched | folders | {file.parent for file in touched}
         identities = {_identity(place) for place in places} - {None}
-        for path in inputs:
+        for path in self._inputs:
             if _identity(path) in identities:
                 raise OutputError(
                     f"{path}: is an input, and the results would be written over it or into it;"
                     " choose another folder with -o"
                 )
-
-
-def numbered(name: str, number: int, digits: int) -> str:
-    """The name with a number in place of its `#`."""
-    return name.replace("#", f"{number:0{digits}d}")
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

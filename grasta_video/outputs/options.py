@@ -1,8 +1,9 @@
 """What to write and how, checked once. Imports nothing heavy: `--help` reads it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from grasta_video.errors import SettingsError
+from grasta_video.events.event import Event
 from grasta_video.events.options import EventOptions
 from grasta_video.support.ranges import check_fields
 
@@ -21,9 +22,9 @@ OUTPUT_FILES = {
     "tracks": "tracks.csv",
     "page": "index.html",
 }
+OF_EVENTS = ("events", "page", "clips")  # the names that are not made of every frame
 THUMBNAIL_FILES = "thumbnails/event#.jpg"
 DOUBTFUL_FILE, DOUBTFUL_THUMBNAILS = "doubtful.csv", "thumbnails/doubtful#.jpg"
-EVENT_DIGITS = 4  # of the number in the name of a clip or a thumbnail
 MOT_FILE = "tracks.txt"
 _COMPANIONS = {
     "events": [DOUBTFUL_FILE],
@@ -55,6 +56,26 @@ class OutputOptions(EventOptions):
         return [
             file for name in self.save for file in (OUTPUT_FILES[name], *_COMPANIONS.get(name, ()))
         ]
+
+    @property
+    def saves_thumbnails(self) -> bool:
+        """Whether events have thumbnails. Doubtful ones have them only for the page."""
+        return "page" in self.save
+
+    def with_files(self, event: Event) -> Event:
+        """The event with the names of the thumbnail and the clip that are saved of it."""
+        if event.doubtful:
+            thumbnail, clip = DOUBTFUL_THUMBNAILS if "page" in self.save else "", ""
+        else:
+            thumbnail = THUMBNAIL_FILES if self.saves_thumbnails else ""
+            clip = OUTPUT_FILES["clips"] if "clips" in self.save else ""
+        thumbnail, clip = (numbered(name, event.number) for name in (thumbnail, clip))
+        return replace(event, thumbnail=thumbnail, clip=clip)
+
+
+def numbered(name: str, number: int, digits: int = 4) -> str:
+    """The name with a number in place of its `#`."""
+    return name.replace("#", f"{number:0{digits}d}")
 
 
 def _output_names(value: str | tuple[str, ...]) -> tuple[str, ...]:

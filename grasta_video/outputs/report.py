@@ -11,6 +11,7 @@ from grasta_video import __version__
 
 REPORT_FILE = "report.json"
 PROGRAM = "grasta-video"
+INTERRUPTED = "interrupted"  # the report's `error` after a signal
 
 
 @dataclass(kw_only=True)
@@ -48,11 +49,12 @@ class Report:
         """Frames a second of the whole run."""
         return self.frames / self.total_seconds if self.total_seconds else 0.0
 
-    def warn(self, message: str) -> None:
-        """Log a warning and keep it, once."""
-        if message not in self.warnings:
-            self.warnings.append(message)
-            logging.getLogger("grasta_video").warning(message)
+    def warn(self, *messages: str) -> None:
+        """Log each warning and keep it, once."""
+        for message in messages:
+            if message not in self.warnings:
+                self.warnings.append(message)
+                logging.getLogger("grasta_video").warning(message)
 
     def as_dict(self) -> dict[str, Any]:
         """The content of report.json."""

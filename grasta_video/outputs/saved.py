@@ -1,132 +1,80 @@
-"""The writers that `--save` names, each working on a thread of its own."""
+"""The sinks that `--save` names, each working on a thread of its own."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from operator import attrgetter
 from pathlib import Path
-from queue import Queue
-from threading import Thread
-from typing import Literal
 
 import numpy as np
 
-from grasta_video.outputs.base import Result, Writer
-from grasta_video.outputs.events import EventListener, EventsWriter, EventTables
+from grasta_video.events.event import Event
+from grasta_video.outputs.event_tables import EventTables
 from grasta_video.outputs.options import OUTPUT_FILES, OutputOptions
 from grasta_video.outputs.pictures.png import MasksWriter, PlateWriter
 from grasta_video.outputs.pictures.thumbnails import Thumbnails
 from grasta_video.outputs.report import Report
 from grasta_video.outputs.review import EventPage
+from grasta_video.outputs.tally import Tally
 from grasta_video.outputs.tracks import TracksWriter
 from grasta_video.outputs.video.encoders import Encoder, VideoFormat, choose_codec, open_encoder
 from grasta_video.outputs.video.file_clips import FileClips
 from grasta_video.outputs.video.frame_clips import ClipCutter
-from grasta_video.outputs.video.videos import (
-    Draw,
-    PanelWriter,
-    VideoWriter,
-    background,
-    cutout,
-    foreground,
-)
+from grasta_video.outputs.video.videos import Draw, PanelWriter, VideoWriter, cutout, foreground
+from grasta_video.pipeline.result import BackgroundForm, Result, Sink, Sinks
 from grasta_video.sources.base import Frame, SourceInfo
+from grasta_video.support.work_queue import WorkQueue
 
 _QUEUE_FRAMES = 2  # each holds up to three pictures, which are 20 MB at 1080p
+_VIDEOS: dict[str, tuple[Draw, BackgroundForm]] = {
+    "background": (attrgetter("background"), BackgroundForm.FOR_VIDEO),
+    "foreground": (foreground, BackgroundForm.NONE),
+    "cutout": (cutout, BackgroundForm.NONE),
+    "residual": (attrgetter("parts.residual"), BackgroundForm.IMAGE),
+    "mask": (attrgetter("mask"), BackgroundForm.NONE),
+}
 
 
-class Outputs(Writer):
-    """Hands each result to every writer. A writer's failure is raised by `write` or `close`.
+def frame_sinks(
+    folder: Path,
+    options: OutputOptions,
+    info: SourceInfo,
+    report: Report,
+    plate: Callable[[], np.ndarray],
+    encoder: Callable[[Path, VideoFormat], Encoder] = open_encoder,
+) -> list[Sink]:
+    """Those that are made of every frame. `plate` is called when closing."""
+    sinks: list[Sink] = []
+    for name in options.save:
+        path = folder / OUTPUT_FILES[name]
+        if name in _VIDEOS:
+            video = encoder(path, video_format(options, info, report))
+            sinks.append(VideoWriter(video, *_VIDEOS[name]))
+        elif name == "panel":
+            sinks.append(PanelWriter(encoder(path, video_format(options, info, report))))
+        elif name == "tracks":
+            sinks.append(TracksWriter(folder, append=info.live))
+        elif name == "masks":
+            sinks.append(MasksWriter(folder))
+        elif name == "plate":
+            sinks.append(PlateWriter(path, plate))
+    return sinks
 
-    `plate` is called when closing. `extra` writers are fed and closed with the others. `encoder`
-    opens the videos that run the length of the source.
-    """
 
-    def __init__(
-        self,
-        folder: Path,
-        options: OutputOptions,
-        info: SourceInfo,
-        report: Report,
-        *,
-        plate: Callable[[], np.ndarray],
-        extra: Sequence[Writer] = (),
-        encoder: Callable[[Path, VideoFormat], Encoder] = open_encoder,
-        queue_frames: int = _QUEUE_FRAMES,
-    ):
-        self._folder, self._options, self._info, self._report = folder, options, info, report
-        self._plate, self._encoder = plate, encoder
-        writers = [*self._frame_writers(), *self._event_writers(), *extra]
-        self.wants_objects = any(writer.wants_objects for writer in writers)
-        self._threads = [_WriterThread(writer, queue_frames) for writer in writers]
-
-    def wants_parts(self, frame: Frame) -> bool:
-        return any(thread.writer.wants_parts(frame) for thread in self._threads)
-
-    def write(self, result: Result) -> None:
-        self._raise_failure()
-        try:
-            for thread in self._threads:
-                thread.offer(result)
-        except KeyboardInterrupt:  # the files must not differ by a frame
-            for thread in self._threads:
-                thread.offer(result)
-            raise
-
-    def suspend(self) -> None:
-        for thread in self._threads:
-            thread.queue.put("suspend")
-
-    def close(self) -> None:
-        for thread in self._threads:
-            thread.queue.put(None)
-        for thread in self._threads:
-            thread.join()
-        self._raise_failure()
-
-    @property
-    def written(self) -> int | None:
-        """How many frames every writer has stored, or None if there is no writer."""
-        return min((thread.written for thread in self._threads), default=None)
-
-    def _raise_failure(self) -> None:
-        for thread in self._threads:
-            if thread.failure is not None:
-                raise thread.failure
-
-    def _frame_writers(self) -> list[Writer]:
-        makers: dict[str, Callable[[Path], Writer]] = {
-            "background": partial(self._video, draw=background),
-            "foreground": partial(self._video, draw=foreground),
-            "cutout": partial(self._video, draw=cutout),
-            "residual": partial(self._video, draw=attrgetter("parts.residual"), parts=True),
-            "panel": lambda path: PanelWriter(self._encoder(path, self._video_format())),
-            "tracks": lambda path: TracksWriter(self._folder, append=self._info.live),
-            "mask": partial(self._video, draw=attrgetter("mask")),
-            "masks": lambda path: MasksWriter(self._folder),
-            "plate": lambda path: PlateWriter(path, self._plate),
-        }
-        names = [name for name in self._options.save if name in makers]
-        return [makers[name](self._folder / OUTPUT_FILES[name]) for name in names]
-
-    def _event_writers(self) -> list[Writer]:
-        options = self._options
-        listeners: list[EventListener] = []
-        if "clips" in options.save:
-            clips, file = (self._folder, options, self._video_format()), self._info.file
-            listeners.append(ClipCutter(*clips) if file is None else FileClips(*clips, file))
-        if "page" in options.save:
-            page = self._folder / OUTPUT_FILES["page"]
-            listeners.append(Thumbnails(self._folder))
-            listeners.append(EventPage(page, self._info.name, self._report.warnings))
-        if "events" in options.save:  # last, as it names what the others have made
-            listeners.append(EventTables(self._folder))
-        return [EventsWriter(listeners, options, self._info, self._report)] if listeners else []
-
-    def _video(self, path: Path, draw: Draw, *, parts: bool = False) -> Writer:
-        return VideoWriter(self._encoder(path, self._video_format()), draw, parts=parts)
-
-    def _video_format(self) -> VideoFormat:
-        return video_format(self._options, self._info, self._report)
+def event_sinks(
+    folder: Path, options: OutputOptions, info: SourceInfo, report: Report
+) -> list[Sink]:
+    """Those that are made of a recording's events, in the order in which they must be served."""
+    sinks: list[Sink] = [Tally(options, info, report)]
+    if "clips" in options.save:
+        clips = folder, options, video_format(options, info, report)
+        sinks.append(ClipCutter(*clips) if info.file is None else FileClips(*clips, info.file))
+    if "page" in options.save:
+        page = EventPage(folder / OUTPUT_FILES["page"], info.name, report.warnings)
+        sinks += [Thumbnails(folder), page]
+    if "events" in options.save:  # last, as it names what the others have made
+        sinks.append(EventTables(folder))
+    return sinks
 
 
 def video_format(options: OutputOptions, info: SourceInfo, report: Report) -> VideoFormat:
@@ -141,34 +89,57 @@ def video_format(options: OutputOptions, info: SourceInfo, report: Report) -> Vi
     )
 
 
-class _WriterThread(Thread):
-    """One writer behind a bounded queue. After a failure it discards, so nobody waits on it."""
+class Outputs(Sinks):
+    """Gives each sink a thread, and up to `queue_frames` that wait. A failure is raised later."""
 
-    def __init__(self, writer: Writer, queue_frames: int):
-        super().__init__(name=type(writer).__name__, daemon=True)
-        self.writer, self.written = writer, 0
-        self.queue: Queue[Result | Literal["suspend"] | None] = Queue(queue_frames)
-        self.failure: Exception | None = None
-        self.start()
+    def __init__(self, sinks: Iterable[Sink], queue_frames: int = _QUEUE_FRAMES):
+        self._threaded = [_Threaded(sink, queue_frames) for sink in sinks]
+        super().__init__(self._threaded)
 
-    def offer(self, result: Result) -> None:
-        """Queue a result. One that is offered twice running is written once."""
-        self.queue.put(result)
+    @property
+    def written(self) -> int:
+        """How many frames every sink has stored."""
+        return min(sink.written for sink in self._threaded)
 
-    def run(self) -> None:
-        last = None
-        while (result := self.queue.get()) is not None:
-            if self.failure is None and result is not last:
-                try:
-                    if result == "suspend":
-                        self.writer.suspend()
-                    else:
-                        self.writer.write(result)
-                        self.written += 1 + result.skipped
-                except Exception as error:
-                    self.failure = error
-            last = result
+    def write(self, result: Result) -> None:
         try:
-            self.writer.close()
-        except Exception as error:
-            self.failure = self.failure or error
+            super().write(result)
+        except KeyboardInterrupt:  # the files must not differ by a frame
+            super().write(result)
+            raise
+
+
+class _Threaded(Sink):
+    def __init__(self, sink: Sink, queue_frames: int):
+        self._sink, self._queue_frames = sink, queue_frames
+        self._queue = WorkQueue(type(sink).__name__)
+        self._last = -math.inf  # a frame that is offered twice is written once
+        self.wants_objects, self.written = sink.wants_objects, 0
+
+    def wants_background(self, frame: Frame) -> BackgroundForm:
+        return self._sink.wants_background(frame)
+
+    def ended(self, event: Event) -> None:
+        self._queue.add(self._sink.ended, event)
+
+    def write(self, result: Result) -> None:
+        self._queue.wait(self._queue_frames)
+        self._queue.add(self._write, result)
+
+    def suspend(self) -> None:
+        self._queue.add(self._sink.suspend)
+
+    def close(self) -> None:
+        try:
+            self._queue.close()
+        except Exception:
+            with suppress(Exception):  # the first failure is the cause
+                self._sink.close()
+            raise
+        self._sink.close()
+
+    def _write(self, result: Result) -> None:
+        if result.frame.time > self._last:
+            self._last = result.frame.time
+            self._sink.write(result)
+            self.written += 1 + result.frame.skipped

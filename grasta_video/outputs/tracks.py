@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from grasta_video.outputs.base import Result, Writer
 from grasta_video.outputs.options import MOT_FILE, OUTPUT_FILES
+from grasta_video.pipeline.result import Result, Sink
 from grasta_video.support import tables
 from grasta_video.support.files import writing
 from grasta_video.tracking.mending import Mender
@@ -19,7 +19,7 @@ _MOT_CELLS = 10
 _FLUSH_SECONDS = 1.0  # of the source, which a killed run loses besides what is being mended
 
 
-class TracksWriter(Writer):
+class TracksWriter(Sink):
     """With `append`, goes on after the rows of an earlier run, with identities above theirs."""
 
     wants_objects = True
@@ -43,7 +43,7 @@ class TracksWriter(Writer):
             self._files = files.pop_all()
 
     def write(self, result: Result) -> None:
-        frame, tentative = result.frame, result.motion.tentative if result.motion else ()
+        frame, tentative = result.frame, result.motion.tentative
         key = frame.number, frame.time
         self._store(self._mender.add(key, frame.time, result.objects, tentative))
         if frame.time >= self._flushed + _FLUSH_SECONDS:

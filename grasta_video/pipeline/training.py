@@ -1,4 +1,4 @@
-"""From a source, or from a saved model, to a subtractor that is ready for the first frame."""
+"""From a source, or from a saved model, to a separator that is ready for the first frame."""
 
 from __future__ import annotations
 
@@ -13,39 +13,40 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
 from tqdm import tqdm
 
 from grasta_video.errors import InputError, OutputError
-from grasta_video.separation.limits import check_size
+from grasta_video.separation.limits import check_size, scaled_size
+from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.sampling import training_indices
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.background_picture import read_background
-from grasta_video.sources.base import Source
+from grasta_video.sources.base import Source, SourceInfo
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.support.files import writing
 
 if TYPE_CHECKING:
-    from grasta_video.separation.subtractor import BackgroundSubtractor
+    from grasta_video.pipeline.frame_separator import FrameSeparator
 
 # Bytes of training frames that are decoded ahead, while numba and the kernels load.
 _AHEAD_BYTES = 25_000_000
 
 
-def new_subtractor(
+def new_separator(
     settings: Settings, fps: float, model: Path | None = None, *, quiet: bool = True
-) -> BackgroundSubtractor:
-    """A new or a saved subtractor for a source of this rate, with its kernels loaded."""
+) -> FrameSeparator:
+    """A new or a saved separator for a source of this rate, with its kernels loaded."""
     # Imported late: numba takes as long to load as a few hundred frames take to decode.
     with _without_collections():
-        from grasta_video.separation.subtractor import BackgroundSubtractor, compile_kernels
+        from grasta_video.pipeline.frame_separator import FrameSeparator
+        from grasta_video.separation.separator import compile_kernels
 
         with _compiling_bar(quiet=quiet or settings.preset is not None):
             compile_kernels(settings)
     options = {**asdict(settings), "fps": settings.fps or fps}
     if model is None:
-        return BackgroundSubtractor(**options)
-    return BackgroundSubtractor.load(model, **options)
+        return FrameSeparator(**options)
+    return FrameSeparator.load(model, **options)
 
 
 @contextmanager
@@ -79,45 +80,48 @@ def _without_collections() -> Iterator[None]:
             gc.enable()
 
 
-def check_model(model: Path, settings: Settings, width: int, height: int) -> None:
-    """Refuse a model for frames of another size, before any earlier result is removed."""
-    from grasta_video.separation.subtractor import BackgroundSubtractor
+def check_source(info: SourceInfo, settings: Settings, model: Path | None) -> None:
+    """Raise now what training on frames of this size, or loading the model, would raise later."""
+    size = info.width, info.height
+    with naming(info):
+        check_size(*size, settings)
+        if model is None and (settings.roi or settings.ignore):
+            watched_pixels(settings.roi, settings.ignore, size, scaled_size(*size, settings.scale))
+    if model is not None:
+        from grasta_video.pipeline.frame_separator import FrameSeparator
 
-    blank = np.zeros((height, width, 3), np.uint8)
-    BackgroundSubtractor.load(model, **asdict(settings))._admit(blank)
+        FrameSeparator.load(model, **asdict(settings)).expect(*size)
 
 
-def ready_subtractor(
+def ready_separator(
     source: Source,
     settings: Settings,
     model: Path | None = None,
     *,
     background: Path | None = None,
     quiet: bool = True,
-) -> tuple[BackgroundSubtractor, float]:
-    """A subtractor that is trained on the source or loaded, and the seconds that training took.
+) -> tuple[FrameSeparator, float]:
+    """A separator that is trained on the source or loaded, and the seconds that training took.
 
     They include waiting for the frames to be decoded, but not loading the kernels.
     """
     info = source.info
-    with naming(source):
-        check_size(info.width, info.height, settings)
+    check_source(info, settings, model)
     if model is not None:
-        check_model(model, settings, info.width, info.height)
-        return new_subtractor(settings, info.fps, model, quiet=quiet), 0.0
+        return new_separator(settings, info.fps, model, quiet=quiet), 0.0
     if background is not None:
         picture = read_background(background, info.width, info.height)
-        with naming(source):
-            return new_subtractor(settings, info.fps, quiet=quiet).start_from(picture), 0.0
+        with naming(info):
+            return new_separator(settings, info.fps, quiet=quiet).start_from(picture), 0.0
     # A pipe has no count, and gives its first frames.
     indices = source.affordable(training_indices(source.count or settings.train_frames, settings))
     with Prefetch(source.pick(indices), _AHEAD_BYTES // (3 * info.width * info.height)) as images:
-        subtractor = new_subtractor(settings, info.fps, quiet=quiet)
+        separator = new_separator(settings, info.fps, quiet=quiet)
         started = time.perf_counter()
-        with progress_bar("Training", len(indices), quiet=quiet) as bar, naming(source):
+        with progress_bar("Training", len(indices), quiet=quiet) as bar, naming(info):
             times = [source.time_at(index) for index in indices]
-            subtractor.fit((image for image in images if bar.update() or True), times=times)
-        return subtractor, time.perf_counter() - started
+            separator.fit((image for image in images if bar.update() or True), times=times)
+        return separator, time.perf_counter() - started
 
 
 def train_model(
@@ -129,9 +133,9 @@ def train_model(
             raise OutputError(f"{path}: is in the way, and is not a model; choose another with -o")
         if path.exists() and not overwrite:
             raise OutputError(f"{path}: exists; add --overwrite, or choose another name with -o")
-        subtractor, seconds = ready_subtractor(source, settings, quiet=quiet)
+        separator, seconds = ready_separator(source, settings, quiet=quiet)
         path.parent.mkdir(parents=True, exist_ok=True)
-    subtractor.save(path)
+    separator.save(path)
     for warning in source.warnings:
         logging.getLogger("grasta_video").warning(warning)
     return seconds
@@ -158,11 +162,11 @@ def progress_bar(label: str, total: int, *, quiet: bool, unit: str = "frame") ->
 
 
 @contextmanager
-def naming(source: Source) -> Iterator[None]:
+def naming(info: SourceInfo) -> Iterator[None]:
     """Put the source's name before a complaint about its frames, which the library cannot do."""
     try:
         yield
     except InputError as error:
-        if str(error).startswith(source.info.name):
+        if str(error).startswith(info.name):
             raise
-        raise InputError(f"{source.info.name}: {error}") from error
+        raise InputError(f"{info.name}: {error}") from error

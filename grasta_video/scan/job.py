@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from grasta_video.errors import GrastaError
+from grasta_video.events.event import Event, rectangle
 from grasta_video.events.options import EventOptions
 from grasta_video.jobs.job import Job
 from grasta_video.jobs.records import RecordFile, digest, source_files, stamps
@@ -21,7 +22,7 @@ _DECIDING = (*(one.name for one in fields(EventOptions)), "start", "end", "skip"
 class Scanned:
     """What a file holds. Times and frame numbers are its own, and below 0 in its lead-in.
 
-    `candidates` are the fields of each `Event`, whose files are named from the job's `folder`.
+    `candidates` are `stored` events, whose files are named from the job's `folder`.
     """
 
     error: str | None = None
@@ -37,6 +38,17 @@ class Scanned:
     damaged_frames: int = 0
     training_seconds: float = 0.0
     separation_seconds: float = 0.0
+
+
+def stored(event: Event) -> dict[str, Any]:
+    """An event as JSON can hold it. A record's box is left, top, right and bottom."""
+    x, y, width, height = event.box
+    return asdict(event) | {"box": (x, y, x + width, y + height), "time_of_day": None}
+
+
+def restored(entry: dict[str, Any]) -> Event:
+    """The event that was `stored`."""
+    return replace(Event(**entry), box=rectangle(entry["box"]))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from grasta_video.errors import GrastaError
-from grasta_video.sources.base import Frame, LazyFrame, Source
+from grasta_video.sources.base import Frame, Source
 from grasta_video.sources.files import open_source
 from grasta_video.sources.video.file import VideoSource
 
@@ -51,12 +51,8 @@ class WithLeadIn(Source):
         self.lead_frames, self.count = self._firsts[-2:]
 
     def frames(self) -> Generator[Frame, None, None]:
-        with closing(self.lazy_frames()) as frames:
-            yield from (frame.converted() for frame in frames)
-
-    def lazy_frames(self) -> Generator[LazyFrame, None, None]:
         for part, offset, first in zip(self._parts, self._offsets, self._firsts, strict=False):
-            with closing(part.lazy_frames()) as frames:
+            with closing(part.frames()) as frames:
                 for count, frame in enumerate(frames, 1):
                     number = first + (frame.number if part is self._parts[-1] else count)
                     yield replace(

@@ -4,10 +4,10 @@ from bisect import bisect_right
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from grasta_video.events.candidate import ROUNDING, Event
+from grasta_video.events.event import ROUNDING, Event
 from grasta_video.events.joining import joined, shifted
 from grasta_video.outputs.review import Section
-from grasta_video.scan.job import ScanJob, Scanned
+from grasta_video.scan.job import ScanJob, Scanned, restored
 from grasta_video.scan.lead_in import LEAD_IN_SECONDS
 from grasta_video.scan.options import ScanOptions
 
@@ -36,7 +36,7 @@ class Recording:
         """Take the next file. Returns the candidates that are final, and whose clips can be cut."""
         section, offset = self.section, self.section.end
         started = datetime.fromisoformat(scanned.started) if scanned.started else None
-        found = [self._placed(Event(**entry), job) for entry in scanned.candidates]
+        found = [self._placed(restored(entry), job) for entry in scanned.candidates]
         if not self.parts:
             section.start = scanned.start
             if scanned.joined:  # to a file that has failed since
@@ -71,11 +71,14 @@ class Recording:
     def _take(self, until: float) -> list[Event]:
         count = next((n for n, one in enumerate(self._open) if one.end >= until), len(self._open))
         final, self._open = self._open[:count], self._open[count:]
-        for event in final:
-            part = self.parts[self.part_at(event.start)]
-            event.file, event.place = part.name, max(event.start - part.offset, 0)
-            event.camera, event.time_of_day = self._camera, self._time_of_day(part, event.start)
-        return final
+        return list(map(self._in_its_file, final))
+
+    def _in_its_file(self, event: Event) -> Event:
+        part = self.parts[self.part_at(event.start)]
+        place, time_of_day = max(event.start - part.offset, 0), self._time_of_day(part, event.start)
+        return replace(
+            event, file=part.name, place=place, camera=self._camera, time_of_day=time_of_day
+        )
 
     @staticmethod
     def _time_of_day(part: Part, time: float) -> datetime | None:

@@ -2,19 +2,18 @@
 
 import logging
 import os
-import re
 import shutil
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from grasta_video.errors import InputError
-from grasta_video.events.candidate import Event
+from grasta_video.events.event import Event
 from grasta_video.jobs.records import digest, stamps
-from grasta_video.outputs.events import EventListener, EventTables, event_row, hand_over
-from grasta_video.outputs.folder import numbered
-from grasta_video.outputs.options import EVENT_DIGITS, OUTPUT_FILES
+from grasta_video.outputs.event_tables import EventTables, Row, event_row
+from grasta_video.outputs.options import OUTPUT_FILES
 from grasta_video.outputs.report import Report, printable
-from grasta_video.outputs.review import Row, Section, write_page
+from grasta_video.outputs.review import Section, write_page
 from grasta_video.outputs.saved import video_format
 from grasta_video.outputs.video.cuts import Piece, cut
 from grasta_video.scan.job import ScanJob, Scanned
@@ -39,9 +38,7 @@ class Results:
         self, folder: Path, options: ScanOptions, report: Report, show: Callable[[Row], None]
     ):
         self._folder, self._options, self._report, self._show = folder, options, report, show
-        self._tables: list[EventListener] = []
-        if "events" in options.save:
-            self._tables.append(EventTables(folder))
+        self._tables = EventTables(folder) if "events" in options.save else None
         self._recording: Recording | None = None
         self.sections: list[Section] = []
 
@@ -80,31 +77,30 @@ class Results:
             write_page(self._folder / OUTPUT_FILES["page"], self.sections)
 
     def _publish(self, recording: Recording, candidates: list[Event]) -> None:
-        for event in candidates:
-            event.number = 1 + self._report.extra.get("doubtful" if event.reason else "events", 0)
-            if "page" in self._options.save and event.thumbnail:
-                name = re.sub(r"\d+", "#", "/".join(Path(event.thumbnail).parts[-2:]))
-                event.thumbnail = self._link(event.thumbnail, name, event)
+        for kept in candidates:
+            kind = "doubtful" if kept.doubtful else "events"
+            event = self._options.with_files(replace(kept, number=1 + self._report.extra[kind]))
+            if event.thumbnail:
+                self._link(kept.thumbnail, event.thumbnail)
+            if event.clip and (clip := kept.clip or self._cut(recording, event)):
+                self._link(clip, event.clip)
             else:
-                event.thumbnail = ""
-            if "clips" in self._options.save and not event.reason:
-                clip = event.clip or self._cut(recording, event)
-                event.clip = clip and self._link(clip, OUTPUT_FILES["clips"], event)
-            hand_over(event, self._tables, self._report)
+                event = replace(event, clip="")
+            self._report.extra[kind] += 1
             recording.section.rows.append(row := event_row(event))
-            if not event.reason:
+            if self._tables is not None:
+                self._tables.ended(event)
+            if not event.doubtful:
                 self._show(row)
 
-    def _link(self, kept: str, pattern: str, event: Event) -> str:
+    def _link(self, kept: str, name: str) -> None:
         """Give a job's file its name among the results, which changes as events are added."""
-        name = numbered(pattern, event.number, EVENT_DIGITS)
         with writing(path := self._folder / name):
             path.parent.mkdir(exist_ok=True)
             try:
                 os.link(kept, path)
             except OSError:  # as on FAT
                 shutil.copyfile(kept, path)
-        return name
 
     def _cut(self, recording: Recording, event: Event) -> str:
         """The path of an event's clip, which is cut unless an earlier scan has; "" if it fails."""

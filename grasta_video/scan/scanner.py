@@ -15,11 +15,10 @@ from grasta_video.jobs.executors import executor, outcome_of
 from grasta_video.jobs.job import attempt, for_workers
 from grasta_video.jobs.records import RecordFile
 from grasta_video.jobs.search import absolute
-from grasta_video.outputs.events import event_row
+from grasta_video.outputs.event_tables import Row, event_row
 from grasta_video.outputs.folder import OutputFolder
-from grasta_video.outputs.lock import folder_lock
-from grasta_video.outputs.report import counted, printable, read_report
-from grasta_video.outputs.review import Row, Section
+from grasta_video.outputs.report import counted, printable
+from grasta_video.outputs.review import Section
 from grasta_video.outputs.runner import input_files, new_report
 from grasta_video.outputs.video.encoders import choose_codec
 from grasta_video.scan.cameras import find_cameras
@@ -85,6 +84,8 @@ class Scan:
         with ExitStack() as stack:
             folder = self._claim(stack)
             results = Results(self._output, self._options, report, lambda row: self._show(row))
+            stack.callback(results.write_page)
+            stack.enter_context(folder.reporting(report, started))
             for name, cause in self._found.failures.items():
                 results.add_failure(name, cause)
             try:
@@ -99,7 +100,6 @@ class Scan:
                 results.finish()
                 report.complete = not any(section.error for section in results.sections)
             except BaseException as error:
-                report.error = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
                 if isinstance(error, KeyboardInterrupt) and reached < len(self._jobs):
                     job = self._jobs[reached]
                     if (so_far := job.recorded()) and so_far.error:
@@ -110,40 +110,35 @@ class Scan:
                 results.sections += [Section(name, error="not scanned") for _, name in left]
                 raise
             finally:
-                report.total_seconds = time.perf_counter() - started
                 report.extra["recordings"] = list(map(_entry, results.sections))
-                folder.write_report(report)
-                results.write_page()
         return results.sections
 
     def _claim(self, stack: ExitStack) -> OutputFolder:
         """Take the folder, unless it holds anything but a scan that this one can go on with."""
         output, options, first = self._output, self._options, self._jobs[0]
-        if locked := output.is_dir():  # a scan that is going on there must keep its files
-            stack.enter_context(folder_lock(output))
-        kept, deciding = RecordFile(self._records / "settings.json"), first.deciding()
-        before, report = kept.read(), read_report(output) or {"recordings": []}
-        goes_on = bool(before) and "recordings" in report and not options.overwrite
         inputs = [job.source for job in self._jobs]
         inputs += input_files(first.settings, options.model, options.background)
+        kept, deciding = RecordFile(self._records / "settings.json"), first.deciding()
         folder = OutputFolder(
-            output, options.files, inputs=inputs, overwrite=goes_on or options.overwrite
+            output,
+            options.files,
+            inputs=inputs,
+            overwrite=options.overwrite,
+            goes_on_with="recordings" if kept.read() else None,
         )
-        if goes_on and before != deciding:
+        stack.enter_context(closing(folder)).claim()
+        if (before := kept.read()) and not options.overwrite and before != deciding:
             changed = [name for name in deciding | before if before.get(name) != deciding.get(name)]
             raise OutputError(
                 f"{output}: holds a scan with other settings ({', '.join(changed)}); add"
                 " --overwrite to start again, or choose another folder with -o"
             )
         with writing(output):
-            output.mkdir(parents=True, exist_ok=True)
-            if not locked:
-                stack.enter_context(folder_lock(output))
-            if before and not goes_on:
+            if before and options.overwrite:
                 shutil.rmtree(self._records)
             self._records.mkdir(exist_ok=True)
         kept.write(**deciding)
-        for warning in self._found.warnings + self._dropped(report if goes_on else {}):
+        for warning in self._found.warnings + self._dropped(folder.earlier):
             self.report.warn(printable(warning))
         folder.start(self.report)
         return folder

@@ -5,9 +5,7 @@
 
 import json
 import math
-import os
 import re
-import uuid
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -17,6 +15,7 @@ from numpy.typing import DTypeLike
 
 from grasta_video.errors import ModelError, OutputError
 from grasta_video.separation.limits import MAX_PIXELS
+from grasta_video.support.files import replacing
 
 FORMAT = 3
 
@@ -31,16 +30,9 @@ State = dict[str, np.ndarray]
 def write_model(path: Path, header: dict[str, Any], state: State) -> None:
     """Write the file whole, or leave what was there."""
     entries: dict[str, Any] = {"format": FORMAT, "header": json.dumps(header), **state}
-    partial = path.parent / f".{uuid.uuid4().hex}.partial"
     try:
-        try:
-            with partial.open("wb") as file:
-                np.savez(file, allow_pickle=False, **entries)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        with replacing(path) as file:
+            np.savez(file, allow_pickle=False, **entries)
     except OSError as error:
         raise OutputError(f"{path}: cannot write the model: {error.strerror}") from error
 

@@ -51,7 +51,7 @@ class PlainSeparator:
                 self._step(sample, fit, _FIRST_TRAINING_MOVE * min(share, 1.0))
         self._remember(fit.weights)
 
-    def apply(self, frame: np.ndarray, *, learn: bool) -> np.ndarray:
+    def apply(self, frame: np.ndarray, seconds: float, *, learn: bool) -> np.ndarray:
         """The mask of the pixels that differ from `Uw` by more than the threshold."""
         column = frame.reshape(-1)
         if learn:

@@ -1,15 +1,12 @@
 """One separated frame."""
 
-from dataclasses import InitVar, dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import cv2
 import numpy as np
 
-from grasta_video.separation.lazy_tracker import LazyObjects, LazyTracker
-from grasta_video.separation.settings import DEFAULT_FPS
-from grasta_video.tracking.objects import MovingObject
+from grasta_video.separation.limits import scaled_size
 
 
 class Nv12(np.ndarray):
@@ -20,7 +17,7 @@ class Nv12(np.ndarray):
 
 
 @dataclass(frozen=True, eq=False)
-class Separation:
+class Parts:
     """A frame and its parts, all uint8 and of one size.
 
     `frame` is the input after `scale` and `grey`. It and `background` are (height, width, 3) BGR,
@@ -30,11 +27,6 @@ class Separation:
     frame: np.ndarray
     background: np.ndarray
     mask: np.ndarray
-    _tracked: ClassVar[LazyObjects | None] = None
-    _objects: InitVar[LazyObjects | None] = field(default=None, kw_only=True)
-
-    def __post_init__(self, objects: LazyObjects | None) -> None:
-        object.__setattr__(self, "_tracked", objects)  # not a field: those are the three pictures
 
     @cached_property
     def foreground(self) -> np.ndarray:
@@ -46,8 +38,12 @@ class Separation:
         """`frame - background`, around mid-grey and clipped to 0..255."""
         return cv2.addWeighted(self.frame, 1, self.background, -1, 128)
 
-    @cached_property
-    def objects(self) -> tuple[MovingObject, ...]:
-        """What is marked, as objects that keep their `id` over the frames of one subtractor."""
-        # One that no subtractor made stands alone.
-        return (self._tracked or LazyTracker(1 / DEFAULT_FPS).see(self.frame, self.mask)).get()
+
+def prepared(frame: np.ndarray, scale: float, *, grey: bool) -> np.ndarray:
+    """A BGR or grey frame as it is separated."""
+    size = scaled_size(frame.shape[1], frame.shape[0], scale)
+    if size != frame.shape[1::-1]:
+        frame = cv2.resize(frame, size, interpolation=cv2.INTER_AREA)
+    if grey != (frame.ndim == 2):
+        frame = cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY if grey else cv2.COLOR_GRAY2BGR)
+    return frame

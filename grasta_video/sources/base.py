@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
-from functools import partial
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,38 +15,44 @@ from grasta_video.errors import InputError
 from grasta_video.sources.time.span import clock_time
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """A picture, uint8 BGR or grey, and its place in the source. Nobody changes `image`."""
-
-    number: int
-    time: float  # seconds since the source's first frame; always increasing
-    image: np.ndarray
-    skipped: int = field(default=0, kw_only=True)  # frames before it that were left out
-
-
-@dataclass(frozen=True, eq=False)
-class LazyFrame:
-    """A frame whose picture is made only when asked for, which may be after later ones have come.
+class Decoded(NamedTuple):
+    """A picture as its decoder gave it. `convert` makes BGR or grey of it, at any later time.
 
     `planes`, where there are any, gives its 8-bit luma and chroma as stored, at no cost. They are
     upright, but perhaps not contiguous.
     """
 
-    number: int
-    time: float
-    image: Callable[[], np.ndarray]
+    convert: Callable[[], np.ndarray]
     planes: Callable[[], list[np.ndarray]] | None = None
-    skipped: int = 0
 
-    def converted(self) -> Frame:
-        """The frame with its picture."""
-        return Frame(self.number, self.time, self.image(), skipped=self.skipped)
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A picture and its place in the source. It is converted only if `image` is asked for."""
+
+    number: int
+    time: float  # seconds since the source's first frame; always increasing
+    picture: np.ndarray | Decoded = field(repr=False)
+    skipped: int = field(default=0, kw_only=True)  # frames before it that were left out
+
+    @cached_property
+    def image(self) -> np.ndarray:
+        """uint8, BGR or grey. No stage changes it."""
+        return self.picture.convert() if isinstance(self.picture, Decoded) else self.picture
+
+    def planes(self) -> list[np.ndarray]:
+        """Luma and chroma, if they cost nothing, or else just `image`."""
+        stored = self.picture.planes if isinstance(self.picture, Decoded) else None
+        return stored() if stored else [self.image]
+
+    def converted(self) -> Self:
+        """The frame with its `image`, and without the decoder's memory."""
+        return replace(self, picture=self.image) if isinstance(self.picture, Decoded) else self
 
 
 @dataclass(frozen=True, kw_only=True)
 class SourceInfo:
-    """What writers need to know of a source. The size is the one on screen, after rotation."""
+    """What is known of a source at its start. The size is the one on screen, after rotation."""
 
     name: str  # for messages
     width: int
@@ -76,12 +82,6 @@ class Source(ABC):
     @abstractmethod
     def frames(self) -> Generator[Frame, None, None]:
         """Every readable frame, in order."""
-
-    def lazy_frames(self) -> Generator[LazyFrame, None, None]:
-        """As `frames`, for a reader that wants the pictures of only a few, and pays for those."""
-        with closing(self.frames()) as frames:
-            for frame in frames:
-                yield LazyFrame(frame.number, frame.time, partial(np.asarray, frame.image))
 
     def time_at(self, index: int) -> float:
         """The time of the frame at a place in `range(count)`, or a guess at it by the rate."""

@@ -98,7 +98,7 @@ class PannedSource(Source):
     def frames(self) -> Generator[Frame, None, None]:
         with closing(self._source.frames()) as frames:
             for index, frame in enumerate(frames):
-                yield replace(frame, image=self.view(frame.image, index))
+                yield replace(frame, picture=self.view(frame.image, index))
         self.damaged_frames, self.complete = self._source.damaged_frames, self._source.complete
 
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:

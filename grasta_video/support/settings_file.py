@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from grasta_video.errors import OutputError, SettingsError
-from grasta_video.support.files import encoding_of, replace_file
+from grasta_video.support.files import encoding_of, store
 
 _MOST_BYTES = 1_000_000  # anything larger is a video or a model, given by mistake
 _MARK = "\ufeff"  # the byte-order mark, which is written back if it was there
@@ -45,7 +45,7 @@ def update_settings(path: Path, changes: Mapping[str, Any]) -> None:
         if path.exists():
             read_settings(path)
             text, encoding = _read(path)
-        replace_file(path.resolve(), _changed(text, changes).encode(encoding, _errors(encoding)))
+        store(path.resolve(), _changed(text, changes).encode(encoding, _errors(encoding)))
     except OSError as error:
         raise OutputError(f"{path}: cannot write: {error.strerror}") from error
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TextIO
 
 from grasta_video.errors import OutputError
-from grasta_video.support.files import encoding_of, replace_file
+from grasta_video.support.files import encoding_of, store
 from grasta_video.support.ranges import POSITION
 from grasta_video.support.table_form import NUMBER_COLUMNS, Form, errors_for, form_of, records
 
@@ -119,11 +119,11 @@ def _with_columns(path: Path, columns: Sequence[str]) -> Form:
     form = _form(path)
     if form is None:
         form = Form(names=tuple(columns))
-        replace_file(path.resolve(), form.lines([dict(zip(columns, columns, strict=True))]))
+        store(path.resolve(), form.lines([dict(zip(columns, columns, strict=True))]))
     elif lacking := [name for name in columns if name not in form.names]:
         with _opened(path) as (file, _):
             text, names = _widened(file, form, lacking)
-        replace_file(path.resolve(), form.encoded(text))
+        store(path.resolve(), form.encoded(text))
         form = replace(form, names=names)
     return form
 

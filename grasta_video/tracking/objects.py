@@ -1,6 +1,5 @@
 """A tracked object, as callers see it. Imports nothing heavy."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 # The default least area: a bird or a far person at any frame size, and less in a tiny frame.
@@ -17,12 +16,6 @@ Box = tuple[int, int, int, int]  # left, top, right, bottom; the last two just o
 def default_min_area(pixels: int) -> float:
     """The least area of an object in a frame of this many pixels."""
     return min(_MIN_AREA, _MIN_AREA_SHARE * pixels)
-
-
-def around(boxes: Iterable[Box]) -> Box:
-    """The smallest box that holds them all."""
-    left, top, right, bottom = zip(*boxes, strict=True)
-    return min(left), min(top), max(right), max(bottom)
 
 
 class MovingObject(NamedTuple):

@@ -18,7 +18,7 @@ import peers
 from timing import Size, decoded, interleaved, machine, print_table, spread
 
 from grasta_video import BackgroundSubtractor, Settings
-from grasta_video.separation.subtractor import compile_kernels
+from grasta_video.separation.separator import compile_kernels
 
 HALL, TRAFFIC = "labelled/HallAndMonitor", "clips/traffic_720p.mp4"
 WANDERING = "1080p-wandering"

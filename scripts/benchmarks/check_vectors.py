@@ -49,7 +49,7 @@ def main() -> None:
         from numba.core.registry import CPUDispatcher
 
         from grasta_video import Settings
-        from grasta_video.separation.subtractor import compile_kernels
+        from grasta_video.separation.separator import compile_kernels
 
         for preset in (None, "lobby"):
             compile_kernels(Settings(preset=preset))

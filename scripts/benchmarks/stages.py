@@ -24,19 +24,19 @@ from grasta_video.support.process import set_up_process
 START, DECODING, REST = "start-up", "decoding", "the rest"
 # Each function is a module of grasta_video, a colon, and a name in that module.
 STAGES = {
-    START: ["training:new_subtractor"],
-    "training": ["separation.subtractor:BackgroundSubtractor.fit"],
+    START: ["pipeline.training:new_separator"],
+    "training": ["separation.separator:Separator.fit"],
     DECODING: ["sources.prefetch:Prefetch._read", "sources.video.file:VideoSource.__init__"],
-    "conversion to BGR": ["sources.video.view:View.image"],
-    "choosing frames": ["scan.skipping:Skipper._cells", "scan.skipping:Skipper._alike"],
-    "masks": ["separation.subtractor:BackgroundSubtractor._mask"],
+    "conversion to BGR": ["sources.video.view:Converter.image"],
+    "choosing frames": ["pipeline.stillness:Stillness.unchanged"],
+    "masks": ["separation.separator:Separator._mask"],
     "masks, on other threads": ["separation.robust.threads:_Worker._serve"],
-    "tracking and events": [
-        "writers.objects:ObjectFinder.add_to",
-        "writers.events:EventsWriter.write",
+    "tracking and events": ["pipeline.driver:Pipeline._follow"],
+    "drawing the videos": [
+        "separation.robust.separator:RobustSeparator.background_for_video",
+        "outputs.video.videos:VideoWriter.write",
     ],
-    "drawing the videos": ["pipeline:FrameLoop.separate", "writers.video.videos:VideoWriter.write"],
-    "encoding": ["writers.video.encoders:_FileEncoder._store"],
+    "encoding": ["outputs.video.encoders:_FileEncoder._store"],
     REST: [],
 }
 

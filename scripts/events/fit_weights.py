@@ -27,14 +27,14 @@ import numpy as np
 
 from grasta_video import Settings
 from grasta_video.events import score
-from grasta_video.events.candidate import ROUNDING
 from grasta_video.events.classifier import KEPT
 from grasta_video.events.detector import MotionDetector
+from grasta_video.events.event import ROUNDING
 from grasta_video.events.features import FEATURES
 from grasta_video.events.motion import LOOK_BACK
 from grasta_video.events.options import EventOptions
 from grasta_video.outputs import runner
-from grasta_video.pipeline.training import ready_subtractor
+from grasta_video.pipeline.training import ready_separator
 from grasta_video.sources.files import open_source
 from grasta_video.tracking.objects import default_min_area
 
@@ -212,8 +212,8 @@ def separated(path: Path, cache: Path, view: str = "", fps: float | None = None)
                 encode = ["-an", "-vf", VIEWS[view], "-preset", "ultrafast", "-crf", "16"]
                 subprocess.run(["ffmpeg", "-v", "fatal", "-i", given, *encode, path], check=True)
             source = open_source(path, None, None, fps)
-            subtractor, _ = ready_subtractor(source, Settings(fps=fps), None, quiet=True)
-            shots = ((one.time, one.image, subtractor.apply(one.image)) for one in source.frames())
+            separator, _ = ready_separator(source, Settings(fps=fps), None, quiet=True)
+            shots = ((one.time, one.image, separator.process(one).mask) for one in source.frames())
             np.save(kept, recorded(shots, source.info.fps))
     rows: np.ndarray = np.load(kept)
     return rows

@@ -20,7 +20,7 @@ from mjpeg_server import MjpegServer
 from grasta_video.live.feeds.address import Address
 from grasta_video.live.loop import run_live
 from grasta_video.live.options import LiveOptions
-from grasta_video.outputs.base import Result, Writer
+from grasta_video.pipeline.result import Result, Sink
 from grasta_video.separation.settings import MODES, Settings
 from grasta_video.sources.files import open_source
 
@@ -41,7 +41,7 @@ class Stream:
         return self._jpegs[index % len(self._jpegs)]
 
 
-class Stopwatch(Writer):
+class Stopwatch(Sink):
     """Notes when each mask is there, and stops the run a number of frames after training."""
 
     def __init__(self, frames: int):
@@ -50,7 +50,7 @@ class Stopwatch(Writer):
         self._frames = frames
 
     def write(self, result: Result) -> None:
-        if result.parts is None or result.parts.background is not result.parts.frame:  # trained
+        if result.background is not result.prepared:  # trained
             self.done[result.frame.number - 1] = time.perf_counter()
         if len(self.done) >= self._frames:
             self.stop.set()

@@ -7,7 +7,8 @@ from pathlib import Path
 import cv2
 
 from grasta_video import Settings
-from grasta_video.pipeline.training import ready_subtractor
+from grasta_video.pipeline.result import BackgroundForm
+from grasta_video.pipeline.training import ready_separator
 from grasta_video.sources.files import open_source
 from grasta_video.support.pyav import av
 
@@ -22,7 +23,7 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, default=ROOT / "docs" / "sample.webp")
     output = parser.parse_args().output
     source = open_source(ROOT / "sample_videos" / "hall.avi")
-    subtractor, _ = ready_subtractor(source, Settings(), None, quiet=True)  # as `run` trains
+    separator, _ = ready_separator(source, Settings(), None, quiet=True)  # as `run` trains
     with av.open(str(output), "w", "webp", options={"loop": "0"}) as container:
         # Each frame alone: coding only what changes leaves blocks when the lamps are dimmed.
         rate = Fraction(round(source.info.fps), STEP)
@@ -30,7 +31,7 @@ def main() -> None:
         assert isinstance(stream, av.VideoStream)
         (stream.width, stream.height), stream.pix_fmt = SIZE, "yuv420p"
         for index, frame in enumerate(source.frames()):
-            parts = subtractor.separate(frame.image)
+            parts = separator.process(frame, BackgroundForm.IMAGE).parts
             if index % STEP == 0:
                 panel = cv2.hconcat([parts.frame, parts.background, parts.foreground])
                 small = cv2.resize(panel, SIZE, interpolation=cv2.INTER_AREA).astype("uint8")

@@ -9,8 +9,9 @@ from footage import read_report, read_video, walker_frames, write_images, write_
 
 from grasta_video import OutputError, Settings
 from grasta_video.cli import cli
-from grasta_video.outputs import lock, runner
-from grasta_video.outputs.base import Writer
+from grasta_video.outputs import runner
+from grasta_video.pipeline.result import Sink
+from grasta_video.support import files
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
@@ -100,10 +101,10 @@ def test_a_report_of_another_program_or_an_edited_one_removes_nothing(grasta, cl
 
 
 def test_a_folder_that_another_run_holds_is_left_alone(grasta, clip, tmp_path, monkeypatch):
-    monkeypatch.setattr(lock, "WAIT_SECONDS", 0)
+    monkeypatch.setattr(files, "WAIT_SECONDS", 0)
     grasta("run", clip, "-o", "out", "--save", "events")
     before = snapshot(tmp_path)
-    with lock.folder_lock(tmp_path / "out"):
+    with files.locked(tmp_path / "out"):
         assert "in use" in grasta("run", clip, "-o", "out", "--overwrite", status=1).stderr
     assert snapshot(tmp_path) == before
 
@@ -118,7 +119,7 @@ def test_a_file_cut_short_gives_what_there_is_and_fails(grasta, tmp_path):
 
 
 def test_one_writers_failure_ends_the_run_and_the_others_finish(clip, tmp_path):
-    class Failing(Writer):
+    class Failing(Sink):
         def write(self, result):
             if result.frame.number == 10:
                 raise OutputError("no room")
@@ -133,12 +134,12 @@ def test_one_writers_failure_ends_the_run_and_the_others_finish(clip, tmp_path):
 def stopped_at_frame_30(clip, tmp_path, codec, number):
     """Send a signal to a run that has written 30 frames. Returns its exit status and messages."""
     slowly = (
-        "import time; from grasta_video.outputs import runner\n"
-        "separate = runner.FrameLoop.separate\n"
-        "def stuck(loop, frame):\n"
+        "import time; from grasta_video.pipeline.driver import Pipeline\n"
+        "separate = Pipeline._separate\n"
+        "def stuck(loop, frame, **named):\n"
         "    while frame.number > 30: time.sleep(0.01)  # another thread's signal ends no sleep\n"
-        "    return separate(loop, frame)\n"
-        "runner.FrameLoop.separate = stuck"
+        "    return separate(loop, frame, **named)\n"
+        "Pipeline._separate = stuck"
     )
     flags = ["-o", tmp_path, "--save", "foreground,mask,masks,clips", "--codec", codec]
     command = program("run", clip, *flags, before=slowly)

@@ -11,6 +11,7 @@ from live_rig import BOX, PATIENCE, marked, rows, running, separated, wait_for
 from grasta_video import BackgroundSubtractor
 from grasta_video.live.feeds import feed
 from grasta_video.live.report import Meter
+from grasta_video.pipeline.frame_separator import FrameSeparator
 
 
 def test_a_camera_that_stalls_or_dies_is_reopened_with_its_model(server, scene, tmp_path, caplog):
@@ -69,8 +70,8 @@ def test_events_and_clips_are_written_as_they_end(server, scene, tmp_path):
 def test_frames_that_wait_when_the_camera_is_lost_are_part_of_its_last_event(
     server, scene, tmp_path, monkeypatch
 ):
-    apply, free = BackgroundSubtractor.apply, Event()
-    monkeypatch.setattr(BackgroundSubtractor, "apply", lambda *a: free.wait() and apply(*a))
+    process, free = FrameSeparator.process, Event()
+    monkeypatch.setattr(FrameSeparator, "process", lambda *a, **k: free.wait() and process(*a, **k))
     monkeypatch.setattr(feed, "GRACE_SECONDS", PATIENCE)
     free.set()
     with running(server.url, tmp_path, save="events") as spy:
@@ -92,9 +93,9 @@ def test_frames_that_wait_when_the_camera_is_lost_are_part_of_its_last_event(
 
 def test_a_model_needs_no_training_and_slow_work_drops_frames(server, scene, tmp_path, monkeypatch):
     BackgroundSubtractor(train_frames=8).fit(walker_frames(8)).save(tmp_path / "model.npz")
-    apply = BackgroundSubtractor.apply
+    process = FrameSeparator.process
     monkeypatch.setattr(
-        BackgroundSubtractor, "apply", lambda *a, **k: time.sleep(0.1) or apply(*a, **k)
+        FrameSeparator, "process", lambda *a, **k: time.sleep(0.1) or process(*a, **k)
     )
     scene.visited = True
     with running(server.url, tmp_path / "out", model=tmp_path / "model.npz") as spy:

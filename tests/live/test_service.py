@@ -20,7 +20,7 @@ from grasta_video.live.options import Keep
 from grasta_video.live.recording.disk import Disk
 from grasta_video.live.recording.keep import Retention
 from grasta_video.live.recording.open_event import NOTE_FILE
-from grasta_video.outputs.events import DOUBTFUL_COLUMNS
+from grasta_video.outputs.event_tables import DOUBTFUL_COLUMNS
 
 RECORDING = (*QUICK, "-o", "out", "--save", "events,clips,foreground", "--merge-gap", 0.4, "--json")
 

@@ -6,9 +6,9 @@ import json
 
 import pytest
 from live_rig import QUICK
+from stage import result_of
 
 from grasta_video.events.motion import Motion
-from grasta_video.outputs.base import Result
 from grasta_video.outputs.tracks import COLUMNS as TRACK_COLUMNS
 from grasta_video.outputs.tracks import TracksWriter
 from grasta_video.sources.base import Frame
@@ -75,7 +75,7 @@ def test_sorted_tracks_keep_their_last_row_and_their_identities(tmp_path, delimi
     (tmp_path / "tracks.txt").write_text("1,1,1,1,1,1,1,-1,-1,-1\n9000,9000,1,1,1,1,1,-1,-1,-1")
     one = MovingObject(2, (1, 2, 3, 4), (2.5, 4), 12, travelling=True)
     writer = TracksWriter(tmp_path, append=True)
-    writer.write(Result(Frame(9001, 5, None), None, motion=Motion(objects=(one,))))
+    writer.write(result_of(Frame(9001, 5, None), motion=Motion(objects=(one,))))
     writer.close()
     added = "9001,5.000,9002,1,2,3,4,2.50,4.00,12".replace(",", delimiter)
     assert (tmp_path / "tracks.csv").read_bytes().decode() == newline.join([saved, added, ""])

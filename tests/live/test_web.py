@@ -15,11 +15,11 @@ from live_rig import PATIENCE, QUICK, marked, running, separated, visit, wait_fo
 from playwright.sync_api import expect, sync_playwright
 
 from grasta_video.errors import SettingsError
-from grasta_video.events.candidate import Event
+from grasta_video.events.event import Event
 from grasta_video.live.options import LiveOptions, web_address
 from grasta_video.live.recording.open_event import NOTE_FILE
 from grasta_video.live.web.guard import HEADERS
-from grasta_video.outputs.events import event_row
+from grasta_video.outputs.event_tables import event_row
 from grasta_video.support.settings_file import read_settings
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -192,7 +192,9 @@ def test_doubtful_rows_and_an_event_that_a_power_cut_left_open_are_served(served
     (out / "doubtful.csv").write_text("event,start,end,duration,reason\n1,5,6,1,faint\n2,7,8,1,\n")
     (out / "thumbnails").mkdir(exist_ok=True)
     (out / "thumbnails" / "doubtful0001.jpg").write_bytes(b"jpeg")
-    row = event_row(Event(3, 4, 30, 40, (1, 2, 3, 4), number=2))
+    row = event_row(
+        Event(number=2, start=3, end=4, first_frame=30, last_frame=40, box=(1, 2, 2, 2))
+    )
     note = {"row": row, "time": "2026-03-01T18:04:11.520+01:00", "table": True}
     (out / NOTE_FILE).write_text(json.dumps(note))
     with served() as spy:

@@ -6,16 +6,16 @@ import pytest
 from footage import read_video
 from hypothesis import given
 from hypothesis import strategies as st
+from stage import Collector, ExactMasks, result_of
 
 from grasta_video.events.finder import EventFinder
 from grasta_video.events.motion import Motion
-from grasta_video.outputs.base import Result
-from grasta_video.outputs.events import EventsWriter, EventTables
-from grasta_video.outputs.objects import ObjectFinder
+from grasta_video.outputs.event_tables import EventTables
 from grasta_video.outputs.options import OutputOptions
 from grasta_video.outputs.report import Report
 from grasta_video.outputs.video import frame_clips as clips
 from grasta_video.outputs.video.encoders import VideoFormat
+from grasta_video.pipeline.driver import Pipeline
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.tracking.objects import MovingObject
 
@@ -47,14 +47,14 @@ def find(pattern, times=None, **options):
     return [event for ended in [*events, finder.finish()] for event in ended]
 
 
-def feed(listener, pattern, info=INFO, events_before=0, **options):
-    """Frames that get 4 levels brighter each. Returns the open writer."""
-    options, report = OutputOptions(**options), Report(source="")
-    writer = EventsWriter([listener], options, info, report, events_before=events_before)
+def feed(sink, pattern, info=INFO, **options):
+    """Frames that get 4 levels brighter each. Returns the open pipeline."""
+    options = OutputOptions(**options)
+    pipeline = Pipeline(info, options, sink, describe=options.with_files)
     for index, motion in enumerate(motions(pattern, np.arange(99) / 10)):
         frame = Frame(index + 1, index / 10, np.full((48, 64, 3), 4 * index, "B"))
-        writer.write(Result(frame, None, motion=motion))
-    return writer
+        pipeline.deliver(result_of(frame, motion=motion))
+    return pipeline
 
 
 @pytest.mark.parametrize(
@@ -103,10 +103,12 @@ def test_an_event_is_stored_when_it_ends_and_its_name_stays_text(tmp_path):
 
 
 def test_objects_are_in_source_pixels_under_scale():
-    finder, mask = ObjectFinder(OutputOptions(min_area=48), INFO), np.zeros((24, 32), np.uint8)
+    pipeline = Pipeline(INFO, OutputOptions(min_area=48), Collector())
+    pipeline.separator = ExactMasks()
+    pipeline.separator.mask = mask = np.zeros((24, 32), np.uint8)
     mask[20, ::2] = 255  # specks, which together are larger than the object
     mask[5:8, 10:14] = 255
-    result = finder.add_to(Result(Frame(1, 0, np.zeros((48, 64), "B")), mask))
+    result = pipeline.process(Frame(1, 0, np.zeros((48, 64), "B")))
     assert result.objects == (WALKER._replace(travelling=False),)
 
 
@@ -117,7 +119,8 @@ def test_objects_are_in_source_pixels_under_scale():
 )
 def test_clips_hold_the_event_and_its_padding(tmp_path, monkeypatch, raw_bytes, padding, expected):
     monkeypatch.setattr(clips, "_RAW_BYTES", raw_bytes)
-    options = {"padding": padding, "merge_gap": 0.3}
+    (tmp_path / "clips").mkdir()
+    options = {"save": "clips", "padding": padding, "merge_gap": 0.3}
     cutter = clips.ClipCutter(tmp_path, OutputOptions(**options), VideoFormat(fps=10, codec="mp4v"))
     feed(cutter, ".....??x...xx.....?x....", **options).close()
     for path, indices in zip(sorted(tmp_path.glob("clips/*")), expected, strict=True):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from footage import read_video, walker_box
+from stage import result_of
 from track_scores import score
 
 from grasta_video.events.motion import Motion
-from grasta_video.outputs.base import Result
 from grasta_video.outputs.tracks import TracksWriter
 from grasta_video.sources.base import Frame
 from grasta_video.tracking.objects import MovingObject
@@ -28,7 +28,7 @@ def test_a_torn_table_is_continued_with_higher_identities(tmp_path):
     one = MovingObject(2, (1, 2, 3, 4), (2.5, 4), 12, travelling=True)
     for number in (1, 2):
         writer = TracksWriter(tmp_path, append=True)
-        writer.write(Result(Frame(number, number, None), None, motion=Motion(objects=(one,))))
+        writer.write(result_of(Frame(number, number, None), motion=Motion(objects=(one,))))
         writer.close()
         rows = (tmp_path / "tracks.csv").read_text().splitlines()
         with (tmp_path / "tracks.csv").open("a") as file:

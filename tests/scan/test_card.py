@@ -14,7 +14,7 @@ from footage import read_report, walker_frames, write_video
 from scan.scans import FRAMES, crashes_on_a_lead_in, rows_in
 
 from grasta_video import Settings
-from grasta_video.events.finder import Event
+from grasta_video.events.event import Event
 from grasta_video.events.joining import joined
 from grasta_video.jobs.pool import Pool
 from grasta_video.jobs.records import digest
@@ -164,7 +164,10 @@ def test_an_interrupted_file_keeps_the_events_so_far(grasta, monkeypatch):
 )
 def test_candidates_of_one_kind_are_joined(earlier, later, expected):
     def events(spans):
-        return [Event(a, b, a, b, (0, 0, 1, 1), reason=reason) for a, b, reason in spans]
+        return [
+            Event(start=a, end=b, first_frame=a, last_frame=b, box=(0, 0, 1, 1), reason=reason)
+            for a, b, reason in spans
+        ]
 
     found = joined(events(earlier), events(later), merge_gap=1)
     assert [(one.start, one.end, one.reason) for one in found] == expected

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -7,7 +6,7 @@ import pytest
 from footage import ffmpeg, read_report, read_video, walker_frames, write_images, write_video
 from scan.scans import FRAMES, rows_in, spans
 
-from grasta_video.pipeline.training import ready_subtractor
+from grasta_video.pipeline.training import ready_separator
 from grasta_video.sources.video.view import Converter
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
@@ -73,8 +72,8 @@ def test_other_views_are_told_apart_and_bad_files_are_named(grasta, tmp_path):
 
 @pytest.fixture
 def long_file(monkeypatch):
-    """Skips as in the later minutes of a long file, where it never starts again."""
-    monkeypatch.setattr("grasta_video.scan.skipping.EXACT_SECONDS", 0)
+    """Skips as in the later minutes of a long file."""
+    monkeypatch.setattr("grasta_video.scan.work.EXACT_SECONDS", 0)
 
 
 def test_only_a_file_without_anything_in_it_is_skimmed(grasta, tmp_path):
@@ -103,7 +102,7 @@ def test_frames_with_and_without_a_plane_can_follow_each_other(grasta, tmp_path,
 
     def mixed(view, number, *rest):
         whole = lazy_frame(view, number, *rest)
-        return whole if number % 3 else replace(whole, planes=None)
+        return whole if number % 3 else whole.converted()
 
     monkeypatch.setattr(Converter, "lazy_frame", mixed)
     ffmpeg("-i", write_video(tmp_path / "a.mkv", FRAMES), "-pix_fmt", "yuv420p", "a.mp4")
@@ -155,7 +154,7 @@ def noisy(frames):
 
 
 def test_a_file_in_which_nothing_changes_needs_no_model(grasta, tmp_path, monkeypatch):
-    monkeypatch.delattr("grasta_video.scan.work.ready_subtractor")
+    monkeypatch.delattr("grasta_video.scan.work.ready_separator")
     grasta("scan", write_video(tmp_path / "a.mkv", noisy(np.array(FRAMES[:1] * 40))), "-o", "out")
     report = read_report(tmp_path / "out")
     assert (report["frames"], report["separated_frames"], report["complete"]) == (40, 0, True)
@@ -173,11 +172,11 @@ def test_what_differs_from_no_frame_before_it_is_still_seen(grasta, tmp_path, gi
     assert spans(rows_in("scan")) == spans(rows_in("run")) != []
 
 
-def test_a_file_that_is_started_again_is_trained_on_once(grasta, tmp_path, monkeypatch):
+def test_a_file_that_begins_still_is_trained_on_once(grasta, tmp_path, monkeypatch):
     trainings = []
     monkeypatch.setattr(
-        "grasta_video.scan.work.ready_subtractor",
-        lambda *given, **named: trainings.append(1) or ready_subtractor(*given, **named),
+        "grasta_video.scan.work.ready_separator",
+        lambda *given, **named: trainings.append(1) or ready_separator(*given, **named),
     )
     for command in ("run", "scan"):
         grasta(command, write_video(tmp_path / "a.mkv", FRAMES), "-o", command, "--save", "events")

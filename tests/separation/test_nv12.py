@@ -30,12 +30,12 @@ def assert_shows(planes, image):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_background_is_that_of_the_image(shape):
     subtractor = BackgroundSubtractor().fit([picture(shape)])
-    first = subtractor._background_for_video(), subtractor.getBackgroundImage()
+    first = subtractor._separator.background_for_video(), subtractor.getBackgroundImage()
     for step in range(12):  # a corner darkens, and later everything
         frame = picture(shape) - np.uint8(3 * max(step - 5, 0))
         frame[:20, :20] -= step
         subtractor.apply(frame)
-        assert_shows(subtractor._background_for_video(), subtractor.getBackgroundImage())
+        assert_shows(subtractor._separator.background_for_video(), subtractor.getBackgroundImage())
     assert_shows(*first)
 
 
@@ -49,4 +49,6 @@ def test_the_foreground_is_that_of_the_image(shape):
 @pytest.mark.parametrize(("shape", "options"), [((33, 64), {}), ((32, 64), {"grey": True})])
 def test_other_backgrounds_stay_images(shape, options):
     subtractor = BackgroundSubtractor(**options).fit([picture(shape)])
-    assert np.array_equal(subtractor._background_for_video(), subtractor.getBackgroundImage())
+    assert np.array_equal(
+        subtractor._separator.background_for_video(), subtractor.getBackgroundImage()
+    )

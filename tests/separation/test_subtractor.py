@@ -134,7 +134,7 @@ def test_a_frame_allocates_little_but_its_mask(mode):
 REHEARSAL = """
 import gc, numba, scenes
 from grasta_video import Settings
-from grasta_video.separation.subtractor import compile_kernels
+from grasta_video.separation.separator import compile_kernels
 
 for preset in (None, "hall"):
     compile_kernels(Settings(preset=preset))
@@ -163,13 +163,3 @@ def test_fit_refuses_fewer_times_than_frames(kind):
     with pytest.raises(InputError, match="more frames than the 2 times"):
         subtractor.fit(kind([np.zeros((32, 32), np.uint8)] * 3), times=[0, 1])
     assert not subtractor.trained
-
-
-@pytest.mark.parametrize("preset", [None, "lobby"])
-def test_a_copy_goes_on_as_the_original_and_leaves_it_alone(preset):
-    frames = walker_frames()
-    original = BackgroundSubtractor(preset=preset, ignore=["0,0,9,9"]).fit(frames[:20])
-    twin = original._copy()
-    first, second = ([one.separate(frame) for frame in frames] for one in (twin, original))
-    for part in ("mask", "background"):
-        assert np.array_equal(*([getattr(one, part) for one in run] for run in (first, second)))

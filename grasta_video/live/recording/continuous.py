@@ -1,19 +1,13 @@
 """The outputs that are made of every frame, such as the videos, the masks and the tracks."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from time import monotonic
 
-import numpy as np
-
 from grasta_video.errors import OutputError
-from grasta_video.live.options import LiveOptions
-from grasta_video.live.recording.disk import RETRY_SECONDS
-from grasta_video.live.recording.segments import Segments
-from grasta_video.outputs.base import Result, Writer
-from grasta_video.outputs.report import Report
+from grasta_video.live.recording.disk import RETRY_SECONDS, Disk
 from grasta_video.outputs.saved import Outputs
+from grasta_video.pipeline.result import BackgroundForm, Result, Sink
 from grasta_video.sources.base import Frame, SourceInfo
 
 # Frames that may wait for a writer: enough to ride out the start of a segment's encoder, and few
@@ -21,40 +15,22 @@ from grasta_video.sources.base import Frame, SourceInfo
 QUEUE_FRAMES, QUEUE_PIXELS = 12, 12_000_000
 
 
-class ContinuousOutputs(Writer):
-    """`Outputs` with its videos in segments, which is opened again after a failure to write."""
+class ContinuousOutputs(Sink):
+    """The `Outputs` of what `sinks` makes, which is opened again after a failure to write."""
 
-    def __init__(
-        self,
-        folder: Path,
-        options: LiveOptions,
-        info: SourceInfo,
-        report: Report,
-        plate: Callable[[], np.ndarray],
-        segments: Segments,
-    ):
-        frames = min(QUEUE_FRAMES, 1 + QUEUE_PIXELS // (info.width * info.height))
-        self._new_outputs = partial(
-            Outputs,
-            folder,
-            options,
-            info,
-            report,
-            plate=plate,
-            encoder=segments.open,
-            queue_frames=frames,
-        )
-        self._folder, self._disk = folder, segments.disk
+    def __init__(self, sinks: Callable[[], list[Sink]], info: SourceInfo, folder: Path, disk: Disk):
+        self._sinks, self._folder, self._disk = sinks, folder, disk
+        self._frames = min(QUEUE_FRAMES, 1 + QUEUE_PIXELS // (info.width * info.height))
         self._outputs: Outputs | None = None
         self._next_try = 0.0
         self._open()
 
-    def wants_parts(self, frame: Frame) -> bool:
-        return self._outputs is not None and self._outputs.wants_parts(frame)
+    def wants_background(self, frame: Frame) -> BackgroundForm:
+        return self._outputs.wants_background(frame) if self._outputs else BackgroundForm.NONE
 
     def write(self, result: Result) -> None:
         if self._outputs is None:
-            self._open()  # for the next result, since this one may lack its parts
+            self._open()  # for the next result, since this one may lack its background
             return
         try:
             self._outputs.write(result)
@@ -76,4 +52,4 @@ class ContinuousOutputs(Writer):
         if monotonic() >= self._next_try:
             self._next_try = monotonic() + RETRY_SECONDS
             with self._disk.attempt(self._folder):
-                self._outputs = self._new_outputs()
+                self._outputs = Outputs(self._sinks(), self._frames)

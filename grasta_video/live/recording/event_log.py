@@ -1,34 +1,32 @@
 """For each event of a live run: stores its thumbnail and its row, and sends its two notices."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from time import monotonic
 
+from grasta_video.events.event import Event
 from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.options import LiveOptions
-from grasta_video.live.recording.event_table import EventTable
+from grasta_video.live.recording.disk import sync
+from grasta_video.live.recording.event_listing import EventListing
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.open_event import OpenEvent, missing_rows, read_note
-from grasta_video.outputs.base import Result
-from grasta_video.outputs.events import Event, EventListener, event_row
-from grasta_video.outputs.folder import numbered
+from grasta_video.outputs.event_tables import EventTables, Row, event_row
 from grasta_video.outputs.options import (
-    DOUBTFUL_THUMBNAILS,
-    EVENT_DIGITS,
     OUTPUT_FILES,
-    THUMBNAIL_FILES,
 )
-from grasta_video.outputs.pictures.thumbnails import thumbnail
+from grasta_video.outputs.pictures.thumbnails import Peak, Peaks, store_thumbnail, thumbnail
 from grasta_video.outputs.report import Report
-from grasta_video.outputs.review import Row, Section, write_page
-from grasta_video.sources.base import Frame
-from grasta_video.support.files import store
+from grasta_video.outputs.review import Section, write_page
+from grasta_video.pipeline.result import Result, Sink
 from grasta_video.support.work_queue import WorkQueue
-from grasta_video.tracking.objects import MovingObject
 
 NOTE_SECONDS = 0.5  # between two saves of the row of the event that is going on
 CLIP_SECONDS = 0.4  # the longest that a notice waits for its clip to be begun or finished
 
 
-class EventLog(EventListener):
+class EventLog(Sink):
     """Is called on the frame loop's thread, and does all that can block on a thread of its own.
 
     A failure to write goes to the folder's `disk`. If clips are saved, set `clips` to their queue.
@@ -42,110 +40,97 @@ class EventLog(EventListener):
         self._path, self._disk, self._clock = folder.path, folder.disk, folder.clock
         self._options, self._report, self._announcer = options, report, announcer
         self._name = options.name or report.source
-        self._noted = 0.0
-        self._peak: Result | None = None  # the frame in which the event shows the most
-        self._glimpse: tuple[Frame, MovingObject] | None = None  # the same, for a doubtful one
-        self._pictured: Result | None = None  # the peak that `_jpeg` shows
+        self._noted, self._peaks = 0.0, Peaks()
+        self._pictured: Peak | None = None  # the peak that `_jpeg` shows
         self._jpeg: bytes | None = None
-        self.events = EventTable(self._path, report.outputs, self._disk, doubtful=False)
-        self.doubtful = EventTable(self._path, report.outputs, self._disk, doubtful=True)
+        self.events = EventListing(self._path, report.outputs, doubtful=False)
+        self.doubtful = EventListing(self._path, report.outputs, doubtful=True)
+        self._tables = EventTables(self._path, self._synced) if self.events.saved else None
         self._queue = WorkQueue("events")
         self._end_interrupted_event()
-        self._flush()
         self._open_event = OpenEvent(self._path, has_table=self.events.saved)
         self._note(None)
         self._queue.add(self._write_page)
 
-    def peaked(self, result: Result) -> None:
-        self._peak = result
-
-    def started(self, event: Event) -> None:
-        event.camera = self._name
-        if self._options.saves_thumbnails:
-            event.thumbnail = numbered(THUMBNAIL_FILES, event.number, EVENT_DIGITS)
-        if "clips" in self._options.save:
-            event.clip = numbered(OUTPUT_FILES["clips"], event.number, EVENT_DIGITS)
-        self.going_on, row = True, event_row(event)
-        self._queue.add(self._update, row, self._clock.text(event.end), self._peak)
-        self._queue.add(self._announce, "start", row, self._clock.text(event.start))
-
-    def frame(self, frame: Frame, current: Event | None) -> None:
+    def write(self, result: Result) -> None:
         self._queue.check()
-        if monotonic() >= self._noted + NOTE_SECONDS and not self._queue.backlog:
+        self._peaks.write(result)
+        event, due = result.current, monotonic() >= self._noted + NOTE_SECONDS
+        if result.started or (due and not self._queue.backlog):
             self._noted = monotonic()
-            self._queue.add(self._flush)
-            if current is not None and self.going_on:
-                end = self._clock.text(current.end)
-                self._queue.add(self._update, event_row(current), end, self._peak)
+            if event is not None:
+                end = self._clock.text(event.end)
+                self._queue.add(self._update, event_row(event), end, self._peaks.of(event))
+            for event in result.started:
+                self.going_on = True
+                start = self._clock.text(event.start)
+                self._queue.add(self._announce, "start", event_row(event), start)
+            self._queue.add(self._store)
 
     def ended(self, event: Event) -> None:
-        self._queue.add(self._end, event_row(event), self._clock.text(event.end), self._peak)
-        self.going_on, self._peak = False, None
+        end = self._clock.text(event.end)
+        self._queue.add(self._end, event_row(event), end, self._peaks.of(event))
+        self.going_on &= event.doubtful
 
-    def glimpsed(self, frame: Frame, one: MovingObject) -> None:
-        self._glimpse = frame, one
-
-    def doubted(self, candidate: Event) -> None:
-        assert self._glimpse is not None
-        candidate.camera = self._name
-        if "page" in self._options.save:
-            candidate.thumbnail = numbered(DOUBTFUL_THUMBNAILS, candidate.number, EVENT_DIGITS)
-        self._queue.add(self._add_doubtful, event_row(candidate), *self._glimpse)
-
-    def finish(self) -> None:
-        """End the run. `close` cannot, since it is also called whenever the camera is lost."""
+    def close(self) -> None:
         try:
             self._queue.close()
         finally:
-            self._flush()
+            self._store()
             self._open_event.close()
-            for table in (self.events, self.doubtful):
-                for row in table.unwritten:
+            for path, rows in self._tables.unwritten.items() if self._tables else ():
+                for row in rows:
                     cells = ",".join(row.values())
-                    self._report.warn(f"this row could not be added to {table.path.name}: {cells}")
+                    self._report.warn(f"this row could not be added to {path.name}: {cells}")
 
     def _end_interrupted_event(self) -> None:
         """Store and announce the end of an event during which the last run died."""
         if (note := read_note(self._path)) is not None:
             with self._disk.attempt(self.events.path):
                 for row in missing_rows(self._path):
-                    self.events.add(row, None)
+                    self._store(row)
+                    self.events.remember(row, None)
             self._queue.add(self._announce, "end", note["row"], note["time"])
 
-    def _flush(self) -> None:
-        self.events.flush()
-        self.doubtful.flush()
+    def _store(self, *rows: Row) -> None:
+        """Add rows to the tables, after any that the disk has refused so far."""
+        if self._tables is not None:
+            self._tables.add(*rows)
+
+    @contextmanager
+    def _synced(self, path: Path) -> Iterator[None]:
+        with self._disk.attempt(path):
+            yield
+            sync(path)  # before the same row is wiped from the open event's note
 
     def _note(self, row: Row | None, time: str = "") -> None:
         with self._disk.attempt(self._open_event.path):
             self._open_event.note(row, time)
             self._disk.changed(self._open_event.path)
 
-    def _update(self, row: Row, time: str, peak: Result) -> None:
+    def _update(self, row: Row, time: str, peak: Peak) -> None:
         if peak is not self._pictured:
-            self._pictured, self._jpeg = peak, self._picture(row, peak.frame, *peak.objects)
+            self._pictured, self._jpeg = peak, self._picture(row, peak)
         self._note(row, time)
         self.events.remember(row, self._jpeg, going_on=True)
 
-    def _end(self, row: Row, time: str, peak: Result) -> None:
-        # The thumbnail is stored afresh, as the disk may have refused it before.
-        self.events.add(row, self._picture(row, peak.frame, *peak.objects))
-        self._note(None)
-        self._announce("end", row, time)
+    def _end(self, row: Row, time: str, peak: Peak) -> None:
+        jpeg = self._picture(row, peak)  # afresh, as the disk may have refused it before
+        self._store(row)
+        if "reason" in row:
+            self.doubtful.remember(row, jpeg)
+        else:
+            self.events.remember(row, jpeg)
+            self._note(None)
+            self._announce("end", row, time)
         self._write_page()
 
-    def _add_doubtful(self, row: Row, frame: Frame, one: MovingObject) -> None:
-        self.doubtful.add(row, self._picture(row, frame, one))
-        self._write_page()
-
-    def _picture(self, row: Row, frame: Frame, *objects: MovingObject) -> bytes:
+    def _picture(self, row: Row, peak: Peak) -> bytes:
         """Draw a thumbnail, and store it if the row names a file for it."""
-        jpeg, path = thumbnail(frame.image, objects), self._path / row["thumbnail"]
+        jpeg, path = thumbnail(*peak), self._path / row["thumbnail"]
         if row["thumbnail"]:
             with self._disk.attempt(path):
-                path.parent.mkdir(exist_ok=True)
-                store(path, jpeg)
-                self._disk.changed(path)
+                store_thumbnail(path, jpeg)
         return jpeg
 
     def _write_page(self) -> None:
@@ -164,7 +149,7 @@ class EventLog(EventListener):
     def _announce(self, kind: str, row: Row, time: str) -> None:
         """Send the notice of an event's "start" or "end". The manual lists its keys."""
         if self.clips is not None:
-            self.clips.drain(CLIP_SECONDS)
+            self.clips.wait(timeout=CLIP_SECONDS)
         trouble = self._disk.trouble
 
         def path_of(name: str) -> str | None:

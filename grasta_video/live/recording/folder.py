@@ -4,7 +4,7 @@ import errno
 import logging
 import math
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from time import monotonic
@@ -15,12 +15,11 @@ from grasta_video.errors import OutputError
 from grasta_video.live.feeds.feed import LiveFrame
 from grasta_video.live.options import LiveOptions
 from grasta_video.live.recording.clock import FolderClock
-from grasta_video.live.recording.disk import RETRY_SECONDS, Disk, remove_if_empty, sync
+from grasta_video.live.recording.disk import RETRY_SECONDS, Disk, remove_if_empty
 from grasta_video.live.recording.keep import numbered_files
 from grasta_video.live.recording.open_event import NOTE_FILE, read_note
 from grasta_video.live.recording.segments import INDEX_FILE, later_segments
 from grasta_video.outputs.folder import OutputFolder, listed_outputs
-from grasta_video.outputs.lock import folder_lock
 from grasta_video.outputs.options import (
     DOUBTFUL_FILE,
     DOUBTFUL_THUMBNAILS,
@@ -28,7 +27,7 @@ from grasta_video.outputs.options import (
     THUMBNAIL_FILES,
 )
 from grasta_video.outputs.pictures.png import write_png
-from grasta_video.outputs.report import REPORT_FILE, Report, read_report
+from grasta_video.outputs.report import REPORT_FILE, Report
 from grasta_video.outputs.tracks import last_tracks
 from grasta_video.outputs.video.encoders import choose_codec
 from grasta_video.support.files import writing
@@ -49,52 +48,42 @@ _READ_BACK = {
 log = logging.getLogger("grasta_video")
 
 
-class LiveFolder:
-    """Making one checks the folder, and locks it if it exists. Only `claim` and `start` change it.
-
-    `inputs` are the files that the run reads, which it must not overwrite.
-    """
+class LiveFolder(OutputFolder):
+    """Its `disk` goes on when it is full. `inputs` are the files that the run reads."""
 
     def __init__(self, path: Path, options: LiveOptions, inputs: Sequence[Path]):
-        self.path, self._inputs, self._overwrite = path, inputs, options.overwrite
         videos = [name for name in options.files if name.endswith(_VIDEOS)]
         self._codec = choose_codec(options.codec) if videos else None
         later = [later_segments(name) for name in videos if "#" not in name]
-        self._files = [*options.files, *later, *[INDEX_FILE] * bool(later)]
-        if options.saves_thumbnails and THUMBNAIL_FILES not in self._files:
-            self._files.append(THUMBNAIL_FILES)
+        files = [*options.files, *later, *([INDEX_FILE] if later else [])]
+        if options.saves_thumbnails and THUMBNAIL_FILES not in files:
+            files.append(THUMBNAIL_FILES)
         self.last_event = self.last_doubtful = 0  # the highest numbers of earlier runs
-        self._locked = False
         self._next_try = math.inf  # when to write a first report that the disk has refused
-        with ExitStack() as self._closing:
-            self._inspect()
-            self.disk = Disk()
-            self._closing.callback(self.disk.close)
-            self._closing = self._closing.pop_all()
+        super().__init__(
+            path, files, inputs=inputs, overwrite=options.overwrite, goes_on_with="reconnects"
+        )
+        self.disk = Disk()
 
-    def claim(self, first: LiveFrame) -> None:
-        """Make and lock the folder, and set `clock` and the last numbers by what it holds."""
+    def take_over(self, first: LiveFrame) -> None:
+        """`claim` the folder, and set `clock` and the last numbers by what it holds."""
+        self.claim()
         with writing(self.path):
-            if not self._locked:
-                self.path.mkdir(parents=True, exist_ok=True)
-                self._inspect()  # another run may have made it while the camera opened
             if self._overwrite:
                 (self.path / NOTE_FILE).unlink(missing_ok=True)
-            self.clock = self._go_on(first) if self._earlier else FolderClock(first, None, 0, 0)
+            self.clock = self._go_on(first) if self._outputs else FolderClock(first, None, 0, 0)
 
-    def start(self, report: Report) -> None:
+    def start(self, report: Report, *, keep_earlier: bool = True) -> None:
         """Write a first report, which must precede every other file. A full disk may refuse it."""
         report.codec = self._codec
         try:
-            self._folder.start(report, keep_earlier=bool(self._earlier))
+            super().start(report, keep_earlier=keep_earlier and bool(self._outputs))
         except OutputError as error:
             if getattr(error.__cause__, "errno", None) not in _NO_ROOM:
                 raise
             self.disk.fail(str(error))
             self._next_try = monotonic() + RETRY_SECONDS
-        else:
-            sync(self.path / REPORT_FILE)  # with an empty one, the next run would refuse the folder
-            self.disk.changed(self.path)
+        self.disk.changed(self.path / REPORT_FILE)
 
     def retry_report(self, report: Report) -> None:
         """Write a first report that the disk refused, if it is time to try again."""
@@ -103,11 +92,6 @@ class LiveFolder:
             with self.disk.attempt(self.path):
                 self.write_report(report)
                 self._next_try = math.inf
-
-    def write_report(self, report: Report) -> None:
-        """Replace report.json."""
-        self._folder.write_report(report)
-        sync(self.path / REPORT_FILE)
 
     def snapshot(self, picture: np.ndarray) -> Path:
         """Store a picture under the time of day. No later run replaces or removes it."""
@@ -120,24 +104,14 @@ class LiveFolder:
 
     def close(self) -> None:
         """Sync what is left, and unlock the folder."""
-        self._closing.close()
+        self.disk.close()
+        super().close()
 
     def _inspect(self) -> None:
-        """Lock and check the folder, and set `_earlier` to the outputs that this run adds to."""
-        with writing(self.path):
-            if self.path.is_dir():
-                self._closing.enter_context(folder_lock(self.path))
-                self._locked = True
-        report = read_report(self.path) or {}
-        was_live = "reconnects" in report
-        self._folder = OutputFolder(
-            self.path, self._files, inputs=self._inputs, overwrite=self._overwrite or was_live
-        )
-        self._earlier = listed_outputs(report) if was_live and not self._overwrite else []
-        self._started = None
-        with suppress(KeyError, TypeError, ValueError):
-            self._started = datetime.fromisoformat(report["started"])
-        for name in _READ_BACK.keys() & self._earlier:
+        """Also check the tables among `_outputs`, which are those that this run adds to."""
+        super()._inspect()
+        self._outputs = listed_outputs(self.earlier)
+        for name in _READ_BACK.keys() & self._outputs:
             with writing(self.path / name):
                 check(self.path / name, *_READ_BACK[name], whole=name != _TRACKS)
 
@@ -151,7 +125,7 @@ class LiveFolder:
         self.last_doubtful = int(max(highest(doubtful, "event"), pictured))
         timed = rows + doubtful
         segments = [row for row in self._rows(INDEX_FILE) if row["file"].endswith(_VIDEOS)]
-        tracks = last_tracks(self.path) if _TRACKS in self._earlier else []
+        tracks = last_tracks(self.path) if _TRACKS in self._outputs else []
         seconds = max(highest(timed, "end"), highest(tracks, "time"), highest(segments, "start"))
         masks = self._last_file(OUTPUT_FILES["masks"])[0]
         frames = max(highest(timed, "last_frame"), highest(tracks, "frame"), masks)
@@ -162,11 +136,14 @@ class LiveFolder:
         for video in (last_clip, *latest):  # those that a kill may have left without a frame
             remove_if_empty(video)
         log.info("Going on in %s, from event %d.", self.path, self.last_event + 1)
-        return FolderClock(first, self._started, seconds, int(frames))
+        started = None
+        with suppress(KeyError, TypeError, ValueError):
+            started = datetime.fromisoformat(self.earlier["started"])
+        return FolderClock(first, started, seconds, int(frames))
 
     def _rows(self, name: str) -> list[dict[str, str]]:
-        return list(rows_of(self.path / name)) if name in self._earlier else []
+        return list(rows_of(self.path / name)) if name in self._outputs else []
 
     def _last_file(self, name: str) -> tuple[int, Path]:
-        files = numbered_files(self.path, name) if name in self._earlier else []
+        files = numbered_files(self.path, name) if name in self._outputs else []
         return max(files, default=(0, self.path))

@@ -24,7 +24,7 @@ _ALWAYS_OURS = OUTPUT_FILES["masks"], DOUBTFUL_THUMBNAILS  # whatever events.csv
 log = logging.getLogger("grasta_video")
 
 
-class _Recording(NamedTuple):
+class _KeptFile(NamedTuple):
     changed: float  # first, so that they sort by age
     size: int
     path: Path
@@ -78,12 +78,12 @@ class Retention:
                 "--keep: removed the oldest %s.", f"{removed} files" if removed > 1 else "file"
             )
 
-    def _recordings(self) -> Iterator[_Recording]:
+    def _recordings(self) -> Iterator[_KeptFile]:
         for kind, path in self._names():
             with suppress(FileNotFoundError):
                 status = path.lstat()
                 if stat.S_ISREG(status.st_mode):  # we make no links
-                    yield _Recording(status.st_mtime, status.st_size, path, kind)
+                    yield _KeptFile(status.st_mtime, status.st_size, path, kind)
 
     def _names(self) -> Iterator[tuple[str, Path]]:
         """The kind and the path of each file that the report names, and its table too, if any."""

@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import grasta_video
 from grasta_video.outputs.options import OUTPUT_FILES
 from grasta_video.support.child import DETACHED
 from grasta_video.support.tables import append, rows_of
@@ -35,7 +36,7 @@ class OpenEvent:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                env={**os.environ, "PYTHONPATH": str(Path(__file__).parents[3])},
+                env={**os.environ, "PYTHONPATH": str(Path(grasta_video.__path__[0]).parent)},
                 **DETACHED,
             )
 

@@ -8,14 +8,13 @@ import numpy as np
 
 from grasta_video.live.recording.clock import FolderClock
 from grasta_video.live.recording.disk import Disk
-from grasta_video.outputs.folder import numbered
+from grasta_video.outputs.options import numbered
 from grasta_video.outputs.video.encoders import Encoder, VideoFormat
 from grasta_video.support.files import writing
 from grasta_video.support.tables import append, rows_of
 
 INDEX_FILE = "segments.csv"
 LONGEST_GAP = 5.0  # seconds without a frame, beyond which a new segment starts
-_DIGITS = 4
 _COLUMNS = ("file", "start", "clock")
 
 
@@ -57,7 +56,7 @@ class Segments:
 
 
 def _segment(first: Path, number: int) -> Path:
-    name = numbered(later_segments(first.name), number, _DIGITS)
+    name = numbered(later_segments(first.name), number)
     return first if number == 1 else first.with_name(name)
 
 

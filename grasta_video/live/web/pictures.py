@@ -7,7 +7,7 @@ import cv2
 
 from grasta_video.live.session import Session
 from grasta_video.live.views import Painter
-from grasta_video.outputs.base import Result
+from grasta_video.pipeline.result import Result
 from grasta_video.separation.settings import Settings
 
 LARGEST = 1280, 960  # pixels; enough to draw regions on, at a few milliseconds a picture
@@ -44,7 +44,7 @@ class Pictures:
         session = self._session
         await asyncio.sleep(self._taken + INTERVAL_SECONDS - time.monotonic())
         asked, before = time.monotonic(), session.shown
-        session.wants_picture = True
+        session.recorder.wants_picture = True
         while session.shown is before and time.monotonic() < asked + PATIENCE_SECONDS:
             await asyncio.sleep(_POLL_SECONDS)
         self._result, self._jpegs = session.shown, {}

@@ -9,7 +9,7 @@ from typing import Any
 from aiohttp import web
 
 from grasta_video.errors import GrastaError, SettingsError
-from grasta_video.live.recording.event_table import EventTable
+from grasta_video.live.recording.event_listing import EventListing
 from grasta_video.live.session import Session
 from grasta_video.live.views import VIEWS
 from grasta_video.live.web.pictures import Pictures
@@ -90,7 +90,7 @@ class Routes:
         serial, jpeg = await self._pictures.after(_after(request), view)
         return web.Response(body=jpeg, content_type="image/jpeg", headers={"Serial": str(serial)})
 
-    def _table_for(self, request: web.Request) -> EventTable:
+    def _table_for(self, request: web.Request) -> EventListing:
         return self._log.doubtful if request.path.startswith("/doubtful") else self._log.events
 
     async def _events(self, request: web.Request) -> web.Response:

@@ -11,7 +11,7 @@ from grasta_video.live.session import Session
 from grasta_video.live.views import Painter
 from grasta_video.live.window import screen
 from grasta_video.live.window.display import Window
-from grasta_video.outputs.base import Result
+from grasta_video.pipeline.result import Result
 
 KEYS = "      ".join(
     [
@@ -50,7 +50,7 @@ class Preview:
 
     def update(self) -> bool:
         """Draw what is new, and act on a key. Returns False when the user quits."""
-        self._session.wants_picture = True
+        self._session.recorder.wants_picture = True
         if time.perf_counter() - self._drawn >= REDRAW_SECONDS:
             self._draw()
         key = self._window.key()

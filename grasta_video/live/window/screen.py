@@ -8,7 +8,7 @@ import numpy as np
 from grasta_video.live.recording.recorder import RECORDING
 from grasta_video.live.views import VIEWS as SINGLE_VIEWS
 from grasta_video.live.views import Painter, in_colour
-from grasta_video.outputs.base import Result
+from grasta_video.pipeline.result import Result
 from grasta_video.separation.settings import Settings
 
 # Each view's pictures, named as the parts of a `Separation`.

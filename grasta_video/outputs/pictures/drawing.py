@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import cv2
 import numpy as np
 
-from grasta_video.outputs.base import Result
+from grasta_video.pipeline.result import Result
 from grasta_video.tracking.objects import MovingObject
 
 _PIXELS_PER_LINE_WIDTH = 700  # of the picture's height
@@ -61,7 +61,6 @@ class Panel:
     def draw(self, result: Result) -> np.ndarray:
         """The next frame's panel, in BGR."""
         parts = result.parts
-        assert parts is not None
         picture = cv2.hconcat([parts.frame, parts.background, parts.foreground])
         if picture.ndim == 2:
             picture = cv2.cvtColor(picture, cv2.COLOR_GRAY2BGR)

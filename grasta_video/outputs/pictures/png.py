@@ -6,9 +6,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from grasta_video.outputs.base import Result, Writer
-from grasta_video.outputs.folder import numbered
-from grasta_video.outputs.options import OUTPUT_FILES
+from grasta_video.outputs.options import OUTPUT_FILES, numbered
+from grasta_video.pipeline.result import Result, Sink
 from grasta_video.support.files import writing
 
 _MASK_DIGITS = 6  # as in CDnet
@@ -24,7 +23,7 @@ def write_png(path: Path, image: np.ndarray) -> None:
             raise
 
 
-class MasksWriter(Writer):
+class MasksWriter(Sink):
     """A PNG for each frame number."""
 
     def __init__(self, folder: Path):
@@ -38,7 +37,7 @@ class MasksWriter(Writer):
         write_png(self._folder / name, result.mask)
 
 
-class PlateWriter(Writer):
+class PlateWriter(Sink):
     """One picture of the empty scene, asked for when the last frame has been separated."""
 
     def __init__(self, path: Path, plate: Callable[[], np.ndarray]):

@@ -1,18 +1,17 @@
 """A small picture of each event, with boxes on what travels."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from grasta_video.outputs.base import Result
-from grasta_video.outputs.events import Event, EventListener
-from grasta_video.outputs.folder import numbered
-from grasta_video.outputs.options import DOUBTFUL_THUMBNAILS, EVENT_DIGITS, THUMBNAIL_FILES
+from grasta_video.events.event import Event
 from grasta_video.outputs.pictures.drawing import draw_objects
-from grasta_video.sources.base import Frame
-from grasta_video.support.files import writing
+from grasta_video.pipeline.result import Result, Sink
+from grasta_video.support.files import store, writing
 from grasta_video.tracking.objects import MovingObject
 
 _SIDE = 480  # pixels, of the longer side at most
@@ -52,33 +51,49 @@ def _add_inset(picture: np.ndarray, image: np.ndarray, one: MovingObject) -> Non
     picture[-side:, slice(side) if one.centre[0] > width / 2 else slice(-side, None)] = inset
 
 
-class Thumbnails(EventListener):
-    """Stores the frame in which each candidate shows the most, when the candidate ends."""
+class Peak(NamedTuple):
+    """The frame in which a candidate shows the most, and its objects there."""
+
+    image: np.ndarray
+    objects: tuple[MovingObject, ...]
+
+
+class Peaks(Sink):
+    """Keeps the `Peak` of the latest event, and that of the latest doubtful candidate."""
+
+    wants_objects = True
+
+    def __init__(self) -> None:
+        self._peaks: dict[bool, Peak] = {}  # by whether it is doubtful
+        self._area, self._doubt = 0, (math.nan, 0.0)  # the doubt's start and score
+
+    def of(self, event: Event) -> Peak:
+        """The peak of a candidate that is going on, or has just ended."""
+        return self._peaks[event.doubtful]
+
+    def write(self, result: Result) -> None:
+        event, doubt, lead = result.current, result.doubt, result.motion.lead
+        if event and (result.started or event.peak_area > self._area):
+            self._peaks[False] = Peak(result.frame.image, result.objects)
+            self._area = event.peak_area
+        if doubt and lead and (doubt.start != self._doubt[0] or doubt.score > self._doubt[1]):
+            self._peaks[True] = Peak(result.frame.image, (lead.object,))
+            self._doubt = doubt.start, doubt.score
+
+
+class Thumbnails(Peaks):
+    """Stores each candidate's peak when the candidate ends."""
 
     def __init__(self, folder: Path):
+        super().__init__()
         self._folder = folder
-        self._peak: Result | None = None
-        self._glimpse: tuple[Frame, MovingObject] | None = None
-
-    def peaked(self, result: Result) -> None:
-        self._peak = result
 
     def ended(self, event: Event) -> None:
-        assert self._peak is not None
-        self._store(event, THUMBNAIL_FILES, thumbnail(self._peak.frame.image, self._peak.objects))
-        self._peak = None
+        store_thumbnail(self._folder / event.thumbnail, thumbnail(*self.of(event)))
 
-    def glimpsed(self, frame: Frame, one: MovingObject) -> None:
-        self._glimpse = frame, one
 
-    def doubted(self, candidate: Event) -> None:
-        assert self._glimpse is not None
-        frame, one = self._glimpse
-        self._store(candidate, DOUBTFUL_THUMBNAILS, thumbnail(frame.image, [one]))
-
-    def _store(self, candidate: Event, pattern: str, jpeg: bytes) -> None:
-        name = numbered(pattern, candidate.number, EVENT_DIGITS)
-        with writing(path := self._folder / name):
-            path.parent.mkdir(exist_ok=True)
-            path.write_bytes(jpeg)
-        candidate.thumbnail = name
+def store_thumbnail(path: Path, jpeg: bytes) -> None:
+    """Replace a thumbnail, and make its folder if need be."""
+    with writing(path):
+        path.parent.mkdir(exist_ok=True)
+    store(path, jpeg)

@@ -19,18 +19,18 @@ and `start` and `duration` in seconds. Any of these may be empty or absent:
 import base64
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
 from importlib.resources import files
 from pathlib import Path
 
-from grasta_video.outputs.events import Event, EventListener, event_row, place_text
+from grasta_video.events.event import Event
+from grasta_video.outputs.event_tables import Row, event_row, place_text
 from grasta_video.outputs.report import counted, printable
-from grasta_video.sources.base import Frame
+from grasta_video.pipeline.result import Result, Sink
 from grasta_video.support.files import store
-
-Row = Mapping[str, str]
 
 _SHOWN = (
     *("event", "start", "duration", "camera", "time_of_day", "file", "place", "peak_area"),
@@ -54,23 +54,20 @@ class Section:
     error: str | None = None
 
 
-class EventPage(EventListener):
+class EventPage(Sink):
     """The page of one source, written when that ends."""
 
-    def __init__(self, path: Path, title: str, warnings: list[str]):
-        self._path, self._section = path, Section(title, warnings=warnings)
-        self._begun = False
+    wants_objects = True
 
-    def frame(self, frame: Frame, current: Event | None) -> None:
-        if not self._begun:
-            self._begun, self._section.start = True, frame.time
-        self._section.end = frame.time
+    def __init__(self, path: Path, title: str, warnings: list[str]):
+        self._path, self._section = path, Section(title, start=math.inf, warnings=warnings)
+
+    def write(self, result: Result) -> None:
+        self._section.start = min(self._section.start, result.frame.time)
+        self._section.end = result.frame.time
 
     def ended(self, event: Event) -> None:
         self._section.rows.append(event_row(event))
-
-    def doubted(self, candidate: Event) -> None:
-        self.ended(candidate)
 
     def close(self) -> None:
         write_page(self._path, [self._section])

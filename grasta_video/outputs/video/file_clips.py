@@ -5,34 +5,32 @@ from collections import deque
 from functools import cache
 from pathlib import Path
 
-from grasta_video.outputs.events import Event, EventListener
-from grasta_video.outputs.folder import numbered
-from grasta_video.outputs.options import EVENT_DIGITS, OUTPUT_FILES, OutputOptions
+from grasta_video.events.event import Event
+from grasta_video.outputs.options import OutputOptions
 from grasta_video.outputs.video.cuts import Piece, cut
 from grasta_video.outputs.video.encoders import VideoFormat
-from grasta_video.sources.base import Frame
+from grasta_video.pipeline.result import Result, Sink
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.file import VideoSource
-from grasta_video.support.files import writing
 
 
-class FileClips(EventListener):
+class FileClips(Sink):
     """Cuts `file`, whose frames these are."""
+
+    wants_objects = True
 
     def __init__(self, folder: Path, options: OutputOptions, video_format: VideoFormat, file: Path):
         self._folder, self._options, self._format = folder, options, video_format
         self._open = cache(lambda: VideoSource(file, Span(), None))
         self._waiting: deque[Event] = deque()  # for the frames of the padding after them
         self._first, self._last = math.inf, -math.inf  # the times of the frames that have passed
-        clips = (folder / OUTPUT_FILES["clips"]).parent
-        with writing(clips):
-            clips.mkdir(exist_ok=True)
 
     def ended(self, event: Event) -> None:
-        event.clip = numbered(OUTPUT_FILES["clips"], event.number, EVENT_DIGITS)
-        self._waiting.append(event)
+        if event.clip:
+            self._waiting.append(event)
 
-    def frame(self, frame: Frame, current: Event | None) -> None:
+    def write(self, result: Result) -> None:
+        frame = result.frame
         self._first, self._last = min(self._first, frame.time), frame.time
         while self._waiting and self._waiting[0].end + self._options.padding <= frame.time:
             self._cut(self._waiting.popleft())

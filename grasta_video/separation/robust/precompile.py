@@ -1,8 +1,7 @@
 """Calls every kernel once, and compiles about half of them in a second process.
 
 numba compiles on one core. The second process takes the kernels that draw the mask, which the first
-finds in the cache when it gets that far, and then those of tracking. So the first run compiles for
-every command, whether or not it tracks anything itself.
+finds in the cache when it gets that far.
 """
 
 import gc
@@ -82,9 +81,6 @@ def _call_late_kernels() -> None:
 
 
 if __name__ == "__main__":
-    from grasta_video.events.detector import compile_kernels
-
     gc.disable()  # nearly all that numba makes stays, so looking for garbage is wasted
     _masked_scene()
-    compile_kernels()
     os._exit(0)  # the first process is waiting, and need not for those objects to be freed

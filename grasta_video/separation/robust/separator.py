@@ -15,12 +15,13 @@ from grasta_video.separation.robust.camera.cuts import Cuts
 from grasta_video.separation.robust.camera.rest import at_rest
 from grasta_video.separation.robust.layout.bitmaps import cell_count, empty, eroded, touched
 from grasta_video.separation.robust.layout.grid import Grid
+from grasta_video.separation.robust.layout.nv12 import fits_nv12
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.scene import Scene
 from grasta_video.separation.robust.stored import format1, format2, format3
 from grasta_video.separation.robust.training.trainer import Trainer
 from grasta_video.separation.robust.training.training_set import collect
-from grasta_video.separation.settings import DEFAULT_FPS, Settings
+from grasta_video.separation.settings import Settings
 
 _TOO_DARK = 60  # grey levels; if nothing is brighter, bands of fading light pass for motion
 _TRUSTED_AGE = 60.0  # seconds
@@ -35,10 +36,8 @@ class RobustSeparator:
 
     def __init__(self, settings: Settings, shape: tuple[int, ...], random: np.random.Generator):
         self.settings, self.shape, self._random = settings, shape, random
-        self._interval = 1 / (settings.fps or DEFAULT_FPS)
         self.atlas, self.cuts = Atlas(), Cuts()
         self._last: Observation | None = None
-        self.skipped = 0  # frames since the last one shown
 
     def train(self, frames: Iterable[np.ndarray], times: Sequence[float]) -> None:
         """`times` are the frames' own, in seconds."""
@@ -53,11 +52,10 @@ class RobustSeparator:
         """Take the background for one that has stood the test of time, not for a first guess."""
         self.scene.absorber.clocks.age = _TRUSTED_AGE
 
-    def apply(self, frame: np.ndarray, *, learn: bool) -> np.ndarray:
-        """The frame's mask."""
+    def apply(self, frame: np.ndarray, seconds: float, *, learn: bool) -> np.ndarray:
+        """The mask of a frame that comes `seconds` after the last."""
         if learn and expects_black(self.scene.background.subspace) and is_lit(frame):
             self.train([frame], [0.0])
-        seconds, self.skipped = self._interval * (1 + self.skipped), 0
         observation, found = self._place(frame, seconds, learn)
         scene, camera = self.scene, self.camera
         if not camera.unmoved and not empty(observation.view.cells & ~camera.known):
@@ -91,6 +89,13 @@ class RobustSeparator:
     def background(self) -> np.ndarray:
         """`Uw` as the last frame saw it."""
         return self.camera.to_frame(self.scene.background.image())
+
+    def background_for_video(self) -> np.ndarray:
+        """`background`, as an `Nv12` if it can be drawn as one."""
+        background = self.scene.background
+        if fits_nv12(self.shape) and self.camera.unmoved and background.fine_colour is None:
+            return background.nv12()
+        return self.background()
 
     def plate(self) -> np.ndarray:
         """The latest background. If the subspace is frozen, or the light is out, the usual one."""

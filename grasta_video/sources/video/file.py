@@ -11,7 +11,7 @@ import numpy as np
 
 from grasta_video.errors import InputError
 from grasta_video.sources import depth
-from grasta_video.sources.base import Frame, LazyFrame, Source, SourceInfo, nothing_in_span
+from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
 from grasta_video.sources.time.paths import read_path
 from grasta_video.sources.time.rates import assumed_rate, recording_rate
 from grasta_video.sources.time.span import Span
@@ -68,10 +68,6 @@ class VideoSource(Source):
             self._view.levels = depth.Levels.of([*samples] or [self._first])
 
     def frames(self) -> Generator[Frame, None, None]:
-        with closing(self.lazy_frames()) as frames:
-            yield from (frame.converted() for frame in frames)
-
-    def lazy_frames(self) -> Generator[LazyFrame, None, None]:
         with closing(Seeker(self.path, self._timeline)) as seeker:
             yield from starmap(self._view.lazy_frame, self._numbered(seeker))
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from io import BytesIO
-from itertools import chain, islice
+from itertools import chain, islice, starmap
 from pathlib import Path
 from typing import BinaryIO
 
@@ -51,8 +51,7 @@ class StreamSource(Source):
     def frames(self) -> Generator[Frame, None, None]:
         with closing(self._entries):
             kept = (self._kept.popleft() for _ in range(len(self._kept)))
-            for number, time, frame in chain(kept, self._entries):
-                yield Frame(number, time, self._view.image(frame))
+            yield from starmap(self._view.lazy_frame, chain(kept, self._entries))
 
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
         for index in indices:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from grasta_video.sources.base import LazyFrame
+from grasta_video.sources.base import Decoded, Frame
 from grasta_video.sources.depth import Levels
 from grasta_video.sources.pictures import Orientation, check_limit
 from grasta_video.sources.video.tone_mapping import ToneMap, is_hdr
@@ -67,14 +67,14 @@ class Converter:
         reduction = self.tone_map or self.levels
         return self.orientation.apply(values if reduction is None else reduction.apply(values))
 
-    def lazy_frame(self, number: int, time: float, frame: av.VideoFrame) -> LazyFrame:
+    def lazy_frame(self, number: int, time: float, frame: av.VideoFrame) -> Frame:
         """A frame that is not yet converted."""
         form = frame.format
         plain = form.name.startswith(_LUMA_FIRST) and form.components[0].bits == 8
         plain = self.fits(frame) and plain and (form.is_planar or form.name == "gray")
         plain = plain and frame.planes[0].line_size > 0  # or it is stored bottom row first
         planes = partial(self._planes, frame) if plain and self.tone_map is None else None
-        return LazyFrame(number, time, partial(self.image, frame), planes)
+        return Frame(number, time, Decoded(partial(self.image, frame), planes))
 
     def fits(self, frame: av.VideoFrame) -> bool:
         """Whether a frame has the size of the first. Warns if not."""

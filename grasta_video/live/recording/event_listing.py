@@ -1,4 +1,4 @@
-"""events.csv or doubtful.csv of a live run: adding rows, and reading them back for the pages."""
+"""The events or the doubtful candidates of a live run, as its pages list them."""
 
 import os
 from collections import deque
@@ -7,37 +7,33 @@ from pathlib import Path
 from threading import Lock
 from typing import Any
 
-from grasta_video.live.recording.disk import Disk, sync
-from grasta_video.outputs.events import COLUMNS, DOUBTFUL_COLUMNS
-from grasta_video.outputs.folder import numbered
+from grasta_video.outputs.event_tables import Row
 from grasta_video.outputs.options import (
     DOUBTFUL_FILE,
     DOUBTFUL_THUMBNAILS,
-    EVENT_DIGITS,
     OUTPUT_FILES,
     THUMBNAIL_FILES,
+    numbered,
 )
-from grasta_video.outputs.review import Row, shown_columns
-from grasta_video.support.tables import append, last_rows, rows_of
+from grasta_video.outputs.review import shown_columns
+from grasta_video.support.tables import last_rows, rows_of
 
 MOST_RECENT = 24  # events kept in memory with their thumbnails, for a run that saves nothing
 MOST_SERVED = 10_000  # rows sent to a browser, which make 2 MB
 _CLIPS = OUTPUT_FILES["clips"]
 
 
-class EventTable:
+class EventListing:
     """One thread adds rows, and any may read them. `outputs` are the names in the report.
 
-    No file is read or written unless `outputs` has its name. A thumbnail or a clip is served by
+    No file is read unless `outputs` has its name. A thumbnail or a clip is served by
     its event's number, and never by a path in the table, which a user may have edited.
     """
 
-    def __init__(self, folder: Path, outputs: Collection[str], disk: Disk, *, doubtful: bool):
+    def __init__(self, folder: Path, outputs: Collection[str], *, doubtful: bool):
         self.path = folder / (DOUBTFUL_FILE if doubtful else OUTPUT_FILES["events"])
         self.saved = self.path.name in outputs
-        self.unwritten: list[Row] = []  # rows that the disk has refused so far
-        self._folder, self._outputs, self._disk, self._doubtful = folder, outputs, disk, doubtful
-        self._has_header = False
+        self._folder, self._outputs, self._doubtful = folder, outputs, doubtful
         self._recent: dict[int, tuple[Row, bytes | None]] = {}
         self._lock = Lock()
         for row in sorted(self.last_stored(), key=_number):
@@ -49,22 +45,6 @@ class EventTable:
             self._recent[_number(row)] = {**row, "open": "yes" * going_on}, jpeg
             if len(self._recent) > MOST_RECENT:
                 del self._recent[next(iter(self._recent))]
-
-    def add(self, row: Row, jpeg: bytes | None) -> None:
-        """Store the row of an event that has ended, now or when the disk has room again."""
-        if self.saved:
-            self.unwritten.append(row)
-        self.flush()
-        self.remember(row, jpeg)
-
-    def flush(self) -> None:
-        """Try to write the header and the unwritten rows."""
-        if self.saved and (self.unwritten or not self._has_header):
-            with self._disk.attempt(self.path):
-                append(self.path, self.unwritten, DOUBTFUL_COLUMNS if self._doubtful else COLUMNS)
-                self._has_header = True
-                self.unwritten.clear()
-                sync(self.path)  # before the same row is wiped from the open event's note
 
     def last_stored(self) -> list[Row]:
         """The last few hundred events in the file."""
@@ -116,11 +96,11 @@ class EventTable:
     def _served(self, number: int, row: Row) -> Row:
         route = "doubtful" if self._doubtful else "thumbnails"
         thumbnail = f"{route}/{number}.jpg" if self.thumbnail(number) else ""
-        clip = numbered(_CLIPS, number, EVENT_DIGITS) if self.clip(number) else ""
+        clip = numbered(_CLIPS, number) if self.clip(number) else ""
         return shown_columns({**row, "thumbnail": thumbnail, "clip": clip, "place": ""})
 
     def _file(self, name: str, number: int) -> Path | None:
-        path = self._folder / numbered(name, number, EVENT_DIGITS)
+        path = self._folder / numbered(name, number)
         # Unlike those of Path, these two never raise.
         ours = name in self._outputs and os.path.isfile(path) and not os.path.islink(path)  # noqa: PTH113, PTH114
         return path if ours else None

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from footage import read_report, write_video
-from stage import figure, shoot
+from stage import figure, result_of, shoot
 
 from grasta_video.events.motion import Motion
 from grasta_video.events.options import EventOptions
-from grasta_video.pipeline import thinning
-from grasta_video.sources.base import LazyFrame, SourceInfo
+from grasta_video.pipeline import selector
+from grasta_video.sources.base import Frame, SourceInfo
 
 FPS = 25
 
@@ -23,11 +23,12 @@ def chosen(travels, size=(1920, 1080), **options):
     def catch_up(behind=0):
         while len(waiting) > behind:
             time = (index := waiting.pop(0)) / FPS
-            thinner.note(time, Motion(since=time if travels(index) else None))
+            motion = Motion(since=time if travels(index) else None)
+            chooser.note(result_of(Frame(index, time, None), motion=motion))
 
     info = SourceInfo(name="road", width=size[0], height=size[1], fps=FPS)
-    thinner = thinning.Thinner(info, EventOptions(**options), catch_up)
-    for frame in thinner.frames(LazyFrame(n, n / FPS, lambda: np.zeros(1)) for n in range(300)):
+    chooser = selector.Selector(info, EventOptions(**options))
+    for frame in chooser.frames((Frame(n, n / FPS, None) for n in range(300)), catch_up):
         assert frame.skipped == frame.number - (indices[-1] + 1 if indices else 0)
         indices.append(frame.number)
         waiting.append(frame.number)
@@ -64,7 +65,7 @@ def test_the_events_are_those_of_every_frame(grasta, tmp_path, monkeypatch):
             return np.array([[float(row[name]) for name in names] for row in csv.DictReader(table)])
 
     write_video(tmp_path / "yard.avi", [frame for frame, _ in shoot(draw, 230)], FPS)
-    monkeypatch.setattr(thinning, "_PIXEL_RATE", 1)
+    monkeypatch.setattr(selector, "_PIXEL_RATE", 1)
     grasta("run", "yard.avi", "-o", "all", "--save", "events,tracks")
     for command in ("run", "scan"):
         grasta(command, "yard.avi", "-o", command, "--save", "events")

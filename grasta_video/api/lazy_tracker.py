@@ -14,8 +14,9 @@ if TYPE_CHECKING:
 class LazyObjects:
     """One frame's objects. Until they are known, it holds the frame and its mask."""
 
-    def __init__(self, tracker: "LazyTracker", frame: np.ndarray, mask: np.ndarray):
+    def __init__(self, tracker: "LazyTracker", frame: np.ndarray, mask: np.ndarray, time: float):
         self.pending: tuple[LazyTracker, np.ndarray, np.ndarray] | None = tracker, frame, mask
+        self.time = time
         self.objects: tuple[MovingObject, ...] = ()
 
     def get(self) -> tuple[MovingObject, ...]:
@@ -42,12 +43,12 @@ class LazyTracker:
         self._tracked = -1  # the last frame that the detector saw
 
     def skip(self, frames: int) -> None:
-        """Let the time of so many frames pass."""
+        """Note that so many frames were left out."""
         self._frames += frames
 
-    def see(self, frame: np.ndarray, mask: np.ndarray) -> LazyObjects:
-        """Take the next frame."""
-        self._unasked[self._frames] = objects = LazyObjects(self, frame, mask)
+    def see(self, frame: np.ndarray, mask: np.ndarray, time: float) -> LazyObjects:
+        """Take the next frame, at `time` in seconds."""
+        self._unasked[self._frames] = objects = LazyObjects(self, frame, mask, time)
         self._frames += 1
         if self._detector is not None:
             self.catch_up()
@@ -63,7 +64,7 @@ class LazyTracker:
             if self._detector is None:
                 self._detector = MotionDetector(default_min_area(mask.size), self._period)
             skipped, self._tracked = index > self._tracked + 1, index
-            motion = self._detector.update(frame, mask, index * self._period, skipped=skipped)
+            motion = self._detector.update(frame, mask, waiting.time, skipped=skipped)
             waiting.objects, waiting.pending = motion.objects, None
             del self._unasked[index]
 

@@ -1,9 +1,8 @@
-"""`BackgroundSubtractor`, the Python interface."""
+"""`Separator`: checks and prepares frames, trains, warms up, and saves and loads its model."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
-from copy import deepcopy
 from dataclasses import asdict, replace
 from functools import cache
 from itertools import chain
@@ -14,30 +13,24 @@ import cv2
 import numpy as np
 
 from grasta_video.errors import GrastaError, InputError, ModelError
-from grasta_video.separation.lazy_tracker import LazyTracker
+from grasta_video.separation.clock import SceneClock
 from grasta_video.separation.limits import check_size, scaled_size
-from grasta_video.separation.model_file import FORMAT, checked, damaged, read_model, write_model
+from grasta_video.separation.model_file import checked, damaged, read_model, write_model
 from grasta_video.separation.plain import PlainSeparator
 from grasta_video.separation.regions import watched_pixels
-from grasta_video.separation.result import Separation
-from grasta_video.separation.robust.layout.nv12 import fits_nv12
+from grasta_video.separation.result import prepared
 from grasta_video.separation.robust.precompile import helped
 from grasta_video.separation.robust.separator import RobustSeparator
 from grasta_video.separation.sampling import training_indices
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 from grasta_video.support.ranges import POSITION
 
-_Separator = PlainSeparator | RobustSeparator
+_Algorithm = PlainSeparator | RobustSeparator
 _FIXED_BY_MODEL = ("preset", "rank", "grey", "scale")
 
 
-class BackgroundSubtractor:
-    """Separates the frames of one camera into background and moving objects.
-
-    The keywords are the fields of `Settings`, which mirror the command line's flags. Frames are
-    uint8 arrays of one size: (height, width, 3) BGR, (height, width) grey, or BGRA.
-    One thread at a time may use a subtractor.
-    """
+class Separator:
+    """The model of one camera's scene, which `BackgroundSubtractor` and the pipeline extend."""
 
     def __init__(self, **options: Any):
         self._settings = Settings.create(**options)
@@ -82,12 +75,12 @@ class BackgroundSubtractor:
 
     def reset(self) -> None:
         """Forget the scene and the frame size. The next frame starts a new warm-up."""
-        self._separator: _Separator | None = None
-        self._warm_up: list[np.ndarray] | None = None
+        self._separator: _Algorithm | None = None
+        self._warm_up: list[tuple[float, np.ndarray]] | None = None  # each with its time
         self._source_shape: tuple[int, ...] | None = None
         self._model_path: Path | None = None
         self._watched: np.ndarray | None = None
-        self._tracker = LazyTracker(self._period)
+        self._clock = SceneClock(self._period)
 
     def fit(self, frames: Iterable[np.ndarray], *, times: Sequence[float] | None = None) -> Self:
         """Learn the background afresh from frames in time order. People may be in view.
@@ -129,51 +122,13 @@ class BackgroundSubtractor:
             separator.trust()
         return self
 
-    def apply(
-        self, image: np.ndarray, fgmask: np.ndarray | None = None, learningRate: float = -1
-    ) -> np.ndarray:
-        """The mask of a frame: uint8, 255 on moving objects and 0 elsewhere.
-
-        The arguments are those of OpenCV's subtractors. `fgmask` is filled if it has the mask's
-        shape. A `learningRate` of 0 learns nothing from this frame and 1 starts again from it;
-        any other leaves the rate to the tracker.
-        """
-        if learningRate >= 1:
-            self.reset()
-        frame = self._admit(image)
-        mask = self._mask(frame, learn=learningRate != 0)
-        self._tracker.see(frame, mask)
-        if fgmask is None or fgmask.shape != mask.shape or fgmask.dtype != mask.dtype:
-            return mask
-        fgmask[:] = mask
-        return fgmask
-
-    def separate(self, frame: np.ndarray, *, learn: bool = True) -> Separation:
-        """As `apply`, and with the background, the foreground and the objects."""
-        frame = self._admit(frame)
-        mask = self._mask(frame, learn=learn)
-        objects = self._tracker.see(frame, mask)
-        return Separation(frame, self.getBackgroundImage(), mask, _objects=objects)
-
-    def skip(self, frames: int = 1) -> None:
-        """Say that frames were left out, so that `hold` and learning keep to the clock."""
-        POSITION.checked("frames", frames)
-        self._tracker.skip(frames)
-        if isinstance(self._separator, RobustSeparator):
-            self._separator.skipped += max(frames, 0)
-
     def prepare(self, frame: np.ndarray) -> np.ndarray:
         """The frame after `scale` and `grey`, which is what gets separated."""
         return self._prepared(_as_frame(frame))
 
     def _prepared(self, frame: np.ndarray) -> np.ndarray:
-        size = scaled_size(frame.shape[1], frame.shape[0], self._settings.scale)
-        if size != frame.shape[1::-1]:
-            frame = cv2.resize(frame, size, interpolation=cv2.INTER_AREA)
         grey = self._settings.grey or len(self._source_shape or frame.shape) == 2
-        if grey != (frame.ndim == 2):
-            frame = cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY if grey else cv2.COLOR_GRAY2BGR)
-        return frame
+        return prepared(frame, self._settings.scale, grey=grey)
 
     def getBackgroundImage(self) -> np.ndarray:
         """The background of the last frame. The name is OpenCV's."""
@@ -185,20 +140,9 @@ class BackgroundSubtractor:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, so that `load` goes on exactly as this subtractor would."""
-        write_model(Path(path), *self._stored())
-
-    def _copy(self) -> Self:
-        """A twin, as `save` and `load` would give. A deep copy's arrays would not be aligned."""
-        header, state = deepcopy(self._stored())
-        twin = type(self)(**asdict(self._settings))
-        twin._restore(header | {"format": FORMAT}, state)
-        return twin
-
-    def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """A model file's header and arrays."""
         state = self._started().state()
         if self._warm_up is not None:
-            state["warm_up"] = np.array(self._warm_up)
+            state["warm_up"] = np.array([frame for _, frame in self._warm_up])
         if self._watched is not None:
             state["watched"] = self._watched
         header = {
@@ -206,7 +150,7 @@ class BackgroundSubtractor:
             "source_shape": self._source_shape,
             "random": self._random.bit_generator.state,
         }
-        return header, state
+        write_model(Path(path), header, state)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **options: Any) -> Self:
@@ -234,23 +178,6 @@ class BackgroundSubtractor:
         subtractor._model_path = path
         return subtractor
 
-    def _background_for_video(self) -> np.ndarray:
-        """The background of the last frame: an `Nv12` if it can be drawn as one, or an image."""
-        separator = self._started()
-        if isinstance(separator, RobustSeparator) and fits_nv12(separator.shape):
-            background = separator.scene.background
-            if separator.camera.unmoved and background.fine_colour is None:
-                return background.nv12()
-        return separator.background()
-
-    def _shadows(self) -> np.ndarray:
-        """A mask of what looks like shadow in the last frame. It may overlap the objects' mask."""
-        separator = self._started()
-        if isinstance(separator, PlainSeparator):
-            return np.zeros(separator.background().shape[:2], np.uint8)
-        shadows = separator.shadows()
-        return shadows if self._watched is None else shadows & self._watched
-
     def _restore(self, header: dict[str, Any], state: dict[str, np.ndarray]) -> None:
         self._source_shape = tuple(header["source_shape"])
         check_size(self._source_shape[1], self._source_shape[0], self._settings)
@@ -258,12 +185,13 @@ class BackgroundSubtractor:
         if "watched" in state:
             self._watched = checked(state["watched"], shape[:2], np.uint8)
         if "warm_up" in state:
-            self._warm_up = [checked(frame, shape, np.uint8) for frame in state["warm_up"]]
+            frames = (checked(frame, shape, np.uint8) for frame in state["warm_up"])
+            self._warm_up = [(index * self._period, frame) for index, frame in enumerate(frames)]
         self._separator = self._new_separator(shape)
         self._separator.restore(state, header["format"])
         self._random.bit_generator.state = header["random"]
 
-    def _started(self) -> _Separator:
+    def _started(self) -> _Algorithm:
         if self._separator is None:
             raise InputError("there is no background yet: call fit() or apply() first")
         return self._separator
@@ -294,7 +222,7 @@ class BackgroundSubtractor:
         size = scaled_size(*source_size, self._settings.scale)
         self._watched = watched_pixels(self._settings.roi, self._settings.ignore, source_size, size)
 
-    def _new_separator(self, shape: tuple[int, ...]) -> _Separator:
+    def _new_separator(self, shape: tuple[int, ...]) -> _Algorithm:
         self._random = np.random.default_rng(self._settings.seed)
         kind = RobustSeparator if self._settings.preset is None else PlainSeparator
         return kind(self._settings, shape, self._random)
@@ -308,17 +236,21 @@ class BackgroundSubtractor:
         separator.train(chain([first], frames), times)
         self._separator = separator
 
-    def _mask(self, frame: np.ndarray, *, learn: bool) -> np.ndarray:
+    def _mask(self, frame: np.ndarray, *, learn: bool, time: float | None = None) -> np.ndarray:
+        """The mask of a frame that has been admitted."""
+        seconds = self._clock.advance(time)
         if self._separator is None:  # until training, the first frame stands for the background
             self._train(iter([frame]), [0.0])
             self._warm_up = []
         if self._warm_up is not None and (learn or not self._warm_up):
-            self._warm_up.append(frame.copy())
+            since = self._warm_up[-1][0] + seconds if self._warm_up else 0.0
+            self._warm_up.append((since, frame.copy()))
             if len(self._warm_up) >= self._settings.train_frames:
+                times = [since for since, _ in self._warm_up]
                 frames, self._warm_up = self._warm_up[::-1], None
-                times = [index * self._period for index in range(len(frames))]
-                self._train((frames.pop() for _ in times), times)  # frees each once it is read
-        mask = self._started().apply(frame, learn=learn and self._settings.mode == "track")
+                self._train((frames.pop()[1] for _ in times), times)  # frees each once it is read
+        learn = learn and self._settings.mode == "track"
+        mask = self._started().apply(frame, seconds, learn=learn)
         if self._watched is not None:
             cv2.bitwise_and(mask, self._watched, mask)
         return mask
@@ -333,10 +265,12 @@ def compile_kernels(settings: Settings) -> None:
 def _precompile(robust: bool) -> None:
     frames = np.array([np.random.default_rng(0).integers(0, 256, (24, 32, 3), np.uint8)] * 4)
     frames[2:, 8:16, 8:16] = 0  # something arrives, and stays
-    subtractor = BackgroundSubtractor(preset=None if robust else "lobby", train_cycles=1, fps=1)
+    separator = Separator(preset=None if robust else "lobby", train_cycles=1, fps=1)
     with helped() if robust else nullcontext():
-        subtractor.fit(frames[:2]).apply(frames[2])
-        subtractor.separate(frames[3])
+        separator.fit(frames[:2])
+        for frame in frames[2:]:
+            separator._mask(frame, learn=True)
+        separator.getBackgroundImage()
 
 
 def _as_frame(frame: np.ndarray) -> np.ndarray:

@@ -1,0 +1,76 @@
+"""`BackgroundSubtractor` and its `Separation`: masks and objects, for frames of one's own."""
+
+from dataclasses import InitVar, dataclass, field
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from grasta_video.api.lazy_tracker import LazyObjects, LazyTracker
+from grasta_video.separation.result import Parts
+from grasta_video.separation.separator import Separator
+from grasta_video.support.ranges import DEFAULT_FPS, POSITION
+from grasta_video.tracking.objects import MovingObject
+
+
+@dataclass(frozen=True, eq=False)
+class Separation(Parts):
+    """A frame, its background and its mask, as `Parts` has them, and its objects."""
+
+    _tracked: ClassVar[LazyObjects | None] = None
+    _objects: InitVar[LazyObjects | None] = field(default=None, kw_only=True)
+
+    def __post_init__(self, objects: LazyObjects | None) -> None:
+        object.__setattr__(self, "_tracked", objects)  # not a field: those are the three pictures
+
+    @cached_property
+    def objects(self) -> tuple[MovingObject, ...]:
+        """What is marked, as objects that keep their `id` over the frames of one subtractor."""
+        # One that no subtractor made stands alone.
+        return (self._tracked or LazyTracker(1 / DEFAULT_FPS).see(self.frame, self.mask, 0)).get()
+
+
+class BackgroundSubtractor(Separator):
+    """Separates the frames of one camera into background and moving objects.
+
+    The keywords are the fields of `Settings`, which mirror the command line's flags. Frames are
+    uint8 arrays of one size: (height, width, 3) BGR, (height, width) grey, or BGRA.
+    One thread at a time may use a subtractor.
+    """
+
+    def reset(self) -> None:
+        """Forget the scene and the frame size. The next frame starts a new warm-up."""
+        super().reset()
+        self._tracker = LazyTracker(self._period)
+
+    def apply(
+        self, image: np.ndarray, fgmask: np.ndarray | None = None, learningRate: float = -1
+    ) -> np.ndarray:
+        """The mask of a frame: uint8, 255 on moving objects and 0 elsewhere.
+
+        The arguments are those of OpenCV's subtractors. `fgmask` is filled if it has the mask's
+        shape. A `learningRate` of 0 learns nothing from this frame and 1 starts again from it;
+        any other leaves the rate to the tracker.
+        """
+        if learningRate >= 1:
+            self.reset()
+        frame = self._admit(image)
+        mask = self._mask(frame, learn=learningRate != 0)
+        self._tracker.see(frame, mask, self._clock.time or 0.0)
+        if fgmask is None or fgmask.shape != mask.shape or fgmask.dtype != mask.dtype:
+            return mask
+        fgmask[:] = mask
+        return fgmask
+
+    def separate(self, frame: np.ndarray, *, learn: bool = True) -> Separation:
+        """As `apply`, and with the background, the foreground and the objects."""
+        frame = self._admit(frame)
+        mask = self._mask(frame, learn=learn)
+        objects = self._tracker.see(frame, mask, self._clock.time or 0.0)
+        return Separation(frame, self.getBackgroundImage(), mask, _objects=objects)
+
+    def skip(self, frames: int = 1) -> None:
+        """Say that frames were left out, so that `hold` and learning keep to the clock."""
+        POSITION.checked("frames", frames)
+        self._tracker.skip(frames)
+        self._clock.skipped += max(frames, 0)

@@ -1,0 +1,99 @@
+"""Chooses the frames to separate where only events are wanted, as that costs more than decoding.
+
+Within an event that is already sure, frames are left out after one in which something travels, and
+`EventFinder` makes that frame last until the next. So they all lie within the event. Its end may
+come one step late, and its box and peak are known from fewer frames.
+
+Where nothing has shown lately, those are left out that `Stillness` finds unchanged.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import cv2
+
+from grasta_video.events.motion import REST_SECONDS
+from grasta_video.events.options import EventOptions
+from grasta_video.pipeline.result import Result
+from grasta_video.pipeline.stillness import Stillness
+from grasta_video.sources.base import Frame, SourceInfo
+
+_PIXEL_RATE = 1e7  # pixels a second that are separated in any case, as small frames cost little
+_LONGEST_STEP = 0.21  # seconds; longer steps save little, as the model then learns more in each
+_LONGEST_SKIP = 1.0  # seconds of stillness; the model goes on learning the light and the noise
+_ALERT_SECONDS = 1.0  # after something has shown, for which stillness leaves no frame out
+_NOTABLE = 0.5  # of --min-area: so many marked pixels count as something
+
+
+class Selector:
+    """`note` must be told of each chosen frame's result, by any thread.
+
+    Before the time `still_from`, no frame is left out for its `stillness`.
+    """
+
+    def __init__(
+        self,
+        info: SourceInfo,
+        options: EventOptions,
+        stillness: Stillness | None = None,
+        still_from: float = -math.inf,
+    ):
+        self._period, self._stillness, self._alert_until = 1 / info.fps, stillness, still_from
+        pixels = info.width * info.height
+        self._step = min(pixels / _PIXEL_RATE, _LONGEST_STEP, options.merge_gap / 2)
+        self._sure_after = options.min_duration + REST_SECONDS
+        self._notable = _NOTABLE * options.least_area(info.width, info.height) / pixels
+        self._travel_since = math.inf  # from when something has travelled in every frame
+
+    def frames(self, every: Iterable[Frame], catch_up: Callable[[], None]) -> Iterator[Frame]:
+        """The frames to separate, among them the first and the last.
+
+        `catch_up` waits until all so far have been noted, so the choice does not depend on timing.
+        """
+        held, thinned = None, False  # the last frame, if it was left out, and why
+        chosen_at = due = -math.inf
+        for frame in every:
+            frame = replace(frame, skipped=held.skipped + 1) if held else frame
+            if frame.time + self._period <= due:  # the next one will do
+                held, thinned = frame, True
+                continue
+            still = self._still(frame, catch_up)
+            if still and frame.time < chosen_at + _LONGEST_SKIP:
+                held, thinned = frame, False
+                continue
+            # The model learns for all the time that has passed, so let that be from a quiet frame.
+            if held and not still and not thinned:
+                yield held
+                frame = replace(frame, skipped=0)
+            yield frame
+            if self._stillness is not None:
+                self._stillness.renew()
+            held, chosen_at = None, frame.time
+            due = frame.time + self._step if self._sure(frame.time, catch_up) else frame.time
+        if held:
+            yield held
+
+    def note(self, result: Result) -> None:
+        """Take what a frame has shown."""
+        time, motion, mask = result.frame.time, result.motion, result.mask
+        self._travel_since = math.inf if motion.since is None else min(self._travel_since, time)
+        if self._stillness is not None and (
+            result.current
+            or motion.since is not None
+            or motion.tentative_since is not None
+            or cv2.countNonZero(mask) > self._notable * mask.size
+        ):
+            self._alert_until = max(self._alert_until, time + _ALERT_SECONDS)
+
+    def _still(self, frame: Frame, catch_up: Callable[[], None]) -> bool:
+        if self._stillness is None or frame.time < self._alert_until:
+            return False
+        catch_up()
+        return frame.time >= self._alert_until and self._stillness.unchanged(frame)
+
+    def _sure(self, time: float, catch_up: Callable[[], None]) -> bool:
+        if self._step < 2 * self._period or time - self._travel_since < self._sure_after:
+            return False
+        catch_up()
+        return time - self._travel_since >= self._sure_after
