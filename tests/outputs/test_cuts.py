@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from footage import ffmpeg, read_video, walker_frames
+from footage import ffmpeg, read_video, walker_frames, write_video
 
 from grasta_video.outputs.video import sound
 from grasta_video.outputs.video.cuts import Piece, cut
@@ -131,3 +131,39 @@ def test_what_cannot_be_copied_is_encoded_with_a_warning(clip, tmp_path):
     video_format = VideoFormat(fps=10, codec="h264", warn=warnings.append)
     cut(path, [Piece(open_source(clip), 1, 2)], video_format, True)
     assert len(read_video(path)[0]) == 10 and "cannot be copied" in warnings[0]
+
+
+def test_an_encoded_clip_of_av1_has_every_frame(clip, tmp_path):
+    source = make(clip, tmp_path / "a.mp4", "-c:v", "libsvtav1", "-crf", 10, "-g", 25)
+    path = tmp_path / "cut.mp4"
+    cut(path, [Piece(open_source(source), 1.7, 4.5)], VideoFormat(fps=10, codec="h264"), None)
+    check(path)
+
+
+def test_a_frame_that_cannot_be_read_is_named_and_moves_no_other(tmp_path):
+    source = write_video(tmp_path / "a.avi", walker_frames(), fourcc="MJPG")
+    with av.open(source) as file:
+        lost = list(file.demux())[25]
+    content = source.read_bytes()
+    source.write_bytes(content.replace(bytes(lost), bytes(lost.size)))
+    warnings, path = [], tmp_path / "cut.mp4"
+    video_format = VideoFormat(fps=10, codec="h264", warn=warnings.append)
+    cut(path, [Piece(open_source(source), 2, 3)], video_format, None)
+    assert read_video(path)[1] == pytest.approx(np.delete(np.arange(10), 5) / 10)
+    assert warnings == [f"{source}: a clip lacks frames that cannot be read"]
+
+
+@pytest.mark.parametrize("ending", [".ts", ".mp4", ".mkv"])
+def test_a_copy_of_h265_follows_a_change_of_the_encoders_settings(clip, tmp_path, ending):
+    for name, settings in (("1.ts", "ctu=32"), ("2.ts", "ctu=16:signhide=0")):
+        flags = f"-c:v libx265 -pix_fmt yuv420p -g 20 -x265-params log-level=0:pools=1:{settings}"
+        ffmpeg("-i", clip, *flags.split(), tmp_path / name)
+    (tmp_path / "list.txt").write_text("file 1.ts\nfile 2.ts\n")
+    ffmpeg("-f", "concat", "-i", tmp_path / "list.txt", "-c", "copy", tmp_path / f"a{ending}")
+    source, path = open_source(tmp_path / f"a{ending}"), tmp_path / "cut.mp4"
+    images = [frame.image for frame in source.frames()]
+    for first, tag in ((15, b"hvc1"), (55, b"hev1"), (90, b"hev1")):
+        piece = Piece(source, source.time_at(first), source.time_at(first + 10))
+        cut(path, [piece], VideoFormat(fps=10, codec="h264"), True)
+        assert np.array_equal(read_video(path)[0][:10], images[first : first + 10])
+        assert tag in path.read_bytes()

@@ -24,6 +24,7 @@ KINDS = {
     "mpeg4.avi": "-c:v mpeg4 -g 15 -bf 2",
     "mpeg2.mkv": "-c:v mpeg2video -g 15 -bf 2",
     "vp9.ivf": "-c:v libvpx-vp9 -deadline realtime -cpu-used 8 -g 15",
+    "av1.mp4": "-c:v libsvtav1 -preset 12 -g 15",
     "vp8.avi": "-c:v libvpx -deadline realtime -g 15",
     "msmpeg4.avi": "-c:v msmpeg4 -g 15",
     "ffv1.avi": "-c:v ffv1 -g 15",

@@ -221,3 +221,16 @@ def test_time_goes_on_when_stamps_are_missing_or_start_again():
     clock = Clock(period=1)
     times = [clock.time(stamp) for stamp in (10, 11, 0, 13, 15, 2, 4, 4, 5, None, 8)]
     assert times == [0, 1, 2, 3, 5, 6, 8, 9, 10, 11, 13]
+
+
+@pytest.mark.parametrize("ending", [".webm", ".ivf", ".avi"])
+def test_the_pictures_that_two_pass_vp8_never_shows_are_no_damage(tmp_path, ending):
+    flags = f"-c:v libvpx -cpu-used 5 -auto-alt-ref 1 -g 60 -passlogfile {tmp_path / 'log'} -pass"
+    render(tmp_path / f"a{ending}", f"{flags} 1")
+    source, _, images = read(render(tmp_path / f"a{ending}", f"{flags} 2"))
+    with av.open(source.path) as file:
+        assert sum(packet.size > 0 for packet in file.demux()) > COUNT
+    assert source.count == len(images) == COUNT
+    assert_whole(source)
+    assert np.array_equal(list(source.pick(range(50, 130))), images[50:130])
+    assert read(source.path, end=100)[0].count == 100

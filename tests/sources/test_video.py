@@ -309,3 +309,11 @@ def test_real_clips(data, name, count, width, height):
     assert [frame.image.shape[:2] for frame in source.frames()] == [(height, width)] * count
     unstated = name in ("li04_fountain_excerpt", "raspberry_pi.h264")
     assert source.complete and ["assumed" in text for text in source.warnings] == [True] * unstated
+
+
+@pytest.mark.parametrize("matrix", ["bt2020c", "ycgco", "ictcp", "chroma-derived-nc"])
+def test_a_colour_matrix_that_the_scaler_lacks_is_read_with_a_warning(clip, tmp_path, matrix):
+    flags = f"{H264} -vf scale=out_color_matrix=bt2020,format=yuv420p,setparams=colorspace={matrix}"
+    source, _, images = read(converted(clip, tmp_path / "a.mp4", flags))
+    assert_alike(images, FRAMES)
+    assert ["colours are only approximate" in text for text in source.warnings] == [True]

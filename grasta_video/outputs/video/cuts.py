@@ -25,6 +25,8 @@ _FOR_MP4 = {"h264", "hevc", "av1", "vp9", "mpeg4", "mpeg2video", "mjpeg"}
 _TICK = Fraction(1, 90_000)  # seconds
 _ROUNDING = 1e-3  # seconds
 _REORDERING = 16  # packets are stored out of order by at most this many places
+_ONLY_PARAMETER_SETS = "filter_units=pass_types=32-34"  # of H.265, each after a start code
+_START_CODE = b"\0\0\1"
 _SOUND_LAG = 2.0  # seconds by which a file may store its sound later than its picture
 
 
@@ -114,9 +116,13 @@ def _may_copy(pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | N
 def _encode(path: Path, pieces: Sequence[Piece], video_format: VideoFormat) -> None:
     with closing(open_encoder(path, replace(video_format, compact=True))) as encoder:
         for piece in pieces:
-            with closing(piece.source.pick(piece.indices)) as images:
-                for index, image in zip(piece.indices, images, strict=False):
-                    encoder.write(image, piece.source.time_at(index) - piece.start + piece.at)
+            missing = len(piece.indices)
+            with closing(piece.source.pick_timed(piece.indices)) as frames:
+                for image, time in frames:
+                    encoder.write(image, time - piece.start + piece.at)
+                    missing -= 1
+            if missing:
+                video_format.warn(f"{piece.source.path}: a clip lacks frames that cannot be read")
 
 
 def _join_with_sound(
@@ -147,7 +153,7 @@ def _join(
         # A template has only the codec's own ratio, which its container may overrule.
         stream.codec_context.sample_aspect_ratio = pictured.pixel_aspect
         if pictured.stream.codec_context.name == "hevc":
-            stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the other tag
+            stream.codec_context.codec_tag = _hevc_tag(picture, pictured.stream)
         shown = chain.from_iterable(piece.packets("video") for piece in picture)
         tracks = [_restamped(shown, stream, 1 / video_format.fps)]
         heard = (stack.enter_context(closing(Container.of(one.source.path))) for one in sound)
@@ -156,6 +162,20 @@ def _join(
             tracks.append(Sound(output, template, video_format.warn, copy=copy_sound).of(packets))
         for _, packet in heapq.merge(*tracks, key=lambda entry: entry[0]):
             output.mux(packet)
+
+
+def _hevc_tag(pieces: Sequence[Piece], stream: av.VideoStream) -> str:
+    """`hvc1`, which Apple's players demand, unless the header's parameter sets do not serve.
+
+    That tag allows no others, and a camera sends new ones when its settings are changed.
+    """
+    header = stream.codec_context.extradata or b""
+    sets = av.BitStreamFilterContext(_ONLY_PARAMETER_SETS, stream)
+    for _, packet in chain.from_iterable(piece.packets("video") for piece in pieces):
+        for found in sets.filter(packet):
+            if any(unit.rstrip(b"\0") not in header for unit in bytes(found).split(_START_CODE)):
+                return "hev1"
+    return "hvc1"
 
 
 def _restamped(

@@ -1,6 +1,7 @@
 """From the packets of a file or a pipe to frames, through PyAV."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 
 import cv2
 
@@ -70,6 +71,9 @@ class Decoder:
 
         self._context.flush_buffers()
         self._context.skip_frame = "DEFAULT"
+        # Open it now: libdav1d would keep for good what it was told to skip when it opened.
+        with suppress(av.FFmpegError):  # then each packet fails, and is counted
+            self._context.open(strict=False)
         return (frame for frame in self.decode(tag()) if frame.pts is not None)
 
     def key_frames(self, packets: Iterable[Numbered]) -> list[int]:

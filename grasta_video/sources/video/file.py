@@ -19,7 +19,7 @@ from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.decoder import Decoder
 from grasta_video.sources.video.losses import Reading
 from grasta_video.sources.video.picking import nearer_key_frames, picked
-from grasta_video.sources.video.seeker import Seeker
+from grasta_video.sources.video.seeker import Placed, Seeker
 from grasta_video.sources.video.survey import survey
 from grasta_video.sources.video.timeline import Timeline
 from grasta_video.sources.video.truncation import lacking_seconds, shows_damage
@@ -64,7 +64,7 @@ class VideoSource(Source):
             )
         if self._first is not None:
             spread = np.unique(np.linspace(0, self.count - 1, depth.SAMPLES).astype(int)).tolist()
-            samples = map(self._view.stored, self._picked(self.affordable(spread)))
+            samples = (self._view.stored(one) for _, one in self._picked(self.affordable(spread)))
             self._view.levels = depth.Levels.of([*samples] or [self._first])
 
     def frames(self) -> Generator[Frame, None, None]:
@@ -82,7 +82,13 @@ class VideoSource(Source):
 
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
         with closing(self._picked(indices)) as frames:
-            yield from map(self._view.image, frames)
+            yield from (self._view.image(frame) for _, frame in frames)
+
+    def pick_timed(self, indices: Sequence[int]) -> Generator[tuple[np.ndarray, float], None, None]:
+        """As `pick`, each with its time, which shows if any are left out as damaged."""
+        with closing(self._picked(indices)) as frames:
+            for place, frame in frames:
+                yield self._view.image(frame), float(self._times[place])
 
     def packets_from(self, time: float) -> Generator[tuple[av.Packet, float], None, None]:
         """The packets of the picture and the sound, from the key frame at or before a time.
@@ -139,7 +145,7 @@ class VideoSource(Source):
         self._reads_to_end = not span.over(len(times) + 1, times[-1] + period)
         return range(start, stop)
 
-    def _picked(self, indices: Sequence[int]) -> Generator[av.VideoFrame, None, None]:
+    def _picked(self, indices: Sequence[int]) -> Generator[Placed, None, None]:
         return picked(self.path, self._timeline, [self._places[index] for index in indices])
 
     def _numbered(self, seeker: Seeker) -> Generator[tuple[int, float, av.VideoFrame], None, None]:

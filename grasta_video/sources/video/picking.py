@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from grasta_video.sources.video.seeker import Seeker
+from grasta_video.sources.video.seeker import Placed, Seeker
 from grasta_video.sources.video.timeline import Timeline
-from grasta_video.support.pyav import av
 
 # What picking may decode: this many pixels, this many frames, or this share of all the frames,
 # whichever is most. The first two take about as long as the kernels take to load meanwhile.
@@ -42,10 +41,8 @@ def nearer_key_frames(
     return moved
 
 
-def picked(
-    path: Path, timeline: Timeline, places: Sequence[int]
-) -> Generator[av.VideoFrame, None, None]:
-    """The frames at these rising places, less those that are damaged."""
+def picked(path: Path, timeline: Timeline, places: Sequence[int]) -> Generator[Placed, None, None]:
+    """The frames at these rising places, each with its own, less those that are damaged."""
     if not places:
         return
     wanted = np.isin(timeline.places, places) & timeline.shown
@@ -62,7 +59,7 @@ def picked(
                 for place, frame in frames:
                     del left[: bisect_left(left, place)]
                     if left and left[0] == place:
-                        yield frame
+                        yield place, frame
                         del left[0]
                     if not left:
                         break

@@ -17,6 +17,7 @@ _FIELD_SHARE = 0.75  # of a frame's period; a shorter packet of interlaced video
 _PROGRESSIVE = 1  # FFmpeg's field orders above this one are interlaced
 # Codecs that may well have nothing but key frames, and whose decoders can tell if that is so.
 _TRUE_KEYS = ("h264", "hevc", "mpeg1video", "mpeg2video", "mpeg4", "vp8", "vp9", "libdav1d", "ffv1")
+_VP8_SHOWN = 0x10  # in a packet's first byte; without it, the picture only serves to predict others
 _COLUMNS = 9
 # These formats are split into packets by following the lengths in each picture, so a wrong one
 # joins several pictures, of which only the first is decoded. The patterns show where two meet.
@@ -39,7 +40,7 @@ class Packets:
     size: np.ndarray
     slack: np.ndarray  # bytes before it that belong to no packet of any stream, or NaN
     key: np.ndarray  # whether the container says that decoding can start here
-    hidden: np.ndarray  # whether it gives no frame: an edit list cuts it, or it is a second field
+    hidden: np.ndarray  # whether it gives no frame: edited out, a second field, or never shown
     corrupt: np.ndarray
     reached: float | None  # the latest stamp of any stream; None if the survey stopped early
     tail: int  # bytes of the file after its last packet
@@ -55,6 +56,7 @@ def survey(container: Container, frames: float = math.inf, seconds: float = math
     enough = _Enough(frames, seconds, tick) if min(frames, seconds) < math.inf else None
     index, count, stored, packet = video.index, 0, 0, None
     seam, swallowed = _SEAMS.get(container.format), 0
+    vp8 = video.codec_context.name == "vp8"
     for packet in container.packets():
         pts, dts, duration = packet.pts, packet.dts, packet.duration or 0
         stream = packet.stream_index
@@ -65,10 +67,11 @@ def survey(container: Container, frames: float = math.inf, seconds: float = math
                 header = not rows and container.format == "gif"
                 swallowed += max(len(seam.findall(bytes(packet))) - header, 0)
             position = packet.pos
+            unshown = packet.is_discard or (vp8 and not memoryview(packet)[0] & _VP8_SHOWN)
             rows.extend((nan if pts is None else pts, nan if dts is None else dts, duration))
             rows.extend((-1 if position is None else position, packet.size, stored))
-            rows.extend((packet.is_keyframe, packet.is_discard, packet.is_corrupt))
-            if enough and not packet.is_discard and enough.after(stamp, packet.is_keyframe):
+            rows.extend((packet.is_keyframe, unshown, packet.is_corrupt))
+            if enough and not unshown and enough.after(stamp, packet.is_keyframe):
                 reached = None
                 break
         count, stored = count + 1, stored + packet.size

@@ -97,8 +97,11 @@ class Timeline:
         steps = np.diff(self.times) / self.period
         if not len(steps):
             return 0, []
-        steady = np.mean(abs(steps - 1) < 0.25) >= _STEADY_SHARE
         packets = self.packets
+        # AVI and IVF give a frame's period to a packet that is never shown, which leaves no gap.
+        idle = packets.hidden[1:-1] & np.isclose(np.diff(packets.dts[:-1]), self.period)
+        steps -= np.isin(np.arange(1, len(self.times)), self.places[2:][idle]) & (steps > _GAP)
+        steady = np.mean(abs(steps - 1) < 0.25) >= _STEADY_SHARE
         placed = np.flatnonzero(np.isfinite(packets.slack))
         holes = np.zeros(len(packets.slack), bool)
         if len(placed) > 1:

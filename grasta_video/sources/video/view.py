@@ -14,6 +14,9 @@ from grasta_video.sources.video.tone_mapping import ToneMap, is_hdr
 from grasta_video.support.pyav import av
 
 _LUMA_FIRST = ("yuv", "gray")  # pixel formats whose first plane is the grey picture
+# By their numbers in ITU-T H.273: the colour matrices that FFmpeg's scaler has. It refuses the
+# others, such as YCgCo, which are mostly for wide gamuts, and are read as BT.2020's.
+_MATRICES = (0, 1, 2, 4, 5, 6, 7, 9)
 
 
 class _PerThread(threading.local):
@@ -55,9 +58,13 @@ class Converter:
         """A frame's values, BGR or grey, not turned and at their own depth."""
         if not self.fits(frame):
             check_limit(self._name, frame.width, frame.height)
+        matrix = None if frame.colorspace in _MATRICES else "BT2020"
+        if matrix:
+            self._warn("has an unusual colour matrix, so its colours are only approximate")
         # Bicubic is what OpenCV's capture uses, so both give the same pixels.
+        width, height = self._stored_size
         values = self._own.reformatter.reformat(
-            frame, *self._stored_size, self._format, interpolation="BICUBIC", threads=1
+            frame, width, height, self._format, matrix, interpolation="BICUBIC", threads=1
         ).to_ndarray()
         return values >> self._padding if self._padding else values  # type: ignore[operator]
 
