@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from grasta_video.errors import InputError
+from grasta_video.sources.time.clocks import ClockChanges
 from grasta_video.sources.time.span import clock_time
 
 
@@ -61,6 +62,7 @@ class SourceInfo:
     pixel_aspect: Fraction = Fraction(1)  # a pixel's width on screen, over its height
     live: bool = False  # frames may be dropped, and `fps` is only what the camera promises
     started: datetime | None = None  # the time of day at time 0, with its zone, if the file says
+    clock_changes: ClockChanges = ()
     file: Path | None = None  # the video file, if the frames are all of one, at its own times
 
 

@@ -1,10 +1,9 @@
-"""Decodes picture files within our limit on size, and reads their EXIF orientation and time."""
+"""Decodes picture files within our limit on size, and turns them the right way up."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -116,14 +115,3 @@ def refuse_if_too_large(path: Path, error: cv2.error) -> None:
     """Raise InputError if OpenCV's error says that the picture is too large."""
     if "CV_IO_MAX_IMAGE" in str(error):
         raise InputError(f"{path}: its size is above the limit of 8K (8192×4320)") from error
-
-
-def taken_at(path: Path) -> datetime | None:
-    """When the camera took a picture, by its own clock."""
-    with reading_headers(), Image.open(path) as picture:
-        tags = picture.getexif().get_ifd(ExifTags.IFD.Exif)
-        taken = tags[ExifTags.Base.DateTimeOriginal].strip("\0 ")
-        fraction = str(tags.get(ExifTags.Base.SubsecTimeOriginal)).strip("\0 ")
-        moment = datetime.strptime(taken, "%Y:%m:%d %H:%M:%S")
-        return moment + timedelta(seconds=float(f"0.{fraction}") if fraction.isdigit() else 0)
-    return None

@@ -94,6 +94,7 @@ class ImageSource(Source):
             height=height,
             fps=rate,
             started=None if fps else series.started,
+            clock_changes=() if fps else series.clock_changes,
         )
 
     def frames(self) -> Generator[Frame, None, None]:

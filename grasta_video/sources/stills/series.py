@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from grasta_video.errors import InputError
-from grasta_video.sources.pictures import taken_at
-from grasta_video.sources.time.clocks import DAY, Clocks, in_local_zone, read_clocks
+from grasta_video.sources.stills.exif import taken_at
+from grasta_video.sources.time.clocks import DAY, ClockChanges, Clocks, in_local_zone, read_clocks
 
 _SUFFIXES = ".apng .avif .bmp .jp2 .jpe .jpeg .jpg .pbm .pgm .png .pnm .ppm .tif .tiff .webp"
 IMAGE_SUFFIXES = frozenset(_SUFFIXES.split())
@@ -24,6 +24,7 @@ _WIDEST_GAP = 250
 # A camera's clock was put back, as in autumn, if it steps back by at most this many seconds, and
 # at no more than this share of the pictures. Otherwise the names are not in the order of time.
 _PUT_BACK_SECONDS, _PUT_BACK_SHARE = 3600, 0.05
+_NUDGE_SECONDS = 60  # a clock that steps back by less than this was only set right
 _BURST_STEP = 1.0  # seconds; pictures whose clock shows the same are no further apart than this
 
 
@@ -35,6 +36,7 @@ class Series:
     numbers: list[int]
     times: np.ndarray | None = None  # rising seconds from the first, where a clock gives them
     started: datetime | None = None
+    clock_changes: ClockChanges = ()
 
     def places(self) -> np.ndarray:
         """Each file's place in frame periods. Without a clock, a gap in the numbers is one."""
@@ -96,6 +98,11 @@ def _by_clock(files: list[Path], clocks: Clocks) -> Series | None:
     """None if what looked like a clock stands still, or is a counter."""
     seconds, rests = clocks.seconds(), [_numbers(rest) for rest in clocks.rests]
     order = sorted(range(len(files)), key=lambda i: (seconds[i], rests[i]))
+    if clocks.dated and len(set(map(tuple, rests))) == len(files):
+        # A counter keeps the order where the clock was put back, unless it has started again.
+        counted = sorted(order, key=rests.__getitem__)
+        if seconds[counted[0]] < seconds[counted[-1]] and _in_order(np.array(seconds)[counted]):
+            order = counted
     ordered = [files[i] for i in order]
     times = np.array([seconds[i] for i in order])
     if not times[-1] or _is_counter(ordered, times, clocks):
@@ -106,8 +113,10 @@ def _by_clock(files: list[Path], clocks: Clocks) -> Series | None:
     numbers = _rising([frame_number(file) or 0 for file in ordered])
     if clocks.resolution == DAY and not np.diff(times).all():  # a counter within each day
         return Series(ordered, numbers)
-    started = in_local_zone(clocks.moments[order[0]]) if clocks.dated else None
-    return Series(ordered, numbers, _apart(times, clocks.resolution), started)
+    if not clocks.dated:
+        return Series(ordered, numbers, _apart(times, clocks.resolution))
+    series = _dated(ordered, numbers, [clocks.moments[i] for i in order], clocks.resolution)
+    return replace(series, started=in_local_zone(clocks.moments[order[0]]))  # also if it is UTC
 
 
 def _is_counter(files: list[Path], times: np.ndarray, clocks: Clocks) -> bool:
@@ -158,25 +167,50 @@ def _by_exif(series: Series) -> Series | None:
     files, count = series.files, len(series.files)
     if not (taken_at(files[0]) or taken_at(files[count // 2])):
         return None
-    moments = [taken_at(file) for file in files]
-    known = [index for index, moment in enumerate(moments) if moment is not None]
-    earliest = min(moment for moment in moments if moment is not None)
-    seconds = [(moment - earliest).total_seconds() for moment in moments if moment is not None]
+    stated = {index: moment for index, file in enumerate(files) if (moment := taken_at(file))}
     # A damaged picture keeps its place by its name. One moment for all was copied from an original.
-    if 2 * len(known) < count or (not max(seconds) and count > 1 / _PUT_BACK_SHARE):
+    if 2 * len(stated) < count or (len(set(stated.values())) == 1 and count > 1 / _PUT_BACK_SHARE):
         return None
-    times = np.array(seconds)[np.maximum(np.searchsorted(known, range(count), "right") - 1, 0)]
+    zone = next((moment.tzinfo for moment in stated.values() if moment.tzinfo), None)
+    known = [moment.replace(tzinfo=moment.tzinfo or zone) for moment in stated.values()]
+    moments = [known[max(i - 1, 0)] for i in np.searchsorted(list(stated), range(count), "right")]
+    times = np.array([(moment - known[0]).total_seconds() for moment in moments])
     # A counter that went from 9999 to 0001 puts the later pictures first.
     order = np.arange(count)
     if times[-1] <= times[0] < times.max():
         order = np.roll(order, -1 - int(np.argmin(np.diff(times))))
-    steps = np.diff(times[order])
-    if np.sum(steps < 0) > _PUT_BACK_SHARE * count or (steps < -_PUT_BACK_SECONDS).any():
+    if not _in_order(times[order]):
         order = order[np.argsort(times[order], kind="stable")]
-    times = np.cumsum([0, *np.maximum(np.diff(times[order]), 0)])
     numbers = _rising([series.numbers[index] for index in order])
-    started = in_local_zone(moments[order[0]] or earliest)
-    return Series([files[index] for index in order], numbers, _apart(times, 1), started)
+    return _dated([files[i] for i in order], numbers, [moments[i] for i in order], 1)
+
+
+def _in_order(seconds: np.ndarray) -> bool:
+    """Whether a clock's readings can be in the order of time, if it was put back now and then."""
+    steps = np.diff(seconds)
+    return np.sum(steps < 0) <= _PUT_BACK_SHARE * len(seconds) and all(steps >= -_PUT_BACK_SECONDS)
+
+
+def _dated(
+    files: list[Path], numbers: list[int], moments: list[datetime], resolution: float
+) -> Series:
+    """A series of pictures in the order of time, from what the clock showed at each.
+
+    Nothing says how far a clock was put back, so more than a nudge is taken for autumn's hour.
+    """
+    steps = np.array([0, *((b - a).total_seconds() for a, b in pairwise(moments))])
+    steps[steps < -_NUDGE_SECONDS] += _PUT_BACK_SECONDS
+    times = _apart(np.cumsum(np.maximum(steps, 0)), resolution)
+
+    def shown(moment: datetime, *, again: bool = False) -> datetime:
+        return moment if moment.tzinfo else in_local_zone(moment.replace(fold=again))
+
+    changes = tuple(
+        (float(time), shown(moment, again=True))
+        for time, (before, moment) in zip(times[1:], pairwise(moments), strict=True)
+        if moment < before or moment.tzinfo != before.tzinfo
+    )
+    return Series(files, numbers, times, shown(moments[0]), changes)
 
 
 def _apart(times: np.ndarray, resolution: float) -> np.ndarray:

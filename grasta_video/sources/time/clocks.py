@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
+# Where a camera's clock was set anew: a time in the source, and what the clock showed then.
+ClockChanges = tuple[tuple[float, datetime], ...]
+
 DAY = 86_400
 _LEAP_YEAR = 1972  # has every date, and every system knows its zones
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
@@ -95,6 +98,12 @@ def in_local_zone(moment: datetime) -> datetime:
         # Windows knows no zone up to January 1970, where a clock that was never set stands.
         zone = moment.replace(year=_LEAP_YEAR).astimezone().tzinfo
         return moment.replace(tzinfo=zone) if moment.tzinfo is None else moment
+
+
+def time_of_day(started: datetime | None, changes: ClockChanges, time: float) -> datetime | None:
+    """What a camera's clock showed at a time, if it showed `started` at time 0."""
+    since, shown = next((one for one in reversed(changes) if one[0] <= time), (0.0, started))
+    return shown and shown + timedelta(seconds=time - since)
 
 
 def _read(layout: _Layout, names: Sequence[str]) -> Clocks | None:

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Generator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import islice, starmap
 from pathlib import Path
 
@@ -28,6 +28,7 @@ from grasta_video.support.pyav import av
 from grasta_video.support.ranges import DEFAULT_FPS
 
 _OPENING = 17  # frames among which is the one that is stored second, however they are reordered
+_SHRANK = "the file shrank while it was being read"
 
 
 class VideoSource(Source):
@@ -38,7 +39,7 @@ class VideoSource(Source):
 
     def __init__(self, path: Path, span: Span, fps: float | None):
         super().__init__()
-        self.path, self._name = path, str(path)
+        self.path, self._name, self._bytes = path, str(path), _size(path)
         with closing(Container.of(path)) as container:
             opening = self._look(container)
         with closing(Container.of(path)) as container:
@@ -99,6 +100,14 @@ class VideoSource(Source):
         place = max(int(np.searchsorted(self._timeline.times, time + 1e-6)) - 1, 0)
         with closing(Seeker(self.path, self._timeline, threads=1)) as seeker:
             yield from seeker.timed_packets(place)
+
+    def check_holds(self, indices: range) -> None:
+        """Raise InputError if the file has shrunk, and lost any of these frames with that."""
+        if indices and (size := _size(self.path)) < self._bytes:
+            packets = self._timeline.packets
+            needed = self._timeline.places <= self._places[indices[-1]]
+            if (packets.position + packets.size)[needed].max() > size:
+                raise InputError(f"{self.path}: {_SHRANK}")
 
     def _look(self, container: Container) -> list[int]:
         """Settle the view by the first frame. Returns the ordinals of the first few."""
@@ -179,3 +188,10 @@ class VideoSource(Source):
         self.damaged_frames, warnings = reading.losses()
         for warning in warnings:
             self._warn(warning)
+
+
+def _size(path: Path) -> int:
+    """A file's bytes; 0 if it is gone."""
+    with suppress(OSError):
+        return path.stat().st_size
+    return 0
