@@ -28,10 +28,11 @@ def open_source(
     start: str | int | None = None,
     end: str | int | None = None,
     fps: float | None = None,
+    header_time: str = "utc",
 ) -> Source:
     """Open a video, a folder of images, a dataset folder that holds either as `input`, or a pipe.
 
-    `start`, `end` and `fps` are the values of the flags of those names. `-` is standard input.
+    The other arguments are the values of the flags of their names. `-` is standard input.
     """
     span, path = Span.parse(start, end), Path(path)
     if path == STANDARD_INPUT:
@@ -51,7 +52,7 @@ def open_source(
             return ImageSource(path, span, fps)
         with path.open("rb"):  # the system names the cause of a refusal
             try:
-                return VideoSource(path, span, fps)
+                return VideoSource(path, span, fps, header_time)
             except UnknownCodecError:
                 return CaptureSource(path, span, fps)
     except OSError as error:

@@ -1,9 +1,11 @@
+import os
 from fractions import Fraction
 
 import numpy as np
 import pytest
 from footage import ffmpeg, read_video, walker_frames, write_video
 
+from grasta_video import InputError
 from grasta_video.outputs.video import sound
 from grasta_video.outputs.video.cuts import Piece, cut
 from grasta_video.outputs.video.encoders import VideoFormat
@@ -167,3 +169,15 @@ def test_a_copy_of_h265_follows_a_change_of_the_encoders_settings(clip, tmp_path
         cut(path, [piece], VideoFormat(fps=10, codec="h264"), True)
         assert np.array_equal(read_video(path)[0][:10], images[first : first + 10])
         assert tag in path.read_bytes()
+
+
+@pytest.mark.parametrize("copy", [True, False])
+def test_a_file_that_has_shrunk_gives_the_clips_that_it_still_holds(clip, tmp_path, copy):
+    file, path = make(clip, tmp_path / "a.ts", *H264), tmp_path / "cut.mp4"
+    before, video_format = open_source(file), VideoFormat(fps=10, codec="h264")
+    os.truncate(file, file.stat().st_size // 2)
+    for source in (before, open_source(file)):
+        cut(path, [Piece(source, 0, 1)], video_format, copy)
+        assert len(read_video(path)[0]) >= 10
+        with pytest.raises(InputError, match=r"shrank|has changed"):
+            cut(path, [Piece(source, 5, 6)], video_format, copy)

@@ -10,12 +10,15 @@ import cv2
 import numpy as np
 import pytest
 from footage import ffmpeg, walker_box, walker_frames, with_exif, write_images
+from PIL import Image
+from PIL.ExifTags import IFD, Base
 
 from grasta_video import BackgroundSubtractor, InputError
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.sources.depth import Levels
 from grasta_video.sources.files import open_source
 from grasta_video.sources.stills import stacks as pages
+from grasta_video.sources.time.clocks import time_of_day
 
 START = datetime(2023, 12, 31, 23, 59, 20)
 
@@ -117,6 +120,56 @@ def test_a_clock_that_is_put_back_leaves_the_order_of_the_names(tmp_path):
         taken = START + timedelta(minutes=10 * index - 60 * (index >= 12))
         with_exif(tmp_path / f"DSC{index:04d}.jpg", flat(index), taken=taken)
     assert read(tmp_path)[2] == list(range(24))
+
+
+def shown_by_clock(folder):
+    """What a series says that its camera's clock showed at each frame; and the frames' times."""
+    source, frames, order = read(folder)
+    assert order == list(range(len(frames)))
+    times, info = [frame.time for frame in frames], source.info
+    return [time_of_day(info.started, info.clock_changes, time) for time in times], times
+
+
+def photograph(path, index, **tags):
+    exif = Image.Exif()
+    exif[IFD.Exif] = {Base[name]: value for name, value in tags.items()}
+    Image.fromarray(flat(index)).save(path, exif=exif)
+
+
+@pytest.mark.parametrize("name", ["DSC{n:04d}.jpg", "{n:04d}_{t:%Y%m%d_%H%M%S}.jpg"])
+@pytest.mark.parametrize(("back", "step"), [(3600, 610), (640, 0)])
+def test_after_a_clock_is_put_back_time_goes_on_and_is_shown_as_by_it(tmp_path, name, back, step):
+    taken = [START + timedelta(seconds=610 * n - back * (n >= 12)) for n in range(24)]
+    for n, moment in enumerate(taken):
+        with_exif(tmp_path / name.format(n=n, t=moment), flat(n), taken=moment)
+    shown, times = shown_by_clock(tmp_path)
+    assert [moment.replace(tzinfo=None) for moment in shown] == taken
+    assert times[12] - times[11] == pytest.approx(step, abs=0.5)
+
+
+def test_exif_may_state_the_zone_which_may_change(tmp_path):
+    stated = ["02:40:00+02:00", "02:55:00+02:00", "02:10:00+01:00", "02:25:00+01:00"]
+    for index, text in enumerate(stated):
+        tags = {"DateTimeOriginal": f"2024:10:27 {text[:8]}", "OffsetTimeOriginal": text[8:]}
+        photograph(tmp_path / f"{index}.jpg", index, **tags)
+    shown, times = shown_by_clock(tmp_path)
+    assert [moment.timetz().isoformat() for moment in shown] == stated
+    assert times == [0, 900, 1800, 2700]
+
+
+def test_a_blank_zone_is_none(tmp_path):
+    tags = {"DateTimeOriginal": f"{START:%Y:%m:%d %H:%M:%S}", "OffsetTimeOriginal": "   :  "}
+    photograph(tmp_path / "1.jpg", 0, **tags)
+    assert shown_by_clock(tmp_path)[0] == [START.astimezone()]
+
+
+def test_a_reconyx_hyperfire_has_its_clock_in_the_maker_note(tmp_path):
+    taken = [datetime(2019, 3, 24, 5, 6, 7), datetime(2019, 4, 2, 21, 8, 9)]
+    for index, t in enumerate(taken):
+        clock = t.second, t.minute, t.hour, t.month, t.day, t.year
+        note = struct.pack("<H20x6H40x", 0xF101, *clock)
+        photograph(tmp_path / f"IMG_000{index}.JPG", index, MakerNote=note)
+    assert [moment.replace(tzinfo=None) for moment in shown_by_clock(tmp_path)[0]] == taken
 
 
 def test_names_in_no_order_take_that_of_exif(tmp_path):

@@ -1,7 +1,9 @@
 """Times, seeking and wholeness, over the containers that recorders and editors write."""
 
 import os
+import shutil
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -234,3 +236,14 @@ def test_the_pictures_that_two_pass_vp8_never_shows_are_no_damage(tmp_path, endi
     assert_whole(source)
     assert np.array_equal(list(source.pick(range(50, 130))), images[50:130])
     assert read(source.path, end=100)[0].count == 100
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.avi", "a.ts"])
+@pytest.mark.parametrize("share", [0, 0.5, 0.9])
+def test_a_file_that_shrinks_after_opening_ends_with_a_warning(made, tmp_path, name, share):
+    source = open_source(path := Path(shutil.copy(made(name), tmp_path)))
+    os.truncate(path, int(share * path.stat().st_size))
+    assert len(list(source.pick([0, 100, 299]))) < 3
+    frames = list(source.frames())
+    assert len(frames) >= (0 if name == "a.mp4" else 0.8 * share * COUNT)  # its index is at its end
+    assert not source.complete and any("shrank" in text for text in source.warnings)

@@ -9,7 +9,7 @@ from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 
-from grasta_video.errors import OutputError
+from grasta_video.errors import InputError, OutputError
 from grasta_video.outputs.video.encoders import VideoFormat, open_encoder
 from grasta_video.outputs.video.sound import Sound, Timed
 from grasta_video.sources.time.span import Span
@@ -72,8 +72,15 @@ class Piece:
 
 
 def cut(path: Path, pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | None) -> None:
-    """Write pieces, which follow each other, as one MP4. `copy` is the flag of that name."""
-    pieces = [piece for piece in pieces if piece.indices]
+    """Write pieces, which follow each other, as one MP4. `copy` is the flag of that name.
+
+    Raises InputError if their files no longer hold them.
+    """
+    name, pieces = pieces[0].source.path, [piece for piece in pieces if piece.indices]
+    if not pieces:
+        raise InputError(f"{name}: the file has changed, and no longer holds that time")
+    for piece in pieces:
+        piece.source.check_holds(piece.indices)
     first = pieces[0].source.time_at(pieces[0].indices.start)
     early = pieces[0].at + first - pieces[0].start
     pieces = [replace(piece, at=piece.at - early) for piece in pieces]

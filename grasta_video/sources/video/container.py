@@ -147,13 +147,14 @@ class Container:
             return Fraction(1)
         return Fraction(aspect.numerator, aspect.denominator)
 
-    @property
-    def created(self) -> datetime | None:
-        """When the recording was made, if the header says."""
+    def created(self, header_time: str) -> datetime | None:
+        """When the recording was made, if the header says. `header_time` is that flag's value."""
         tags = {name.lower(): value for name, value in self.input.metadata.items()}
         for name in ("com.apple.quicktime.creationdate", "creation_time"):
             with suppress(KeyError, ValueError):
                 moment = datetime.fromisoformat(tags[name])
+                if header_time == "local" and name == "creation_time":
+                    moment = moment.replace(tzinfo=None)
                 if moment.year >= _EARLIEST_YEAR:
                     # Cameras that write no zone mean their local time. UTC is shown as local too.
                     return in_local_zone(moment) if moment.tzinfo in (None, UTC) else moment

@@ -2,8 +2,8 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Generator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from itertools import islice, starmap
 from pathlib import Path
 
@@ -37,7 +37,7 @@ class VideoSource(Source):
     `exact` says whether every packet has the true time at which it is shown.
     """
 
-    def __init__(self, path: Path, span: Span, fps: float | None):
+    def __init__(self, path: Path, span: Span, fps: float | None, header_time: str = "utc"):
         super().__init__()
         self.path, self._name, self._bytes = path, str(path), _size(path)
         with closing(Container.of(path)) as container:
@@ -60,7 +60,7 @@ class VideoSource(Source):
                 height=self._view.size[1],
                 fps=fps or recording_rate(times, stated or 1 / self._timeline.period),
                 pixel_aspect=self._view.pixel_aspect(container.pixel_aspect),
-                started=read_path(path)[0] or container.created,
+                started=read_path(path)[0] or container.created(header_time),
                 file=None if fps else path,
             )
         if self._first is not None:
@@ -69,7 +69,7 @@ class VideoSource(Source):
             self._view.levels = depth.Levels.of([*samples] or [self._first])
 
     def frames(self) -> Generator[Frame, None, None]:
-        with closing(Seeker(self.path, self._timeline)) as seeker:
+        with self._until_shrunk(), closing(Seeker(self.path, self._timeline)) as seeker:
             yield from starmap(self._view.lazy_frame, self._numbered(seeker))
 
     def time_at(self, index: int) -> float:
@@ -155,7 +155,19 @@ class VideoSource(Source):
         return range(start, stop)
 
     def _picked(self, indices: Sequence[int]) -> Generator[Placed, None, None]:
-        return picked(self.path, self._timeline, [self._places[index] for index in indices])
+        with self._until_shrunk():
+            yield from picked(self.path, self._timeline, [self._places[index] for index in indices])
+
+    @contextmanager
+    def _until_shrunk(self) -> Iterator[None]:
+        """A failure to read a file that has shrunk ends the reading, and what was read is kept."""
+        try:
+            yield
+        except InputError:
+            if _size(self.path) >= self._bytes:
+                raise
+            self._warn(_SHRANK)
+            self.complete = False
 
     def _numbered(self, seeker: Seeker) -> Generator[tuple[int, float, av.VideoFrame], None, None]:
         """The span's frames with their numbers and times. At the end, accounts for the others."""
@@ -185,6 +197,8 @@ class VideoSource(Source):
         if ending := reading.early_end():
             self._warn(ending)
             self.complete = False
+        if decoded < len(places):
+            self.check_holds(range(self.count))
         self.damaged_frames, warnings = reading.losses()
         for warning in warnings:
             self._warn(warning)
