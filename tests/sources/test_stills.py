@@ -143,7 +143,7 @@ def test_after_a_clock_is_put_back_time_goes_on_and_is_shown_as_by_it(tmp_path, 
     for n, moment in enumerate(taken):
         with_exif(tmp_path / name.format(n=n, t=moment), flat(n), taken=moment)
     shown, times = shown_by_clock(tmp_path)
-    assert [moment.replace(tzinfo=None) for moment in shown] == taken
+    assert [moment.replace(tzinfo=None, microsecond=0) for moment in shown] == taken
     assert times[12] - times[11] == pytest.approx(step, abs=0.5)
 
 

@@ -3,7 +3,7 @@
 import heapq
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import chain
@@ -13,7 +13,6 @@ from grasta_video.errors import InputError, OutputError
 from grasta_video.outputs.video.encoders import VideoFormat, open_encoder
 from grasta_video.outputs.video.sound import Sound, Timed
 from grasta_video.sources.time.span import Span
-from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.file import VideoSource
 from grasta_video.support.pyav import av
 
@@ -71,6 +70,25 @@ class Piece:
                         break
 
 
+class Surveys:
+    """Keeps files surveyed and open from one clip to the next, which come in the order of time."""
+
+    def __init__(self) -> None:
+        self._sources: dict[Path, VideoSource] = {}
+
+    def of(self, paths: Sequence[Path], fps: float | None = None) -> list[VideoSource]:
+        """The sources of one clip. Any others are closed."""
+        for path in self._sources.keys() - paths:
+            self._sources.pop(path).close()
+        for path in paths:
+            if path not in self._sources:
+                self._sources[path] = VideoSource(path, Span(), fps)
+        return [self._sources[path] for path in paths]
+
+    def close(self) -> None:
+        self.of([])
+
+
 def cut(path: Path, pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | None) -> None:
     """Write pieces, which follow each other, as one MP4. `copy` is the flag of that name.
 
@@ -84,13 +102,15 @@ def cut(path: Path, pieces: Sequence[Piece], video_format: VideoFormat, copy: bo
     first = pieces[0].source.time_at(pieces[0].indices.start)
     early = pieces[0].at + first - pieces[0].start
     pieces = [replace(piece, at=piece.at - early) for piece in pieces]
-    picture, encoded = pieces, path.with_name(f".{path.stem}.partial.mp4")
+    encoded = path.with_name(f".{path.stem}.partial.mp4")
     try:
         retimed = pieces[0].source.info.file is None  # by --fps, so its packets' times are wrong
-        if retimed or not _may_copy(pieces, video_format, copy):
-            _encode(encoded, pieces, video_format)
-            picture = [Piece(VideoSource(encoded, Span(), None), 0, float("inf"))]
-        _join_with_sound(path, picture, [] if retimed else pieces, video_format)
+        if not retimed and _may_copy(pieces, video_format, copy):
+            return _join_with_sound(path, pieces, pieces, video_format)
+        _encode(encoded, pieces, video_format)
+        with closing(VideoSource(encoded, Span(), None)) as source:
+            picture = [Piece(source, 0, float("inf"))]
+            _join_with_sound(path, picture, [] if retimed else pieces, video_format)
     except (OSError, av.FFmpegError) as error:
         raise OutputError(f"{path}: cannot write: {error.strerror}") from error
     finally:
@@ -102,10 +122,9 @@ def _may_copy(pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | N
         return False
     kinds, timed = set(), True
     for piece in pieces:
-        with closing(Container.of(piece.source.path)) as container:
-            context = container.stream.codec_context
-            kinds.add((context.codec.canonical_name, context.pix_fmt, context.extradata))
-            timed &= piece.source.exact or not context.has_b_frames
+        context = piece.source.header().stream.codec_context
+        kinds.add((context.codec.canonical_name, context.pix_fmt, context.extradata))
+        timed &= piece.source.exact or not context.has_b_frames
     codec, colours, _ = next(iter(kinds))
     possible = timed and len(kinds) == 1 and codec in _FOR_MP4
     if copy:
@@ -152,9 +171,8 @@ def _join(
     copy_sound: bool,
 ) -> None:
     """Store the picture of some pieces, as it is, with the sound of others."""
-    with ExitStack() as stack:
-        pictured = stack.enter_context(closing(Container.of(picture[0].source.path)))
-        output = stack.enter_context(av.open(f"file:{path.absolute()}", "w", format="mp4"))
+    pictured = picture[0].source.header()
+    with av.open(f"file:{path.absolute()}", "w", format="mp4") as output:
         stream = output.add_stream_from_template(pictured.stream, opaque=True)
         stream.time_base = _TICK
         # A template has only the codec's own ratio, which its container may overrule.
@@ -163,7 +181,7 @@ def _join(
             stream.codec_context.codec_tag = _hevc_tag(picture, pictured.stream)
         shown = chain.from_iterable(piece.packets("video") for piece in picture)
         tracks = [_restamped(shown, stream, 1 / video_format.fps)]
-        heard = (stack.enter_context(closing(Container.of(one.source.path))) for one in sound)
+        heard = (one.source.header() for one in sound)
         if template := next((track for one in heard for track in one.input.streams.audio), None):
             packets = chain.from_iterable(piece.packets("audio") for piece in sound)
             tracks.append(Sound(output, template, video_format.warn, copy=copy_sound).of(packets))

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import groupby, pairwise
 from pathlib import Path
 
@@ -200,17 +200,18 @@ def _dated(
     """
     steps = np.array([0, *((b - a).total_seconds() for a, b in pairwise(moments))])
     steps[steps < -_NUDGE_SECONDS] += _PUT_BACK_SECONDS
-    times = _apart(np.cumsum(np.maximum(steps, 0)), resolution)
+    times = np.cumsum(np.maximum(steps, 0))
+    spread, changes = _apart(times, resolution), []
+    for index, (before, moment) in enumerate(pairwise(moments), 1):
+        if moment < before or moment.tzinfo != before.tzinfo:
+            shown = _zoned(moment.replace(fold=1))  # an hour that comes twice is in its second turn
+            later = timedelta(seconds=spread[index] - times[index])
+            changes.append((float(spread[index]), shown + later))
+    return Series(files, numbers, spread, _zoned(moments[0]), tuple(changes))
 
-    def shown(moment: datetime, *, again: bool = False) -> datetime:
-        return moment if moment.tzinfo else in_local_zone(moment.replace(fold=again))
 
-    changes = tuple(
-        (float(time), shown(moment, again=True))
-        for time, (before, moment) in zip(times[1:], pairwise(moments), strict=True)
-        if moment < before or moment.tzinfo != before.tzinfo
-    )
-    return Series(files, numbers, times, shown(moments[0]), changes)
+def _zoned(moment: datetime) -> datetime:
+    return moment if moment.tzinfo else in_local_zone(moment)
 
 
 def _apart(times: np.ndarray, resolution: float) -> np.ndarray:

@@ -40,6 +40,8 @@ class VideoSource(Source):
     def __init__(self, path: Path, span: Span, fps: float | None, header_time: str = "utc"):
         super().__init__()
         self.path, self._name, self._bytes = path, str(path), _size(path)
+        self._header: Container | None = None
+        self._idle: list[Seeker] = []
         with closing(Container.of(path)) as container:
             opening = self._look(container)
         with closing(Container.of(path)) as container:
@@ -98,8 +100,22 @@ class VideoSource(Source):
         the picture are right only at key frames.
         """
         place = max(int(np.searchsorted(self._timeline.times, time + 1e-6)) - 1, 0)
-        with closing(Seeker(self.path, self._timeline, threads=1)) as seeker:
+        seeker = self._idle.pop() if self._idle else Seeker(self.path, self._timeline, threads=1)
+        try:
             yield from seeker.timed_packets(place)
+        finally:
+            self._idle.append(seeker)
+
+    def header(self) -> Container:
+        """The file, opened only to see what its streams are."""
+        self._header = self._header or Container.of(self.path)
+        return self._header
+
+    def close(self) -> None:
+        """Free what `header` and `packets_from` keep open, as each opening reads a whole index."""
+        for one in filter(None, [self._header, *self._idle]):
+            one.close()
+        self._header, self._idle = None, []
 
     def check_holds(self, indices: range) -> None:
         """Raise InputError if the file has shrunk, and lost any of these frames with that."""

@@ -137,6 +137,9 @@ class Seeker:
         keys = {key, *later.tolist()}
         if timeline.exact:  # for any packets that an edit list hides, before the first frame
             shift = -float(timeline.packets.pts[timeline.shown].min())
+        for track in self.decoder.container.input.streams.audio:
+            if track.codec_context:  # its decoder may have been at another place
+                track.codec_context.flush_buffers()
         by_dts = self.decoder.container.format == "avi"  # its pts are made up, and a frame late
         for ordinal, packet in self.packets(key, sound=True):
             ticks = packet.dts if by_dts else packet.pts
