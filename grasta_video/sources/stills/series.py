@@ -188,7 +188,7 @@ def _by_exif(series: Series) -> Series | None:
 def _in_order(seconds: np.ndarray) -> bool:
     """Whether a clock's readings can be in the order of time, if it was put back now and then."""
     steps = np.diff(seconds)
-    return np.sum(steps < 0) <= _PUT_BACK_SHARE * len(seconds) and all(steps >= -_PUT_BACK_SECONDS)
+    return all(steps >= -_PUT_BACK_SECONDS) and sum(steps < 0) <= _PUT_BACK_SHARE * len(seconds)
 
 
 def _dated(

@@ -121,8 +121,9 @@ class Seeker:
             found = self._landed(first, sound) if first else None
             if found is not None:
                 return found
-            self.close()  # the start is the one place that every container can find
-            self.decoder = Decoder(Container.of(self._path), self._threads)
+            again = Container.of(self._path)  # the start is the one place that all of them can find
+            self.close()
+            self.decoder = Decoder(again, self._threads)
         self._at_start = False
         return self._counted(self._demux(sound), 0, first)
 

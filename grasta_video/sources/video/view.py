@@ -58,7 +58,7 @@ class Converter:
         """A frame's values, BGR or grey, not turned and at their own depth."""
         if not self.fits(frame):
             check_limit(self._name, frame.width, frame.height)
-        matrix = None if frame.colorspace in _MATRICES else "BT2020"
+        matrix = None if frame.colorspace in _MATRICES else av.video.reformatter.Colorspace.BT2020
         if matrix:
             self._warn("has an unusual colour matrix, so its colours are only approximate")
         # Bicubic is what OpenCV's capture uses, so both give the same pixels.
