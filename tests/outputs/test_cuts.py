@@ -1,4 +1,5 @@
 import os
+from contextlib import closing
 from fractions import Fraction
 
 import numpy as np
@@ -181,3 +182,20 @@ def test_a_file_that_has_shrunk_gives_the_clips_that_it_still_holds(clip, tmp_pa
         assert len(read_video(path)[0]) >= 10
         with pytest.raises(InputError, match=r"shrank|has changed"):
             cut(path, [Piece(source, 5, 6)], video_format, copy)
+
+
+@pytest.mark.parametrize(
+    ("name", "codec"), [("a.mp4", "aac"), ("a.mkv", "libopus"), ("a.ts", "mp2"), ("a.avi", "ac3")]
+)
+def test_a_file_that_is_kept_open_gives_the_clips_of_a_new_one(clip, tmp_path, name, codec):
+    file = make(clip, tmp_path / name, *H264, "-bf", 0, "-c:a", codec, "-ar", 48000)
+    video_format, kept, new = (
+        VideoFormat(fps=10, codec="h264"),
+        tmp_path / "1.mp4",
+        tmp_path / "2.mp4",
+    )
+    with closing(open_source(file)) as source:
+        for start in (2.7, 5, 0.5, 3.2):
+            cut(kept, [Piece(source, start, start + 0.6)], video_format, None)
+            cut(new, [Piece(open_source(file), start, start + 0.6)], video_format, None)
+            assert kept.read_bytes() == new.read_bytes()

@@ -196,11 +196,12 @@ def _hevc_tag(pieces: Sequence[Piece], stream: av.VideoStream) -> str:
     """
     header = stream.codec_context.extradata or b""
     sets = av.BitStreamFilterContext(_ONLY_PARAMETER_SETS, stream)
-    for _, packet in chain.from_iterable(piece.packets("video") for piece in pieces):
-        for found in sets.filter(packet):
-            if any(unit.rstrip(b"\0") not in header for unit in bytes(found).split(_START_CODE)):
-                return "hev1"
-    return "hvc1"
+    packets = (packet for piece in pieces for _, packet in piece.packets("video"))
+    found = (bytes(one) for packet in packets for one in sets.filter(packet))
+    with suppress(av.FFmpegError):  # a packet is damaged
+        if all(unit.rstrip(b"\0") in header for one in found for unit in one.split(_START_CODE)):
+            return "hvc1"
+    return "hev1"
 
 
 def _restamped(

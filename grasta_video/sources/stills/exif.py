@@ -22,10 +22,8 @@ def taken_at(path: Path) -> datetime | None:
             str(tags.get(tag, "")).strip("\0 ")
             for tag in (Base.DateTimeOriginal, Base.SubsecTimeOriginal, Base.OffsetTimeOriginal)
         )
-        if not taken and tags[Base.MakerNote].startswith(_HYPERFIRE):
-            second, minute, hour, month, day, year = _HYPERFIRE_CLOCK.unpack_from(
-                tags[Base.MakerNote]
-            )
+        if not taken and (note := tags[Base.MakerNote]).startswith(_HYPERFIRE):
+            second, minute, hour, month, day, year = _HYPERFIRE_CLOCK.unpack_from(note)
             return datetime(year, month, day, hour, minute, second)
         moment = datetime.strptime(taken, "%Y:%m:%d %H:%M:%S")
         with suppress(ValueError):  # there is none, or it is blanks around a colon

@@ -61,8 +61,8 @@ class Converter:
         matrix = None if frame.colorspace in _MATRICES else av.video.reformatter.Colorspace.BT2020
         if matrix:
             self._warn("has an unusual colour matrix, so its colours are only approximate")
-        # Bicubic is what OpenCV's capture uses, so both give the same pixels.
         width, height = self._stored_size
+        # Bicubic is what OpenCV's capture uses, so both give the same pixels.
         values = self._own.reformatter.reformat(
             frame, width, height, self._format, matrix, interpolation="BICUBIC", threads=1
         ).to_ndarray()
