@@ -29,7 +29,9 @@ def work(job: BatchJob) -> Row:
 
 def _separate(job: BatchJob) -> Row:
     options = replace(job.options, overwrite=True)  # `Record.begin` has checked that we may
-    source = open_source(job.source, options.start, options.end, job.settings.fps)
+    source = open_source(
+        job.source, options.start, options.end, job.settings.fps, options.header_time
+    )
     if job.pan:
         source = PannedSource(source)
     scorer = None if job.labels is None else Scorer(job.labels.open())

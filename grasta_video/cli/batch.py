@@ -36,6 +36,7 @@ from grasta_video.outputs.report import printable
 @options.output_options(folder="<PATH's name>_grasta, or batch_grasta for several")
 @options.copy_option
 @options.span_options
+@options.header_time_option
 @options.start_options
 @options.settings_options
 @options.train_from_option()

@@ -11,7 +11,7 @@ GROUPS = {
     "Virtual camera": "step period zoom roll smooth size",
     "Recording, alarms and the web page": "segment keep json on-event web web-token",
     "Many files": "jobs scheduler groundtruth paper-table skip join",
-    "Input": "start end fps scale grey",
+    "Input": "start end fps header-time scale grey",
     "Output": "output save overwrite codec copy padding",
     "What is marked": "threshold hold roi ignore cleanup mode",
     "What makes an event": "min-score min-area min-travel min-duration merge-gap",

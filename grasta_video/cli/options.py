@@ -149,6 +149,14 @@ span_options = _group(
     _flag("fps", float, "RATE", "Frames a second, in place of the source's own timing."),
 )
 
+header_time_option = _flag(
+    "header-time",
+    ("utc", "local"),
+    None,
+    "What the time in a video's header is. Many cameras write local time where it should be UTC.",
+    "utc",
+)
+
 jobs_options = _group(
     click.option(
         "-j",

@@ -76,6 +76,7 @@ def _size(
 @options.output_options(folder="<source name>_pan_grasta")
 @options.copy_option
 @options.span_options
+@options.header_time_option
 @options.settings_options
 @options.train_from_option("first")
 @options.quiet_option
@@ -104,7 +105,9 @@ def pan(source: Path, output: Path | None, **flags: Any) -> None:
     run_options = options.options_from(runner.RunOptions, flags)
     output = output or runner.default_output(source, "_pan_grasta")
     camera = {name: flags[name] for name in _CAMERA_FLAGS}
-    whole = open_source(source, run_options.start, run_options.end, settings.fps)
+    whole = open_source(
+        source, run_options.start, run_options.end, settings.fps, run_options.header_time
+    )
     report = experiment.pan(whole, output, settings, run_options, **camera)
     if not run_options.quiet:
         for number, entry in enumerate(report.extra["pans"]):

@@ -25,6 +25,7 @@ from grasta_video.outputs.report import Report
 @options.output_options()
 @options.copy_option
 @options.span_options
+@options.header_time_option
 @options.start_options
 @options.settings_options
 @options.train_from_option()

@@ -44,6 +44,7 @@ _TITLES = _LINE.format("event", "place", "length", "time of day", "peak (px)", "
 @options.jobs_options
 @options.copy_option
 @options.span_options
+@options.header_time_option
 @options.start_options
 @options.settings_options
 @options.train_from_option()

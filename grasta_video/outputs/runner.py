@@ -35,6 +35,7 @@ class RunOptions(OutputOptions):
     model: Path | None = None
     background: Path | None = None
     quiet: bool = False
+    header_time: str = "utc"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -68,7 +69,7 @@ def run(
     """
     started = time.perf_counter()
     if not isinstance(source, Source):
-        source = open_source(source, options.start, options.end, settings.fps)
+        source = open_source(source, options.start, options.end, settings.fps, options.header_time)
     info, files = source.info, [*options.files, *extra_files]
     inputs = [source.path, *input_files(settings, options.model, options.background)]
     with ExitStack() as held:

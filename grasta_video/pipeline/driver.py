@@ -8,7 +8,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import replace
-from datetime import timedelta
 from typing import TYPE_CHECKING
 
 import cv2
@@ -23,6 +22,7 @@ from grasta_video.separation.result import prepared
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.sources.prefetch import Prefetch
+from grasta_video.sources.time.clocks import clock_at
 from grasta_video.support.work_queue import WorkQueue
 
 if TYPE_CHECKING:  # these load numba, which a file in which nothing changes does without
@@ -163,8 +163,7 @@ class Pipeline:
         )
 
     def _placed(self, event: Event) -> Event:
-        started = self._info.started
-        time_of_day = started and started + timedelta(seconds=event.start)
+        time_of_day = clock_at(self._info.started, self._info.clock_changes, event.start)
         return replace(event, file=self._info.name, place=event.start, time_of_day=time_of_day)
 
 

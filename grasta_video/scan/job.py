@@ -29,6 +29,7 @@ class Scanned:
     warnings: list[str] = field(default_factory=list)
     joined: bool = False  # it goes on from the file before it
     started: str | None = None  # the time of day at time 0
+    clock_changes: list[tuple[float, str]] = field(default_factory=list)
     start: float = 0.0
     end: float = 0.0
     last_frame: int = 0
@@ -86,6 +87,8 @@ class ScanJob(Job[Scanned]):
         options = self.options
         flags = asdict(self.settings) | {name: getattr(options, name) for name in _DECIDING}
         flags |= {"model": options.model, "background": options.background}
+        if options.header_time != ScanOptions.header_time:  # earlier releases' records lack it
+            flags["header_time"] = options.header_time
         named = {f"--{name.replace('_', '-')}": repr(value) for name, value in flags.items()}
         for path, *stamp in stamps(input_files(self.settings, options.model, options.background)):
             named[path] = repr(stamp)

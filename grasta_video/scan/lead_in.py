@@ -30,14 +30,15 @@ class WithLeadIn(Source):
     first `consulted` of those files have a part in it.
     """
 
-    def __init__(self, own: Source, before: Sequence[Path], fps: float | None):
+    def __init__(self, own: Source, before: Sequence[Path], fps: float | None, header_time: str):
         super().__init__()
         self.info, self.path = own.info, own.path
         self._parts, self._offsets = [own], [0.0]  # each part's time 0, on the clock of `own`
         self.lead_seconds, self.consulted, after = 0.0, 0, own
         while self.lead_seconds < LEAD_IN_SECONDS:
             self.consulted += 1
-            if (earlier := _going_on_in(after, before[self.consulted - 1 :], fps)) is None:
+            earlier = _going_on_in(after, before[self.consulted - 1 :], fps, header_time)
+            if earlier is None:
                 break
             offset = self._offsets[0] - _length(earlier)
             every, start = range(earlier.count), -LEAD_IN_SECONDS - offset
@@ -81,11 +82,13 @@ class WithLeadIn(Source):
         ]
 
 
-def _going_on_in(after: Source, paths: Sequence[Path], fps: float | None) -> Source | None:
+def _going_on_in(
+    after: Source, paths: Sequence[Path], fps: float | None, header_time: str
+) -> Source | None:
     """The first of some files, if it stops just where `after` starts."""
-    if paths and isinstance(after, VideoSource):
+    if paths and isinstance(after, VideoSource) and paths[0].is_file():
         with suppress(GrastaError):  # a file that cannot be read is named in its own turn
-            if paths[0].is_file() and _follows(before := open_source(paths[0], fps=fps), after):
+            if _follows(before := open_source(paths[0], fps=fps, header_time=header_time), after):
                 return before
     return None
 

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from grasta_video.events.event import ROUNDING, Event
 from grasta_video.events.joining import joined, shifted
@@ -10,6 +10,7 @@ from grasta_video.outputs.review import Section
 from grasta_video.scan.job import ScanJob, Scanned, restored
 from grasta_video.scan.lead_in import LEAD_IN_SECONDS
 from grasta_video.scan.options import ScanOptions
+from grasta_video.sources.time.clocks import ClockChanges, clock_at
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Part:
     job: ScanJob
     offset: float
     started: datetime | None
+    clock_changes: ClockChanges
 
 
 class Recording:
@@ -43,7 +45,8 @@ class Recording:
                 found = list(map(_without_lead_in, found))
         elif scanned.started in (None, self._stated):  # a splitter gives every part one date
             started = self._time_of_day(self.parts[-1], offset)
-        self.parts.append(Part(name, job, offset, started))
+        changes = tuple((at, datetime.fromisoformat(shown)) for at, shown in scanned.clock_changes)
+        self.parts.append(Part(name, job, offset, started, changes))
         section.parts.append(name)
         section.end, self._stated = offset + scanned.end, scanned.started
         self._frames += scanned.last_frame
@@ -82,7 +85,7 @@ class Recording:
 
     @staticmethod
     def _time_of_day(part: Part, time: float) -> datetime | None:
-        return part.started and part.started + timedelta(seconds=round(time - part.offset, 3))
+        return clock_at(part.started, part.clock_changes, time - part.offset)
 
 
 def _without_lead_in(event: Event) -> Event:

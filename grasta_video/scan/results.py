@@ -4,6 +4,7 @@ import logging
 import os
 import shutil
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,12 +16,10 @@ from grasta_video.outputs.options import OUTPUT_FILES
 from grasta_video.outputs.report import Report, printable
 from grasta_video.outputs.review import Section, write_page
 from grasta_video.outputs.saved import video_format
-from grasta_video.outputs.video.cuts import Piece, cut
+from grasta_video.outputs.video.cuts import Piece, Surveys, cut
 from grasta_video.scan.job import ScanJob, Scanned
 from grasta_video.scan.options import ScanOptions
 from grasta_video.scan.recording import Recording
-from grasta_video.sources.time.span import Span
-from grasta_video.sources.video.file import VideoSource
 from grasta_video.support.files import writing
 
 _SUMMED = ("frames", "damaged_frames", "training_seconds", "separation_seconds")
@@ -40,6 +39,7 @@ class Results:
         self._folder, self._options, self._report, self._show = folder, options, report, show
         self._tables = EventTables(folder) if "events" in options.save else None
         self._recording: Recording | None = None
+        self._surveys = Surveys()
         self.sections: list[Section] = []
 
     def add(self, camera: str, name: str, job: ScanJob, scanned: Scanned, *, new: bool) -> None:
@@ -70,7 +70,8 @@ class Results:
         """End the recording that is under way."""
         recording, self._recording = self._recording, None
         if recording is not None:
-            self._publish(recording, recording.finish())
+            with closing(self._surveys):
+                self._publish(recording, recording.finish())
 
     def write_page(self) -> None:
         if "page" in self._options.save:
@@ -114,7 +115,7 @@ class Results:
             files = [*stamps(one.job.source for one in parts)]
             path = job.folder / f"{digest([files, spans, options.copy, options.codec])}.mp4"
             if not path.exists():
-                sources = [VideoSource(one.job.source, Span(), job.settings.fps) for one in parts]
+                sources = self._surveys.of([one.job.source for one in parts], job.settings.fps)
                 pieces = [
                     Piece(source, max(begin, 0), end, max(-begin, 0))
                     for source, (begin, end) in zip(sources, spans, strict=True)

@@ -45,10 +45,12 @@ def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Sc
         job.record.write()
         shutil.rmtree(job.folder, ignore_errors=True)
         job.folder.mkdir()
-        own = open_source(job.source, job.options.start, job.options.end, job.settings.fps)
-        source = WithLeadIn(own, job.before, job.settings.fps)
+        fps, options = job.settings.fps, job.options
+        own = open_source(job.source, options.start, options.end, fps, options.header_time)
+        source = WithLeadIn(own, job.before, fps, options.header_time)
         started = own.info.started.isoformat() if own.info.started else None
         scanned = Scanned(error=INTERRUPTED, joined=source.lead_frames > 0, started=started)
+        scanned.clock_changes = [(at, shown.isoformat()) for at, shown in own.info.clock_changes]
         try:
             _scan(job, source, _Findings(source, scanned, tell))
             scanned.error = None if own.complete else f"{job.source}: only a part could be read"

@@ -18,7 +18,7 @@ from grasta_video.separation.regions import watched_pixels
 from grasta_video.sources.depth import Levels
 from grasta_video.sources.files import open_source
 from grasta_video.sources.stills import stacks as pages
-from grasta_video.sources.time.clocks import time_of_day
+from grasta_video.sources.time.clocks import clock_at
 
 START = datetime(2023, 12, 31, 23, 59, 20)
 
@@ -127,7 +127,7 @@ def shown_by_clock(folder):
     source, frames, order = read(folder)
     assert order == list(range(len(frames)))
     times, info = [frame.time for frame in frames], source.info
-    return [time_of_day(info.started, info.clock_changes, time) for time in times], times
+    return [clock_at(info.started, info.clock_changes, time) for time in times], times
 
 
 def photograph(path, index, **tags):

@@ -2,16 +2,15 @@
 
 import math
 from collections import deque
-from functools import cache
+from contextlib import closing
 from pathlib import Path
 
+from grasta_video.errors import InputError
 from grasta_video.events.event import Event
 from grasta_video.outputs.options import OutputOptions
-from grasta_video.outputs.video.cuts import Piece, cut
+from grasta_video.outputs.video.cuts import Piece, Surveys, cut
 from grasta_video.outputs.video.encoders import VideoFormat
 from grasta_video.pipeline.result import Result, Sink
-from grasta_video.sources.time.span import Span
-from grasta_video.sources.video.file import VideoSource
 
 
 class FileClips(Sink):
@@ -21,7 +20,7 @@ class FileClips(Sink):
 
     def __init__(self, folder: Path, options: OutputOptions, video_format: VideoFormat, file: Path):
         self._folder, self._options, self._format = folder, options, video_format
-        self._open = cache(lambda: VideoSource(file, Span(), None))
+        self._file, self._surveys = file, Surveys()
         self._waiting: deque[Event] = deque()  # for the frames of the padding after them
         self._first, self._last = math.inf, -math.inf  # the times of the frames that have passed
 
@@ -36,11 +35,15 @@ class FileClips(Sink):
             self._cut(self._waiting.popleft())
 
     def close(self) -> None:
-        while self._waiting:
-            self._cut(self._waiting.popleft())
+        with closing(self._surveys):
+            while self._waiting:
+                self._cut(self._waiting.popleft())
 
     def _cut(self, event: Event) -> None:
         start = max(event.start - self._options.padding, self._first)
         stop = min(event.end + self._options.padding, self._last + 0.5 / self._format.fps)
-        piece = Piece(self._open(), start, stop)
-        cut(self._folder / event.clip, [piece], self._format, self._options.copy)
+        try:
+            piece = Piece(self._surveys.of([self._file])[0], start, stop)
+            cut(self._folder / event.clip, [piece], self._format, self._options.copy)
+        except InputError as error:  # the recorder has reused the room
+            self._format.warn(f"event {event.number} has no clip: {error}")

@@ -80,8 +80,8 @@ def sort_out(folder: Path) -> tuple[list[Path], list[str]]:
 def arrange(files: list[Path], *, exif: bool = True) -> Series:
     """Order a series by the clock in its names, or else by its counter and its `exif` times."""
     if len({_VARIABLE.sub("#", file.stem.lower()) for file in files}) > 1:
-        unordered = Series(files, list(range(1, len(files) + 1)))
-        return (_by_exif(unordered) if exif else None) or unordered
+        timed = _by_exif(Series(files, [0] * len(files))) if exif else None
+        return timed or Series(files, list(range(1, len(files) + 1)))
     for clocks in read_clocks([file.stem for file in files]):
         if (series := _by_clock(files, clocks)) is not None:
             return series
@@ -175,10 +175,10 @@ def _by_exif(series: Series) -> Series | None:
     known = [moment.replace(tzinfo=moment.tzinfo or zone) for moment in stated.values()]
     moments = [known[max(i - 1, 0)] for i in np.searchsorted(list(stated), range(count), "right")]
     times = np.array([(moment - known[0]).total_seconds() for moment in moments])
-    # A counter that went from 9999 to 0001 puts the later pictures first.
-    order = np.arange(count)
-    if times[-1] <= times[0] < times.max():
-        order = np.roll(order, -1 - int(np.argmin(np.diff(times))))
+    # A counter that went from 9999 to 0001 puts the later pictures first, and leaves a gap.
+    order, back = np.arange(count), int(np.argmin(np.diff(times, append=np.inf)))
+    if times[-1] <= times[0] < times.max() and series.numbers[back + 1] != series.numbers[back] + 1:
+        order = np.roll(order, -1 - back)
     if not _in_order(times[order]):
         order = order[np.argsort(times[order], kind="stable")]
     numbers = _rising([series.numbers[index] for index in order])

@@ -100,10 +100,10 @@ def in_local_zone(moment: datetime) -> datetime:
         return moment.replace(tzinfo=zone) if moment.tzinfo is None else moment
 
 
-def time_of_day(started: datetime | None, changes: ClockChanges, time: float) -> datetime | None:
-    """What a camera's clock showed at a time, if it showed `started` at time 0."""
+def clock_at(started: datetime | None, changes: ClockChanges, time: float) -> datetime | None:
+    """What a camera's clock showed at a time, to the millisecond, if it showed `started` at 0."""
     since, shown = next((one for one in reversed(changes) if one[0] <= time), (0.0, started))
-    return shown and shown + timedelta(seconds=time - since)
+    return shown and shown + timedelta(seconds=round(time - since, 3))
 
 
 def _read(layout: _Layout, names: Sequence[str]) -> Clocks | None:
