@@ -105,10 +105,10 @@ def test_a_display_matrix_gives_what_a_player_shows(clip, tmp_path, degrees, mir
     ffmpeg("-display_rotation", degrees, *mirror, "-i", flat, "-c", "copy", tmp_path / "a.mp4")
     shown = read(converted(tmp_path / "a.mp4", tmp_path / "shown.mkv", "-c:v ffv1"))[2]
     assert_alike(read(tmp_path / "a.mp4")[2], shown)
-    lazy_frames = list(open_source(tmp_path / "a.mp4").lazy_frames())
-    assert_alike(np.array([lazy_frame.image() for lazy_frame in lazy_frames]), shown)
+    frames = list(open_source(tmp_path / "a.mp4").frames())
+    assert_alike(np.array([frame.image for frame in frames]), shown)
     grey = cv2.cvtColor(shown[0], cv2.COLOR_BGR2GRAY)
-    assert np.abs((lazy_frames[0].planes()[0] - 16.0) * 255 / 219 - grey).mean() < 2
+    assert np.abs((frames[0].planes()[0] - 16.0) * 255 / 219 - grey).mean() < 2
 
 
 def test_an_ordinary_file_gives_the_frames_that_opencv_reads(clip, tmp_path):
