@@ -34,13 +34,7 @@ from grasta_video.outputs.report import printable
     help="Run the five rows of the paper's video table on Li04's Hall, ShoppingMall and Lobby.",
 )
 @options.output_options(folder="<PATH's name>_grasta, or batch_grasta for several")
-@options.copy_option
-@options.span_options
-@options.header_time_option
-@options.start_options
-@options.settings_options
-@options.train_from_option()
-@options.quiet_option
+@options.recording_options
 def batch(
     paths: tuple[Path, ...],
     output: Path | None,

@@ -47,13 +47,20 @@ def _flag(
     return click.option(f"--{name}", type=kind, metavar=metavar, help=text)
 
 
-def within(name: str) -> Callable[[click.Context, click.Parameter, Any], Any]:
-    """A callback that checks a flag against `RANGES[name]`, for flags that no dataclass checks."""
-
-    def check(_: click.Context, flag: click.Parameter, value: Any) -> Any:
-        return None if value is None else RANGES[name].checked(flag.opts[-1], value)
-
-    return check
+def number_option(
+    flags: str, metavar: str, text: str, default: float | None = None, limits: str = ""
+) -> _Decorator:
+    """A flag that no dataclass checks. `RANGES` gives its type and range, by name or `limits`."""
+    name = flags.split()[-1]
+    allowed = RANGES[limits or name.removeprefix("--")]
+    return click.option(
+        *flags.split(),
+        type=int if allowed.whole else float,
+        callback=lambda _, __, value: None if value is None else allowed.checked(name, value),
+        metavar=metavar,
+        default=default,
+        help=text if default is None else f"{text}  [default: {default:g}]",
+    )
 
 
 def _region(name: str, text: str) -> _Decorator:
@@ -158,13 +165,10 @@ header_time_option = _flag(
 )
 
 jobs_options = _group(
-    click.option(
-        "-j",
-        "--jobs",
-        type=int,
-        callback=within("jobs"),
-        metavar="N",
-        help="How many files to process at once.  [default: one for each core, up to 8]",
+    number_option(
+        "-j --jobs",
+        "N",
+        "How many files to process at once.  [default: one for each core, up to 8]",
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Send the files to this Dask scheduler."),
 )
@@ -179,6 +183,17 @@ copy_option = click.option(
 
 quiet_option = click.option(
     "-q", "--quiet", is_flag=True, help="Show no progress bar and no summary."
+)
+
+# What `run`, `scan` and `batch` take for each recording, besides the `output_options`.
+recording_options = _group(
+    copy_option,
+    span_options,
+    header_time_option,
+    start_options,
+    settings_options,
+    train_from_option(),
+    quiet_option,
 )
 
 event_options = _group(

@@ -33,44 +33,19 @@ def _size(
 )
 @options.source_argument
 @click.option("--size", metavar="WxH", callback=_size, help="Scale the source to this size first.")
-@click.option(
+@options.number_option(
     "--width",
-    type=int,
-    callback=options.within("view_width"),
-    metavar="PIXELS",
-    help="Width of the view.  [default: half the picture, or all of it with --step 0]",
+    "PIXELS",
+    "Width of the view.  [default: half the picture, or all of it with --step 0]",
+    limits="view_width",
 )
-@click.option(
-    "--step",
-    type=int,
-    callback=options.within("step"),
-    metavar="PIXELS",
-    default=20,
-    help="How far each move pans.  [default: 20]",
+@options.number_option("--step", "PIXELS", "How far each move pans.", 20)
+@options.number_option("--period", "FRAMES", "Frames from one move to the next.", 100)
+@options.number_option(
+    "--zoom", "FACTOR", "Magnify by this in one move, and go back in the next.", 1.0
 )
-@click.option(
-    "--period",
-    type=int,
-    callback=options.within("period"),
-    metavar="FRAMES",
-    default=100,
-    help="Frames from one move to the next.  [default: 100]",
-)
-@click.option(
-    "--zoom",
-    type=float,
-    callback=options.within("zoom"),
-    metavar="FACTOR",
-    default=1.0,
-    help="Magnify by this in one move, and go back in the next.  [default: 1]",
-)
-@click.option(
-    "--roll",
-    type=float,
-    callback=options.within("roll"),
-    metavar="DEGREES",
-    default=0.0,
-    help="Turn anticlockwise by this in one move, and go back in the next.  [default: 0]",
+@options.number_option(
+    "--roll", "DEGREES", "Turn anticlockwise by this in one move, and go back in the next.", 0.0
 )
 @click.option("--smooth", is_flag=True, help="Glide through each period, instead of jumping.")
 @options.output_options(folder="<source name>_pan_grasta")

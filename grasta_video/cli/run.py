@@ -23,13 +23,7 @@ from grasta_video.outputs.report import Report
 )
 @options.source_argument
 @options.output_options()
-@options.copy_option
-@options.span_options
-@options.header_time_option
-@options.start_options
-@options.settings_options
-@options.train_from_option()
-@options.quiet_option
+@options.recording_options
 def run(source: Path, output: Path | None, **flags: Any) -> None:
     """Separate a video into background and moving objects.
 

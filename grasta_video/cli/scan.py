@@ -42,13 +42,7 @@ _TITLES = _LINE.format("event", "place", "length", "time of day", "peak (px)", "
     help="Treat consecutive files of a camera as one recording.  [default: join]",
 )
 @options.jobs_options
-@options.copy_option
-@options.span_options
-@options.header_time_option
-@options.start_options
-@options.settings_options
-@options.train_from_option()
-@options.quiet_option
+@options.recording_options
 def scan(
     paths: tuple[Path, ...],
     output: Path | None,
