@@ -10,6 +10,7 @@ from grasta_video.batch.ground_truth import Labels, LabelTree
 from grasta_video.errors import InputError
 from grasta_video.jobs.search import FoundSource, absolute, search
 from grasta_video.outputs.scoring.groundtruth import (
+    NO_LABELS,
     entries,
     label_folder,
     label_series,
@@ -88,7 +89,8 @@ class _LabelMatcher:
         self._given = None
         if groundtruth is not None:
             self._given = LabelTree(absolute(groundtruth))
-            self._given.require_labels(groundtruth)
+            if not self._given.candidates:
+                raise InputError(f"{groundtruth}: {NO_LABELS}")
 
     def labels(self, find: FoundSource) -> Labels | None:
         names = [series_name(find.place.name), find.series]

@@ -4,7 +4,6 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from grasta_video.errors import InputError
 from grasta_video.outputs.scoring.groundtruth import (
     LABEL_FOLDER,
     GroundTruth,
@@ -37,7 +36,7 @@ class LabelTree:
 
     def __init__(self, root: Path):
         entries(root)  # `walk` would pass over a missing folder in silence
-        self._entries: list[_Candidate] = []
+        self.candidates: list[_Candidate] = []
         for name, _, _ in sorted(os.walk(root)):
             folder = Path(name)
             parts = folder.relative_to(root).parts
@@ -45,9 +44,9 @@ class LabelTree:
             found = list(label_series(folder))
             for series in found:
                 labels = Labels(folder, series if len(found) > 1 else None)
-                self._entries.append(_Candidate(labels, place, series))
+                self.candidates.append(_Candidate(labels, place, series))
             if not found and numbered_pictures(folder) and folder.name.lower() != "input":
-                self._entries.append(_Candidate(Labels(folder), place, ""))
+                self.candidates.append(_Candidate(Labels(folder), place, ""))
 
     def find(self, home: Path, names: list[str], *, alone: bool) -> Labels | None:
         """The labels of the sequence at `home`, which has no ending.
@@ -56,17 +55,12 @@ class LabelTree:
         they are the series with one of `names`, or the only ones if the sequence is `alone`.
         """
         parts = tuple(part.casefold() for part in home.parts)
-        placed = [e for e in self._entries if e.place and parts[-len(e.place) :] == e.place]
+        placed = [e for e in self.candidates if e.place and parts[-len(e.place) :] == e.place]
         deepest = max((len(entry.place) for entry in placed), default=0)
         placed = [entry for entry in placed if len(entry.place) == deepest]
-        pool = placed or self._entries
+        pool = placed or self.candidates
         named = ([entry for entry in pool if entry.series == name] for name in names if name)
-        for candidates in (placed, *named, self._entries if alone else []):
+        for candidates in (placed, *named, self.candidates if alone else []):
             if len(candidates) == 1:
                 return candidates[0].labels
         return None
-
-    def require_labels(self, root: Path) -> None:
-        """Refuse a tree that has none. `root` is its name in the message."""
-        if not self._entries:
-            raise InputError(f"{root}: holds no labels, such as gt000001.png or gt_new_b00299.bmp")

@@ -1,4 +1,4 @@
-"""Sinks that collect a clip's score, thumbnails and events for the summary, in memory."""
+"""Sinks that collect a clip's thumbnails and events for the summary, in memory."""
 
 import base64
 
@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 
 from grasta_video.events.event import Event
-from grasta_video.outputs.scoring.scorer import Scorer
 from grasta_video.pipeline.result import BackgroundForm, Result, Sink
 from grasta_video.separation.result import Parts
 from grasta_video.sources.base import Frame, Source
@@ -15,16 +14,6 @@ THUMBNAILS = ("frame", "background", "foreground")
 _BOX = (240, 160)  # pixels that a thumbnail fits in; some 7 kB as JPEG
 _CANDIDATES = 8  # frames that are tried for the thumbnails; each costs a background
 _JPEG_QUALITY = 80
-
-
-class Scoring(Sink):
-    """Scores each mask as it is made, so that none needs to be saved."""
-
-    def __init__(self, scorer: Scorer):
-        self._scorer = scorer
-
-    def write(self, result: Result) -> None:
-        self._scorer.add(result.frame.number, result.mask)
 
 
 class BusiestFrame(Sink):

@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 from grasta_video.batch.job import DONE, INCOMPLETE, BatchJob, Row
-from grasta_video.batch.observers import BusiestFrame, EventTimes, Scoring
+from grasta_video.batch.observers import BusiestFrame, EventTimes
 from grasta_video.batch.record import Record
 from grasta_video.outputs import runner
 from grasta_video.outputs.scoring.scorer import Scorer
-from grasta_video.pipeline.result import Sink
 from grasta_video.sources.files import open_source
 from grasta_video.sources.panned import PannedSource
 
@@ -37,9 +36,8 @@ def _separate(job: BatchJob) -> Row:
     scorer = None if job.labels is None else Scorer(job.labels.open())
     thumbnails = BusiestFrame(source)
     times = EventTimes()
-    extra: list[Sink] = [thumbnails, times]
-    extra += [] if scorer is None else [Scoring(scorer)]
-    report = runner.run(source, job.output, job.settings, options, extra=extra, count_events=True)
+    extra = [thumbnails, times] if scorer is None else [thumbnails, times, scorer]
+    report = runner.run(source, job.output, job.settings, options, extra=extra)
     warnings = report.warnings + ([] if scorer is None else scorer.warnings)
     return job.row(
         DONE if report.complete else INCOMPLETE,

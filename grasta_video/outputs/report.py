@@ -2,7 +2,7 @@
 
 import json
 import logging
-import math
+import os
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -63,7 +63,9 @@ class Report:
             entries.update(value if name == "extra" else {name: value})
             if name == "total_seconds":
                 entries.update(separation_fps=self.separation_fps, fps=self.fps)  # type: ignore[call-overload]
-        return _plain(entries)
+        # Strict JSON has no path, tuple or infinity.
+        text = json.dumps(entries, default=os.fspath)
+        return json.loads(text, parse_constant=lambda constant: str(float(constant)))
 
     def summary(self, folder: Path | None) -> str:
         """A few lines for the terminal."""
@@ -107,14 +109,3 @@ def counted(count: int, noun: str) -> str:
 def printable(text: str) -> str:
     """The text with control characters, and bytes that are not UTF-8, spelt as escapes."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
-def _plain(value: Any) -> Any:
-    """The value in types that strict JSON has: it has no path, tuple or infinity."""
-    if isinstance(value, dict):
-        return {name: _plain(entry) for name, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    if isinstance(value, Path) or (isinstance(value, float) and not math.isfinite(value)):
-        return str(value)
-    return value

@@ -59,13 +59,12 @@ def run(
     *,
     extra: Sequence[Sink] = (),
     extra_files: Sequence[str] = (),
-    count_events: bool = False,
 ) -> Report:
     """Separate a source into a folder. `extra` sinks see every result, and own `extra_files`.
 
     Earlier results stay until training has succeeded. From then on the folder has a
     report, whatever happens. If the source ends well short, the report is not `complete`.
-    With `count_events`, it has the events' numbers even if they are not saved.
+    It counts the events if they are saved, or if an `extra` sink wants objects.
     """
     started = time.perf_counter()
     if not isinstance(source, Source):
@@ -87,7 +86,7 @@ def run(
         held.enter_context(folder.reporting(report, started))
         encoder = open_time_lapse if source.time_lapse else open_encoder
         sinks = [*frame_sinks(output, options, info, report, separator.plate, encoder), *extra]
-        if count_events or set(options.save) & set(OF_EVENTS):
+        if Sinks(extra).wants_objects or set(options.save) & set(OF_EVENTS):
             sinks.append(Sinks(event_sinks(output, options, info, report)))
         outputs = Outputs(sinks)
         pipeline = Pipeline(info, options, outputs, describe=options.with_files)

@@ -22,7 +22,6 @@ from tqdm import tqdm
 
 from grasta_video import BackgroundSubtractor, GrastaError, Settings
 from grasta_video.batch.discovery import Clip, discover
-from grasta_video.batch.observers import Scoring
 from grasta_video.outputs import runner
 from grasta_video.outputs.scoring.scorer import Scorer
 from grasta_video.sources.files import open_source
@@ -55,7 +54,7 @@ def score(clip: Clip, column: str) -> float:
         settings = Settings(train_from="first" if column == "first" else "random")
         with tempfile.TemporaryDirectory() as folder:
             options = runner.RunOptions(save=(), quiet=True)
-            runner.run(clip.source, Path(folder), settings, options, extra=[Scoring(scorer)])
+            runner.run(clip.source, Path(folder), settings, options, extra=[scorer])
     else:
         mask_of = masker(clip, column)
         for frame in open_source(clip.source).frames():

@@ -10,6 +10,7 @@ from grasta_video.sources.stills.series import IMAGE_SUFFIXES, frame_number
 from grasta_video.support.files import encoding_of
 
 LABEL_FOLDER = re.compile(r"(.*[_ -])?(gt|ground[_ -]?truths?)|labels", re.IGNORECASE)
+NO_LABELS = "holds no labels, such as gt000001.png or gt_new_b00299.bmp"
 _LABEL_PREFIX = re.compile(r"(gt|ground[_ -]?truth)(?![a-z])([_ -]new(?![a-z]))?", re.IGNORECASE)
 _WHOLE = r"\"?([0-9]{1,18})(?:\.0*)?\"?"
 _FIRST_AND_LAST = re.compile(rf"\s*{_WHOLE}[\s,;]+{_WHOLE}[\s,;\x1a]*")
@@ -33,7 +34,7 @@ class GroundTruth:
         folder = label_folder(path) or path
         found = label_series(folder) or _by_series(numbered_pictures(folder))
         if not found:
-            raise InputError(f"{path}: holds no labels, such as gt000001.png or gt_new_b00299.bmp")
+            raise InputError(f"{path}: {NO_LABELS}")
         if series is None and len(found) > 1:
             first, second, *_ = (files[0].name for files in found.values())
             raise InputError(

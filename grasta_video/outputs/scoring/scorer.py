@@ -16,14 +16,15 @@ from grasta_video.outputs.scoring.groundtruth import (
     numbered_pictures,
 )
 from grasta_video.outputs.scoring.measures import BRIGHT, LABELS, OUTSIDE, Counts, compare
+from grasta_video.pipeline.result import Result, Sink
 from grasta_video.sources.stills.images import read_image
 
 _MASK_LEVELS = (*LABELS, BRIGHT - 1)
 _NAMED_IN_A_WARNING = 20  # files; as many as a Li04 sequence has labels
 
 
-class Scorer:
-    """Sums the counts of the masks that it is given. Frames without labels are passed over."""
+class Scorer(Sink):
+    """Sums the counts of masks, saved or just made. Frames without labels are passed over."""
 
     def __init__(self, truth: GroundTruth):
         self.truth = truth
@@ -31,6 +32,9 @@ class Scorer:
         self._unscored = dict(truth.labels)
         self._outside = None if truth.roi is None else _read_grey(truth.roi) < BRIGHT
         self._notes: dict[str, str] = {}  # the first of each kind
+
+    def write(self, result: Result) -> None:
+        self.add(result.frame.number, result.mask)
 
     def add(self, number: int, mask: np.ndarray) -> None:
         """Score the uint8 mask of the frame with this number."""
