@@ -28,7 +28,7 @@ class Recording:
     """Takes its files in order. A candidate is handed out once no later file can add to it."""
 
     def __init__(self, title: str, camera: str, options: ScanOptions):
-        self.section, self._camera, self._options = Section(title), camera, options
+        self.section, self._options = Section(title, camera=camera), options
         self.parts: list[Part] = []
         self._frames = 0
         self._stated: str | None = None  # the time of day that the last file gives
@@ -49,6 +49,9 @@ class Recording:
         self.parts.append(Part(name, job, offset, started, changes))
         section.parts.append(name)
         section.end, self._stated = offset + scanned.end, scanned.started
+        first = self._time_of_day(self.parts[0], section.start)
+        last = self._time_of_day(self.parts[-1], section.end)
+        section.clock = (first, last) if first and last else None
         self._frames += scanned.last_frame
         self._open = joined(self._open, found, self._options.merge_gap)
         return self._take(
@@ -80,7 +83,7 @@ class Recording:
         part = self.parts[self.part_at(event.start)]
         place, time_of_day = max(event.start - part.offset, 0), self._time_of_day(part, event.start)
         return replace(
-            event, file=part.name, place=place, camera=self._camera, time_of_day=time_of_day
+            event, file=part.name, place=place, camera=self.section.camera, time_of_day=time_of_day
         )
 
     @staticmethod

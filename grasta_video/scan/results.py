@@ -3,7 +3,7 @@
 import logging
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -73,9 +73,9 @@ class Results:
             with closing(self._surveys):
                 self._publish(recording, recording.finish())
 
-    def write_page(self) -> None:
+    def write_page(self, pending: Sequence[Section] = ()) -> None:
         if "page" in self._options.save:
-            write_page(self._folder / OUTPUT_FILES["page"], self.sections)
+            write_page(self._folder / OUTPUT_FILES["page"], [*self.sections, *pending])
 
     def _publish(self, recording: Recording, candidates: list[Event]) -> None:
         for kept in candidates:

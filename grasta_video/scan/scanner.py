@@ -88,6 +88,7 @@ class Scan:
             stack.enter_context(folder.reporting(report, started))
             for name, cause in self._found.failures.items():
                 results.add_failure(name, cause)
+            results.write_page(self._pending(0))  # all that a kill may leave
             try:
                 with closing(self._outcomes(jobs, scheduler)) as outcomes:
                     for job, scanned, new in outcomes:
@@ -95,7 +96,7 @@ class Scan:
                         report.extra["files_done_earlier"] += not new
                         reached += 1
                         if time.perf_counter() > written + _PAGE_SECONDS:
-                            results.write_page()
+                            results.write_page(self._pending(reached))
                             written = time.perf_counter()
                 results.finish()
                 report.complete = not any(section.error for section in results.sections)
@@ -106,12 +107,17 @@ class Scan:
                         results.add(*self._names[reached], job, so_far, new=True)
                         reached += 1
                 results.finish()
-                left = self._names[reached:]
-                results.sections += [Section(name, error="not scanned") for _, name in left]
+                results.sections += self._pending(reached)
                 raise
             finally:
                 report.extra["recordings"] = list(map(_entry, results.sections))
         return results.sections
+
+    def _pending(self, reached: int) -> list[Section]:
+        return [
+            Section(name, error="not scanned", camera=camera, pending=True)
+            for camera, name in self._names[reached:]
+        ]
 
     def _claim(self, stack: ExitStack) -> OutputFolder:
         """Take the folder, unless it holds anything but a scan that this one can go on with."""

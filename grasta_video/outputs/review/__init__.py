@@ -22,6 +22,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from html import escape
 from importlib.resources import files
 from pathlib import Path
@@ -42,7 +43,8 @@ _SHOWN = (
 class Section:
     """One recording that was looked at, from `start` to `end` in the seconds of its `rows`.
 
-    `parts` are the files that it is made of, if several. `error` says why it is not whole.
+    `parts` are the files that it is made of, if several. `error` says why it is not whole, and a
+    `pending` one has yet to be looked at. `clock` has the times of day of `start` and `end`.
     """
 
     title: str
@@ -52,6 +54,9 @@ class Section:
     parts: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
+    camera: str = ""
+    clock: tuple[datetime, datetime] | None = None
+    pending: bool = False
 
 
 class EventPage(Sink):
@@ -144,7 +149,7 @@ def _with_title(section: Section, note: str) -> str:
 
 def _looked_at(sections: Sequence[Section]) -> str:
     """HTML that lists the recordings, but for any that failed before its first frame."""
-    read = [one for one in sections if one.end or not one.error]
+    read = [one for one in sections if one.end or not (one.error or one.pending)]
     count = sum(len(one.parts) or 1 for one in read)
     what = html_text(read[0].title) if count == 1 else counted(count, "file")
     items = "".join(
