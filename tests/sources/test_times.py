@@ -247,3 +247,11 @@ def test_a_file_that_shrinks_after_opening_ends_with_a_warning(made, tmp_path, n
     frames = list(source.frames())
     assert len(frames) >= (0 if name == "a.mp4" else 0.8 * share * COUNT)  # its index is at its end
     assert not source.complete and any("shrank" in text for text in source.warnings)
+
+
+def test_a_stream_that_shrinks_while_it_is_opened_is_incomplete(made, tmp_path, monkeypatch):
+    path, of = Path(shutil.copy(made("a.ts"), tmp_path)), Container.of
+    half = path.stat().st_size // 2
+    monkeypatch.setattr(Container, "of", lambda path: os.truncate(path, half) or of(path))
+    source, times, _ = read(path)
+    assert len(times) > COUNT / 3 and not source.complete and "shrank" in source.warnings[0]

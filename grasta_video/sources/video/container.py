@@ -162,8 +162,9 @@ class Container:
 
     def other_tracks(self) -> list[str]:
         """Warnings of what we do not read, as far as the input has been gone through."""
-        count = len(self.tracks)
-        warnings = [f"{self.name}: has {count} video tracks; only the first is read"] * (count > 1)
+        warnings = []
+        if (count := len(self.tracks)) > 1:
+            warnings.append(f"{self.name}: has {count} video tracks; only the first is read")
         for kind in dict.fromkeys(self.late_streams()):
             track = {"video": "a video", "audio": "a sound"}.get(kind, "an unknown or damaged")
             warnings.append(f"{self.name}: skipped {track} track that begins in the middle")

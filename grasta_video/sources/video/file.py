@@ -65,6 +65,7 @@ class VideoSource(Source):
                 started=read_path(path)[0] or container.created(header_time),
                 file=None if fps else path,
             )
+        self._note_shrinking()  # a stream without a length would just seem shorter
         if self._first is not None:
             spread = np.unique(np.linspace(0, self.count - 1, depth.SAMPLES).astype(int)).tolist()
             samples = (self._view.stored(one) for _, one in self._picked(self.affordable(spread)))
@@ -180,10 +181,15 @@ class VideoSource(Source):
         try:
             yield
         except InputError:
-            if _size(self.path) >= self._bytes:
+            if not self._note_shrinking():
                 raise
+
+    def _note_shrinking(self) -> bool:
+        """Whether the file is smaller than it was, which leaves the source incomplete."""
+        if shrunk := _size(self.path) < self._bytes:
             self._warn(_SHRANK)
             self.complete = False
+        return shrunk
 
     def _numbered(self, seeker: Seeker) -> Generator[tuple[int, float, av.VideoFrame], None, None]:
         """The span's frames with their numbers and times. At the end, accounts for the others."""
