@@ -10,13 +10,13 @@ from grasta_video.outputs.options import MOT_FILE, OUTPUT_FILES
 from grasta_video.pipeline.result import Result, Sink
 from grasta_video.support import tables
 from grasta_video.support.files import writing
-from grasta_video.tracking.mending import Mender
 from grasta_video.tracking.objects import MovingObject
+from grasta_video.tracking.smoothing import TrackSmoother
 
 COLUMNS = ("frame", "time", "id", "x", "y", "width", "height", "centre_x", "centre_y", "area")
 _TAIL_BYTES = 1_000_000  # of an earlier tracks.txt, in which its highest numbers are looked for
 _MOT_CELLS = 10
-_FLUSH_SECONDS = 1.0  # of the source, which a killed run loses besides what is being mended
+_FLUSH_SECONDS = 1.0  # of the source, which a killed run loses besides what is being smoothed
 
 
 class TracksWriter(Sink):
@@ -27,7 +27,7 @@ class TracksWriter(Sink):
     def __init__(self, folder: Path, *, append: bool = False):
         self._path = folder / OUTPUT_FILES["tracks"]
         self._flushed = 0.0
-        self._mender = Mender[tuple[int, float]]()
+        self._smoother = TrackSmoother[tuple[int, float]]()
         with writing(self._path), ExitStack() as files:
             for path, cells in ((self._path, len(COLUMNS)), (folder / MOT_FILE, _MOT_CELLS)):
                 if append:
@@ -45,18 +45,18 @@ class TracksWriter(Sink):
     def write(self, result: Result) -> None:
         frame, tentative = result.frame, result.motion.tentative
         key = frame.number, frame.time
-        self._store(self._mender.add(key, frame.time, result.objects, tentative))
+        self._store(self._smoother.add(key, frame.time, result.objects, tentative))
         if frame.time >= self._flushed + _FLUSH_SECONDS:
             self._flushed = frame.time
             self._flush()
 
     def suspend(self) -> None:
-        self._store(self._mender.finish())
+        self._store(self._smoother.finish())
         self._flush()
 
     def close(self) -> None:
         with writing(self._path), self._files:
-            self._store(self._mender.finish())
+            self._store(self._smoother.finish())
 
     def _store(self, frames: Iterable[tuple[tuple[int, float], list[MovingObject]]]) -> None:
         rows, mot = [], ""

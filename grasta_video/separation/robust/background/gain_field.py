@@ -135,7 +135,7 @@ def _unevenness(gains: np.ndarray, learnt: np.ndarray, shares: np.ndarray) -> No
 def _cast(
     tile: int, down: int, sums: tuple[Lanes, ...], gains: np.ndarray, votes: np.ndarray
 ) -> None:
-    """Vote for the two upper or lower corners. `sums` are B, G and R seen, expected, and says."""
+    """Vote for the two upper or lower corners. `sums`: B, G and R seen and expected, and weight."""
     y, x = tile // (gains.shape[1] - 1) + down, tile % (gains.shape[1] - 1)
     for across in range(2):
         nearness = load(RAMP, 0) if across else 1 - load(RAMP, 0)
@@ -160,10 +160,10 @@ def _slopes(
         own_down = load(expected, at + SIDE) - load(expected, at - SIDE)
         own = own_across * own_across + own_down * own_down
         shown = unpacked(inside[top + row, column] & inside[top + row + 1, column])
-        say = where(shown, lesser(own * (1 / _SLOPE**2), 1), 0)
+        weight = where(shown, lesser(own * (1 / _SLOPE**2), 1), 0)
         both = root(own * (across * across + down * down + 1)) + 1e-3
-        texture += say
-        agreement += say * (across * own_across + down * own_down) / both
+        texture += weight
+        agreement += weight * (across * own_across + down * own_down) / both
     return total(texture) / (7 * SIDE), total(agreement) / (total(texture) + 1)
 
 
@@ -189,7 +189,7 @@ def _vote(
         )
         shown = far = voters = open_cells = 0
         for half in range(2):
-            b = g = r = known_b = known_g = known_r = says = every(0)
+            b = g = r = known_b = known_g = known_r = weights = every(0)
             for line in range(_ROWS // 2):
                 row = half * SIDE // 2 + line * SIDE // _ROWS + 1 + half
                 for plane in range(3):
@@ -205,12 +205,12 @@ def _vote(
                 voting = unpacked(clear[top + row, column]) & (off < slack[tile] * known[1])
                 open_cells += bit_count(clear[top + row, column])
                 voters += bit_count(packed(voting))
-                say = where(voting & (known[1] < BURNT_OUT + LIFT), 1 / (usual + QUIET), 0)
-                say *= 1 - LIFT / greater(known[1], LIFT)  # no gain can lighten black
-                b, g, r, says = b + say * seen[0], g + say * seen[1], r + say * seen[2], says + say
-                known_b, known_g = known_b + say * known[0], known_g + say * known[1]
-                known_r += say * known[2]
-            _cast(tile, half, (b, g, r, known_b, known_g, known_r, says), gains, votes)
+                weight = where(voting & (known[1] < BURNT_OUT + LIFT), 1 / (usual + QUIET), 0)
+                weight *= 1 - LIFT / greater(known[1], LIFT)  # no gain can lighten black
+                b, g, r = b + weight * seen[0], g + weight * seen[1], r + weight * seen[2]
+                known_b, known_g = known_b + weight * known[0], known_g + weight * known[1]
+                known_r, weights = known_r + weight * known[2], weights + weight
+            _cast(tile, half, (b, g, r, known_b, known_g, known_r, weights), gains, votes)
         found[i, 0] = far / (shown + 1e-3)
         # A few voters may be an object of much the same colour.
         if voters < _QUORUM * open_cells + SIDE // 2:

@@ -67,7 +67,7 @@ class Light:
         self.unsettled -= np.float32(observation.seconds)
         leeway, switched, given = self.leeway, self._grid.all[:0], observation
         survey = self.field.vote(observation, clear, self._subspace.expected, noise, leeway)
-        lit, witnesses = self._witnessed(observation.tiles, survey, clear)
+        lit, witnesses = self._relit_tiles(observation.tiles, survey, clear)
         moving = self._pace(observation, survey)
         due = draw % max(round(_WEIGHTS_TIME / observation.seconds), 1) == 0
         if not (moving or due or len(lit)):
@@ -84,7 +84,7 @@ class Light:
             observation = self._take(weights, observation)
         if weights is not None or moving:
             survey = self._follow(observation, clear, noise, leeway)
-            lit, witnesses = self._witnessed(observation.tiles, survey, clear)
+            lit, witnesses = self._relit_tiles(observation.tiles, survey, clear)
         if len(lit):  # a lamp: fit afresh, to the tiles that are known to show the background
             trusted = np.ones(self._grid.count, bool)
             trusted[observation.tiles[survey.upset]], trusted[witnesses] = False, True
@@ -143,7 +143,7 @@ class Light:
         self._subspace.predict(self.field.solve(self._subspace.expected)[0])
         return survey
 
-    def _witnessed(
+    def _relit_tiles(
         self, tiles: np.ndarray, survey: Survey, clear: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The upset tiles that show new light and not an object, and those of them that prove it.

@@ -89,18 +89,19 @@ class Sample(NamedTuple):
         if (count := np.count_nonzero(voters)) < _LEAST_VOTERS:
             return start
         rank, entries = start.shape[1], self.seen.size
-        says = (voters & (self.seen < BURNT_OUT)) / (self.noise + np.float32(QUIET))
+        inverse_noise = (voters & (self.seen < BURNT_OUT)) / (self.noise + np.float32(QUIET))
         weights, colours = start[1].copy(), start.sum(axis=1, keepdims=True) + np.float32(1e-3)
         colours /= colours[1]
         rows = np.zeros((rank + 2, entries + rank + 2), np.float32)
         np.fill_diagonal(rows[:, entries:], _INERTIA * count**0.5)
         columns = rows[:, :entries].reshape(rank + 2, 3, -1)
-        columns[:rank] = self.basis * (colours * says)
+        columns[:rank] = self.basis * (colours * inverse_noise)
         for row, colour in ((rank, 0), (rank + 1, 2)):
             columns[row, colour] = weights @ columns[:rank, colour]
+        observed = (self.seen * inverse_noise).reshape(-1)
         residual = np.zeros(rows.shape[1], np.float32)
         while True:
-            residual[:entries] = (self.seen * says).reshape(-1) - weights @ rows[:rank, :entries]
+            residual[:entries] = observed - weights @ rows[:rank, :entries]
             move = admm.solve(rows, residual, penalty=_PENALTY, iterations=iterations).weights
             negative = (weights + move[:rank] < -_NEGLIGIBLE).nonzero()[0]
             if not len(negative):

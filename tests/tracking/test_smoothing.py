@@ -4,15 +4,15 @@ import pytest
 from stage import FPS, figure, shoot
 
 from grasta_video.events.detector import MotionDetector
-from grasta_video.tracking.mending import Mender
+from grasta_video.tracking.smoothing import TrackSmoother
 
 
-def mended(draw, count):
-    detector, mender, frames = MotionDetector(40, 1 / FPS), Mender(), []
+def smoothed(draw, count):
+    detector, smoother, frames = MotionDetector(40, 1 / FPS), TrackSmoother(), []
     for index, shot in enumerate(shoot(draw, count)):
         motion = detector.update(*shot, index / FPS)
-        frames += mender.add(index, index / FPS, motion.objects, motion.tentative)
-    frames += mender.finish()
+        frames += smoother.add(index, index / FPS, motion.objects, motion.tentative)
+    frames += smoother.finish()
     assert [index for index, _ in frames] == list(range(count))
     return [objects for _, objects in frames]
 
@@ -24,13 +24,13 @@ def test_a_walker_is_whole_from_the_first_frame_and_a_flicker_is_left_out():
         if 10 <= index < 14:
             picture[20:30, 200:210] = 255
 
-    frames = mended(draw, 50)
+    frames = smoothed(draw, 50)
     assert [[one.id for one in objects] for objects in frames] == [[1]] * 50
     assert [one.centre[0] for (one,) in frames] == pytest.approx(range(40, 240, 4), abs=1)
 
 
 def test_what_dashes_across_in_half_a_second_is_kept():
-    frames = mended(lambda picture, index: figure(picture, 20 + 55 * index, size=(8, 20)), 9)
+    frames = smoothed(lambda picture, index: figure(picture, 20 + 55 * index, size=(8, 20)), 9)
     assert [len(objects) for objects in frames] == [1] * 6 + [0] * 3
 
 
@@ -39,7 +39,7 @@ def test_three_who_touch_at_the_hips_are_three():
         for x in (100, 118, 136):
             figure(picture, x + 2 * index)
 
-    assert {len(objects) for objects in mended(draw, 20)} == {3}
+    assert {len(objects) for objects in smoothed(draw, 20)} == {3}
 
 
 def test_an_arm_that_shows_for_one_frame_hardly_widens_the_box():
@@ -48,14 +48,14 @@ def test_an_arm_that_shows_for_one_frame_hardly_widens_the_box():
         if index == 20:
             picture[128:134, x : x + 23] = 0
 
-    boxes = [one.box for (one,) in mended(draw, 40)]
+    boxes = [one.box for (one,) in smoothed(draw, 40)]
     assert [box[0] for box in boxes] == list(range(30, 190, 4))
     assert {box[2] for box in boxes} == {21, 25}  # the arm makes it 33
 
 
 def test_the_box_of_what_darts_to_and_fro_stays_on_it():
     places = [100 + 9 * abs(index % 12 - 6) for index in range(40)]
-    frames = mended(lambda picture, index: figure(picture, places[index]), 40)
+    frames = smoothed(lambda picture, index: figure(picture, places[index]), 40)
     assert [one.box[0] + 10 for (one,) in frames] == pytest.approx(places, abs=6)
 
 
@@ -65,7 +65,7 @@ def test_a_speck_that_stays_beside_a_walker_for_three_seconds_gets_no_rows():
         if index < 35:
             picture[20:38, 200:220] = 255
 
-    assert {one.area > 500 for objects in mended(draw, 60) for one in objects} == {True}
+    assert {one.area > 500 for objects in smoothed(draw, 60) for one in objects} == {True}
 
 
 def test_two_who_come_in_as_one_blob_are_two_from_the_first_frame():
@@ -73,7 +73,7 @@ def test_two_who_come_in_as_one_blob_are_two_from_the_first_frame():
         for top in (100 - max(index - 5, 0) * 2, 116 + max(index - 5, 0) * 2):
             picture[top : top + 16, 20 + 4 * index : 60 + 4 * index] = 255
 
-    frames = mended(draw, 30)
+    frames = smoothed(draw, 30)
     assert [[one.id for one in objects] for objects in frames] == [[1, 2]] * 30
     centres = sorted(one.centre for one in frames[0])
     assert centres == [pytest.approx((40, y), abs=4) for y in (108, 124)]

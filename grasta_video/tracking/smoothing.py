@@ -14,7 +14,7 @@ Key = TypeVar("Key")
 _OFF_CENTRE = 0.25
 
 
-class Mender(Generic[Key]):
+class TrackSmoother(Generic[Key]):
     """Frames go in with a key of the caller's, and come out `LOST_SECONDS` later.
 
     A track that is confirmed by then is whole from its first frame, and one that is not is left
