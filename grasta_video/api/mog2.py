@@ -52,15 +52,15 @@ class _TunableSubtractor(BackgroundSubtractor):
             )
 
 
-def _parameter(name: str, kind: type) -> tuple[Callable[..., Any], Callable[..., None]]:
-    """The getter and the setter of one of MOG2's parameters."""
+def _parameter(name: str, default: float) -> tuple[Callable[..., Any], Callable[..., None]]:
+    """The getter and the setter of one of MOG2's parameters, which has the type of its default."""
 
     def getter(self: "BackgroundSubtractorGRASTA") -> Any:
-        return self._values[name]
+        return self._values.get(name, default)
 
     def setter(self: "BackgroundSubtractorGRASTA", value: Any) -> None:
         number = int(value) if isinstance(value, bool | np.bool_) else value
-        self._values[name] = kind(MOG2_PARAMETER.checked(name, number))
+        self._values[name] = type(default)(MOG2_PARAMETER.checked(name, number))
 
     return getter, setter
 
@@ -68,32 +68,28 @@ def _parameter(name: str, kind: type) -> tuple[Callable[..., Any], Callable[...,
 class BackgroundSubtractorGRASTA:
     """Has the methods of `cv2.BackgroundSubtractorMOG2`. One thread at a time may use it."""
 
-    getHistory, setHistory = _parameter("history", int)
-    getVarThreshold, setVarThreshold = _parameter("varThreshold", float)
-    getDetectShadows, setDetectShadows = _parameter("detectShadows", bool)
-    getShadowValue, setShadowValue = _parameter("shadowValue", int)
+    getHistory, setHistory = _parameter("history", _HISTORY)
+    getVarThreshold, setVarThreshold = _parameter("varThreshold", _VAR_THRESHOLD)
+    getDetectShadows, setDetectShadows = _parameter("detectShadows", True)
+    getShadowValue, setShadowValue = _parameter("shadowValue", 127)
     # These describe a mixture of Gaussians. They are kept for their getters, and have no effect.
-    getBackgroundRatio, setBackgroundRatio = _parameter("backgroundRatio", float)
-    getComplexityReductionThreshold, setComplexityReductionThreshold = _parameter("ct", float)
-    getNMixtures, setNMixtures = _parameter("nmixtures", int)
-    getShadowThreshold, setShadowThreshold = _parameter("shadowThreshold", float)
-    getVarInit, setVarInit = _parameter("varInit", float)
-    getVarMax, setVarMax = _parameter("varMax", float)
-    getVarMin, setVarMin = _parameter("varMin", float)
-    getVarThresholdGen, setVarThresholdGen = _parameter("varThresholdGen", float)
+    getBackgroundRatio, setBackgroundRatio = _parameter("backgroundRatio", 0.9)
+    getComplexityReductionThreshold, setComplexityReductionThreshold = _parameter("ct", 0.05)
+    getNMixtures, setNMixtures = _parameter("nmixtures", 5)
+    getShadowThreshold, setShadowThreshold = _parameter("shadowThreshold", 0.5)
+    getVarInit, setVarInit = _parameter("varInit", 15.0)
+    getVarMax, setVarMax = _parameter("varMax", 75.0)
+    getVarMin, setVarMin = _parameter("varMin", 4.0)
+    getVarThresholdGen, setVarThresholdGen = _parameter("varThresholdGen", 9.0)
 
     def __init__(self, history: int, varThreshold: float, detectShadows: bool):
-        self._values: dict[str, Any] = {
-            **{"shadowValue": 127, "shadowThreshold": 0.5, "backgroundRatio": 0.9, "ct": 0.05},
-            **{"nmixtures": 5, "varInit": 15.0, "varMax": 75.0, "varMin": 4.0},
-            "varThresholdGen": 9.0,
-        }
+        self._values: dict[str, Any] = {}  # those that have been set
         self.setHistory(history)
         self.setVarThreshold(varThreshold)
         self.setDetectShadows(detectShadows)
-        for name, default in (("history", _HISTORY), ("varThreshold", _VAR_THRESHOLD)):
+        for name in ("history", "varThreshold"):
             if self._values[name] <= 0:
-                self._values[name] = default
+                del self._values[name]
         self._subtractor = _TunableSubtractor()
         self.clear()
 

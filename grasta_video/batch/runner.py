@@ -26,9 +26,6 @@ def run_jobs(
         index: jobs[index] for index, row in enumerate(summary.rows) if row.status == PENDING
     }
     summary.skipped = len(jobs) - len(waiting)
-    if not waiting:
-        summary.write()
-        return summary
     with executor(at_once, scheduler, len(waiting), quiet=quiet) as submit:
         with writing(summary.folder):
             jobs[0].records.mkdir(parents=True, exist_ok=True)

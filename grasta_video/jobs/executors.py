@@ -37,9 +37,10 @@ def executor(
 ) -> Iterator[Submit]:
     """Yields a function that submits a job. `jobs` and `scheduler` are the flags of those names.
 
-    `waiting` is the number of jobs to come, for the progress bar and the size of the pool.
+    `waiting` is the number of jobs to come, for the progress bar and the size of the pool. If
+    there are none, no scheduler is called on.
     """
-    place = _on_cluster(scheduler) if scheduler else _on_this_machine(jobs, waiting)
+    place = _on_cluster(scheduler) if scheduler and waiting else _on_this_machine(jobs, waiting)
     with (
         tqdm(total=waiting, unit="file", leave=False, disable=quiet or None) as bar,
         place as submit,
@@ -73,7 +74,7 @@ def usable_cores() -> int:
 def _on_this_machine(jobs: int | None, waiting: int) -> Iterator[Submit]:
     """Run `jobs` at once, or as many as there are cores, but no more than are `waiting`."""
     cores = usable_cores()
-    jobs = min(jobs or min(cores, _MOST_JOBS_UNASKED), waiting)
+    jobs = min(jobs or min(cores, _MOST_JOBS_UNASKED), max(waiting, 1))
     pool = Pool(jobs, cores, pin=True)
     with ThreadPoolExecutor(jobs) as threads:
         try:

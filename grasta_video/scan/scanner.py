@@ -171,10 +171,7 @@ class Scan:
         if waiting and len(self._jobs) == 1 and not scheduler:
             yield waiting[0], self._scan_here(waiting[0]), True
             return
-        with ExitStack() as stack:
-            if waiting:
-                pool = executor(jobs, scheduler, len(waiting), quiet=self._options.quiet)
-                submit = stack.enter_context(pool)
+        with executor(jobs, scheduler, len(waiting), quiet=self._options.quiet) as submit:
             submitted = (submit(work, job) for job in waiting)
             futures = deque(islice(submitted, _JOBS_AHEAD))
             for job, scanned in zip(self._jobs, earlier, strict=True):
