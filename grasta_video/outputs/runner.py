@@ -18,6 +18,7 @@ from grasta_video.pipeline.selector import Selector
 from grasta_video.pipeline.training import progress_bar, ready_separator
 from grasta_video.separation.limits import scaled_size
 from grasta_video.separation.regions import picture_paths
+from grasta_video.separation.result import takes_planes
 from grasta_video.separation.sampling import sampled_share
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Source, SourceInfo
@@ -81,7 +82,8 @@ def run(
             source, settings, options.model, background=options.background, quiet=options.quiet
         )
         selector = Selector(info, options) if _events_alone(options, info) and not extra else None
-        frames = held.enter_context(read_ahead(source, convert=selector is None))
+        ahead = read_ahead(source, convert=selector is None, keep_planes=takes_planes(settings))
+        frames = held.enter_context(ahead)
         folder.start(report)
         held.enter_context(folder.reporting(report, started))
         encoder = open_time_lapse if source.time_lapse else open_encoder

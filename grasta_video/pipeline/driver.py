@@ -128,7 +128,7 @@ class Pipeline:
 
     def _separate(self, frame: Frame, *, learn: bool) -> Result:
         assert self.separator is not None
-        frame, started = frame.converted(), time.perf_counter()
+        frame, started = frame.converted(keep_planes=True), time.perf_counter()
         result = self.separator.process(frame, self._sink.wants_background(frame), learn=learn)
         self.separation_seconds += time.perf_counter() - started
         self.separated_frames += 1
@@ -174,12 +174,13 @@ def unseparated(frame: Frame, settings: Settings) -> Result:
     return Result(frame=frame, prepared=image, mask=mask, background=image)
 
 
-def read_ahead(source: Source, *, convert: bool) -> Prefetch[Frame]:
+def read_ahead(source: Source, *, convert: bool, keep_planes: bool = False) -> Prefetch[Frame]:
     """A source's frames, decoded on a thread. `convert` them there if all will be separated."""
 
     def frames() -> Generator[Frame, None, None]:
         with closing(source.frames()) as every:
-            yield from map(Frame.converted, every) if convert else every
+            for frame in every:
+                yield frame.converted(keep_planes=keep_planes) if convert else frame
 
     fewest, most = _AHEAD_BOUNDS
     ahead = _AHEAD_BYTES // (3 * source.info.width * source.info.height)

@@ -24,7 +24,7 @@ class FrameSeparator(Separator):
         self, frame: Frame, form: BackgroundForm = BackgroundForm.NONE, *, learn: bool = True
     ) -> Result:
         """A frame's mask, and its background in this form."""
-        prepared, background = self._admit(frame.image), None
+        prepared, background = self._admit_planes(frame.pixels), None
         self._clock.skipped += frame.skipped
         mask, separator = self._mask(prepared, learn=learn, time=frame.time), self._started()
         if form == BackgroundForm.FOR_VIDEO and isinstance(separator, RobustSeparator):

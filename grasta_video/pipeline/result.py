@@ -13,6 +13,7 @@ from grasta_video.events.event import Event
 from grasta_video.events.motion import Motion
 from grasta_video.separation.result import Parts
 from grasta_video.sources.base import Frame
+from grasta_video.sources.yuv420 import Pixels, as_image
 from grasta_video.tracking.objects import MovingObject
 
 
@@ -32,7 +33,7 @@ class Result:
     """
 
     frame: Frame
-    prepared: np.ndarray = field(repr=False)
+    prepared: Pixels = field(repr=False)
     mask: np.ndarray = field(repr=False)
     background: np.ndarray | None = field(default=None, repr=False)
     motion: Motion = field(default=Motion(), repr=False)
@@ -51,7 +52,7 @@ class Result:
     def parts(self) -> Parts:
         """Its pictures, for a sink that has asked for the background as an image."""
         assert self.background is not None
-        return Parts(self.prepared, self.background, self.mask)
+        return Parts(as_image(self.prepared), self.background, self.mask)
 
 
 class Sink:

@@ -113,9 +113,10 @@ def ready_separator(
         picture = read_background(background, info.width, info.height)
         with naming(info):
             return new_separator(settings, info.fps, quiet=quiet).start_from(picture), 0.0
+    ahead = _AHEAD_BYTES // (3 * info.width * info.height)
     # A pipe has no count, and gives its first frames.
     indices = source.affordable(training_indices(source.count or settings.train_frames, settings))
-    with Prefetch(source.pick(indices), _AHEAD_BYTES // (3 * info.width * info.height)) as images:
+    with Prefetch(source.pick_pixels(indices), ahead) as images:
         separator = new_separator(settings, info.fps, quiet=quiet)
         started = time.perf_counter()
         with progress_bar("Training", len(indices), quiet=quiet) as bar, naming(info):

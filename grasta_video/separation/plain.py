@@ -10,6 +10,7 @@ import numpy as np
 from grasta_video.separation.model_file import State, checked
 from grasta_video.separation.sampling import sampled_entries
 from grasta_video.separation.settings import Settings
+from grasta_video.sources.yuv420 import Pixels, as_image
 from grasta_video.subspace import admm
 from grasta_video.subspace.geodesic import Basis
 from grasta_video.subspace.step_size import MU_START, StepSize
@@ -31,9 +32,9 @@ class PlainSeparator:
         self._fitted = np.zeros(self._size, np.float32)
         self._everything = np.arange(self._size)
 
-    def train(self, frames: Iterable[np.ndarray], times: Sequence[float]) -> None:
+    def train(self, frames: Iterable[Pixels], times: Sequence[float]) -> None:
         """Cycle over the frames with adaptive steps, from a basis that holds their median."""
-        columns = [frame.flatten() for frame in frames]
+        columns = [as_image(frame).flatten() for frame in frames]
         rank = min(self.settings.rank, self._size)
         vectors = self._random.standard_normal((rank, self._size), np.float32)
         for start in range(0, self._size, 1 << 16):
@@ -51,8 +52,9 @@ class PlainSeparator:
                 self._step(sample, fit, _FIRST_TRAINING_MOVE * min(share, 1.0))
         self._remember(fit.weights)
 
-    def apply(self, frame: np.ndarray, seconds: float, *, learn: bool) -> np.ndarray:
+    def apply(self, pixels: Pixels, seconds: float, *, learn: bool) -> np.ndarray:
         """The mask of the pixels that differ from `Uw` by more than the threshold."""
+        frame = as_image(pixels)
         column = frame.reshape(-1)
         if learn:
             self._step(*self._solve(column, self.settings.track_sampling), _TRACKING_MOVE)

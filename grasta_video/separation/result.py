@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from grasta_video.separation.limits import scaled_size
+from grasta_video.separation.settings import Settings
 
 
 class Nv12(np.ndarray):
@@ -37,6 +38,11 @@ class Parts:
     def residual(self) -> np.ndarray:
         """`frame - background`, around mid-grey and clipped to 0..255."""
         return cv2.addWeighted(self.frame, 1, self.background, -1, 128)
+
+
+def takes_planes(settings: Settings) -> bool:
+    """Whether a `Yuv420` is separated as it is, with no image made of it."""
+    return settings.preset is None and settings.scale == 1 and not settings.grey
 
 
 def prepared(frame: np.ndarray, scale: float, *, grey: bool) -> np.ndarray:

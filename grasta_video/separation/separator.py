@@ -18,11 +18,12 @@ from grasta_video.separation.limits import check_size, scaled_size
 from grasta_video.separation.model_file import checked, damaged, read_model, write_model
 from grasta_video.separation.plain import PlainSeparator
 from grasta_video.separation.regions import watched_pixels
-from grasta_video.separation.result import prepared
+from grasta_video.separation.result import prepared, takes_planes
 from grasta_video.separation.robust.precompile import helped
 from grasta_video.separation.robust.separator import RobustSeparator
 from grasta_video.separation.sampling import training_indices
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
+from grasta_video.sources.yuv420 import Pixels, Yuv420, as_image
 from grasta_video.support.ranges import POSITION
 
 _Algorithm = PlainSeparator | RobustSeparator
@@ -82,7 +83,7 @@ class Separator:
         self._watched: np.ndarray | None = None
         self._clock = SceneClock(self._period)
 
-    def fit(self, frames: Iterable[np.ndarray], *, times: Sequence[float] | None = None) -> Self:
+    def fit(self, frames: Iterable[Pixels], *, times: Sequence[float] | None = None) -> Self:
         """Learn the background afresh from frames in time order. People may be in view.
 
         Of a list or an array longer than `train_frames`, `train_from` picks the frames. Any other
@@ -96,14 +97,14 @@ class Separator:
             frames = [frames[index] for index in chosen]
         seconds: list[float] = []
 
-        def admitted() -> Iterator[np.ndarray]:
+        def admitted() -> Iterator[Pixels]:
             for index, frame in zip(chosen, frames, strict=False):
                 if times is not None and index >= len(times):
                     raise InputError(f"there are more frames than the {len(times)} times")
                 if times is not None and times[index] not in POSITION:
                     raise InputError(f"times[{index}] must be {POSITION}")
                 seconds.append(index * self._period if times is None else times[index])
-                yield self._admit(frame)
+                yield self._admit_planes(frame)
 
         try:
             self._train(admitted(), seconds)
@@ -199,10 +200,22 @@ class Separator:
     def _admit(self, frame: np.ndarray) -> np.ndarray:
         """Check a frame against the size of the first, and prepare it."""
         frame = _as_frame(frame)
-        height, width = frame.shape[:2]
+        self._check_shape(frame.shape)
+        return self._prepared(frame)
+
+    def _admit_planes(self, frame: Pixels) -> Pixels:
+        """As `_admit`, but planes that need no preparing stay as they are."""
+        if isinstance(frame, Yuv420) and takes_planes(self._settings):
+            self._check_shape(frame.shape)
+            if self._source_shape == frame.shape:  # or the model is of grey frames
+                return frame
+        return self._admit(as_image(frame))
+
+    def _check_shape(self, shape: tuple[int, ...]) -> None:
+        height, width = shape[:2]
         if self._source_shape is None:
             check_size(width, height, self._settings)
-            self._source_shape = frame.shape
+            self._source_shape = shape
             self._watch()
         elif (height, width) != self._source_shape[:2]:
             known = f"{self._source_shape[1]}×{self._source_shape[0]}"
@@ -211,7 +224,6 @@ class Separator:
                     f"{self._model_path}: the model is for frames of {known}, not {width}×{height}"
                 )
             raise InputError(f"a frame of {width}×{height} follows frames of {known}")
-        return self._prepared(frame)
 
     def _watch(self) -> None:
         if not self._settings.roi and not self._settings.ignore:
@@ -227,7 +239,7 @@ class Separator:
         kind = RobustSeparator if self._settings.preset is None else PlainSeparator
         return kind(self._settings, shape, self._random)
 
-    def _train(self, frames: Iterator[np.ndarray], times: Sequence[float]) -> None:
+    def _train(self, frames: Iterator[Pixels], times: Sequence[float]) -> None:
         """`times` need be whole only once the frames have been read."""
         first = next(frames, None)
         if first is None:
@@ -236,7 +248,7 @@ class Separator:
         separator.train(chain([first], frames), times)
         self._separator = separator
 
-    def _mask(self, frame: np.ndarray, *, learn: bool, time: float | None = None) -> np.ndarray:
+    def _mask(self, frame: Pixels, *, learn: bool, time: float | None = None) -> np.ndarray:
         """The mask of a frame that has been admitted."""
         seconds = self._clock.advance(time)
         if self._separator is None:  # until training, the first frame stands for the background
@@ -244,7 +256,7 @@ class Separator:
             self._warm_up = []
         if self._warm_up is not None and (learn or not self._warm_up):
             since = self._warm_up[-1][0] + seconds if self._warm_up else 0.0
-            self._warm_up.append((since, frame.copy()))
+            self._warm_up.append((since, as_image(frame).copy()))
             if len(self._warm_up) >= self._settings.train_frames:
                 times = [since for since, _ in self._warm_up]
                 frames, self._warm_up = self._warm_up[::-1], None

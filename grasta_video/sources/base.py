@@ -14,6 +14,7 @@ import numpy as np
 from grasta_video.errors import InputError
 from grasta_video.sources.time.clocks import ClockChanges
 from grasta_video.sources.time.span import clock_time
+from grasta_video.sources.yuv420 import Pixels, Yuv420
 
 
 class Decoded(NamedTuple):
@@ -33,22 +34,28 @@ class Frame:
 
     number: int
     time: float  # seconds since the source's first frame; always increasing
-    picture: np.ndarray | Decoded = field(repr=False)
+    picture: np.ndarray | Decoded | Yuv420 = field(repr=False)
     skipped: int = field(default=0, kw_only=True)  # frames before it that were left out
 
     @cached_property
     def image(self) -> np.ndarray:
         """uint8, BGR or grey. No stage changes it."""
-        return self.picture.convert() if isinstance(self.picture, Decoded) else self.picture
+        return self.picture if isinstance(self.picture, np.ndarray) else self.picture.convert()
+
+    @property
+    def pixels(self) -> Pixels:
+        """The decoder's planes if they are 4:2:0, and otherwise `image`."""
+        return self.picture if isinstance(self.picture, Yuv420) else self.image
 
     def planes(self) -> list[np.ndarray]:
         """Luma and chroma, if they cost nothing, or else just `image`."""
-        stored = self.picture.planes if isinstance(self.picture, Decoded) else None
+        stored = None if isinstance(self.picture, np.ndarray) else self.picture.planes
         return stored() if stored else [self.image]
 
-    def converted(self) -> Self:
-        """The frame with its `image`, and without the decoder's memory."""
-        return replace(self, picture=self.image) if isinstance(self.picture, Decoded) else self
+    def converted(self, *, keep_planes: bool = False) -> Self:
+        """The frame with its `image` or its `pixels`, and with no more of the decoder's memory."""
+        picture = self.pixels if keep_planes else self.image
+        return self if picture is self.picture else replace(self, picture=picture)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +103,10 @@ class Source(ABC):
     @abstractmethod
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
         """The images at these rising places in `range(count)`, as cheaply as they can be had."""
+
+    def pick_pixels(self, indices: Sequence[int]) -> Generator[Pixels, None, None]:
+        """As `pick`, but those that are decoded as 4:2:0 may stay so."""
+        return self.pick(indices)
 
     def _warn(self, cause: str) -> None:
         """Keep a warning, once, behind the source's name."""

@@ -65,7 +65,7 @@ class Panel:
         if picture.ndim == 2:
             picture = cv2.cvtColor(picture, cv2.COLOR_GRAY2BGR)
         height, width = parts.mask.shape
-        scale = height / len(result.frame.image)
+        scale = height / result.frame.pixels.shape[0]
         self._extend_trails(result, scale)
         frame = picture[:, :width]
         for one in result.objects:

@@ -9,6 +9,7 @@ from grasta_video.outputs.pictures.drawing import Panel
 from grasta_video.outputs.video.encoders import Encoder
 from grasta_video.pipeline.result import BackgroundForm, Result, Sink
 from grasta_video.sources.base import Frame
+from grasta_video.sources.yuv420 import as_image
 
 Draw = Callable[[Result], np.ndarray]
 
@@ -17,13 +18,14 @@ def foreground(result: Result) -> np.ndarray:
     """The moving objects on black, as an image or an `Nv12`."""
     from grasta_video.separation.robust.layout.nv12 import fits_nv12, foreground_nv12  # loads numba
 
-    image = result.prepared
-    return (foreground_nv12 if fits_nv12(image.shape) else cv2.copyTo)(image, result.mask)
+    if fits_nv12(result.prepared.shape):
+        return foreground_nv12(result.prepared, result.mask)
+    return cv2.copyTo(as_image(result.prepared), result.mask)
 
 
 def cutout(result: Result) -> np.ndarray:
     """The foreground as BGRA. It is black where clear, so its alpha is premultiplied too."""
-    colours = cv2.split(cv2.copyTo(result.prepared, result.mask))
+    colours = cv2.split(cv2.copyTo(as_image(result.prepared), result.mask))
     return cv2.merge([*colours] * (3 // len(colours)) + [result.mask])
 
 

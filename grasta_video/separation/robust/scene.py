@@ -24,6 +24,7 @@ from grasta_video.separation.robust.objects.outline import outline
 from grasta_video.separation.robust.objects.shadow_colour import shade
 from grasta_video.separation.robust.objects.shadows import hard_shadows
 from grasta_video.separation.settings import Settings
+from grasta_video.sources.yuv420 import Pixels
 
 # Times are in seconds.
 _STEP_TIME = 0.12  # between two steps of the tiles that stir, times `track_sampling`
@@ -72,7 +73,7 @@ class Scene:
         self.absorber.clocks.inherit(old.absorber.clocks, carry)
 
     def look(
-        self, image: np.ndarray, view: View, cells: np.ndarray, seconds: float, settings: Settings
+        self, image: Pixels, view: View, cells: np.ndarray, seconds: float, settings: Settings
     ) -> Observation:
         """Read all of an image, and make a picture of the tiles that need scoring.
 

@@ -22,6 +22,7 @@ from grasta_video.separation.robust.stored import format1, format2, format3
 from grasta_video.separation.robust.training.trainer import Trainer
 from grasta_video.separation.robust.training.training_set import collect
 from grasta_video.separation.settings import Settings
+from grasta_video.sources.yuv420 import Pixels, as_image
 
 _TOO_DARK = 60  # grey levels; if nothing is brighter, bands of fading light pass for motion
 _TRUSTED_AGE = 60.0  # seconds
@@ -39,7 +40,7 @@ class RobustSeparator:
         self.atlas, self.cuts = Atlas(), Cuts()
         self._last: Observation | None = None
 
-    def train(self, frames: Iterable[np.ndarray], times: Sequence[float]) -> None:
+    def train(self, frames: Iterable[Pixels], times: Sequence[float]) -> None:
         """`times` are the frames' own, in seconds."""
         training = collect(frames, self.shape)
         kept = [times[number] for number in training.numbers]
@@ -52,7 +53,7 @@ class RobustSeparator:
         """Take the background for one that has stood the test of time, not for a first guess."""
         self.scene.absorber.clocks.age = _TRUSTED_AGE
 
-    def apply(self, frame: np.ndarray, seconds: float, *, learn: bool) -> np.ndarray:
+    def apply(self, frame: Pixels, seconds: float, *, learn: bool) -> np.ndarray:
         """The mask of a frame that comes `seconds` after the last."""
         if learn and expects_black(self.scene.background.subspace) and is_lit(frame):
             self.train([frame], [0.0])
@@ -115,7 +116,7 @@ class RobustSeparator:
             state = format2.upgraded(state, self.shape, rank)
         self.scene, self.camera, self.atlas, self.cuts = format3.read(state, self.shape, rank)
 
-    def _place(self, frame: np.ndarray, seconds: float, learn: bool) -> tuple[Observation, bool]:
+    def _place(self, frame: Pixels, seconds: float, learn: bool) -> tuple[Observation, bool]:
         """Follow the camera, and look at the frame. Also says whether it shows the scene."""
         camera, scene, observation = self.camera, self.scene, None
         camera.wait(seconds, scene.cleanup.area / camera.view.area)
@@ -125,6 +126,7 @@ class RobustSeparator:
             hidden = len(touched(scene.grid, scene.cleanup.covered)) / scene.grid.count
             if at_rest(*seen, blank=camera.unmoved, hidden=hidden):
                 return observation, True
+        frame = as_image(frame)
         thumbnail, search = Thumbnail.of(frame, camera.step), self.cuts.search_due()
         if thumbnail.small.max() < _TOO_DARK:  # neither a move nor a cut can be told
             return observation or self._look(frame, seconds), True
@@ -142,13 +144,13 @@ class RobustSeparator:
             observation = self._look(frame, seconds, everywhere=observation is not None)
         return observation, moved or pose is not None
 
-    def _look(self, frame: np.ndarray, seconds: float, *, everywhere: bool = False) -> Observation:
+    def _look(self, frame: Pixels, seconds: float, *, everywhere: bool = False) -> Observation:
         camera = self.camera
         wanted = camera.view.cells if everywhere else camera.view.cells & ~camera.known
-        image = camera.to_scene(frame, extend=False)
+        image = frame if camera.unmoved else camera.to_scene(as_image(frame), extend=False)
         return self.scene.look(image, camera.view, wanted, seconds, self.settings)
 
-    def _go(self, frame: np.ndarray, place: int, pose: np.ndarray) -> None:
+    def _go(self, frame: Pixels, place: int, pose: np.ndarray) -> None:
         """File the scene, and paint a new one around the frame, which has `pose` in `place`."""
         old, atlas, step = self.scene, self.atlas, self.camera.step
         noise = old.grid.untiled(old.evidence.noise)
@@ -163,7 +165,7 @@ class RobustSeparator:
             None,
         )
         usual = np.median(noise[:, ::8, ::8], axis=(1, 2))[:, None, None]
-        image, unknown = self.camera.to_scene(frame), np.zeros(grid.cells, np.uint8)
+        image, unknown = self.camera.to_scene(as_image(frame)), np.zeros(grid.cells, np.uint8)
         keyframe = atlas.paint(place, move, Keyframe.of(image, usual + unknown, unknown, step))
         self.camera.known = grid.to_map(keyframe.known) & grid.whole
         self.camera.restless = REST_TIME * followed

@@ -24,6 +24,7 @@ from grasta_video.sources.video.survey import survey
 from grasta_video.sources.video.timeline import Timeline
 from grasta_video.sources.video.truncation import lacking_seconds, shows_damage
 from grasta_video.sources.video.view import Converter
+from grasta_video.sources.yuv420 import Pixels
 from grasta_video.support.pyav import av
 from grasta_video.support.ranges import DEFAULT_FPS
 
@@ -87,6 +88,10 @@ class VideoSource(Source):
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
         with closing(self._picked(indices)) as frames:
             yield from (self._view.image(frame) for _, frame in frames)
+
+    def pick_pixels(self, indices: Sequence[int]) -> Generator[Pixels, None, None]:
+        with closing(self._picked(indices)) as frames:
+            yield from (self._view.lazy_frame(place, 0, frame).pixels for place, frame in frames)
 
     def pick_timed(self, indices: Sequence[int]) -> Generator[tuple[np.ndarray, float], None, None]:
         """As `pick`, each with its time, which shows if any are left out as damaged."""

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from grasta_video.sources.base import Decoded, Frame
 from grasta_video.sources.depth import Levels
 from grasta_video.sources.pictures import Orientation, check_limit
 from grasta_video.sources.video.tone_mapping import ToneMap, is_hdr
+from grasta_video.sources.yuv420 import LEAST_WIDTH, MATRICES, Yuv420, colour_factors
 from grasta_video.support.pyav import av
 
+_FULL_RANGE = 2  # FFmpeg's name for it
 _LUMA_FIRST = ("yuv", "gray")  # pixel formats whose first plane is the grey picture
 # By their numbers in ITU-T H.273: the colour matrices that FFmpeg's scaler has. It refuses the
 # others, such as YCgCo, which are mostly for wide gamuts, and are read as BT.2020's.
@@ -81,7 +83,14 @@ class Converter:
         plain = self.fits(frame) and plain and (form.is_planar or form.name == "gray")
         plain = plain and frame.planes[0].line_size > 0  # or it is stored bottom row first
         planes = partial(self._planes, frame) if plain and self.tone_map is None else None
-        return Frame(number, time, Decoded(partial(self.image, frame), planes))
+        convert, (width, height) = partial(self.image, frame), self.size
+        if not planes or self.orientation != Orientation() or not _is_yuv420(frame):
+            return Frame(number, time, Decoded(convert, planes))
+        full = form.name == "yuvj420p" or frame.color_range == _FULL_RANGE
+        factors = colour_factors(frame.colorspace, full_range=full)
+        return Frame(
+            number, time, Yuv420((height, width, 3), _rows(frame), factors, cache(convert))
+        )
 
     def fits(self, frame: av.VideoFrame) -> bool:
         """Whether a frame has the size of the first. Warns if not."""
@@ -93,11 +102,18 @@ class Converter:
         return False
 
     def _planes(self, frame: av.VideoFrame) -> list[np.ndarray]:
-        rows = (np.frombuffer(plane, np.uint8) for plane in frame.planes)  # type: ignore[call-overload, unused-ignore]
-        return [
-            self.orientation.view(values.reshape(plane.height, -1)[:, : plane.width])
-            for values, plane in zip(rows, frame.planes, strict=True)
-        ]
+        pairs = zip(_rows(frame), frame.planes, strict=True)
+        return [self.orientation.view(rows[:, : plane.width]) for rows, plane in pairs]
+
+
+def _rows(frame: av.VideoFrame) -> tuple[np.ndarray, ...]:
+    """Each plane's memory, with the padding after its rows."""
+    return tuple(np.frombuffer(one, np.uint8).reshape(one.height, -1) for one in frame.planes)  # type: ignore[call-overload, unused-ignore]
+
+
+def _is_yuv420(frame: av.VideoFrame) -> bool:
+    known = frame.format.name in ("yuv420p", "yuvj420p") and frame.colorspace in MATRICES
+    return known and frame.width % 2 == frame.height % 2 == 0 and frame.width >= LEAST_WIDTH
 
 
 def _orientation(frame: av.VideoFrame) -> Orientation:

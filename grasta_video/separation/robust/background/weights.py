@@ -17,6 +17,7 @@ from grasta_video.separation.robust.layout.cells import is_marked
 from grasta_video.separation.robust.layout.colours import TO_BGR
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
+from grasta_video.separation.robust.layout.planes import Planes, cell_sum, is_planar, planes_of
 from grasta_video.subspace import admm
 from grasta_video.support.jit import bare_kernel
 
@@ -56,8 +57,7 @@ class Sample(NamedTuple):
         values = np.empty((len(subspace.use) + 1, 3, count), np.float32)
         usual, tiles = np.empty(count, np.float32), np.empty(count, np.int64)
         flags = np.empty((2, count), bool)
-        image = np.empty((0, 0), np.uint8) if observation.image is None else observation.image
-        frame = image.reshape(len(image), grid.width * grid.channels), observation.picture
+        frame = planes_of(observation.image), observation.picture
         size, maps = (grid.height, grid.width, grid.channels), (observation.view.cells, clear)
         model = subspace.basis.reshape(-1), subspace.weights, subspace.gains, noise
         found = _draw(seed, *size, *frame, *maps, *model, values, usual, tiles, flags)
@@ -143,7 +143,7 @@ def _draw(
     height: int,
     width: int,
     channels: int,
-    image: np.ndarray,
+    planes: Planes,
     picture: np.ndarray,
     inside: np.ndarray,
     clear: np.ndarray,
@@ -156,9 +156,10 @@ def _draw(
     tiles: np.ndarray,
     flags: np.ndarray,
 ) -> int:
-    """Reads `picture` if `image` is empty. Returns the number of cells found."""
+    """Reads `picture` if `planes` are empty. Returns the number of cells found."""
     across, rank, columns = (width + 1) // 2, weights.shape[1], gains.shape[1] - 1
     stretch, state, found = (height + 1) // 2 * across / len(usual), np.uint64(seed), 0
+    image, _, _, _ = planes
     cell, white = 0, np.float32(255)
     run = min(len(usual) // _STRETCHES + 1, SIDE)
     for i in range(len(usual)):
@@ -174,7 +175,9 @@ def _draw(
         worst = slack = np.float32(0)
         for c in range(3):
             seen = known = np.float32(0)
-            if len(image):
+            if is_planar(planes):
+                seen += cell_sum(planes, y, x, c) / 4
+            elif len(image):
                 upper, lower = image[2 * y], image[min(2 * y + 1, height - 1)]
                 left = 2 * x * channels + c % channels
                 right = left + channels * (2 * x + 1 < width)

@@ -1,21 +1,27 @@
 """Frames with no picture in them, as a camera gives while it starts, or a film before its title."""
 
+import cv2
 import numpy as np
 
 from grasta_video.separation.robust.background.subspace import Subspace
+from grasta_video.sources.yuv420 import Pixels, as_image, shrunk
 
 _BLACK = 2  # grey levels; a sensor's noise is brighter than this, even at night
+_SAMPLE = 64, 64  # pixels across and down that stand for a frame
 _LIT = 0.4  # share of the view that a scene lights, and an object on a black ground does not
 
 
-def is_black(frame: np.ndarray) -> bool:
-    return bool(frame.item(frame.size // 2) <= _BLACK and frame.max() <= _BLACK)
+def is_black(frame: Pixels) -> bool:
+    return bool(_sampled(frame).max() <= _BLACK and as_image(frame).max() <= _BLACK)
 
 
-def is_lit(frame: np.ndarray) -> bool:
+def is_lit(frame: Pixels) -> bool:
     """Whether a frame shows a scene, and not only something on a black ground."""
-    sample = np.atleast_3d(frame[::8, ::8]).max(axis=2)
-    return bool((sample > _BLACK).mean() > _LIT)
+    return bool((np.atleast_3d(_sampled(frame)).max(axis=2) > _BLACK).mean() > _LIT)
+
+
+def _sampled(frame: Pixels) -> np.ndarray:
+    return shrunk(frame, _SAMPLE, cv2.INTER_NEAREST)
 
 
 def expects_black(subspace: Subspace) -> bool:

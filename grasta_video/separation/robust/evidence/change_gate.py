@@ -9,9 +9,11 @@ from numba.extending import intrinsic
 
 from grasta_video.separation.robust.layout.grid import PIXELS, Grid
 from grasta_video.separation.robust.layout.pictures import reduce
-from grasta_video.separation.robust.layout.simd import fetch
+from grasta_video.separation.robust.layout.planes import Planes, is_planar, load_lines, planes_of
+from grasta_video.separation.robust.layout.simd import Words, fetch, store_woven
 from grasta_video.separation.robust.threads import shared
-from grasta_video.support.jit import bare_kernel
+from grasta_video.sources.yuv420 import Pixels
+from grasta_video.support.jit import bare_helper, bare_kernel
 
 _LINES = 4  # of pixels in a block, which is two wide; averaging quietens the sensor's noise
 _BLOCKS = PIXELS // _LINES
@@ -28,19 +30,17 @@ class ChangeGate:
         self.blocks = np.zeros((grid.rows * _BLOCKS, length), np.uint8)
 
     def look(
-        self, image: np.ndarray, limits: np.ndarray, wanted: np.ndarray, picture: np.ndarray
+        self, image: Pixels, limits: np.ndarray, wanted: np.ndarray, picture: np.ndarray
     ) -> np.ndarray:
         """Fill `picture` in the tiles `wanted`, and in those with a block that moved by more than
         their `limits`. Returns all those tiles."""
-        grid, lines = self._grid, image.reshape(self._grid.height, -1)
+        grid, frame = self._grid, (planes_of(image), self._grid.width, self._grid.channels)
         wanted |= grid.width <= PIXELS  # too narrow for a chunk
 
         def band(rows: slice) -> None:
             if grid.width > PIXELS:
-                work = np.empty((_BLOCKS + 1, self.blocks.shape[1]), np.uint8)
-                _compare_blocks(
-                    rows.start, rows.stop, lines, grid.channels, limits, work, self.blocks, wanted
-                )
+                work = np.empty((_BLOCKS + 2, self.blocks.shape[1]), np.uint8)
+                _compare_blocks(rows.start, rows.stop, *frame, limits, work, self.blocks, wanted)
             first = rows.start * grid.columns
             reduce(
                 grid, image, first + wanted[first : rows.stop * grid.columns].nonzero()[0], picture
@@ -86,27 +86,60 @@ def _compare(_: Any, lines: Any, step: Any, before: Any, now: Any, worst: Any, a
     return types.void(lines, types.int64, before, now, worst, types.int64), lower
 
 
+@bare_helper
+def _mean(a: Words, b: Words, c: Words, d: Words) -> Words:
+    return (((a + b + 1) >> 1) + ((c + d + 1) >> 1) + 1) >> 1
+
+
+@bare_helper
+def _average_lines(planes: Planes, y: int, width: int, out: np.ndarray) -> None:
+    """The mean of four lines of 4:2:0 as one of BGR, rounded as `_compare` does."""
+    luma, cbs, crs, _ = planes
+    bottom = len(luma) - 1
+    for start in range(0, width, PIXELS):
+        x = min(start, width - PIXELS)  # the last stretch may overlap the one before
+        fetch(luma, (y + _LINES) * luma.shape[1] + _LINES * x)
+        fetch(luma, (y + _LINES) * luma.shape[1] + _LINES * x + 2 * _CHUNK)
+        fetch(cbs, (y + _LINES) // 2 * cbs.shape[1] + x)
+        fetch(crs, (y + _LINES) // 2 * crs.shape[1] + x)
+        a, b = load_lines(planes, min(y, bottom), min(y + 1, bottom), x)
+        c, d = load_lines(planes, min(y + 2, bottom), min(y + 3, bottom), x)
+        b0, b1 = _mean(a[0], b[0], c[0], d[0]), _mean(a[3], b[3], c[3], d[3])
+        g0, g1 = _mean(a[1], b[1], c[1], d[1]), _mean(a[4], b[4], c[4], d[4])
+        r0, r1 = _mean(a[2], b[2], c[2], d[2]), _mean(a[5], b[5], c[5], d[5])
+        store_woven(out, 3 * x, (b0, g0, r0, b1, g1, r1))
+
+
 @bare_kernel
 def _compare_blocks(
     first: int,
     last: int,
-    image: np.ndarray,
+    planes: Planes,
+    width: int,
     channels: int,
     limits: np.ndarray,
     work: np.ndarray,
     blocks: np.ndarray,
     wanted: np.ndarray,
 ) -> None:
-    (height, length), span, worst = image.shape, PIXELS * channels, work[_BLOCKS]
+    image, _, _, _ = planes
+    length, span = width * channels, PIXELS * channels
+    worst, averaged = work[_BLOCKS], work[_BLOCKS + 1]
     columns, end = blocks.shape[1] // span, length - channels
     for row in range(first, last):
         for i in range(len(worst)):
             worst[i] = 0
         for block in range(_BLOCKS):
-            y, bottom = row * PIXELS + block * _LINES, height - 1
+            y, bottom = row * PIXELS + block * _LINES, len(image) - 1
+            now, before = work[block], blocks[row * _BLOCKS + block]
+            if is_planar(planes):
+                _average_lines(planes, y, width, averaged)
+                same = averaged, averaged, averaged, averaged
+                for at in range(0, end, _CHUNK):
+                    _compare(same, channels, before, now, worst, min(at, end - _CHUNK))
+                continue
             a, b = image[min(y, bottom)], image[min(y + 1, bottom)]
             lines = a, b, image[min(y + 2, bottom)], image[min(y + 3, bottom)]
-            now, before = work[block], blocks[row * _BLOCKS + block]
             for at in range(0, end, _CHUNK):
                 fetch(image, (y + _LINES) * length + _LINES * at)
                 fetch(image, (y + _LINES) * length + _LINES * at + 2 * _CHUNK)

@@ -8,6 +8,7 @@ import numpy as np
 from grasta_video.separation.result import Nv12
 from grasta_video.separation.robust.layout.colours import CB, CR, FINE, WHOLE, fine_luma
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, PIXELS, SIDE, SIZE, Grid
+from grasta_video.separation.robust.layout.planes import Planes, is_planar, load_lines, planes_of
 from grasta_video.separation.robust.layout.simd import (
     Lanes,
     Words,
@@ -21,6 +22,7 @@ from grasta_video.separation.robust.layout.simd import (
     where,
     words,
 )
+from grasta_video.sources.yuv420 import Pixels
 from grasta_video.support.jit import bare_helper, bare_kernel
 
 # From full range to video's: luma runs from 16 to 235, and chroma from 16 to 240.
@@ -45,12 +47,11 @@ class BackgroundNv12:
         return self._planes[:, : self._grid.width].copy().view(Nv12)
 
 
-def foreground_nv12(image: np.ndarray, mask: np.ndarray) -> Nv12:
-    """A BGR image where its mask is set, and black elsewhere."""
+def foreground_nv12(image: Pixels, mask: np.ndarray) -> Nv12:
+    """A colour frame where its mask is set, and black elsewhere."""
     height, width = mask.shape
     planes = np.empty((height * 3 // 2, width), np.uint8)
-    image, mask = (np.require(one, requirements=("C", "W")) for one in (image, mask))
-    _draw_foreground(image, mask, planes)
+    _draw_foreground(planes_of(image), np.require(mask, requirements=("C", "W")), planes)
     return planes.view(Nv12)
 
 
@@ -90,8 +91,8 @@ def _draw_background(
 
 
 @bare_kernel
-def _draw_foreground(image: np.ndarray, mask: np.ndarray, planes: np.ndarray) -> None:
-    height, width = mask.shape
+def _draw_foreground(frame: Planes, mask: np.ndarray, planes: np.ndarray) -> None:
+    (image, _, _, _), (height, width) = frame, mask.shape
     for row in range(height // 2):
         for start in range(0, width, PIXELS):
             left = min(start, width - PIXELS)  # the last stretch may overlap the one before
@@ -102,7 +103,11 @@ def _draw_foreground(image: np.ndarray, mask: np.ndarray, planes: np.ndarray) ->
                 if not packed(first + second > 0):
                     store_woven(planes, at, (words(_BLACK), words(_BLACK)))
                     continue
-                b0, g0, r0, b1, g1, r1 = load_woven(image, 3 * at, 6)
+                if is_planar(frame):
+                    y = 2 * row + line
+                    b0, g0, r0, b1, g1, r1 = load_lines(frame, y, y, left)[0]
+                else:
+                    b0, g0, r0, b1, g1, r1 = load_woven(image, 3 * at, 6)
                 even, odd = fine_luma(b0, g0, r0), fine_luma(b1, g1, r1)
                 blue += where(first > 0, (b0 << FINE) - even, 0)
                 blue += where(second > 0, (b1 << FINE) - odd, 0)

@@ -7,6 +7,7 @@ import numpy as np
 from grasta_video.separation.robust.layout.bitmaps import tile_counts
 from grasta_video.separation.robust.layout.grid import AREA, Grid
 from grasta_video.separation.robust.layout.pictures import reduce
+from grasta_video.sources.yuv420 import Pixels
 
 
 class View(NamedTuple):
@@ -36,7 +37,7 @@ class Observation(NamedTuple):
     tiles: np.ndarray
     view: View
     seconds: float  # since the frame before
-    image: np.ndarray | None = None  # the frame itself, unless all of `picture` is valid
+    image: Pixels | None = None  # the frame itself, unless all of `picture` is valid
 
     def whole(self, grid: Grid) -> "Observation":
         """The same frame, with every tile that is in view."""

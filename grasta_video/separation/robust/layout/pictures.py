@@ -20,6 +20,7 @@ from grasta_video.separation.robust.layout.grid import (
     SIZE,
     Grid,
 )
+from grasta_video.separation.robust.layout.planes import Planes, is_planar, load_lines, planes_of
 from grasta_video.separation.robust.layout.simd import (
     Lanes,
     Words,
@@ -32,13 +33,14 @@ from grasta_video.separation.robust.layout.simd import (
     store_woven,
 )
 from grasta_video.separation.robust.threads import shared
+from grasta_video.sources.yuv420 import Pixels
 from grasta_video.support.jit import bare_helper, bare_kernel
 
 
-def reduce(grid: Grid, image: np.ndarray, tiles: np.ndarray, picture: np.ndarray) -> np.ndarray:
+def reduce(grid: Grid, image: Pixels, tiles: np.ndarray, picture: np.ndarray) -> np.ndarray:
     """Fill these tiles of `picture` from an image, whose edge is repeated where they overhang."""
-    spare = np.empty((PIXELS, PIXELS * grid.channels), np.uint8)
-    _reduce(image.reshape(grid.height, -1), grid.channels, grid.columns, tiles, spare, picture)
+    spare = np.empty((PIXELS + 1, PIXELS * grid.channels), np.uint8)
+    _reduce(planes_of(image), grid.width, grid.channels, tiles, spare, picture)
     return picture
 
 
@@ -62,13 +64,20 @@ def _store_mean(out: np.ndarray, at: int, fine_sum: Words, factor: float) -> Non
 
 
 @bare_helper
-def _reduce_tile(image: np.ndarray, start: int, channels: int, out: np.ndarray, at: int) -> None:
+def _reduce_tile(
+    planes: Planes, planar: bool, top: int, left: int, channels: int, out: np.ndarray, at: int
+) -> None:
+    image, _, _, _ = planes
     stride = image.shape[1]
     for row in range(SIDE):
-        upper, to = start + 2 * row * stride, at + row * SIDE
+        y, to = top + 2 * row, at + row * SIDE
+        upper = y * stride + left * channels
         if channels == 3:
-            b0, g0, r0, b1, g1, r1 = load_woven(image, upper, 6)
-            b2, g2, r2, b3, g3, r3 = load_woven(image, upper + stride, 6)
+            if planar:
+                lines = load_lines(planes, y, y + 1, left)
+            else:
+                lines = load_woven(image, upper, 6), load_woven(image, upper + stride, 6)
+            (b0, g0, r0, b1, g1, r1), (b2, g2, r2, b3, g3, r3) = lines
             y0, y1 = fine_luma(b0, g0, r0), fine_luma(b1, g1, r1)
             y2, y3 = fine_luma(b2, g2, r2), fine_luma(b3, g3, r3)
             blue, red = (b0 + b1 + b2 + b3) << FINE, (r0 + r1 + r2 + r3) << FINE
@@ -87,33 +96,42 @@ def _reduce_tile(image: np.ndarray, start: int, channels: int, out: np.ndarray, 
 
 @bare_kernel
 def _reduce(
-    image: np.ndarray,
+    planes: Planes,
+    width: int,
     channels: int,
-    columns: int,
     tiles: np.ndarray,
     spare: np.ndarray,
     picture: np.ndarray,
 ) -> None:
-    height, length = image.shape
-    span = PIXELS * channels
+    """A tile that overhangs is first put together in `spare`, which has a line more than it."""
+    image, cbs, crs, factors = planes
+    (height, length), columns, span = image.shape, -(-width // PIXELS), PIXELS * channels
     for i, tile in enumerate(tiles):
-        ahead = tiles[min(i + 1, len(tiles) - 1)]
-        for y in range(ahead // columns * PIXELS, (ahead // columns + 1) * PIXELS):
-            fetch(image, y * length + ahead % columns * span + span // 3)
-            fetch(image, y * length + ahead % columns * span + span - 1)
-        top, left = tile // columns * PIXELS, tile % columns * span
-        source, start = image, top * length + left
-        if top + PIXELS > height or left + span > length:
-            source, start, inside = spare, 0, min(length - left, span)
+        source, planar, ahead = image, is_planar(planes), tiles[min(i + 1, len(tiles) - 1)]
+        first, start = ahead // columns * PIXELS, ahead % columns * (PIXELS if planar else span)
+        for y in range(first, first + PIXELS):
+            fetch(image, y * length + start + span // 3)
+            if planar:
+                fetch(crs if y & 1 else cbs, (y >> 1) * cbs.shape[1] + (start >> 1) + SIDE)
+            else:
+                fetch(image, y * length + start + span - 1)
+        top, left = tile // columns * PIXELS, tile % columns * PIXELS
+        if top + PIXELS > height or left + PIXELS > width:
+            inside, whole = min(width - left, PIXELS) * channels, min(left, width - PIXELS)
             for y in range(PIXELS):
-                line, copy = image[min(top + y, height - 1)][left:], spare[y]
+                row = min(top + y, height - 1)
+                line, copy = image[row][left * channels :], spare[y]
+                if planar:
+                    store_woven(spare, PIXELS * span, load_lines(planes, row, row, whole)[0])
+                    line = spare[PIXELS][span - inside :]
                 for x in range(inside):
                     copy[x] = line[x]
                 for channel in range(channels):
                     last = line[inside - channels + channel]
                     for x in range(inside + channel, span, channels):
                         copy[np.uint64(x)] = last
-        _reduce_tile(source, start, channels, picture, tile * SIZE)
+            source, planar, top, left = spare, False, 0, 0
+        _reduce_tile((source, cbs, crs, factors), planar, top, left, channels, picture, tile * SIZE)
 
 
 @bare_helper

@@ -14,6 +14,7 @@ from grasta_video.separation.robust.camera.rest import at_rest
 from grasta_video.separation.robust.layout.grid import Grid, levels
 from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.separation.robust.layout.pictures import reduce, render
+from grasta_video.sources.yuv420 import Pixels
 
 _MOVING = 0.2  # share of the frames that must have moved for the camera to count as moving
 _REACH = 0.3  # of the first frame, on each side, that the canvas may add to it
@@ -33,7 +34,7 @@ class TrainingSet(NamedTuple):
     overlay: Overlay | None = None
 
 
-def collect(frames: Iterable[np.ndarray], shape: geometry.Shape) -> TrainingSet:
+def collect(frames: Iterable[Pixels], shape: geometry.Shape) -> TrainingSet:
     """Read the frames once, and align them with the first. Black ones are left out."""
     grid = Grid(shape)
     pictures, black, lit = {}, [], False
