@@ -9,7 +9,14 @@ from typing import Any
 
 from grasta_video.batch.job import DONE, BatchJob, Row
 from grasta_video.errors import GrastaError, OutputError
-from grasta_video.jobs.records import RecordFile, digest, source_files, stamps
+from grasta_video.jobs.records import (
+    RECORDS_VERSION,
+    RecordFile,
+    deciding_fields,
+    digest,
+    source_files,
+    stamps,
+)
 from grasta_video.outputs.report import REPORT_FILE, read_report
 from grasta_video.outputs.runner import RunOptions, input_files
 
@@ -64,10 +71,11 @@ class Record(RecordFile):
         files += input_files(job.settings, job.options.model, job.options.background)
         if job.labels is not None:
             files += job.labels.open().files
-        options = _Flags(
+        options = _spelt_options(
             replace(job.options, overwrite=False, save=tuple(sorted(job.options.save)))
         )
-        return digest([job.version, job.pan, job.settings, options, source, *stamps(files)])
+        settings = _Spelt("Settings", deciding_fields(job.settings))
+        return digest([RECORDS_VERSION, job.pan, settings, options, source, *stamps(files)])
 
     def _results(self, row: Row) -> str:
         folder = self._job.output
@@ -77,17 +85,20 @@ class Record(RecordFile):
 
 
 @dataclass(repr=False)
-class _Flags:
-    """Options with a repr that new flags leave alone while they are at their defaults.
+class _Spelt:
+    """Has the repr of a dataclass with these fields, which is what goes into a record's digest."""
 
-    The repr goes into the record's digest, so the records of older releases stay valid.
-    """
-
-    options: RunOptions
+    kind: str
+    fields: dict[str, Any]
 
     def __repr__(self) -> str:
-        flags, plain = vars(self.options), vars(RunOptions())
-        # The picture of `background` is among the input files.
-        later = sorted(flags.keys() - {*_FIRST_FLAGS, "background"})
-        names = [*_FIRST_FLAGS, *(name for name in later if flags[name] != plain[name])]
-        return f"RunOptions({', '.join(f'{name}={flags[name]!r}' for name in names)})"
+        return f"{self.kind}({', '.join(f'{name}={one!r}' for name, one in self.fields.items())})"
+
+
+def _spelt_options(options: RunOptions) -> _Spelt:
+    """New flags are left out while they are at their defaults, so older records stay valid."""
+    flags, plain = vars(options), vars(RunOptions())
+    # The picture of `background` is among the input files.
+    later = sorted(flags.keys() - {*_FIRST_FLAGS, "background"})
+    names = [*_FIRST_FLAGS, *(name for name in later if flags[name] != plain[name])]
+    return _Spelt("RunOptions", {name: flags[name] for name in names})

@@ -4,11 +4,22 @@ import hashlib
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from grasta_video.outputs.scoring.groundtruth import entries
 from grasta_video.support.files import locked, store
+
+# Records name this version, whichever wrote them. Change it only if they must all be done again.
+RECORDS_VERSION = "0.1.0"
+# The fields that a record has even at their defaults. Never add to these.
+_RECORDED = {
+    *("preset", "mode", "rank", "train_frames", "train_sampling", "train_cycles", "train_from"),
+    *("sampling", "track_sampling", "iterations", "threshold", "hold", "cleanup", "grey", "scale"),
+    *("fps", "seed", "roi", "ignore", "min_area", "min_travel", "min_score", "min_duration"),
+    *("merge_gap", "start", "end", "skip", "join"),
+}
 
 
 class RecordFile:
@@ -47,3 +58,15 @@ def stamps(files: Iterable[Path]) -> Iterator[tuple[str, int, int]]:
 def digest(value: object) -> str:
     """A hash of a value's repr, in 32 hex digits."""
     return hashlib.sha256(ascii(value).encode()).hexdigest()[:32]
+
+
+def deciding_fields(options: Any) -> dict[str, Any]:
+    """The fields of settings or options, without those at their default that records do not know.
+
+    So a new flag leaves the records of earlier releases valid, until someone uses it.
+    """
+    return {
+        one.name: getattr(options, one.name)
+        for one in fields(options)
+        if one.name in _RECORDED or getattr(options, one.name) != one.default
+    }

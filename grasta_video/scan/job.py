@@ -9,7 +9,14 @@ from grasta_video.errors import GrastaError
 from grasta_video.events.event import Event, rectangle
 from grasta_video.events.options import EventOptions
 from grasta_video.jobs.job import Job
-from grasta_video.jobs.records import RecordFile, digest, source_files, stamps
+from grasta_video.jobs.records import (
+    RECORDS_VERSION,
+    RecordFile,
+    deciding_fields,
+    digest,
+    source_files,
+    stamps,
+)
 from grasta_video.outputs.runner import input_files
 from grasta_video.scan.options import ScanOptions
 from grasta_video.sources.files import is_video_file
@@ -44,12 +51,17 @@ class Scanned:
 def stored(event: Event) -> dict[str, Any]:
     """An event as JSON can hold it. A record's box is left, top, right and bottom."""
     x, y, width, height = event.box
-    return asdict(event) | {"box": (x, y, x + width, y + height), "time_of_day": None}
+    return asdict(replace(event, crops=())) | {
+        "box": (x, y, x + width, y + height),
+        "time_of_day": None,
+    }
 
 
 def restored(entry: dict[str, Any]) -> Event:
     """The event that was `stored`."""
-    return replace(Event(**entry), box=rectangle(entry["box"]))
+    return replace(
+        Event(**entry), box=rectangle(entry["box"]), labels=tuple(entry.get("labels", ()))
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,14 +97,15 @@ class ScanJob(Job[Scanned]):
     def deciding(self) -> dict[str, str]:
         """All that decides the events, besides the footage, by the name that a user knows."""
         options = self.options
-        flags = asdict(self.settings) | {name: getattr(options, name) for name in _DECIDING}
+        given, flags = deciding_fields(options), deciding_fields(self.settings)
+        flags |= {name: given[name] for name in _DECIDING if name in given}
         flags |= {"model": options.model, "background": options.background}
         if options.header_time != ScanOptions.header_time:  # earlier releases' records lack it
             flags["header_time"] = options.header_time
         named = {f"--{name.replace('_', '-')}": repr(value) for name, value in flags.items()}
         for path, *stamp in stamps(input_files(self.settings, options.model, options.background)):
             named[path] = repr(stamp)
-        return named | {"the version of grasta-video": self.version}
+        return named | {"the version of grasta-video": RECORDS_VERSION}
 
     def inputs(self) -> list[str]:
         """A digest of the settings and the file, and one of each file before it; "" for none."""

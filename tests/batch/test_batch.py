@@ -17,7 +17,7 @@ from footage import read_report, read_video, walker_frames, write_images, write_
 from grasta_video.batch.discovery import discover
 from grasta_video.batch.job import RECORDS
 from grasta_video.batch.plan import plan
-from grasta_video.batch.record import Record, _Flags
+from grasta_video.batch.record import Record, _spelt_options
 from grasta_video.batch.work import work
 from grasta_video.jobs.pool import Pool
 from grasta_video.outputs.runner import RunOptions
@@ -181,7 +181,7 @@ def test_an_impossible_option_is_refused_before_any_work(grasta, clip, flags):
 
 def test_options_are_recorded_as_the_first_release_had_them():
     """Or a batch that it began would be done all over again."""
-    assert repr(_Flags(RunOptions(save="masks", min_area=9))) == (
+    assert repr(_spelt_options(RunOptions(save="masks", min_area=9))) == (
         "RunOptions(save=('masks',), overwrite=False, codec='auto', min_area=9.0, min_travel=1.0,"
         " min_duration=0.2, merge_gap=1.0, padding=1.0, copy=None, start=None, end=None,"
         " model=None, quiet=False)"
