@@ -1,4 +1,4 @@
-"""Separate video into background and moving objects with GRASTA.
+"""Separate video into background and moving objects with GRASTA, and find its events.
 
 The names in `__all__`, and those of `grasta_video.subspace`, are the public interface. Every other
 module is private. Names load on first use, so importing the package loads neither numba nor OpenCV.
@@ -8,9 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from grasta_video.api.events import EventDetector, find_events, read_frames
     from grasta_video.api.mog2 import createBackgroundSubtractorGRASTA
     from grasta_video.api.subtractor import BackgroundSubtractor, Separation
     from grasta_video.errors import GrastaError, InputError, ModelError, OutputError, SettingsError
+    from grasta_video.events.event import Event
     from grasta_video.separation.settings import Settings
     from grasta_video.tracking.objects import MovingObject
 
@@ -18,6 +20,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BackgroundSubtractor",
+    "Event",
+    "EventDetector",
     "GrastaError",
     "InputError",
     "ModelError",
@@ -27,14 +31,20 @@ __all__ = [
     "Settings",
     "SettingsError",
     "createBackgroundSubtractorGRASTA",
+    "find_events",
+    "read_frames",
 ]
 
 _HOMES = {
     "BackgroundSubtractor": "api.subtractor",
+    "Event": "events.event",
+    "EventDetector": "api.events",
     "MovingObject": "tracking.objects",
     "Separation": "api.subtractor",
     "Settings": "separation.settings",
     "createBackgroundSubtractorGRASTA": "api.mog2",
+    "find_events": "api.events",
+    "read_frames": "api.events",
 }
 
 

@@ -192,7 +192,7 @@ def test_live_still_takes_the_flags_that_its_help_leaves_out(grasta, clip):
 
 def test_every_keyword_and_report_key_is_in_the_reference():
     names = [*LiveReport(source="", started="").as_dict(), *(one.name for one in fields(Settings))]
-    assert [name for name in names if f"`{name}`" not in REFERENCE] == []
+    assert [name for name in names if f"`{name}`" not in REFERENCE + PAGES["docs/python.md"]] == []
 
 
 def test_every_entry_of_a_model_is_in_the_reference(tmp_path):

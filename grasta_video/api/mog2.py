@@ -18,9 +18,9 @@ from grasta_video.sources.depth import Levels
 from grasta_video.support.ranges import MOG2_PARAMETER
 
 _HISTORY, _VAR_THRESHOLD = 500, 16.0  # MOG2's defaults, which stand for ours
-# `threshold` grows with this power of `varThreshold`. By its units that would be a half, but
-# programs raise it to be rid of specks, which we do not mark, and would then lose people.
-_THRESHOLD_POWER = 0.25
+# `threshold` follows these powers of `varThreshold`, below the default and above it. Programs raise
+# it to be rid of specks, which we do not mark, and by its units they would then lose people.
+_POWER_BELOW, _POWER_ABOVE = 0.25, 0.08
 _LEAST_THRESHOLD = 1.0  # grey levels
 _SAMPLE_STEP = 8  # pixels between those that are checked against the range of the first frame
 
@@ -159,7 +159,8 @@ class BackgroundSubtractorGRASTA:
         return _delivered(mask, fgmask)
 
     def _tune(self, history: float) -> None:
-        factor = (max(self.getVarThreshold(), 0) / _VAR_THRESHOLD) ** _THRESHOLD_POWER
+        ratio = max(self.getVarThreshold(), 0) / _VAR_THRESHOLD
+        factor = ratio ** (_POWER_BELOW if ratio < 1 else _POWER_ABOVE)
         threshold = min(max(Settings.threshold * factor, _LEAST_THRESHOLD), 255)
         self._subtractor.tune(threshold, Settings.hold * max(history, 1) / _HISTORY)
 
@@ -192,7 +193,8 @@ def _as_array(picture: Any, what: str) -> np.ndarray:
     array = picture.get() if isinstance(picture, cv2.UMat) else picture
     if not isinstance(array, np.ndarray):
         raise InputError(f"{what} must be a numpy array or a UMat, not {type(array).__name__}")
-    if array.ndim not in (2, 3) or array.size == 0 or array.dtype.kind not in "buif":
+    shaped = array.ndim >= 2 and array.shape[2:] in ((), (1,), (3,), (4,))
+    if not shaped or array.size == 0 or array.dtype.kind not in "buif":
         raise InputError(f"{what} must be a picture, not {array.dtype} of shape {array.shape}")
     return array
 

@@ -1,5 +1,6 @@
 """`BackgroundSubtractor` and its `Separation`: masks and objects, for frames of one's own."""
 
+from contextlib import nullcontext
 from dataclasses import InitVar, dataclass, field
 from functools import cached_property
 from typing import ClassVar
@@ -9,8 +10,10 @@ import numpy as np
 from grasta_video.api.lazy_tracker import LazyObjects, LazyTracker
 from grasta_video.separation.result import Parts
 from grasta_video.separation.separator import Separator
-from grasta_video.support.ranges import DEFAULT_FPS, POSITION
+from grasta_video.support.ranges import DEFAULT_FPS, Range
 from grasta_video.tracking.objects import MovingObject
+
+_FRAME_COUNT = Range(0, 1e12, whole=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,33 +47,43 @@ class BackgroundSubtractor(Separator):
         self._tracker = LazyTracker(self._period)
 
     def apply(
-        self, image: np.ndarray, fgmask: np.ndarray | None = None, learningRate: float = -1
+        self,
+        image: np.ndarray,
+        fgmask: np.ndarray | None = None,
+        learningRate: float = -1,
+        *,
+        time: float | None = None,
     ) -> np.ndarray:
         """The mask of a frame: uint8, 255 on moving objects and 0 elsewhere.
 
         The arguments are those of OpenCV's subtractors. `fgmask` is filled if it has the mask's
         shape. A `learningRate` of 0 learns nothing from this frame and 1 starts again from it;
-        any other leaves the rate to the tracker.
+        any other leaves the rate to the tracker. `time` is the frame's, in seconds; without it,
+        frames follow each other at `fps`. A call that is refused changes nothing.
         """
-        if learningRate >= 1:
-            self.reset()
-        frame = self._admit(image)
-        mask = self._mask(frame, learn=learningRate != 0)
+        with self._afresh() if learningRate >= 1 else nullcontext():
+            frame = self._admit(image)
+            mask = self._mask(frame, learn=learningRate != 0, time=time)
         self._tracker.see(frame, mask, self._clock.time or 0.0)
         if fgmask is None or fgmask.shape != mask.shape or fgmask.dtype != mask.dtype:
             return mask
         fgmask[:] = mask
         return fgmask
 
-    def separate(self, frame: np.ndarray, *, learn: bool = True) -> Separation:
+    def separate(
+        self, frame: np.ndarray, *, learn: bool = True, time: float | None = None
+    ) -> Separation:
         """As `apply`, and with the background, the foreground and the objects."""
-        frame = self._admit(frame)
-        mask = self._mask(frame, learn=learn)
-        objects = self._tracker.see(frame, mask, self._clock.time or 0.0)
-        return Separation(frame, self.getBackgroundImage(), mask, _objects=objects)
+        own = self._admit(frame)
+        if np.may_share_memory(own, frame):  # the caller may read the next frame into it
+            own = own.copy()
+        mask = self._mask(own, learn=learn, time=time)
+        objects = self._tracker.see(own, mask, self._clock.time or 0.0)
+        return Separation(own, self.getBackgroundImage(), mask, _objects=objects)
 
     def skip(self, frames: int = 1) -> None:
         """Say that frames were left out, so that `hold` and learning keep to the clock."""
-        POSITION.checked("frames", frames)
+        whole = isinstance(frames, float) and frames % 1 == 0  # OpenCV counts frames in floats
+        frames = _FRAME_COUNT.checked("frames", int(frames) if whole else frames)
         self._tracker.skip(frames)
-        self._clock.skipped += max(frames, 0)
+        self._clock.skipped += frames

@@ -74,8 +74,8 @@ settings_options = _group(
         "threshold",
         float,
         "LEVELS",
-        "How much a pixel must differ from the background, in grey levels. Raise it for fewer"
-        " false marks, and lower it for faint objects.",
+        "How much a pixel must differ from the background, in grey levels. Under 40, less will do"
+        " where the noise is low. Raise it for fewer false marks, and lower it for faint objects.",
     ),
     _flag(
         "hold",

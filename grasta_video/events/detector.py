@@ -62,6 +62,8 @@ class MotionDetector:
         step = self._period if self._time is None else max(float(time - self._time), 1e-6)
         self._time = time = float(time)
         pause, salience = self._period if skipped else step, self.classifier.salience
+        if skipped:
+            salience.credit(step)
         earlier, tracks = salience.time, self.tracker.tracks
         if compared := bool(self._min_travel) and salience.update(frame, time, watched, tracks):
             self._bursts.update(time, pause, relit=salience.relit)
@@ -80,6 +82,14 @@ class MotionDetector:
         if compared and motion.since is None:
             return self._unmarked.add_to(motion, self._size(mask), earlier)
         return motion
+
+    @property
+    def earliest(self) -> float:
+        """The time beyond which nothing that is reported from now on will have set out."""
+        tracks, now = self.tracker.tracks, self._time or 0.0
+        awake = tracks["moved"] >= now - REST_SECONDS
+        compared = self.classifier.salience.time if self._min_travel else now
+        return min(tracks["since"][awake].min(initial=now), compared, self._bursts.began or now)
 
     def _size(self, mask: np.ndarray) -> tuple[float, float]:
         return mask.shape[1] * self._zoom[0], mask.shape[0] * self._zoom[1]

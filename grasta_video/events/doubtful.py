@@ -23,7 +23,7 @@ class DoubtFinder:
     def __init__(
         self, options: EventOptions, period: float, count: int, first_from: Callable[[float], Mark]
     ):
-        self._period, self._count, self._first_from = period, count, first_from
+        self.period, self._count, self._first_from = period, count, first_from
         self._gap = max(options.merge_gap, REST_SECONDS)  # what is barely seen is seen fitfully
         self._highest = max(options.min_score - 10**-SCORE_DIGITS, 0)  # even if it was too short
         self._listed_until = self._event_end = self._noticed = float("-inf")
@@ -83,7 +83,7 @@ class DoubtFinder:
             reason = lead.reason
         self.current = replace(
             including(doubt, box, lead.object.area, score),
-            end=frame.time + self._period,
+            end=frame.time + self.period,
             last_frame=frame.number,
             frames=self._first_from(frame.time)[2] - self._first_seen + 1,
             reason=reason,

@@ -1,8 +1,12 @@
 """An event, or a doubtful candidate for one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from operator import add
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # `--help` imports this module
+    import numpy as np
 
 ROUNDING = 1e-3  # seconds; timestamps are often whole milliseconds
 
@@ -34,6 +38,16 @@ class Event:
     camera: str = ""
     score: float = 0.0  # the highest that any of its objects has had, from 0 to 1
     reason: str = ""
+    labels: tuple[str, ...] = ()  # any of "person", "vehicle" and "animal"; none if unknown
+    # A few BGR pictures of its objects, each with its surroundings. Only the library fills it.
+    crops: "tuple[np.ndarray, ...]" = field(default=(), repr=False, compare=False)
+
+    # The other columns of the table.
+    event = property(lambda self: self.number)
+    x = property(lambda self: self.box[0])
+    y = property(lambda self: self.box[1])
+    width = property(lambda self: self.box[2])
+    height = property(lambda self: self.box[3])
 
     @property
     def doubtful(self) -> bool:

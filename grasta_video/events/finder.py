@@ -28,7 +28,7 @@ class EventFinder:
         doubtful: int = 0,
         describe: Callable[[Event], Event] = lambda event: event,
     ):
-        self._options, self._period, self.count = options, period, count
+        self._options, self.period, self.count = options, period, count
         self._describe = describe
         self._recent: deque[Mark] = deque()
         self._seen = self._first_seen = 0
@@ -47,7 +47,7 @@ class EventFinder:
         if (event := self.event) is not None:
             gap = self._options.merge_gap + ROUNDING
             # A frame lasts until the next, unless the source paused between them.
-            if self._moving and frame.time - event.end <= max(gap, self._period):
+            if self._moving and frame.time - event.end <= max(gap, self.period):
                 last, frames = event.last_frame + frame.skipped, event.frames + frame.skipped
                 self.current = event = replace(
                     event, end=frame.time, last_frame=last, frames=frames
@@ -84,7 +84,7 @@ class EventFinder:
         limit = event.end + self._options.merge_gap + ROUNDING
         if time <= limit:
             return True
-        if time - self._recent[-1][0] > self._options.merge_gap + self._period + LOOK_BACK:
+        if time - self._recent[-1][0] > self._options.merge_gap + self.period + LOOK_BACK:
             return False  # the source paused
         starts = (motion.since, motion.tentative_since)
         waited_for = motion.paused and self._paused
@@ -103,7 +103,7 @@ class EventFinder:
     def _extend(self, frame: Frame, motion: Motion) -> None:
         assert self.current is not None and motion.swept is not None
         score = motion.lead.score if motion.lead else 0.0  # a traveller has had at least the least
-        score, end = max(score, self._options.min_score), frame.time + self._period
+        score, end = max(score, self._options.min_score), frame.time + self.period
         area = max((one.area for one in motion.objects if one.travelling), default=0)
         event = including(self.current, rectangle(motion.swept), area, score)
         if not event.number and end - event.start >= self._options.min_duration - ROUNDING:

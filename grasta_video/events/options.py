@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from grasta_video.support.ranges import check_fields
 from grasta_video.tracking.objects import default_min_area
 
 
@@ -14,6 +15,9 @@ class EventOptions:
     min_score: float = 0.5  # from 0 to 1; what scores less is at most doubtful
     min_duration: float = 0.2  # seconds; longer than a flicker or a passing insect
     merge_gap: float = 1.0  # seconds; about the time to walk behind a pillar
+
+    def __post_init__(self) -> None:
+        check_fields(self, as_flags=False)
 
     def least_area(self, width: int, height: int) -> float:
         """`min_area`, or its default for a source of this size."""

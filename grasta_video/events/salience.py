@@ -74,6 +74,10 @@ class Salience:
         cv2.accumulateWeighted(np.minimum(square, most), self.usual, rate)
         return True
 
+    def credit(self, seconds: float) -> None:
+        """Count the comparisons of frames that were left out, so that a visitor is not learnt."""
+        self._comparisons += int(seconds / INTERVAL)
+
     def forget(self) -> None:
         """Forget all comparisons so far, as when a burst begins."""
         assert self._before is not None

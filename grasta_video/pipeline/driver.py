@@ -15,7 +15,9 @@ import numpy as np
 
 from grasta_video.events.event import Event
 from grasta_video.events.finder import EventFinder
+from grasta_video.events.motion import LOOK_BACK
 from grasta_video.events.options import EventOptions
+from grasta_video.pipeline.cropping import Cropping
 from grasta_video.pipeline.result import Result, Sink
 from grasta_video.pipeline.selector import Selector
 from grasta_video.separation.result import prepared
@@ -32,7 +34,6 @@ if TYPE_CHECKING:  # these load numba, which a file in which nothing changes doe
 # Frames are decoded ahead up to this many bytes, within these bounds. Four ride out a key frame.
 _AHEAD_BYTES, _AHEAD_BOUNDS = 25_000_000, (4, 32)
 _TRACKED_BEHIND = 2  # frames by which tracking may lag, so that a slow one holds nothing up
-_UNNOTICED_SECONDS = 0.5  # for which something may travel before it is so much as suspected
 
 
 class Pipeline:
@@ -51,14 +52,20 @@ class Pipeline:
         describe: Callable[[Event], Event] = lambda event: event,
         numbers: tuple[int, int] = (0, 0),
         longest: float = math.inf,
+        cropping: Cropping | None = None,
     ):
         self._info, self._options, self._sink, self._longest = info, options, sink, longest
         self._finder = EventFinder(
             options, 1 / info.fps, *numbers, describe=lambda event: describe(self._placed(event))
         )
+        self._cropping = cropping
         self._detector: MotionDetector | None = None
         self.separator: FrameSeparator | None = None
         self.separated_frames, self.separation_seconds = 0, 0.0
+
+    def set_period(self, seconds: float) -> None:
+        """Say how long a frame lasts, if the source's rate is only being found out."""
+        self._finder.period = self._finder.doubts.period = seconds
 
     def process(self, frame: Frame, *, learn: bool = True) -> Result:
         """Take a frame all the way, on this thread."""
@@ -100,24 +107,26 @@ class Pipeline:
             finder, count, frame = self._finder, self._finder.count, result.frame
             if finder.event is not None and finder.event.duration >= self._longest:
                 self.suspend()
-            for event in (ended := finder.update(frame, result.motion)):
-                self._sink.ended(event)
-            tentative = None if finder.event else finder.current
+            ended = self._hand_over(finder.update(frame, result.motion))
             result = replace(
                 result,
                 started=(finder.event,) if finder.event and finder.count > count else (),
                 events=tuple(ended),
                 current=finder.event,
                 doubt=finder.doubts.current,
-                earliest=tentative.start if tentative else frame.time - _UNNOTICED_SECONDS,
+                earliest=self._earliest(frame.time),
             )
+            if self._cropping is not None:
+                self._cropping.note(result)
+                result = replace(
+                    result, started=tuple(map(self._cropping.finished, result.started))
+                )
         self._sink.write(result)
         return result
 
     def suspend(self) -> list[Event]:
         """End what is going on, as no frame may follow for some time. Returns what has ended."""
-        for event in (ended := self._finder.finish()):
-            self._sink.ended(event)
+        ended = self._hand_over(self._finder.finish())
         self._sink.suspend()
         return ended
 
@@ -147,6 +156,21 @@ class Pipeline:
             )
             result = replace(result, motion=motion)
         return self.deliver(result)
+
+    def _hand_over(self, ended: list[Event]) -> list[Event]:
+        if self._cropping is not None:
+            ended = list(map(self._cropping.finished, ended))
+        for event in ended:
+            self._sink.ended(event)
+        return ended
+
+    def _earliest(self, time: float) -> float:
+        """How far back an event that is not yet sure may still be dated."""
+        finder = self._finder
+        pending = finder.doubts.current, None if finder.event else finder.current
+        starts = [one.start for one in pending if one is not None]
+        starts.append(time if self._detector is None else self._detector.earliest)
+        return max(min(starts), time - LOOK_BACK)
 
     def _new_detector(self, mask: np.ndarray) -> MotionDetector:
         from grasta_video.events.detector import MotionDetector, compile_kernels

@@ -80,6 +80,7 @@ class Selector:
         self._travel_since = math.inf if motion.since is None else min(self._travel_since, time)
         if self._stillness is not None and (
             result.current
+            or motion.lead is not None
             or motion.since is not None
             or motion.tentative_since is not None
             or cv2.countNonZero(mask) > self._notable * mask.size

@@ -1,7 +1,7 @@
 """Tells whether a frame shows anything new, for far less than separating it would cost.
 
 Frames are compared in brightness and in colour, and are alike if they differ nowhere by more than
-noise.
+noise. A fainter figure can still make a doubtful row by its `Salience`, so that is watched too.
 """
 
 import math
@@ -11,9 +11,11 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from grasta_video.events.salience import Salience
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, SourceInfo
+from grasta_video.tracking.records import TRACK
 
 _AVERAGED_SECONDS = 1.0  # at the start of a file, whose mean the later frames are compared with
 # Frames are compared in small cells, which the smallest object fills, and in cells four times as
@@ -23,6 +25,10 @@ _NOISES = 24.0
 _BOUNDS = ((0.2, 0.4), (0.1, 0.2))
 _DIM = 100.0  # levels; a picture that is darker on average has its subjects as much fainter
 _MIN_AREA_IN_CELLS = 2.25
+# A doubtful row takes a salience of 0.43 that lasts. From this one, frames count as changed for
+# these seconds, in which the events' own `Salience` makes several comparisons.
+_SALIENT, _SALIENT_SECONDS = 0.3, 1.0
+_NO_TRACKS = np.zeros(0, TRACK)
 
 
 class Stillness:
@@ -32,6 +38,7 @@ class Stillness:
         self._threshold = settings.threshold
         self._reference: list[np.ndarray] = []
         self._last: list[np.ndarray] = []  # the cells of the last frame that was compared
+        self._salience, self._salient_until = Salience(), -math.inf
         side = min(math.sqrt(min_area / _MIN_AREA_IN_CELLS), info.width, info.height)
         self._halvings = int(math.log2(max(side, 1)))
         self._watched = None
@@ -48,13 +55,13 @@ class Stillness:
         """
         if (first := next(frames, None)) is None:
             return []
-        reference = self._cells(first)
+        self._stirs(reference := self._cells(first), first.time)
         before: list[Frame] = []
         sums = [cells.astype(np.float32) for cells in reference]
         for count, frame in enumerate(frames, 2):
             # An encoder repeats its first frame in most places at first, which hides the noise.
             cells, early = self._cells(frame), frame.time < first.time + _AVERAGED_SECONDS
-            if not self._alike(cells, reference, noisy=early):
+            if self._stirs(cells, frame.time) or not self._alike(cells, reference, noisy=early):
                 return [first, *before, frame]
             if early:  # a mean has less noise than a frame
                 for total, one in zip(sums, cells, strict=True):
@@ -66,11 +73,19 @@ class Stillness:
     def unchanged(self, frame: Frame) -> bool:
         """Whether a frame is like the one that was last separated, as `renew` has been told."""
         self._last = self._cells(frame)
-        return self._alike(self._last, self._reference)
+        return not self._stirs(self._last, frame.time) and self._alike(self._last, self._reference)
 
     def renew(self) -> None:
         """Note that the last frame that was compared has been separated."""
         self._reference = self._last
+
+    def _stirs(self, cells: list[np.ndarray], time: float) -> bool:
+        """Whether the picture has lately changed nearly enough for a doubtful row."""
+        salience = self._salience
+        compared = salience.update(cells[0], time, self._watched, _NO_TRACKS)
+        if compared and salience.now.max() > _SALIENT:
+            self._salient_until = time + _SALIENT_SECONDS
+        return time < self._salient_until
 
     def _cells(self, frame: Frame) -> list[np.ndarray]:
         """The means of the small cells and of the large ones, for each plane in turn."""

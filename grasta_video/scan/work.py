@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
+from functools import partial
 from itertools import chain
 
 from tqdm import tqdm
@@ -72,7 +73,7 @@ def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
         sinks.append(ClipCutter(job.folder, options, video_format(options, info, report)))
     kept = replace(options, save=("page", "clips") if job.cuts_clips else ("page",))
     pipeline = Pipeline(info, options, Sinks(sinks), describe=kept.with_files)
-    stillness = Stillness(info, settings, options.least_area(info.width, info.height))
+    stillness = partial(Stillness, info, settings, options.least_area(info.width, info.height))
     skips, still_from = options.skip and not job.cuts_clips, EXACT_SECONDS
     with ExitStack() as stack:
         stack.enter_context(closing(pipeline))
@@ -83,7 +84,7 @@ def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
         if skips and source.count and not (options.model or options.background):
             survey = stack.enter_context(ExitStack())
             frames = found.counting(survey.enter_context(read_ahead(source, convert=False)), bar)
-            if not (opening := stillness.first_change(frames)):
+            if not (opening := stillness().first_change(frames)):
                 return  # a file in which nothing changes needs no model
             if opening[-1].time - opening[0].time > EXACT_SECONDS:
                 frames = chain(opening, frames)
@@ -96,7 +97,7 @@ def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
         frames = frames or found.counting(
             stack.enter_context(read_ahead(source, convert=False)), bar
         )
-        selector = Selector(info, options, stillness, still_from) if skips else None
+        selector = Selector(info, options, stillness(), still_from) if skips else None
         for _ in stack.enter_context(closing(pipeline.run(frames, selector))):
             scanned.separation_seconds = pipeline.separation_seconds
 

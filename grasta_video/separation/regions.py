@@ -1,4 +1,4 @@
-"""`--roi` and `--ignore`: rectangles, polygons and mask pictures, in source pixels.
+"""`--roi` and `--ignore`: rectangles, polygons, masks and their pictures, in source pixels.
 
 A region is kept as text, so that it fits in a report or a model. `Settings` imports this module, so
 numpy and OpenCV are imported only where they are used.
@@ -6,8 +6,10 @@ numpy and OpenCV are imported only where they are used.
 
 from __future__ import annotations
 
+import base64
 import os
 import re
+import zlib
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from pathlib import Path
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 
 _SEPARATORS = re.compile(r"[\s,;:()\[\]]+")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_MASK = re.compile(r"mask:([0-9]{1,5})x([0-9]{1,5}):([A-Za-z0-9+/=]+)")  # its size and its bits
+_LEAST_MASK_SIDE = 16  # of an array of any type that is taken for a mask, and not for polygons
 _FARTHEST = 100_000  # pixels from the origin: beyond any frame, and safe for OpenCV's integers
 _FORMS = "a rectangle X,Y,WIDTH,HEIGHT, a polygon X1,Y1,X2,Y2,X3,Y3,... or a picture file"
 
@@ -27,13 +31,16 @@ _FORMS = "a rectangle X,Y,WIDTH,HEIGHT, a polygon X1,Y1,X2,Y2,X3,Y3,... or a pic
 def normalise_regions(value: Any) -> tuple[str, ...]:
     """One region or several, each as "X,Y,WIDTH,HEIGHT", "X1,Y1,X2,Y2,..." or a picture's path.
 
-    A region is given as text, a path, a sequence of numbers, or a sequence of (x, y) corners.
+    A region is given as text, a path, a sequence of numbers or of (x, y) corners, one of OpenCV's
+    contours, or a mask, which is packed into text.
     No file is opened, so a saved model loads without the pictures that it names.
     """
     if value is None:
         return ()
     if isinstance(value, str | bytes | os.PathLike):
         return (_from_text(os.fsdecode(value)),)
+    if (packed := _from_array(value)) is not None:
+        return (packed,)
     items = _items(value)
     if items and all(isinstance(item, Real) for item in items):
         return (_from_numbers(items, value),)
@@ -46,7 +53,7 @@ def normalise_regions(value: Any) -> tuple[str, ...]:
 
 def picture_paths(regions: Iterable[str]) -> list[Path]:
     """The files that these regions are read from."""
-    return [Path(region) for region in regions if _numbers(region) is None]
+    return [Path(region) for region in regions if not (_MASK.fullmatch(region) or _numbers(region))]
 
 
 def watched_pixels(
@@ -76,6 +83,8 @@ def _covered(region: str, size: tuple[int, int]) -> np.ndarray:
     import cv2
     import numpy as np
 
+    if packed := _MASK.fullmatch(region):
+        return _unpacked(packed, size)
     numbers = _numbers(region)
     if numbers is None:
         return _picture(Path(region), size)
@@ -121,7 +130,41 @@ def _numbers(text: str) -> list[float] | None:
     return [float(word) for word in words] if all(map(_NUMBER.fullmatch, words)) else None
 
 
+def _from_array(value: Any) -> str | None:
+    """The text of a mask or of a contour, or None for any other array, and for what is none."""
+    if not hasattr(value, "ndim") or value.ndim not in (2, 3):
+        return None
+    import numpy as np
+
+    array = np.asarray(value)
+    if array.shape[1:] == (1, 2):  # that of a dot or a line has fewer than three corners
+        return _from_numbers(np.resize(array, (max(len(array), 3), 2)).ravel().tolist(), value)
+    rows, columns, channels = np.atleast_3d(array).shape
+    pictorial = min(rows, columns) >= _LEAST_MASK_SIDE or (array.dtype == np.uint8 and columns > 4)
+    if channels == 2 or not (pictorial or array.dtype == bool):  # corners, or rectangles
+        return None
+    bits = np.packbits(np.atleast_3d(array)[..., :3].any(axis=2))
+    return f"mask:{columns}x{rows}:{base64.b64encode(zlib.compress(bits.tobytes())).decode()}"
+
+
+def _unpacked(packed: re.Match[str], size: tuple[int, int]) -> np.ndarray:
+    import numpy as np
+
+    if (int(packed[1]), int(packed[2])) != size:
+        raise InputError(
+            f"a region's mask is {packed[1]}×{packed[2]},"
+            f" and must have the source's size of {size[0]}×{size[1]}"
+        )
+    try:
+        bits = np.frombuffer(zlib.decompress(base64.b64decode(packed[3])), np.uint8)
+    except (ValueError, zlib.error) as error:
+        raise InputError("a region's mask is damaged") from error
+    return np.unpackbits(bits, count=size[0] * size[1]).reshape(size[::-1]).view(bool)
+
+
 def _from_text(text: str) -> str:
+    if _MASK.fullmatch(text):
+        return text
     numbers = _numbers(text)
     if numbers is not None:
         return _from_numbers(numbers, text)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, replace
 from functools import cache
 from itertools import chain
@@ -58,7 +58,7 @@ class Separator:
         before, self._settings = self._settings, replace(self._settings, roi=roi, ignore=ignore)
         try:
             if self._source_shape is not None:
-                self._watch()
+                self._watch(self._source_shape)
         except GrastaError:
             self._settings = before
             raise
@@ -90,7 +90,6 @@ class Separator:
         iterable is read once, as far as `train_frames`. If the frames do not follow each other at
         `fps`, give their `times` in seconds, which tell a parked car from someone who waits.
         """
-        self.reset()
         chosen: Sequence[int] = range(self._settings.train_frames)
         if isinstance(frames, list | tuple | np.ndarray):
             chosen = training_indices(len(frames), self._settings)
@@ -106,11 +105,8 @@ class Separator:
                 seconds.append(index * self._period if times is None else times[index])
                 yield self._admit_planes(frame)
 
-        try:
+        with self._afresh():
             self._train(admitted(), seconds)
-        except BaseException:
-            self.reset()
-            raise
         return self
 
     def start_from(self, picture: np.ndarray) -> Self:
@@ -125,7 +121,7 @@ class Separator:
 
     def prepare(self, frame: np.ndarray) -> np.ndarray:
         """The frame after `scale` and `grey`, which is what gets separated."""
-        return self._prepared(_as_frame(frame))
+        return self._prepared(as_frame(frame))
 
     def _prepared(self, frame: np.ndarray) -> np.ndarray:
         grey = self._settings.grey or len(self._source_shape or frame.shape) == 2
@@ -175,9 +171,20 @@ class Separator:
         except (KeyError, TypeError, ValueError, IndexError, OverflowError, cv2.error) as error:
             raise damaged(path) from error
         if (subtractor.settings.roi, subtractor.settings.ignore) != (saved.roi, saved.ignore):
-            subtractor._watch()
+            subtractor._watch(header["source_shape"])
         subtractor._model_path = path
         return subtractor
+
+    @contextmanager
+    def _afresh(self) -> Iterator[None]:
+        """`reset` for the block, and put everything back if that fails."""
+        before = dict(vars(self))
+        self.reset()
+        try:
+            yield
+        except BaseException:
+            vars(self).update(before)
+            raise
 
     def _restore(self, header: dict[str, Any], state: dict[str, np.ndarray]) -> None:
         self._source_shape = tuple(header["source_shape"])
@@ -199,7 +206,7 @@ class Separator:
 
     def _admit(self, frame: np.ndarray) -> np.ndarray:
         """Check a frame against the size of the first, and prepare it."""
-        frame = _as_frame(frame)
+        frame = as_frame(frame)
         self._check_shape(frame.shape)
         return self._prepared(frame)
 
@@ -215,8 +222,8 @@ class Separator:
         height, width = shape[:2]
         if self._source_shape is None:
             check_size(width, height, self._settings)
+            self._watch(shape)
             self._source_shape = shape
-            self._watch()
         elif (height, width) != self._source_shape[:2]:
             known = f"{self._source_shape[1]}×{self._source_shape[0]}"
             if self._model_path is not None:
@@ -225,12 +232,11 @@ class Separator:
                 )
             raise InputError(f"a frame of {width}×{height} follows frames of {known}")
 
-    def _watch(self) -> None:
+    def _watch(self, source_shape: Sequence[int]) -> None:
         if not self._settings.roi and not self._settings.ignore:
             self._watched = None
             return
-        assert self._source_shape is not None
-        source_size = self._source_shape[1], self._source_shape[0]
+        source_size = source_shape[1], source_shape[0]
         size = scaled_size(*source_size, self._settings.scale)
         self._watched = watched_pixels(self._settings.roi, self._settings.ignore, source_size, size)
 
@@ -285,7 +291,7 @@ def _precompile(robust: bool) -> None:
         separator.getBackgroundImage()
 
 
-def _as_frame(frame: np.ndarray) -> np.ndarray:
+def as_frame(frame: np.ndarray) -> np.ndarray:
     """The frame as contiguous BGR or grey."""
     if not isinstance(frame, np.ndarray):
         raise InputError(f"a frame must be a numpy array, not {type(frame).__name__}")

@@ -96,7 +96,7 @@ RANGES = {
     "cycles": Range(1, 1e6, whole=True),
     "refinements": Range(0, 1e9, whole=True),
 }
-# Seconds, or a count of frames or events: in `fit`'s times, in `skip`, and in a table.
+# Seconds, or a count of frames or events: in a frame's time, and in a table.
 POSITION = Range(-1e12, 1e12)
 # MOG2 takes whatever fits in a double, and so do its parameters here.
 MOG2_PARAMETER = Range(-1.7976931348623157e308, 1.7976931348623157e308)

@@ -35,7 +35,7 @@ def marked_pixels(
         observation.view.cells,
         expected,
         *noise,
-        np.float32(threshold * evidence.contrast),
+        np.float32(evidence.asked(threshold, _BRIGHTNESS_SHARE)),
         mask,
     )
     return np.ascontiguousarray(mask[: grid.height, : grid.width])

@@ -16,6 +16,7 @@ from grasta_video.separation.robust.evidence.restlessness import Restlessness
 from grasta_video.separation.robust.layout.grid import LIFT, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.threads import shared
+from grasta_video.separation.settings import Settings
 
 _EDGE_SLACK = 0.07  # share of the background's slope, forgiven for blur and shake
 _SHADOW_WEIGHT = 0.3  # of the brightness evidence, where a shadow would explain it
@@ -27,6 +28,7 @@ _LEAST_CONTRAST = 0.5  # and its objects' differences with it, down to this shar
 _GLOOM = 20.0  # grey levels; a scene whose mean is less shrinks them again,
 _LEAST_LIGHT = 0.4  # down to this share
 _HAZE = 0.2  # power of that share by which the scores rise, since there is less to tell objects by
+_PATCH_SHARE = 0.37  # of the level that is asked, from which the scores mark an even patch
 _GATE_SHARE = 0.3  # of `threshold`: a tile whose blocks change by less is not looked at closely
 _GATE_NOISES = 1.5  # and more by this many of its mean noise levels
 
@@ -60,7 +62,17 @@ class Evidence:
 
     def gates(self, threshold: float) -> np.ndarray:
         """For each tile, the change in grey levels below which it can hide no object."""
-        return _GATE_SHARE * self.contrast * threshold + _GATE_NOISES * self.tile_noise
+        return _GATE_SHARE * self.asked(threshold) + _GATE_NOISES * self.tile_noise
+
+    def asked(self, threshold: float, share: float | None = None) -> float:
+        """The level that the limits are shares of. A patch is marked from this `share` of it.
+
+        Up to the default, `threshold` is lowered by all that the evidence can vouch for. From twice
+        the default it is taken at its word: a patch must differ by so many grey levels.
+        """
+        literal = threshold / (share or _PATCH_SHARE * self.contrast**_HAZE)
+        lenient = self.contrast * threshold
+        return lenient + (literal - lenient) * min(max(threshold / Settings.threshold - 1, 0), 1)
 
     def score(
         self, observation: Observation, expected: np.ndarray, leeway: np.ndarray, threshold: float
@@ -72,7 +84,7 @@ class Evidence:
         self.scores.fill(0)
         shadow = np.float32(_SHADOW_WEIGHT if self.coloured else 1)  # in grey, it may be a coat
         amounts = (
-            np.float32(self.contrast * threshold),
+            np.float32(self.asked(threshold)),
             np.float32(UNIT / self.contrast**_HAZE),
             shadow,
         )

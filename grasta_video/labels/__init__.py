@@ -1,0 +1,1 @@
+"""What an event's objects look like: their crops."""
