@@ -29,7 +29,7 @@ def run_jobs(
     with executor(at_once, scheduler, len(waiting), quiet=quiet) as submit:
         with writing(summary.folder):
             jobs[0].records.mkdir(parents=True, exist_ok=True)
-        summary.write()
+        summary.write(last=False)
         try:
             futures = {submit(work, job): index for index, job in waiting.items()}
             for future in as_completed(futures):

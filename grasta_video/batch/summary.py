@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import logging
 import os
 import re
 from dataclasses import asdict, dataclass
@@ -17,14 +18,14 @@ from grasta_video.batch.page import page
 from grasta_video.errors import OutputError
 from grasta_video.outputs.report import PROGRAM, printable
 from grasta_video.support.files import store
+from grasta_video.support.tables import guarded, marked, store_unless_locked
 
 _CSV_COLUMNS = (
     *("name", "status", "width", "height", "frames", "training_seconds", "separation_seconds"),
     *("separation_fps", "fps", *columns.SCORES, "scored_frames", "unscored_labels"),
     *("source", "error", "events", "doubtful"),
 )
-# Where a spreadsheet would start a formula, a number or a date. It may split cells at a semicolon.
-_NOT_TEXT = re.compile(r"\A(?![^\W\d_]|/|\Z)|(?<=;)(?=[\s\"]*[-=+@])")
+_NOT_TEXT = re.compile(r"\A(?![^\W\d_]|/|\Z)")  # where a spreadsheet may see a number or a date
 
 
 @dataclass
@@ -50,11 +51,13 @@ class Summary:
                     " move it, or choose another folder with -o"
                 )
 
-    def write(self) -> None:
-        """Replace the three files."""
-        contents = (self._json(), self._csv(), page(self.rows))
-        for name, content in zip(SUMMARY_FILES, contents, strict=True):
-            store(self.folder / name, content.encode())
+    def write(self, *, last: bool = True) -> None:
+        """Replace the three files. A table that is locked is minded only the `last` time."""
+        entries, table, index = (self.folder / name for name in SUMMARY_FILES)
+        store(entries, self._json().encode())
+        store(index, page(self.rows).encode())
+        warn = logging.getLogger("grasta_video").warning
+        store_unless_locked(table, self._csv(), warn if last else None)
 
     def table(self) -> str:
         """For the terminal. The columns of scores are left out if there is none."""
@@ -81,14 +84,13 @@ class Summary:
         }
         return json.dumps(content, indent=2) + "\n"
 
-    def _csv(self) -> str:
+    def _csv(self) -> bytes:
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow(_CSV_COLUMNS)
         for entry in map(_entry, self.rows):
             writer.writerow(_cell(entry[name]) for name in _CSV_COLUMNS)
-        # Excel takes a file for UTF-8 only if it is marked, and scripts trip over the mark.
-        return ("" if text.getvalue().isascii() else "\ufeff") + text.getvalue()
+        return marked(text.getvalue().encode())
 
 
 def _entry(row: Row) -> dict[str, Any]:
@@ -102,5 +104,5 @@ def _entry(row: Row) -> dict[str, Any]:
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
-        return _NOT_TEXT.sub("'", printable(value))
+        return guarded(_NOT_TEXT.sub("'", printable(value)))
     return round(value, 6) if isinstance(value, float) else value

@@ -19,7 +19,7 @@ from grasta_video.outputs.report import INTERRUPTED, REPORT_FILE, Report, read_r
 from grasta_video.support.files import locked, replacing, writing
 
 # All that an entry of a report's `outputs` may be, so that an edited one cannot lead elsewhere.
-_OUTPUT_NAME = re.compile(r"([a-z]+/)?[a-z][a-z_#-]*\.(mp4|mov|mkv|png|jpg|csv|txt|html)")
+_OUTPUT_NAME = re.compile(r"([a-z]+/)?[a-z][a-z_#-]*\.(mp4|mov|mkv|png|jpg|csv|txt|html|json)")
 # Bytes of spaces after the first report. They hold room for the last one, should the disk fill up.
 _REPORT_RESERVE = 8192
 
@@ -64,12 +64,16 @@ class OutputFolder:
         self.claim()
         kept = listed_outputs(self.earlier) if keep_earlier else []
         report.outputs = list(dict.fromkeys([*kept, *self.files]))
-        removed = set() if keep_earlier else self._results
+        removed = set() if keep_earlier else self.results
         with writing(self.path):
             if (earlier := read_report(self.path)) is not None:  # it is about to be untrue
                 self._store(json.dumps({**earlier, "complete": False}))
             for file in removed:
-                file.unlink(missing_ok=True)
+                try:
+                    file.unlink(missing_ok=True)
+                except PermissionError:  # a table that is open in Excel is left to its writer
+                    if file.suffix != ".csv" or file.name not in self.files:
+                        raise
             for folder in {file.parent for file in removed} - {self.path}:
                 if not folder.is_symlink() and not any(folder.iterdir()):
                     folder.rmdir()
@@ -107,12 +111,12 @@ class OutputFolder:
             elif path.exists():
                 raise OutputError(f"{path}: is a file, and the output must be a folder")
             report = read_report(path)
-            self._results = set(self._existing(listed_outputs(report)))
+            self.results = set(self._existing(listed_outputs(report)))
             in_the_way = set(self._existing([*self.files, REPORT_FILE]))
-            self._protect(self._results | in_the_way)
+            self._protect(self.results | in_the_way)
         if report is not None:
             in_the_way.discard(path / REPORT_FILE)
-        if foreign := in_the_way - self._results:
+        if foreign := in_the_way - self.results:
             raise OutputError(
                 f"{min(foreign)}: is in the way, and is not a result of grasta-video;"
                 " move it, or choose another folder with -o"

@@ -1,6 +1,7 @@
 """What to write and how, checked once. Imports nothing heavy: `--help` reads it."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from grasta_video.errors import SettingsError
 from grasta_video.events.event import Event
@@ -38,6 +39,8 @@ CODECS = ("auto", "h264", "mp4v")
 class OutputOptions(EventOptions):
     """Each field is the command-line flag of the same name. `save` may be a comma list."""
 
+    choices: ClassVar[dict[str, str]] = OUTPUT_FILES
+
     save: tuple[str, ...] = ("background", "foreground")
     overwrite: bool = False
     codec: str = "auto"
@@ -45,7 +48,7 @@ class OutputOptions(EventOptions):
     copy: bool | None = None  # a file's picture into its clips; None where browsers can play it
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "save", _output_names(self.save))
+        object.__setattr__(self, "save", _output_names(self.save, self.choices))
         if self.codec not in CODECS:
             raise SettingsError(f"--codec must be one of {', '.join(CODECS)}, not {self.codec!r}")
         check_fields(self, as_flags=True)  # those of a subclass too
@@ -54,7 +57,7 @@ class OutputOptions(EventOptions):
     def files(self) -> list[str]:
         """The files of `save`, relative to the output folder."""
         return [
-            file for name in self.save for file in (OUTPUT_FILES[name], *_COMPANIONS.get(name, ()))
+            file for name in self.save for file in (self.choices[name], *_COMPANIONS.get(name, ()))
         ]
 
     @property
@@ -78,13 +81,13 @@ def numbered(name: str, number: int, digits: int = 4) -> str:
     return name.replace("#", f"{number:0{digits}d}")
 
 
-def _output_names(value: str | tuple[str, ...]) -> tuple[str, ...]:
+def _output_names(value: str | tuple[str, ...], choices: dict[str, str]) -> tuple[str, ...]:
     text = value if isinstance(value, str) else ",".join(value) or "none"
     names = tuple(dict.fromkeys(text.lower().replace(",", " ").split()))
     if names == ("none",):
         return ()
-    if not names or not OUTPUT_FILES.keys() >= set(names):
+    if not names or not choices.keys() >= set(names):
         raise SettingsError(
-            f"--save takes a comma list of {', '.join(OUTPUT_FILES)}, or none alone; not {text!r}"
+            f"--save takes a comma list of {', '.join(choices)}, or none alone; not {text!r}"
         )
     return names

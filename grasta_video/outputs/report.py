@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from grasta_video import __version__
 REPORT_FILE = "report.json"
 PROGRAM = "grasta-video"
 INTERRUPTED = "interrupted"  # the report's `error` after a signal
+# Controls, line separators, marks that reorder text, and the surrogates that stand for stray bytes.
+_UNPRINTABLE = re.compile(r"[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 @dataclass(kw_only=True)
@@ -108,4 +111,4 @@ def counted(count: int, noun: str) -> str:
 
 def printable(text: str) -> str:
     """The text with control characters, and bytes that are not UTF-8, spelt as escapes."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)

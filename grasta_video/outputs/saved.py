@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from grasta_video.events.event import Event
-from grasta_video.outputs.event_tables import EventTables
+from grasta_video.outputs.event_tables import RunTables
 from grasta_video.outputs.options import OUTPUT_FILES, OutputOptions
 from grasta_video.outputs.pictures.png import MasksWriter, PlateWriter
 from grasta_video.outputs.pictures.thumbnails import Thumbnails
@@ -73,7 +73,7 @@ def event_sinks(
         page = EventPage(folder / OUTPUT_FILES["page"], info.name, report.warnings)
         sinks += [Thumbnails(folder), page]
     if "events" in options.save:  # last, as it names what the others have made
-        sinks.append(EventTables(folder))
+        sinks.append(RunTables(folder, report.warn))
     return sinks
 
 

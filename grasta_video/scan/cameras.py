@@ -4,13 +4,16 @@ import glob
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
 
 from grasta_video.errors import InputError
 from grasta_video.jobs.search import absolute, search
+from grasta_video.outputs.scoring.groundtruth import entries
 from grasta_video.sources.files import VIDEO_SUFFIXES
+from grasta_video.sources.stills.series import IMAGE_SUFFIXES
 from grasta_video.sources.time.paths import read_path
 
 # GoPro puts the chapter before the recording's number: GOPR0007, GP010007; GX010007, GX020007.
@@ -30,17 +33,25 @@ _Camera = tuple[str, ...]  # the parts of its files' paths that stay the same, a
 class Found:
     """`cameras` has each one's name and files, named as the user would from where they stand.
 
-    `failures` has the cause for each path that gave nothing.
+    `failures` has the cause for each path that gave nothing, and `left_out` the pictures and videos
+    that are in no source. `root` is the folder that holds all that was named.
     """
 
+    root: Path
     cameras: list[tuple[str, list[Path]]] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    left_out: list[Path] = field(default_factory=list)
+    stills: dict[Path, list[Path]] = field(default_factory=dict)  # of each source that is a folder
+
+    def files_of(self, source: Path) -> list[Path]:
+        """A video, or the pictures in a folder."""
+        return self.stills.get(source) or [source]
 
 
 def find_cameras(paths: Sequence[Path]) -> Found:
     """Every video and image sequence that these files, folders and patterns lead to, once."""
-    found = Found()
+    found = Found(_root(paths))
     sources: dict[str, Path] = {}
     for path in paths:
         try:
@@ -50,12 +61,22 @@ def find_cameras(paths: Sequence[Path]) -> Found:
             found.failures[str(path)] = str(error)
     cameras: dict[_Camera, list[tuple[tuple[object, ...], Path]]] = {}
     for source in sources.values():
+        with suppress(InputError):  # a file; or a folder whose job will say what is wrong
+            pictures = (one for one in entries(source) if one.suffix.lower() in IMAGE_SUFFIXES)
+            found.stills[source] = list(pictures)
         camera, place = _camera_and_place(absolute(source))
         cameras.setdefault(camera, []).append((place, source))
     ordered = sorted(cameras, key=lambda camera: list(map(_natural, camera)))
     for camera, name in zip(ordered, _names(ordered), strict=True):
         found.cameras.append((name, [source for _, source in sorted(cameras[camera])]))
     return found
+
+
+def _root(paths: Sequence[Path]) -> Path:
+    folders = [next(filter(Path.is_dir, [one, *one.parents])) for one in map(absolute, paths)]
+    with suppress(ValueError):  # they are on several drives
+        return Path(os.path.commonpath(folders))
+    return folders[0]
 
 
 def _sources(path: Path, warnings: list[str]) -> list[Path]:

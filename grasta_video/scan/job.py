@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from grasta_video.errors import GrastaError
-from grasta_video.events.event import Event, rectangle
+from grasta_video.events.event import Event, Rectangle, rectangle
 from grasta_video.events.options import EventOptions
 from grasta_video.jobs.job import Job
 from grasta_video.jobs.records import (
@@ -23,6 +23,10 @@ from grasta_video.sources.files import is_video_file
 
 RECORDS = ".scan"  # the folder, in the output folder
 _DECIDING = (*(one.name for one in fields(EventOptions)), "start", "end", "skip", "join")
+
+
+# Where an object of a candidate was: the frame's number and time, whether it is doubtful, its box.
+Sighting = tuple[int, float, bool, Rectangle]
 
 
 @dataclass(kw_only=True)
@@ -46,6 +50,16 @@ class Scanned:
     damaged_frames: int = 0
     training_seconds: float = 0.0
     separation_seconds: float = 0.0
+    size: tuple[int, int] = (0, 0)  # the first records lack this, and all that follows
+    fps: float = 0.0  # its own, whatever --fps says
+    sightings: list[Sighting] = field(default_factory=list)
+    brief: bool = False  # too short to hold an event, whatever it shows
+    # A folder's stills, as `Source.stills` gives them. The rest tell of those by their numbers.
+    stills: dict[str, tuple[int, float]] = field(default_factory=dict)
+    unread: list[int] = field(default_factory=list)
+    unsure: list[int] = field(default_factory=list)  # read, but they could not be judged
+    # Each one's first and last still. A candidate that touches a burst counts for all of it.
+    bursts: list[tuple[int, int]] = field(default_factory=list)
 
 
 def stored(event: Event) -> dict[str, Any]:
@@ -113,6 +127,12 @@ class ScanJob(Job[Scanned]):
         own = digest([self.deciding(), clips, *stamps(source_files(self.source))])
         return [own, *(digest([*stamps(filter(Path.is_file, [one]))]) for one in self.before), ""]
 
+    def outdated(self) -> bool:
+        """Whether it has been done, but on other footage or with other settings."""
+        with suppress(GrastaError, OSError):
+            return self.record.read().get("inputs", [None])[0] not in (None, self.inputs()[0])
+        return True
+
     def recorded(self) -> Scanned | None:
         """What was last found in the file, whole or not, if its inputs are as they were."""
         with suppress(GrastaError, OSError, KeyError, TypeError):  # the job will say what is wrong
@@ -120,6 +140,8 @@ class ScanJob(Job[Scanned]):
             scanned, inputs = Scanned(**entry["scanned"]), entry["inputs"]
             names = (one[kind] for one in scanned.candidates for kind in ("thumbnail", "clip"))
             whole = all((self.folder / name).exists() for name in names)
+            if not scanned.fps and (self.source.is_dir() or "megadetector" in self.options.save):
+                return None  # these need more than the first records hold
             if whole and inputs == self.inputs()[: len(inputs)]:
                 return scanned
         return None

@@ -1,7 +1,7 @@
 """Files that go on from each other, as one timeline with its candidates."""
 
 from bisect import bisect_right
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from grasta_video.events.event import ROUNDING, Event
@@ -22,6 +22,13 @@ class Part:
     offset: float
     started: datetime | None
     clock_changes: ClockChanges
+    scanned: Scanned
+    frames_before: int
+    candidates: list[Event] = field(default_factory=list)  # that touch it, on its own clock
+
+    def time_of_day(self, time: float) -> datetime | None:
+        """At a time on its own clock."""
+        return clock_at(self.started, self.clock_changes, time)
 
 
 class Recording:
@@ -30,6 +37,7 @@ class Recording:
     def __init__(self, title: str, camera: str, options: ScanOptions):
         self.section, self._options = Section(title, camera=camera), options
         self.parts: list[Part] = []
+        self.settled = 0.0  # no candidate is yet to come that begins before this time
         self._frames = 0
         self._stated: str | None = None  # the time of day that the last file gives
         self._open: list[Event] = []
@@ -46,7 +54,7 @@ class Recording:
         elif scanned.started in (None, self._stated):  # a splitter gives every part one date
             started = self._time_of_day(self.parts[-1], offset)
         changes = tuple((at, datetime.fromisoformat(shown)) for at, shown in scanned.clock_changes)
-        self.parts.append(Part(name, job, offset, started, changes))
+        self.parts.append(Part(name, job, offset, started, changes, scanned, self._frames))
         section.parts.append(name)
         section.end, self._stated = offset + scanned.end, scanned.started
         first = self._time_of_day(self.parts[0], section.start)
@@ -77,6 +85,12 @@ class Recording:
     def _take(self, until: float) -> list[Event]:
         count = next((n for n, one in enumerate(self._open) if one.end >= until), len(self._open))
         final, self._open = self._open[:count], self._open[count:]
+        self.settled = min([until, *(one.start for one in self._open)])
+        for event in final:
+            first = self.part_at(event.start)
+            last = max(self.part_at(event.end - 2 * ROUNDING), first)
+            for part in self.parts[first : last + 1]:
+                part.candidates.append(shifted(event, -part.offset, -part.frames_before))
         return list(map(self._in_its_file, final))
 
     def _in_its_file(self, event: Event) -> Event:
@@ -88,7 +102,7 @@ class Recording:
 
     @staticmethod
     def _time_of_day(part: Part, time: float) -> datetime | None:
-        return clock_at(part.started, part.clock_changes, time - part.offset)
+        return part.time_of_day(time - part.offset)
 
 
 def _without_lead_in(event: Event) -> Event:

@@ -1,9 +1,8 @@
 """The output folder of a scan, which is made anew each time from what the jobs have found."""
 
 import logging
-import os
-import shutil
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -11,44 +10,84 @@ from pathlib import Path
 from grasta_video.errors import InputError
 from grasta_video.events.event import Event
 from grasta_video.jobs.records import digest, stamps
-from grasta_video.outputs.event_tables import EventTables, Row, event_row
-from grasta_video.outputs.options import OUTPUT_FILES
+from grasta_video.jobs.search import absolute
+from grasta_video.outputs.event_tables import COLUMNS, DOUBTFUL_COLUMNS, Row, event_row
+from grasta_video.outputs.options import DOUBTFUL_FILE, OUTPUT_FILES
 from grasta_video.outputs.report import Report, printable
 from grasta_video.outputs.review import Section, write_page
 from grasta_video.outputs.saved import video_format
 from grasta_video.outputs.video.cuts import Piece, Surveys, cut
+from grasta_video.scan.cameras import Found
+from grasta_video.scan.earlier import link_or_copy
 from grasta_video.scan.job import ScanJob, Scanned
-from grasta_video.scan.options import ScanOptions
+from grasta_video.scan.megadetector import write_megadetector
+from grasta_video.scan.options import FILES_TABLE, MEGADETECTOR_FILE, ScanOptions
 from grasta_video.scan.recording import Recording
+from grasta_video.scan.tables import Table
+from grasta_video.scan.verdicts import FILE_COLUMNS, PENDING, UNSURE, Verdict, verdicts
 from grasta_video.support.files import writing
 
 _SUMMED = ("frames", "damaged_frames", "training_seconds", "separation_seconds")
+# Each table's columns, and those that know a row again: they outlast renumbering and a spreadsheet.
+_EVENT_KEY = ("file", "frames", "x", "y", "width", "height")
+_TABLES = {
+    OUTPUT_FILES["events"]: (COLUMNS, _EVENT_KEY),
+    DOUBTFUL_FILE: (DOUBTFUL_COLUMNS, _EVENT_KEY),
+    FILES_TABLE: (FILE_COLUMNS, ("file", "time_of_day")),
+}
 
 log = logging.getLogger("grasta_video")
 
 
 class Results:
-    """Takes each camera's files in order, numbers their events, and gives `show` each one's row.
+    """Takes the files that were `found` in order, numbers their events, and `show`s each one's row.
 
-    `sections` has an entry for each recording, and for each path that gave none.
+    Making one reads the owner's notes in the earlier tables, and replaces nothing. The sources that
+    have `changed` since then lose theirs.
     """
 
     def __init__(
-        self, folder: Path, options: ScanOptions, report: Report, show: Callable[[Row], None]
+        self,
+        folder: Path,
+        found: Found,
+        options: ScanOptions,
+        report: Report,
+        show: Callable[[Row], None],
+        changed: set[Path],
     ):
-        self._folder, self._options, self._report, self._show = folder, options, report, show
-        self._tables = EventTables(folder) if "events" in options.save else None
-        self._recording: Recording | None = None
+        self._folder, self._found, self._options = folder, found, options
+        self._report, self._show = report, show
+        self._waiting = deque((camera, one) for camera, files in found.cameras for one in files)
+        self._recordings: list[Recording] = []
+        self._recording: Recording | None = None  # the last, until it is finished
         self._surveys = Surveys()
-        self.sections: list[Section] = []
+        self._failures = [Section(name) for name in found.failures]
+        for section in self._failures:
+            _fail(section, found.failures[section.title])
+        self._tables = {
+            name: Table(folder / name, columns, key, report.warn)
+            for name, (columns, key) in _TABLES.items()
+            if name in options.files
+        }
+        self._tables[FILES_TABLE].set_aside(lambda note: absolute(note["file"]) in changed)
 
-    def add(self, camera: str, name: str, job: ScanJob, scanned: Scanned, *, new: bool) -> None:
-        """Take a file, as the user would name it. Only a `new` one's warnings are logged."""
+    @property
+    def sections(self) -> list[Section]:
+        """One for each path that gave no file, for each recording, and for each file that waits."""
+        pending = (
+            Section(str(file), error="not scanned", camera=camera, pending=True)
+            for camera, file in self._waiting
+        )
+        return [*self._failures, *(one.section for one in self._recordings), *pending]
+
+    def add(self, job: ScanJob, scanned: Scanned, *, new: bool) -> None:
+        """Take the next file. Only a `new` one's warnings are logged."""
+        camera, name = map(str, self._waiting.popleft())
         recording, report = self._recording, self._report
-        if recording is None or recording.section.error or not scanned.joined:
+        if recording is None or not scanned.joined:
             self.finish()
             recording = self._recording = Recording(name, camera, self._options)
-            self.sections.append(recording.section)
+            self._recordings.append(recording)
         for key in _SUMMED:
             setattr(report, key, getattr(report, key) + getattr(scanned, key))
         report.extra["separated_frames"] += scanned.separated_frames
@@ -60,11 +99,8 @@ class Results:
         if scanned.error:
             _fail(recording.section, _named(scanned.error, job, name))
         self._publish(recording, recording.add(name, job, scanned))
-
-    def add_failure(self, name: str, cause: str) -> None:
-        """Take a path that led to no file."""
-        self.sections.append(Section(name))
-        _fail(self.sections[-1], cause)
+        if scanned.error or scanned.stills:  # no file goes on from these
+            self.finish()
 
     def finish(self) -> None:
         """End the recording that is under way."""
@@ -73,9 +109,35 @@ class Results:
             with closing(self._surveys):
                 self._publish(recording, recording.finish())
 
-    def write_page(self, pending: Sequence[Section] = ()) -> None:
+    def write(self, *, last: bool = False) -> None:
+        """Replace the tables, the page and the export with what is known by now."""
+        sections, judged = self.sections, list(self._verdicts())
+        self._report.extra["recordings"] = list(map(_entry, sections))
+        found = [row for section in sections for row in section.rows]
+        rows = {
+            OUTPUT_FILES["events"]: [row for row in found if "reason" not in row],
+            DOUBTFUL_FILE: [row for row in found if "reason" in row],
+            FILES_TABLE: [verdict.row() for verdict in judged],
+        }
+        for name, table in self._tables.items():
+            table.write(rows[name], last=last)
+            if last and not any(verdict.flaw == PENDING for verdict in judged):
+                table.set_aside_all_but(rows[name])
         if "page" in self._options.save:
-            write_page(self._folder / OUTPUT_FILES["page"], [*self.sections, *pending])
+            write_page(self._folder / OUTPUT_FILES["page"], sections)
+        if "megadetector" in self._options.save:
+            write_megadetector(self._folder / MEGADETECTOR_FILE, judged, self._found.root)
+
+    def _verdicts(self) -> Iterator[Verdict]:
+        files_of = self._found.files_of
+        for recording in self._recordings:
+            for part in recording.parts:
+                for one in verdicts(part, recording.section.camera, files_of(Path(part.name))):
+                    settled = part.offset + part.scanned.end <= recording.settled
+                    yield one if settled else replace(one, flaw=PENDING)
+        for camera, source in self._waiting:
+            yield from (Verdict(file=one, camera=camera, flaw=PENDING) for one in files_of(source))
+        yield from (Verdict(file=one, flaw=UNSURE) for one in self._found.left_out)
 
     def _publish(self, recording: Recording, candidates: list[Event]) -> None:
         for kept in candidates:
@@ -89,8 +151,6 @@ class Results:
                 event = replace(event, clip="")
             self._report.extra[kind] += 1
             recording.section.rows.append(row := event_row(event))
-            if self._tables is not None:
-                self._tables.ended(event)
             if not event.doubtful:
                 self._show(row)
 
@@ -98,10 +158,7 @@ class Results:
         """Give a job's file its name among the results, which changes as events are added."""
         with writing(path := self._folder / name):
             path.parent.mkdir(exist_ok=True)
-            try:
-                os.link(kept, path)
-            except OSError:  # as on FAT
-                shutil.copyfile(kept, path)
+            link_or_copy(Path(kept), path)
 
     def _cut(self, recording: Recording, event: Event) -> str:
         """The path of an event's clip, which is cut unless an earlier scan has; "" if it fails."""
@@ -138,3 +195,13 @@ def _named(message: str, job: ScanJob, name: str) -> str:
 def _fail(section: Section, cause: str) -> None:
     section.error = " ".join(cause.splitlines())
     log.error("Failed: %s", printable(section.error))
+
+
+def _entry(section: Section) -> dict[str, object]:
+    return {
+        "files": section.parts or [section.title],
+        "seconds": round(section.end - section.start, 3),
+        "events": sum(not row.get("reason") for row in section.rows),
+        "doubtful": sum(bool(row.get("reason")) for row in section.rows),
+        "error": section.error,
+    }

@@ -17,11 +17,12 @@ from grasta_video.jobs.records import RecordFile
 from grasta_video.jobs.search import absolute
 from grasta_video.outputs.event_tables import Row, event_row
 from grasta_video.outputs.folder import OutputFolder
-from grasta_video.outputs.report import counted, printable
+from grasta_video.outputs.report import printable, read_report
 from grasta_video.outputs.review import Section
 from grasta_video.outputs.runner import input_files, new_report
 from grasta_video.outputs.video.encoders import choose_codec
 from grasta_video.scan.cameras import find_cameras
+from grasta_video.scan.earlier import changed_sources, keep_earlier
 from grasta_video.scan.job import RECORDS, ScanJob, Scanned
 from grasta_video.scan.options import ScanOptions
 from grasta_video.scan.results import Results
@@ -32,7 +33,7 @@ from grasta_video.support.files import writing
 
 _LEAD_IN_FILES = 5  # at most, where they are shorter than the lead-in
 _JOBS_AHEAD = 500  # of the one that the results wait for: enough for a cluster, in little memory
-_PAGE_SECONDS = 10.0  # between two versions of the page, while the scan goes on
+_WRITE_SECONDS = 10.0  # between two versions of the tables and the page, while the scan goes on
 
 
 class Scan:
@@ -41,6 +42,9 @@ class Scan:
     def __init__(
         self, paths: Sequence[Path], output: Path, settings: Settings, options: ScanOptions
     ):
+        earlier = {} if options.overwrite else read_report(output) or {}
+        if "recordings" in earlier:  # events are numbered afresh, so all of it is made again
+            options = replace(options, save=(*options.save, *earlier["options"]["save"]))
         self._output, self._options = output, options
         self._found = found = find_cameras(paths)
         if not found.cameras:
@@ -58,9 +62,8 @@ class Scan:
             for_workers(settings, options),
         )
         join = options.join and options.start is None and options.end is None
-        self._names: list[tuple[str, str]] = []  # each job's camera and file
         self._jobs: list[ScanJob] = []
-        for camera, files in found.cameras:
+        for _, files in found.cameras:
             before: tuple[Path, ...] = ()
             for source in map(absolute, files):
                 self._jobs.append(
@@ -73,7 +76,6 @@ class Scan:
                     )
                 )
                 before = (source, *before)[: _LEAD_IN_FILES * join]
-            self._names += [(camera, str(file)) for file in files]
 
     def run(
         self, show: Callable[[Row], None], *, jobs: int | None = None, scheduler: str | None = None
@@ -83,41 +85,29 @@ class Scan:
         report, reached, self._show = self.report, 0, show
         with ExitStack() as stack:
             folder = self._claim(stack)
-            results = Results(self._output, self._options, report, lambda row: self._show(row))
-            stack.callback(results.write_page)
+            results = self._start(folder)
             stack.enter_context(folder.reporting(report, started))
-            for name, cause in self._found.failures.items():
-                results.add_failure(name, cause)
-            results.write_page(self._pending(0))  # all that a kill may leave
+            stack.callback(results.write, last=True)
+            stack.callback(results.finish)
+            results.write()  # all that a kill may leave
             try:
                 with closing(self._outcomes(jobs, scheduler)) as outcomes:
                     for job, scanned, new in outcomes:
-                        results.add(*self._names[reached], job, scanned, new=new)
+                        reached += 1
+                        results.add(job, scanned, new=new)
                         report.extra["files_done_earlier"] += not new
-                        reached += 1
-                        if time.perf_counter() > written + _PAGE_SECONDS:
-                            results.write_page(self._pending(reached))
+                        if time.perf_counter() > written + _WRITE_SECONDS:
+                            results.write()
+                            folder.write_report(report)
                             written = time.perf_counter()
-                results.finish()
-                report.complete = not any(section.error for section in results.sections)
-            except BaseException as error:
-                if isinstance(error, KeyboardInterrupt) and reached < len(self._jobs):
-                    job = self._jobs[reached]
+            except KeyboardInterrupt:
+                for job in self._jobs[reached : reached + 1]:
                     if (so_far := job.recorded()) and so_far.error:
-                        results.add(*self._names[reached], job, so_far, new=True)
-                        reached += 1
-                results.finish()
-                results.sections += self._pending(reached)
+                        results.add(job, so_far, new=True)
                 raise
-            finally:
-                report.extra["recordings"] = list(map(_entry, results.sections))
+            results.finish()
+            report.complete = not any(section.error for section in results.sections)
         return results.sections
-
-    def _pending(self, reached: int) -> list[Section]:
-        return [
-            Section(name, error="not scanned", camera=camera, pending=True)
-            for camera, name in self._names[reached:]
-        ]
 
     def _claim(self, stack: ExitStack) -> OutputFolder:
         """Take the folder, unless it holds anything but a scan that this one can go on with."""
@@ -144,22 +134,23 @@ class Scan:
                 shutil.rmtree(self._records)
             self._records.mkdir(exist_ok=True)
         kept.write(**deciding)
-        for warning in self._found.warnings + self._dropped(folder.earlier):
-            self.report.warn(printable(warning))
-        folder.start(self.report)
         return folder
 
-    def _dropped(self, report: dict) -> list[str]:
-        """A warning, if events of the earlier scan are in files that this one does not have."""
-        now = {job.source for job in self._jobs}
-        eventful = (one for one in report.get("recordings", []) if one["events"])
-        gone = [name for one in eventful for name in one["files"] if absolute(name) not in now]
-        if not gone:
-            return []
-        return [
-            f"the results now lack {counted(len(gone), 'file')} of the earlier scan, such as"
-            f" {gone[0]}; to keep their events, scan them too"
-        ]
+    def _start(self, folder: OutputFolder) -> Results:
+        """Clear the folder, once all that cannot be made again is safe."""
+        changed = changed_sources(self._jobs, folder.earlier)
+        kept = keep_earlier(folder, {job.source for job in self._jobs} - changed)
+        self.report.warn(*map(printable, [*self._found.warnings, *kept]))
+        results = Results(
+            self._output,
+            self._found,
+            self._options,
+            self.report,
+            lambda row: self._show(row),
+            changed,
+        )
+        folder.start(self.report)
+        return results
 
     def _outcomes(
         self, jobs: int | None, scheduler: str | None
@@ -183,15 +174,5 @@ class Scan:
         """A lone file needs no worker, so it can have a bar of frames, and show events at once."""
         show, self._show = self._show, lambda row: None
         job = replace(job, options=replace(job.options, quiet=self._options.quiet))
-        file = printable(self._names[0][1])
+        file = printable(str(self._found.cameras[0][1][0]))
         return attempt(partial(work, tell=lambda one: show(event_row(one) | {"file": file})), job)
-
-
-def _entry(section: Section) -> dict[str, object]:
-    return {
-        "files": section.parts or [section.title],
-        "seconds": round(section.end - section.start, 3),
-        "events": sum(not row.get("reason") for row in section.rows),
-        "doubtful": sum(bool(row.get("reason")) for row in section.rows),
-        "error": section.error,
-    }

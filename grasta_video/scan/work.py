@@ -1,5 +1,6 @@
 """What a worker does with one file of a scan."""
 
+import math
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
@@ -32,6 +33,7 @@ from grasta_video.sources.files import open_source
 # file changes at all within so many seconds, none of them is skipped, and its rows are those of
 # `run`. That is longer than most recorders' files.
 EXACT_SECONDS = 120.0
+_SIGHTINGS = 1.0  # seconds between the frames of a video whose boxes are kept
 
 
 def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Scanned:
@@ -52,13 +54,18 @@ def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Sc
         started = own.info.started.isoformat() if own.info.started else None
         scanned = Scanned(error=INTERRUPTED, joined=source.lead_frames > 0, started=started)
         scanned.clock_changes = [(at, shown.isoformat()) for at, shown in own.info.clock_changes]
+        scanned.size, scanned.stills = (own.info.width, own.info.height), own.stills()
+        scanned.fps = open_source(job.source).info.fps if fps and own.count else own.info.fps
+        found = _Findings(source, scanned, tell)
         try:
-            _scan(job, source, _Findings(source, scanned, tell))
+            _scan(job, source, found)
             scanned.error = None if own.complete else f"{job.source}: only a part could be read"
         except Exception as error:
             scanned.error = cause_of(error, job.source)
         finally:
             scanned.warnings += own.warnings
+            scanned.unread = sorted({number for number, _ in scanned.stills.values()} - found.read)
+            scanned.brief = scanned.frames < 2 or scanned.end < options.min_duration
             scanned.damaged_frames = own.damaged_frames
             job.record.write(inputs=inputs[: 1 + source.consulted], scanned=asdict(scanned))
     return scanned
@@ -115,6 +122,8 @@ class _Findings(Sink):
     def __init__(self, source: WithLeadIn, scanned: Scanned, tell: Callable[[Event], None]):
         self._seconds, self._frames = source.lead_seconds, source.lead_frames
         self._period, self.scanned, self._tell = 1 / source.info.fps, scanned, tell
+        self.read: set[int] = set()  # the numbers of the stills
+        self._sighted = {False: -math.inf, True: -math.inf}  # when last, by whether it was doubtful
 
     def counting(self, frames: Iterable[Frame], bar: tqdm) -> Iterator[Frame]:
         """Pass on every frame from the first, and note how far the file goes."""
@@ -126,11 +135,22 @@ class _Findings(Sink):
                 scanned.start = scanned.start if scanned.frames else time
                 scanned.end, scanned.last_frame = time + self._period, frame.number - self._frames
                 scanned.frames += 1
+            if scanned.stills:
+                self.read.add(frame.number)
             bar.update()
             yield frame
 
     def write(self, result: Result) -> None:
-        self.scanned.separated_frames += not self._frames or result.frame.number > self._frames
+        number, time = result.frame.number - self._frames, result.frame.time - self._seconds
+        if self._frames and number <= 0:
+            return
+        self.scanned.separated_frames += 1
+        travellers = [one for one in result.objects if one.travelling and result.current]
+        doubted = [lead.object] if result.doubt and (lead := result.motion.lead) else []
+        for doubtful, objects in ((False, travellers), (True, doubted)):
+            if objects and (self.scanned.stills or time >= self._sighted[doubtful] + _SIGHTINGS):
+                self._sighted[doubtful] = time
+                self.scanned.sightings += [(number, time, doubtful, one.box) for one in objects]
 
     def ended(self, event: Event) -> None:
         if not self._frames or event.last_frame > self._frames:

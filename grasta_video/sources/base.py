@@ -96,6 +96,10 @@ class Source(ABC):
         """The time of the frame at a place in `range(count)`, or a guess at it by the rate."""
         return index / self.info.fps
 
+    def stills(self) -> dict[str, tuple[int, float]]:
+        """If each frame is a file in the folder `path`: their numbers and times, by name."""
+        return {}
+
     def affordable(self, indices: Sequence[int]) -> Sequence[int]:
         """As many rising places, as near to these as can be picked without reading most of it."""
         return indices

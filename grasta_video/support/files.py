@@ -9,6 +9,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
@@ -56,6 +57,12 @@ def store(path: Path, content: bytes) -> None:
     """Replace a file in one step. Raises OutputError."""
     with writing(path), replacing(path) as file:
         file.write(content)
+
+
+def unused(path: Path) -> Path:
+    """The path with the first number after its stem that gives a new name: events1.csv."""
+    tries = (path.with_stem(f"{path.stem}{number}") for number in count(1))
+    return next(one for one in tries if not os.path.lexists(one))
 
 
 @contextmanager

@@ -50,7 +50,7 @@ class Form:
             for name in _FRACTION_COLUMNS & left.keys():
                 left[name] = left[name].replace(".", self.decimal)
             writer.writerow([left.pop(name, "") for name in self.names])
-        return text.getvalue().encode(self.encoding, "replace")
+        return self.encoded(text.getvalue())
 
     def encoded(self, text: str) -> bytes:
         """Text that was read from the file, as the bytes that it came from."""

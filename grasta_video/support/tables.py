@@ -7,7 +7,7 @@ a user has put there stays. This imports no other package, as `live`'s watchdog 
 import io
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TextIO
 
 from grasta_video.errors import OutputError
-from grasta_video.support.files import encoding_of, store
+from grasta_video.support.files import encoding_of, store, unused
 from grasta_video.support.ranges import POSITION
 from grasta_video.support.table_form import NUMBER_COLUMNS, Form, errors_for, form_of, records
 
@@ -24,6 +24,55 @@ Row = dict[str, str]
 _HEAD_CHARACTERS = 16_384  # in which the header lies, and enough rows to show the decimal mark
 _TAIL_BYTES = 65_536
 _REMEDY = "mend it or move it away, or choose another folder with -o"
+_MARK = "\ufeff"  # Excel takes a file for UTF-8 only with it, and scripts trip over it
+# Where a spreadsheet would start a formula. It may split cells at a semicolon.
+_FORMULA = re.compile(r"(?:\A|(?<=;))(?=[\s\"]*[-=+@])")
+
+
+def guarded(text: str, lead: str = "'") -> str:
+    """A cell that a spreadsheet takes for no formula. With the `lead` ./ a path stays a path."""
+    return _FORMULA.sub(lambda found: "'" if found.start() else lead, text)
+
+
+def marked(content: bytes) -> bytes:
+    """A table with a byte-order mark, if it is UTF-8 that needs one."""
+    with suppress(UnicodeDecodeError):
+        if not content.isascii():
+            return (_MARK + content.decode().removeprefix(_MARK)).encode()
+    return content
+
+
+def whole_table(rows: Iterable[Mapping[str, str]], form: Form, head: str = "") -> bytes:
+    """A table's bytes. `head` is the text above its rows, if that is not just the names."""
+    header = form.encoded(head) or form.lines([dict(zip(form.names, form.names, strict=True))])
+    return marked(header + form.lines(rows))
+
+
+def read_whole(path: Path, columns: Sequence[str]) -> tuple[str, Form, list[Row]]:
+    """What `whole_table` takes, with any `columns` added. A nameless one is called by its place."""
+    with _opened(path) as (file, form):
+        if form is None:
+            return "", Form(names=tuple(columns)), []
+        text, names = _widened(file, form, [name for name in columns if name not in form.names])
+    names = tuple(one if one and names.index(one) == n else f"#{n}" for n, one in enumerate(names))
+    table = list(records(io.StringIO(text, newline=""), form.delimiter))
+    form, first = replace(form, names=names), form.header + 1
+    head = "".join(line for line, _ in table[:first]).rstrip("\r\n") + form.newline
+    return head, form, [form.row(cells) for _, cells in table[first:] if any(cells)]
+
+
+def store_unless_locked(path: Path, content: bytes, warn: Callable[[str], None] | None) -> bool:
+    """Replace a table, unless Excel has it open. Given `warn`, it is then stored beside that."""
+    try:
+        store(path, content)
+    except OutputError as error:
+        if not isinstance(error.__cause__, PermissionError):
+            raise
+        if warn is not None:
+            store(spare := unused(path), content)
+            warn(f"{path}: is locked, as by a spreadsheet, so the whole table is in {spare}")
+        return False
+    return True
 
 
 def rows_of(path: Path) -> Iterator[Row]:
@@ -63,6 +112,8 @@ def append(path: Path, rows: Sequence[Mapping[str, str]], columns: Sequence[str]
     The table is made if need be, and is given those of the `columns` that it lacks.
     """
     form = _with_columns(path, columns)
+    if not form.lines(rows).isascii() and (content := path.read_bytes()).isascii():
+        store(path.resolve(), _MARK.encode() + content)
     with path.open("a+b", buffering=0) as file:
         size = file.seek(0, os.SEEK_END)
         breaks = form.encoded("\n"), form.encoded("\r")
@@ -119,7 +170,7 @@ def _with_columns(path: Path, columns: Sequence[str]) -> Form:
     form = _form(path)
     if form is None:
         form = Form(names=tuple(columns))
-        store(path.resolve(), form.lines([dict(zip(columns, columns, strict=True))]))
+        store(path.resolve(), whole_table([], form))
     elif lacking := [name for name in columns if name not in form.names]:
         with _opened(path) as (file, _):
             text, names = _widened(file, form, lacking)

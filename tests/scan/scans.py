@@ -9,8 +9,12 @@ from footage import walker_frames
 FRAMES = walker_frames(90)  # the walker crosses from 2 s to 4 s
 
 
-def rows_in(folder="out"):
-    return list(csv.DictReader(Path(folder, "events.csv").read_text("utf-8").splitlines()))
+def rows_in(folder="out", table="events.csv"):
+    return list(csv.DictReader(Path(folder, table).read_text("utf-8-sig").splitlines()))
+
+
+def statuses(folder="out"):
+    return {row["file"]: row["status"] for row in rows_in(folder, "files.csv")}
 
 
 def spans(rows):

@@ -115,6 +115,10 @@ class ImageSource(Source):
     def time_at(self, index: int) -> float:
         return self._entries[index].time
 
+    def stills(self) -> dict[str, tuple[int, float]]:
+        entries = self._entries if self.path.is_dir() else []
+        return {one.file.name: (one.number, one.time) for one in entries}
+
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
         pages = Pages()
         for index in indices:

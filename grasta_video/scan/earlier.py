@@ -1,0 +1,52 @@
+"""Keeps an earlier scan's results whole when their footage is gone, as from a reused card."""
+
+import os
+import shutil
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from grasta_video.jobs.search import absolute
+from grasta_video.outputs.folder import OutputFolder
+from grasta_video.outputs.report import REPORT_FILE, counted
+from grasta_video.scan.job import ScanJob
+from grasta_video.scan.tables import EARLIER
+from grasta_video.support.files import unused, writing
+
+
+def changed_sources(jobs: Iterable[ScanJob], report: dict[str, Any]) -> set[Path]:
+    """Those that hold other footage than they did in the scan of this report."""
+    options = report.get("options", {})
+    then = {name: options[name] for name in ("save", "padding", "codec") if name in options}
+    return {
+        job.source for job in jobs if replace(job, options=replace(job.options, **then)).outdated()
+    }
+
+
+def keep_earlier(folder: OutputFolder, same: set[Path]) -> Sequence[str]:
+    """Move the results aside if any came from other sources than the `same`. Returns a warning."""
+    found = (
+        one for one in folder.earlier.get("recordings", []) if one["events"] or one["doubtful"]
+    )
+    lost = [name for one in found for name in one["files"] if absolute(name) not in same]
+    if not lost:
+        return []
+    home = unused(folder.path / EARLIER / "scan")
+    with writing(home):
+        for file in [folder.path / REPORT_FILE, *folder.results]:
+            (kept := home / file.relative_to(folder.path)).parent.mkdir(parents=True, exist_ok=True)
+            link_or_copy(file, kept, copy=file.parent == folder.path)  # a table may be edited
+    return [
+        f"the results now lack {counted(len(lost), 'file')} of the earlier scan, such as {lost[0]},"
+        f" as gone or changed; that scan is kept whole, with any clips, in {home}"
+    ]
+
+
+def link_or_copy(file: Path, to: Path, *, copy: bool = False) -> None:
+    """Give a file a second name, which takes no room if the disk has hard links."""
+    with suppress(OSError):  # as on FAT
+        if not copy:
+            return os.link(file, to)
+    shutil.copyfile(file, to)

@@ -1,0 +1,99 @@
+"""What a scan can say of each video and each still: the rows of files.csv."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+from grasta_video.events.event import Event
+from grasta_video.outputs.event_tables import Row, time_text
+from grasta_video.outputs.report import INTERRUPTED, printable
+from grasta_video.scan.job import Sighting
+from grasta_video.scan.recording import Part
+from grasta_video.support.tables import guarded
+
+FILE_COLUMNS = ("file", "camera", "time_of_day", "status", "events", "doubtful", "labels")
+UNSURE, FAILED, PENDING = "unsure", "failed", "pending"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """`candidates` touch the file, and are on its own clock. `part` is what it was scanned as.
+
+    Only a file without a `flaw` has been judged whole, and so can be said to hold nothing.
+    """
+
+    file: Path
+    camera: str = ""
+    time_of_day: datetime | None = None
+    flaw: str = ""  # UNSURE, FAILED or PENDING
+    candidates: tuple[Event, ...] = ()
+    sightings: tuple[Sighting, ...] = ()
+    part: Part | None = None
+
+    @property
+    def status(self) -> str:
+        if self.flaw in (FAILED, PENDING) or not self.candidates:
+            return self.flaw or "nothing"
+        return "doubtful" if all(one.doubtful for one in self.candidates) else "events"
+
+    def row(self) -> Row:
+        """Its entries under `FILE_COLUMNS`."""
+        doubtful = sum(one.doubtful for one in self.candidates)
+        values = (
+            *(guarded(printable(str(self.file)), "./"), guarded(printable(self.camera))),
+            *(time_text(self.time_of_day), self.status, len(self.candidates) - doubtful, doubtful),
+            "",
+        )
+        return dict(zip(FILE_COLUMNS, map(str, values), strict=True))
+
+
+def verdicts(part: Part, camera: str, files: list[Path]) -> Iterator[Verdict]:
+    """One for each of the `files` that a part is made of: a video, or the pictures in a folder."""
+    scanned = part.scanned
+    flaw = PENDING if scanned.error == INTERRUPTED else FAILED if scanned.error else ""
+    if files == [Path(part.name)]:
+        spanned = (part.job.options.start, part.job.options.end) != (None, None)
+        yield Verdict(
+            file=files[0],
+            camera=camera,
+            time_of_day=part.started,
+            flaw=flaw or (UNSURE if spanned or scanned.brief or scanned.damaged_frames else ""),
+            candidates=tuple(part.candidates),
+            sightings=tuple(scanned.sightings),
+            part=part,
+        )
+        return
+    touching, unread, unsure = _touching(part), set(scanned.unread), set(scanned.unsure)
+    seen: dict[int, list[Sighting]] = {}
+    for sighting in scanned.sightings:
+        seen.setdefault(sighting[0], []).append(sighting)
+    for file in files:
+        verdict = Verdict(file=file, camera=camera, flaw=flaw or UNSURE, part=part)
+        if file.name in scanned.stills:
+            number, time = scanned.stills[file.name]
+            if number <= scanned.last_frame or not flaw:
+                flaws = FAILED if number in unread else UNSURE if number in unsure else ""
+                verdict = replace(verdict, flaw=flaws)
+            verdict = replace(
+                verdict,
+                time_of_day=part.time_of_day(time),
+                candidates=tuple(touching.get(number, ())),
+                sightings=tuple(seen.get(number, ())),
+            )
+        yield verdict
+
+
+def _touching(part: Part) -> dict[int, list[Event]]:
+    """The candidates by the numbers of the stills that they touch, or whose bursts they do."""
+    numbers = [number for number, _ in part.scanned.stills.values()]
+    touching: dict[int, list[Event]] = {}
+    for event in part.candidates:
+        first, last = event.first_frame, event.last_frame
+        for begins, ends in part.scanned.bursts:
+            if begins <= event.last_frame and event.first_frame <= ends:
+                first, last = min(first, begins), max(last, ends)
+        for number in numbers[bisect_left(numbers, first) : bisect_right(numbers, last)]:
+            touching.setdefault(number, []).append(event)
+    return touching
