@@ -4,7 +4,6 @@ import logging
 from concurrent.futures import as_completed
 
 from grasta_video.batch.job import PENDING, BatchJob, Row
-from grasta_video.batch.record import Record
 from grasta_video.batch.summary import Summary
 from grasta_video.batch.work import work
 from grasta_video.jobs.executors import executor, outcome_of
@@ -18,9 +17,7 @@ def run_jobs(
     jobs: list[BatchJob], *, at_once: int | None, scheduler: str | None, quiet: bool = False
 ) -> Summary:
     """Run jobs that share an output tree. The summary's files are written however it ends."""
-    summary = Summary(
-        jobs[0].records.parent, [Record(job).finished() or job.row(PENDING) for job in jobs]
-    )
+    summary = Summary(jobs[0].records.parent, [job.recorded() or job.row(PENDING) for job in jobs])
     summary.check_folder()
     waiting = {
         index: jobs[index] for index, row in enumerate(summary.rows) if row.status == PENDING

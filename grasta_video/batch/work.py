@@ -1,11 +1,12 @@
 """What a worker does with one clip of a batch."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from grasta_video.batch.job import DONE, INCOMPLETE, BatchJob, Row
 from grasta_video.batch.observers import BusiestFrame, EventTimes
-from grasta_video.batch.record import Record
+from grasta_video.errors import OutputError
 from grasta_video.outputs import runner
+from grasta_video.outputs.report import read_report
 from grasta_video.outputs.scoring.scorer import Scorer
 from grasta_video.sources.files import open_source
 from grasta_video.sources.panned import PannedSource
@@ -18,16 +19,25 @@ _FROM_THE_REPORT = (
 
 def work(job: BatchJob) -> Row:
     """Separate and score a clip, unless its record shows that this has been done."""
-    record = Record(job)
+    record, source = job.record, str(job.source)
     with record.locked():
-        if (row := record.finished()) is None:
-            record.begin()
-            record.finish(row := _separate(job))
+        if (row := job.recorded()) is not None:
+            return row
+        foreign = read_report(job.output) and record.read().get("source") != source
+        if foreign and not job.options.overwrite:  # only this source's own are replaced unasked
+            raise OutputError(
+                f"{job.output}: holds the results of another source or command; add --overwrite,"
+                " or choose another folder with -o"
+            )
+        inputs = job.inputs()  # now, as a camera may still be writing the file
+        record.write(source=source)
+        row = _separate(job)
+        record.write(source=source, inputs=inputs, results=job.results(row), row=asdict(row))
     return row
 
 
 def _separate(job: BatchJob) -> Row:
-    options = replace(job.options, overwrite=True)  # `Record.begin` has checked that we may
+    options = replace(job.options, overwrite=True)  # `work` has checked that we may
     source = open_source(
         job.source, options.start, options.end, job.settings.fps, options.header_time
     )

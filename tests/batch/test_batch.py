@@ -15,9 +15,8 @@ from batch.batches import PATIENCE, gone, held_up, masks, rows, wait_for, write_
 from footage import read_report, read_video, walker_frames, write_images, write_video
 
 from grasta_video.batch.discovery import discover
-from grasta_video.batch.job import RECORDS
+from grasta_video.batch.job import RECORDS, _spelt_options
 from grasta_video.batch.plan import plan
-from grasta_video.batch.record import Record, _spelt_options
 from grasta_video.batch.work import work
 from grasta_video.jobs.pool import Pool
 from grasta_video.outputs.runner import RunOptions
@@ -71,7 +70,7 @@ def test_only_what_has_changed_is_done_again(grasta, inputs, in_this_process):
     def to_do(threshold=30, **options):
         options = RunOptions(**{"save": "masks", **options})
         jobs = plan(discover([inputs]).clips, OUT, Settings(threshold=threshold), options)
-        return "".join(job.name for job in jobs if Record(job).finished() is None)
+        return "".join(job.name for job in jobs if job.recorded() is None)
 
     grasta("batch", "in", *FLAGS, "--threshold", "30")
     assert to_do() == ""
