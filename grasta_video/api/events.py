@@ -41,6 +41,7 @@ def read_frames(
     start: str | int | None = None,
     end: str | int | None = None,
     fps: float | None = None,
+    header_time: str = "utc",
 ) -> Generator[Frame, None, None]:
     """The frames of a file, a folder of stills or a camera's URL, as the commands read them.
 
@@ -52,7 +53,7 @@ def read_frames(
         with read_ahead(opened, convert=True) as ahead:
             yield from map(_in_colour, ahead)
 
-    return _checked(frames, open_source(source, start, end, Settings(fps=fps).fps))
+    return _checked(frames, open_source(source, start, end, Settings(fps=fps).fps, header_time))
 
 
 def find_events(
@@ -60,6 +61,7 @@ def find_events(
     *,
     start: str | int | None = None,
     end: str | int | None = None,
+    header_time: str = "utc",
     **keywords: Any,
 ) -> Generator[Event, None, None]:
     """The events of a file, a folder of stills or a camera's URL, each as it ends.
@@ -83,7 +85,7 @@ def find_events(
                 yield from chosen.wanted(result.events)
         yield from chosen.wanted(pipeline.suspend())
 
-    return _checked(events, open_source(source, start, end, chosen.settings.fps))
+    return _checked(events, open_source(source, start, end, chosen.settings.fps, header_time))
 
 
 class EventDetector:

@@ -34,4 +34,5 @@ class Motion:
     lead: Lead | None = None
     tentative_since: float | None = None  # when the first set out that may yet be found to travel
     paused: bool = False  # an object that has travelled is in view, and has only just stopped
+    unsure: bool = False  # the frame could not be judged
     too_small: float = 0.0  # the area of the largest blob under the least area

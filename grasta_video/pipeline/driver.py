@@ -20,6 +20,7 @@ from grasta_video.events.options import EventOptions
 from grasta_video.pipeline.cropping import Cropping
 from grasta_video.pipeline.result import Result, Sink
 from grasta_video.pipeline.selector import Selector
+from grasta_video.pipeline.triggers import TriggerJudge
 from grasta_video.separation.result import prepared
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, Source, SourceInfo
@@ -59,6 +60,7 @@ class Pipeline:
             options, 1 / info.fps, *numbers, describe=lambda event: describe(self._placed(event))
         )
         self._cropping = cropping
+        self._triggers = info.triggers and TriggerJudge(info.triggers, options.min_score)
         self._detector: MotionDetector | None = None
         self.separator: FrameSeparator | None = None
         self.separated_frames, self.separation_seconds = 0, 0.0
@@ -154,6 +156,8 @@ class Pipeline:
             motion = self._detector.update(
                 image, mask, frame.time, skipped=frame.skipped > 0, watched=self.separator.watched
             )
+            if self._triggers is not None:
+                motion = self._triggers.amend(frame, motion, self.separator.watched)
             result = replace(result, motion=motion)
         return self.deliver(result)
 

@@ -36,7 +36,9 @@ class Verdict:
     def status(self) -> str:
         if self.flaw in (FAILED, PENDING) or not self.candidates:
             return self.flaw or "nothing"
-        return "doubtful" if all(one.doubtful for one in self.candidates) else "events"
+        if all(one.doubtful for one in self.candidates):
+            return self.flaw or "doubtful"
+        return "events"
 
     def row(self) -> Row:
         """Its entries under `FILE_COLUMNS`."""

@@ -73,6 +73,7 @@ def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Sc
 
 def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
     settings, options, info, scanned = job.settings, job.options, source.info, found.scanned
+    scanned.bursts = info.triggers.bursts if info.triggers else []
     report = _Unlogged(source=info.name, warnings=scanned.warnings)
     sinks = [Thumbnails(job.folder), Tally(options, info, report), found]
     if job.cuts_clips:
@@ -145,6 +146,8 @@ class _Findings(Sink):
         if self._frames and number <= 0:
             return
         self.scanned.separated_frames += 1
+        if result.motion.unsure:
+            self.scanned.unsure.append(number)
         travellers = [one for one in result.objects if one.travelling and result.current]
         doubted = [lead.object] if result.doubt and (lead := result.motion.lead) else []
         for doubtful, objects in ((False, travellers), (True, doubted)):

@@ -1,7 +1,7 @@
 """What every source yields and offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
@@ -58,6 +58,13 @@ class Frame:
         return self if picture is self.picture else replace(self, picture=picture)
 
 
+class Triggers(NamedTuple):
+    """The times that a trail camera was set off, each of which gave one still or a few."""
+
+    bursts: list[tuple[int, int]]  # each one's first and last frame number
+    first_stills: Callable[[int], Iterable[np.ndarray]]  # reads up to so many
+
+
 @dataclass(frozen=True, kw_only=True)
 class SourceInfo:
     """What is known of a source at its start. The size is the one on screen, after rotation."""
@@ -69,6 +76,7 @@ class SourceInfo:
     pixel_aspect: Fraction = Fraction(1)  # a pixel's width on screen, over its height
     live: bool = False  # frames may be dropped, and `fps` is only what the camera promises
     started: datetime | None = None  # the time of day at time 0, with its zone, if the file says
+    triggers: Triggers | None = None
     clock_changes: ClockChanges = ()
     file: Path | None = None  # the video file, if the frames are all of one, at its own times
 

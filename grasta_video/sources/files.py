@@ -4,7 +4,7 @@ import os
 import stat
 from pathlib import Path
 
-from grasta_video.errors import InputError
+from grasta_video.errors import InputError, SettingsError
 from grasta_video.sources.base import Source
 from grasta_video.sources.stills.images import ImageSource
 from grasta_video.sources.stills.series import IMAGE_SUFFIXES
@@ -34,6 +34,8 @@ def open_source(
 
     The other arguments are the values of the flags of their names. `-` is standard input.
     """
+    if header_time not in ("utc", "local"):
+        raise SettingsError(f"header_time must be one of utc, local, not {header_time!r}")
     span, path = Span.parse(start, end), Path(path)
     if path == STANDARD_INPUT:
         return StreamSource(path, span, fps)

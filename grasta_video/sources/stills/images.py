@@ -9,7 +9,7 @@ import numpy as np
 
 from grasta_video.errors import InputError
 from grasta_video.sources import depth
-from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
+from grasta_video.sources.base import Frame, Source, SourceInfo, Triggers, nothing_in_span
 from grasta_video.sources.pictures import check_limit, decode
 from grasta_video.sources.stills.series import (
     Series,
@@ -23,7 +23,7 @@ from grasta_video.sources.stills.stacks import (
     page_count,
     page_times,
 )
-from grasta_video.sources.time.rates import assumed_rate, recording_rate
+from grasta_video.sources.time.rates import BURST_STEP, assumed_rate, bursts, recording_rate
 from grasta_video.sources.time.span import Span
 from grasta_video.support.ranges import DEFAULT_FPS
 
@@ -82,6 +82,9 @@ class ImageSource(Source):
                 self._warn(f"the numbering has gaps, with {missing} missing in all")
             if not fps and len(times) > 1:
                 self.warnings.append(assumed_rate(path, rate))
+        triggers = self._triggers() if clocked else None
+        if triggers and rate < 1 / BURST_STEP:  # a lone still does not last until the next
+            rate = 1.0
         width, height = self._look()
         stacks = dict.fromkeys(series.files) if pages[0] is not None or len(pages) == 1 else {}
         if not span.over(series.numbers[-1] + 1, times[-1] + 1 / rate):
@@ -93,6 +96,7 @@ class ImageSource(Source):
             width=width,
             height=height,
             fps=rate,
+            triggers=triggers,
             started=None if fps else series.started,
             clock_changes=() if fps else series.clock_changes,
         )
@@ -126,6 +130,12 @@ class ImageSource(Source):
                 yield self._read(self._entries[index], pages)
             except InputError:
                 continue  # `frames` reports it
+
+    def _triggers(self) -> Triggers | None:
+        entries, places = self._entries, range(self.count)
+        found = bursts(np.array([entry.time for entry in entries]))
+        numbers = [(entries[one[0]].number, entries[one[-1]].number) for one in found]
+        return Triggers(numbers, lambda count: self.pick(places[:count])) if found else None
 
     def _series(self) -> Series:
         path = self.path

@@ -1,9 +1,13 @@
 """Times and rates, for every kind of source."""
 
+from itertools import pairwise
+
 import numpy as np
 
 # In usual steps between frames. A longer step is a pause in recording, and no part of the rate.
 PAUSE = 4
+BURST_STEP, _BURST_STILLS = 10.0, 10  # at most: seconds between a burst's stills, and their number
+_REGULAR = 0.6  # the share of a time-lapse's steps that are the usual one, at least
 
 
 def usual_step(times: np.ndarray) -> float:
@@ -21,6 +25,17 @@ def recording_rate(times: np.ndarray, stated: float) -> float:
     if abs(duration * stated - len(steps)) < min(0.5, 0.05 * len(steps)):
         return stated
     return len(steps) / duration
+
+
+def bursts(times: np.ndarray) -> list[range]:
+    """The places of the stills of each trigger of a trail camera. A time-lapse has none."""
+    steps = np.diff(times)
+    regular = len(steps) > 2 and np.mean(abs(steps / usual_step(times) - 1) < 0.1) > _REGULAR
+    if not len(steps) or (regular and usual_step(times) > BURST_STEP):
+        return []
+    edges = [0, *(np.flatnonzero(steps > BURST_STEP) + 1).tolist(), len(times)]
+    groups = [range(*pair) for pair in pairwise(edges)]
+    return [one for one in groups if len(one) <= _BURST_STILLS] if len(groups) > 1 else []
 
 
 def assumed_rate(name: object, rate: float) -> str:
