@@ -1,6 +1,7 @@
 """Fixtures for every test. `footage.py` has the plain helpers."""
 
 import os
+import shutil
 import signal
 from concurrent.futures import Future
 from contextlib import nullcontext
@@ -80,6 +81,15 @@ def in_this_process(monkeypatch):
 def clip(tmp_path_factory):
     """`walker_frames()` as a lossless video at 10 frames a second. Tests must not change it."""
     return write_video(tmp_path_factory.mktemp("clip") / "walker.mkv", walker_frames())
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium, driven by Playwright. Skips the test where there is none."""
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("no Chromium")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as tool:
+        yield tool.chromium.launch(executable_path=program, args=["--disable-quic"])
 
 
 @pytest.fixture(params=["h264", "mp4v"])

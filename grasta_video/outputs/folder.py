@@ -88,6 +88,7 @@ class OutputFolder:
         try:
             yield
         except BaseException as error:
+            report.complete = False
             report.error = INTERRUPTED if isinstance(error, KeyboardInterrupt) else str(error)
             raise
         finally:

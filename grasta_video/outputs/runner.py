@@ -98,7 +98,8 @@ def run(
             with closing(pipeline), closing(pipeline.run(frames, selector)) as results:
                 for result in results:
                     bar.update(1 + result.frame.skipped)
-            report.complete = source.complete
+                report.complete = source.complete  # the page tells of it, and of the warnings
+                report.warn(*source.warnings)
         finally:
             report.frames = outputs.written if sinks else pipeline.separated_frames
             report.separation_seconds = pipeline.separation_seconds

@@ -70,7 +70,7 @@ def event_sinks(
         clips = folder, options, video_format(options, info, report)
         sinks.append(ClipCutter(*clips) if info.file is None else FileClips(*clips, info.file))
     if "page" in options.save:
-        page = EventPage(folder / OUTPUT_FILES["page"], info.name, report.warnings)
+        page = EventPage(folder / OUTPUT_FILES["page"], info, report)
         sinks += [Thumbnails(folder), page]
     if "events" in options.save:  # last, as it names what the others have made
         sinks.append(RunTables(folder, report.warn))

@@ -70,6 +70,15 @@ class Recording:
         """The candidates that are left when no file follows."""
         return self._take(float("inf"))
 
+    def so_far(self) -> list[Section]:
+        """For the page, until `finish`: the files that are `settled`, and the rest as pending."""
+        section, done = self.section, self.part_at(self.settled)
+        first, last = self.parts[0].time_of_day(section.start), self.parts[done].time_of_day(0)
+        clock = (first, last) if done and first and last else None
+        head = replace(section, end=self.parts[done].offset, parts=section.parts[:done])
+        rest = [Section(one.name, camera=head.camera, pending=True) for one in self.parts[done:]]
+        return [replace(head, clock=clock, pending=not done), *rest[0 if done else 1 :]]
+
     def part_at(self, time: float) -> int:
         """The place among `parts` of the one that holds a time."""
         return max(bisect_right(self.parts, time + ROUNDING, key=lambda one: one.offset) - 1, 0)

@@ -123,6 +123,9 @@ class Results:
             table.write(rows[name], last=last)
             if last and not any(verdict.flaw == PENDING for verdict in judged):
                 table.set_aside_all_but(rows[name])
+        if self._recording is not None:
+            place = len(self._failures) + len(self._recordings) - 1
+            sections[place : place + 1] = self._recording.so_far()
         if "page" in self._options.save:
             write_page(self._folder / OUTPUT_FILES["page"], sections)
         if "megadetector" in self._options.save:

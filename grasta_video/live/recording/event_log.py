@@ -69,7 +69,7 @@ class EventLog(Sink):
 
     def ended(self, event: Event) -> None:
         end = self._clock.text(event.end)
-        self._queue.add(self._end, event_row(event), end, self._peaks.of(event))
+        self._queue.add(self._end, event_row(event), end, self._peaks.with_strip(event))
         self.going_on &= event.doubtful
 
     def close(self) -> None:

@@ -14,7 +14,7 @@ const editor = new Editor($("overlay"), $("draft"), (kind, region) => {
   chooseTool(null);
   change({ add: [kind, region] });
 });
-const showSections = review($("events"), "-time");
+const showSections = review($("events"), { sort: "-time" });
 let view = "frame";
 let sliding = false;
 let shownRegions = "";
@@ -105,7 +105,7 @@ async function showEvents(state) {
   doubtful = [...doubtful, ...more];
   const rows = [...ended, ...JSON.parse((lastAnswer = answer))];
   ended = rows.filter((row) => !row.open);
-  showSections([{ title: state.name, rows: [...rows, ...doubtful] }]);
+  showSections([{ title: state.name, run: state.started, rows: [...rows, ...doubtful] }]);
   $("no-events").hidden = rows.length > 0;
 }
 
@@ -138,7 +138,7 @@ for (const button of $("tools").children) {
 document.onkeydown = (event) => {
   if (event.key === "Escape") chooseTool(null);
 };
-history.replaceState(null, "", location.pathname); // the token is in a cookie by now
+history.replaceState(null, "", location.pathname + location.hash); // the token is in a cookie by now
 
 repeat(async () => {
   const state = await (await ask("state")).json();

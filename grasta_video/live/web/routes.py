@@ -24,7 +24,6 @@ _STATIC = {
     "/page.js": (__package__, "page.js", "text/javascript"),
     "/editor.js": (__package__, "editor.js", "text/javascript"),
     "/review.css": (review.__name__, "review.css", "text/css"),
-    "/review.js": (review.__name__, "review.js", "text/javascript"),
 }
 _KINDS = ("roi", "ignore")
 MOST_REGIONS = 100  # of a kind; all are drawn again, between two frames, at each change
@@ -44,6 +43,7 @@ class Routes:
         """Every address that is answered."""
         return [
             *(web.get(path, self._static) for path in _STATIC),
+            web.get("/review.js", self._script),
             web.get("/state", self._state),
             web.get("/picture.jpg", self._picture),
             web.get("/events", self._events),
@@ -57,6 +57,9 @@ class Routes:
     async def _static(self, request: web.Request) -> web.Response:
         package, name, kind = _STATIC[request.path]
         return web.Response(body=(files(package) / name).read_bytes(), content_type=kind)
+
+    async def _script(self, request: web.Request) -> web.Response:
+        return web.Response(text=review.script(), content_type="text/javascript")
 
     async def _state(self, request: web.Request) -> web.Response:
         session, settings = self._session, self._session.settings

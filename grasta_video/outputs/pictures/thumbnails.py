@@ -1,7 +1,7 @@
-"""A small picture of each event, with boxes on what travels."""
+"""A small picture of each event, with boxes on what travels, and perhaps a strip of close-ups."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,10 +19,17 @@ _JPEG = (cv2.IMWRITE_JPEG_QUALITY, 80)
 # Something that would be under this many pixels long is also shown enlarged, in a corner whose side
 # is this share of the picture's shorter one.
 _TOO_SMALL, _INSET = 24, 0.4
+_STRIP = 4  # close-ups, under the picture of a doubtful candidate or a long event
+_LONG = 10.0  # seconds, from which one picture tells too little of an event
+# Close-ups are taken this many seconds apart, or this share of the time so far, so that even a day
+# gives only about a hundred.
+_LEAST_STEP, _STEP_SHARE = 0.25, 1 / 8
 
 
-def thumbnail(image: np.ndarray, objects: Iterable[MovingObject]) -> bytes:
-    """A frame as a small JPEG. The boxes are of those that travel, or else of all."""
+def thumbnail(
+    image: np.ndarray, objects: Iterable[MovingObject], strip: Sequence[np.ndarray] = ()
+) -> bytes:
+    """A frame as a small JPEG, above any `strip`. Those that travel get boxes, or else all do."""
     every = list(objects)
     shown = [one for one in every if one.travelling] or every
     scale = min(_SIDE / max(image.shape[:2]), 1)
@@ -31,6 +38,10 @@ def thumbnail(image: np.ndarray, objects: Iterable[MovingObject]) -> bytes:
     if largest is not None and scale < 1 and max(largest.box[2:]) * scale < _TOO_SMALL:
         _add_inset(picture, image, largest)
     draw_objects(picture, shown, scale, ids=False)
+    if strip:
+        blanks = [np.zeros_like(strip[0])] * (_STRIP - len(strip))
+        row, width = np.hstack([*strip, *blanks]), picture.shape[1]
+        picture = np.vstack([picture, _resized(row, [width, max(width // _STRIP, 1)])])
     return cv2.imencode(".jpg", picture, _JPEG)[1].tobytes()
 
 
@@ -42,20 +53,26 @@ def _resized(image: np.ndarray, size: list[int]) -> np.ndarray:
 def _add_inset(picture: np.ndarray, image: np.ndarray, one: MovingObject) -> None:
     """Show an object's surroundings in the bottom corner that is further from it."""
     side = max(int(_INSET * min(picture.shape[:2])), 1)
+    corner = slice(side) if one.centre[0] > image.shape[1] / 2 else slice(-side, None)
+    picture[-side:, corner] = _close_up(image, one, side)
+
+
+def _close_up(image: np.ndarray, one: MovingObject, side: int) -> np.ndarray:
+    """A square of an object's surroundings, in a white frame."""
     height, width = image.shape[:2]
     reach = min(max(2 * max(one.box[2:]), side // 2), height, width)
     left = min(max(int(one.centre[0]) - reach // 2, 0), width - reach)
     top = min(max(int(one.centre[1]) - reach // 2, 0), height - reach)
-    inset = _resized(image[top : top + reach, left : left + reach], [side, side])
-    cv2.rectangle(inset, (0, 0), (side - 1, side - 1), (255, 255, 255), 1)
-    picture[-side:, slice(side) if one.centre[0] > width / 2 else slice(-side, None)] = inset
+    square = _resized(image[top : top + reach, left : left + reach], [side, side])
+    return cv2.rectangle(square, (0, 0), (side - 1, side - 1), (255, 255, 255), 1)
 
 
 class Peak(NamedTuple):
-    """The frame in which a candidate shows the most, and its objects there."""
+    """The frame in which a candidate shows the most, its objects there, and its close-ups."""
 
     image: np.ndarray
     objects: tuple[MovingObject, ...]
+    strip: tuple[np.ndarray, ...] = ()
 
 
 class Peaks(Sink):
@@ -64,12 +81,24 @@ class Peaks(Sink):
     wants_objects = True
 
     def __init__(self) -> None:
-        self._peaks: dict[bool, Peak] = {}  # by whether it is doubtful
+        # Both are by whether the candidate is doubtful. Its close-ups are by their time.
+        self._peaks: dict[bool, Peak] = {}
+        self._close_ups: dict[bool, dict[float, np.ndarray]] = {False: {}, True: {}}
         self._area, self._doubt = 0, (math.nan, 0.0)  # the doubt's start and score
 
     def of(self, event: Event) -> Peak:
         """The peak of a candidate that is going on, or has just ended."""
         return self._peaks[event.doubtful]
+
+    def with_strip(self, event: Event) -> Peak:
+        """The same, with close-ups from its start to its end if it is doubtful or long."""
+        close_ups = self._close_ups[event.doubtful]
+        times = np.array([time for time in close_ups if time < event.end])
+        if len(times) < 2 or not (event.doubtful or event.duration >= _LONG):
+            return self.of(event)
+        wanted = np.linspace(times[0], times[-1], _STRIP)
+        chosen = np.unique(times[np.abs(times - wanted[:, None]).argmin(axis=1)])
+        return self.of(event)._replace(strip=tuple(close_ups[time] for time in chosen))
 
     def write(self, result: Result) -> None:
         event, doubt, lead = result.current, result.doubt, result.motion.lead
@@ -79,6 +108,13 @@ class Peaks(Sink):
         if doubt and lead and (doubt.start != self._doubt[0] or doubt.score > self._doubt[1]):
             self._peaks[True] = Peak(result.frame.image, (lead.object,))
             self._doubt = doubt.start, doubt.score
+        for candidate in filter(None, (event, doubt)):
+            kept, time = self._close_ups[candidate.doubtful], result.frame.time
+            if next(iter(kept), time) < candidate.start:  # they are of the one before
+                kept.clear()
+            step = max(_LEAST_STEP, _STEP_SHARE * (time - candidate.start))
+            if lead and time >= next(reversed(kept), -math.inf) + step:
+                kept[time] = _close_up(result.frame.image, lead.object, _SIDE // _STRIP)
 
 
 class Thumbnails(Peaks):
@@ -89,7 +125,7 @@ class Thumbnails(Peaks):
         self._folder = folder
 
     def ended(self, event: Event) -> None:
-        store_thumbnail(self._folder / event.thumbnail, thumbnail(*self.of(event)))
+        store_thumbnail(self._folder / event.thumbnail, thumbnail(*self.with_strip(event)))
 
 
 def store_thumbnail(path: Path, jpeg: bytes) -> None:

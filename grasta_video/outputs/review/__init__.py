@@ -1,17 +1,18 @@
-"""The page of events, for `run`, `scan` and `live`. review.js and review.css draw it from rows.
+"""The page of events, for `run`, `scan` and `live`. The scripts here draw it from rows.
 
 `write_page` makes an index.html of them that needs no server and no network. The server of `live`
-sends the same two files, and the same rows.
+sends the same script and style, and the same rows.
 
 A row is one of events.csv or doubtful.csv, as text by column. It must hold `event` (its number),
-and `start` and `duration` in seconds. Any of these may be empty or absent:
+and `start` and `duration` in seconds or else `time_of_day`. Any of these may be empty or absent:
 
-    camera           what it is filtered and sorted by; without one, its section's title
+    camera           what it is filtered and sorted by, if its section has none
     time_of_day      of its start, in ISO 8601
     file, place      the file in which it starts, and how far into that, as h:mm:ss
     peak_area        its size, in pixels
     thumbnail, clip  paths, relative to the page
     score            from 0 to 1
+    labels           what was seen, with spaces between
     reason           why it is doubtful; such a row is shown only at the page's switch
     open             not empty while it is going on
 """
@@ -20,6 +21,8 @@ import base64
 import hashlib
 import json
 import math
+import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -29,14 +32,17 @@ from pathlib import Path
 
 from grasta_video.events.event import Event
 from grasta_video.outputs.event_tables import Row, event_row, place_text
-from grasta_video.outputs.report import counted, printable
+from grasta_video.outputs.report import Report, counted, printable
 from grasta_video.pipeline.result import Result, Sink
+from grasta_video.sources.base import SourceInfo
+from grasta_video.sources.time.clocks import clock_at
 from grasta_video.support.files import store
 
 _SHOWN = (
     *("event", "start", "duration", "camera", "time_of_day", "file", "place", "peak_area"),
-    *("thumbnail", "clip", "score", "reason", "open"),
+    *("thumbnail", "clip", "score", "labels", "reason", "open"),
 )
+_MODULES = ("dom", "rows", "filters", "timeline", "player", "review")  # each after its imports
 
 
 @dataclass
@@ -64,22 +70,35 @@ class EventPage(Sink):
 
     wants_objects = True
 
-    def __init__(self, path: Path, title: str, warnings: list[str]):
-        self._path, self._section = path, Section(title, start=math.inf, warnings=warnings)
+    def __init__(self, path: Path, info: SourceInfo, report: Report):
+        self._path, self._info, self._report = path, info, report
+        self._section = Section(info.name, start=math.inf, warnings=report.warnings)
 
     def write(self, result: Result) -> None:
         self._section.start = min(self._section.start, result.frame.time)
-        self._section.end = result.frame.time
+        self._section.end = result.frame.time + 1 / self._info.fps
 
     def ended(self, event: Event) -> None:
         self._section.rows.append(event_row(event))
 
     def close(self) -> None:
-        write_page(self._path, [self._section])
+        section, info = self._section, self._info
+        section.start = min(section.start, section.end)
+        first = clock_at(info.started, info.clock_changes, section.start)
+        last = clock_at(info.started, info.clock_changes, section.end)
+        section.clock = (first, last) if first and last else None
+        section.error = None if self._report.complete else "was not looked at to its end"
+        write_page(self._path, [section])
 
 
 def _asset(name: str) -> str:
     return files(__name__).joinpath(name).read_text("utf-8")
+
+
+def script() -> str:
+    """The modules as one, since a page on disk can import none."""
+    whole = "".join(_asset(f"{name}.js") for name in _MODULES)
+    return re.sub(r"^import .*\n", "", whole, flags=re.MULTILINE)
 
 
 def html_page(title: str, body: str, *, allow: str, style: str = "") -> str:
@@ -110,36 +129,52 @@ def html_text(text: str) -> str:
 
 def write_page(path: Path, sections: Sequence[Section]) -> None:
     """Replace the page in one step. Thumbnails and clips are named relative to it."""
-    script = _asset("review.js") + 'review(document.querySelector("main"))(JSON.parse(data.text));'
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    code = script() + 'review(document.querySelector("main"))(JSON.parse(data.text));'
+    digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
     allow = f"img-src 'self' file: data:; media-src 'self' file:; script-src 'sha256-{digest}'"
-    data = [
-        {
-            "title": printable(one.title),
-            "start": one.start,
-            "end": one.end,
-            "rows": list(map(shown_columns, one.rows)),
-        }
-        for one in sections
-        if one.rows
-    ]
-    embedded = json.dumps(data, separators=(",", ":")).replace("<", r"\u003c")  # as in </script>
+    data = json.dumps(list(map(_for_script, sections)), separators=(",", ":"))
+    embedded = data.replace("<", r"\u003c")  # as in </script>
     rows = [row for one in sections for row in one.rows]
-    notes = [("trouble", _with_title(one, one.error)) for one in sections if one.error]
+    failed = [one for one in sections if one.error and not one.pending]
+    notes = [("trouble", _with_title(one, str(one.error))) for one in failed]
     notes += [("warning", _with_title(one, text)) for one in sections for text in one.warnings]
-    body = f"""<h1>{_tally(rows)}</h1>
+    title, unfinished = _tally(rows), ""
+    if pending := [one.title for one in sections if one.pending]:
+        title = f"Unfinished: {title.lower()} so far"
+        unfinished = (
+            f'<p class="unfinished">Not scanned: {counted(len(pending), "file")}, from'
+            f" {html_text(pending[0])} on. If the scan is still going, reload this page."
+            " If not, run it again.</p>"
+        )
+    elif failed:
+        title = f"Incomplete: {title.lower()} in what was read"
+    body = f"""<h1>{title}</h1>{unfinished}
 <div class="notes">{"".join(f'<p class="{kind}">{note}</p>' for kind, note in notes)}</div>
-<details{" open" * all(row.get("reason") for row in rows)}>{_looked_at(sections)}</details>
+<details{" open" if all(row.get("reason") for row in rows) else ""}>{_looked_at(sections)}</details>
 <main><noscript><p class="trouble">The events are shown only with JavaScript.</p></noscript></main>
 <script id="data" type="application/json">{embedded}</script>
-<script type="module">{script}</script>"""
-    store(path, html_page(f"{_tally(rows)} · grasta-video", body, allow=allow).encode())
+<script type="module">{code}</script>"""
+    store(path, html_page(f"{title} · grasta-video", body, allow=allow).encode())
+
+
+def _for_script(section: Section) -> dict[str, object]:
+    named = filter(os.path.exists, dict.fromkeys(row.get("file", "") for row in section.rows))
+    return {
+        "title": printable(section.title),
+        "camera": printable(section.camera),
+        "start": section.start,
+        "end": section.end,
+        "clock": section.clock and [one.isoformat() for one in section.clock],
+        "joined": len(section.parts) > 1,
+        "sources": {name: Path(name).absolute().as_uri() for name in named},
+        "rows": list(map(shown_columns, section.rows)),
+    }
 
 
 def _tally(rows: Sequence[Row]) -> str:
     doubtful = sum(bool(row.get("reason")) for row in rows)
     events = counted(len(rows) - doubtful, "event") if len(rows) > doubtful else "No events"
-    return events + f", {doubtful} doubtful" * bool(doubtful)
+    return f"{events}, {doubtful} doubtful" if doubtful else events
 
 
 def _with_title(section: Section, note: str) -> str:

@@ -1,9 +1,10 @@
 """The source cut to each event, from the frames as they pass, so that a camera can be cut too."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
@@ -19,6 +20,7 @@ from grasta_video.sources.base import Frame
 # at a quality well above that of the clip.
 _RAW_BYTES = 100_000_000
 _JPEG = (cv2.IMWRITE_JPEG_QUALITY, 95)
+_LONGEST_SHOWN = 1.0  # seconds for a picture of a recording: slower stills become a slide show
 
 
 @dataclass
@@ -26,6 +28,7 @@ class _OpenClip:
     event: Event
     encoder: Encoder
     written_until: float
+    shortened: float = 0.0  # seconds
 
 
 class ClipCutter(Sink):
@@ -40,7 +43,9 @@ class ClipCutter(Sink):
         video_format: VideoFormat,
         encoder: Callable[[Path, VideoFormat], Encoder] = open_encoder,
     ):
-        self._folder, self._options, self._format = folder, options, video_format
+        self._folder, self._options = folder, options
+        self._longest = math.inf if video_format.live else _LONGEST_SHOWN
+        self._format = replace(video_format, fps=max(video_format.fps, 1 / self._longest))
         self._waiting: deque[tuple[float, np.ndarray]] = deque()
         self._clips: dict[str, _OpenClip] = {}  # by name
         self._encoder = encoder
@@ -80,7 +85,8 @@ class ClipCutter(Sink):
                 packed = image.ndim == 1
                 picture = cv2.imdecode(image, cv2.IMREAD_UNCHANGED) if packed else image
                 assert picture is not None
-                clip.encoder.write(picture, time)
+                clip.shortened += max(time - clip.written_until - self._longest, 0)
+                clip.encoder.write(picture, time - clip.shortened)
                 clip.written_until = time
         return True
 
