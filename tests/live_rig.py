@@ -13,7 +13,7 @@ import cv2
 from footage import walker_frames
 
 from grasta_video import Settings
-from grasta_video.live.feeds.address import Address
+from grasta_video.sources.camera.address import Address
 from grasta_video.live.loop import run_live
 from grasta_video.live.options import LiveOptions
 from grasta_video.pipeline.result import Sink

@@ -37,7 +37,7 @@ class Failure(click.ClickException):
     """An error that is shown as one line, without passwords, and sets the exit status."""
 
     def __init__(self, message: str, status: int = FAILED):
-        from grasta_video.live.feeds.passwords import redact
+        from grasta_video.sources.camera.passwords import redact
 
         super().__init__(redact(" ".join(message.splitlines())))
         self.exit_code = status  # type: ignore[misc]

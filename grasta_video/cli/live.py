@@ -11,7 +11,7 @@ from click.core import ParameterSource
 from grasta_video.cli import Failure, config, options
 from grasta_video.cli.help import Command
 from grasta_video.cli.run import conclude
-from grasta_video.live.feeds.address import Address
+from grasta_video.sources.camera.address import Address
 from grasta_video.live.options import (
     RTSP_TRANSPORTS,
     SAVE_CHOICES,

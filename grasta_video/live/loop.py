@@ -19,10 +19,10 @@ from time import perf_counter, sleep
 
 from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.live.alarms.notices import Announcer
-from grasta_video.live.feeds.address import Address, Request
+from grasta_video.sources.camera.address import Address, Request
 from grasta_video.live.feeds.camera import CameraFeed
 from grasta_video.live.feeds.feed import Feed, LiveFrame
-from grasta_video.live.feeds.passwords import redact, secrets_in
+from grasta_video.sources.camera.passwords import redact, secrets_in
 from grasta_video.live.feeds.playback import Piped, Playback
 from grasta_video.live.options import SETTINGS_FILE, LiveOptions
 from grasta_video.live.recording.folder import LiveFolder

@@ -9,12 +9,13 @@ from typing import Self
 
 from grasta_video.errors import SettingsError
 from grasta_video.outputs.options import OUTPUT_FILES, OutputOptions
+from grasta_video.sources.camera.address import Address, Request
 
 RTSP_TRANSPORTS = ("tcp", "udp")
 SAVE_CHOICES = ", ".join(name for name in OUTPUT_FILES if name != "cutout")
 SETTINGS_FILE = "settings.toml"  # in the output folder: where the page saves, without --config
 TOKEN_VARIABLE = "GRASTA_WEB_TOKEN"
-SECRET_OPTIONS = ("on_event", "web_token")  # kept out of the report
+SECRET_OPTIONS = ("on_event", "web_token", "record")  # kept out of the report
 SHORTEST_TOKEN = 12  # characters; the server does not limit guesses
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _BYTES = {
@@ -81,8 +82,9 @@ class LiveOptions(OutputOptions):
     config: Path | None = None  # where the page saves its changes
     width: int | None = None
     height: int | None = None
-    timeout: float = 5.0  # seconds; longer than a hiccup of Wi-Fi
-    rtsp_transport: str = "tcp"  # UDP loses packets, and the smears are taken for motion
+    timeout: float = Request.timeout
+    rtsp_transport: str = Request.rtsp_transport
+    record: str | None = field(default=None, repr=False)
     model: Path | None = None
     background: Path | None = None
     quiet: bool = False
@@ -97,6 +99,11 @@ class LiveOptions(OutputOptions):
             raise SettingsError(f"--name takes one line of text, such as door; not {self.name!r}")
         if self.keep is not None:
             Keep.parse(self.keep)
+        if self.record is not None:
+            if Address.parse(self.record).kind != "stream":
+                raise SettingsError("--record takes the URL of a camera's stream")
+            if not {"clips", "recording"} & set(self.save):
+                raise SettingsError("--record needs --save clips, or --save recording")
         if self.web is not None:
             self._check_web(web_address(self.web)[0])
 

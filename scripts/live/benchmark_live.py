@@ -17,7 +17,7 @@ import cv2
 import numpy as np
 from mjpeg_server import MjpegServer
 
-from grasta_video.live.feeds.address import Address
+from grasta_video.sources.camera.address import Address
 from grasta_video.live.loop import run_live
 from grasta_video.live.options import LiveOptions
 from grasta_video.pipeline.result import Result, Sink

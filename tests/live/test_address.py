@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from grasta_video.live.feeds.address import Address
-from grasta_video.live.feeds.passwords import redact
+from grasta_video.sources.camera.address import Address
+from grasta_video.sources.camera.passwords import redact
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from rtsp_server import RtspServer, encode
 from grasta_video import InputError
 from grasta_video.live.feeds import camera as camera_module
 from grasta_video.live.feeds import causes, grabber
-from grasta_video.live.feeds.address import Address, Request
+from grasta_video.sources.camera.address import Address, Request
 from grasta_video.live.feeds.camera import CameraFeed
 from grasta_video.live.feeds.connection import Disconnected, _start_grabber
 

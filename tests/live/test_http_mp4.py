@@ -9,7 +9,7 @@ import pytest
 from imageio_ffmpeg import get_ffmpeg_exe
 from live_rig import wait_for
 
-from grasta_video.live.feeds.address import Address, Request
+from grasta_video.sources.camera.address import Address, Request
 from grasta_video.live.feeds.camera import CameraFeed
 
 FRAGMENTED = "frag_keyframe+empty_moov"

@@ -13,7 +13,7 @@ from contextlib import suppress
 from time import monotonic
 
 from grasta_video.errors import SettingsError
-from grasta_video.live.feeds.passwords import redact
+from grasta_video.sources.camera.passwords import redact
 from grasta_video.support.child import DETACHED
 
 AT_ONCE = 8  # commands; enough that a hung webhook does not delay the next event's alarm

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from grasta_video.errors import InputError
-from grasta_video.live.feeds.address import Address, Request
+from grasta_video.sources.camera.address import Address, Request
 from grasta_video.live.feeds.connection import Connection, Disconnected
 from grasta_video.live.feeds.feed import Feed, LiveFrame
 from grasta_video.live.feeds.grabber import MAX_FPS

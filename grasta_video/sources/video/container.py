@@ -55,11 +55,16 @@ class Container:
     """An open input, and its first video track as `stream`. `name` is for messages."""
 
     def __init__(
-        self, file: str | Readable, name: str, options: dict[str, str], kind: str | None = None
+        self,
+        file: str | Readable,
+        name: str,
+        options: dict[str, str],
+        kind: str | None = None,
+        timeouts: tuple[float, float] | None = None,  # seconds to open it, and for each packet
     ):
         self.name, self.read_errors = name, 0
         try:
-            self.input = av.open(file, "r", kind, options=_OPTIONS | options, **LENIENT_TAGS)
+            self.input = av.open(file, "r", kind, options=_OPTIONS | options, timeout=timeouts, **LENIENT_TAGS)
         except av.FFmpegError as error:
             raise InputError(f"{name}: is not a video, or is too damaged to open") from error
         cover = av.stream.Disposition.attached_pic

@@ -28,30 +28,37 @@ def is_key_frame(frame: av.VideoFrame) -> bool:
     return frame.key_frame and frame.pict_type in (kinds.I, kinds.NONE)
 
 
-class Decoder:
-    """Turns the packets of a container's video into frames.
+class PacketDecoder:
+    """Turns packets into frames.
 
     `failures` counts the packets that it refuses, and `faults` the frames that it patches up too.
     """
 
-    def __init__(self, container: Container, threads: int | None = None):
-        self.container, self.failures, self.faults = container, 0, 0
-        self._context = container.stream.codec_context
-        self._context.thread_type = av.codec.context.ThreadType.AUTO
-        self._context.thread_count = threads or decoding_threads()
+    def __init__(self, context: av.VideoCodecContext, threads: int | None = None):
+        self.context, self.failures, self.faults = context, 0, 0
+        self.context.thread_type = av.codec.context.ThreadType.AUTO
+        self.context.thread_count = threads or decoding_threads()
 
     def decode(self, packets: Iterable[av.Packet | None]) -> Iterator[av.VideoFrame]:
         """The frames in the order of display, past any damage. A None drains the decoder."""
         for packet in packets:
             try:
-                for frame in self._context.decode(packet):
+                for frame in self.context.decode(packet):
                     self.faults += frame.is_corrupt
                     yield frame
             except av.error.BlockingIOError:  # it failed with a packet half used, and takes no more
-                self._context.flush_buffers()
+                self.context.flush_buffers()
             except av.FFmpegError:
                 self.failures += 1
                 self.faults += 1
+
+
+class Decoder(PacketDecoder):
+    """Decodes a container's video."""
+
+    def __init__(self, container: Container, threads: int | None = None):
+        super().__init__(container.stream.codec_context, threads)
+        self.container = container
 
     def tagged(
         self, packets: Iterable[Numbered], needed: Callable[[int], bool] | None = None
@@ -65,19 +72,19 @@ class Decoder:
             for ordinal, packet in packets:
                 packet.pts, packet.dts = ordinal, None
                 if needed is not None:
-                    self._context.skip_frame = "DEFAULT" if needed(ordinal) else "NONREF"
+                    self.context.skip_frame = "DEFAULT" if needed(ordinal) else "NONREF"
                 yield packet
             yield None
 
-        self._context.flush_buffers()
-        self._context.skip_frame = "DEFAULT"
+        self.context.flush_buffers()
+        self.context.skip_frame = "DEFAULT"
         # Open it now: libdav1d would keep for good what it was told to skip when it opened.
         with suppress(av.FFmpegError):  # then each packet fails, and is counted
-            self._context.open(strict=False)
+            self.context.open(strict=False)
         return (frame for frame in self.decode(tag()) if frame.pts is not None)
 
     def key_frames(self, packets: Iterable[Numbered]) -> list[int]:
         """The ordinals of the packets that hold key frames. Most codecs decode only those."""
         frames = self.tagged(packets)
-        self._context.skip_frame = "NONKEY"
+        self.context.skip_frame = "NONKEY"
         return [frame.pts or 0 for frame in frames if is_key_frame(frame)]

@@ -26,7 +26,7 @@ from grasta_video.support.ranges import DEFAULT_FPS
 
 STANDARD_INPUT = Path("-")
 # FFmpeg would study a stream for 5 s before the first frame.
-_BRIEF_PROBE = {"analyzeduration": "500000", "fpsprobesize": "4"}
+BRIEF_PROBE = {"analyzeduration": "500000", "fpsprobesize": "4"}
 # For one that is joined between key frames, since only they say what the picture is like.
 _LONG_PROBE = {"analyzeduration": "60000000", "probesize": "100000000", "fpsprobesize": "4"}
 _DEPTH_SECONDS = 1.0  # of deep frames that are waited for, to settle their range
@@ -95,7 +95,7 @@ class StreamSource(Source):
             return Container(file, self._name, closed | _LONG_PROBE)
         pipe = _Rewindable(file)
         with suppress(InputError):
-            container = Container(pipe, self._name, closed | _BRIEF_PROBE)
+            container = Container(pipe, self._name, closed | BRIEF_PROBE)
             if container.stream.codec_context.pix_fmt:
                 pipe.forget()
                 return container

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from grasta_video.live.feeds.passwords import escape_login, redact
-from grasta_video.live.options import LiveOptions
+from grasta_video.sources.camera.passwords import escape_login, redact
 
 _SCHEME = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 
@@ -51,8 +50,8 @@ class Request:
     width: int | None = None
     height: int | None = None
     fps: float | None = None
-    timeout: float = LiveOptions.timeout
-    rtsp_transport: str = LiveOptions.rtsp_transport
+    timeout: float = 5.0  # seconds; longer than a hiccup of Wi-Fi
+    rtsp_transport: str = "tcp"  # UDP loses packets, and the smears are taken for motion
 
     @property
     def open_timeout(self) -> float:
