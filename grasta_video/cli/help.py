@@ -9,7 +9,7 @@ import click
 GROUPS = {
     "Camera": "name window duration width height timeout rtsp-transport",
     "Virtual camera": "step period zoom roll smooth size",
-    "Recording, alarms and the web page": "segment keep json on-event web web-token",
+    "Recording, alarms and the web page": "record segment keep json on-event web web-token",
     "Many files": "jobs scheduler groundtruth paper-table skip join",
     "Input": "start end fps header-time scale grey",
     "Output": "output save overwrite codec copy padding",

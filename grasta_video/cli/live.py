@@ -67,6 +67,16 @@ def _seconds(name: str, text: str) -> Any:
     help=f"How RTSP carries the video.  [default: {LiveOptions.rtsp_transport}]",
 )
 @options.output_options(save="none", folder="<camera>_grasta", choices=SAVE_CHOICES)
+@click.option(
+    "--record",
+    metavar="URL",
+    help="Make the clips and the recording of this second stream, such as the camera's large one.",
+)
+@click.option(
+    "--copy/--no-copy",
+    default=None,
+    help="Copy a network camera's H.264 or H.265, or encode it for any browser.  [default: copy]",
+)
 @_seconds("segment", "Start new video files this often.")
 @click.option(
     "--keep",
@@ -93,9 +103,8 @@ def _seconds(name: str, text: str) -> Any:
 )
 @options.start_options
 @options.settings_options
-# These two change nothing here. They are accepted so that older commands and settings files work.
+# This changes nothing here. It is accepted so that older commands and settings files work.
 @click.option("--train-from", type=click.Choice(TRAIN_FROM), hidden=True)
-@click.option("--copy/--no-copy", default=None, hidden=True)
 @options.quiet_option
 def live(camera: str, output: Path | None, **flags: Any) -> None:
     """Separate a webcam or a network camera as it runs.

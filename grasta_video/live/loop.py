@@ -21,10 +21,11 @@ from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.live.alarms.notices import Announcer
 from grasta_video.sources.camera.address import Address, Request
 from grasta_video.live.feeds.camera import CameraFeed
-from grasta_video.live.feeds.feed import Feed, LiveFrame
+from grasta_video.live.feeds.feed import Feed
+from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.sources.camera.passwords import redact, secrets_in
 from grasta_video.live.feeds.playback import Piped, Playback
-from grasta_video.live.options import SETTINGS_FILE, LiveOptions
+from grasta_video.live.options import OF_PACKETS, SETTINGS_FILE, LiveOptions
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.report import LiveReport
 from grasta_video.live.session import Session
@@ -65,6 +66,7 @@ def run_live(
     """
     settings, stop = replace(settings, train_from="first"), stop or Event()
     secrets = secrets_in(address.target) | set(filter(None, [options.web_token]))
+    secrets |= secrets_in(Address.parse(options.record or "").target)
     with ExitStack() as stack:
         announcer = Announcer(options, secrets)
         ending = stack.enter_context(ExitStack())  # restores the signal handlers, last of all
@@ -99,6 +101,8 @@ def run_live(
 
 def _feed(address: Address, settings: Settings, options: LiveOptions) -> tuple[Feed, list[Path]]:
     """The feed, not yet started, and the files that it reads."""
+    if options.record is not None and address.kind != "stream":
+        raise SettingsError("--record is for a network camera, of which it names a second stream")
     if address.kind != "file":
         request = Request(
             width=options.width,
@@ -107,7 +111,9 @@ def _feed(address: Address, settings: Settings, options: LiveOptions) -> tuple[F
             timeout=options.timeout,
             rtsp_transport=options.rtsp_transport,
         )
-        return CameraFeed(address, request), []
+        kept = None if options.record is None else Address.parse(options.record)
+        recorded = bool(set(options.save) & set(OF_PACKETS))
+        return CameraFeed(address, request, kept, recorded=recorded), []
     if options.width or options.height:
         raise SettingsError("--width and --height are for cameras; shrink a file with --scale")
     launched = perf_counter() - LAUNCH_SECONDS
@@ -164,7 +170,7 @@ def _process_frames(
                 break
             session.poll()
             if frame is None and feed.trouble and not session.recorder.suspended:
-                session.pipeline.suspend()  # the camera is lost, and its last frame is done
+                session.suspend()  # the camera is lost, and its last frame is done
             # A file or a pipe waits for the kernels and the model, or it could be over before them.
             held = feed.can_wait and (session.busy or session.paused)
             if frame is not None and not held:

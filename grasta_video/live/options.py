@@ -13,6 +13,7 @@ from grasta_video.sources.camera.address import Address, Request
 
 RTSP_TRANSPORTS = ("tcp", "udp")
 SAVE_CHOICES = ", ".join(name for name in OUTPUT_FILES if name != "cutout")
+OF_PACKETS = ("clips", "recording")  # what is copied from a network camera, or from --record
 SETTINGS_FILE = "settings.toml"  # in the output folder: where the page saves, without --config
 TOKEN_VARIABLE = "GRASTA_WEB_TOKEN"
 SECRET_OPTIONS = ("on_event", "web_token", "record")  # kept out of the report
@@ -102,7 +103,7 @@ class LiveOptions(OutputOptions):
         if self.record is not None:
             if Address.parse(self.record).kind != "stream":
                 raise SettingsError("--record takes the URL of a camera's stream")
-            if not {"clips", "recording"} & set(self.save):
+            if not set(OF_PACKETS) & set(self.save):
                 raise SettingsError("--record needs --save clips, or --save recording")
         if self.web is not None:
             self._check_web(web_address(self.web)[0])

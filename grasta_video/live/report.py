@@ -1,7 +1,7 @@
 """The frame rate and the latency of a live run, and the keys that it adds to report.json."""
 
 from collections import Counter, deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 from pathlib import Path
 
@@ -46,7 +46,7 @@ class Meter:
 
 @dataclass(kw_only=True)
 class LiveReport(Report):
-    """Each field is a key of report.json. Latency runs from the decoder to the finished mask."""
+    """Each field is a key of report.json. Latency runs from a frame's arrival to its mask."""
 
     started: str  # the time of day at which the frames' time is 0, in the folder's first run
     dropped_frames: int = 0
@@ -56,11 +56,14 @@ class LiveReport(Report):
     trainings: int = 0
     untrained_frames: int = 0  # of `frames`: those that passed while no model was ready
     untrained_dropped_frames: int = 0
+    separated_frames: int = 0  # of `frames`; the rest were untrained, or showed nothing new
+    unwatched_seconds: float = 0.0
+    unwatched: list[list[str]] = field(default_factory=list)  # the latest stretches' two ends
 
     @property
     def separation_fps(self) -> float:
-        separated = max(self.frames - self.untrained_frames, 0)
-        return separated / self.separation_seconds if self.separation_seconds else 0.0
+        seconds = self.separation_seconds
+        return self.separated_frames / seconds if seconds else 0.0
 
     def summary(self, folder: Path | None) -> str:
         lines = [

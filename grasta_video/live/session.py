@@ -5,17 +5,17 @@ from __future__ import annotations
 import logging
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import asdict, replace
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any
 
-import cv2
 import numpy as np
 
 from grasta_video.live.alarms.notices import Announcer
-from grasta_video.live.feeds.feed import Feed, LiveFrame
+from grasta_video.live.feeds.feed import Feed
+from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.live.options import SECRET_OPTIONS, LiveOptions
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.recorder import Recorder
@@ -23,12 +23,15 @@ from grasta_video.live.report import LiveReport, Meter
 from grasta_video.live.trainer import TrainingThread
 from grasta_video.outputs.runner import new_report
 from grasta_video.pipeline.driver import Pipeline, unseparated
-from grasta_video.pipeline.result import Sink
+from grasta_video.pipeline.result import Result, Sink
+from grasta_video.pipeline.selector import Selector
+from grasta_video.pipeline.stillness import Stillness
+from grasta_video.sources.camera.gaps import Unwatched
 from grasta_video.pipeline.training import check_source
 from grasta_video.separation.result import Nv12
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 from grasta_video.sources.background_picture import read_background
-from grasta_video.sources.base import SourceInfo
+from grasta_video.sources.base import Frame, SourceInfo
 
 if TYPE_CHECKING:
     from grasta_video.pipeline.frame_separator import FrameSeparator
@@ -55,7 +58,7 @@ class Session:
         self.feed, self.folder, self.settings = feed, folder, settings
         self.name = options.name or feed.name
         self.learning, self.paused = True, False
-        self.size = self._camera_size = _size_of(first)
+        self.size = self._camera_size = first.size
         self._info = info = SourceInfo(
             name=feed.name,
             width=self.size[0],
@@ -83,7 +86,7 @@ class Session:
         started = folder.clock.started.isoformat(timespec="milliseconds")
         self.report = LiveReport(**vars(report), started=started)
         folder.start(self.report)
-        self.recorder = Recorder(folder, options, info, self.report, announcer, self._plate, extra)
+        self.recorder = Recorder(folder, options, info, self.report, announcer, self._plate, extra, feed)
         self.pipeline = Pipeline(
             info,
             options,
@@ -95,6 +98,8 @@ class Session:
             # --keep could never remove the clip of an endless event.
             longest=options.segment if options.keep and "clips" in options.save else math.inf,
         )
+        self._options, self._unwatched = options, Unwatched(info, folder.clock.at)
+        self._selector: Selector | None = None
         if self._trains:
             log.info("Training on the first %d frames.", settings.train_frames)
 
@@ -143,6 +148,7 @@ class Session:
         elif changes.keys() - {"threshold"}:
             check_source(self._info, settings, None)
         self.settings = settings
+        self._select_afresh()
 
     def change_soon(self, changes: Mapping[str, Any]) -> Future[None]:
         """Have the frame loop's thread call `change` before the next frame."""
@@ -156,6 +162,7 @@ class Session:
             return  # it has not looked at a frame yet
         if self._trainer is not None:
             self._trainer.cancel()
+        self._selector = None
         self._stale, self._trainer, self._model, self._background = True, None, None, None
         log.info("Training again, on the next %d frames.", self.settings.train_frames)
 
@@ -163,6 +170,8 @@ class Session:
         """Between frames: apply changes, start training, and take a separator that is ready."""
         self._count_feed()
         self._apply_changes()
+        if self.recorder.poll():
+            self.suspend()
         if self._stale and self._trainer is None:
             self._trainer = TrainingThread(
                 self.settings, self._info.fps, self._model, self._background
@@ -174,23 +183,32 @@ class Session:
             self.report.training_seconds += self._trainer.seconds
             self.report.trainings += self._trains
             self._trainer, self._stale = None, False
+            self._select_afresh()
             loaded = "Background loaded" if self._model is None else "Model loaded"
             log.info("%s; separating.", "Trained" if self._trains else loaded)
 
     def process(self, frame: LiveFrame) -> None:
-        """Separate a frame, or pass it to the trainer, and record it."""
+        """Separate a frame if it shows anything new, or pass it to the trainer, and record it."""
         frame = self.folder.clock.place(self._at_first_size(frame))
+        separated = self.pipeline.separated_frames
         if self._stale:
+            frame = frame.converted()
             if self._trainer is not None:
                 self._trainer.offer(frame.image)
-            result = self.pipeline.deliver(unseparated(frame, self.settings))
+            self._show(self.pipeline.deliver(unseparated(frame, self.settings)))
             self.report.untrained_frames += 1
         else:
-            result = self.pipeline.process(frame, learn=self.learning)
-        self.meter.add(frame.captured, time.perf_counter(), separated=not self._stale)
+            self._unwatched.note(frame.time)
+            selector, wanted = self._selector, self.recorder.wants_picture or self.recorder.suspended
+            self._separate(selector.choose(frame, wanted=wanted) if selector else [frame])
+        now = time.perf_counter()
+        self.meter.add(frame.captured, now, separated=self.pipeline.separated_frames > separated)
         self.report.frames += 1
-        if result.background is not None and not isinstance(result.background, Nv12):
-            self.shown, self.recorder.wants_picture = result, False
+
+    def suspend(self) -> None:
+        """End what is going on, as no frame may follow for some time."""
+        self._separate(self._selector.rest() if self._selector else [])
+        self.pipeline.suspend()
 
     def close(self) -> None:
         """Finish the recordings, and bring the report up to date."""
@@ -202,9 +220,36 @@ class Session:
             report.warn(f"{self.feed.name}: ended before a model was ready; nothing was separated")
         report.latency_median_ms, report.latency_p99_ms = map(self.meter.percentile, (50, 99))
         report.total_seconds = time.perf_counter() - self._began
+        self._report_unwatched()
+        report.separated_frames = self.pipeline.separated_frames
         report.settings = asdict(self.settings)
         report.separation_seconds = self.pipeline.separation_seconds
         self.pipeline.close()
+
+    def _separate(self, frames: Iterable[Frame]) -> None:
+        for frame in frames:
+            result = self.pipeline.process(frame, learn=self.learning)
+            if self._selector is not None:
+                self._selector.note(result)
+            self._show(result)
+
+    def _show(self, result: Result) -> None:
+        if result.background is not None and not isinstance(result.background, Nv12):
+            self.shown, self.recorder.wants_picture = result, False
+
+    def _select_afresh(self) -> None:
+        """Leave out the frames that show nothing new by the present settings, if any may be."""
+        if not self._stale and not self.recorder.needs_every_frame:
+            stillness = Stillness(self._info, self.settings, self._options.least_area(*self.size))
+            self._selector = Selector(self._info, self._options, stillness, thins=False)
+
+    def _report_unwatched(self) -> None:
+        unwatched, report = self._unwatched, self.report
+        if not self.feed.ended:
+            unwatched.note(self.folder.clock.earlier_seconds + self.feed.elapsed())
+        report.unwatched_seconds, report.unwatched = round(unwatched.seconds, 3), [*unwatched.latest]
+        if unwatched.count:
+            report.warn(f"{self.feed.name}: was not watched for {unwatched.seconds:.1f} s in all")
 
     def _apply_changes(self) -> None:
         while not self._changes.empty():
@@ -229,7 +274,7 @@ class Session:
 
     def _at_first_size(self, frame: LiveFrame) -> LiveFrame:
         """The frame at the run's first size, which regions and videos need. A new size retrains."""
-        size = _size_of(frame)
+        size = frame.size
         if size != self._camera_size:
             self._camera_size = size
             self.report.warn(
@@ -237,19 +282,11 @@ class Session:
                 f" the results stay at {self.report.width}×{self.report.height}"
             )
             self.retrain()
-        if size == self.size:
-            return frame
-        return replace(
-            frame, picture=cv2.resize(frame.image, self.size, interpolation=cv2.INTER_AREA)
-        )
+        return frame.resized(self.size)
 
     def _plate(self) -> np.ndarray:
         separator = self.pipeline.separator
         return separator.plate() if separator else self.shown.parts.background
-
-
-def _size_of(frame: LiveFrame) -> tuple[int, int]:
-    return frame.image.shape[1], frame.image.shape[0]
 
 
 def _configure(separator: FrameSeparator, settings: Settings) -> None:

@@ -17,6 +17,7 @@ OUTPUT_FILES = {
     "mask": "mask.mkv",
     "masks": "masks/bin#.png",
     "panel": "panel.mp4",
+    "recording": "recording.mp4",
     "plate": "background.png",
     "events": "events.csv",
     "clips": "clips/event#.mp4",

@@ -32,6 +32,7 @@ _VIDEOS: dict[str, tuple[Draw, BackgroundForm]] = {
     "cutout": (cutout, BackgroundForm.NONE),
     "residual": (attrgetter("parts.residual"), BackgroundForm.IMAGE),
     "mask": (attrgetter("mask"), BackgroundForm.NONE),
+    "recording": (attrgetter("frame.image"), BackgroundForm.NONE),
 }
 
 

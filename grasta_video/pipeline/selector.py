@@ -29,7 +29,8 @@ _NOTABLE = 0.5  # of --min-area: so many marked pixels count as something
 class Selector:
     """`note` must be told of each chosen frame's result, by any thread.
 
-    Before the time `still_from`, no frame is left out for its `stillness`.
+    Before the time `still_from`, no frame is left out for its `stillness`. Unless it `thins`, none
+    is left out within an event, whose end is then known at once.
     """
 
     def __init__(
@@ -38,39 +39,51 @@ class Selector:
         options: EventOptions,
         stillness: Stillness | None = None,
         still_from: float = -math.inf,
+        *,
+        thins: bool = True,
     ):
         self._period, self._stillness, self._alert_until = 1 / info.fps, stillness, still_from
         pixels = info.width * info.height
-        self._step = min(pixels / _PIXEL_RATE, _LONGEST_STEP, options.merge_gap / 2)
+        self._step = min(pixels / _PIXEL_RATE, _LONGEST_STEP, options.merge_gap / 2) if thins else 0.0
         self._sure_after = options.min_duration + REST_SECONDS
         self._notable = _NOTABLE * options.least_area(info.width, info.height) / pixels
         self._travel_since = math.inf  # from when something has travelled in every frame
+        self._held: Frame | None = None  # the last frame, if it was left out
+        self._thinned = False  # whether that was within an event
+        self._chosen_at = self._due = -math.inf
 
     def frames(self, every: Iterable[Frame], catch_up: Callable[[], None]) -> Iterator[Frame]:
         """The frames to separate, among them the first and the last.
 
         `catch_up` waits until all so far have been noted, so the choice does not depend on timing.
         """
-        held, thinned = None, False  # the last frame, if it was left out, and why
-        chosen_at = due = -math.inf
         for frame in every:
-            frame = replace(frame, skipped=held.skipped + 1) if held else frame
-            if frame.time + self._period <= due:  # the next one will do
-                held, thinned = frame, True
-                continue
-            still = self._still(frame, catch_up)
-            if still and frame.time < chosen_at + _LONGEST_SKIP:
-                held, thinned = frame, False
-                continue
-            # The model learns for all the time that has passed, so let that be from a quiet frame.
-            if held and not still and not thinned:
-                yield held
-                frame = replace(frame, skipped=0)
-            yield frame
-            if self._stillness is not None:
-                self._stillness.renew()
-            held, chosen_at = None, frame.time
-            due = frame.time + self._step if self._sure(frame.time, catch_up) else frame.time
+            yield from self.choose(frame, catch_up)
+        yield from self.rest()
+
+    def choose(
+        self, frame: Frame, catch_up: Callable[[], None] = lambda: None, *, wanted: bool = False
+    ) -> Iterator[Frame]:
+        """What to separate now: this frame or not, and perhaps the last. A `wanted` one is chosen."""
+        held, self._held = self._held, None
+        later = replace(frame, skipped=held.skipped + 1 + frame.skipped) if held else frame
+        if frame.time + self._period <= self._due and not wanted:  # the next one will do
+            self._held, self._thinned = later, True
+            return
+        still = self._still(frame, catch_up)
+        if still and frame.time < self._chosen_at + _LONGEST_SKIP and not wanted:
+            self._held, self._thinned = later, False
+            return
+        # The model learns for all the time that has passed, so let that be from a quiet frame.
+        yield from (held, frame) if held and not still and not self._thinned else (later,)
+        if self._stillness is not None:
+            self._stillness.renew()
+        self._chosen_at = frame.time
+        self._due = frame.time + self._step if self._sure(frame.time, catch_up) else frame.time
+
+    def rest(self) -> Iterator[Frame]:
+        """The last frame, if it was left out, as no other may follow."""
+        held, self._held = self._held, None
         if held:
             yield held
 

@@ -7,7 +7,7 @@ import pytest
 from footage import read_video
 from live_rig import rows
 
-from grasta_video.live.feeds.feed import LiveFrame
+from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.live.recording.clock import FolderClock
 from grasta_video.live.recording.disk import Disk, remove_if_empty
 from grasta_video.live.recording.segments import Segments

@@ -5,7 +5,8 @@ from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
 
-from grasta_video.live.feeds.feed import Feed, LiveFrame
+from grasta_video.live.feeds.feed import Feed
+from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.sources.base import Frame, Source
 
 HOLD_STEP = 0.02  # seconds between two looks at whether to go on

@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 from datetime import datetime
 
-from grasta_video.live.feeds.feed import LiveFrame
+from grasta_video.sources.camera.frames import LiveFrame
 
 
 class FolderClock:
@@ -16,14 +16,14 @@ class FolderClock:
     def __init__(self, first: LiveFrame, started: datetime | None, seconds: float, frames: int):
         now = _origin(first)
         # A machine without a clock battery can start in the past, and times must not go back.
-        self._seconds = max(now - started.timestamp() if started else 0.0, seconds)
+        self.earlier_seconds = max(now - started.timestamp() if started else 0.0, seconds)
         self._frames = frames
-        self._origin = now - self._seconds
+        self._origin = now - self.earlier_seconds
         self.started = started or self.at(0)
 
     def place(self, frame: LiveFrame) -> LiveFrame:
         """The frame with its number and its time counted from the folder's first run."""
-        frame = replace(frame, number=frame.number + self._frames, time=frame.time + self._seconds)
+        frame = replace(frame, number=frame.number + self._frames, time=frame.time + self.earlier_seconds)
         self._origin = _origin(frame)  # follows the system's clock when that is set
         return frame
 
@@ -38,4 +38,4 @@ class FolderClock:
 
 def _origin(frame: LiveFrame) -> float:
     """The system's time at which the frame's `time` was 0."""
-    return time.time() - (time.perf_counter() - frame.captured) - frame.time
+    return time.time() - (time.perf_counter() - frame.captured) - frame.delay - frame.time

@@ -77,12 +77,17 @@ class Disk:
     def open_video(self, path: Path, video_format: VideoFormat) -> Encoder:
         """As `open_encoder`, for a video that is synced until it is closed."""
         encoder = open_encoder(path, video_format)
-        with self._lock:
-            self._growing.add(path)
+        self.begun(path)
         return _SyncedEncoder(encoder, path, self)
 
+    def begun(self, path: Path) -> None:
+        """Note that a video is open, and so has to be synced."""
+        with self._lock:
+            self._growing.add(path)
+
     def finished(self, path: Path) -> None:
-        """Note that a video has been closed."""
+        """Note that a video has been closed. One without a frame is removed."""
+        remove_if_empty(path)
         with self._lock:
             self._growing.discard(path)
         self.changed(path)
@@ -135,5 +140,4 @@ class _SyncedEncoder:
         try:
             self._encoder.close()
         finally:
-            remove_if_empty(self._path)
             self._disk.finished(self._path)

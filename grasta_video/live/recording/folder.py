@@ -12,7 +12,7 @@ from time import monotonic
 import numpy as np
 
 from grasta_video.errors import OutputError
-from grasta_video.live.feeds.feed import LiveFrame
+from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.live.options import LiveOptions
 from grasta_video.live.recording.clock import FolderClock
 from grasta_video.live.recording.disk import RETRY_SECONDS, Disk, remove_if_empty

@@ -27,6 +27,8 @@ class Sound:
     ):
         self._warn, context = warn, template.codec_context
         self._stream: av.AudioStream | None = None
+        self._time, self._next = 0.0, 0  # of the last packet, and the first tick that is free
+        self._form: tuple[str, str, int] | None = None
         if context is None or not context.sample_rate:
             warn("the sound cannot be decoded, so clips have none")
             return
@@ -40,32 +42,42 @@ class Sound:
 
     def of(self, packets: Iterable[Timed]) -> Iterator[Timed]:
         """The packets to store, from those of the source. A copy may raise ValueError."""
+        for time, packet in packets:
+            yield from self.add(time, packet)
+        yield from self.finish()
+
+    def add(self, time: float, packet: av.Packet) -> list[Timed]:
+        """The same for one packet. `finish` gives the rest."""
+        self._time = time
         if self._stream is None:
-            return iter(())
-        return (self._copies if self._copied else self._encoded)(packets, self._stream)
+            return []
+        stored = (self._copies if self._copied else self._encoded)(packet, self._stream)
+        return [(time, one) for one in stored]
 
-    def _copies(self, packets: Iterable[Timed], stream: av.AudioStream) -> Iterator[Timed]:
-        last = -1
-        for time, packet in packets:
-            if _kind_of(packet.stream) != self._kind:
-                raise ValueError("the sound changes its format between files")
-            last = max(round(time / packet.time_base), last + 1, 0)
-            packet.stream, packet.pts, packet.dts = stream, last, last
-            yield time, packet
+    def finish(self) -> list[Timed]:
+        """The packets that the encoder still holds."""
+        if self._stream is None or self._copied:
+            return []
+        return [(self._time, one) for one in self._stream.encode(None)]
 
-    def _encoded(self, packets: Iterable[Timed], stream: av.AudioStream) -> Iterator[Timed]:
-        encoder, last, time, form = stream.codec_context, 0, 0.0, None
-        for time, packet in packets:
-            for frame in self._decoded(packet):
-                if form != (form := (frame.format.name, frame.layout.name, frame.rate)):
-                    resampler = av.AudioResampler(encoder.format, encoder.layout, _RATE)
-                frame.pts = None
-                for part in resampler.resample(frame):
-                    last = max(round(time * _RATE), last)
-                    part.pts, part.time_base = last, Fraction(1, _RATE)
-                    last += part.samples
-                    yield from ((time, one) for one in stream.encode(part))
-        yield from ((time, one) for one in stream.encode(None))
+    def _copies(self, packet: av.Packet, stream: av.AudioStream) -> Iterator[av.Packet]:
+        if _kind_of(packet.stream) != self._kind:
+            raise ValueError("the sound changes its format between files")
+        tick = max(round(self._time / packet.time_base), self._next)
+        packet.stream, packet.pts, packet.dts, self._next = stream, tick, tick, tick + 1
+        yield packet
+
+    def _encoded(self, packet: av.Packet, stream: av.AudioStream) -> Iterator[av.Packet]:
+        encoder = stream.codec_context
+        for frame in self._decoded(packet):
+            if self._form != (form := (frame.format.name, frame.layout.name, frame.rate)):
+                self._form = form
+                self._resampler = av.AudioResampler(encoder.format, encoder.layout, _RATE)
+            frame.pts = None
+            for part in self._resampler.resample(frame):
+                part.pts = max(round(self._time * _RATE), self._next)
+                part.time_base, self._next = Fraction(1, _RATE), part.pts + part.samples
+                yield from stream.encode(part)
 
     def _decoded(self, packet: av.Packet) -> list[av.AudioFrame]:
         try:

@@ -49,7 +49,7 @@ class CameraReader:
         self.warnings: list[str] = []
         self.undecodable = False  # set it to have the connection made anew
         self._address, self._paced, self._optional = address, paced, optional
-        self._by_opencv = address.kind == "device"
+        self.has_packets = address.kind == "stream"  # or else OpenCV gives its pictures
         self._arrivals: list[float] = []
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="camera", daemon=True)
@@ -101,14 +101,14 @@ class CameraReader:
 
     def _read_connection(self) -> Disconnected:
         try:
-            if self._by_opencv:
-                self._receive(CaptureConnection(self._address, self.request, self._stop))
-            else:
+            if self.has_packets:
                 self._receive(NetworkConnection(self._address, self.request))
+            else:
+                self._receive(CaptureConnection(self._address, self.request, self._stop))
         except Disconnected as end:
             if end.kind != "unsupported" or self.tape.count or self._optional:
                 return end
-            self._by_opencv = True  # whose FFmpeg may have what PyAV's lacks
+            self.has_packets = False  # OpenCV's FFmpeg may have what PyAV's lacks
             return again if (again := self._read_connection()).kind != "unopened" else end
         return Disconnected("lost", UNDECODABLE)
 

@@ -1,0 +1,286 @@
+"""The clips and the continuous recording of a network camera, made of the packets on its tape."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from time import monotonic
+
+from grasta_video.errors import OutputError
+from grasta_video.events.event import Event
+from grasta_video.live.options import LiveOptions
+from grasta_video.live.recording.disk import RETRY_SECONDS
+from grasta_video.live.recording.folder import LiveFolder
+from grasta_video.live.recording.segments import LONGEST_GAP, Segments
+from grasta_video.outputs.options import OUTPUT_FILES
+from grasta_video.outputs.video.encoders import VideoFormat
+from grasta_video.outputs.video.packets import COPIED_CODECS, PacketCopy, Transcode
+from grasta_video.pipeline.result import Result, Sink
+from grasta_video.sources.camera.reader import CameraReader
+from grasta_video.sources.camera.tape import Received
+from grasta_video.support.pyav import av
+from grasta_video.support.work_queue import WorkQueue
+
+STEP_SECONDS = 0.2  # between two rounds of writing
+REDO_SECONDS = 120.0  # up to this age, a clip that cannot go on is made again from its start
+_BEHIND_SECONDS = 2.0  # by which one stream of a camera may be later than another, and not lost
+
+log = logging.getLogger("grasta_video")
+
+
+@dataclass
+class _Reel:
+    """A reader's place on a camera's tape, and the file that it is writing."""
+
+    camera: CameraReader
+    shift: float  # from the camera's times to the folder's
+    start: float  # from which the file is shown, in the folder's times, as is `reached`
+    serial: int
+    reached: float = -math.inf
+    path: Path | None = None
+    file: PacketCopy | Transcode | None = None
+
+    def waiting(self) -> list[Received]:
+        return self.camera.tape.since(self.serial)
+
+
+class Copies(Sink):
+    """Writes on the thread of `queue`, and needs `poll` whether or not there are results.
+
+    Files are made of the camera `kept`, if there is one, and while that fails of the `watched`.
+    `cut_short` is set when an event's clip cannot go on, so that the event is to be ended.
+    """
+
+    def __init__(
+        self,
+        watched: CameraReader,
+        kept: CameraReader | None,
+        folder: LiveFolder,
+        options: LiveOptions,
+        video_format: VideoFormat,
+        segments: Segments,
+    ):
+        self.queue, self.cut_short = WorkQueue("copies"), False
+        self._watched, self._kept, self._segments = watched, kept, segments
+        self._folder, self._disk, self._options = folder, folder.disk, options
+        self._format = video_format
+        self._events: dict[str, tuple[Event, bool]] = {}  # by clip, with whether it has ended
+        self._clips: dict[str, _Reel | None] = {}  # None once it is finished or has failed
+        self._recording: _Reel | None = None
+        self._earliest = self._polled = self._next_try = -math.inf
+
+    def poll(self) -> None:
+        """Have the latest packets written, if it is time."""
+        self.queue.check()
+        if monotonic() >= self._polled + STEP_SECONDS and not self.queue.backlog:
+            self._polled = monotonic()
+            self.queue.add(self._advance)
+
+    def write(self, result: Result) -> None:
+        self.queue.add(self._note, result.current, False, result.earliest)
+        if result.started:
+            self.queue.add(self._advance)
+
+    def ended(self, event: Event) -> None:
+        self.queue.add(self._note, event, True, None)
+        self.queue.add(self._advance)
+
+    def suspend(self) -> None:
+        self.queue.add(self._finish_clips, self._watched)
+
+    def close(self) -> None:
+        self.queue.add(self._finish)
+
+    def _note(self, event: Event | None, ended: bool, earliest: float | None) -> None:
+        self._earliest = self._earliest if earliest is None else earliest
+        if event is not None and event.clip:
+            self._events[event.clip] = event, ended
+
+    def _advance(self) -> None:
+        for name, (event, ended) in list(self._events.items()):
+            if name not in self._clips:
+                start = event.start - self._options.padding
+                camera = self._kept if self._kept and self._holds(self._kept, start) else None
+                self._clips[name] = self._clip_reel(camera or self._watched, event)
+            if (reel := self._clips[name]) is not None:
+                self._advance_clip(reel, event, ended)
+            if ended and self._clips[name] is None:
+                del self._events[name], self._clips[name]
+        if "recording" in self._options.save:
+            self._advance_recording()
+        self._release()
+
+    def _advance_clip(self, reel: _Reel, event: Event, ended: bool) -> None:
+        for received in reel.waiting():
+            if not received.sound and received.time + reel.shift >= event.end + self._options.padding:
+                if ended:
+                    self._finish_clip(reel, event)
+                return
+            if not received.size and reel.camera is self._watched:
+                break  # it has been lost, and the event is about to be ended
+            if not received.size or (reel.file and not reel.file.takes(received)):
+                self._redo(reel, event, ended)
+                return
+            if not self._store(reel, received, lambda _: self._folder.path / event.clip):
+                self._clips[event.clip] = None
+                return
+        if reel.camera is self._watched and ended and reel.waiting()[:1] and not reel.waiting()[0].size:
+            self._finish_clip(reel, event)
+        elif reel.camera is self._watched and len(reel.waiting()) > 1 and not reel.waiting()[0].size:
+            self.cut_short = True
+
+    def _redo(self, reel: _Reel, event: Event, ended: bool) -> None:
+        """Make a clip again, of the watched camera and with a header that serves for all of it."""
+        if self._holds(self._watched, event.start):
+            self._close(reel)
+            self._clips[event.clip] = again = self._clip_reel(self._watched, event)
+            self._advance_clip(again, event, ended)
+        else:
+            self._format.warn(f"{reel.camera.name}: a clip is cut short, as its stream broke off")
+            self._finish_clip(reel, event)
+            self.cut_short = not ended
+
+    def _finish_clip(self, reel: _Reel, event: Event) -> None:
+        if reel.path is None:
+            self._disk.fail(f"{self._folder.path / event.clip}: the camera sent no key frame")
+        self._close(reel)
+        self._clips[event.clip] = None
+
+    def _finish_clips(self, camera: CameraReader | None) -> None:
+        """Write what there is of the clips that are made of a camera, and close them."""
+        self._advance()
+        for name, reel in self._clips.items():
+            if reel is not None and reel.camera is camera:
+                self._finish_clip(reel, self._events[name][0])
+
+    def _finish(self) -> None:
+        self._advance()
+        now = self._watched.tape.latest + self._shift(self._watched)
+        for name, reel in self._clips.items():
+            if reel is not None and reel.camera is self._kept and reel.reached < now - _BEHIND_SECONDS:
+                self._redo(reel, *self._events[name])
+        self._finish_clips(self._kept)
+        self._finish_clips(self._watched)
+        if (reel := self._recording) is not None:
+            if reel.camera is self._kept and reel.reached < now - _BEHIND_SECONDS:
+                self._kept = None
+                self._advance_recording()
+            self._close(self._recording)
+
+    def _advance_recording(self) -> None:
+        reel, kept, camera = self._recording, self._kept, self._watched
+        reached = -math.inf if reel is None else max(reel.reached, reel.start)
+        if reel is not None and reel.camera is kept:
+            self._record(reel)
+            reached, camera = max(reel.reached, reel.start), camera if kept.trouble else kept
+        elif kept is not None and not kept.trouble:
+            if reel is None and not kept.tape.count:
+                return  # it is being opened
+            if reel is None or camera.trouble or self._holds(kept, reached):
+                camera = kept
+        if reel is None or reel.camera is not camera:
+            if reel is not None:
+                self._close(reel)
+            reel = self._recording = self._reel(camera, reached + camera.clock.period / 2)
+        self._record(reel)
+
+    def _record(self, reel: _Reel) -> None:
+        first = self._folder.path / OUTPUT_FILES["recording"]
+        for received in reel.waiting():
+            time = received.time + reel.shift
+            over = time >= reel.start + self._options.segment or time > reel.reached + LONGEST_GAP
+            if reel.file and ((received.key and over) or not reel.file.takes(received)):
+                self._close(reel)
+            if not reel.file and monotonic() < self._next_try:
+                reel.serial, reel.reached = received.serial + 1, time
+            elif not self._store(reel, received, lambda start: self._segments.begin(first, start)):
+                self._next_try = monotonic() + RETRY_SECONDS
+
+    def _store(self, reel: _Reel, received: Received, name: Callable[[float], Path]) -> bool:
+        """Write a packet, to a new file from a key frame on if none is open. False on failure."""
+        if received.serial > reel.serial:
+            self._format.warn("the disk or the processor is too slow, so recordings lack frames")
+        reel.serial, time = received.serial + 1, received.time + reel.shift
+        try:
+            if reel.file is None and received.key:
+                reel.start = max(reel.start, time)
+                self._open(reel, received, name(reel.start))
+            if reel.file is not None:
+                with _storing(reel.path):
+                    reel.file.write(received)
+        except OutputError as error:
+            self._disk.fail(str(error))
+            self._close(reel, failed=True)
+            return False
+        if not received.sound:
+            reel.reached = max(reel.reached, time)
+        return True
+
+    def _open(self, reel: _Reel, key: Received, path: Path) -> None:
+        assert key.header is not None
+        codec, options = key.header.codec, self._options
+        copied = codec in COPIED_CODECS and options.codec in ("auto", codec)
+        copied = copied and options.copy is not False and not key.header.misordered
+        reel.path = path
+        self._disk.begun(path)
+        with _storing(path):
+            path.parent.mkdir(exist_ok=True)
+            path.touch()
+            reel.file = (PacketCopy if copied else Transcode)(
+                path, reel.camera, key, reel.start - reel.shift, self._format
+            )
+
+    def _close(self, reel: _Reel, *, failed: bool = False) -> None:
+        file, reel.file = reel.file, None
+        if reel.path is not None:
+            with self._disk.attempt(reel.path), _storing(reel.path):
+                if file is not None:
+                    file.close(failed=failed)
+            self._disk.finished(reel.path)
+
+    def _clip_reel(self, camera: CameraReader, event: Event) -> _Reel:
+        return self._reel(camera, event.start - self._options.padding, event.start)
+
+    def _reel(self, camera: CameraReader, start: float, within: float | None = None) -> _Reel:
+        """From the key frame before `start`, but in the connection that has the time `within`."""
+        shift = self._shift(camera)
+        key = camera.tape.key_before(start - shift)
+        entries = camera.tape.since(key.serial if key else 0)
+        latest = (start if within is None else within) - shift
+        ends = [one.serial + 1 for one in entries if not one.size and one.time < latest]
+        serial = max(ends, default=entries[0].serial if entries else 0)
+        return _Reel(camera, shift, start, serial)
+
+    def _holds(self, camera: CameraReader, time: float) -> bool:
+        """Whether a camera's tape has everything from this time on, in one connection."""
+        key = camera.tape.key_before(time - self._shift(camera))
+        return key is not None and all(one.size for one in camera.tape.since(key.serial))
+
+    def _shift(self, camera: CameraReader) -> float:
+        return self._folder.clock.earlier_seconds + camera.clock.origin - self._watched.clock.origin
+
+    def _release(self) -> None:
+        """Tell the tapes how far back a file may yet need them."""
+        watched, padding = self._watched, self._options.padding
+        now = watched.tape.latest + self._shift(watched)
+        clips = [reel for reel in self._clips.values() if reel is not None]
+        reels = [*clips, self._recording] if self._recording else clips
+        needed = [max(reel.reached, reel.start) for reel in reels]
+        if "clips" in self._options.save:
+            needed.append(math.inf if watched.trouble else self._earliest - padding)
+        for camera in filter(None, (watched, self._kept)):
+            shift = self._shift(camera)
+            redone = [reel.start for reel in clips if reel.start > now - REDO_SECONDS]
+            recent = camera.tape.latest + shift - padding - _BEHIND_SECONDS
+            earliest = min([recent, *needed, *(redone if camera is watched else ())])
+            camera.tape.needed["copies"] = earliest - shift
+
+
+@contextmanager
+def _storing(path: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, av.FFmpegError) as error:
+        raise OutputError(f"{path}: cannot write: {getattr(error, 'strerror', error)}") from error
