@@ -13,10 +13,10 @@ import cv2
 from footage import walker_frames
 
 from grasta_video import Settings
-from grasta_video.sources.camera.address import Address
 from grasta_video.live.loop import run_live
 from grasta_video.live.options import LiveOptions
 from grasta_video.pipeline.result import Sink
+from grasta_video.sources.camera.address import Address
 
 PATIENCE = 120  # seconds; the first test of a fresh checkout compiles the kernels
 QUICK = ("--no-window", "--train-frames", 8)
@@ -102,8 +102,11 @@ def visit(spy, scene, number):
 
 
 @contextmanager
-def running(url, folder, settings=None, **options):
-    """`live` on a thread, with no window. On leaving, the spy has the report."""
+def running(url, folder, settings=None, *, every_frame=True, **options):
+    """`live` on a thread, with no window. On leaving, the spy has the report.
+
+    It is given results only if it wants `every_frame`, which keeps any from being left out.
+    """
     spy, stop = Spy(), Event()
     settings = Settings(train_frames=8, **settings or {})
     arguments = Address.parse(url), folder, settings, LiveOptions(window=False, **options)
@@ -113,7 +116,7 @@ def running(url, folder, settings=None, **options):
         stack.callback(log.removeFilter, spy.hear)
         log.setLevel(logging.INFO)
         log.addFilter(spy.hear)
-        spy.job = pool.submit(run_live, *arguments, stop=stop, extra=[spy])
+        spy.job = pool.submit(run_live, *arguments, stop=stop, extra=[spy] if every_frame else [])
         try:
             yield spy
         finally:

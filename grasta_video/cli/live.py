@@ -11,7 +11,6 @@ from click.core import ParameterSource
 from grasta_video.cli import Failure, config, options
 from grasta_video.cli.help import Command
 from grasta_video.cli.run import conclude
-from grasta_video.sources.camera.address import Address
 from grasta_video.live.options import (
     RTSP_TRANSPORTS,
     SAVE_CHOICES,
@@ -21,6 +20,7 @@ from grasta_video.live.options import (
 )
 from grasta_video.outputs.report import INTERRUPTED
 from grasta_video.separation.settings import TRAIN_FROM
+from grasta_video.sources.camera.address import Address
 
 _PAGE_SETTINGS = ("threshold", "roi", "ignore")  # what the web page can change and save
 

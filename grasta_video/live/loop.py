@@ -19,11 +19,8 @@ from time import perf_counter, sleep
 
 from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.live.alarms.notices import Announcer
-from grasta_video.sources.camera.address import Address, Request
 from grasta_video.live.feeds.camera import CameraFeed
 from grasta_video.live.feeds.feed import Feed
-from grasta_video.sources.camera.frames import LiveFrame
-from grasta_video.sources.camera.passwords import redact, secrets_in
 from grasta_video.live.feeds.playback import Piped, Playback
 from grasta_video.live.options import OF_PACKETS, SETTINGS_FILE, LiveOptions
 from grasta_video.live.recording.folder import LiveFolder
@@ -36,6 +33,9 @@ from grasta_video.outputs.runner import default_output, input_files
 from grasta_video.pipeline.result import Sink
 from grasta_video.pipeline.training import progress_bar
 from grasta_video.separation.settings import Settings
+from grasta_video.sources.camera.address import Address, Request
+from grasta_video.sources.camera.frames import LiveFrame
+from grasta_video.sources.camera.passwords import redact, secrets_in
 from grasta_video.sources.files import open_source
 from grasta_video.sources.video.stream import StreamSource
 

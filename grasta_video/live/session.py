@@ -15,7 +15,6 @@ import numpy as np
 
 from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.feeds.feed import Feed
-from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.live.options import SECRET_OPTIONS, LiveOptions
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.recorder import Recorder
@@ -26,12 +25,13 @@ from grasta_video.pipeline.driver import Pipeline, unseparated
 from grasta_video.pipeline.result import Result, Sink
 from grasta_video.pipeline.selector import Selector
 from grasta_video.pipeline.stillness import Stillness
-from grasta_video.sources.camera.gaps import Unwatched
 from grasta_video.pipeline.training import check_source
 from grasta_video.separation.result import Nv12
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
 from grasta_video.sources.background_picture import read_background
 from grasta_video.sources.base import Frame, SourceInfo
+from grasta_video.sources.camera.frames import LiveFrame
+from grasta_video.sources.camera.gaps import Unwatched
 
 if TYPE_CHECKING:
     from grasta_video.pipeline.frame_separator import FrameSeparator
@@ -86,7 +86,9 @@ class Session:
         started = folder.clock.started.isoformat(timespec="milliseconds")
         self.report = LiveReport(**vars(report), started=started)
         folder.start(self.report)
-        self.recorder = Recorder(folder, options, info, self.report, announcer, self._plate, extra, feed)
+        self.recorder = Recorder(
+            folder, options, info, self.report, announcer, self._plate, extra, feed
+        )
         self.pipeline = Pipeline(
             info,
             options,
@@ -199,7 +201,10 @@ class Session:
             self.report.untrained_frames += 1
         else:
             self._unwatched.note(frame.time)
-            selector, wanted = self._selector, self.recorder.wants_picture or self.recorder.suspended
+            selector, wanted = (
+                self._selector,
+                self.recorder.wants_picture or self.recorder.suspended,
+            )
             self._separate(selector.choose(frame, wanted=wanted) if selector else [frame])
         now = time.perf_counter()
         self.meter.add(frame.captured, now, separated=self.pipeline.separated_frames > separated)
@@ -247,7 +252,10 @@ class Session:
         unwatched, report = self._unwatched, self.report
         if not self.feed.ended:
             unwatched.note(self.folder.clock.earlier_seconds + self.feed.elapsed())
-        report.unwatched_seconds, report.unwatched = round(unwatched.seconds, 3), [*unwatched.latest]
+        report.unwatched_seconds, report.unwatched = (
+            round(unwatched.seconds, 3),
+            [*unwatched.latest],
+        )
         if unwatched.count:
             report.warn(f"{self.feed.name}: was not watched for {unwatched.seconds:.1f} s in all")
 

@@ -44,7 +44,9 @@ class Selector:
     ):
         self._period, self._stillness, self._alert_until = 1 / info.fps, stillness, still_from
         pixels = info.width * info.height
-        self._step = min(pixels / _PIXEL_RATE, _LONGEST_STEP, options.merge_gap / 2) if thins else 0.0
+        self._step = (
+            min(pixels / _PIXEL_RATE, _LONGEST_STEP, options.merge_gap / 2) if thins else 0.0
+        )
         self._sure_after = options.min_duration + REST_SECONDS
         self._notable = _NOTABLE * options.least_area(info.width, info.height) / pixels
         self._travel_since = math.inf  # from when something has travelled in every frame
@@ -64,7 +66,7 @@ class Selector:
     def choose(
         self, frame: Frame, catch_up: Callable[[], None] = lambda: None, *, wanted: bool = False
     ) -> Iterator[Frame]:
-        """What to separate now: this frame or not, and perhaps the last. A `wanted` one is chosen."""
+        """What to separate now: perhaps this frame, as always if `wanted`, and the last."""
         held, self._held = self._held, None
         later = replace(frame, skipped=held.skipped + 1 + frame.skipped) if held else frame
         if frame.time + self._period <= self._due and not wanted:  # the next one will do

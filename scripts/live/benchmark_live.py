@@ -17,11 +17,11 @@ import cv2
 import numpy as np
 from mjpeg_server import MjpegServer
 
-from grasta_video.sources.camera.address import Address
 from grasta_video.live.loop import run_live
 from grasta_video.live.options import LiveOptions
 from grasta_video.pipeline.result import Result, Sink
 from grasta_video.separation.settings import MODES, Settings
+from grasta_video.sources.camera.address import Address
 from grasta_video.sources.files import open_source
 
 SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.avi"  # rendered; not Li04's Hall

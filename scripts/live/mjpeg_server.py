@@ -2,6 +2,7 @@
 
 import base64
 import socket
+import ssl
 import threading
 import time
 from collections.abc import Callable
@@ -22,6 +23,7 @@ class MjpegServer:
     def __init__(self, picture: Callable[[int], bytes], fps: float = 25, login: str | None = None):
         self.picture, self.fps = picture, fps
         self.stalled = False  # while set, connections stay open and silent
+        self.tls: ssl.SSLContext | None = None
         self._authorization = base64.b64encode(login.encode()) if login else b""
         self._numbers = count()
         self._alive = threading.Event()
@@ -62,8 +64,10 @@ class MjpegServer:
         senders = []
         with listener:
             while self._alive.is_set():
-                with suppress(TimeoutError):
-                    senders.append(threading.Thread(target=self._serve, args=listener.accept()[:1]))
+                with suppress(OSError):  # nobody has come, or the handshake has failed
+                    client = listener.accept()[0]
+                    client = self.tls.wrap_socket(client, server_side=True) if self.tls else client
+                    senders.append(threading.Thread(target=self._serve, args=(client,)))
                     senders[-1].start()
         for sender in senders:
             sender.join()

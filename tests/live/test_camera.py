@@ -1,7 +1,11 @@
 """Network cameras against a real server. Webcams against a stand-in, as CI has none."""
 
 import os
+import shutil
+import ssl
+import subprocess
 import sys
+import time
 from itertools import islice
 from threading import Event
 
@@ -10,41 +14,47 @@ import numpy as np
 import pytest
 from footage import walker_frames
 from live_rig import PATIENCE, wait_for
+from mjpeg_server import MjpegServer
 from rtsp_server import RtspServer, encode
 
 from grasta_video import InputError
-from grasta_video.live.feeds import camera as camera_module
-from grasta_video.live.feeds import causes, grabber
-from grasta_video.sources.camera.address import Address, Request
 from grasta_video.live.feeds.camera import CameraFeed
-from grasta_video.live.feeds.connection import Disconnected, _start_grabber
+from grasta_video.sources.camera import causes, frames, grabber, reader
+from grasta_video.sources.camera.address import Address, Request
+from grasta_video.sources.camera.causes import Disconnected
+from grasta_video.sources.camera.frames import LiveFrame
+from grasta_video.sources.camera.reader import CameraReader
+from grasta_video.sources.camera.source import open_any
+from grasta_video.sources.camera.webcam import _start_grabber
+from grasta_video.sources.video.container import Container, UnknownCodecError
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="Linux's devices")
 
 
-def test_a_slow_reader_gets_the_newest_frame_and_a_count_of_the_rest(server):
+def test_a_reader_that_is_behind_gets_fewer_frames_and_no_long_gap(server):
     with CameraFeed(Address.parse(server.url), Request(width=640, height=64)) as camera:
-        first = camera.take(PATIENCE)
-        wait_for(lambda: camera.dropped >= first.number + 20 and camera.fps)
-        server.stalled = True
-        taken = [first, *iter(lambda: camera.take(0.3), None)]
-        assert taken[1].number > first.number + 20
-        assert camera.dropped + len(taken) == taken[-1].number
+        taken = [camera.take(PATIENCE)]
+        wait_for(lambda: camera.camera.tape.count > 80 and camera.fps)
+        while taken[-1].number < 80:
+            time.sleep(0.02)
+            taken.append(camera.take(PATIENCE))
+        assert camera.dropped + len(taken) == taken[-1].number and camera.dropped > 20
+    assert sum(1 + frame.skipped for frame in taken) == taken[-1].number
+    assert max(frame.skipped for frame in taken) <= 0.3 * server.fps
     assert camera.warnings == [f"{server.url}: asked for --width 640, but the camera gives 96"]
 
 
 def test_a_picture_that_stays_black_is_warned_of():
-    camera = CameraFeed(Address.parse("rtsp://127.0.0.1/door"), Request())
+    camera = CameraFeed(Address.parse("0"), Request())
     for level in [0] * 24 + [1] + [0] * 25:
         assert camera.warnings == []
-        image = np.full((8, 8, 3), level, np.uint8)
-        camera._accept({"image": image, "captured": 0, "pixel_aspect": [1, 1], "fps": 25})
-    assert "all black" in camera.warnings[0] and "interlaced" in camera.warnings[0]
+        camera._inspect(LiveFrame(1, 0, np.full((8, 8, 3), level, np.uint8), 0))
+    assert "all black" in camera.warnings[0]
 
 
 @pytest.mark.parametrize("fps", [2, 12, 30])
 def test_the_rate_of_mjpeg_is_measured_past_the_opening_burst(fps):
-    camera = CameraFeed(Address.parse("0"), Request())
+    camera = CameraReader(Address.parse("0"), Request())
     jitter = np.random.default_rng(0).uniform(0, 0.005, 60)
     times = [0, 0.001, 0.002, 0.003, 0.004, *(np.arange(1, 61) / fps + jitter)]
     assert next(filter(None, map(camera._measured_rate, times))) == fps
@@ -70,12 +80,11 @@ def test_opening_times_out(server):
 
 
 def test_pauses_double_up_to_a_limit(monkeypatch):
-    camera, pauses = CameraFeed(Address.parse("0"), Request()), []
-    camera._count = 1
+    camera, pauses = CameraReader(Address.parse("0"), Request(), optional=True), []
     monkeypatch.setattr(camera, "_read_connection", lambda: Disconnected("unopened", "gone"))
     monkeypatch.setattr(camera._stop, "wait", lambda pause: pauses.append(pause) or len(pauses) > 7)
-    camera._produce()
-    assert pauses == [0.25, 0.5, 1, 2, 4, 8, *[camera_module.LONGEST_PAUSE] * 2]
+    camera._read_connections()
+    assert pauses == [0.25, 0.5, 1, 2, 4, 8, *[reader.LONGEST_PAUSE] * 2]
 
 
 @pytest.fixture
@@ -108,9 +117,9 @@ def capture(monkeypatch):
     return cv2.VideoCapture
 
 
-def grabbed(text, threaded=False, **request):
-    frames = grabber.grab(Address.parse(text), Request(**request), threaded, Event())
-    return list(islice(frames, 3))
+def grabbed(text, **request):
+    messages = grabber.grab(Address.parse(text), Request(**request), Event())
+    return list(islice(messages, 3))
 
 
 def test_a_webcam_is_asked_for_size_and_rate(capture):
@@ -129,23 +138,75 @@ def test_windows_hardware_transforms_are_off_unless_asked_for(monkeypatch):
     assert _start_grabber()[name] == "1"
 
 
-def test_rtsp_goes_by_tcp_unless_told_otherwise(capture, server, monkeypatch):
-    url = server.url.replace("http", "rtsp")
-    grabbed(url)
-    assert capture.ffmpeg_options.startswith("rtsp_transport;tcp|")
-    monkeypatch.setenv("OPENCV_FFMPEG_CAPTURE_OPTIONS", "max_delay;1")
-    grabbed(url, rtsp_transport="udp")
-    assert capture.ffmpeg_options.startswith("rtsp_transport;udp|")
-    assert capture.ffmpeg_options.endswith("|max_delay;1")
+@pytest.fixture
+def rtsp():
+    with RtspServer(encode(walker_frames(), 30), 30) as server:
+        yield server
 
 
-def test_a_saturated_decoder_asks_for_threads_once(capture, server, monkeypatch):
-    monkeypatch.setattr(grabber, "BUSY_SECONDS", 0)
-    monkeypatch.setattr(grabber, "BUSY_SHARE", -1)
-    assert grabbed(server.url)[-1] == {"end": "overloaded"}
-    assert cv2.CAP_PROP_N_THREADS in capture.arguments[2]
-    assert "end" not in grabbed(server.url, threaded=True)[-1]
-    assert cv2.CAP_PROP_N_THREADS not in capture.arguments[2]
+def test_rtsp_goes_by_tcp_unless_told_otherwise(rtsp):
+    for given, asked in [({}, b"RTP/AVP/TCP"), ({"rtsp_transport": "udp"}, b"client_port")]:
+        rtsp.requests.clear()
+        with CameraReader(Address.parse(rtsp.url), Request(**given)):
+            setups = wait_for(lambda: [one for one in rtsp.requests if one.startswith(b"SETUP")])
+        assert asked in setups[0]
+
+
+def test_a_saturated_decoder_takes_threads_and_loses_no_frame(rtsp, monkeypatch):
+    monkeypatch.setattr(frames, "BUSY_SECONDS", 0.5)
+    monkeypatch.setattr(frames, "BUSY_SHARE", -1)
+    source = open_any(rtsp.url, None, 45, None)
+    assert np.diff([frame.time for frame in source.frames()]) == pytest.approx([1 / 30] * 44, 0.01)
+    assert len(source.warnings) == 1 and "one thread cannot decode" in source.warnings[0]
+
+
+def test_a_program_that_falls_far_behind_skips_to_the_present_and_is_told(
+    rtsp, monkeypatch, caplog
+):
+    monkeypatch.setattr(frames, "LONGEST_LAG", 3)
+    source, rtsp.speed = open_any(rtsp.url, None, None, None), 5
+    wait_for(lambda: source._camera.tape.latest > 4)
+    first, second = islice(source.frames(), 2)
+    assert second.time > 3 and second.number - first.number == round(30 * second.time)
+    assert "not watched for" in caplog.text
+
+
+def test_a_url_is_a_source_that_can_be_trained_on_and_hides_its_password(guarded):
+    source = open_any(guarded[1], None, 12, None)
+    picked, read = list(source.pick([0, 4])), list(source.frames())
+    assert [frame.number for frame in read] == list(range(1, 13))
+    assert np.array_equal(picked[1], read[4].image) and "hun" not in source.info.name
+    wait_for(lambda: not source._camera._thread.is_alive())
+
+
+def test_opencv_reads_a_stream_whose_codec_pyav_lacks(rtsp, monkeypatch):
+    def lacking(container):
+        raise UnknownCodecError.of(container.name)
+
+    monkeypatch.setattr(Container, "_first_track", lacking)
+    read = list(open_any(rtsp.url, None, 20, None).frames())
+    assert read[0].image.shape == (64, 96, 3)
+    assert read[-1].time - read[9].time == pytest.approx(10 / 30, abs=0.01)
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+@pytest.mark.parametrize("scheme", ["https", "rtsps"])
+def test_a_certificate_must_be_trusted_and_name_the_host(scheme, scene, tmp_path, monkeypatch):
+    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
+    flags = "req -x509 -newkey rsa:2048 -nodes -subj /CN=x -addext subjectAltName=DNS:localhost"
+    command = ["openssl", *flags.split(), "-out", certificate, "-keyout", key]
+    subprocess.run(command, check=True, capture_output=True)
+    server = MjpegServer(scene) if scheme == "https" else RtspServer(encode(walker_frames(), 30))
+    server.tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    server.tls.load_cert_chain(certificate, key)
+    url = f"{scheme}://localhost:{server.port}/video"
+    with server:
+        with pytest.raises(InputError, match="certificate is not trusted"):
+            open_any(url, None, 1, 25)
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        assert list(open_any(url, None, 1, 25).frames())
+        with pytest.raises(InputError, match="certificate is not trusted"):
+            open_any(url.replace("localhost", "127.0.0.1"), None, 1, 25)
 
 
 @linux

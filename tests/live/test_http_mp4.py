@@ -9,8 +9,8 @@ import pytest
 from imageio_ffmpeg import get_ffmpeg_exe
 from live_rig import wait_for
 
-from grasta_video.sources.camera.address import Address, Request
 from grasta_video.live.feeds.camera import CameraFeed
+from grasta_video.sources.camera.address import Address, Request
 
 FRAGMENTED = "frag_keyframe+empty_moov"
 

@@ -7,11 +7,11 @@ import pytest
 from footage import read_video
 from live_rig import rows
 
-from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.live.recording.clock import FolderClock
 from grasta_video.live.recording.disk import Disk, remove_if_empty
 from grasta_video.live.recording.segments import Segments
 from grasta_video.outputs.video.encoders import VideoFormat, open_encoder
+from grasta_video.sources.camera.frames import LiveFrame
 
 BLACK = np.zeros((32, 48, 3), np.uint8)
 

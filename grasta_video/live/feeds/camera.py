@@ -30,7 +30,7 @@ class CameraFeed(Feed):
         super().__init__(str(address))
         self.camera, self._request = CameraReader(address, request), request
         kept_request = Request(timeout=request.timeout, rtsp_transport=request.rtsp_transport)
-        self.kept = kept and CameraReader(kept, kept_request, optional=True)
+        self.kept = CameraReader(kept, kept_request, optional=True) if kept else None
         self._readers = [self.camera, self.kept] if self.kept else [self.camera]
         for reader in self._readers if recorded else ():
             reader.tape.needed["copies"] = -math.inf
@@ -90,4 +90,6 @@ class CameraFeed(Feed):
             for name, given in (("width", width), ("height", height), ("fps", self.fps)):
                 asked = getattr(self._request, name)
                 if asked and abs(asked - given) >= 0.5:  # 29.97 is 30
-                    self.camera.warn(f"asked for --{name} {asked:g}, but the camera gives {given:.4g}")
+                    self.camera.warn(
+                        f"asked for --{name} {asked:g}, but the camera gives {given:.4g}"
+                    )

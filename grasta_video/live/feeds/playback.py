@@ -6,8 +6,8 @@ from contextlib import closing
 from dataclasses import replace
 
 from grasta_video.live.feeds.feed import Feed
-from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.sources.base import Frame, Source
+from grasta_video.sources.camera.frames import LiveFrame
 
 HOLD_STEP = 0.02  # seconds between two looks at whether to go on
 CATCH_UP_SPEED = 2.0  # times its own rate, at which a pipe is read while it is behind

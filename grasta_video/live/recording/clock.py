@@ -23,7 +23,9 @@ class FolderClock:
 
     def place(self, frame: LiveFrame) -> LiveFrame:
         """The frame with its number and its time counted from the folder's first run."""
-        frame = replace(frame, number=frame.number + self._frames, time=frame.time + self.earlier_seconds)
+        frame = replace(
+            frame, number=frame.number + self._frames, time=frame.time + self.earlier_seconds
+        )
         self._origin = _origin(frame)  # follows the system's clock when that is set
         return frame
 

@@ -1,6 +1,5 @@
 """The clips and the continuous recording of a network camera, made of the packets on its tape."""
 
-import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -25,9 +24,7 @@ from grasta_video.support.work_queue import WorkQueue
 
 STEP_SECONDS = 0.2  # between two rounds of writing
 REDO_SECONDS = 120.0  # up to this age, a clip that cannot go on is made again from its start
-_BEHIND_SECONDS = 2.0  # by which one stream of a camera may be later than another, and not lost
-
-log = logging.getLogger("grasta_video")
+_BEHIND_SECONDS = 1.0  # by which one stream of a camera may be later than another, and not lost
 
 
 @dataclass
@@ -38,7 +35,7 @@ class _Reel:
     shift: float  # from the camera's times to the folder's
     start: float  # from which the file is shown, in the folder's times, as is `reached`
     serial: int
-    reached: float = -math.inf
+    reached: float
     path: Path | None = None
     file: PacketCopy | Transcode | None = None
 
@@ -99,6 +96,8 @@ class Copies(Sink):
             self._events[event.clip] = event, ended
 
     def _advance(self) -> None:
+        if (kept := self._kept) is not None and kept.trouble:
+            self._format.warn(f"--record {kept.name} failed, so the watched stream stood in for it")
         for name, (event, ended) in list(self._events.items()):
             if name not in self._clips:
                 start = event.start - self._options.padding
@@ -113,27 +112,29 @@ class Copies(Sink):
         self._release()
 
     def _advance_clip(self, reel: _Reel, event: Event, ended: bool) -> None:
+        end = event.end + self._options.padding - reel.shift
         for received in reel.waiting():
-            if not received.sound and received.time + reel.shift >= event.end + self._options.padding:
+            if not received.sound and received.time >= end:
                 if ended:
                     self._finish_clip(reel, event)
-                return
-            if not received.size and reel.camera is self._watched:
-                break  # it has been lost, and the event is about to be ended
-            if not received.size or (reel.file and not reel.file.takes(received)):
+            elif not received.size:  # the connection has ended
+                waits = reel.camera is self._kept and not self._watched.trouble
+                if self._outlived(reel):
+                    self._redo(reel, event, ended)
+                elif not waits and (ended or event.end > reel.reached + _BEHIND_SECONDS):
+                    self._finish_clip(reel, event)
+                    self.cut_short = not ended
+            elif reel.file and not reel.file.takes(received):
                 self._redo(reel, event, ended)
-                return
-            if not self._store(reel, received, lambda _: self._folder.path / event.clip):
+            elif self._store(reel, received, lambda _: self._folder.path / event.clip):
+                continue
+            else:
                 self._clips[event.clip] = None
-                return
-        if reel.camera is self._watched and ended and reel.waiting()[:1] and not reel.waiting()[0].size:
-            self._finish_clip(reel, event)
-        elif reel.camera is self._watched and len(reel.waiting()) > 1 and not reel.waiting()[0].size:
-            self.cut_short = True
+            return
 
     def _redo(self, reel: _Reel, event: Event, ended: bool) -> None:
         """Make a clip again, of the watched camera and with a header that serves for all of it."""
-        if self._holds(self._watched, event.start):
+        if self._watched.tape.key_before(event.start - self._shift(self._watched)):
             self._close(reel)
             self._clips[event.clip] = again = self._clip_reel(self._watched, event)
             self._advance_clip(again, event, ended)
@@ -157,34 +158,41 @@ class Copies(Sink):
 
     def _finish(self) -> None:
         self._advance()
-        now = self._watched.tape.latest + self._shift(self._watched)
         for name, reel in self._clips.items():
-            if reel is not None and reel.camera is self._kept and reel.reached < now - _BEHIND_SECONDS:
+            if reel is not None and not reel.waiting() and self._outlived(reel):
                 self._redo(reel, *self._events[name])
         self._finish_clips(self._kept)
         self._finish_clips(self._watched)
-        if (reel := self._recording) is not None:
-            if reel.camera is self._kept and reel.reached < now - _BEHIND_SECONDS:
-                self._kept = None
-                self._advance_recording()
+        if self._recording is not None:
+            if self._outlived(self._recording):
+                self._switch_recording(self._watched)
             self._close(self._recording)
 
     def _advance_recording(self) -> None:
-        reel, kept, camera = self._recording, self._kept, self._watched
-        reached = -math.inf if reel is None else max(reel.reached, reel.start)
-        if reel is not None and reel.camera is kept:
-            self._record(reel)
-            reached, camera = max(reel.reached, reel.start), camera if kept.trouble else kept
-        elif kept is not None and not kept.trouble:
-            if reel is None and not kept.tape.count:
-                return  # it is being opened
-            if reel is None or camera.trouble or self._holds(kept, reached):
-                camera = kept
-        if reel is None or reel.camera is not camera:
-            if reel is not None:
-                self._close(reel)
-            reel = self._recording = self._reel(camera, reached + camera.clock.period / 2)
+        reel, kept, watched = self._recording, self._kept, self._watched
+        if reel is None:
+            if kept is None or kept.trouble or kept.tape.count:  # or else it is being opened
+                self._switch_recording(watched if kept is None or kept.trouble else kept)
+            return
         self._record(reel)
+        if kept is None:
+            return
+        if reel.camera is kept:
+            if kept.trouble and self._now(watched) > reel.reached + STEP_SECONDS:
+                self._switch_recording(watched)
+        elif not kept.trouble and (watched.trouble or self._holds(kept, reel.reached)):
+            stalled = self._now(kept) < reel.reached - _BEHIND_SECONDS
+            if not stalled:
+                self._switch_recording(kept)
+
+    def _switch_recording(self, camera: CameraReader) -> None:
+        """Go on from where the recording has got to, in a new file of this camera."""
+        reached = -math.inf
+        if self._recording is not None:
+            reached = self._recording.reached
+            self._close(self._recording)
+        self._recording = self._reel(camera, reached + camera.clock.period / 2)
+        self._record(self._recording)
 
     def _record(self, reel: _Reel) -> None:
         first = self._folder.path / OUTPUT_FILES["recording"]
@@ -251,12 +259,20 @@ class Copies(Sink):
         latest = (start if within is None else within) - shift
         ends = [one.serial + 1 for one in entries if not one.size and one.time < latest]
         serial = max(ends, default=entries[0].serial if entries else 0)
-        return _Reel(camera, shift, start, serial)
+        return _Reel(camera, shift, start, serial, reached=start)
 
     def _holds(self, camera: CameraReader, time: float) -> bool:
         """Whether a camera's tape has everything from this time on, in one connection."""
         key = camera.tape.key_before(time - self._shift(camera))
         return key is not None and all(one.size for one in camera.tape.since(key.serial))
+
+    def _outlived(self, reel: _Reel) -> bool:
+        """Whether a reel is of the kept camera, and the watched one has gone on without it."""
+        later = self._now(self._watched) - reel.reached
+        return reel.camera is self._kept and later > _BEHIND_SECONDS
+
+    def _now(self, camera: CameraReader) -> float:
+        return camera.tape.latest + self._shift(camera)
 
     def _shift(self, camera: CameraReader) -> float:
         return self._folder.clock.earlier_seconds + camera.clock.origin - self._watched.clock.origin
@@ -264,18 +280,17 @@ class Copies(Sink):
     def _release(self) -> None:
         """Tell the tapes how far back a file may yet need them."""
         watched, padding = self._watched, self._options.padding
-        now = watched.tape.latest + self._shift(watched)
         clips = [reel for reel in self._clips.values() if reel is not None]
-        reels = [*clips, self._recording] if self._recording else clips
-        needed = [max(reel.reached, reel.start) for reel in reels]
-        if "clips" in self._options.save:
-            needed.append(math.inf if watched.trouble else self._earliest - padding)
+        needed = [reel.reached for reel in clips]
+        if "recording" in self._options.save:
+            needed.append(self._recording.reached if self._recording else -math.inf)
+        if "clips" in self._options.save and not watched.trouble:
+            needed.append(self._earliest - padding)
+        redone = [reel.start for reel in clips if reel.start > self._now(watched) - REDO_SECONDS]
         for camera in filter(None, (watched, self._kept)):
-            shift = self._shift(camera)
-            redone = [reel.start for reel in clips if reel.start > now - REDO_SECONDS]
-            recent = camera.tape.latest + shift - padding - _BEHIND_SECONDS
+            recent = self._now(camera) - padding - _BEHIND_SECONDS
             earliest = min([recent, *needed, *(redone if camera is watched else ())])
-            camera.tape.needed["copies"] = earliest - shift
+            camera.tape.needed["copies"] = earliest - self._shift(camera)
 
 
 @contextmanager

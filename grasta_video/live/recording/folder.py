@@ -12,7 +12,6 @@ from time import monotonic
 import numpy as np
 
 from grasta_video.errors import OutputError
-from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.live.options import LiveOptions
 from grasta_video.live.recording.clock import FolderClock
 from grasta_video.live.recording.disk import RETRY_SECONDS, Disk, remove_if_empty
@@ -30,6 +29,7 @@ from grasta_video.outputs.pictures.png import write_png
 from grasta_video.outputs.report import REPORT_FILE, Report
 from grasta_video.outputs.tracks import last_tracks
 from grasta_video.outputs.video.encoders import choose_codec
+from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.support.files import writing
 from grasta_video.support.tables import check, highest, rows_of
 

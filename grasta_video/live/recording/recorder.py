@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from grasta_video.live.alarms.notices import Announcer
-from grasta_video.live.options import OF_PACKETS, Keep, LiveOptions
 from grasta_video.live.feeds.camera import CameraFeed
 from grasta_video.live.feeds.feed import Feed
-from grasta_video.live.recording.copies import Copies
+from grasta_video.live.options import OF_PACKETS, Keep, LiveOptions
 from grasta_video.live.recording.clips import Clips
 from grasta_video.live.recording.continuous import ContinuousOutputs
+from grasta_video.live.recording.copies import Copies
 from grasta_video.live.recording.event_log import EventLog
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.keep import Retention
@@ -60,7 +60,9 @@ class Recorder(Sinks):
         if isinstance(feed, CameraFeed) and of_frames & set(OF_PACKETS):
             if feed.camera.has_packets:
                 form, of_frames = video_format(options, info, report), of_frames - set(OF_PACKETS)
-                clips = self._copies = Copies(feed.camera, feed.kept, folder, options, form, self._segments)
+                clips = self._copies = Copies(
+                    feed.camera, feed.kept, folder, options, form, self._segments
+                )
             else:
                 feed.stop_keeping()
         if "clips" in of_frames:

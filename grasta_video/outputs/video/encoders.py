@@ -30,9 +30,16 @@ _BT601, _LIMITED_RANGE = 6, 1  # FFmpeg's names for what OpenCV's conversion to 
 _BT709 = 1  # its name for the matrix, primaries and transfer that editors expect of ProRes
 _LONGEST_RATE_DENOMINATOR = 1001  # as in 30000/1001
 
-MP4_OPTIONS = {"movflags": "hybrid_fragmented", "frag_duration": str(round(1e6 * _FRAGMENT_SECONDS))}
+FRAGMENTED = {
+    "movflags": "hybrid_fragmented",
+    "frag_duration": str(round(1e6 * _FRAGMENT_SECONDS)),
+}
 _MATROSKA = {"cluster_time_limit": str(round(1e3 * _FRAGMENT_SECONDS)), **matroska.MUXER_OPTIONS}
-_MUXERS = {".mp4": ("mp4", MP4_OPTIONS), ".mov": ("mov", MP4_OPTIONS), ".mkv": ("matroska", _MATROSKA)}
+_MUXERS = {
+    ".mp4": ("mp4", FRAGMENTED),
+    ".mov": ("mov", FRAGMENTED),
+    ".mkv": ("matroska", _MATROSKA),
+}
 
 
 @dataclass(frozen=True)

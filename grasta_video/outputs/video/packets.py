@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
-from grasta_video.outputs.video.encoders import MP4_OPTIONS, VideoFormat, open_encoder
+from grasta_video.outputs.video.encoders import FRAGMENTED, VideoFormat, open_encoder
 from grasta_video.outputs.video.sound import Sound
 from grasta_video.sources.camera.frames import converter_for
 from grasta_video.sources.camera.reader import CameraReader
@@ -19,7 +19,7 @@ _START_CODE = b"\0\0\1"
 _PARAMETER_SETS = {"h264": (0x1F, (7, 8)), "hevc": (0x7E, (64, 66, 68))}
 _SILENT_SECONDS = 2.0  # a camera that has sent no sound for so long gets no track for it
 _OPTIONS = {
-    **MP4_OPTIONS,
+    **FRAGMENTED,
     "flush_packets": "1",
     "use_editlist": "1",  # hides the frames from the key frame up to the start
     "max_interleave_delta": "300000",  # microseconds for which the picture waits for its sound
@@ -51,7 +51,7 @@ class PacketCopy:
         self._header, self._sets = key.header, parameter_sets(key)
         self._key, self._start, self._period = key.time, start, camera.clock.period
         keys = (one for one in camera.tape.since(0) if one.key and one.header is key.header)
-        self._sets_vary = len({parameter_sets(one) for one in keys} - {b""}) > 1
+        self._sets_vary = len({parameter_sets(one) for one in keys}) > 1
         decoder = key.header.decoder()  # the header may be older than this frame, or lack a size
         list(decoder.decode([key.packet(), None]))
         found = decoder.context
@@ -87,11 +87,16 @@ class PacketCopy:
         if received.sound:
             if self._sound is not None and received.time >= self._start:
                 packet.stream, packet.time_base = self._heard, self._heard.time_base or TICK
-                self._output.mux([one for _, one in self._sound.add(received.time - self._start, packet)])
+                self._output.mux(
+                    [one for _, one in self._sound.add(received.time - self._start, packet)]
+                )
         elif received.time >= self._key:  # an earlier one needs the frames before the key frame
             decoded = heapq.heappushpop(self._held, received.time)
             self._decoded_at = max(self._ticks(decoded), self._decoded_at + 1)
-            packet.dts, packet.pts = self._decoded_at, max(self._ticks(received.time), self._decoded_at)
+            packet.dts, packet.pts = (
+                self._decoded_at,
+                max(self._ticks(received.time), self._decoded_at),
+            )
             packet.stream, packet.duration = self._stream, round(self._period / TICK)
             self._output.mux(packet)
 
@@ -113,7 +118,10 @@ class Transcode:
     ):
         assert key.header is not None
         self._path, self._camera, self._header, self._start = path, camera, key.header, start
-        self._format, self._decoder = replace(form, fps=1 / camera.clock.period), key.header.decoder()
+        self._format, self._decoder = (
+            replace(form, fps=1 / camera.clock.period),
+            key.header.decoder(),
+        )
         self._view: Converter | None = None
 
     def takes(self, received: Received) -> bool:

@@ -21,7 +21,7 @@ from grasta_video.support.pyav import av
 
 # A decoder that needs this share of a core, over this many seconds, is about to fall behind.
 BUSY_SHARE, BUSY_SECONDS = 0.85, 3.0
-LONGEST_LAG = 30.0  # seconds; an alarm that is any later is of little use, so we skip to the present
+LONGEST_LAG = 30.0  # seconds; an alarm that is any later is of little use, so we skip ahead
 _LEAST_STEP = 1e-3  # seconds between frames whose stamps are out of order
 
 
@@ -108,7 +108,7 @@ class CameraDecoder:
             if self._decoder is not None:
                 yield from self._converted(self._decoder.decode([None]), received)
             self._header, self._load = received.header, (received.time, 0.0)
-            self._decoder = self._header and self._header.decoder(self._threads)
+            self._decoder = self._header.decoder(self._threads) if self._header else None
         if self._decoder is None:
             return
         began, faults = time.thread_time(), self._decoder.faults
@@ -132,7 +132,9 @@ class CameraDecoder:
         self._load = received.time, 0.0
         if worked > BUSY_SHARE * (received.time - since):
             self._threads = None
-            self._camera.warn("one thread cannot decode this stream; using all, at a little more lag")
+            self._camera.warn(
+                "one thread cannot decode this stream; using all, at a little more lag"
+            )
         return self._threads is None
 
     def _converted(self, frames: Iterable[av.VideoFrame], last: Received) -> Iterator[LiveFrame]:
@@ -140,7 +142,7 @@ class CameraDecoder:
             if (size := (frame.width, frame.height)) not in self._views:
                 self._views = {size: converter_for(frame, self._camera)}
                 self.pixel_aspect = self._views[size].pixel_aspect(self._camera.pixel_aspect)
-            seconds = self._header and self._header.time_of(frame)
+            seconds = self._header.time_of(frame) if self._header else None
             seconds = self._time + self._camera.clock.period if seconds is None else seconds
             yield self._placed(self._views[size].lazy_frame(0, seconds, frame), last)
 

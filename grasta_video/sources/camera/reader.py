@@ -84,9 +84,11 @@ class CameraReader:
         while True:
             opened, count = time.monotonic(), tape.count
             end = self._read_connection()
+            if self._stop.is_set():
+                return
             if tape.count > count:
                 tape.add(Received(b"", self.clock.now, time.perf_counter(), serial=tape.count))
-            if self._stop.is_set() or (end.kind == "finished" and tape.count):
+            if end.kind == "finished" and tape.count:
                 return
             if not tape.count and not self._optional:
                 raise InputError(f"{self.name}: {end}")

@@ -1,5 +1,6 @@
 """A camera's URL as a plain source, for a program that reads it at its own pace."""
 
+import os
 import time
 import weakref
 from collections import deque
@@ -16,8 +17,21 @@ from grasta_video.sources.camera.address import Address, Request
 from grasta_video.sources.camera.frames import CameraDecoder
 from grasta_video.sources.camera.gaps import Unwatched
 from grasta_video.sources.camera.reader import CameraReader
+from grasta_video.sources.files import open_source
 from grasta_video.sources.time.span import Span
 from grasta_video.support.ranges import DEFAULT_FPS
+
+
+def open_any(
+    source: str | os.PathLike[str],
+    start: str | int | None,
+    end: str | int | None,
+    fps: float | None,
+) -> Source:
+    """As `open_source`, which also takes a camera's URL."""
+    if isinstance(source, str) and (address := Address.parse(source)).kind == "stream":
+        return CameraSource(address, Span.parse(start, end), fps)
+    return open_source(source, start, end, fps)
 
 
 class CameraSource(Source):

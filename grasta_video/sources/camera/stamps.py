@@ -8,7 +8,7 @@ from grasta_video.support.ranges import DEFAULT_FPS
 _REORDER_SECONDS = 0.5  # by which a B-frame's stamp may lie before those of earlier packets
 _STALL_SECONDS = 0.5  # without a packet; a network's ordinary jitter is less
 _BURST_WAITS = 5  # so many ordinary waits after a stall show that nothing is held back any more
-# The least lag of the last one or two such spans is taken for that of a packet that was not held up.
+# The least lag of the last one or two such spans is taken for that of a packet not held up.
 _LAG_SECONDS = 10.0
 # Times may differ from the wall clock by this much, as the first packets come in a burst. Any more
 # is made up over this many seconds, so that no event's length is much changed.

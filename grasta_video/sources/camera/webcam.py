@@ -6,17 +6,16 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
-from typing import Any
-
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from grasta_video.sources.camera.causes import Disconnected
 from grasta_video.sources.camera import causes, grabber
 from grasta_video.sources.camera.address import Address, Request
+from grasta_video.sources.camera.causes import Disconnected
 from grasta_video.support.child import DETACHED, receive, send, start_python
 
 START_SECONDS = 3.0  # for Python and OpenCV to load, on top of the timeout for opening

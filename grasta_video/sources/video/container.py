@@ -64,7 +64,9 @@ class Container:
     ):
         self.name, self.read_errors = name, 0
         try:
-            self.input = av.open(file, "r", kind, options=_OPTIONS | options, timeout=timeouts, **LENIENT_TAGS)
+            self.input = av.open(
+                file, "r", kind, options=_OPTIONS | options, timeout=timeouts, **LENIENT_TAGS
+            )
         except av.FFmpegError as error:
             raise InputError(f"{name}: is not a video, or is too damaged to open") from error
         cover = av.stream.Disposition.attached_pic
