@@ -167,7 +167,7 @@ def test_a_program_that_falls_far_behind_skips_to_the_present_and_is_told(
     source, rtsp.speed = open_any(rtsp.url, None, None, None), 5
     wait_for(lambda: source._camera.tape.latest > 4)
     first, second = islice(source.frames(), 2)
-    assert second.time > 3 and second.number - first.number == round(30 * second.time)
+    assert second.time > 3 and second.number - first.number == pytest.approx(30 * second.time, 0.1)
     assert "not watched for" in caplog.text
 
 

@@ -5,6 +5,7 @@ import time
 from contextlib import contextmanager
 from datetime import datetime
 from functools import cache
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -204,7 +205,7 @@ def test_record_keeps_the_large_stream_and_the_small_one_while_that_is_lost(
     big, little = (width * height * 3 // 2 for width, height in (LARGE, SMALL))
     assert sizes(tmp_path) == [big, little, big]
     index = rows(tmp_path / "segments.csv")
-    for row, following in zip(index, index[1:], strict=False):
+    for row, following in pairwise(index):
         end = float(row["start"]) + shown(tmp_path / row["file"])[1][-1]
         assert end == pytest.approx(float(following["start"]), abs=0.15)
     assert "hunter2" not in spy.said + json.dumps(spy.report, default=str)

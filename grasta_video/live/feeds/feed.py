@@ -43,7 +43,7 @@ class Feed(ABC):
         self._over = self._behind = False
         self._taken_time = -math.inf
         self._taken_at: float | None = None  # when the reader left with that frame
-        self._work: deque[float] = deque([0.0], _TIMED_FRAMES)  # seconds until it came back
+        self._work = deque([0.0] * _TIMED_FRAMES, _TIMED_FRAMES)  # seconds until it came back
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, name="feed", daemon=True)
 

@@ -45,7 +45,7 @@ class NetworkConnection:
         """Each packet, its stamp, and whether it is a key frame or sound. Raises `Disconnected`."""
         container, video = self._container.input, self._container.stream
         streams = [video, *container.streams.audio[:1]] if self.header.sound else [video]
-        pictured, count = time.monotonic(), 0
+        pictured, count, whole = time.monotonic(), 0, self._size != 0
         silent = Disconnected("lost", f"no frame for {self._timeout:g} s")
         try:
             for packet in container.demux(*streams):
@@ -61,8 +61,8 @@ class NetworkConnection:
         except av.error.ExitError:
             raise silent from None
         except (av.FFmpegError, IndexError):  # the second is PyAV 18's, if a stream began late
-            raise Disconnected("lost", causes.ENDED) from None
-        whole = self.recorded and (self._size != 0 or count == video.frames)
+            whole = False
+        whole = self.recorded and (whole or count == video.frames)
         raise Disconnected("finished" if whole else "lost", causes.ENDED)
 
     def close(self) -> None:
