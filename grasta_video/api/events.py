@@ -27,7 +27,7 @@ from grasta_video.separation.separator import as_frame
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.background_picture import read_picture
 from grasta_video.sources.base import Frame, Source, SourceInfo
-from grasta_video.sources.files import open_source
+from grasta_video.sources.camera.source import open_any
 from grasta_video.support.ranges import DEFAULT_FPS
 
 _Path = str | os.PathLike[str]
@@ -53,7 +53,7 @@ def read_frames(
         with read_ahead(opened, convert=True) as ahead:
             yield from map(_in_colour, ahead)
 
-    return _checked(frames, open_source(source, start, end, Settings(fps=fps).fps, header_time))
+    return _checked(frames, open_any(source, start, end, Settings(fps=fps).fps, header_time))
 
 
 def find_events(
@@ -85,7 +85,7 @@ def find_events(
                 yield from chosen.wanted(result.events)
         yield from chosen.wanted(pipeline.suspend())
 
-    return _checked(events, open_source(source, start, end, chosen.settings.fps, header_time))
+    return _checked(events, open_any(source, start, end, chosen.settings.fps, header_time))
 
 
 class EventDetector:
@@ -196,6 +196,7 @@ def _checked(
     try:
         yield from read(source)
     finally:
+        source.close()
         for warning in source.warnings:
             logging.getLogger("grasta_video").warning(warning)
     if not source.complete:

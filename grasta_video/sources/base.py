@@ -120,6 +120,9 @@ class Source(ABC):
         """As `pick`, but those that are decoded as 4:2:0 may stay so."""
         return self.pick(indices)
 
+    def close(self) -> None:  # noqa: B027
+        """Free whatever is kept open."""
+
     def _warn(self, cause: str) -> None:
         """Keep a warning, once, behind the source's name."""
         if (message := f"{self._name}: {cause}") not in self.warnings:

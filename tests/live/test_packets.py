@@ -1,8 +1,9 @@
 """H.264 and H.265 cameras on loopback: their stamps, and clips and recordings of their packets."""
 
 import json
+import threading
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import datetime
 from functools import cache
 from itertools import pairwise
@@ -14,6 +15,7 @@ from footage import walker_frames
 from live_rig import QUICK, Program, rows, running, wait_for
 from rtsp_server import RtspServer, TransportStreamServer, encode
 
+from grasta_video import find_events
 from grasta_video.support.pyav import av
 
 FPS, GROUP, WALK = 25, 10, 50  # frames
@@ -103,6 +105,18 @@ def test_a_held_back_walker_is_one_event_and_its_clip_a_copy(kind, codec, b_fram
     with av.open(clip) as video:
         assert video.streams.video[0].codec_tag in ("avc1", "hvc1")
     assert spy.report["unwatched"] == [] and spy.report["reconnects"] == 0
+
+
+def test_a_program_finds_a_cameras_events_and_hangs_up():
+    empty, walk = footage()
+    with RtspServer(empty, FPS) as server:
+        server.play(empty * 3)
+        server.play(walk, held=True)
+        with closing(find_events(server.url, train_frames=8, merge_gap=0.4)) as events:
+            event = next(events)
+        wait_for(lambda: "camera" not in [thread.name for thread in threading.enumerate()])
+    assert (event.start, event.end) == pytest.approx((1.2, 3.2), abs=0.25)
+    assert event.time_of_day and event.crops
 
 
 def test_a_quiet_camera_is_seldom_separated_and_an_outage_is_reported(tmp_path):

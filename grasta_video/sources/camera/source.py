@@ -24,14 +24,15 @@ from grasta_video.support.ranges import DEFAULT_FPS
 
 def open_any(
     source: str | os.PathLike[str],
-    start: str | int | None,
-    end: str | int | None,
-    fps: float | None,
+    start: str | int | None = None,
+    end: str | int | None = None,
+    fps: float | None = None,
+    header_time: str = "utc",
 ) -> Source:
     """As `open_source`, which also takes a camera's URL."""
     if isinstance(source, str) and (address := Address.parse(source)).kind == "stream":
         return CameraSource(address, Span.parse(start, end), fps)
-    return open_source(source, start, end, fps)
+    return open_source(source, start, end, fps, header_time)
 
 
 class CameraSource(Source):
@@ -45,7 +46,7 @@ class CameraSource(Source):
         self._name, self.path, self.count, self._span = str(address), Path(address.name), 0, span
         camera = self._camera = CameraReader(address, Request(fps=fps), paced=False)
         self.warnings, decoder = camera.warnings, CameraDecoder(camera)
-        self.close = weakref.finalize(self, camera.stop)  # also if it is never read
+        weakref.finalize(self, camera.stop)  # in case it is never read
         camera.__enter__()
         self._decoded = decoder.frames()
         self._kept = deque(islice(self._decoded, 1))
@@ -76,6 +77,9 @@ class CameraSource(Source):
                     yield frame.resized(size)
         finally:
             self.close()
+
+    def close(self) -> None:
+        self._camera.stop()
 
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
         for index in indices:
