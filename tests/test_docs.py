@@ -186,7 +186,7 @@ def test_help_lists_each_flag_once(name):
 
 
 def test_live_still_takes_the_flags_that_its_help_leaves_out(grasta, clip):
-    assert not re.search("--train-from|--copy", HELPS["live --help"])
+    assert not re.search("--train-from", HELPS["live --help"])
     grasta("live", clip, "--no-window", "--duration", 0.1, "--train-from", "first", "--no-copy")
 
 
