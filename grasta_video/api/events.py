@@ -16,6 +16,8 @@ import numpy as np
 from grasta_video.errors import InputError, SettingsError
 from grasta_video.events.event import ROUNDING, Event
 from grasta_video.events.options import EventOptions
+from grasta_video.labels.kinds import Labeller
+from grasta_video.labels.model import load_labeller
 from grasta_video.pipeline.cropping import Cropping
 from grasta_video.pipeline.driver import Pipeline, read_ahead
 from grasta_video.pipeline.frame_separator import FrameSeparator
@@ -69,11 +71,14 @@ def find_events(
     They are the rows of `grasta-video run --save events`, and the keywords are its flags. With
     `doubtful=True` the doubtful come too. Nothing is written, and closing the generator frees the
     source. One that ends well short raises InputError after its last event.
+
+    `labeller` is a function from a BGR picture to (class name, confidence, box) tuples, in place of
+    `label=True`. A box is x, y, width and height.
     """
     chosen = _Keywords.of(keywords)
 
     def events(opened: Source) -> Generator[Event, None, None]:
-        pipeline = Pipeline(opened.info, chosen.options, _EventsOnly(), cropping=Cropping())
+        pipeline = chosen.pipeline(opened.info)
         pipeline.separator, _ = ready_separator(
             opened, chosen.settings, chosen.model, background=chosen.background
         )
@@ -117,8 +122,7 @@ class EventDetector:
         if self._last is None or self._pipeline is None:
             height, width = frame.image.shape[:2]
             info = SourceInfo(name="", width=width, height=height, fps=fps or DEFAULT_FPS)
-            options = self._chosen.options
-            self._pipeline = Pipeline(info, options, _EventsOnly(), cropping=Cropping())
+            self._pipeline = self._chosen.pipeline(info)
             self._pipeline.separator = self._separator
         if fps is None and self._steps:
             self._pipeline.set_period(statistics.median(self._steps))
@@ -158,6 +162,7 @@ class _Keywords:
     doubtful: bool
     model: Path | None
     background: Path | None
+    labeller: Labeller | None
 
     @classmethod
     def of(cls, keywords: dict[str, Any]) -> Self:
@@ -166,12 +171,20 @@ class _Keywords:
         model, background = (_path(name, given.pop(name, None)) for name in ("model", "background"))
         if model and background:
             raise SettingsError("background and model each replace training; give only one")
+        labeller, label_model = given.pop("labeller", None), given.pop("label_model", None)
+        if labeller is not None and not callable(labeller):
+            raise SettingsError(f"labeller must be a function, not {type(labeller).__name__}")
+        if (given.pop("label", False) or label_model) and labeller is None:
+            labeller = load_labeller(label_model and os.fspath(label_model))
         names = given.keys() & {one.name for one in fields(EventOptions)}
         options = EventOptions(**{name: given.pop(name) for name in names})
         settings = Settings.create(**given)
         if model is not None:  # the rate belongs to the source, not the model
             settings = replace(FrameSeparator.load(model, **given).settings, fps=settings.fps)
-        return cls(settings, options, doubtful, model, background)
+        return cls(settings, options, doubtful, model, background, labeller)
+
+    def pipeline(self, info: SourceInfo) -> Pipeline:
+        return Pipeline(info, self.options, _EventsOnly(), cropping=Cropping(self.labeller))
 
     def wanted(self, events: Iterable[Event]) -> list[Event]:
         return [event for event in events if self.doubtful or not event.doubtful]

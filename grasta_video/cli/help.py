@@ -14,7 +14,9 @@ GROUPS = {
     "Input": "start end fps header-time scale grey",
     "Output": "output save overwrite codec copy padding",
     "What is marked": "threshold hold roi ignore cleanup mode",
-    "What makes an event": "min-score min-area min-travel min-duration merge-gap",
+    "What makes an event": (
+        "min-score min-area min-travel min-duration merge-gap label label-model"
+    ),
     "Training": "model background train-frames train-from",
     "The algorithm (rarely needed)": (
         "preset rank sampling track-sampling train-sampling train-cycles iterations seed"

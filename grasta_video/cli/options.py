@@ -219,6 +219,19 @@ event_options = _group(
     ),
     _flag("min-duration", float, "SECONDS", "Shortest motion that makes an event."),
     _flag("merge-gap", float, "SECONDS", "An event ends after this long without motion."),
+    click.option(
+        "--label",
+        is_flag=True,
+        default=None,
+        help="Say whether a person, a vehicle or an animal moved. Needs the labels extra.",
+    ),
+    _flag(
+        "label-model",
+        str,
+        "NAME|FOLDER",
+        "Label with this object detector from Hugging Face.",
+        "facebook/detr-resnet-50",
+    ),
 )
 
 

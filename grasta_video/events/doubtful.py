@@ -23,7 +23,7 @@ class DoubtFinder:
     def __init__(
         self, options: EventOptions, period: float, count: int, first_from: Callable[[float], Mark]
     ):
-        self.period, self._count, self._first_from = period, count, first_from
+        self.period, self.count, self._first_from = period, count, first_from
         self._gap = max(options.merge_gap, REST_SECONDS)  # what is barely seen is seen fitfully
         self._highest = max(options.min_score - 10**-SCORE_DIGITS, 0)  # even if it was too short
         self._listed_until = self._event_end = self._noticed = float("-inf")
@@ -55,9 +55,9 @@ class DoubtFinder:
         doubt, self.current = self.current, None
         if doubt is None or 0 < doubt.end - self._event_end < _FRINGE:
             return []
-        self._count += 1
+        self.count += 1
         self._listed_until = doubt.end
-        return [replace(doubt, number=self._count)]
+        return [replace(doubt, number=self.count)]
 
     def _give_way(self, doubt: Event, event: Event) -> list[Event]:
         """Keep only what came before an event, which has been dated back."""

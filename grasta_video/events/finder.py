@@ -69,6 +69,11 @@ class EventFinder:
         """End whatever is going on, and return the candidates among it."""
         return [*self._end(), *map(self._describe, self.doubts.finish())]
 
+    def promote(self, candidate: Event) -> Event:
+        """Number the doubtful candidate that has just ended as the next event."""
+        self.count, self.doubts.count = self.count + 1, self.doubts.count - 1
+        return self._describe(replace(candidate, number=self.count))
+
     def _first_from(self, time: float) -> Mark:
         return next(one for one in self._recent if one[0] >= time)
 

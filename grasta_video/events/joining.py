@@ -47,5 +47,6 @@ def _union(parts: list[Event]) -> Event:
         first_frame=first,
         last_frame=last,
         frames=last - first + 1,
+        labels=tuple(dict.fromkeys(kind for one in parts for kind in one.labels)),
         reason=max(parts, key=lambda one: one.score).reason,
     )

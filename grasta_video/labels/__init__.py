@@ -1,1 +1,1 @@
-"""What an event's objects look like: their crops."""
+"""Says what moved: an event's crops, and the kinds that a detector finds in them."""

@@ -9,12 +9,13 @@ import cv2
 import numpy as np
 
 from grasta_video.events.event import Rectangle
+from grasta_video.sources.base import Frame
 from grasta_video.tracking.objects import MovingObject
 
 # A crop is a square of so many times the object's longer side, and at least so many pixels. A
 # detector needs the surroundings, and a box may hold only a part of the thing.
 _CONTEXT, _LEAST_SIDE = 3, 192
-_MOST_CROPS = 5
+MOST_CROPS = 5
 _FIRST_INTERVAL = 0.3  # seconds between two crops, which doubles whenever there are too many
 
 
@@ -33,22 +34,24 @@ class Cropper:
         self.crops: list[Crop] = []
         self._interval, self._last = _FIRST_INTERVAL, -math.inf
 
-    def offer(self, image: np.ndarray, objects: Sequence[MovingObject], time: float) -> None:
+    def offer(self, frame: Frame, objects: Sequence[MovingObject]) -> Crop | None:
         """If a crop is due, take the largest of the objects that have had the fewest."""
-        if objects and time >= self._last + self._interval:
-            had, self._last = Counter(crop.id for crop in self.crops), time
-            chosen = max(objects, key=lambda one: (-had[one.id], one.area))
-            self.crops.append(crop_of(image, chosen))
-        if len(self.crops) > _MOST_CROPS:  # the very first goes, as it shows a thing coming in
+        if not objects or frame.time < self._last + self._interval:
+            return None
+        had, self._last = Counter(crop.id for crop in self.crops), frame.time
+        chosen = max(objects, key=lambda one: (-had[one.id], one.area))
+        self.crops.append(crop_of(frame.image, chosen.box, chosen.id))
+        if len(self.crops) > MOST_CROPS:  # the very first goes, as it shows a thing coming in
             self.crops, self._interval = self.crops[1::2], 2 * self._interval
+        return self.crops[-1]
 
 
-def crop_of(image: np.ndarray, one: MovingObject) -> Crop:
+def crop_of(image: np.ndarray, box: Rectangle, identity: int) -> Crop:
     """A copy of an object and its surroundings, as far as the image has them."""
-    x, y, width, height = one.box
+    x, y, width, height = box
     side = max(_CONTEXT * max(width, height), _LEAST_SIDE)
     left = max(min(x + (width - side) // 2, image.shape[1] - side), 0)
     top = max(min(y + (height - side) // 2, len(image) - side), 0)
     part = image[top : top + side, left : left + side]
     picture = cv2.cvtColor(part, cv2.COLOR_GRAY2BGR) if part.ndim == 2 else part[..., :3].copy()
-    return Crop(picture, (x - left, y - top, width, height), one.id)
+    return Crop(picture, (x - left, y - top, width, height), identity)

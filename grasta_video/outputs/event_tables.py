@@ -17,12 +17,12 @@ from grasta_video.support.tables import append, guarded, store_unless_locked, wh
 Row = Mapping[str, str]
 Attempt = Callable[[Path], AbstractContextManager[None]]  # decides what a failure to write does
 
-COLUMNS = (
+_SHARED_COLUMNS = (
     *("event", "start", "end", "duration", "first_frame", "last_frame", "frames"),
     *("x", "y", "width", "height"),
     *("file", "place", "time_of_day", "peak_area", "thumbnail", "clip", "camera", "score"),
 )
-DOUBTFUL_COLUMNS = (*COLUMNS, "reason")
+COLUMNS, DOUBTFUL_COLUMNS = (*_SHARED_COLUMNS, "labels"), (*_SHARED_COLUMNS, "reason", "labels")
 
 
 class EventTables:
@@ -87,8 +87,10 @@ def event_row(event: Event) -> dict[str, str]:
         guarded(printable(event.camera)),
         f"{event.score:.{SCORE_DIGITS}f}",
     )
-    row = dict(zip(COLUMNS, map(str, values), strict=True))
-    return row | {"reason": event.reason} if event.reason else row
+    row = dict(zip(_SHARED_COLUMNS, map(str, values), strict=True))
+    if event.doubtful:
+        row["reason"] = event.reason
+    return row | {"labels": " ".join(event.labels)}
 
 
 def time_text(moment: datetime | None) -> str:

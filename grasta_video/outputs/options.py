@@ -47,8 +47,11 @@ class OutputOptions(EventOptions):
     codec: str = "auto"
     padding: float = 1.0  # seconds
     copy: bool | None = None  # a file's picture into its clips; None where browsers can play it
+    label: bool = False
+    label_model: str | None = None  # which implies `label`
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "label", self.label or self.label_model is not None)
         object.__setattr__(self, "save", _output_names(self.save, self.choices))
         if self.codec not in CODECS:
             raise SettingsError(f"--codec must be one of {', '.join(CODECS)}, not {self.codec!r}")

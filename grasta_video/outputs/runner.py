@@ -7,11 +7,13 @@ from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from grasta_video.labels.model import load_labeller
 from grasta_video.outputs.folder import OutputFolder
 from grasta_video.outputs.options import OF_EVENTS, OutputOptions
 from grasta_video.outputs.report import Report
 from grasta_video.outputs.saved import Outputs, event_sinks, frame_sinks
 from grasta_video.outputs.video.encoders import choose_codec, open_encoder, open_time_lapse
+from grasta_video.pipeline.cropping import Cropping
 from grasta_video.pipeline.driver import Pipeline, read_ahead
 from grasta_video.pipeline.result import Sink, Sinks
 from grasta_video.pipeline.selector import Selector
@@ -76,6 +78,7 @@ def run(
         folder = OutputFolder(output, files, inputs=inputs, overwrite=options.overwrite)
         held.callback(folder.close)
         choose_codec(options.codec)
+        cropping = Cropping(load_labeller(options.label_model)) if options.label else None
         report = new_report(info, settings, options)
         report.warn(*source.warnings)  # those known by now, before the wait
         separator, report.training_seconds = ready_separator(
@@ -91,7 +94,7 @@ def run(
         if Sinks(extra).wants_objects or set(options.save) & set(OF_EVENTS):
             sinks.append(Sinks(event_sinks(output, options, info, report)))
         outputs = Outputs(sinks)
-        pipeline = Pipeline(info, options, outputs, describe=options.with_files)
+        pipeline = Pipeline(info, options, outputs, describe=options.with_files, cropping=cropping)
         pipeline.separator = separator
         bar = held.enter_context(progress_bar("Separating", source.count, quiet=options.quiet))
         try:

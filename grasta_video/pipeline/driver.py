@@ -112,7 +112,7 @@ class Pipeline:
             ended = self._hand_over(finder.update(frame, result.motion))
             result = replace(
                 result,
-                started=(finder.event,) if finder.event and finder.count > count else (),
+                started=(finder.event,) if finder.event and finder.event.number > count else (),
                 events=tuple(ended),
                 current=finder.event,
                 doubt=finder.doubts.current,
@@ -120,9 +120,7 @@ class Pipeline:
             )
             if self._cropping is not None:
                 self._cropping.note(result)
-                result = replace(
-                    result, started=tuple(map(self._cropping.finished, result.started))
-                )
+                result = replace(result, started=tuple(map(self._cropping.cropped, result.started)))
         self._sink.write(result)
         return result
 
@@ -163,10 +161,17 @@ class Pipeline:
 
     def _hand_over(self, ended: list[Event]) -> list[Event]:
         if self._cropping is not None:
-            ended = list(map(self._cropping.finished, ended))
+            ended = [self._finished(event, self._cropping) for event in ended]
         for event in ended:
             self._sink.ended(event)
         return ended
+
+    def _finished(self, event: Event, cropping: Cropping) -> Event:
+        finished = cropping.finished(event)
+        if finished.doubtful == event.doubtful:
+            return finished
+        promoted = self._finder.promote(finished)  # its frames are gone, unless a file has them
+        return promoted if self._info.file else replace(promoted, clip="")
 
     def _earliest(self, time: float) -> float:
         """How far back an event that is not yet sure may still be dated."""
