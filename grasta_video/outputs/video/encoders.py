@@ -65,7 +65,8 @@ _CODECS = {
         "yuva444p10le",
     ),
 }
-_COMPACT = {"preset": "veryfast", "crf": "23"}
+# Without the last, x264 gives other bytes from run to run on a processor with AVX-512.
+_COMPACT = {"preset": "veryfast", "crf": "23", "x264-params": "cpu-independent=1"}
 
 
 @dataclass(frozen=True, kw_only=True)
