@@ -75,6 +75,8 @@ def local(words):
     # As written, the example must at least parse.
     root = click.Context(cli)
     given = COMMANDS[name].make_context(name, list(rest), root).params
+    if given.get("label"):  # tests/labels has the tests of that
+        return [word for word in words if word != "--label"]
     if given.get("scheduler"):
         at = words.index("--scheduler")
         return words[:at] + words[at + 2 :]

@@ -63,6 +63,7 @@ def batch(
     settings = options.settings_from(flags)
     run_options = options.options_from(runner.RunOptions, flags)
     output = output or runner.default_output(paths[0] if len(paths) == 1 else Path("batch"))
+    runner.check_labeller(run_options)
     found = discover(paths, groundtruth)
     for warning in found.warnings:
         logging.getLogger("grasta_video").warning(printable(warning))

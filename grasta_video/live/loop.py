@@ -29,7 +29,7 @@ from grasta_video.live.session import Session
 from grasta_video.live.window.display import check_display
 from grasta_video.live.window.preview import Preview
 from grasta_video.outputs.report import INTERRUPTED
-from grasta_video.outputs.runner import default_output, input_files
+from grasta_video.outputs.runner import check_labeller, default_output, input_files
 from grasta_video.pipeline.result import Sink
 from grasta_video.pipeline.training import progress_bar
 from grasta_video.separation.settings import Settings
@@ -71,6 +71,7 @@ def run_live(
         announcer = Announcer(options, secrets)
         ending = stack.enter_context(ExitStack())  # restores the signal handlers, last of all
         stack.callback(announcer.close)
+        check_labeller(options)
         page = _page(options, output, stack)
         feed, inputs = _feed(address, settings, options)
         inputs += input_files(settings, options.model, options.background)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from grasta_video.labels.model import load_labeller
 from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.feeds.feed import Feed
 from grasta_video.live.options import SECRET_OPTIONS, LiveOptions
@@ -20,7 +21,9 @@ from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.recorder import Recorder
 from grasta_video.live.report import LiveReport, Meter
 from grasta_video.live.trainer import TrainingThread
+from grasta_video.outputs.report import counted
 from grasta_video.outputs.runner import new_report
+from grasta_video.pipeline.cropping import LiveCropping
 from grasta_video.pipeline.driver import Pipeline, unseparated
 from grasta_video.pipeline.result import Result, Sink
 from grasta_video.pipeline.selector import Selector
@@ -89,6 +92,7 @@ class Session:
         self.recorder = Recorder(
             folder, options, info, self.report, announcer, self._plate, extra, feed
         )
+        self._cropping = LiveCropping(load_labeller(options.label_model)) if options.label else None
         self.pipeline = Pipeline(
             info,
             options,
@@ -99,6 +103,7 @@ class Session:
             numbers=(folder.last_event, folder.last_doubtful),
             # --keep could never remove the clip of an endless event.
             longest=options.segment if options.keep and "clips" in options.save else math.inf,
+            cropping=self._cropping,
         )
         self._options, self._unwatched = options, Unwatched(info, folder.clock.at)
         self._selector: Selector | None = None
@@ -230,6 +235,10 @@ class Session:
         report.settings = asdict(self.settings)
         report.separation_seconds = self.pipeline.separation_seconds
         self.pipeline.close()
+        if self._cropping is not None:
+            report.extra["unlabelled"] = count = self._cropping.unlabelled
+            if count:
+                report.warn(f"--label had no time for {counted(count, 'row')}, left unnamed")
 
     def _separate(self, frames: Iterable[Frame]) -> None:
         for frame in frames:

@@ -121,6 +121,12 @@ def _events_alone(options: OutputOptions, info: SourceInfo) -> bool:
     return bool(options.save) and set(options.save) <= set(OF_EVENTS) and not cut_from_frames
 
 
+def check_labeller(options: OutputOptions) -> None:
+    """Load the model of `--label` now, so that a run that cannot have it stops at its start."""
+    if options.label:
+        load_labeller(options.label_model)
+
+
 def new_report(info: SourceInfo, settings: Settings, options: OutputOptions) -> Report:
     """The report of a run that has yet to start."""
     width, height = scaled_size(info.width, info.height, settings.scale)

@@ -14,6 +14,7 @@ from grasta_video.support.files import store
 
 _MOTION = "4"
 _CATEGORIES = {"1": "animal", "2": "person", "3": "vehicle", _MOTION: "motion"}
+_NUMBERS = {name: number for number, name in _CATEGORIES.items()}
 _LEAST_CONFIDENCE = 0.01  # of any detection, and the threshold that we advise, so none is hidden
 # No detections would mean that a file is empty, so whatever was not judged is a failure.
 _FAILURES = {FAILED: "could not be read", PENDING: "not scanned yet", UNSURE: "could not be judged"}
@@ -68,4 +69,5 @@ def _detections(verdict: Verdict, scanned: Scanned) -> Iterator[tuple[float, dic
                 for place, side in zip(corners, scanned.size * 2, strict=True)
             )
             bbox = [left, top, round(right - left, 4), round(bottom - top, 4)]
-            yield time, {"category": _MOTION, "conf": confidence, "bbox": bbox}
+            for category in [_NUMBERS[kind] for kind in event.labels] or [_MOTION]:
+                yield time, {"category": category, "conf": confidence, "bbox": bbox}

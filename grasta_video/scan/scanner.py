@@ -19,11 +19,12 @@ from grasta_video.outputs.event_tables import Row, event_row
 from grasta_video.outputs.folder import OutputFolder
 from grasta_video.outputs.report import printable, read_report
 from grasta_video.outputs.review import Section
-from grasta_video.outputs.runner import input_files, new_report
+from grasta_video.outputs.runner import check_labeller, input_files, new_report
 from grasta_video.outputs.video.encoders import choose_codec
 from grasta_video.scan.cameras import find_cameras
 from grasta_video.scan.earlier import changed_sources, keep_earlier
 from grasta_video.scan.job import RECORDS, ScanJob, Scanned
+from grasta_video.scan.labelling import with_labels
 from grasta_video.scan.options import ScanOptions
 from grasta_video.scan.results import Results
 from grasta_video.scan.work import work
@@ -50,6 +51,7 @@ class Scan:
         if not found.cameras:
             raise InputError([*found.warnings, *found.failures.values()][0])
         codec = choose_codec(options.codec)
+        check_labeller(options)
         blank = SourceInfo(name=", ".join(map(str, paths)), width=1, height=1, fps=0)
         self.report = replace(new_report(blank, settings, options), width=0, height=0)
         self.report.source_width = self.report.source_height = 0
@@ -94,7 +96,7 @@ class Scan:
                 with closing(self._outcomes(jobs, scheduler)) as outcomes:
                     for job, scanned, new in outcomes:
                         reached += 1
-                        results.add(job, scanned, new=new)
+                        results.add(job, with_labels(job, scanned), new=new)
                         report.extra["files_done_earlier"] += not new
                         if time.perf_counter() > written + _WRITE_SECONDS:
                             results.write()
@@ -159,7 +161,7 @@ class Scan:
         recorded = (job.recorded() for job in self._jobs)
         earlier = [one if one and not one.error else None for one in recorded]
         waiting = [job for job, scanned in zip(self._jobs, earlier, strict=True) if not scanned]
-        if waiting and len(self._jobs) == 1 and not scheduler:
+        if waiting and len(self._jobs) == 1 and not scheduler and not self._options.label:
             yield waiting[0], self._scan_here(waiting[0]), True
             return
         with executor(jobs, scheduler, len(waiting), quiet=self._options.quiet) as submit:

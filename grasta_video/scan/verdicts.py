@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from grasta_video.events.event import Event
+from grasta_video.labels.kinds import KINDS
 from grasta_video.outputs.event_tables import Row, time_text
 from grasta_video.outputs.report import INTERRUPTED, printable
 from grasta_video.scan.job import Sighting
@@ -46,7 +47,7 @@ class Verdict:
         values = (
             *(guarded(printable(str(self.file)), "./"), guarded(printable(self.camera))),
             *(time_text(self.time_of_day), self.status, len(self.candidates) - doubtful, doubtful),
-            "",
+            " ".join(kind for kind in KINDS if any(kind in one.labels for one in self.candidates)),
         )
         return dict(zip(FILE_COLUMNS, map(str, values), strict=True))
 

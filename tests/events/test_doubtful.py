@@ -76,7 +76,11 @@ def test_a_high_least_score_moves_an_event_to_the_doubtful_table(tmp_path):
     (event,), none, _ = tables(tmp_path / "low")
     assert not none and 0.5 <= float(event["score"]) < 1
     none, (doubt,), summary = tables(out := tmp_path / "high", min_score=1)
-    assert not none and list(doubt) == [*event, "reason"] and "0 and 1 doubtful" in summary
+    assert (
+        not none
+        and list(doubt) == [*list(event)[:-1], "reason", "labels"]
+        and "0 and 1 doubtful" in summary
+    )
     assert all(doubt[name] == event[name] for name in ("start", "end", "x", "width"))
     assert Path(out, doubt["thumbnail"]).is_file() and not doubt["clip"]
     assert json.dumps(doubt["reason"]) in (out / "index.html").read_text()

@@ -98,7 +98,7 @@ def test_an_event_is_stored_when_it_ends_and_its_name_stays_text(tmp_path):
     info = replace(INFO, name="=é,1.mp4", started=datetime(2024, 3, 9, 23, 59, 59, tzinfo=UTC))
     feed(RunTables(tmp_path, print), "." * 12 + "?xx....", info, merge_gap=0.2)
     assert (tmp_path / "events.csv").read_text("utf-8").splitlines()[1:] == [
-        '1,1.200,1.500,0.300,13,15,3,20,10,8,6,"./=é,1.mp4",0:00:01,2024-03-10T00:00:00.200+00:00,48,,,,0.500'
+        '1,1.200,1.500,0.300,13,15,3,20,10,8,6,"./=é,1.mp4",0:00:01,2024-03-10T00:00:00.200+00:00,48,,,,0.500,'
     ]
 
 

@@ -36,7 +36,7 @@ class EventLog(Sink):
         self, folder: LiveFolder, options: LiveOptions, report: Report, announcer: Announcer
     ):
         self.clips: WorkQueue | None = None
-        self.going_on = False
+        self.going_on = 0  # the number of the event that is
         self._path, self._disk, self._clock = folder.path, folder.disk, folder.clock
         self._options, self._report, self._announcer = options, report, announcer
         self._name = options.name or report.source
@@ -62,15 +62,19 @@ class EventLog(Sink):
                 end = self._clock.text(event.end)
                 self._queue.add(self._update, event_row(event), end, self._peaks.of(event))
             for event in result.started:
-                self.going_on = True
+                self.going_on = event.number
                 start = self._clock.text(event.start)
                 self._queue.add(self._announce, "start", event_row(event), start)
             self._queue.add(self._store)
 
     def ended(self, event: Event) -> None:
-        end = self._clock.text(event.end)
-        self._queue.add(self._end, event_row(event), end, self._peaks.with_strip(event))
-        self.going_on &= event.doubtful
+        row, peak = event_row(event), self._peaks.with_strip(event)
+        if not event.doubtful and event.number == self.going_on:
+            self.going_on = 0
+        elif not event.doubtful:  # a label has only now made it an event
+            self._queue.add(self._picture, row, peak)
+            self._queue.add(self._announce, "start", row, self._clock.text(event.start))
+        self._queue.add(self._end, row, self._clock.text(event.end), peak)
 
     def close(self) -> None:
         try:
@@ -168,5 +172,6 @@ class EventLog(Sink):
             "trouble": trouble,
             "name": self._name,
             "score": float(row["score"]) if row.get("score") else None,  # older runs noted none
+            "labels": row.get("labels", "").split(),
         }
         self._announcer.announce(notice)

@@ -84,15 +84,16 @@ class Peaks(Sink):
         # Both are by whether the candidate is doubtful. Its close-ups are by their time.
         self._peaks: dict[bool, Peak] = {}
         self._close_ups: dict[bool, dict[float, np.ndarray]] = {False: {}, True: {}}
+        self._number = 0  # of the latest event that was seen to go on
         self._area, self._doubt = 0, (math.nan, 0.0)  # the doubt's start and score
 
     def of(self, event: Event) -> Peak:
         """The peak of a candidate that is going on, or has just ended."""
-        return self._peaks[event.doubtful]
+        return self._peaks[self._was_doubtful(event)]
 
     def with_strip(self, event: Event) -> Peak:
         """The same, with close-ups from its start to its end if it is doubtful or long."""
-        close_ups = self._close_ups[event.doubtful]
+        close_ups = self._close_ups[self._was_doubtful(event)]
         times = np.array([time for time in close_ups if time < event.end])
         if len(times) < 2 or not (event.doubtful or event.duration >= _LONG):
             return self.of(event)
@@ -102,6 +103,7 @@ class Peaks(Sink):
 
     def write(self, result: Result) -> None:
         event, doubt, lead = result.current, result.doubt, result.motion.lead
+        self._number = event.number if event else self._number
         if event and (result.started or event.peak_area > self._area):
             self._peaks[False] = Peak(result.frame.image, result.objects)
             self._area = event.peak_area
@@ -115,6 +117,10 @@ class Peaks(Sink):
             step = max(_LEAST_STEP, _STEP_SHARE * (time - candidate.start))
             if lead and time >= next(reversed(kept), -math.inf) + step:
                 kept[time] = _close_up(result.frame.image, lead.object, _SIDE // _STRIP)
+
+    def _was_doubtful(self, event: Event) -> bool:
+        """A label can make an event of a doubtful candidate at its end."""
+        return event.doubtful or event.number != self._number
 
 
 class Thumbnails(Peaks):
