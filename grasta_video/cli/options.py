@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import click
 
 from grasta_video.errors import ModelError
-from grasta_video.outputs.options import CODECS, OUTPUT_FILES, OutputOptions
+from grasta_video.outputs.options import OUTPUT_FILES, OutputOptions
 from grasta_video.outputs.report import printable
 from grasta_video.separation.settings import MODES, PRESETS, TRAIN_FROM, Settings
 from grasta_video.support.ranges import RANGES
@@ -256,7 +256,13 @@ def output_options(
             help=f"What to write, as a comma list of {choices}; or none.  [default: {save}]",
         ),
         overwrite_option,
-        _flag("codec", CODECS, "NAME", "Codec of the .mp4 files: h264, mp4v, or auto for h264."),
+        _flag(
+            "codec",
+            str,
+            "NAME",
+            "Codec of the .mp4 files: h264, mp4v, auto for h264, or one of PyAV's H.264 encoders,"
+            " such as h264_nvenc, h264_qsv or h264_videotoolbox.",
+        ),
         _flag("padding", float, "SECONDS", "Time before and after the event in each clip."),
         event_options,
     )

@@ -1,5 +1,6 @@
 """What to write and how, checked once. Imports nothing heavy: `--help` reads it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -25,6 +26,7 @@ OUTPUT_FILES = {
     "page": "index.html",
 }
 OF_EVENTS = ("events", "page", "clips")  # the names that are not made of every frame
+UNTRACKED = ("background", "foreground", "cutout", "residual", "mask", "masks", "plate")
 THUMBNAIL_FILES = "thumbnails/event#.jpg"
 DOUBTFUL_FILE, DOUBTFUL_THUMBNAILS = "doubtful.csv", "thumbnails/doubtful#.jpg"
 MOT_FILE = "tracks.txt"
@@ -53,8 +55,9 @@ class OutputOptions(EventOptions):
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or self.label_model is not None)
         object.__setattr__(self, "save", _output_names(self.save, self.choices))
-        if self.codec not in CODECS:
-            raise SettingsError(f"--codec must be one of {', '.join(CODECS)}, not {self.codec!r}")
+        if self.codec not in CODECS and self.codec not in (others := _h264_encoders()):
+            names = ", ".join([*CODECS, *others])
+            raise SettingsError(f"--codec must be one of {names}, not {self.codec!r}")
         check_fields(self, as_flags=True)  # those of a subclass too
 
     @property
@@ -83,6 +86,19 @@ class OutputOptions(EventOptions):
 def numbered(name: str, number: int, digits: int = 4) -> str:
     """The name with a number in place of its `#`."""
     return name.replace("#", f"{number:0{digits}d}")
+
+
+def _h264_encoders() -> list[str]:
+    """Those in this build of PyAV that take 4:2:0, whether or not this machine can open them."""
+    from grasta_video.support.pyav import av
+
+    found = []
+    for name in sorted(name for name in av.codecs_available if "264" in name and name != "h264"):
+        with suppress(ValueError):  # it only decodes
+            formats = av.Codec(name, "w").video_formats  # some leave that to their device
+            if not formats or any(one.name in ("nv12", "yuv420p") for one in formats):
+                found.append(name)
+    return found
 
 
 def _output_names(value: str | tuple[str, ...], choices: dict[str, str]) -> tuple[str, ...]:

@@ -150,3 +150,23 @@ def test_a_size_that_the_codec_cannot_take_is_named(tmp_path):
     with pytest.raises(OutputError, match="cannot encode 8192×2"):
         encode(tmp_path / "a.mp4", [np.zeros((2, 8192), np.uint8)], "mp4v")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_an_encoder_that_is_named_gets_a_rate_and_keeps_colours_and_times(tmp_path):
+    images = [cv2.resize(frame, (640, 480)) for frame in FRAMES]
+    assert encode(tmp_path / "a.mp4", images, encoders._tried("libx264")) == []
+    frames, times = read_video(tmp_path / "a.mp4")
+    assert times == pytest.approx(np.arange(10) / 10, abs=1e-4)
+    assert np.abs(np.array(frames, int) - images).mean() < 5
+    assert b"rc=abr" in (tmp_path / "a.mp4").read_bytes()
+
+
+def test_an_encoder_that_cannot_open_gets_one_line_before_any_work(
+    grasta, clip, tmp_path, monkeypatch
+):
+    (line,) = grasta("run", clip, "--codec", "libx264rgb", status=2).stderr.splitlines()
+    assert "must be one of auto, h264, mp4v" in line and "libx264" in line
+    monkeypatch.setattr("grasta_video.outputs.options._h264_encoders", lambda: ["libx264rgb"])
+    (line,) = grasta("run", clip, "--codec", "libx264rgb", status=1).stderr.splitlines()
+    assert "libx264rgb cannot open on this machine" in line
+    assert list(tmp_path.iterdir()) == []

@@ -133,7 +133,7 @@ def _may_copy(pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | N
                 f"{pieces[0].source.path}: cannot be copied, so its clips are encoded"
             )
         return possible
-    if not possible or video_format.codec != "h264" or (codec, colours) not in _FOR_BROWSERS:
+    if not possible or video_format.codec == "mp4v" or (codec, colours) not in _FOR_BROWSERS:
         return False
     lead_in = -next(pieces[0].packets("video"))[0]
     return lead_in <= max(_LEAD_IN_SECONDS, sum(one.stop - one.start for one in pieces))

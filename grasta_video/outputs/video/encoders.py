@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
 from typing import Protocol
 
@@ -67,11 +68,14 @@ _CODECS = {
 }
 # Without the last, x264 gives other bytes from run to run on a processor with AVX-512.
 _COMPACT = {"preset": "veryfast", "crf": "23", "x264-params": "cpu-independent=1"}
+# Other encoders of H.264 share no measure of quality, so they are given a rate, in bits a pixel.
+_OTHERS_BITS = 0.15
+_TRIAL_SIZE = 640, 480  # hardware refuses frames that are very small
 
 
 @dataclass(frozen=True, kw_only=True)
 class VideoFormat:
-    """How the videos of a run are written. `codec` is that of an .mp4: h264 or mp4v.
+    """How the videos of a run are written. `codec` is that of an .mp4: h264, mp4v, or an encoder.
 
     The encoder of a `live` video holds no frame back. A `compact` H.264 video takes longer to
     write, and far less room.
@@ -100,6 +104,8 @@ class Encoder(Protocol):
 
 def choose_codec(name: str) -> str:
     """The codec that the value of `--codec` stands for with this build of PyAV."""
+    if name not in ("auto", "h264", "mp4v", "libx264"):
+        return _tried(name)
     has_h264 = _CODECS["h264"].encoder in av.codecs_available
     if name == "h264" and not has_h264:
         raise OutputError(
@@ -107,6 +113,28 @@ def choose_codec(name: str) -> str:
             " pip install --force-reinstall --only-binary av av"
         )
     return "h264" if has_h264 and name != "mp4v" else "mp4v"
+
+
+@cache
+def _tried(encoder: str) -> str:
+    """PyAV has encoders for hardware that the machine may lack."""
+    context = av.CodecContext.create(encoder, "w")
+    assert isinstance(context, av.VideoCodecContext)
+    context.width, context.height = _TRIAL_SIZE
+    context.pix_fmt, context.time_base = _other_h264(encoder).pixels, Fraction(1, 25)
+    try:
+        context.open()
+    except av.FFmpegError as error:
+        raise OutputError(
+            f"--codec {encoder} cannot open on this machine, which may lack its hardware or its"
+            " driver; --codec h264 needs neither"
+        ) from error
+    return encoder
+
+
+def _other_h264(encoder: str) -> _Codec:
+    takes_nv12 = any(one.name == "nv12" for one in av.Codec(encoder, "w").video_formats or ())
+    return _Codec(encoder, _CODECS["h264"].ticks, {"bf": "0"}, "nv12" if takes_nv12 else "yuv420p")
 
 
 def open_encoder(path: Path, video_format: VideoFormat) -> Encoder:
@@ -137,7 +165,8 @@ class _FileEncoder:
     def __init__(self, path: Path, video_format: VideoFormat):
         self._path, self._format = path, video_format
         self._kind = path.suffix
-        self._codec = _CODECS.get(self._kind) or _CODECS[video_format.codec]
+        known = _CODECS.get(self._kind) or _CODECS.get(video_format.codec)
+        self._codec = known or _other_h264(video_format.codec)
         self._period = min(1 / video_format.fps, _LONGEST_STEP)
         self._ticks = self._clock_ticks()
         self._amendment: matroska.Amendment | None = None
@@ -234,6 +263,8 @@ class _FileEncoder:
             context.options = {**_COMPACT} if self._format.compact else context.options
             if self._format.live:
                 context.options["tune"] = "zerolatency"
+        elif self._codec not in _CODECS.values():
+            context.bit_rate = round(_OTHERS_BITS * width * height / self._period)
         if self._kind == ".mp4":  # untagged, players take large frames for BT.709
             context.colorspace, context.color_range = _BT601, _LIMITED_RANGE
         elif self._kind == ".mov":
