@@ -12,11 +12,9 @@ from click.testing import CliRunner
 from footage import walker_frames, write_video
 from hypothesis import settings
 
-from grasta_video import Settings
 from grasta_video.cli import cli
-from grasta_video.events import detector
 from grasta_video.jobs.job import attempt
-from grasta_video.separation.separator import compile_kernels
+from grasta_video.pipeline.compiling import STEPS, compile_steps
 
 # Property tests are seeded, keep no files, and are not timed.
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
@@ -31,9 +29,7 @@ def pytest_configure(config):
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
     # Compile once, before the workers start, and not in each of them.
-    compile_kernels(Settings())
-    compile_kernels(Settings.create(preset="lobby"))
-    detector.compile_kernels()
+    compile_steps(list(STEPS))
 
 
 @pytest.fixture(scope="session")

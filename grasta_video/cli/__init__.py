@@ -22,7 +22,7 @@ from grasta_video.support.shortage import is_shortage
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 
 # Each is a module of this package that holds a click command of the same name.
-_COMMANDS = ("run", "scan", "live", "batch", "pan", "train", "evaluate")
+_COMMANDS = ("run", "scan", "live", "batch", "pan", "train", "evaluate", "compile")
 _NO_SYSTEM_LIBRARY = (
     "OpenCV cannot load {library}; install it (Debian, Ubuntu: apt install libgl1 libglib2.0-0), or"
     " run: pip uninstall -y opencv-python && pip install opencv-python-headless"

@@ -40,7 +40,8 @@ class Command(click.Command):
         with formatter.section("Examples"):
             for purpose, arguments in self.examples.items():
                 # Not wrapped, so that each can be copied as one line.
-                formatter.write(f"  # {purpose}\n  grasta-video {self.name} {arguments}\n")
+                line = f"grasta-video {self.name} {arguments}".strip()
+                formatter.write(f"  # {purpose}\n  {line}\n")
         rows = {
             max(flag.opts, key=len).removeprefix("--"): row
             for flag in self.get_params(ctx)

@@ -14,6 +14,7 @@ from grasta_video.events.travel import advance
 from grasta_video.events.unmarked import UnmarkedMotion
 from grasta_video.support.jit import kernel
 from grasta_video.tracking.objects import MovingObject
+from grasta_video.tracking.records import TRACK
 from grasta_video.tracking.tracker import Tracker
 
 
@@ -134,6 +135,13 @@ def compile_kernels() -> None:
     """Load or compile now every kernel of the detector, so that none does between two frames."""
     mask = np.full((8, 8), 255, np.uint8)
     MotionDetector(1, 1).update(mask, mask, 0)
+
+
+def compile_judging() -> None:
+    """Those of them that come after the tracker's, for another process to take meanwhile."""
+    mask, tracks = np.zeros((8, 8), np.uint8), np.zeros(1, TRACK)
+    advance(tracks, mask[..., None], mask, 0.0, 1.0)
+    TravelClassifier(1, 1).update(tracks, mask, mask, 1.0, 1.0)
 
 
 @kernel

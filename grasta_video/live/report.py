@@ -61,6 +61,10 @@ class LiveReport(Report):
     unwatched: list[list[str]] = field(default_factory=list)  # the latest stretches' two ends
 
     @property
+    def working_seconds(self) -> float:
+        return self.total_seconds  # frames pass while the kernels compile
+
+    @property
     def separation_fps(self) -> float:
         seconds = self.separation_seconds
         return self.separated_frames / seconds if seconds else 0.0

@@ -188,6 +188,7 @@ class Session:
             _configure(separator, self.settings)
             self.pipeline.separator = separator
             self.report.training_seconds += self._trainer.seconds
+            self.report.compile_seconds += separator.compile_seconds
             self.report.trainings += self._trains
             self._trainer, self._stale = None, False
             self._select_afresh()

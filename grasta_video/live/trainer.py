@@ -67,9 +67,6 @@ class TrainingThread:
 
     def _run(self, fps: float, model: Path | None, background: np.ndarray | None) -> None:
         try:
-            from grasta_video.events.detector import compile_kernels
-
-            compile_kernels()
             separator = new_separator(self._settings, fps, model)
             if background is not None:
                 separator.start_from(background)

@@ -32,6 +32,7 @@ class Report:
     source_height: int = 0
     source_fps: float = 0.0
     sampled_share: float = 0.0  # of each frame, that the weights are fitted to
+    compile_seconds: float = 0.0
     training_seconds: float = 0.0
     separation_seconds: float = 0.0
     total_seconds: float = 0.0
@@ -49,8 +50,13 @@ class Report:
 
     @property
     def fps(self) -> float:
-        """Frames a second of the whole run."""
-        return self.frames / self.total_seconds if self.total_seconds else 0.0
+        """Frames a second of the whole run, less its compiling."""
+        return self.frames / self.working_seconds if self.working_seconds > 0 else 0.0
+
+    @property
+    def working_seconds(self) -> float:
+        """Those in which frames could be taken."""
+        return self.total_seconds - self.compile_seconds
 
     def warn(self, *messages: str) -> None:
         """Log each warning and keep it, once."""
@@ -77,8 +83,10 @@ class Report:
             + ("" if self.complete else " (incomplete)"),
             f"  training    {self.training_seconds:7.2f} s",
             f"  separation  {self.separation_seconds:7.2f} s {self.separation_fps:8.1f} frames/s",
-            f"  whole run   {self.total_seconds:7.2f} s {self.fps:8.1f} frames/s",
+            f"  whole run   {self.working_seconds:7.2f} s {self.fps:8.1f} frames/s",
         ]
+        if self.compile_seconds:
+            lines.append(f"  compiling   {self.compile_seconds:7.2f} s, this once")
         if (separated := self.extra.get("separated_frames", self.frames)) < self.frames:
             lines.append(f"  separated   {separated:7d} frames; the others lie within events")
         if "events" in self.extra:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from grasta_video.labels.model import load_labeller
 from grasta_video.outputs.folder import OutputFolder
-from grasta_video.outputs.options import OF_EVENTS, OutputOptions
+from grasta_video.outputs.options import OF_EVENTS, UNTRACKED, OutputOptions
 from grasta_video.outputs.report import Report
 from grasta_video.outputs.saved import Outputs, event_sinks, frame_sinks
 from grasta_video.outputs.video.encoders import choose_codec, open_encoder, open_time_lapse
@@ -81,9 +81,16 @@ def run(
         cropping = Cropping(load_labeller(options.label_model)) if options.label else None
         report = new_report(info, settings, options)
         report.warn(*source.warnings)  # those known by now, before the wait
+        tracking = Sinks(extra).wants_objects or not set(options.save) <= set(UNTRACKED)
         separator, report.training_seconds = ready_separator(
-            source, settings, options.model, background=options.background, quiet=options.quiet
+            source,
+            settings,
+            options.model,
+            background=options.background,
+            tracking=tracking,
+            quiet=options.quiet,
         )
+        report.compile_seconds = separator.compile_seconds
         selector = Selector(info, options) if _events_alone(options, info) and not extra else None
         ahead = read_ahead(source, convert=selector is None, keep_planes=takes_planes(settings))
         frames = held.enter_context(ahead)

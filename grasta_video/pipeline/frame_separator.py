@@ -11,6 +11,8 @@ from grasta_video.sources.base import Frame
 class FrameSeparator(Separator):
     """Counts seconds by the frames' own times."""
 
+    compile_seconds = 0.0  # for which its maker waited for the kernels to be compiled
+
     @property
     def watched(self) -> np.ndarray | None:
         """The mask of `roi` and `ignore`, if there are any."""

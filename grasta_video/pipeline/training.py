@@ -6,10 +6,10 @@ import gc
 import logging
 import time
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -33,39 +33,42 @@ _AHEAD_BYTES = 25_000_000
 
 
 def new_separator(
-    settings: Settings, fps: float, model: Path | None = None, *, quiet: bool = True
+    settings: Settings,
+    fps: float,
+    model: Path | None = None,
+    *,
+    tracking: bool = True,
+    quiet: bool = True,
 ) -> FrameSeparator:
-    """A new or a saved separator for a source of this rate, with its kernels loaded."""
-    # Imported late: numba takes as long to load as a few hundred frames take to decode.
-    with _without_collections():
-        from grasta_video.pipeline.frame_separator import FrameSeparator
-        from grasta_video.separation.separator import compile_kernels
+    """A new or a saved separator for a source of this rate.
 
-        with _compiling_bar(quiet=quiet or settings.preset is not None):
-            compile_kernels(settings)
+    Its kernels are loaded, and with `tracking` those of the tracker and the events.
+    """
+    # Imported late: numba takes as long to load as a few hundred frames take to decode.
+    with compiling_bar(quiet=quiet) as show:
+        from grasta_video.pipeline.compiling import compile_steps, steps_for
+        from grasta_video.pipeline.frame_separator import FrameSeparator
+
+        seconds = compile_steps(steps_for(settings, tracking=tracking), show)
     options = {**asdict(settings), "fps": settings.fps or fps}
-    if model is None:
-        return FrameSeparator(**options)
-    return FrameSeparator.load(model, **options)
+    made = FrameSeparator(**options) if model is None else FrameSeparator.load(model, **options)
+    made.compile_seconds = seconds
+    return made
 
 
 @contextmanager
-def _compiling_bar(*, quiet: bool) -> Iterator[None]:
-    """A bar of the default separator's kernels, which appears if the block compiles any."""
-    from grasta_video.support.jit import kernels_ready, on_compile
-
-    with ExitStack() as shown:
+def compiling_bar(*, quiet: bool) -> Iterator[Callable[[list[bool]], None]]:
+    """A `show` for `compile_steps`, whose bar appears when it is first called."""
+    with _without_collections(), ExitStack() as shown:
 
         @cache
         def bar(total: int) -> tqdm:
             return shown.enter_context(progress_bar("Compiling", total, quiet=quiet, unit="kernel"))
 
-        def advance() -> None:
-            ready = kernels_ready("grasta_video.separation.robust")
+        def show(ready: list[bool]) -> None:
             bar(len(ready)).update(sum(ready) - bar(len(ready)).n)
 
-        with on_compile(advance):
-            yield
+        yield show
 
 
 @contextmanager
@@ -99,6 +102,7 @@ def ready_separator(
     model: Path | None = None,
     *,
     background: Path | None = None,
+    tracking: bool = True,
     quiet: bool = True,
 ) -> tuple[FrameSeparator, float]:
     """A separator that is trained on the source or loaded, and the seconds that training took.
@@ -107,17 +111,18 @@ def ready_separator(
     """
     info = source.info
     check_source(info, settings, model)
+    new = partial(new_separator, settings, info.fps, tracking=tracking, quiet=quiet)
     if model is not None:
-        return new_separator(settings, info.fps, model, quiet=quiet), 0.0
+        return new(model), 0.0
     if background is not None:
         picture = read_background(background, info.width, info.height)
         with naming(info):
-            return new_separator(settings, info.fps, quiet=quiet).start_from(picture), 0.0
+            return new().start_from(picture), 0.0
     ahead = _AHEAD_BYTES // (3 * info.width * info.height)
     # A pipe has no count, and gives its first frames.
     indices = source.affordable(training_indices(source.count or settings.train_frames, settings))
     with Prefetch(source.pick_pixels(indices), ahead) as images:
-        separator = new_separator(settings, info.fps, quiet=quiet)
+        separator = new()
         started = time.perf_counter()
         with progress_bar("Training", len(indices), quiet=quiet) as bar, naming(info):
             times = [source.time_at(index) for index in indices]
@@ -134,7 +139,7 @@ def train_model(
             raise OutputError(f"{path}: is in the way, and is not a model; choose another with -o")
         if path.exists() and not overwrite:
             raise OutputError(f"{path}: exists; add --overwrite, or choose another name with -o")
-        separator, seconds = ready_separator(source, settings, quiet=quiet)
+        separator, seconds = ready_separator(source, settings, tracking=False, quiet=quiet)
         path.parent.mkdir(parents=True, exist_ok=True)
     separator.save(path)
     for warning in source.warnings:

@@ -48,6 +48,7 @@ class Scanned:
     frames: int = 0
     separated_frames: int = 0
     damaged_frames: int = 0
+    compile_seconds: float = 0.0
     training_seconds: float = 0.0
     separation_seconds: float = 0.0
     size: tuple[int, int] = (0, 0)  # the first records lack this, and all that follows

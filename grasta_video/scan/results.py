@@ -90,6 +90,8 @@ class Results:
             self._recordings.append(recording)
         for key in _SUMMED:
             setattr(report, key, getattr(report, key) + getattr(scanned, key))
+        if new:  # the workers compile side by side
+            report.compile_seconds = max(report.compile_seconds, scanned.compile_seconds)
         report.extra["separated_frames"] += scanned.separated_frames
         for warning in dict.fromkeys(scanned.warnings):
             recording.section.warnings.append(text := _named(warning, job, name))

@@ -102,6 +102,7 @@ def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
         pipeline.separator, scanned.training_seconds = ready_separator(
             source, settings, options.model, background=options.background, quiet=options.quiet
         )
+        scanned.compile_seconds = pipeline.separator.compile_seconds
         frames = frames or found.counting(
             stack.enter_context(read_ahead(source, convert=False)), bar
         )

@@ -2,9 +2,8 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import asdict, replace
-from functools import cache
 from itertools import chain
 from pathlib import Path
 from typing import Any, Self
@@ -19,7 +18,6 @@ from grasta_video.separation.model_file import checked, damaged, read_model, wri
 from grasta_video.separation.plain import PlainSeparator
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.result import prepared, takes_planes
-from grasta_video.separation.robust.precompile import helped
 from grasta_video.separation.robust.separator import RobustSeparator
 from grasta_video.separation.sampling import training_indices
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
@@ -272,23 +270,6 @@ class Separator:
         if self._watched is not None:
             cv2.bitwise_and(mask, self._watched, mask)
         return mask
-
-
-def compile_kernels(settings: Settings) -> None:
-    """Load or compile now every kernel that these settings can call, by separating a tiny clip."""
-    _precompile(settings.preset is None)
-
-
-@cache
-def _precompile(robust: bool) -> None:
-    frames = np.array([np.random.default_rng(0).integers(0, 256, (24, 32, 3), np.uint8)] * 4)
-    frames[2:, 8:16, 8:16] = 0  # something arrives, and stays
-    separator = Separator(preset=None if robust else "lobby", train_cycles=1, fps=1)
-    with helped() if robust else nullcontext():
-        separator.fit(frames[:2])
-        for frame in frames[2:]:
-            separator._mask(frame, learn=True)
-        separator.getBackgroundImage()
 
 
 def as_frame(frame: np.ndarray) -> np.ndarray:

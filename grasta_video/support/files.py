@@ -8,7 +8,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO
@@ -85,6 +85,17 @@ def locked(path: Path, *, wait: bool = False) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+@contextmanager
+def claimed(path: Path) -> Iterator[bool]:
+    """Hold a file unless another process does, and say whether the work is ours to do."""
+    with ExitStack() as stack:
+        ours = True
+        with suppress(OSError):  # the work is then done twice at worst
+            stack.callback(os.close, descriptor := _open(path))
+            ours = _take(descriptor)
+        yield ours
 
 
 def _open(path: Path) -> int:

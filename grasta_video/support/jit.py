@@ -7,6 +7,7 @@ import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -43,12 +44,22 @@ def bare_kernel(function: _Function) -> _Function:
 
 def bare_helper(function: _Function) -> _Function:
     """A `helper` of a `bare_kernel`, compiled into its callers."""
-    return cast(_Function, _jit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True))
+    return _callee(function, _nrt=False, forceinline=True)
 
 
 def helper(function: _Function) -> _Function:
     """Compile a function that only kernels call, which spares building its Python wrapper."""
-    return cast(_Function, _jit(function, no_cpython_wrapper=True))
+    return _callee(function)
+
+
+def _callee(function: _Function, **shortcuts: bool) -> _Function:
+    """numba would compile it anew for each constant that it is given, which LLVM folds anyway."""
+    compiled = _jit(function, no_cpython_wrapper=True, **shortcuts)
+    if typed := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda given, named: typed(
+            tuple(map(numba.types.unliteral, given)), named
+        )
+    return cast(_Function, compiled)
 
 
 def _jit(function: Callable[..., Any], **shortcuts: bool) -> Any:
@@ -113,15 +124,21 @@ def on_compile(action: Callable[[], object]) -> AbstractContextManager[object]:
     return event.install_listener("numba:compile", _Listener(action))
 
 
-def kernels_ready(package: str) -> list[bool]:
-    """For each kernel that has been imported from a package, whether it is compiled or loaded."""
-    return [bool(one.signatures) for one in _kernels if one.py_func.__module__.startswith(package)]
+def kernels_ready() -> list[bool]:
+    """For each kernel that has been imported, whether it is compiled or loaded."""
+    return [bool(one.signatures) for one in _kernels]
+
+
+def cache_folder() -> Path | None:
+    """Where the first kernel that was imported is kept, if kernels are."""
+    folder = getattr(getattr(_kernels[0], "_cache", None), "cache_path", None)
+    return Path(folder) if folder else None
 
 
 @cache
 def _explain_pause() -> None:
     logging.getLogger("grasta_video").info(
-        "Compiling the kernels for this machine; later runs start at once."
+        "Compiling the kernels for this machine; later runs find them ready."
     )
 
 

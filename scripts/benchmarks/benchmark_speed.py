@@ -17,8 +17,8 @@ import numpy as np
 import peers
 from timing import Size, decoded, interleaved, machine, print_table, spread
 
-from grasta_video import BackgroundSubtractor, Settings
-from grasta_video.separation.separator import compile_kernels
+from grasta_video import BackgroundSubtractor
+from grasta_video.pipeline.compiling import STEPS, compile_steps
 
 HALL, TRAFFIC = "labelled/HallAndMonitor", "clips/traffic_720p.mp4"
 WANDERING = "1080p-wandering"
@@ -108,7 +108,6 @@ def paper_rows(data: Path, rounds: int) -> Iterator[list[str]]:
         if preset.startswith("pan"):  # half the width, and 20 pixels further every 100 frames
             frames = [f[:, i // 100 * 20 :][:, :88].copy() for i, f in enumerate(frames)]
         subtractor = BackgroundSubtractor(preset=preset, grey=True)
-        compile_kernels(subtractor.settings)
         fit = partial(subtractor.fit, frames)
         times = interleaved({"fit": fit, "apply": play(subtractor, frames)}, rounds)
         shape = "×".join(map(str, frames[0].shape[1::-1]))
@@ -125,7 +124,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=7)
     given = parser.parse_args()
     print(machine())
-    compile_kernels(Settings())
+    compile_steps(list(STEPS))
     report_apply(given.data, given.sizes or list(FOOTAGE), given.rounds)
     if not given.sizes:
         report_training(given.data, given.rounds)

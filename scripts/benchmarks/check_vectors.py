@@ -48,15 +48,14 @@ def main() -> None:
         os.environ["NUMBA_CACHE_DIR"] = cache  # a kernel from the cache shows no assembly
         from numba.core.registry import CPUDispatcher
 
-        from grasta_video import Settings
-        from grasta_video.separation.separator import compile_kernels
+        from grasta_video.pipeline.compiling import STEPS, compile_steps
 
-        for preset in (None, "lobby"):
-            compile_kernels(Settings(preset=preset))
+        compile_steps([name for name in STEPS if name not in ("track", "judge")])
     failed = False
     for kernel in (one for one in gc.get_objects() if isinstance(one, CPUDispatcher)):
         module, name = kernel.py_func.__module__, kernel.py_func.__name__
-        if module.startswith("grasta_video") and "no_cpython_wrapper" not in kernel.targetoptions:
+        ours = module.startswith("grasta_video") and kernel.signatures
+        if ours and "no_cpython_wrapper" not in kernel.targetoptions:
             count = min(map(vector_operations, kernel.inspect_asm().values()))
             verdict = "" if count else "scalar by nature" if name in SCALAR else "NOT VECTORISED"
             failed |= verdict.isupper()

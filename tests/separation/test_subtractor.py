@@ -1,9 +1,6 @@
 """`BackgroundSubtractor`, as programs use it."""
 
-import subprocess
-import sys
 import tracemalloc
-from pathlib import Path
 
 import cv2
 import numpy as np
@@ -129,32 +126,6 @@ def test_a_frame_allocates_little_but_its_mask(mode):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert 1 <= peak / (1280 * 720) < 1.1
-
-
-REHEARSAL = """
-import gc, numba, scenes
-from grasta_video import Settings
-from grasta_video.separation.separator import compile_kernels
-
-for preset in (None, "hall"):
-    compile_kernels(Settings(preset=preset))
-kernels = [one for one in gc.get_objects() if isinstance(one, numba.core.registry.CPUDispatcher)]
-ours = [one for one in kernels if one.py_func.__module__.startswith("grasta_video")]
-before = [len(one.signatures) for one in ours]
-def scene(i):
-    return scenes.person(scenes.room(200)[:, 30 * (i > 20) :][:, :160] / (1 + (i > 30)), 50 + i % 9)
-for options in ({}, {"grey": True, "cleanup": False, "hold": 0.1}, {"preset": "lobby"}):
-    scenes.watch(scene, 40, train_frames=10, **options).subtractor.plate()
-print([one for one, count in zip(ours, before) if len(one.signatures) != count])
-print(sum(len(one.stats.cache_misses) for one in ours))
-"""
-
-
-def test_every_kernel_is_loaded_before_the_first_frame_and_a_second_run_compiles_none():
-    command, tests = [sys.executable, "-c", REHEARSAL], Path(__file__).parents[1]
-    runs = [subprocess.run(command, cwd=tests, capture_output=True, text=True) for _ in range(2)]
-    assert runs[0].stdout.startswith("[]\n"), runs[0].stdout + runs[0].stderr
-    assert runs[1].stdout == "[]\n0\n"
 
 
 @pytest.mark.parametrize("kind", [list, iter])
