@@ -4,7 +4,6 @@ Commands import OpenCV and numba inside their functions, so that `--help` starts
 """
 
 import logging
-import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ import click
 from grasta_video import __version__
 from grasta_video.cli.config import add_config_option
 from grasta_video.errors import GrastaError, SettingsError
+from grasta_video.support.interrupts import handle_interrupts
 from grasta_video.support.process import set_up_process
 from grasta_video.support.shortage import is_shortage
 
@@ -148,5 +148,5 @@ def cli() -> None:
 def main() -> None:
     """The entry point: set up the process, treat SIGTERM as Ctrl-C, and run `cli`."""
     set_up_process()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    handle_interrupts()
     cli(prog_name="grasta-video")

@@ -7,12 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from grasta_video.errors import SettingsError
-from grasta_video.support.settings_file import read_settings
+from grasta_video.support.settings_file import CAMERAS, read_settings
 
 _PATH_KEY = "grasta_video.config"
+_CAMERAS_KEY = "grasta_video.cameras"
 _NOT_KEYS = ("config", "help")
+_OF_THE_WHOLE_SCAN = ("paths", "output", "save", "overwrite", "jobs", "scheduler", "quiet")
 
 
 def add_config_option(command: click.Command) -> None:
@@ -41,8 +44,33 @@ def settings_for(ctx: click.Context, path: Path) -> dict[str, Any]:
 
     One file may serve several commands, so other commands' keys are logged and ignored.
     """
+    entries = read_settings(path)
+    ctx.meta[_CAMERAS_KEY] = entries.pop(CAMERAS, {})
+    if ctx.meta[_CAMERAS_KEY] and ctx.command.name != "scan":
+        _log_unused(ctx, path, [f"[{CAMERAS}]"])
+    return _values(ctx, path, entries)
+
+
+def camera_flags(
+    ctx: click.Context, flags: dict[str, Any]
+) -> dict[str, tuple[str, dict[str, Any]]]:
+    """Each [cameras.NAME]: its place for messages, and `flags` with its keys unless typed."""
+    cameras = {}
+    for name, entries in ctx.meta.get(_CAMERAS_KEY, {}).items():
+        place = f"{config_path(ctx)}: [{CAMERAS}.{name}]"
+        values, own = _values(ctx, place, entries), dict(flags)
+        for parameter in (one for one in ctx.command.params if one.name in values):
+            if (key := str(parameter.name)) in _OF_THE_WHOLE_SCAN:
+                raise SettingsError(f"{place}: {key} is for the whole scan; move it to the top")
+            if ctx.get_parameter_source(key) is not ParameterSource.COMMANDLINE:
+                own[key] = parameter.type_cast_value(ctx, values[key])
+        cameras[name] = place, own
+    return cameras
+
+
+def _values(ctx: click.Context, path: Path | str, entries: dict[str, Any]) -> dict[str, Any]:
     ours, values, unused = _keys(ctx.command), {}, []
-    for key, value in read_settings(path).items():
+    for key, value in entries.items():
         if key not in ours:
             _refuse_unless_known(ctx, path, key, value)
             unused.append(key)
@@ -56,10 +84,13 @@ def settings_for(ctx: click.Context, path: Path) -> dict[str, Any]:
         except click.BadParameter as error:
             raise SettingsError(f"{path}: {key}: {error.message}") from error
     if unused:
-        logging.getLogger("grasta_video").info(
-            "%s: %s has no use for %s.", path, ctx.command.name, ", ".join(unused)
-        )
+        _log_unused(ctx, path, unused)
     return values
+
+
+def _log_unused(ctx: click.Context, path: Path | str, keys: list[str]) -> None:
+    message = f"{path}: {ctx.command.name} has no use for {', '.join(keys)}."
+    logging.getLogger("grasta_video").info(message)
 
 
 def _load(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
@@ -81,9 +112,9 @@ def _keys(command: click.Command) -> dict[str, click.Parameter]:
     return {key: one for key, one in names if not key.startswith("-") and key not in _NOT_KEYS}
 
 
-def _refuse_unless_known(ctx: click.Context, path: Path, key: str, value: Any) -> None:
+def _refuse_unless_known(ctx: click.Context, path: Path | str, key: str, value: Any) -> None:
     if isinstance(value, dict):
-        raise SettingsError(f"{path}: the file takes no sections; remove the line [{key}]")
+        raise SettingsError(f"{path}: takes no sections but [{CAMERAS}.NAME]; remove [{key}]")
     root = ctx.find_root()
     assert isinstance(root.command, click.Group)
     commands = (root.command.get_command(root, name) for name in root.command.list_commands(root))

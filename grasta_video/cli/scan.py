@@ -8,7 +8,9 @@ from typing import Any
 import click
 
 from grasta_video.cli import Failure, options
+from grasta_video.cli.config import camera_flags
 from grasta_video.cli.help import Command
+from grasta_video.errors import SettingsError
 from grasta_video.outputs.report import counted
 
 _LINE = "{:>5}  {:>8}  {:>9}  {:<19}  {:>9}  {}"
@@ -65,7 +67,13 @@ def scan(
     scan_options = options.options_from(ScanOptions, flags)
     named = len(paths) == 1 and paths[0].exists()
     output = output or runner.default_output(paths[0] if named else Path("scan"))
-    job = Scan(paths, output, options.settings_from(flags), scan_options)
+    settings, by_camera = options.settings_from(flags), {}
+    for name, (place, own) in camera_flags(click.get_current_context(), flags).items():
+        try:
+            by_camera[name] = options.settings_from(own), options.options_from(ScanOptions, own)
+        except SettingsError as error:
+            raise SettingsError(f"{place}: {error}") from error
+    job = Scan(paths, output, settings, scan_options, by_camera)
     show = _print_row if not scan_options.quiet else lambda row: None
     sections = job.run(show, jobs=jobs, scheduler=scheduler)
     if not scan_options.quiet:

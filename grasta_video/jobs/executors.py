@@ -33,7 +33,7 @@ _pools_lock = Lock()
 
 @contextmanager
 def executor(
-    jobs: int | None, scheduler: str | None, waiting: int, *, quiet: bool
+    jobs: int | None, scheduler: str | None, waiting: int, *, quiet: bool, unit: str = "file"
 ) -> Iterator[Submit]:
     """Yields a function that submits a job. `jobs` and `scheduler` are the flags of those names.
 
@@ -42,7 +42,7 @@ def executor(
     """
     place = _on_cluster(scheduler) if scheduler and waiting else _on_this_machine(jobs, waiting)
     with (
-        tqdm(total=waiting, unit="file", leave=False, disable=quiet or None) as bar,
+        tqdm(total=waiting, unit=unit, leave=False, disable=quiet or None) as bar,
         place as submit,
     ):
 

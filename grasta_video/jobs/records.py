@@ -35,7 +35,7 @@ class RecordFile:
             return {}
         return entry if isinstance(entry, dict) else {}
 
-    def write(self, **entry: Any) -> None:
+    def write(self, /, **entry: Any) -> None:
         store(self._path, json.dumps(entry).encode())
 
     def locked(self) -> AbstractContextManager[None]:

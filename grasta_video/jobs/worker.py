@@ -3,19 +3,19 @@
 A decoder that meets a bad file can take its whole process with it, so jobs run only here.
 """
 
-import _thread
 import logging
 import os
 import signal
 import sys
 from queue import SimpleQueue
-from threading import Lock, Thread, main_thread
+from threading import Lock, Thread
 from typing import IO, Any
 
 import cv2
 
 from grasta_video.jobs.job import Job, Work, attempt
 from grasta_video.support.child import receive, send, take_pipes
+from grasta_video.support.interrupts import interrupt_main_thread
 
 _Task = tuple[Work, Job]
 
@@ -45,10 +45,8 @@ def _receive(pipe: IO[bytes], jobs: SimpleQueue[_Task]) -> None:
         while True:
             if (job := receive(pipe)) is not None:
                 jobs.put(job)
-            elif sys.platform == "win32":
-                _thread.interrupt_main(signal.SIGTERM)
-            else:  # a real signal also ends a wait in the system
-                signal.pthread_kill(main_thread().ident or 0, signal.SIGTERM)
+            else:
+                interrupt_main_thread()
     finally:
         os._exit(0)
 

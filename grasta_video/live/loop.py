@@ -135,9 +135,11 @@ def _page(
     if options.web is None:
         return lambda session: nullcontext()
     try:
+        import tomlkit  # noqa: F401 (the page saves its settings with it)
+
         from grasta_video.live.web import server
     except ModuleNotFoundError as error:
-        raise SettingsError("--web needs the web extra: pip install aiohttp") from error
+        raise SettingsError("--web needs the web extra: pip install aiohttp tomlkit") from error
     listener = stack.enter_context(server.listen(options.web))
     settings_file = options.config or output / SETTINGS_FILE
     return lambda session: server.serving(listener, session, options.web_token, settings_file)

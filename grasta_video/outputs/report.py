@@ -106,7 +106,8 @@ class Report:
 def read_report(folder: Path) -> dict[str, Any] | None:
     """The report in a folder, if it holds one that this program wrote."""
     try:
-        entries = json.loads((folder / REPORT_FILE).read_bytes())
+        path = folder / REPORT_FILE
+        entries = json.loads(path.read_bytes()) if path.is_file() else None  # a pipe would hang
     except (OSError, ValueError, RecursionError):
         return None
     return entries if isinstance(entries, dict) and entries.get("program") == PROGRAM else None

@@ -3,18 +3,21 @@
 import glob
 import os
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections import deque
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from itertools import takewhile
+from itertools import islice, pairwise, takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 from grasta_video.errors import InputError
-from grasta_video.jobs.search import absolute, search
+from grasta_video.jobs.search import Search, absolute
 from grasta_video.outputs.scoring.groundtruth import entries
-from grasta_video.sources.files import VIDEO_SUFFIXES
 from grasta_video.sources.stills.series import IMAGE_SUFFIXES
 from grasta_video.sources.time.paths import read_path
+from grasta_video.sources.video.container import Container
+from grasta_video.support.pyav import av
 
 # GoPro puts the chapter before the recording's number: GOPR0007, GP010007; GX010007, GX020007.
 _GOPRO = re.compile(r"G(?:OPR|[HPX](\d\d))(\d{4})")
@@ -25,8 +28,21 @@ _NOT_CAMERA = r"(?<!\d)(?<!ch)(?<!cam)(?<!camera)(?<!channel)"
 _SERIAL = r"\d\d[-.:]\d\d[-.:]\d\d|(?<![a-z\d])[a-f]*\d[a-f\d]{6,}(?![a-z\d])"
 _BESIDE_CLOCK = re.compile(rf"{_NOT_CAMERA}(?:{_SERIAL}|\d{{3,}})", re.IGNORECASE)
 _WITHOUT_CLOCK = re.compile(rf"{_NOT_CAMERA}\d+", re.IGNORECASE)
+# A camera's address on a private network, which is no counter.
+_ADDRESS = re.compile(r"(?<![\d.])(?:10|172|192)(?:\.(?!0\d)\d{1,3}){3}(?![\d.])")
+_PAIRS_OPENED = 20  # of a camera's consecutive files, to see whether they overlap
+_PRE_RECORDED = 10.0  # seconds from before its trigger, which a file may share with the last one
 
 _Camera = tuple[str, ...]  # the parts of its files' paths that stay the same, and their ending
+
+
+class _File(NamedTuple):
+    """One camera's files sort in the order in which they were recorded."""
+
+    start: float  # by the clock in its path, or 0
+    order: list[str | int]
+    numbers: list[str]  # beside that clock, which were taken for counters
+    path: Path
 
 
 @dataclass
@@ -52,24 +68,42 @@ class Found:
 def find_cameras(paths: Sequence[Path]) -> Found:
     """Every video and image sequence that these files, folders and patterns lead to, once."""
     found = Found(_root(paths))
+    search = Search(found.warnings)
     sources: dict[str, Path] = {}
     for path in paths:
         try:
-            for source in _sources(path, found.warnings):
-                sources.setdefault(os.path.realpath(source), source)
+            for source in _sources(path, search):
+                sources.setdefault(os.path.realpath(source), _named_like(path, source))
         except InputError as error:
             found.failures[str(path)] = str(error)
-    cameras: dict[_Camera, list[tuple[tuple[object, ...], Path]]] = {}
+        found.left_out += [_named_like(path, one) for one in search.left_out[len(found.left_out) :]]
+    found.warnings += [f"{one}: left out, as a folder of labels" for one in search.labels]
+    named: dict[_Camera, list[_File]] = {}
     for source in sources.values():
         with suppress(InputError):  # a file; or a folder whose job will say what is wrong
             pictures = (one for one in entries(source) if one.suffix.lower() in IMAGE_SUFFIXES)
             found.stills[source] = list(pictures)
-        camera, place = _camera_and_place(absolute(source))
-        cameras.setdefault(camera, []).append((place, source))
+        camera, file = _camera_and_file(source)
+        named.setdefault(camera, []).append(file)
+    listed = {file for source in sources.values() for file in found.files_of(source)}
+    found.left_out = [one for one in dict.fromkeys(found.left_out) if one not in listed]
+    cameras = dict(one for camera in named for one in _told_apart(camera, sorted(named[camera])))
     ordered = sorted(cameras, key=lambda camera: list(map(_natural, camera)))
-    for camera, name in zip(ordered, _names(ordered), strict=True):
-        found.cameras.append((name, [source for _, source in sorted(cameras[camera])]))
+    found.cameras = list(zip(_names(ordered), map(cameras.__getitem__, ordered), strict=True))
     return found
+
+
+def match_names(given: Collection[str], found: Found) -> dict[str, str]:
+    """For each camera, the `given` name that is its own, or else a folder's or a part of that."""
+    names, by_words = {}, {_words(name).casefold(): name for name in given}
+    for camera, _ in found.cameras:
+        tries = (_words(one).casefold() for one in [camera, *reversed(camera.split("/"))])
+        if name := next((by_words[one] for one in tries if one in by_words), None):
+            names[camera] = name
+    cameras = ", ".join(dict(found.cameras))
+    unused = (name for name in given if name not in names.values())
+    found.warnings += [f"[cameras.{name}] is for none of the cameras: {cameras}" for name in unused]
+    return names
 
 
 def _root(paths: Sequence[Path]) -> Path:
@@ -79,39 +113,96 @@ def _root(paths: Sequence[Path]) -> Path:
     return folders[0]
 
 
-def _sources(path: Path, warnings: list[str]) -> list[Path]:
-    sources = [
-        match / os.path.relpath(find.source, absolute(match))
-        for match in _matches(path)
-        for find in search(match, warnings)
-    ]
+def _sources(path: Path, search: Search) -> list[Path]:
+    sources = [find.source for match in _matches(path, search) for find in search.sources(match)]
     if not sources:
         raise InputError(f"{path}: found no video and no numbered images")
     return sources
 
 
-def _matches(path: Path) -> list[Path]:
+def _named_like(path: Path, file: Path) -> Path:
+    """A file that a path has led to, named from there, or from the start of its pattern."""
+    start = next(filter(os.path.lexists, [path, *path.parents]))
+    return start / os.path.relpath(file, start)
+
+
+def _matches(path: Path, search: Search) -> list[Path]:
     """The path itself, or else the videos and folders that it matches as a pattern."""
     if os.path.lexists(path) or not any(sign in str(path) for sign in "*?["):
         return [path]
-    matches = [Path(name) for name in glob.glob(str(path), recursive=True)]  # noqa: PTH207
+    matches = list(_glob(path))
     if not matches:
         raise InputError(f"{path}: matches no file")
-    if path.suffix.isascii() and path.suffix[1:].isalnum():  # it asks for this ending
-        return matches
-    return [one for one in matches if one.suffix.lower() in VIDEO_SUFFIXES or one.is_dir()]
+    asked = path.suffix.isascii() and path.suffix[1:].isalnum()  # for this ending
+    taken = {one for one in matches if one.is_dir() or (asked and one.is_file())}
+    videos = list(search.videos_among(one for one in matches if one not in taken))
+    search.name_others()
+    pictures = [one for one in matches if one.suffix.lower() in IMAGE_SUFFIXES and one.is_file()]
+    if pictures := [one for one in pictures if one not in taken and one.parent not in taken]:
+        search.leave_out(pictures, "as single pictures; name their folder")
+    return sorted([*taken, *videos])
 
 
-def _camera_and_place(path: Path) -> tuple[_Camera, tuple[object, ...]]:
-    """A file's camera, and what sorts it among that camera's."""
+def _glob(pattern: Path) -> Iterator[Path]:
+    """As `glob.glob`, whose ** would follow links between folders along every path."""
+    if "**" not in pattern.parts:
+        yield from map(Path, glob.glob(str(pattern)))  # noqa: PTH207
+        return
+    at, entered = pattern.parts.index("**"), set()
+    folders = deque(_glob(Path(*pattern.parts[:at])))
+    while folders:
+        if (folder := folders.popleft()).is_dir() and folder.resolve() not in entered:
+            entered.add(folder.resolve())
+            yield from _glob(Path(glob.escape(str(folder)), *pattern.parts[at + 1 :]))
+            folders += sorted(
+                filter(Path.is_dir, _glob(Path(glob.escape(str(folder)), "*"))), key=Path.is_symlink
+            )
+
+
+def _camera_and_file(source: Path) -> tuple[_Camera, _File]:
+    path = absolute(source)
     if gopro := _GOPRO.fullmatch(path.stem):
         path = path.with_stem(f"GOPRO{gopro[2]}_{gopro[1] or 0}")
     moment, folders, stem = read_path(path)
-    stem = (_BESIDE_CLOCK if moment else _WITHOUT_CLOCK).sub(" ", stem)
-    name = " ".join(re.findall(r"[^\W_]+", stem))
+    varying = _BESIDE_CLOCK if moment else _WITHOUT_CLOCK
+    addresses, stem = _ADDRESS.findall(stem), _ADDRESS.sub(" ", stem)
+    name = " ".join([*addresses, _words(varying.sub(" ", stem))]).strip()
     kept = [folder for folder in folders if not _NUMBERED_FOLDER.fullmatch(folder)]
-    place = moment.timestamp() if moment else 0, _natural(str(path))
-    return (*kept, name, path.suffix.lower()), place
+    start, numbers = (moment.timestamp(), varying.findall(stem)) if moment else (0, [])
+    return (*kept, name, path.suffix.lower()), _File(start, _natural(str(path)), numbers, source)
+
+
+def _told_apart(camera: _Camera, files: list[_File]) -> Iterator[tuple[_Camera, list[Path]]]:
+    """Where two files overlap in time, a number that seemed to be a counter names their cameras."""
+    unlike = ((a, b) for a, b in pairwise(files) if a.numbers != b.numbers)
+    for one, other in islice(unlike, _PAIRS_OPENED):
+        if len(one.numbers) == len(other.numbers) and _overlap(one, other):
+            places = (n for n, number in enumerate(one.numbers) if number != other.numbers[n])
+            at = min(places, key=lambda n: len({tuple(file.numbers[n : n + 1]) for file in files}))
+            groups: dict[str, list[_File]] = {}
+            for file in files:
+                groups.setdefault("".join(file.numbers[at : at + 1]), []).append(file)
+            for number, group in groups.items():
+                name = f"{camera[-2]} {number}".strip()
+                yield from _told_apart((*camera[:-2], name, camera[-1]), group)
+            return
+    yield camera, [file.path for file in files]
+
+
+def _overlap(one: _File, other: _File) -> bool:
+    seconds = min(_stated_seconds(one.path), _stated_seconds(other.path))
+    return other.start - one.start <= seconds - min(seconds / 2, _PRE_RECORDED)
+
+
+def _stated_seconds(path: Path) -> float:
+    if path.is_file():
+        with suppress(InputError), closing(Container.of(path)) as container:
+            return (container.input.duration or 0) / av.time_base
+    return 0.0
+
+
+def _words(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", text))
 
 
 def _names(cameras: list[_Camera]) -> list[str]:

@@ -24,6 +24,7 @@ from grasta_video.sources.files import is_video_file
 RECORDS = ".scan"  # the folder, in the output folder
 _DECIDING = (*(one.name for one in fields(EventOptions)), "start", "end", "skip", "join")
 
+SUMMED = ("frames", "damaged_frames", "training_seconds", "separation_seconds")  # as in a report
 
 # Where an object of a candidate was: the frame's number and time, whether it is doubtful, its box.
 Sighting = tuple[int, float, bool, Rectangle]
@@ -54,6 +55,8 @@ class Scanned:
     size: tuple[int, int] = (0, 0)  # the first records lack this, and all that follows
     fps: float = 0.0  # its own, whatever --fps says
     sightings: list[Sighting] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)  # on why it has no event
+    chunks: list[int] = field(default_factory=list)  # their bounds; with `error`, some are to do
     brief: bool = False  # too short to hold an event, whatever it shows
     # A folder's stills, as `Source.stills` gives them. The rest tell of those by their numbers.
     stills: dict[str, tuple[int, float]] = field(default_factory=dict)
@@ -88,11 +91,13 @@ class ScanJob(Job[Scanned]):
 
     options: ScanOptions
     before: tuple[Path, ...] = ()
+    chunk: range | None = None  # the places of its frames, if it is for only a chunk of the file
 
     @property
     def folder(self) -> Path:
         """Where its thumbnails and clips are kept."""
-        return self.records / digest(str(self.source))
+        folder = self.records / digest(str(self.source))
+        return folder if self.chunk is None else folder / f"from{self.chunk.start}"
 
     @property
     def record(self) -> RecordFile:

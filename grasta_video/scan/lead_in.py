@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, pairwise, starmap
 from pathlib import Path
 
 import cv2
@@ -18,9 +18,14 @@ from grasta_video.sources.video.file import VideoSource
 LEAD_IN_SECONDS = 5.0  # in which something that sets out before the join is seen to travel
 _CLOCK_SLACK = 3.0  # seconds; names are rounded, and a recorder takes a moment to start a file
 _RATE_SLACK = 0.15  # of the frame rate
-# Two frames are of one view at one moment if this share of their coarse cells differ by no more
-# than this many levels. The rest may be someone crossing.
-_CELLS, _SAME_SHARE, _SAME_LEVELS = (48, 32), 0.7, 6
+# Two frames are of one view unless more than this share of their coarse cells differ by more than
+# this many levels. Less may be someone crossing.
+_CELLS, _OTHER_VIEW, _SAME_LEVELS = (48, 32), 0.3, 6
+# Without clocks, a trail camera's next clip looks like a recorder's next file. But its picture may
+# jump: more cells move, by so many levels, than so many times those in any of so many steps on
+# either side, and the share that a key frame moves.
+_MOVED_LEVELS, _JUMP, _NEIGHBOURS, _NOISY_SHARE = 20, 2.0, 5, 0.005
+_COPYING = 30.0  # seconds beyond its length by which a file may be written after the one before
 
 
 class WithLeadIn(Source):
@@ -102,17 +107,37 @@ def _follows(before: Source, after: Source) -> bool:
         return False
     if abs(one.fps - other.fps) > _RATE_SLACK * one.fps:
         return False
+    lengths = _length(before), _length(after)  # some date a file by its end
+    clocked = False
     if one.started and other.started and one.started != other.started:
-        apart = (other.started - one.started).total_seconds()
-        lengths = _length(before), _length(after)  # some date a file by its end
+        apart, clocked = (other.started - one.started).total_seconds(), True
         if min(abs(apart - length) for length in lengths) > _CLOCK_SLACK:
             return False
-    images = [*before.pick([before.count - 1]), *after.pick([0])]
-    if len(images) < 2 or images[0].shape != images[1].shape:
+    elif abs(after.path.stat().st_mtime - before.path.stat().st_mtime) > max(lengths) + _COPYING:
         return False
-    cells = [cv2.resize(image, _CELLS, interpolation=cv2.INTER_AREA) for image in images]
-    difference = np.atleast_3d(cv2.absdiff(cells[0], cells[1])).max(axis=2)
-    return bool(np.mean(difference <= _SAME_LEVELS) >= _SAME_SHARE)
+    reach = 1 if clocked else 1 + _NEIGHBOURS
+    last = list(map(_cells, before.pick(range(before.count)[-reach:])))
+    first = list(map(_cells, after.pick(range(after.count)[:reach])))
+    if not last or not first or last[-1].shape != first[0].shape:
+        return False
+    if np.mean(_difference(last[-1], first[0]) > _SAME_LEVELS) > _OTHER_VIEW:
+        return False
+    usual = max(starmap(_moved_share, [*pairwise(last), *pairwise(first)]), default=1.0)
+    return _moved_share(last[-1], first[0]) <= _JUMP * usual + _NOISY_SHARE
+
+
+def _cells(image: np.ndarray) -> np.ndarray:
+    return np.atleast_3d(cv2.resize(image, _CELLS, interpolation=cv2.INTER_AREA))
+
+
+def _difference(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.abs(one.astype(int) - other).max(axis=2)
+
+
+def _moved_share(one: np.ndarray, other: np.ndarray) -> float:
+    """The cells that differ in their levels, and in their ranks, which exposure does not change."""
+    ranks = (cv2.equalizeHist(cells.max(axis=2)) for cells in (one, other))
+    return float(np.mean(np.minimum(_difference(one, other), cv2.absdiff(*ranks)) > _MOVED_LEVELS))
 
 
 def _length(source: Source) -> float:

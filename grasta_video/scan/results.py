@@ -19,7 +19,7 @@ from grasta_video.outputs.saved import video_format
 from grasta_video.outputs.video.cuts import Piece, Surveys, cut
 from grasta_video.scan.cameras import Found
 from grasta_video.scan.earlier import link_or_copy
-from grasta_video.scan.job import ScanJob, Scanned
+from grasta_video.scan.job import SUMMED, ScanJob, Scanned
 from grasta_video.scan.megadetector import write_megadetector
 from grasta_video.scan.options import FILES_TABLE, MEGADETECTOR_FILE, ScanOptions
 from grasta_video.scan.recording import Recording
@@ -27,7 +27,6 @@ from grasta_video.scan.tables import Table
 from grasta_video.scan.verdicts import FILE_COLUMNS, PENDING, UNSURE, Verdict, verdicts
 from grasta_video.support.files import writing
 
-_SUMMED = ("frames", "damaged_frames", "training_seconds", "separation_seconds")
 # Each table's columns, and those that know a row again: they outlast renumbering and a spreadsheet.
 _EVENT_KEY = ("file", "frames", "x", "y", "width", "height")
 _TABLES = {
@@ -86,14 +85,14 @@ class Results:
         recording, report = self._recording, self._report
         if recording is None or not scanned.joined:
             self.finish()
-            recording = self._recording = Recording(name, camera, self._options)
+            recording = self._recording = Recording(name, camera, job.options)
             self._recordings.append(recording)
-        for key in _SUMMED:
+        for key in SUMMED:
             setattr(report, key, getattr(report, key) + getattr(scanned, key))
         if new:  # the workers compile side by side
             report.compile_seconds = max(report.compile_seconds, scanned.compile_seconds)
         report.extra["separated_frames"] += scanned.separated_frames
-        for warning in dict.fromkeys(scanned.warnings):
+        for warning in dict.fromkeys(scanned.hints + scanned.warnings):
             recording.section.warnings.append(text := _named(warning, job, name))
             report.warnings.append(text)
             if new:
@@ -167,7 +166,7 @@ class Results:
 
     def _cut(self, recording: Recording, event: Event) -> str:
         """The path of an event's clip, which is cut unless an earlier scan has; "" if it fails."""
-        options, section = self._options, recording.section
+        options, section = recording.parts[0].job.options, recording.section
         start = max(event.start - options.padding, section.start)
         stop = min(event.end + options.padding, section.end)
         parts = recording.parts[recording.part_at(start) : recording.part_at(stop) + 1]

@@ -19,6 +19,7 @@ from grasta_video.sources.video.stream import STANDARD_INPUT, StreamSource
 _SUFFIXES = (
     ".264 .265 .3g2 .3gp .asf .avi .cine .dav .divx .dv .flv .gif .h264 .h265 .hevc .ivf .m2ts .m2v"
     " .m4v .mjpeg .mjpg .mkv .mod .mov .mp4 .mpeg .mpg .mts .mxf .nut .ogv .ts .vob .webm .wmv .y4m"
+    " .3gpp .f4v .m2t .tod"
 )
 VIDEO_SUFFIXES = frozenset(_SUFFIXES.split())
 

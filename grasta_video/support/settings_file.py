@@ -1,17 +1,17 @@
 """A TOML settings file, as any editor saves it: reading it, and changing some of its keys."""
 
-import json
 import locale
 import re
 import sys
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from grasta_video.errors import OutputError, SettingsError
 from grasta_video.support.files import encoding_of, store
 
+CAMERAS = "cameras"  # the key under which each camera of a scan may have a table
 _MOST_BYTES = 1_000_000  # anything larger is a video or a model, given by mistake
 _MARK = "\ufeff"  # the byte-order mark, which is written back if it was there
 _BACKSLASHES = "put a path with backslashes in single quotes"
@@ -28,6 +28,14 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise SettingsError(f"{path}: is not TOML: {error}; {_advice(text, str(error))}") from None
     except ValueError:  # Python's limit on the digits of an int
         raise SettingsError(f"{path}: holds a number with thousands of digits") from None
+    cameras = entries.pop(CAMERAS, {})
+    if not isinstance(cameras, dict) or not all(isinstance(one, dict) for one in cameras.values()):
+        raise SettingsError(f"{path}: put a camera's keys under a line like [{CAMERAS}.drive]")
+    tables = {name: _checked(path, table) for name, table in cameras.items()}
+    return _checked(path, entries) | ({CAMERAS: tables} if tables else {})
+
+
+def _checked(path: Path, entries: dict[str, Any]) -> dict[str, Any]:
     settings = {}
     for key, value in entries.items():
         for item in value if isinstance(value, list) else [value]:
@@ -88,26 +96,9 @@ def _check_text(path: Path, key: str, value: Any) -> None:
 
 
 def _changed(text: str, changes: Mapping[str, Any]) -> str:
-    mark, text = _MARK * text.startswith(_MARK), text.removeprefix(_MARK)
-    newline = "\r\n" if "\r\n" in text else "\n"
-    new = {
-        key: f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in changes.items()
-    }
-    kept = []
-    for key, lines in _statements(text):
-        comment = re.search(r"\s+#[^\"']*$", lines[-1])
-        kept += [new.pop(key) + (comment[0] if comment else "")] if key in new else lines
-    return mark + newline.join([*kept, *new.values(), ""])
+    import tomlkit  # of the web extra, as only the page changes settings
 
-
-def _statements(text: str) -> Iterator[tuple[str, list[str]]]:
-    """Each key with its lines: as many as it takes to parse. A comment's key is empty."""
-    lines: list[str] = []
-    for line in re.split(r"\r\n?|\n", text.rstrip("\r\n")) if text else []:
-        lines.append(line)
-        try:
-            entries = tomllib.loads("\n".join(lines))
-        except tomllib.TOMLDecodeError:
-            continue
-        yield next(iter(entries), ""), lines
-        lines = []
+    document = tomlkit.parse(re.sub(r"\r\n?", "\n", text.removeprefix(_MARK)))
+    document.update(changes)
+    changed = document.as_string().replace("\n", "\r\n" if "\r\n" in text else "\n")
+    return _MARK + changed if text.startswith(_MARK) else changed

@@ -61,13 +61,15 @@ def sort_out(folder: Path) -> tuple[list[Path], list[str]]:
         name = path.name
         if path.suffix.lower() not in IMAGE_SUFFIXES or name[0] == "." or _LABEL.match(name):
             continue
-        if frame_number(name) is None:
+        if frame_number(name) is None or path.is_fifo():  # reading a pipe would never end
             strays.append(path)
         else:
             series[_VARIABLE.sub("#", path.stem.lower())].append(path)
     main, *others = sorted(series.values(), key=lambda s: (-len(s), s[0])) or [[]]
     pictures = sorted([*main, *(path for other in others for path in other), *strays])
-    if 2 * len(main) < len(pictures) > 1 and all(map(taken_at, pictures)):
+    if 2 * len(main) < len(pictures) > 1 and all(
+        one.is_file() and taken_at(one) for one in pictures
+    ):
         return pictures, []  # their names follow no pattern, and their camera's clock orders them
     if others and 2 * len(others[0]) > len(main):
         raise InputError(

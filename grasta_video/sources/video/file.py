@@ -4,8 +4,10 @@ import math
 from bisect import bisect_left
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from copy import copy, deepcopy
 from itertools import islice, starmap
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -71,6 +73,20 @@ class VideoSource(Source):
             spread = np.unique(np.linspace(0, self.count - 1, depth.SAMPLES).astype(int)).tolist()
             samples = (self._view.stored(one) for _, one in self._picked(self.affordable(spread)))
             self._view.levels = depth.Levels.of([*samples] or [self._first])
+
+    @property
+    def first_number(self) -> int:
+        return self._places.start + 1
+
+    def narrowed(self, start: int, stop: int) -> Self:
+        """The frames between two places, with no new survey. It shares the list of warnings."""
+        if stop > self.count:
+            raise InputError(f"{self.path}: {_SHRANK}")
+        other = copy(self)
+        other._places, other.count = self._places[start:stop], stop - start
+        other._reads_to_end &= stop == self.count
+        other._timeline = deepcopy(self._timeline)  # which learns from seeking
+        return other
 
     def frames(self) -> Generator[Frame, None, None]:
         with self._until_shrunk(), closing(Seeker(self.path, self._timeline)) as seeker:
