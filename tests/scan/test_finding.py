@@ -102,7 +102,7 @@ def test_files_that_overlap_in_time_are_of_two_cameras(cameras):
 
 
 @pytest.mark.parametrize(
-    ("second", "later"), [(FRAMES[30:], 86_400), (FRAMES[37:], 0)], ids=["by a day", "by a jump"]
+    ("second", "later"), [(FRAMES[30:], 86_400), (FRAMES[21:], 0)], ids=["by a day", "by a jump"]
 )
 def test_clips_without_clocks_that_were_triggered_apart_are_not_joined(grasta, second, later):
     written = write_video(Path("card/IMG_0001.mkv"), FRAMES[:30]).stat().st_mtime
