@@ -12,8 +12,10 @@ from grasta_video.jobs.search import absolute
 from grasta_video.outputs.folder import OutputFolder
 from grasta_video.outputs.report import REPORT_FILE, counted
 from grasta_video.scan.job import ScanJob
+from grasta_video.scan.options import FILES_TABLE
 from grasta_video.scan.tables import EARLIER
 from grasta_video.support.files import unused, writing
+from grasta_video.support.tables import rows_of
 
 
 def changed_sources(jobs: Iterable[ScanJob], report: dict[str, Any]) -> set[Path]:
@@ -31,17 +33,26 @@ def keep_earlier(folder: OutputFolder, same: set[Path]) -> Sequence[str]:
         one for one in folder.earlier.get("recordings", []) if one["events"] or one["doubtful"]
     )
     lost = [name for one in found for name in one["files"] if absolute(name) not in same]
-    if not lost:
+    if lost:
+        cause = f"the results now lack {counted(len(lost), 'file')} of the earlier scan, such as"
+        cause += f" {lost[0]}, as gone or changed"
+    elif _has_owners_labels(folder):
+        cause = "the column labels is now filled by the scan"
+    else:
         return []
     home = unused(folder.path / EARLIER / "scan")
     with writing(home):
         for file in [folder.path / REPORT_FILE, *folder.results]:
             (kept := home / file.relative_to(folder.path)).parent.mkdir(parents=True, exist_ok=True)
             link_or_copy(file, kept, copy=file.parent == folder.path)  # a table may be edited
-    return [
-        f"the results now lack {counted(len(lost), 'file')} of the earlier scan, such as {lost[0]},"
-        f" as gone or changed; that scan is kept whole, with any clips, in {home}"
-    ]
+    return [f"{cause}; the earlier scan is kept whole, with any clips, in {home}"]
+
+
+def _has_owners_labels(folder: OutputFolder) -> bool:
+    """Whether a table has that column from a release that wrote neither it nor files.csv."""
+    tables = [file for file in folder.results if file.suffix == ".csv"]
+    first = folder.earlier and FILES_TABLE not in folder.earlier["outputs"]
+    return bool(first) and any(row.get("labels") for table in tables for row in rows_of(table))
 
 
 def link_or_copy(file: Path, to: Path, *, copy: bool = False) -> None:

@@ -63,7 +63,6 @@ class Scan:
         if not found.cameras:
             raise InputError([*found.warnings, *found.failures.values()][0])
         codec = choose_codec(options.codec)
-        check_labeller(options)
         blank = SourceInfo(name=", ".join(map(str, paths)), width=1, height=1, fps=0)
         self.report = replace(new_report(blank, settings, options), width=0, height=0)
         self.report.source_width = self.report.source_height = 0
@@ -72,20 +71,14 @@ class Scan:
             events=0, doubtful=0, separated_frames=0, files_done_earlier=0, recordings=[]
         )
         self._records = absolute(output) / RECORDS
-        blank_job = partial(ScanJob, source=Path(), records=self._records)
-        settings, options = for_workers(settings, options)
-        self._common = blank_job(settings=settings, options=options)
+        self._common = self._pattern(settings, options)
         self._by_camera: dict[str, ScanJob] = {}
         self._jobs: list[ScanJob] = []
-        names = match_names(by_camera, found)
+        own = {name: self._pattern(*flags) for name, flags in by_camera.items()}
+        names = match_names(own, found)
         for camera, files in found.cameras:
-            own_settings, own = (
-                for_workers(*by_camera[names[camera]]) if camera in names else (settings, options)
-            )
-            job = self._by_camera[camera] = blank_job(
-                settings=own_settings, options=replace(own, save=options.save)
-            )
-            join = own.join and own.start is None and own.end is None
+            job = self._by_camera[camera] = own[names[camera]] if camera in names else self._common
+            join = job.options.join and job.options.start is None and job.options.end is None
             before: tuple[Path, ...] = ()
             for source in map(absolute, files):
                 self._jobs.append(replace(job, source=source, before=before))
@@ -98,7 +91,7 @@ class Scan:
         started = written = time.perf_counter()
         report, reached = self.report, 0
         self._show, self._shown = show, 0
-        self._may_scan_here = not scheduler and not self._options.label
+        self._may_scan_here = not scheduler and not self._jobs[0].options.label
         with ExitStack() as stack:
             folder = self._claim(stack)
             results = self._start(folder)
@@ -124,6 +117,12 @@ class Scan:
             results.finish()
             report.complete = not any(section.error for section in results.sections)
         return results.sections
+
+    def _pattern(self, settings: Settings, options: ScanOptions) -> ScanJob:
+        """A job that lacks only its source."""
+        check_labeller(options)
+        settings, options = for_workers(settings, replace(options, save=self._options.save))
+        return ScanJob(source=Path(), records=self._records, settings=settings, options=options)
 
     def _claim(self, stack: ExitStack) -> OutputFolder:
         """Take the folder, unless it holds anything but a scan that this one can go on with."""
@@ -189,7 +188,7 @@ class Scan:
             for job, scanned, new in held:
                 whole = scanned
                 for later in merging(job, scanned, (one for _, one, _ in outcomes)):
-                    if len(self._jobs) == 1 and whole is not scanned:
+                    if len(self._jobs) == 1 and self._may_scan_here and whole is not scanned:
                         self._show_settled(later, whole.end)
                     whole = later
                 yield job, whole, new

@@ -1,10 +1,10 @@
 """Time `scan` on a recorder's card with one job and with two, and again; and weigh it by the files.
 
-    .venv/bin/python scripts/benchmarks/benchmark_card.py [--files 200 2000]
+    .venv/bin/python scripts/benchmarks/benchmark_card.py [--only hour] [--files 200 2000]
 
 The card has the sample video sixteen times over, from two cameras. Memory is the largest resident
-size of the command and of a worker, on tiny files that each hold an event. Run nothing else
-meanwhile.
+size of the command and of a worker, on tiny files that each hold an event. The hour is one file of small
+frames, in which a block crosses every 47 s. Run nothing else meanwhile.
 """
 
 import argparse
@@ -74,10 +74,47 @@ def times(work: Path) -> None:
         seconds[name] = seconds_of(partial(subprocess.run, [*scan, *more], check=True))
         tables.add((work / "out" / "events.csv").read_bytes())
     assert len(tables) == 1
+    print_times("16 files", seconds)
+
+
+def hour_video(path: Path, fps: int = 5) -> Path:
+    random = np.random.default_rng(0)
+    scene = cv2.resize(random.uniform(70, 130, (9, 12, 3)), (160, 120))
+    empty = [random.normal(scene, 1.5).astype(np.uint8) for _ in range(23)]
+    writer = cv2.VideoWriter(str(path), cv2.VideoWriter.fourcc(*"mp4v"), fps, (160, 120))
+    for number in range(3600 * fps):
+        frame, left = empty[number % len(empty)].copy(), 4 * (number % (47 * fps))
+        frame[40:80, max(left - 16, 0) : left] = 20, 20, 250
+        writer.write(frame)
+    writer.release()
+    return path
+
+
+def hour(work: Path) -> None:
+    scan = [*SCAN, hour_video(work / "hour.mp4"), "-o"]
+    subprocess.run([*scan, work / "compiled", "--end", "200"], check=True)
+    seconds: dict[str, float] = {}
+
+    def timed(name: str, folder: str, jobs: str) -> None:
+        command = [*scan, work / folder, "--jobs", jobs]
+        seconds[name] = seconds_of(partial(subprocess.run, command, check=True))
+
+    timed("`--jobs 1`", "one", "1")
+    timed("`--jobs 2`", "two", "2")
+    with subprocess.Popen(list(map(str, [*scan, work / "killed", "--jobs", "1"]))) as process:
+        time.sleep(0.7 * seconds["`--jobs 1`"])
+        assert process.poll() is None
+        process.kill()
+    timed("`--jobs 1`, after a kill at 70%", "killed", "1")
+    (table,) = {(work / one / "events.csv").read_bytes() for one in ("one", "two", "killed")}
+    print_times(f"an hour, {len(table.splitlines()) - 1} events", seconds)
+
+
+def print_times(title: str, seconds: dict[str, float]) -> None:
     rows = [
         [name, f"{one:.1f}", f"{one / seconds['`--jobs 1`']:.2f}"] for name, one in seconds.items()
     ]
-    print_table(["16 files", "seconds", "× `--jobs 1`"], rows)
+    print_table([title, "seconds", "× `--jobs 1`"], rows)
 
 
 def memory(work: Path, counts: list[int]) -> None:
@@ -92,11 +129,14 @@ def memory(work: Path, counts: list[int]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--files", type=int, nargs="*", default=[200, 2000])
-    counts = parser.parse_args().files
+    parser.add_argument("--only", choices=["card", "hour", "memory"])
+    arguments = parser.parse_args()
+    parts = {"card": times, "hour": hour, "memory": partial(memory, counts=arguments.files)}
     print(machine())
     with TemporaryDirectory() as folder:
-        times(Path(folder))
-        memory(Path(folder), counts)
+        for name, part in parts.items():
+            if arguments.only in (None, name):
+                part(Path(folder))  # type: ignore[operator]
 
 
 if __name__ == "__main__":

@@ -2,10 +2,11 @@
 
 import csv
 import errno
+import json
 from pathlib import Path
 
 import pytest
-from footage import read_video, write_images, write_video
+from footage import read_report, read_video, write_images, write_video
 from scan.scans import FRAMES, rows_in
 
 from grasta_video.scan.results import Results
@@ -72,6 +73,16 @@ def test_the_owners_columns_follow_their_events(grasta, encoding, delimiter):
             ("2", "card/b.mkv", 'Jürgen, "Jo";\nim Hof'),
             ("3", "card/c.mkv", "Bär"),
         ]
+
+
+def test_an_owners_column_that_a_later_release_took_for_itself_is_kept(grasta):
+    grasta("scan", write_video(Path("a.mkv"), FRAMES), "-o", "out", "--save", "events")
+    Path("out/files.csv").unlink()
+    report = read_report(Path("out")) | {"outputs": ["events.csv", "doubtful.csv"]}
+    Path("out/report.json").write_text(json.dumps(report))
+    Path("out/events.csv").write_text("event,start,file,Labels\n1,2.000,a.mkv,fox\n")
+    assert "out/earlier/scan1" in grasta("scan", "a.mkv", "-o", "out").stderr
+    assert rows_in("out/earlier/scan1")[0]["Labels"] == "fox"
 
 
 def test_notes_outlast_an_interrupted_scan_and_their_rows(grasta, monkeypatch):
