@@ -3,8 +3,8 @@
     .venv/bin/python scripts/benchmarks/benchmark_card.py [--only hour] [--files 200 2000]
 
 The card has the sample video sixteen times over, from two cameras. Memory is the largest resident
-size of the command and of a worker, on tiny files that each hold an event. The hour is one file of small
-frames, in which a block crosses every 47 s. Run nothing else meanwhile.
+size of the command and of a worker, on tiny files that each hold an event. The hour is one file
+of small frames, in which a block crosses every 47 s. Run nothing else meanwhile.
 """
 
 import argparse
@@ -91,7 +91,7 @@ def hour_video(path: Path, fps: int = 5) -> Path:
 
 
 def hour(work: Path) -> None:
-    scan = [*SCAN, hour_video(work / "hour.mp4"), "-o"]
+    scan: list[str | Path] = [*SCAN, hour_video(work / "hour.mp4"), "-o"]
     subprocess.run([*scan, work / "compiled", "--end", "200"], check=True)
     seconds: dict[str, float] = {}
 
@@ -101,7 +101,7 @@ def hour(work: Path) -> None:
 
     timed("`--jobs 1`", "one", "1")
     timed("`--jobs 2`", "two", "2")
-    with subprocess.Popen(list(map(str, [*scan, work / "killed", "--jobs", "1"]))) as process:
+    with subprocess.Popen([*scan, work / "killed", "--jobs", "1"]) as process:
         time.sleep(0.7 * seconds["`--jobs 1`"])
         assert process.poll() is None
         process.kill()
