@@ -13,6 +13,10 @@ class InputError(GrastaError, ValueError):
     """A file, camera, frame or array cannot be used."""
 
 
+class RegionError(InputError):
+    """The regions do not fit the frames."""
+
+
 class ModelError(GrastaError, ValueError):
     """A saved model is damaged, too new, or made for other frames."""
 

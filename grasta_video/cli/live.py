@@ -11,6 +11,7 @@ from click.core import ParameterSource
 from grasta_video.cli import Failure, config, options
 from grasta_video.cli.help import Command
 from grasta_video.cli.run import conclude
+from grasta_video.errors import RegionError
 from grasta_video.live.options import (
     RTSP_TRANSPORTS,
     SAVE_CHOICES,
@@ -118,9 +119,9 @@ def live(camera: str, output: Path | None, **flags: Any) -> None:
     ctx, address = click.get_current_context(), Address.parse(camera)
     output = output or loop.default_folder(address)
     flags["config"] = config.config_path(ctx)
-    saved = dict(ctx.default_map or {})
+    path, saved = flags["config"] or output / SETTINGS_FILE, dict(ctx.default_map or {})
     if flags["web"] is not None:
-        saved = _page_settings(ctx, flags, output)
+        saved = _page_settings(ctx, flags, path)
         if ctx.get_parameter_source("window") is ParameterSource.DEFAULT:
             flags["window"] = False
     elif flags["config"] is not None and not flags["config"].exists():
@@ -133,7 +134,12 @@ def live(camera: str, output: Path | None, **flags: Any) -> None:
     }
     settings = replace(options.settings_from(flags), **emptied)
     live_options = options.options_from(LiveOptions, flags)
-    report = loop.run_live(address, output, settings, live_options)
+    try:
+        report = loop.run_live(address, output, settings, live_options)
+    except RegionError as error:
+        if saved.get("roi") or saved.get("ignore"):
+            raise RegionError(f"{error}; mend or remove the regions in {path}") from error
+        raise
     if report.error is None:
         conclude(report, output, quiet=live_options.quiet)
         return
@@ -142,9 +148,12 @@ def live(camera: str, output: Path | None, **flags: Any) -> None:
     raise KeyboardInterrupt if report.error == INTERRUPTED else Failure(report.error)
 
 
-def _page_settings(ctx: click.Context, flags: dict[str, Any], output: Path) -> dict[str, Any]:
+def _page_settings(ctx: click.Context, flags: dict[str, Any], path: Path) -> dict[str, Any]:
     """Copy into `flags` the settings that the web page saved in an earlier run, and return them."""
-    path, saved = flags["config"] or output / SETTINGS_FILE, dict(ctx.default_map or {})
+    saved, source = dict(ctx.default_map or {}), ctx.get_parameter_source
+    typed = tuple(one for one in _PAGE_SETTINGS if source(one) is ParameterSource.COMMANDLINE)
+    flags["typed"] = typed
+    overruled = LiveOptions(typed=typed, config=flags["config"]).overruled
     if flags["config"] is not None and not path.exists():
         log.warning("%s does not exist yet; the page's first change makes it", path)
     elif flags["config"] is None and path.exists():
@@ -154,8 +163,11 @@ def _page_settings(ctx: click.Context, flags: dict[str, Any], output: Path) -> d
         log.info("Taking %s from %s.", ", ".join(saved) or "nothing", path)
     for parameter in ctx.command.params:
         if (name := str(parameter.name)) in saved and name in _PAGE_SETTINGS:
-            if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            value = parameter.type_cast_value(ctx, saved[name])
+            if name in overruled:
                 log.warning("--%s overrules the one in %s", name, path)
+            elif name in typed:
+                flags[name] = tuple(dict.fromkeys(flags[name] + value))
             else:
-                flags[name] = parameter.type_cast_value(ctx, saved[name])
+                flags[name] = value
     return saved

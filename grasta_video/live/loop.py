@@ -142,7 +142,7 @@ def _page(
         raise SettingsError("--web needs the web extra: pip install aiohttp tomlkit") from error
     listener = stack.enter_context(server.listen(options.web))
     settings_file = options.config or output / SETTINGS_FILE
-    return lambda session: server.serving(listener, session, options.web_token, settings_file)
+    return lambda session: server.serving(listener, session, options, settings_file)
 
 
 def _first_frames(feed: Feed, options: LiveOptions, stop: Event) -> deque[LiveFrame]:

@@ -81,6 +81,7 @@ class LiveOptions(OutputOptions):
     web: str | None = None
     web_token: str | None = field(default=None, repr=False)
     config: Path | None = None  # where the page saves its changes
+    typed: tuple[str, ...] = ()  # no flag: those of the page's settings that were typed
     width: int | None = None
     height: int | None = None
     timeout: float = Request.timeout
@@ -114,9 +115,19 @@ class LiveOptions(OutputOptions):
         return self.json or self.on_event is not None
 
     @property
+    def overruled(self) -> list[str]:
+        """Those `typed` that replace what the page saves. In its own file, regions are added."""
+        return [name for name in self.typed if self.config or name == "threshold"]
+
+    @property
     def saves_thumbnails(self) -> bool:
-        """Whether anything that is saved or announced names a thumbnail."""
-        return self.announces or "page" in self.save or {"events", "clips"} <= set(self.save)
+        """Whether anything that is saved, served or announced names a thumbnail."""
+        listed = "events" in self.save or self.web is not None
+        return self.announces or self.saves_doubtful_thumbnails or (listed and "clips" in self.save)
+
+    @property
+    def saves_doubtful_thumbnails(self) -> bool:
+        return "page" in self.save or (self.web is not None and "events" in self.save)
 
     def _check_web(self, host: str) -> None:
         if self.web_token is None and not is_loopback(host):

@@ -69,13 +69,18 @@ class OutputOptions(EventOptions):
 
     @property
     def saves_thumbnails(self) -> bool:
-        """Whether events have thumbnails. Doubtful ones have them only for the page."""
+        """Whether events have thumbnails."""
+        return "page" in self.save
+
+    @property
+    def saves_doubtful_thumbnails(self) -> bool:
+        """Doubtful ones have them only for a page."""
         return "page" in self.save
 
     def with_files(self, event: Event) -> Event:
         """The event with the names of the thumbnail and the clip that are saved of it."""
         if event.doubtful:
-            thumbnail, clip = DOUBTFUL_THUMBNAILS if "page" in self.save else "", ""
+            thumbnail, clip = DOUBTFUL_THUMBNAILS if self.saves_doubtful_thumbnails else "", ""
         else:
             thumbnail = THUMBNAIL_FILES if self.saves_thumbnails else ""
             clip = OUTPUT_FILES["clips"] if "clips" in self.save else ""

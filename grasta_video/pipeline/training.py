@@ -175,4 +175,4 @@ def naming(info: SourceInfo) -> Iterator[None]:
     except InputError as error:
         if str(error).startswith(info.name):
             raise
-        raise InputError(f"{info.name}: {error}") from error
+        raise type(error)(f"{info.name}: {error}") from error

@@ -15,7 +15,7 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from grasta_video.errors import InputError, SettingsError
+from grasta_video.errors import InputError, RegionError, SettingsError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -74,7 +74,7 @@ def watched_pixels(
         shares = cv2.resize(watched, size, interpolation=cv2.INTER_AREA)
         watched = np.where(shares > 127, np.uint8(255), np.uint8(0))
     if not watched.any():
-        raise InputError("--roi and --ignore leave no pixel to watch")
+        raise RegionError("--roi and --ignore leave no pixel to watch")
     return watched
 
 
@@ -95,7 +95,7 @@ def _covered(region: str, size: tuple[int, int]) -> np.ndarray:
     else:
         cv2.fillPoly(covered, [np.array(whole, np.int32).reshape(-1, 2)], (1,))
     if not covered.any():
-        raise InputError(f"the region {region} lies outside the frame of {size[0]}×{size[1]}")
+        raise RegionError(f"the region {region} lies outside the frame of {size[0]}×{size[1]}")
     return covered.astype(bool)
 
 

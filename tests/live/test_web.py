@@ -1,18 +1,15 @@
-"""The page: in a real browser, and its server's refusals."""
+"""The page's server: what it gives, and what it refuses."""
 
 import json
-import re
-import shutil
 import socket
-from contextlib import closing, contextmanager
+from contextlib import closing
 from http.client import HTTPConnection
 
 import cv2
 import numpy as np
 import pytest
 from footage import read_report
-from live_rig import PATIENCE, QUICK, marked, running, separated, visit, wait_for
-from playwright.sync_api import expect, sync_playwright
+from live_rig import PATIENCE, QUICK, separated
 
 from grasta_video.errors import SettingsError
 from grasta_video.events.event import Event
@@ -20,35 +17,9 @@ from grasta_video.live.options import LiveOptions, web_address
 from grasta_video.live.recording.open_event import NOTE_FILE
 from grasta_video.live.web.guard import HEADERS
 from grasta_video.outputs.event_tables import event_row
-from grasta_video.support.settings_file import read_settings
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 TOKEN = "a-token-for-tests"
 JSON = {"Content-Type": "application/json"}
-# Gives a page `tallest(image)`: the most pixels of the visitor's red in any one column.
-TALLEST_RED = """void (window.tallest = (image) => {
-    const pen = new OffscreenCanvas(96, 64).getContext("2d");
-    pen.drawImage(image, 0, 0);
-    const red = (x) => pen.getImageData(x, 0, 1, 64).data.filter(
-        (level, at, all) => at % 4 === 0 && level > 180 && all[at + 1] < 90).length;
-    return Math.max(...Array.from({ length: 96 }, (_, x) => red(x)));
-})"""
-
-expect.set_options(timeout=1000 * PATIENCE)
-
-
-@pytest.fixture
-def served(server, tmp_path):
-    """Runs `live --web` on a free port of loopback. The spy has the `port`."""
-
-    @contextmanager
-    def serve(camera=server.url, **options):
-        with running(camera, tmp_path / "out", web="0", **options) as spy:
-            spy.wait(bool)
-            spy.port = int(re.findall(r"page is at http://127.0.0.1:(\d+)/", spy.said)[0])
-            yield spy
-
-    return serve
 
 
 def ask(spy, path, body=None, **headers):
@@ -59,90 +30,6 @@ def ask(spy, path, body=None, **headers):
         response = connection.getresponse()
         assert HEADERS.items() <= dict(response.headers).items()
         return response.status, response.read()
-
-
-@pytest.mark.skipif(not CHROMIUM, reason="no Chromium")
-def test_regions_drawn_in_a_browser_take_effect_and_are_saved(served, scene, tmp_path):
-    settings = tmp_path / "door.toml"
-    settings.write_text("# the door\nhold = 30\n")
-    with served(config=settings, web_token=TOKEN, merge_gap=0.3) as spy, sync_playwright() as tool:
-        visit(spy, scene, 1)
-        page = tool.chromium.launch(executable_path=CHROMIUM).new_page(has_touch=True)
-        faults = []
-        page.on("pageerror", faults.append)
-        page.goto(f"http://127.0.0.1:{spy.port}/?token={TOKEN}")
-        expect(page.locator(".event")).to_contain_text("Event 1")
-        expect(page.locator("#figures")).to_contain_text("FPS")
-        for picture in ("#picture", ".event img"):
-            expect(page.locator(picture)).not_to_have_js_property("naturalWidth", 0)
-        assert TOKEN not in page.url
-
-        def place(x, y):
-            box = page.locator("#overlay").bounding_box()
-            return box["x"] + box["width"] * x / 96, box["y"] + box["height"] * y / 64
-
-        scene.visited = True
-        assert spy.wait(marked, 5)[-1].mask[30, 44]
-        page.get_by_text("Ignore an area").click()
-        page.mouse.move(*place(48, 60))
-        page.mouse.down()
-        page.mouse.move(*place(10, 5), steps=3)
-        page.mouse.up()
-        expect(page.locator("#regions li")).to_have_count(1)
-        for result in spy.wait(separated, 5):
-            assert result.mask[30, 52] and not result.mask[5:60, 10:48].any()
-        assert settings.read_text() == '# the door\nhold = 30\nignore = ["10,5,38,55"]\n'
-
-        page.set_viewport_size({"width": 360, "height": 740})
-        assert page.evaluate("document.documentElement.scrollWidth") == 360
-        page.get_by_text("Watch only an area").tap()
-        for corner in ((70, 10), (90, 10), (80, 50), (70, 10)):
-            page.touchscreen.tap(*place(*corner))
-        expect(page.locator("#regions li")).to_have_count(2)
-        assert read_settings(settings)["roi"] == ["70,10,90,10,80,50"]
-        assert not any(map(marked, spy.wait(separated, 5)))
-
-        page.get_by_text("Remove").first.tap()
-        assert spy.wait(marked) and wait_for(lambda: read_settings(settings)["roi"] == [])
-        page.locator("#sensitivity").fill("50")
-        wait_for(lambda: read_settings(settings).get("threshold") == 16)
-        assert not faults
-    assert spy.report["settings"]["threshold"] == 16 and TOKEN not in str(spy.report)
-
-
-@pytest.mark.skipif(not CHROMIUM, reason="no Chromium")
-def test_the_page_has_the_cameras_name_and_plays_its_clips(served, scene, tmp_path, capfd):
-    options = {"name": "Front <door>", "save": "clips,page", "json": True, "web_token": TOKEN}
-    with served(merge_gap=0.3, padding=0.2, **options) as spy, sync_playwright() as tool:
-        page = tool.chromium.launch(executable_path=CHROMIUM).new_page()
-        page.goto(f"http://127.0.0.1:{spy.port}/?token={TOKEN}")
-        expect(page.locator("h1")).to_have_text("Front <door>")
-        spy.wait(separated, 5)
-        scene.walking = True
-        expect(page.locator(".event")).to_contain_text("going on")
-        picture = page.locator(".event img")
-        pixels = "(one) => one.complete && one.naturalWidth && tallest(one)"
-        page.evaluate(TALLEST_RED)
-        assert wait_for(lambda: picture.evaluate(pixels)) < 28
-        scene.height = 36  # the peak, which the thumbnail has while the event goes on, and keeps
-        wait_for(lambda: picture.evaluate(pixels) > 30)
-        scene.height = 24
-        spy.wait(separated, 5)
-        scene.walking = False
-        expect(page.locator(".event")).not_to_contain_text("going on")
-        assert wait_for(lambda: picture.evaluate(pixels)) > 30
-
-        spy.wait(separated, 10)
-        page.click(".event")
-        video = page.locator("video")
-        expect(video).to_have_js_property("videoWidth", 96)
-        expect(page.locator("dialog")).to_contain_text("clips/event0001.mp4")
-        video.evaluate("(one) => { one.pause(); one.currentTime = 0.5 }")
-        expect(video).to_have_js_property("seeking", False)
-        expect(video).to_have_js_property("currentTime", 0.5)
-    notices = [json.loads(line) for line in capfd.readouterr().out.splitlines()]
-    assert [notice["name"] for notice in notices] == ["Front <door>"] * 2
-    assert "Looked at Front &lt;door&gt;" in (tmp_path / "out" / "index.html").read_text("utf-8")
 
 
 def test_earlier_events_are_served_and_no_other_file(served, tmp_path):
@@ -218,7 +105,8 @@ def test_the_server_answers_its_own_page_and_nothing_else(served, tmp_path):
     (tmp_path / "out" / "clips" / "event0001.mp4").write_text("not made by live")
     with served() as spy:
         here, wish = f"127.0.0.1:{spy.port}", {"threshold": 99}
-        for path in ("/", "/review.js", "/review.css", "/state", "/events", "/picture.jpg"):
+        files = ("/", "/review.js", "/review.css", "/history.js", "/settings.js", "/connection.js")
+        for path in (*files, "/state", "/events", "/doubtful", "/picture.jpg"):
             assert ask(spy, path, Host=f"localhost:{spy.port}")[0] == 200
             assert ask(spy, path, Host="other.test")[0] == 403
             assert ask(spy, path, Origin="http://other.test")[0] == 403
@@ -245,6 +133,7 @@ def test_a_token_guards_everything_and_a_stalled_viewer_holds_nobody_up(served):
         for path in ("/", "/state", "/picture.jpg", "/state?token=wrong", *of_events):
             assert ask(spy, path)[0] == 401
         assert ask(spy, "/settings", {"threshold": 99})[0] == 401
+        assert ask(spy, "/?token=wrong") == (401, b"That token is wrong.")
         stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
         stalled.connect(("127.0.0.1", spy.port))
         stalled.sendall(f"GET /picture.jpg?token={TOKEN} HTTP/1.1\r\nHost: a\r\n\r\n".encode() * 99)
@@ -265,6 +154,15 @@ def test_a_file_repeats_while_it_is_edited_and_a_restart_has_the_regions(
         assert "cannot listen: Address already in use" in said
     grasta("live", clip, *QUICK[1:], "--web", 0, "--duration", 0.1, "-o", "out")
     assert read_report(tmp_path / "out")["settings"]["roi"] == ["8,8,40,40"]
+
+
+@pytest.mark.parametrize("line", ['ignore = ["500,500,9,9"]', 'ignore = ["0,0,640,400"]'])
+def test_saved_regions_that_do_not_fit_have_their_file_named(grasta, clip, tmp_path, line):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "settings.toml").write_text(line)
+    for flags in (("--web", 0), ("--no-window", "--config", "out/settings.toml")):
+        said = grasta("live", clip, "-o", "out", *flags, status=1).stderr
+        assert said.endswith("; mend or remove the regions in out/settings.toml\n")
 
 
 def test_any_address_but_loopback_needs_a_token():

@@ -3,10 +3,14 @@
 import os
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from threading import Lock
 from typing import Any
 
+from grasta_video.live.recording.keep import numbered_files
 from grasta_video.outputs.event_tables import Row
 from grasta_video.outputs.options import (
     DOUBTFUL_FILE,
@@ -18,7 +22,8 @@ from grasta_video.outputs.options import (
 from grasta_video.outputs.review import shown_columns
 from grasta_video.support.tables import last_rows, rows_of
 
-MOST_RECENT = 24  # events kept in memory with their thumbnails, for a run that saves nothing
+MOST_RECENT = 100  # events kept in memory with their thumbnails, for a run that saves nothing
+MOST_BRIEF = 24  # events in the `listing`
 MOST_SERVED = 10_000  # rows sent to a browser, which make 2 MB
 _CLIPS = OUTPUT_FILES["clips"]
 
@@ -36,7 +41,7 @@ class EventListing:
         self._folder, self._outputs, self._doubtful = folder, outputs, doubtful
         self._recent: dict[int, tuple[Row, bytes | None]] = {}
         self._lock = Lock()
-        for row in sorted(self.last_stored(), key=_number):
+        for row in sorted(self.last_stored() or self._of_clips(())[-MOST_RECENT:], key=_number):
             self.remember(row, None)
 
     def remember(self, row: Row, jpeg: bytes | None, *, going_on: bool = False) -> None:
@@ -56,20 +61,23 @@ class EventListing:
             {
                 "event": number,
                 "time": row.get("time_of_day", ""),
-                "duration": float(row["duration"]),
+                "duration": float(row.get("duration", 0)),
                 "open": bool(row["open"]),
                 "thumbnail": self.thumbnail(number) is not None,
             }
-            for number, row in reversed(self._recent_rows().items())
+            for number, row in islice(reversed(self._recent_rows().items()), MOST_BRIEF)
         ]
 
     def rows_after(self, last: int) -> list[Row]:
         """The events with higher numbers than `last`, in order, as the served page takes them."""
         rows = self._recent_rows()
-        if self.saved and last + 1 < min(rows, default=0):
-            stored = deque(self._events_among(rows_of(self.path)), MOST_SERVED)
-            rows = {_number(row): row for row in stored} | rows
-        return [self._served(number, rows[number]) for number in sorted(rows) if number > last]
+        if last + 1 < (first := min(rows, default=0)):
+            stored = self._events_among(rows_of(self.path) if self.saved else ())
+            rows = {_number(row): row for row in deque(stored, MOST_SERVED)} | rows
+            # A later clip is that of an event whose row is about to come.
+            rows |= {_number(row): row for row in self._of_clips(rows) if _number(row) < first}
+        numbers = sorted(number for number in rows if number > last)[-MOST_SERVED:]
+        return [self._served(number, rows[number]) for number in numbers]
 
     def thumbnail(self, number: int) -> bytes | Path | None:
         """An event's picture: a JPEG, or the file that holds it."""
@@ -88,6 +96,16 @@ class EventListing:
             if all(map(row.get, ("event", "start", "end", "duration"))):
                 reason = (row.get("reason") or "doubtful") if self._doubtful else ""
                 yield {**row, "reason": reason, "open": ""}
+
+    def _of_clips(self, known: Collection[int]) -> list[Row]:
+        """A row for each clip but the `known`, with the time at which it was saved."""
+        rows: list[Row] = []
+        for number, path in sorted(numbered_files(self._folder, _CLIPS)):
+            if number not in known and self.clip(number):
+                with suppress(OSError):  # --keep has just removed it
+                    saved = datetime.fromtimestamp(path.stat().st_mtime).astimezone()
+                    rows.append({"event": str(number), "time_of_day": saved.isoformat()})
+        return rows
 
     def _recent_rows(self) -> dict[int, Row]:
         with self._lock:

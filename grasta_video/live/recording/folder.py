@@ -58,6 +58,8 @@ class LiveFolder(OutputFolder):
         files = [*options.files, *later, *([INDEX_FILE] if later else [])]
         if options.saves_thumbnails and THUMBNAIL_FILES not in files:
             files.append(THUMBNAIL_FILES)
+        if options.saves_doubtful_thumbnails and DOUBTFUL_THUMBNAILS not in files:
+            files.append(DOUBTFUL_THUMBNAILS)
         self.last_event = self.last_doubtful = 0  # the highest numbers of earlier runs
         self._next_try = math.inf  # when to write a first report that the disk has refused
         super().__init__(

@@ -2,6 +2,7 @@
 
 const SLIP = 8; // screen pixels that a tap may move before it is a drag
 const REACH = 18; // screen pixels within which a tap hits the first corner
+const CONTROLS = "button, aside section, #events"; // a press on these draws nothing
 
 function shape(name, attributes) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", name);
@@ -27,10 +28,11 @@ export class Editor {
 
   constructor(overlay, draft, drawn) {
     Object.assign(this, { overlay, draft, drawn });
-    overlay.onpointerdown = (event) => this.#down(event);
-    overlay.onpointermove = (event) => this.#move(event);
-    overlay.onpointerup = (event) => this.#up(event);
-    overlay.onpointercancel = () => this.choose(this.kind);
+    // A press beside the picture counts as one on its edge, which is otherwise hard to hit.
+    document.addEventListener("pointerdown", (event) => this.#down(event));
+    document.addEventListener("pointermove", (event) => this.#move(event));
+    document.addEventListener("pointerup", (event) => this.#up(event));
+    document.addEventListener("pointercancel", () => (this.#press = null));
   }
 
   /** Start a region of this kind, or with null stop drawing. */
@@ -58,7 +60,7 @@ export class Editor {
   }
 
   #down(event) {
-    if (!this.kind || !event.isPrimary || event.button) return;
+    if (!this.kind || !event.isPrimary || event.button || event.target.closest(CONTROLS)) return;
     this.overlay.setPointerCapture(event.pointerId);
     this.#press = this.#place(event);
   }
@@ -75,8 +77,8 @@ export class Editor {
     const [here, from, corners] = [this.#place(event), this.#press, this.#corners];
     const numbers = () => corners.flatMap(({ x, y }) => [x, y]);
     if (this.#dragging(here)) {
-      const size = [Math.abs(here.x - from.x) || 1, Math.abs(here.y - from.y) || 1];
-      this.drawn(this.kind, [Math.min(from.x, here.x), Math.min(from.y, here.y), ...size].join());
+      const size = [Math.abs(here.x - from.x), Math.abs(here.y - from.y)];
+      if (size.every(Boolean)) this.drawn(this.kind, [Math.min(from.x, here.x), Math.min(from.y, here.y), ...size].join());
     } else if (corners.length >= 3 && this.#near(here, corners[0], REACH)) {
       this.drawn(this.kind, numbers().join());
     } else {

@@ -34,9 +34,9 @@ def guard(token: str | None) -> Middleware:
         if token is None:
             return await handler(request)
         if not _has_token(request, token):
-            raise web.HTTPUnauthorized(
-                text="Add ?token=... to this address.", headers={"WWW-Authenticate": "Bearer"}
-            )
+            wrong = "token" in request.query or "Authorization" in request.headers
+            text = "That token is wrong." if wrong else "Add ?token=... to this address."
+            raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": "Bearer"})
         response = await handler(request)
         if "token" in request.query:
             response.set_cookie(

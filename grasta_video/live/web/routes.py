@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import secrets
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -9,20 +10,21 @@ from typing import Any
 from aiohttp import web
 
 from grasta_video.errors import GrastaError, SettingsError
-from grasta_video.live.recording.event_listing import EventListing
+from grasta_video.live.options import LiveOptions
+from grasta_video.live.recording.event_listing import MOST_RECENT, MOST_SERVED, EventListing
 from grasta_video.live.session import Session
 from grasta_video.live.views import VIEWS
 from grasta_video.live.web.pictures import Pictures
+from grasta_video.live.web.saving import SavedSettings
 from grasta_video.outputs import review
 from grasta_video.separation.regions import normalise_regions, picture_paths
-from grasta_video.support.settings_file import update_settings
 
+_SCRIPTS = ("page", "connection", "history", "settings", "editor")
 # No part of a request becomes a path, but for the number of an event.
 _STATIC = {
     "/": (__package__, "index.html", "text/html"),
     "/page.css": (__package__, "page.css", "text/css"),
-    "/page.js": (__package__, "page.js", "text/javascript"),
-    "/editor.js": (__package__, "editor.js", "text/javascript"),
+    **{f"/{name}.js": (__package__, f"{name}.js", "text/javascript") for name in _SCRIPTS},
     "/review.css": (review.__name__, "review.css", "text/css"),
 }
 _KINDS = ("roi", "ignore")
@@ -34,8 +36,10 @@ log = logging.getLogger("grasta_video")
 class Routes:
     """The handlers. `settings_file` is where changes are saved."""
 
-    def __init__(self, session: Session, settings_file: Path):
-        self._session, self._settings_file = session, settings_file
+    def __init__(self, session: Session, options: LiveOptions, settings_file: Path):
+        self._session, self._options = session, options
+        self._saved = SavedSettings(settings_file, options.typed)
+        self._run = secrets.token_hex(4)  # by which an open page knows of a restart
         self._pictures, self._log = Pictures(session), session.recorder.event_log
         self._editing = asyncio.Lock()
 
@@ -81,8 +85,15 @@ class Routes:
                 "threshold": settings.threshold,
                 "roi": settings.roi,
                 "ignore": settings.ignore,
-                "settings_file": str(self._settings_file),
+                "settings_file": str(self._saved.path),
                 "events": self._log.events.listing(),
+                "run": self._run,
+                "camera_lost": bool(session.feed.trouble),
+                "typed": self._options.typed,
+                "overruled": self._options.overruled,
+                "unsaved": self._saved.trouble,
+                "events_saved": self._log.events.saved,
+                "most_listed": MOST_SERVED if self._log.events.saved else MOST_RECENT,
             }
         )
 
@@ -118,19 +129,16 @@ class Routes:
             raise web.HTTPBadRequest(text="this is not JSON") from None
         async with self._editing:
             try:
-                changes = self._changes(body)
+                before, changes = self._session.settings, self._changes(body)
                 await asyncio.wrap_future(self._session.change_soon(changes))
             except GrastaError as error:
                 raise web.HTTPBadRequest(text=str(error)) from None
-            try:
-                await asyncio.to_thread(update_settings, self._settings_file, changes)
-            except GrastaError as error:
-                log.warning("%s", error)
-                raise web.HTTPInsufficientStorage(
-                    text=f"In force, but not saved: {error}"
-                ) from None
+            await asyncio.to_thread(self._saved.save, before, changes)
+            if trouble := self._saved.trouble:
+                log.warning("%s", trouble)
+                raise web.HTTPInsufficientStorage(text=f"In force, but not saved: {trouble}")
         for key, value in changes.items():
-            log.info("The page set %s to %s, in %s.", key, value, self._settings_file)
+            log.info("The page set %s to %s, in %s.", key, value, self._saved.path)
         return await self._state(request)
 
     def _changes(self, body: Any) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from grasta_video.errors import OutputError
-from grasta_video.live.options import web_address
+from grasta_video.live.options import LiveOptions, web_address
 from grasta_video.live.session import Session
 from grasta_video.live.web.guard import HEADERS, guard
 from grasta_video.live.web.routes import Routes
@@ -42,13 +42,14 @@ def listen(address: str) -> socket.socket:
 
 @contextmanager
 def serving(
-    listener: socket.socket, session: Session, token: str | None, settings_file: Path
+    listener: socket.socket, session: Session, options: LiveOptions, settings_file: Path
 ) -> Iterator[None]:
     """Serve a session's page until the block ends."""
+    token = options.web_token
     application = web.Application(
         middlewares=[guard(token), _faults_logged], client_max_size=_REQUEST_BYTES
     )
-    application.add_routes(Routes(session, settings_file).table())
+    application.add_routes(Routes(session, options, settings_file).table())
     application.on_response_prepare.append(_add_headers)
     leave = asyncio.Event()
     # Not Windows's default loop, which stops accepting for good once a client hangs up early.

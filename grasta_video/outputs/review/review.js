@@ -42,7 +42,7 @@ export function review(root, { sort = "time", loadClip } = {}) {
     cameras.sort(new Intl.Collator("en", { numeric: true }).compare);
     const lanes = new Map(cameras.map((name, index) => [name, index]));
     events.forEach((one, time) => Object.assign(one, { time, lane: lanes.get(one.camera) }));
-    manyFiles = events.some(({ row }) => row.file && row.file !== events[0].row.file) || sections.some((one) => one.joined);
+    manyFiles = new Set(events.flatMap(({ row }) => row.file ?? [])).size > 1 || sections.some((one) => one.joined);
     filters.offer(events, recordings, cameras);
     select();
   }

@@ -37,11 +37,12 @@ export function eventOf(row, section, index) {
 /** The axis that an event or a recording is shown on, when the viewer has chosen `axis`. */
 export const axisOf = (one, axis) => (axis === "clock" && one.clock ? "clock" : "place");
 
-/** Events with a clock come first. The others go by their recording. */
+/** Events with a clock come first, but for those from before their camera had one. The others go by their recording. */
 export function sortByTime(events) {
   // Offsets keep the order where summer time ends, but only if every clock states one.
   const key = events.every((one) => one.instant) ? "instant" : "clock";
-  const group = (one) => (one.clock ? -1 : one.index);
+  const clocked = new Set(events.filter((one) => one.clock).map((one) => one.index));
+  const group = (one) => (one.clock ? -1 : clocked.has(one.index) ? -2 : one.index);
   events.sort((one, other) => group(one) - group(other) || one[key] - other[key] || one.place - other.place);
 }
 
@@ -58,11 +59,11 @@ export function heading(event, axis) {
   return `${when} · ${event.row.reason ? "Doubtful" : "Event"}\u00a0${event.row.event}`;
 }
 
-export function facts({ row, length, size, score }, ...more) {
+export function facts({ row, section, length, size, score }, ...more) {
   const measures = [
     length >= 0 ? `${length.toFixed(1)} s` : "only its clip was saved, at this time",
     size >= 0 && `${size} px`,
     score >= 0 && `score ${score.toFixed(2)}`,
   ];
-  return [row.open && "going on", ...measures, row.reason, ...more].filter(Boolean).join(" · ");
+  return [row.open && (section.stale ? "had not ended" : "going on"), ...measures, row.reason, ...more].filter(Boolean).join(" · ");
 }
