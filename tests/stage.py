@@ -6,10 +6,12 @@ import numpy as np
 from grasta_video.events.motion import Motion
 from grasta_video.outputs.options import OutputOptions
 from grasta_video.outputs.report import Report
+from grasta_video.outputs.saved import frame_sinks
 from grasta_video.outputs.tally import Tally
 from grasta_video.pipeline.driver import Pipeline
 from grasta_video.pipeline.result import Result, Sink, Sinks
 from grasta_video.sources.base import Frame, SourceInfo
+from grasta_video.tracking.objects import MovingObject
 
 WIDTH, HEIGHT, FPS = 320, 240, 10
 RED, BLUE = (40, 40, 200), (200, 70, 30)
@@ -54,6 +56,15 @@ class Collector(Sink):
 
 def result_of(frame, mask=None, motion=Motion()):  # noqa: B008
     return Result(frame=frame, prepared=frame.picture, mask=mask, motion=motion)
+
+
+def add_to_live_tracks(folder, number, time):
+    """As a live run would that saw one frame, in which an object had the id 2."""
+    one = MovingObject(2, (1, 2, 3, 4), (2.5, 4), 12, travelling=True)
+    info = SourceInfo(name="yard", width=WIDTH, height=HEIGHT, fps=FPS, live=True)
+    (sink,) = frame_sinks(folder, OutputOptions(save="tracks"), info, Report(source="yard"), None)
+    sink.write(result_of(Frame(number, time, None), motion=Motion(objects=(one,))))
+    sink.close()
 
 
 class ExactMasks:

@@ -124,7 +124,16 @@ def test_the_examples_of_help_run(grasta, footage, tmp_path, name):
             shutil.rmtree(results)
 
 
-@pytest.mark.parametrize("page", having("python"))
+def test_the_page_on_counting_loads_its_results_into_pandas(grasta, footage):
+    pytest.importorskip("pandas")
+    page, names = PAGES["docs/count.md"], {}
+    run_line(grasta, blocks("sh", page)[0])
+    exec(blocks("python", page)[0], names)
+    assert list(names["crossings"].direction) == ["left"]
+    assert list(names["speeds"]) == [pytest.approx(40, abs=2)]
+
+
+@pytest.mark.parametrize("page", [page for page in having("python") if page != "docs/count.md"])
 def test_the_python_examples_run(monkeypatch, page):
     monkeypatch.chdir(ROOT)
     for example in blocks("python", PAGES[page]):

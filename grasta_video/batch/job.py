@@ -22,6 +22,7 @@ from grasta_video.jobs.records import (
 )
 from grasta_video.outputs.report import REPORT_FILE
 from grasta_video.outputs.runner import RunOptions, input_files
+from grasta_video.separation.regions import picture_paths
 
 RECORDS = ".batch"  # the folder of records, in the output folder
 DONE, INCOMPLETE, FAILED, PENDING = "done", "incomplete", "failed", "pending"
@@ -50,6 +51,7 @@ class Row:
     events: int | None = None
     doubtful: int | None = None
     event_times: list[list[float]] = field(default_factory=list)  # the start and end of each
+    lines: list[dict[str, Any]] = field(default_factory=list)  # as in the report
     warnings: list[str] = field(default_factory=list)
     outputs: list[str] = field(default_factory=list)
     thumbnails: dict[str, str] = field(default_factory=dict)
@@ -81,6 +83,7 @@ class BatchJob(Job[Row]):
         """A digest of the settings and of every file that is read."""
         files = source_files(self.source)
         files += input_files(self.settings, self.options.model, self.options.background)
+        files += picture_paths(self.options.zones.values())
         if self.labels is not None:
             files += self.labels.open().files
         options = _spelt_options(

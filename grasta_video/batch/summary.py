@@ -16,7 +16,7 @@ from grasta_video.batch.discovery import SUMMARY_FILES
 from grasta_video.batch.job import DONE, RECORDS, Row
 from grasta_video.batch.page import page
 from grasta_video.errors import OutputError
-from grasta_video.outputs.report import PROGRAM, printable
+from grasta_video.outputs.report import PROGRAM, line_totals, printable
 from grasta_video.support.files import store
 from grasta_video.support.tables import guarded, marked, store_unless_locked
 
@@ -66,13 +66,19 @@ class Summary:
         if not any(row.score for row in self.rows):
             lines = [line[: -len(columns.SCORES)] for line in lines]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join(
+        table = [
             "  ".join(
                 cell.ljust(width) if index < columns.TEXT_COLUMNS else cell.rjust(width)
                 for index, (cell, width) in enumerate(zip(line, widths, strict=True))
             )
             for line in lines
-        )
+        ]
+        table += [
+            f"{printable(row.name)}, line {one['line']}: {line_totals(one)}"
+            for row in self.rows
+            for one in row.lines
+        ]
+        return "\n".join(table)
 
     def _json(self) -> str:
         content = {

@@ -57,6 +57,7 @@ def _separate(job: BatchJob) -> Row:
         events=len(times.times),
         doubtful=report.extra["doubtful"],
         event_times=times.times,
+        lines=report.extra.get("lines", []),
         thumbnails=thumbnails.as_jpeg(),
         **{name: getattr(report, name) for name in _FROM_THE_REPORT},
     )

@@ -34,6 +34,7 @@ from grasta_video.outputs.report import printable
     help="Run the five rows of the paper's video table on Li04's Hall, ShoppingMall and Lobby.",
 )
 @options.output_options(folder="<PATH's name>_grasta, or batch_grasta for several")
+@options.path_options
 @options.recording_options
 def batch(
     paths: tuple[Path, ...],

@@ -17,6 +17,7 @@ GROUPS = {
     "What makes an event": (
         "min-score min-area min-travel min-duration merge-gap label label-model"
     ),
+    "Counting and measuring": "line animals zone pixels-per-cm",
     "Training": "model background train-frames train-from",
     "The algorithm (rarely needed)": (
         "preset rank sampling track-sampling train-sampling train-cycles iterations seed"

@@ -234,6 +234,16 @@ event_options = _group(
     ),
 )
 
+path_options = _group(
+    click.option(
+        "--zone",
+        multiple=True,
+        metavar="NAME=REGION",
+        help="Give the time spent in this region, in paths.csv. See --roi. Can be repeated.",
+    ),
+    _flag("pixels-per-cm", float, "N", "Give the distances in paths.csv in centimetres."),
+)
+
 
 def output_options(
     save: str = ",".join(OutputOptions.save),
@@ -265,6 +275,13 @@ def output_options(
         ),
         _flag("padding", float, "SECONDS", "Time before and after the event in each clip."),
         event_options,
+        click.option(
+            "--line",
+            multiple=True,
+            metavar="X1,Y1,X2,Y2",
+            help="Count what crosses this line, into crossings.csv. In source pixels. Can be"
+            " repeated.",
+        ),
     )
 
 

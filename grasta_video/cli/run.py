@@ -23,6 +23,7 @@ from grasta_video.outputs.report import Report
 )
 @options.source_argument
 @options.output_options()
+@options.path_options
 @options.recording_options
 def run(source: Path, output: Path | None, **flags: Any) -> None:
     """Separate a video into background and moving objects.

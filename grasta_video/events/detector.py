@@ -110,6 +110,7 @@ class MotionDetector:
         return Motion(
             objects=objects,
             tentative=frozenset(tracks["id"][~tracks["confirmed"]].tolist()),
+            merged=frozenset(tracks["id"][tracks["shared"]].tolist()),
             since=since if since <= time else None,
             swept=swept if since <= time else None,
             lead=self._lead(tracks, best, objects[place]) if best >= 0 else None,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from grasta_video.tracking.objects import Box, MovingObject
+from grasta_video.tracking.points import TrackPoint
 
 # Seconds. Travel is dated back no further, and is measured afresh after a rest this long.
 LOOK_BACK = 5.0
@@ -29,6 +30,7 @@ class Motion:
 
     objects: tuple[MovingObject, ...] = ()
     tentative: frozenset[int] = frozenset()  # the ids of those whose tracks are not confirmed
+    merged: frozenset[int] = frozenset()  # and of those that share a blob
     since: float | None = None  # when the first of those that are travelling set out
     swept: Box | None = None  # around their paths
     lead: Lead | None = None
@@ -36,3 +38,11 @@ class Motion:
     paused: bool = False  # an object that has travelled is in view, and has only just stopped
     unsure: bool = False  # the frame could not be judged
     too_small: float = 0.0  # the area of the largest blob under the least area
+
+    @property
+    def points(self) -> list[TrackPoint]:
+        """The objects as rows of the tracks."""
+        return [
+            TrackPoint(one.id, one.box, one.centre, one.area, one.id in self.merged)
+            for one in self.objects
+        ]

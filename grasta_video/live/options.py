@@ -12,7 +12,8 @@ from grasta_video.outputs.options import OUTPUT_FILES, OutputOptions
 from grasta_video.sources.camera.address import Address, Request
 
 RTSP_TRANSPORTS = ("tcp", "udp")
-SAVE_CHOICES = ", ".join(name for name in OUTPUT_FILES if name != "cutout")
+_NOT_SAVED = ("cutout", "paths", "heatmap")
+SAVE_CHOICES = ", ".join(name for name in OUTPUT_FILES if name not in _NOT_SAVED)
 OF_PACKETS = ("clips", "recording")  # what is copied from a network camera, or from --record
 SETTINGS_FILE = "settings.toml"  # in the output folder: where the page saves, without --config
 TOKEN_VARIABLE = "GRASTA_WEB_TOKEN"
@@ -93,8 +94,8 @@ class LiveOptions(OutputOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if "cutout" in self.save:
-            raise SettingsError("live saves no cutout; for that, use run or batch")
+        if others := [name for name in self.save if name in _NOT_SAVED]:
+            raise SettingsError(f"live saves no {others[0]}; for that, use run or batch")
         if "page" in self.save and "events" not in self.save:  # it is made from the table
             object.__setattr__(self, "save", (*self.save, "events"))
         if self.name is not None and not (self.name.strip() and self.name.isprintable()):

@@ -21,6 +21,7 @@ from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.recorder import Recorder
 from grasta_video.live.report import LiveReport, Meter
 from grasta_video.live.trainer import TrainingThread
+from grasta_video.outputs.crossings import check_lines
 from grasta_video.outputs.report import counted
 from grasta_video.outputs.runner import new_report
 from grasta_video.pipeline.cropping import LiveCropping
@@ -71,6 +72,7 @@ class Session:
             live=True,
         )
         check_source(info, settings, options.model)
+        check_lines(options.lines, info)
         self._background = None
         if options.background is not None:
             self._background = read_background(options.background, *self.size)

@@ -1,5 +1,6 @@
 """What to write and how, checked once. Imports nothing heavy: `--help` reads it."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -7,7 +8,9 @@ from typing import ClassVar
 from grasta_video.errors import SettingsError
 from grasta_video.events.event import Event
 from grasta_video.events.options import EventOptions
+from grasta_video.separation.regions import normalise_line, normalise_regions
 from grasta_video.support.ranges import check_fields
+from grasta_video.tracking.lines import Line
 
 # The names that --save takes, and their files. `#` stands for a number.
 OUTPUT_FILES = {
@@ -23,6 +26,9 @@ OUTPUT_FILES = {
     "events": "events.csv",
     "clips": "clips/event#.mp4",
     "tracks": "tracks.csv",
+    "crossings": "crossings.csv",
+    "paths": "paths.csv",
+    "heatmap": "heatmap.png",
     "page": "index.html",
 }
 OF_EVENTS = ("events", "page", "clips")  # the names that are not made of every frame
@@ -51,14 +57,43 @@ class OutputOptions(EventOptions):
     copy: bool | None = None  # a file's picture into its clips; None where browsers can play it
     label: bool = False
     label_model: str | None = None  # which implies `label`
+    line: tuple[str, ...] = ()
+    zone: tuple[str, ...] = ()
+    pixels_per_cm: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or self.label_model is not None)
-        object.__setattr__(self, "save", _output_names(self.save, self.choices))
+        save = _output_names(self.save, self.choices)
+        if self.lines:
+            save = (*save, "crossings")
+        elif "crossings" in save:
+            raise SettingsError("--save crossings needs a --line X1,Y1,X2,Y2 to count at")
+        if self.zones or self.pixels_per_cm is not None:
+            save = (*save, "paths")
+        object.__setattr__(self, "save", tuple(dict.fromkeys(save)))
         if self.codec not in CODECS and self.codec not in (others := _h264_encoders()):
             names = ", ".join([*CODECS, *others])
             raise SettingsError(f"--codec must be one of {names}, not {self.codec!r}")
         check_fields(self, as_flags=True)  # those of a subclass too
+
+    @property
+    def lines(self) -> list[Line]:
+        """Those of `line`, in its order."""
+        return [Line(*normalise_line(text)) for text in self.line]
+
+    @property
+    def zones(self) -> dict[str, str]:
+        """The regions of `zone`, by name."""
+        zones: dict[str, str] = {}
+        for text in self.zone:
+            if not (found := re.fullmatch(r"\s*(\w[\w -]*?)\s*=\s*(.+)", text)):
+                raise SettingsError(
+                    f"--zone takes NAME=REGION, such as nest=20,10,80,60; not {text[:80]!r}"
+                )
+            if found[1] in zones:
+                raise SettingsError(f"--zone: two are named {found[1]}")
+            zones[found[1]] = normalise_regions(found[2])[0]
+        return zones
 
     @property
     def files(self) -> list[str]:

@@ -93,9 +93,14 @@ class Report:
             doubtful = self.extra.get("doubtful")
             more = f" and {doubtful} doubtful" if doubtful else ""
             lines.append(f"  events      {self.extra['events']:7d}{more}")
+        lines += self.counts()
         if folder is not None:
             lines.append(self.written(folder))
         return "\n".join(lines)
+
+    def counts(self) -> list[str]:
+        """The summary's line for each `--line`."""
+        return [f"  line {one['line']}: {line_totals(one)}" for one in self.extra.get("lines", ())]
 
     def written(self, folder: Path) -> str:
         """A line that names the outputs."""
@@ -111,6 +116,11 @@ def read_report(folder: Path) -> dict[str, Any] | None:
     except (OSError, ValueError, RecursionError):
         return None
     return entries if isinstance(entries, dict) and entries.get("program") == PROGRAM else None
+
+
+def line_totals(entry: dict[str, Any]) -> str:
+    """An entry of a report's `lines`, in words."""
+    return f"{entry['left']} crossed to the left, {entry['right']} to the right"
 
 
 def counted(count: int, noun: str) -> str:

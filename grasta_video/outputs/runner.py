@@ -11,7 +11,7 @@ from grasta_video.labels.model import load_labeller
 from grasta_video.outputs.folder import OutputFolder
 from grasta_video.outputs.options import OF_EVENTS, UNTRACKED, OutputOptions
 from grasta_video.outputs.report import Report
-from grasta_video.outputs.saved import Outputs, event_sinks, frame_sinks
+from grasta_video.outputs.saved import Outputs, event_sinks, frame_sinks, zone_masks
 from grasta_video.outputs.video.encoders import choose_codec, open_encoder, open_time_lapse
 from grasta_video.pipeline.cropping import Cropping
 from grasta_video.pipeline.driver import Pipeline, read_ahead
@@ -74,10 +74,12 @@ def run(
         source = open_source(source, options.start, options.end, settings.fps, options.header_time)
     info, files = source.info, [*options.files, *extra_files]
     inputs = [source.path, *input_files(settings, options.model, options.background)]
+    inputs += picture_paths(options.zones.values())
     with ExitStack() as held:
         folder = OutputFolder(output, files, inputs=inputs, overwrite=options.overwrite)
         held.callback(folder.close)
         choose_codec(options.codec)
+        zone_masks(options, info)  # a bad one is refused before the wait
         cropping = Cropping(load_labeller(options.label_model)) if options.label else None
         report = new_report(info, settings, options)
         report.warn(*source.warnings)  # those known by now, before the wait

@@ -9,20 +9,26 @@ from pathlib import Path
 import numpy as np
 
 from grasta_video.events.event import Event
+from grasta_video.outputs.crossings import CrossingsWriter, check_lines
 from grasta_video.outputs.event_tables import RunTables
 from grasta_video.outputs.options import OUTPUT_FILES, OutputOptions
+from grasta_video.outputs.paths import PathsWriter
+from grasta_video.outputs.pictures.drawing import Panel
+from grasta_video.outputs.pictures.heatmap import HeatmapWriter
 from grasta_video.outputs.pictures.png import MasksWriter, PlateWriter
 from grasta_video.outputs.pictures.thumbnails import Thumbnails
 from grasta_video.outputs.report import Report
 from grasta_video.outputs.review import EventPage
 from grasta_video.outputs.tally import Tally
-from grasta_video.outputs.tracks import TracksWriter
+from grasta_video.outputs.tracks import SmoothedTracks, TrackSink, TracksWriter, last_tracks
 from grasta_video.outputs.video.encoders import Encoder, VideoFormat, choose_codec, open_encoder
 from grasta_video.outputs.video.file_clips import FileClips
 from grasta_video.outputs.video.frame_clips import ClipCutter
 from grasta_video.outputs.video.videos import Draw, PanelWriter, VideoWriter, cutout, foreground
 from grasta_video.pipeline.result import BackgroundForm, Result, Sink, Sinks
+from grasta_video.separation.regions import region_mask
 from grasta_video.sources.base import Frame, SourceInfo
+from grasta_video.support.tables import highest
 from grasta_video.support.work_queue import WorkQueue
 
 _QUEUE_FRAMES = 2  # each holds up to three pictures, which are 20 MB at 1080p
@@ -46,20 +52,39 @@ def frame_sinks(
 ) -> list[Sink]:
     """Those that are made of every frame. `plate` is called when closing."""
     sinks: list[Sink] = []
+    of_tracks: list[TrackSink] = []
+    zones = zone_masks(options, info)
     for name in options.save:
         path = folder / OUTPUT_FILES[name]
         if name in _VIDEOS:
             video = encoder(path, video_format(options, info, report))
             sinks.append(VideoWriter(video, *_VIDEOS[name]))
         elif name == "panel":
-            sinks.append(PanelWriter(encoder(path, video_format(options, info, report))))
+            video = encoder(path, video_format(options, info, report))
+            sinks.append(PanelWriter(video, Panel(options.lines, zones)))
         elif name == "tracks":
-            sinks.append(TracksWriter(folder, append=info.live))
+            of_tracks.append(TracksWriter(folder, info))
+        elif name == "crossings":
+            of_tracks.append(CrossingsWriter(path, options.lines, info, report))
+        elif name == "paths":
+            of_tracks.append(PathsWriter(path, zones, options.pixels_per_cm, report))
+        elif name == "heatmap":
+            of_tracks.append(HeatmapWriter(path, info, plate))
         elif name == "masks":
             sinks.append(MasksWriter(folder))
         elif name == "plate":
             sinks.append(PlateWriter(path, plate))
+    if of_tracks:
+        ids_before = int(highest(last_tracks(folder), "id")) if info.live else 0
+        sinks.append(SmoothedTracks(of_tracks, ids_before))
     return sinks
+
+
+def zone_masks(options: OutputOptions, info: SourceInfo) -> dict[str, np.ndarray]:
+    """Each zone's pixels, by name. Refuses a zone or a line that is outside the frame."""
+    check_lines(options.lines, info)
+    size = info.width, info.height
+    return {name: region_mask(region, size) for name, region in options.zones.items()}
 
 
 def event_sinks(

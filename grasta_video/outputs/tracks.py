@@ -1,4 +1,4 @@
-"""tracks.csv and tracks.txt: a row for each confirmed object in each frame."""
+"""The tracks, smoothed once for all that is made of them; and tracks.csv and tracks.txt."""
 
 import os
 import re
@@ -8,33 +8,85 @@ from pathlib import Path
 
 from grasta_video.outputs.options import MOT_FILE, OUTPUT_FILES
 from grasta_video.pipeline.result import Result, Sink
+from grasta_video.sources.base import SourceInfo
 from grasta_video.support import tables
 from grasta_video.support.files import writing
-from grasta_video.tracking.objects import MovingObject
+from grasta_video.tracking.points import TrackPoint
 from grasta_video.tracking.smoothing import TrackSmoother
 
-COLUMNS = ("frame", "time", "id", "x", "y", "width", "height", "centre_x", "centre_y", "area")
+COLUMNS = (
+    *("frame", "time", "id", "x", "y", "width", "height", "centre_x", "centre_y", "area"),
+    "estimated",
+)
 _TAIL_BYTES = 1_000_000  # of an earlier tracks.txt, in which its highest numbers are looked for
 _MOT_CELLS = 10
 _FLUSH_SECONDS = 1.0  # of the source, which a killed run loses besides what is being smoothed
 
 
-class TracksWriter(Sink):
-    """With `append`, goes on after the rows of an earlier run, with identities above theirs."""
+class TrackSink:
+    """Takes the finished tracks, frame by frame. Raises OutputError for what it cannot store."""
+
+    def write(self, number: int, time: float, points: list[TrackPoint]) -> None:
+        """Take a frame's number, time and confirmed objects."""
+
+    def flush(self) -> None:
+        """Store what waits."""
+
+    def close(self) -> None:
+        """Finish the files."""
+
+
+class SmoothedTracks(Sink):
+    """Smooths the tracks for its sinks, and numbers the identities on from `ids_before`."""
 
     wants_objects = True
 
-    def __init__(self, folder: Path, *, append: bool = False):
-        self._path = folder / OUTPUT_FILES["tracks"]
-        self._flushed = 0.0
+    def __init__(self, sinks: Iterable[TrackSink], ids_before: int = 0):
+        self._sinks, self._ids_before, self._flushed = list(sinks), ids_before, 0.0
         self._smoother = TrackSmoother[tuple[int, float]]()
+
+    def write(self, result: Result) -> None:
+        frame, motion = result.frame, result.motion
+        key = frame.number, frame.time
+        self._pass_on(self._smoother.add(key, frame.time, motion.points, motion.tentative))
+        if frame.time >= self._flushed + _FLUSH_SECONDS:
+            self._flushed = frame.time
+            self._flush()
+
+    def suspend(self) -> None:
+        self._pass_on(self._smoother.finish())
+        self._flush()
+
+    def close(self) -> None:
+        with ExitStack() as closing:
+            for sink in self._sinks:
+                closing.callback(sink.close)
+            self._pass_on(self._smoother.finish())
+
+    def _pass_on(self, frames: Iterable[tuple[tuple[int, float], list[TrackPoint]]]) -> None:
+        for (number, time), points in frames:
+            points = [one._replace(id=self._ids_before + one.id) for one in points]
+            for sink in self._sinks:
+                sink.write(number, time, points)
+
+    def _flush(self) -> None:
+        for sink in self._sinks:
+            sink.flush()
+
+
+class TracksWriter(TrackSink):
+    """A camera's rows go after those of an earlier run. MOTChallenge counts everything from 1."""
+
+    def __init__(self, folder: Path, info: SourceInfo):
+        self._path, self._mot_shift = folder / OUTPUT_FILES["tracks"], int(info.counts_from_zero)
         with writing(self._path), ExitStack() as files:
-            for path, cells in ((self._path, len(COLUMNS)), (folder / MOT_FILE, _MOT_CELLS)):
-                if append:
-                    tables.drop_torn_row(path, cells)
-                else:
-                    path.write_bytes(b"")
-            self._ids_before = int(tables.highest(last_tracks(folder), "id"))
+            if info.live:
+                for cells in (len(COLUMNS), COLUMNS.index("estimated")):  # which older ones lack
+                    tables.drop_torn_row(self._path, cells)
+                tables.drop_torn_row(folder / MOT_FILE, _MOT_CELLS)
+            else:
+                self._path.write_bytes(b"")
+                (folder / MOT_FILE).write_bytes(b"")
             self._form = tables.append(self._path, [], COLUMNS)
             self._table = files.enter_context(self._path.open("ab"))
             self._mot = files.enter_context((folder / MOT_FILE).open("ab"))
@@ -42,48 +94,37 @@ class TracksWriter(Sink):
                 self._mot.write(b"\n")
             self._files = files.pop_all()
 
-    def write(self, result: Result) -> None:
-        frame, tentative = result.frame, result.motion.tentative
-        key = frame.number, frame.time
-        self._store(self._smoother.add(key, frame.time, result.objects, tentative))
-        if frame.time >= self._flushed + _FLUSH_SECONDS:
-            self._flushed = frame.time
-            self._flush()
-
-    def suspend(self) -> None:
-        self._store(self._smoother.finish())
-        self._flush()
-
-    def close(self) -> None:
-        with writing(self._path), self._files:
-            self._store(self._smoother.finish())
-
-    def _store(self, frames: Iterable[tuple[tuple[int, float], list[MovingObject]]]) -> None:
+    def write(self, number: int, time: float, points: list[TrackPoint]) -> None:
         rows, mot = [], ""
-        for (number, time), objects in frames:
-            for one in objects:
-                entries = [str(entry) for entry in (self._ids_before + one.id, *one.box)]
-                centre = (f"{place:.2f}" for place in one.centre)
-                cells = (str(number), f"{time:.3f}", *entries, *centre, str(one.area))
-                rows.append(dict(zip(COLUMNS, cells, strict=True)))
-                mot += f"{number},{','.join(entries)},1,-1,-1,-1\n"
+        for one in points:
+            x, y, width, height = one.box
+            centre = (f"{place:.2f}" for place in one.centre)
+            cells = (number, f"{time:.3f}", one.id, *one.box, *centre, one.area, int(one.estimated))
+            rows.append(dict(zip(COLUMNS, map(str, cells), strict=True)))
+            box = f"{x + 1},{y + 1},{width},{height}"
+            mot += f"{number + self._mot_shift},{one.id},{box},1,-1,-1,-1\n"
         if rows:
             with writing(self._path):
                 self._table.write(self._form.lines(rows))
                 self._mot.write(mot.encode())
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         with writing(self._path):
             self._table.flush()
             self._mot.flush()
 
+    def close(self) -> None:
+        with writing(self._path):
+            self._files.close()
+
 
 def last_tracks(folder: Path) -> list[dict[str, str]]:
-    """The last rows of both files. tracks.txt is still in order when tracks.csv has been sorted."""
+    """The last rows that name identities. tracks.txt stays in order if tracks.csv is sorted."""
     found = re.findall(rb"[\r\n]([0-9]+),([0-9]+),", _mot_tail(folder))
     rows = [{"frame": frame.decode(), "id": identity.decode()} for frame, identity in found]
-    table = tables.last_rows(folder / OUTPUT_FILES["tracks"])
-    return rows + [row for row in table if row.get("frame")]  # and not the owner's totals
+    for name in ("tracks", "crossings"):
+        rows += tables.last_rows(folder / OUTPUT_FILES[name])
+    return [row for row in rows if row.get("frame")]  # and not the owner's totals
 
 
 def _mot_tail(folder: Path) -> bytes:

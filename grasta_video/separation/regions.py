@@ -7,6 +7,7 @@ numpy and OpenCV are imported only where they are used.
 from __future__ import annotations
 
 import base64
+import math
 import os
 import re
 import zlib
@@ -51,6 +52,18 @@ def normalise_regions(value: Any) -> tuple[str, ...]:
     return tuple(region for item in items for region in normalise_regions(item))
 
 
+def normalise_line(text: str) -> list[int]:
+    """The four numbers of a `--line`, which are written as a region's are."""
+    numbers = _numbers(text) or []
+    if len(numbers) == 4 and max(map(abs, numbers)) <= _FARTHEST:
+        whole = [round(number) for number in numbers]
+        if math.dist(whole[:2], whole[2:]) >= 2:  # shares of the frame are nearer
+            return whole
+    raise SettingsError(
+        f"--line takes two different points in pixels, as X1,Y1,X2,Y2; not {text[:80]!r}"
+    )
+
+
 def picture_paths(regions: Iterable[str]) -> list[Path]:
     """The files that these regions are read from."""
     return [Path(region) for region in regions if not (_MASK.fullmatch(region) or _numbers(region))]
@@ -69,7 +82,7 @@ def watched_pixels(
     watched = np.full(source_size[::-1], 0 if roi else 255, np.uint8)
     for regions, level in ((roi, 255), (ignore, 0)):
         for region in regions:
-            watched[_covered(region, source_size)] = level
+            watched[region_mask(region, source_size)] = level
     if size != source_size:
         shares = cv2.resize(watched, size, interpolation=cv2.INTER_AREA)
         watched = np.where(shares > 127, np.uint8(255), np.uint8(0))
@@ -78,7 +91,7 @@ def watched_pixels(
     return watched
 
 
-def _covered(region: str, size: tuple[int, int]) -> np.ndarray:
+def region_mask(region: str, size: tuple[int, int]) -> np.ndarray:
     """True on the region's pixels. A polygon includes its outline."""
     import cv2
     import numpy as np

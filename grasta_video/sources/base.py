@@ -78,6 +78,7 @@ class SourceInfo:
     started: datetime | None = None  # the time of day at time 0, with its zone, if the file says
     triggers: Triggers | None = None
     clock_changes: ClockChanges = ()
+    counts_from_zero: bool = False  # the numbers of its frames, as those of some stills do
     file: Path | None = None  # the video file, if the frames are all of one, at its own times
 
 

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable
 from itertools import takewhile
 from typing import Generic, TypeVar
 
-from grasta_video.tracking.objects import LOST_SECONDS, MOTION_SECONDS, MovingObject
+from grasta_video.tracking.objects import LOST_SECONDS, MOTION_SECONDS
+from grasta_video.tracking.points import TrackPoint
 
 Key = TypeVar("Key")
 
@@ -24,13 +25,13 @@ class TrackSmoother(Generic[Key]):
     """
 
     def __init__(self) -> None:
-        self._held: deque[tuple[Key, float, dict[int, MovingObject]]] = deque()
-        self._past: deque[tuple[float, dict[int, MovingObject]]] = deque()  # lately released
+        self._held: deque[tuple[Key, float, dict[int, TrackPoint]]] = deque()
+        self._past: deque[tuple[float, dict[int, TrackPoint]]] = deque()  # lately released
         self._confirmed: dict[int, float] = {}  # when each was last seen
 
     def add(
-        self, key: Key, time: float, objects: Iterable[MovingObject], tentative: Collection[int]
-    ) -> list[tuple[Key, list[MovingObject]]]:
+        self, key: Key, time: float, objects: Iterable[TrackPoint], tentative: Collection[int]
+    ) -> list[tuple[Key, list[TrackPoint]]]:
         """Take a frame, whose `tentative` ids are not confirmed. Returns the frames now done."""
         now = {one.id: one for one in objects}
         for one in now.values():
@@ -43,12 +44,12 @@ class TrackSmoother(Generic[Key]):
             self._confirmed[name] = time
         return self._release(time - LOST_SECONDS)
 
-    def finish(self) -> list[tuple[Key, list[MovingObject]]]:
+    def finish(self) -> list[tuple[Key, list[TrackPoint]]]:
         """All the frames that are held."""
         return self._release(float("inf"))
 
-    def _fill(self, last: MovingObject, time: float) -> None:
-        missing: list[tuple[float, dict[int, MovingObject]]] = []
+    def _fill(self, last: TrackPoint, time: float) -> None:
+        missing: list[tuple[float, dict[int, TrackPoint]]] = []
         for _, then, objects in reversed(self._held):
             if (first := objects.get(last.id)) is not None:
                 for moment, lacking in missing:
@@ -73,7 +74,7 @@ class TrackSmoother(Generic[Key]):
                     objects[part.id] = _moved(part, both.centre, whole)
             return
 
-    def _release(self, until: float) -> list[tuple[Key, list[MovingObject]]]:
+    def _release(self, until: float) -> list[tuple[Key, list[TrackPoint]]]:
         done = []
         while self._held and self._held[0][1] < until:
             key, time, objects = self._held.popleft()
@@ -83,7 +84,7 @@ class TrackSmoother(Generic[Key]):
         self._confirmed = {name: seen for name, seen in self._confirmed.items() if seen >= until}
         return done
 
-    def _steadied(self, objects: list[MovingObject], time: float) -> list[MovingObject]:
+    def _steadied(self, objects: list[TrackPoint], time: float) -> list[TrackPoint]:
         reach = MOTION_SECONDS + 1e-3  # timestamps are often whole milliseconds
         while self._past[0][0] < time - reach:
             self._past.popleft()
@@ -100,9 +101,7 @@ class TrackSmoother(Generic[Key]):
         ]
 
 
-def _steady(
-    one: MovingObject, before: MovingObject, after: MovingObject, share: float
-) -> MovingObject:
+def _steady(one: TrackPoint, before: TrackPoint, after: TrackPoint, share: float) -> TrackPoint:
     """`one` with the mean of the three boxes. It is `share` of the time from before to after."""
     sides = zip(one.box, before.box, after.box, strict=True)
     x, y, width, height = (round((own + 2 * (a + share * (b - a))) / 3) for own, a, b in sides)
@@ -115,7 +114,7 @@ def _covers(box: tuple[int, int, int, int], point: tuple[float, float]) -> bool:
     return all(0 <= point[axis] - box[axis] <= box[2 + axis] for axis in range(2))
 
 
-def _moved(part: MovingObject, start: tuple[float, float], whole: MovingObject) -> MovingObject:
+def _moved(part: TrackPoint, start: tuple[float, float], whole: TrackPoint) -> TrackPoint:
     """A part, moved as from `start` to the whole's centre, but kept within the whole's box."""
     corner, sides, centre = [], [], []
     for axis in range(2):
@@ -124,13 +123,12 @@ def _moved(part: MovingObject, start: tuple[float, float], whole: MovingObject) 
         place = round(own + whole.centre[axis] - start[axis])
         corner.append(place := min(max(place, low), low + room - side))
         centre.append(place + (part.centre[axis] - own) * side / part.box[2 + axis])
-    return part._replace(
-        box=(corner[0], corner[1], sides[0], sides[1]), centre=(centre[0], centre[1])
-    )
+    box = corner[0], corner[1], sides[0], sides[1]
+    return part._replace(box=box, centre=(centre[0], centre[1]), estimated=True)
 
 
-def _between(first: MovingObject, last: MovingObject, share: float) -> MovingObject:
+def _between(first: TrackPoint, last: TrackPoint, share: float) -> TrackPoint:
     ends = ((*one.box, *one.centre, one.area) for one in (first, last))
     x, y, width, height, cx, cy, area = (a + share * (b - a) for a, b in zip(*ends, strict=True))
     box = round(x), round(y), round(width), round(height)
-    return first._replace(box=box, centre=(cx, cy), area=round(area))
+    return first._replace(box=box, centre=(cx, cy), area=round(area), estimated=True)

@@ -49,7 +49,8 @@ def test_with_no_flags(grasta, clip, tmp_path):
 
 
 def test_every_output_shows_what_it_should(grasta, clip, tmp_path, codec):
-    grasta("run", clip, "-o", ".", "--save", ",".join(OUTPUT_FILES), "--codec", codec)
+    everything = "--save", ",".join(OUTPUT_FILES), "--line", "50,0,50,64"
+    grasta("run", clip, "-o", ".", *everything, "--codec", codec)
     video = {path.stem: np.array(read_video(path)[0], int) for path in tmp_path.glob("*.m??")}
     assert {len(frames) for frames in video.values()} == {60} and len(video) == 6
     x, y, width, height = walker_box(30)

@@ -6,14 +6,10 @@ import json
 
 import pytest
 from live_rig import QUICK
-from stage import result_of
+from stage import add_to_live_tracks
 
-from grasta_video.events.motion import Motion
 from grasta_video.outputs.tracks import COLUMNS as TRACK_COLUMNS
-from grasta_video.outputs.tracks import TracksWriter
-from grasta_video.sources.base import Frame
 from grasta_video.support.tables import append, last_rows, rows_of
-from grasta_video.tracking.objects import MovingObject
 
 COLUMNS = ("event", "start", "file")
 OLD = {"event": "1207", "start": "1234.5", "file": "a.mp4"}
@@ -69,15 +65,12 @@ def test_a_quote_that_was_torn_swallows_no_row(tmp_path):
 
 @pytest.mark.parametrize(("delimiter", "newline"), [(",", "\r"), (",", "\n"), (";", "\r\n")])
 def test_sorted_tracks_keep_their_last_row_and_their_identities(tmp_path, delimiter, newline):
-    rows = [TRACK_COLUMNS, *([n, n, n, *[1] * 7] for n in range(9000, 0, -1))]
+    rows = [TRACK_COLUMNS, *([n, n, n, *[1] * 8] for n in range(9000, 0, -1))]
     saved = newline.join(delimiter.join(map(str, row)) for row in rows)
     (tmp_path / "tracks.csv").write_bytes(saved.encode())
     (tmp_path / "tracks.txt").write_text("1,1,1,1,1,1,1,-1,-1,-1\n9000,9000,1,1,1,1,1,-1,-1,-1")
-    one = MovingObject(2, (1, 2, 3, 4), (2.5, 4), 12, travelling=True)
-    writer = TracksWriter(tmp_path, append=True)
-    writer.write(result_of(Frame(9001, 5, None), motion=Motion(objects=(one,))))
-    writer.close()
-    added = "9001,5.000,9002,1,2,3,4,2.50,4.00,12".replace(",", delimiter)
+    add_to_live_tracks(tmp_path, 9001, 5)
+    added = "9001,5.000,9002,1,2,3,4,2.50,4.00,12,0".replace(",", delimiter)
     assert (tmp_path / "tracks.csv").read_bytes().decode() == newline.join([saved, added, ""])
     assert (tmp_path / "tracks.txt").read_text().splitlines()[2].startswith("9001,9002,")
 

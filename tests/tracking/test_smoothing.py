@@ -11,7 +11,7 @@ def smoothed(draw, count):
     detector, smoother, frames = MotionDetector(40, 1 / FPS), TrackSmoother(), []
     for index, shot in enumerate(shoot(draw, count)):
         motion = detector.update(*shot, index / FPS)
-        frames += smoother.add(index, index / FPS, motion.objects, motion.tentative)
+        frames += smoother.add(index, index / FPS, motion.points, motion.tentative)
     frames += smoother.finish()
     assert [index for index, _ in frames] == list(range(count))
     return [objects for _, objects in frames]
@@ -26,6 +26,7 @@ def test_a_walker_is_whole_from_the_first_frame_and_a_flicker_is_left_out():
 
     frames = smoothed(draw, 50)
     assert [[one.id for one in objects] for objects in frames] == [[1]] * 50
+    assert [index for index, (one,) in enumerate(frames) if one.estimated] == [*range(20, 25)]
     assert [one.centre[0] for (one,) in frames] == pytest.approx(range(40, 240, 4), abs=1)
 
 

@@ -35,7 +35,7 @@ from grasta_video.support.tables import check, highest, rows_of
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _VIDEOS = (".mp4", ".mkv")
-_TABLE, _TRACKS = OUTPUT_FILES["events"], OUTPUT_FILES["tracks"]
+_TABLE, _TRACKS, _CROSSINGS = (OUTPUT_FILES[name] for name in ("events", "tracks", "crossings"))
 # For each table that is read back: the columns that it must have, and those that must be in range.
 _OF_EVENTS = ("event", "start"), ("event", "start", "end", "duration", "last_frame")
 _READ_BACK = {
@@ -43,6 +43,7 @@ _READ_BACK = {
     DOUBTFUL_FILE: _OF_EVENTS,
     INDEX_FILE: (("file",), ("start",)),
     _TRACKS: (("frame", "id"), ("frame", "time", "id")),
+    _CROSSINGS: (("frame", "id"), ("frame", "time", "id")),
 }
 
 log = logging.getLogger("grasta_video")
@@ -127,7 +128,7 @@ class LiveFolder(OutputFolder):
         self.last_doubtful = int(max(highest(doubtful, "event"), pictured))
         timed = rows + doubtful
         segments = [row for row in self._rows(INDEX_FILE) if row["file"].endswith(_VIDEOS)]
-        tracks = last_tracks(self.path) if _TRACKS in self._outputs else []
+        tracks = last_tracks(self.path) if {_TRACKS, _CROSSINGS} & set(self._outputs) else []
         seconds = max(highest(timed, "end"), highest(tracks, "time"), highest(segments, "start"))
         masks = self._last_file(OUTPUT_FILES["masks"])[0]
         frames = max(highest(timed, "last_frame"), highest(tracks, "frame"), masks)

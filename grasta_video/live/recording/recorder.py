@@ -85,7 +85,7 @@ class Recorder(Sinks):
         if self._folder.disk.trouble:
             return "Recording fails"
         clips = "clips" in self._options.save
-        every_frame = set(self._options.save) - {*OF_EVENTS, "tracks", "plate"}
+        every_frame = set(self._options.save) - {*OF_EVENTS, "tracks", "crossings", "plate"}
         if (every_frame and not self.suspended) or (clips and self.event_log.going_on):
             return RECORDING
         return "Waiting for an event" if clips else "Not recording"

@@ -50,5 +50,5 @@ class PanelWriter(VideoWriter):
 
     wants_objects = True
 
-    def __init__(self, encoder: Encoder):
-        super().__init__(encoder, Panel().draw, BackgroundForm.IMAGE)
+    def __init__(self, encoder: Encoder, panel: Panel):
+        super().__init__(encoder, panel.draw, BackgroundForm.IMAGE)

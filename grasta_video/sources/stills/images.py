@@ -97,6 +97,7 @@ class ImageSource(Source):
             height=height,
             fps=rate,
             triggers=triggers,
+            counts_from_zero=series.numbers[0] == 0,
             started=None if fps else series.started,
             clock_changes=() if fps else series.clock_changes,
         )
