@@ -74,9 +74,7 @@ class Summary:
             for line in lines
         ]
         table += [
-            f"{printable(row.name)}, line {one['line']}: {line_totals(one)}"
-            for row in self.rows
-            for one in row.lines
+            f"{printable(row.name)}, {line_totals(one)}" for row in self.rows for one in row.lines
         ]
         return "\n".join(table)
 

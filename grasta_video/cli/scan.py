@@ -87,9 +87,10 @@ def scan(
             f" {counted(len(read), 'recording')},"
             f" from {counted(sum(len(section.parts) for section in read), 'file')}"
             f"{f', {earlier} of them done earlier' if earlier else ''}."
-            f" It took {job.report.total_seconds:.1f} s.\n{job.report.written(output)}",
+            f" It took {job.report.total_seconds:.1f} s.",
             err=True,
         )
+        click.echo("\n".join([*job.report.counts(), job.report.written(output)]), err=True)
     if failed := [(one.parts or [one.title])[-1] for one in sections if one.error]:
         raise Failure(options.not_finished(failed))
 

@@ -72,7 +72,7 @@ class Session:
             live=True,
         )
         check_source(info, settings, options.model)
-        check_lines(options.lines, info)
+        check_lines(options, info)
         self._background = None
         if options.background is not None:
             self._background = read_background(options.background, *self.size)

@@ -8,7 +8,8 @@ from typing import Any
 
 import cv2
 
-from grasta_video.errors import InputError
+from grasta_video.errors import InputError, SettingsError
+from grasta_video.outputs.options import NO_LINE, OutputOptions
 from grasta_video.outputs.report import Report, line_totals
 from grasta_video.outputs.tracks import TrackSink
 from grasta_video.sources.base import SourceInfo
@@ -38,9 +39,7 @@ class CrossingsWriter(TrackSink):
             totals[crossing.direction] += 1
             self._unwritten.append(crossing_row(number, time, crossing))
             if self._live:
-                logging.getLogger("grasta_video").info(
-                    "Line %d: %s.", crossing.line, line_totals(totals)
-                )
+                logging.getLogger("grasta_video").info("At %s.", line_totals(totals))
 
     def flush(self) -> None:
         with writing(self._path), suppress(PermissionError):  # a spreadsheet has it open
@@ -69,9 +68,11 @@ def crossing_row(number: int, time: float, crossing: Crossing) -> dict[str, str]
     return dict(zip(CROSSING_COLUMNS, map(str, (f"{time:.3f}", number, *crossing)), strict=True))
 
 
-def check_lines(lines: Sequence[Line], info: SourceInfo) -> None:
-    """Refuse a line that nothing could cross."""
-    for line in lines:
+def check_lines(options: OutputOptions, info: SourceInfo) -> None:
+    """Refuse to count without a line, or at one that nothing could cross."""
+    if "crossings" in options.save and not options.line:
+        raise SettingsError(NO_LINE)
+    for line in options.lines:
         if not cv2.clipLine((0, 0, info.width, info.height), line[:2], line[2:])[0]:
             raise InputError(
                 f"{info.name}: the line {','.join(map(str, line))} lies outside the frame of"

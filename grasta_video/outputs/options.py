@@ -41,6 +41,7 @@ _COMPANIONS = {
     "tracks": [MOT_FILE],
     "page": [THUMBNAIL_FILES, DOUBTFUL_THUMBNAILS],
 }
+NO_LINE = "--save crossings needs a --line X1,Y1,X2,Y2 to count at"
 CODECS = ("auto", "h264", "mp4v")
 
 
@@ -66,8 +67,6 @@ class OutputOptions(EventOptions):
         save = _output_names(self.save, self.choices)
         if self.lines:
             save = (*save, "crossings")
-        elif "crossings" in save:
-            raise SettingsError("--save crossings needs a --line X1,Y1,X2,Y2 to count at")
         if self.zones or self.pixels_per_cm is not None:
             save = (*save, "paths")
         object.__setattr__(self, "save", tuple(dict.fromkeys(save)))

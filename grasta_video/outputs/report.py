@@ -100,7 +100,7 @@ class Report:
 
     def counts(self) -> list[str]:
         """The summary's line for each `--line`."""
-        return [f"  line {one['line']}: {line_totals(one)}" for one in self.extra.get("lines", ())]
+        return [f"  {line_totals(one)}" for one in self.extra.get("lines", ())]
 
     def written(self, folder: Path) -> str:
         """A line that names the outputs."""
@@ -120,7 +120,9 @@ def read_report(folder: Path) -> dict[str, Any] | None:
 
 def line_totals(entry: dict[str, Any]) -> str:
     """An entry of a report's `lines`, in words."""
-    return f"{entry['left']} crossed to the left, {entry['right']} to the right"
+    camera = f" of {printable(entry['camera'])}" if entry.get("camera") else ""
+    totals = f"{entry['left']} crossed to the left, {entry['right']} to the right"
+    return f"line {entry['line']}{camera}: {totals}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -82,7 +82,7 @@ def frame_sinks(
 
 def zone_masks(options: OutputOptions, info: SourceInfo) -> dict[str, np.ndarray]:
     """Each zone's pixels, by name. Refuses a zone or a line that is outside the frame."""
-    check_lines(options.lines, info)
+    check_lines(options, info)
     size = info.width, info.height
     return {name: region_mask(region, size) for name, region in options.zones.items()}
 

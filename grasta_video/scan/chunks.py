@@ -43,6 +43,7 @@ def merging(job: ScanJob, plan: Scanned, outcomes: Iterator[Scanned]) -> Iterato
     chunks, inputs = chunk_jobs(job, plan), job.record.read().get("inputs")
     done: list[Scanned] = []
     events: list[Event] = []
+    crossings: list[tuple[int, float, int, str, int]] = []
     for chunk, scanned in zip(chunks, outcomes, strict=False):
         done.append(scanned)
         found = [
@@ -50,6 +51,8 @@ def merging(job: ScanJob, plan: Scanned, outcomes: Iterator[Scanned]) -> Iterato
             for one in map(restored, scanned.candidates)
         ]
         events = joined(events, found, job.options.merge_gap)
+        ids_before = max((one[4] for one in crossings), default=0)
+        crossings = crossings + [(*one[:4], ids_before + one[4]) for one in scanned.crossings]
         error = next((one.error for one in done if one.error), None)
         hints = [hint for one in done for hint in one.hints]
         whole = replace(
@@ -61,6 +64,7 @@ def merging(job: ScanJob, plan: Scanned, outcomes: Iterator[Scanned]) -> Iterato
             end=max(one.end for one in done),
             last_frame=max(one.last_frame for one in done),
             candidates=list(map(stored, events)),
+            crossings=crossings,
             sightings=[sighting for one in done for sighting in one.sightings],
         )
         for name in (*SUMMED, "separated_frames"):

@@ -22,7 +22,7 @@ from grasta_video.scan.options import ScanOptions
 from grasta_video.sources.files import is_video_file
 
 RECORDS = ".scan"  # the folder, in the output folder
-_DECIDING = (*(one.name for one in fields(EventOptions)), "start", "end", "skip", "join")
+_DECIDING = (*(one.name for one in fields(EventOptions)), "start", "end", "skip", "join", "line")
 
 SUMMED = ("frames", "damaged_frames", "training_seconds", "separation_seconds")  # as in a report
 
@@ -55,6 +55,8 @@ class Scanned:
     size: tuple[int, int] = (0, 0)  # the first records lack this, and all that follows
     fps: float = 0.0  # its own, whatever --fps says
     sightings: list[Sighting] = field(default_factory=list)
+    # The frame's number and time, and the line, the direction and the identity of each.
+    crossings: list[tuple[int, float, int, str, int]] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)  # on why it has no event
     chunks: list[int] = field(default_factory=list)  # their bounds; with `error`, some are to do
     brief: bool = False  # too short to hold an event, whatever it shows

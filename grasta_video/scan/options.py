@@ -8,7 +8,7 @@ from grasta_video.outputs.options import OF_EVENTS, OUTPUT_FILES
 from grasta_video.outputs.runner import RunOptions
 
 FILES_TABLE, MEGADETECTOR_FILE = "files.csv", "megadetector.json"
-_SAVED = (*OF_EVENTS, "megadetector")
+_SAVED = (*OF_EVENTS, "crossings", "megadetector")
 
 
 @dataclass(frozen=True, kw_only=True)

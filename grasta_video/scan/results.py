@@ -18,6 +18,7 @@ from grasta_video.outputs.review import Section, write_page
 from grasta_video.outputs.saved import video_format
 from grasta_video.outputs.video.cuts import Piece, Surveys, cut
 from grasta_video.scan.cameras import Found
+from grasta_video.scan.crossings import SCAN_CROSSING_COLUMNS, crossings_of
 from grasta_video.scan.earlier import link_or_copy
 from grasta_video.scan.job import SUMMED, ScanJob, Scanned
 from grasta_video.scan.megadetector import write_megadetector
@@ -32,6 +33,7 @@ _EVENT_KEY = ("file", "frames", "x", "y", "width", "height")
 _TABLES = {
     OUTPUT_FILES["events"]: (COLUMNS, _EVENT_KEY),
     DOUBTFUL_FILE: (DOUBTFUL_COLUMNS, _EVENT_KEY),
+    OUTPUT_FILES["crossings"]: (SCAN_CROSSING_COLUMNS, ("file", "frame", "line", "id")),
     FILES_TABLE: (FILE_COLUMNS, ("file", "time_of_day")),
 }
 
@@ -120,6 +122,9 @@ class Results:
             DOUBTFUL_FILE: [row for row in found if "reason" in row],
             FILES_TABLE: [verdict.row() for verdict in judged],
         }
+        if "crossings" in self._options.save:
+            counted = crossings_of(self._recordings)
+            rows[OUTPUT_FILES["crossings"]], self._report.extra["lines"] = counted
         for name, table in self._tables.items():
             table.write(rows[name], last=last)
             if last and not any(verdict.flaw == PENDING for verdict in judged):

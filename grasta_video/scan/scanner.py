@@ -11,7 +11,7 @@ from functools import partial
 from itertools import islice, takewhile
 from pathlib import Path
 
-from grasta_video.errors import InputError, OutputError
+from grasta_video.errors import InputError, OutputError, SettingsError
 from grasta_video.events.event import Event
 from grasta_video.jobs.executors import Submit, executor, outcome_of
 from grasta_video.jobs.job import attempt, for_workers
@@ -19,6 +19,7 @@ from grasta_video.jobs.records import RecordFile
 from grasta_video.jobs.search import absolute
 from grasta_video.outputs.event_tables import Row, event_row
 from grasta_video.outputs.folder import OutputFolder
+from grasta_video.outputs.options import NO_LINE
 from grasta_video.outputs.report import printable, read_report
 from grasta_video.outputs.review import Section
 from grasta_video.outputs.runner import check_labeller, input_files, new_report
@@ -56,6 +57,10 @@ class Scan:
         by_camera: Mapping[str, tuple[Settings, ScanOptions]],
     ):
         earlier = {} if options.overwrite else read_report(output) or {}
+        if any(own.line for _, own in by_camera.values()):
+            options = replace(options, save=(*options.save, "crossings"))
+        elif "crossings" in options.save and not options.line:
+            raise SettingsError(NO_LINE)
         if "recordings" in earlier:  # events are numbered afresh, so all of it is made again
             options = replace(options, save=(*options.save, *earlier["options"]["save"]))
         self._output, self._options = output, options

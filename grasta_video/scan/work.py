@@ -11,14 +11,17 @@ from typing import Any
 
 from tqdm import tqdm
 
+from grasta_video.errors import InputError
 from grasta_video.events.event import Event
 from grasta_video.events.joining import shifted
 from grasta_video.jobs.job import cause_of
+from grasta_video.outputs.crossings import check_lines
 from grasta_video.outputs.options import OUTPUT_FILES
 from grasta_video.outputs.pictures.thumbnails import Thumbnails
 from grasta_video.outputs.report import INTERRUPTED, Report
 from grasta_video.outputs.saved import video_format
 from grasta_video.outputs.tally import Tally
+from grasta_video.outputs.tracks import SmoothedTracks
 from grasta_video.outputs.video.frame_clips import ClipCutter
 from grasta_video.pipeline.driver import Pipeline, read_ahead
 from grasta_video.pipeline.result import Result, Sink, Sinks
@@ -26,6 +29,7 @@ from grasta_video.pipeline.selector import Selector
 from grasta_video.pipeline.stillness import Stillness
 from grasta_video.pipeline.training import progress_bar, ready_separator
 from grasta_video.scan.chunks import WARM_UP, chunk_bounds
+from grasta_video.scan.crossings import FileCrossings
 from grasta_video.scan.job import ScanJob, Scanned, stored
 from grasta_video.scan.lead_in import WithLeadIn
 from grasta_video.sources.base import Frame, Source
@@ -100,6 +104,12 @@ def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
     report = _Unlogged(source=info.name, warnings=scanned.warnings)
     hints = _Unlogged(source=info.name, warnings=scanned.hints)
     sinks = [Thumbnails(job.folder), Tally(options, info, hints), found]
+    if options.line:
+        try:
+            check_lines(options, info)
+        except InputError as error:  # its events are still wanted
+            report.warn(str(error))
+        sinks.append(SmoothedTracks([FileCrossings(options.lines, source, scanned, found.after)]))
     if job.cuts_clips:
         (job.folder / OUTPUT_FILES["clips"]).parent.mkdir()
         sinks.append(ClipCutter(job.folder, options, video_format(options, info, report)))
@@ -131,7 +141,8 @@ def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
         frames = frames or found.counting(
             stack.enter_context(read_ahead(source, convert=False)), bar
         )
-        selector = Selector(info, options, stillness(), still_from) if skips else None
+        thins = not options.line
+        selector = Selector(info, options, stillness(), still_from, thins=thins) if skips else None
         for _ in stack.enter_context(closing(pipeline.run(frames, selector))):
             scanned.separation_seconds = pipeline.separation_seconds
 
@@ -149,7 +160,7 @@ class _Findings(Sink):
     def __init__(
         self, source: WithLeadIn, scanned: Scanned, tell: Callable[[Event], None], after: int
     ):
-        self._after = after or -math.inf
+        self.after = after or -math.inf
         self._seconds, self._frames = source.lead_seconds, source.lead_frames
         self._period, self.scanned, self._tell = 1 / source.info.fps, scanned, tell
         self.read: set[int] = set()  # the numbers of the stills
@@ -160,7 +171,7 @@ class _Findings(Sink):
         scanned, self.scanned.frames = self.scanned, 0
         bar.reset()
         for frame in frames:
-            if frame.number > self._after:
+            if frame.number > self.after:
                 time = frame.time - self._seconds
                 scanned.start = scanned.start if scanned.frames else time
                 scanned.end, scanned.last_frame = time + self._period, frame.number - self._frames
@@ -172,7 +183,7 @@ class _Findings(Sink):
 
     def write(self, result: Result) -> None:
         number, time = result.frame.number - self._frames, result.frame.time - self._seconds
-        if result.frame.number <= self._after:
+        if result.frame.number <= self.after:
             return
         self.scanned.separated_frames += 1
         if result.motion.unsure:
@@ -185,7 +196,7 @@ class _Findings(Sink):
                 self.scanned.sightings += [(number, time, doubtful, one.box) for one in objects]
 
     def ended(self, event: Event) -> None:
-        if event.last_frame > self._after:
+        if event.last_frame > self.after:
             self.scanned.candidates.append(stored(shifted(event, -self._seconds, -self._frames)))
         if not event.doubtful:
             self._tell(event)

@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
-from footage import read_video
+from footage import read_video, walker_frames, write_video
 
 from grasta_video.outputs.paths import PathsWriter
 from grasta_video.outputs.report import Report
@@ -98,6 +98,19 @@ def test_live_logs_its_totals_and_goes_on_in_its_table(grasta, clip):
     grasta("train", clip, "-o", "model.npz")
     for _ in range(2):
         flags = "--no-window", "--model", "model.npz", "--line", "50,0,50,64", "--fps", 15
-        assert "Line 1: 1 crossed to the left" in grasta("live", clip, "-o", "out", *flags).stderr
+        assert "line 1: 1 crossed to the left" in grasta("live", clip, "-o", "out", *flags).stderr
     first, second = rows_in("out/crossings.csv")
     assert all(float(second[name]) > float(first[name]) for name in ("time", "frame", "id"))
+
+
+def test_a_scan_counts_once_at_a_join_and_minds_a_new_line(grasta, tmp_path, in_this_process):
+    (tmp_path / "gate").mkdir()
+    frames = walker_frames(60)
+    write_video(tmp_path / "gate/20250402_080000.mkv", frames[:31])
+    write_video(tmp_path / "gate/20250402_080003.mkv", frames[31:])
+    for _ in range(2):
+        done = grasta("scan", "gate", "-o", "out", "--line", "50,0,50,64", "--line", "25,64,25,0")
+        assert "line 1 of gate: 1 crossed to the left, 0 to the right" in done.stderr
+        rows = [(row["line"], row["time_of_day"][11:19]) for row in rows_in("out/crossings.csv")]
+        assert rows == [("2", "08:00:02"), ("1", "08:00:03")]
+    assert "other settings (--line)" in grasta("scan", "gate", "-o", "out", status=1).stderr
