@@ -30,7 +30,7 @@ _TITLES = _LINE.format("event", "place", "length", "time of day", "peak (px)", "
 @options.output_options(
     save="events,page",
     folder="<PATH's name>_grasta, or scan_grasta for several",
-    choices="events, page, clips (which implies those two), megadetector",
+    choices="events, page, clips (which implies those two), crossings, megadetector",
 )
 @click.option(
     "--skip/--no-skip",

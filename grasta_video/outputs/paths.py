@@ -40,7 +40,7 @@ class PathsWriter(TrackSink):
         report: Report,
     ):
         self._path, self._zones, self._warn = path, zones, report.warn
-        self._unit, self._pixels_per_unit = ("cm", pixels_per_cm) if pixels_per_cm else ("px", 1)
+        self._unit, self._pixels_per_unit = "cm" if pixels_per_cm else "px", pixels_per_cm or 1.0
         self._journeys: dict[int, _Journey] = {}
 
     def write(self, number: int, time: float, points: list[TrackPoint]) -> None:

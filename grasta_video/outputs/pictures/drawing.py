@@ -112,7 +112,8 @@ class Panel:
         for name, outlines in self._outlines.items():
             scaled = [(scale * outline).astype(np.int32) for outline in outlines]
             cv2.polylines(frame, scaled, True, _ZONE_COLOUR, line_width(frame))
-            _label(frame, name, *cv2.boundingRect(scaled[0])[:2], _ZONE_COLOUR)
+            left, top, _, _ = cv2.boundingRect(scaled[0])
+            _label(frame, name, left, top, _ZONE_COLOUR)
 
     def _extend_trails(self, result: Result, scale: float) -> None:
         time = result.frame.time
