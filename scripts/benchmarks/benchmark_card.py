@@ -77,7 +77,7 @@ def times(work: Path) -> None:
     print_times("16 files", seconds)
 
 
-def hour_video(path: Path, fps: int = 5) -> Path:
+def hour_video(path: Path, fps: int = 4) -> Path:
     random = np.random.default_rng(0)
     scene = cv2.resize(random.uniform(70, 130, (9, 12, 3)), (160, 120))
     empty = [random.normal(scene, 1.5).astype(np.uint8) for _ in range(23)]
