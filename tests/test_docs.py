@@ -145,9 +145,10 @@ def test_the_settings_files_are_accepted(tmp_path, page):
     for text in blocks("toml", PAGES[page]):
         (path := tmp_path / "a.toml").write_text(text, "utf-8")
         keys = tomllib.loads(text).keys()
-        name = "run" if "source" in keys else "live"
-        context = COMMANDS[name].make_context(name, ["--config", str(path)], click.Context(cli))
-        assert len(context.default_map) == len(keys)
+        name = "run" if "source" in keys else "scan" if "cameras" in keys else "live"
+        arguments = ["--config", str(path), *(["card"] if name == "scan" else [])]
+        context = COMMANDS[name].make_context(name, arguments, click.Context(cli))
+        assert len(context.default_map) == len(keys - {"cameras"})
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -83,7 +83,7 @@ class _LabelMatcher:
     """Looks for labels in the given tree, then in the sequence's own folder, then beside it."""
 
     def __init__(self, finds: list[FoundSource], groundtruth: Path | None):
-        self._alone = len(finds) == 1
+        self._alone, self._homes = len(finds) == 1, {find.home for find in finds}
         self._neighbours = Counter(find.home.parent for find in finds)
         self._beside: dict[Path, LabelTree | None] = {}
         self._given = None
@@ -115,7 +115,9 @@ class _LabelMatcher:
         parent = find.home.parent
         if parent not in self._beside:
             folder = label_folder(parent)
-            self._beside[parent] = LabelTree(folder) if folder else None
+            self._beside[parent] = (
+                LabelTree(folder) if folder and folder not in self._homes else None
+            )
             videos = sum(entry.suffix.lower() in VIDEO_SUFFIXES for entry in entries(parent))
             self._neighbours[parent] = max(self._neighbours[parent], videos)  # in the batch or not
         tree = self._beside[parent]

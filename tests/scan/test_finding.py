@@ -57,6 +57,8 @@ def test_ground_truth_is_no_footage_and_is_named():
     write_images(Path("set/groundtruth/a"), MASKS, "{}.jpg")
     assert [clip.name for clip in discover([Path("set")]).clips] == ["a"]
     assert found("set") == ["set/a.mkv"]
+    write_images(Path("cars/Golf GT"), FRAMES[:3])
+    assert [clip.labels for clip in discover([Path("cars")]).clips] == [None]
     warnings = "\n".join(find_cameras([Path("set")]).warnings)
     assert "labels/a.avi: left out" in warnings and "groundtruth/a: left out" in warnings
 
