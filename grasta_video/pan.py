@@ -1,6 +1,5 @@
 """The paper's panning experiment, with zoom and roll: how well the background follows a camera."""
 
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,8 @@ from grasta_video.sources.panned import PannedSource
 from grasta_video.support.files import writing
 
 CLIP_FILE, ERRORS_FILE = "panned.mp4", "pan.csv"
-_LEFT_OF_JUMP = 0.1  # recovery is shedding 90% of the jump
+_RECOVERED = 0.1  # the most misalignment that counts as none
+_LIGHT_SPAN = 8  # light is what varies over more than the view's longer side divided by this
 _REFERENCE_FRAMES = 51
 
 
@@ -26,7 +26,7 @@ _REFERENCE_FRAMES = 51
 class Pan:
     """One move of the camera. Errors are mean absolute grey levels.
 
-    A smooth move has no jump to recover from, so both of its recoveries are None.
+    Recovery is judged by `misalignment`. A smooth move has neither, as it makes no jump.
     """
 
     frame: int  # the first that has moved
@@ -34,18 +34,27 @@ class Pan:
     error_before: float
     error_after: float
     recovery_frames: int | None  # None if the next pan or the end came first
-    # A separator that moves its model takes out most of the jump before the first frame is shown.
-    # These two count from the whole jump: the error of the last background, in the new view.
-    error_unmoved: float
-    recovery_frames_from_unmoved: int | None
+    error_unmoved: float  # of the last background, in the new view
+    recovery_frames_from_unmoved: int | None  # the same as `recovery_frames`
     error_mean: float  # over the frames until the next move
     error_worst: float
+    misalignment: list[float]  # in each of those frames
 
 
-def recovery_frames(before: float, peak: float, errors: Sequence[float]) -> int | None:
-    """The frames until the error has shed 90% of its jump from `before` to `peak`."""
-    target = before + _LEFT_OF_JUMP * max(peak - before, 0)
-    return next((count for count, error in enumerate(errors) if error <= target), None)
+def misalignment(background: np.ndarray, old: np.ndarray, new: np.ndarray) -> float:
+    """How far the background's detail lies along the way from the new view's back to the old one's.
+
+    It is 0 in place, 1 if left behind, and the old view's share in a double exposure. People, noise
+    and light belong to neither view, so they count little.
+    """
+    way = _detail(old) - (arrived := _detail(new))
+    return abs(float(np.vdot(_detail(background) - arrived, way) / (np.vdot(way, way) + 1e-6)))
+
+
+def _detail(image: np.ndarray) -> np.ndarray:
+    """Each pixel as a share of the brightness around it."""
+    levels, side = image.astype(np.float32) + 1, max(image.shape) // _LIGHT_SPAN + 2
+    return levels / cv2.blur(levels, (side, side))
 
 
 def pan(
@@ -100,6 +109,7 @@ class _ErrorMeter(Sink):
         self._numbers: list[int] = []
         self._errors: list[float] = []
         self._unmoved: list[float] = []  # the same, for the background of the frame before
+        self._misalignments: list[float] = []  # likewise for each frame; 0 until the first jump
         self._last: np.ndarray | None = None
 
     def wants_background(self, frame: Frame) -> BackgroundForm:
@@ -108,8 +118,12 @@ class _ErrorMeter(Sink):
     def write(self, result: Result) -> None:
         self._clip.write(result.frame.image, result.frame.time)
         background = _grey(result.parts.background)
-        truth = self._camera.view(self._scene, len(self._errors))
-        truth = cv2.resize(truth, background.shape[::-1], interpolation=cv2.INTER_AREA)
+        index, size = len(self._errors), background.shape[::-1]
+        old, truth = (
+            cv2.resize(self._camera.view(self._scene, at), size, interpolation=cv2.INTER_AREA)
+            for at in (max(index - self._camera.period, 0), index)
+        )
+        self._misalignments.append(round(misalignment(background, old, truth), 3))
         self._numbers.append(result.frame.number)
         self._errors.append(_error(background, truth))
         self._unmoved.append(_error(background if self._last is None else self._last, truth))
@@ -139,18 +153,20 @@ class _ErrorMeter(Sink):
         }
 
     def _pan_at(self, index: int) -> Pan:
-        camera, before, unmoved = self._camera, self._errors[index - 1], self._unmoved[index]
+        camera = self._camera
         errors = self._errors[index : index + camera.period]
-        after_jump = [] if camera.smooth else errors
+        left = [] if camera.smooth else self._misalignments[index : index + camera.period]
+        recovery = next((count for count, share in enumerate(left) if share <= _RECOVERED), None)
         moves = index // camera.period
         return Pan(
             frame=self._numbers[index],
             shift=round(camera.stop(moves).left - camera.stop(moves - 1).left),
-            error_before=before,
+            error_before=self._errors[index - 1],
             error_after=errors[0],
-            recovery_frames=recovery_frames(before, errors[0], after_jump),
-            error_unmoved=unmoved,
-            recovery_frames_from_unmoved=recovery_frames(before, unmoved, after_jump),
+            recovery_frames=recovery,
+            error_unmoved=self._unmoved[index],
+            recovery_frames_from_unmoved=recovery,
             error_mean=round(sum(errors) / len(errors), 3),
             error_worst=max(errors),
+            misalignment=left,
         )

@@ -1,7 +1,9 @@
 """The text of a batch's table, which the terminal and the page share."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from pathlib import PurePosixPath
 from statistics import fmean
+from typing import Any
 
 from grasta_video.batch.job import DONE, Row
 from grasta_video.outputs.report import counted, printable
@@ -35,17 +37,35 @@ def means(rows: list[Row]) -> dict[str, float | None]:
 
     A mean is None if one of those sequences lacks that score.
     """
-    scores = [row.score or {} for row in _scored(rows)]
+    return _averaged([row.score or {} for row in _scored(rows)])
+
+
+def _averaged(scores: list[dict[str, Any]]) -> dict[str, float | None]:
     columns = {name: [score[name] for score in scores] for name in SCORES}
     return {name: fmean(v) if v and None not in v else None for name, v in columns.items()}
 
 
+def category_means(rows: list[Row]) -> dict[str, dict[str, float | None]]:
+    """The `means` of each folder that holds scored sequences, as a category of CDnet's does."""
+    categories = defaultdict(list)
+    for row in _scored(rows):
+        categories[str(PurePosixPath(row.name).parent)].append(row)
+    return {name: means(members) for name, members in categories.items()}
+
+
+def overall_means(rows: list[Row]) -> dict[str, float | None]:
+    """CDnet's overall scores: the means of the `category_means`."""
+    return _averaged(list(category_means(rows).values()))
+
+
 def mean_cells(rows: list[Row]) -> list[list[str]]:
-    """The line of means, if there are several scores."""
-    if len(scored := _scored(rows)) < 2:
-        return []
-    blanks = [""] * (len(TITLES) - len(SCORES) - 1)
-    return [[f"mean of {len(scored)}", *blanks, *(_number(v, 3) for v in means(rows).values())]]
+    """A line of means if there are several scores, and another if there are several categories."""
+    lines, blanks = {}, [""] * (len(TITLES) - len(SCORES) - 1)
+    if (count := len(_scored(rows))) > 1:
+        lines[f"mean of {count}"] = means(rows)
+    if (count := len(category_means(rows))) > 1:
+        lines[f"mean of {count} categories"] = overall_means(rows)
+    return [[name, *blanks, *(_number(v, 3) for v in of.values())] for name, of in lines.items()]
 
 
 def tally(rows: list[Row]) -> str:

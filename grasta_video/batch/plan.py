@@ -1,5 +1,6 @@
 """Makes a batch's jobs from its clips and its flags."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -36,16 +37,23 @@ def plan(clips: list[Clip], tree: Path, settings: Settings, options: RunOptions)
 def plan_paper_table(
     clips: list[Clip], tree: Path, settings_of: Callable[[str], Settings], options: RunOptions
 ) -> list[BatchJob]:
-    """A job for each row of the paper's video table, named after its preset."""
-    jobs = []
+    """A job for each row of the paper's video table that has its clip, named after its preset."""
+    jobs, missing = [], []
     for preset, sequence in _PAPER_ROWS.items():
         found = [c for c in clips if series_name(Path(c.name).name) == sequence.casefold()]
-        if len(found) != 1:
+        if not found:
+            missing.append(f"{preset} (needs {sequence})")
+            continue
+        if len(found) > 1:
             raise InputError(
                 f"--paper-table needs one sequence named {sequence}, and found"
-                f" {', '.join(clip.name for clip in found) or 'none'}"
+                f" {', '.join(clip.name for clip in found)}"
             )
         pan = preset.startswith("pan")  # the labels are of the whole view, so pans go unscored
         clip = replace(found[0], name=preset, labels=None if pan else found[0].labels)
         jobs.append(replace(plan([clip], tree, settings_of(preset), options)[0], pan=pan))
+    if not jobs:
+        raise InputError("--paper-table found no sequence named Hall, ShoppingMall or Lobby")
+    if missing:
+        logging.getLogger("grasta_video").warning(f"rows left out: {', '.join(missing)}")
     return jobs

@@ -84,6 +84,8 @@ class Summary:
             "version": __version__,
             "complete": not self.unfinished,
             "mean": columns.means(self.rows),
+            "categories": columns.category_means(self.rows),
+            "mean_of_categories": columns.overall_means(self.rows),
             "sequences": [_entry(row) for row in self.rows],
         }
         return json.dumps(content, indent=2) + "\n"

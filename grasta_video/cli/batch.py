@@ -31,7 +31,7 @@ from grasta_video.outputs.report import printable
 @click.option(
     "--paper-table",
     is_flag=True,
-    help="Run the five rows of the paper's video table on Li04's Hall, ShoppingMall and Lobby.",
+    help="Run the paper's video table on any of Li04's Hall, ShoppingMall and Lobby.",
 )
 @options.output_options(folder="<PATH's name>_grasta, or batch_grasta for several")
 @options.path_options

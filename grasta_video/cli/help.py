@@ -20,7 +20,7 @@ GROUPS = {
     "Counting and measuring": "line animals zone pixels-per-cm",
     "Training": "model background train-frames train-from",
     "The algorithm (rarely needed)": (
-        "preset rank sampling track-sampling train-sampling train-cycles iterations seed"
+        "preset step-rule rank sampling track-sampling train-sampling train-cycles iterations seed"
     ),
     "General": "config quiet help",
 }

@@ -14,7 +14,7 @@ import click
 from grasta_video.errors import ModelError
 from grasta_video.outputs.options import OUTPUT_FILES, OutputOptions
 from grasta_video.outputs.report import printable
-from grasta_video.separation.settings import MODES, PRESETS, TRAIN_FROM, Settings
+from grasta_video.separation.settings import MODES, PRESETS, STEP_RULES, TRAIN_FROM, Settings
 from grasta_video.support.ranges import RANGES
 
 _NAMED_AT_THE_END = 5  # failed files that the last line names
@@ -106,6 +106,13 @@ settings_options = _group(
         "NAME",
         f"Run the paper's plain algorithm in one of its set-ups: {', '.join(PRESETS)}. --hold and"
         " --cleanup then have no effect. Other flags override the set-up.",
+    ),
+    _flag(
+        "step-rule",
+        STEP_RULES,
+        None,
+        "How far a preset steps: by how wrong its background is, or by the paper's Algorithm 3."
+        " Without a preset, paper takes lobby.",
     ),
     _flag("rank", int, "N", "Dimension of the subspace: the most lightings that are remembered."),
     _flag(

@@ -66,9 +66,9 @@ def pan(source: Path, output: Path | None, **flags: Any) -> None:
     levels, between the background and the empty scene. The median of 51 frames stands for that
     scene, so a change of light counts as error.
 
-    A move makes the error jump, and the background has recovered when 90% of the jump has gone.
-    Compare set-ups by the recovery from the old background, which is recovery_frames_from_unmoved
-    in report.json. It is null with --smooth, or if the next move came first.
+    Recovery is judged by alignment, which light and people hardly change. After a jump, the
+    background has recovered when at most 10% of its detail is the old view's. report.json has that
+    share for each frame, as misalignment. --save figure draws the first move.
     """
     from grasta_video import pan as experiment
     from grasta_video.outputs import runner
@@ -103,19 +103,12 @@ def _name(shift: int, zoom: float, roll: float, *, back: bool) -> str:
 def _describe(move: str, entry: dict[str, Any], *, smooth: bool) -> str:
     from grasta_video.outputs.report import counted
 
-    def line(what: str, error: float, frames: int | None) -> str:
-        end = "not recovered" if frames is None else f"recovered in {counted(frames, 'frame')}"
-        return f"  counted from {what}, at {error:.1f}: {end}"
-
     before = entry["error_before"]
     start = f"{move} at frame {entry['frame']}, after an error of {before:.1f} grey levels"
     if smooth:
         mean, worst = entry["error_mean"], entry["error_worst"]
         return f"{start}\n  on the way: {mean:.1f} on average, and {worst:.1f} at worst"
-    return "\n".join(
-        [
-            start,
-            line("the first new background", entry["error_after"], entry["recovery_frames"]),
-            line("the old one", entry["error_unmoved"], entry["recovery_frames_from_unmoved"]),
-        ]
-    )
+    frames, left = entry["recovery_frames"], entry["misalignment"]
+    if frames is None:
+        return f"{start}\n  not recovered: {left[-1]:.0%} misaligned after {len(left)} frames"
+    return f"{start}\n  {left[0]:.0%} misaligned at first; recovered in {counted(frames, 'frame')}"

@@ -23,6 +23,7 @@ OUTPUT_FILES = {
     "panel": "panel.mp4",
     "recording": "recording.mp4",
     "plate": "background.png",
+    "figure": "figure.png",
     "events": "events.csv",
     "clips": "clips/event#.mp4",
     "tracks": "tracks.csv",

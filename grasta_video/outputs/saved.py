@@ -14,6 +14,7 @@ from grasta_video.outputs.event_tables import RunTables
 from grasta_video.outputs.options import OUTPUT_FILES, OutputOptions
 from grasta_video.outputs.paths import PathsWriter
 from grasta_video.outputs.pictures.drawing import Panel
+from grasta_video.outputs.pictures.figure import FigureWriter
 from grasta_video.outputs.pictures.heatmap import HeatmapWriter
 from grasta_video.outputs.pictures.png import MasksWriter, PlateWriter
 from grasta_video.outputs.pictures.thumbnails import Thumbnails
@@ -74,6 +75,8 @@ def frame_sinks(
             sinks.append(MasksWriter(folder))
         elif name == "plate":
             sinks.append(PlateWriter(path, plate))
+        elif name == "figure":
+            sinks.append(FigureWriter(path, info))
     if of_tracks:
         ids_before = int(highest(last_tracks(folder), "id")) if info.live else 0
         sinks.append(SmoothedTracks(of_tracks, ids_before))

@@ -1,4 +1,9 @@
-"""The paper's separator, as the presets run it: every pixel in the basis, and a fixed threshold."""
+"""The paper's separator, as the presets run it: every pixel in the basis, and a fixed threshold.
+
+With the step rule "paper", training and tracking are one run of Algorithm 1. It departs from the
+printed form as `admm.solve` and `step_size` say. Also, Γ₁ is y alone, since ADMM has brought
+`Uw + s − v` near zero. The rule "residual" is ours, and moves along geodesics by other lengths.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -16,11 +21,13 @@ from grasta_video.subspace.geodesic import Basis
 from grasta_video.subspace.step_size import MU_START, StepSize
 
 _PENALTY = 1.8 / 255  # per grey level: the authors' ρ, which is for pixels within 0..1
-# How far a step moves each sampled pixel, as a share of the sample's mean residual.
-_FIRST_TRAINING_MOVE = 0.5
-# Algorithm 3 takes too many frames to climb back after a pan, and the authors' own video program
-# does without it. This follows a pan as fast as they report, and is quiet when the fit is good.
-_TRACKING_MOVE = 0.6
+# A move is how far a step takes a sampled pixel, in grey levels.
+_PAPER_MOVE = 16.0  # C‖w‖² for the median frame; the paper gives no C
+_FIRST_TRAINING_MOVE = 0.5  # of the sample's mean residual
+# In tracking, the misfit is the residual's upper quartile, which a few people do not raise.
+_NOISE = 8.0  # grey levels of misfit, beyond which the scene has changed
+_CHANGE_MOVE, _RESTING_MOVE = 0.5, 0.05  # of the misfit beyond that, and of all of it
+_SETTLING = 150.0  # grey levels; t looks after a change, a pixel moves by about this over t
 
 
 class PlainSeparator:
@@ -31,12 +38,13 @@ class PlainSeparator:
         self._shape, self._size, self._random = shape, math.prod(shape), random
         self._fitted = np.zeros(self._size, np.float32)
         self._everything = np.arange(self._size)
+        self._rank, self._move = min(settings.rank, self._size), 0.0
+        self._step_size = StepSize(self._size, self._rank, self._fitted.dtype)
 
     def train(self, frames: Iterable[Pixels], times: Sequence[float]) -> None:
         """Cycle over the frames with adaptive steps, from a basis that holds their median."""
         columns = [as_image(frame).flatten() for frame in frames]
-        rank = min(self.settings.rank, self._size)
-        vectors = self._random.standard_normal((rank, self._size), np.float32)
+        vectors = self._random.standard_normal((self._rank, self._size), np.float32)
         for start in range(0, self._size, 1 << 16):
             block = slice(start, start + (1 << 16))
             self._fitted[block] = np.median([column[block] for column in columns], axis=0)
@@ -44,12 +52,11 @@ class PlainSeparator:
         vectors[0] = self._fitted + 1e-3  # so that a black scene has a direction too
         vectors[0] *= math.sqrt(self._size) / np.linalg.norm(vectors[0])
         self._basis = Basis(vectors)
-        step_size = StepSize(self._size, rank, vectors.dtype)
+        step = self._paper_step if self.settings.step_rule == "paper" else self._training_step
         for _ in range(self.settings.train_cycles):
             for index in self._random.permutation(len(columns)):
                 sample, fit = self._solve(columns[index], self.settings.train_sampling)
-                share = step_size.update(sample, fit.dual, fit.weights) * (1 + MU_START)
-                self._step(sample, fit, _FIRST_TRAINING_MOVE * min(share, 1.0))
+                step(sample, fit)
         self._remember(fit.weights)
 
     def apply(self, pixels: Pixels, seconds: float, *, learn: bool) -> np.ndarray:
@@ -57,7 +64,8 @@ class PlainSeparator:
         frame = as_image(pixels)
         column = frame.reshape(-1)
         if learn:
-            self._step(*self._solve(column, self.settings.track_sampling), _TRACKING_MOVE)
+            step = self._paper_step if self.settings.step_rule == "paper" else self._tracking_step
+            step(*self._solve(column, self.settings.track_sampling))
         self._remember(self._solve(column, self.settings.sampling)[1].weights)
         difference = cv2.absdiff(frame, self.background())
         largest = difference if frame.ndim == 2 else reduce(np.maximum, cv2.split(difference))
@@ -73,23 +81,31 @@ class PlainSeparator:
 
     def state(self) -> State:
         """Everything that `restore` needs to go on exactly as this separator would."""
-        basis = self._basis
+        basis, step_size = self._basis, self._step_size
         return {
             "vectors": basis.vectors,
             "mixing": basis.mixing,
             "steps": np.array(basis.steps),
             "weights": self._weights,
             "plate": self._plate,
+            "step/lengths": np.array([self._move, step_size.mu, step_size.level], np.float64),
+            "step/gradient": step_size.gradient,
+            "step/weights": step_size.weights,
         }
 
     def restore(self, state: State, format_number: int) -> None:
-        """Take the place of training. A preset's entries are the same in every format."""
-        rank = min(self.settings.rank, self._size)
+        """Take the place of training. Without the entries `step/`, the step starts afresh."""
+        rank, step_size = self._rank, self._step_size
         vectors = checked(state["vectors"], (rank, self._size), np.float32)
         mixing = checked(state["mixing"], (rank, rank), np.float64)
         self._basis = Basis(vectors, mixing, int(state["steps"]))
         self._plate = checked(state["plate"], self._shape, np.uint8)
         self._remember(checked(state["weights"], (rank,), np.float64))
+        if "step/lengths" in state:
+            self._move, step_size.mu, level = checked(state["step/lengths"], (3,), float).tolist()
+            step_size.gradient = checked(state["step/gradient"], (self._size,), np.float32)
+            step_size.weights = checked(state["step/weights"], (rank,), np.float64)
+            step_size.level, step_size.sample = int(level), self._everything
 
     def _remember(self, weights: np.ndarray) -> None:
         self._weights = weights
@@ -97,7 +113,7 @@ class PlainSeparator:
 
     def _solve(self, column: np.ndarray, share: float) -> tuple[np.ndarray, admm.Fit]:
         """Algorithm 2 on one random entry from each of `share · size` equal stretches."""
-        count = sampled_entries(self._size, share, len(self._basis.vectors))
+        count = sampled_entries(self._size, share, self._rank)
         if count >= self._size:
             sample = self._everything
         else:
@@ -107,7 +123,30 @@ class PlainSeparator:
         fit = admm.solve(rows, observed, penalty=_PENALTY, iterations=self.settings.iterations)
         return sample, fit
 
-    def _step(self, sample: np.ndarray, fit: admm.Fit, move: float) -> None:
-        distance = move * float(np.abs(fit.residual).mean()) * math.sqrt(len(sample))
-        angle = math.atan2(distance, np.linalg.norm(fit.weights))
+    def _paper_step(self, sample: np.ndarray, fit: admm.Fit) -> None:
+        """Lines 4 to 6 of Algorithm 1: a turn by `η‖Γ‖‖w‖`, which `Basis.step` caps."""
+        scale = _PAPER_MOVE / max(cv2.norm(self._plate, cv2.NORM_L2SQR), self._size)
+        eta = scale * self._step_size.update(sample, fit.dual, fit.weights)
+        inside = self._basis.rows(sample) @ fit.dual
+        slope = math.sqrt(max(fit.dual @ fit.dual - inside @ inside, 0))
+        self._basis.step(sample, fit.dual, fit.weights, eta * slope * math.hypot(*fit.weights))
+
+    def _training_step(self, sample: np.ndarray, fit: admm.Fit) -> None:
+        """A move in proportion to the mean residual, which Algorithm 3 may shorten."""
+        share = min(self._step_size.update(sample, fit.dual, fit.weights) * (1 + MU_START), 1.0)
+        move = _FIRST_TRAINING_MOVE * share * float(np.abs(fit.residual).mean())
+        angle = math.atan2(move * math.sqrt(len(sample)), math.hypot(*fit.weights))
         self._basis.step(sample, fit.dual, fit.weights, angle)
+
+    def _tracking_step(self, sample: np.ndarray, fit: admm.Fit) -> None:
+        """A move that leaps when the scene changes, and then dwindles as in a running median.
+
+        The gradient is the residual clipped to the move, so that no pixel overshoots.
+        """
+        sizes, quartile = np.abs(fit.residual), len(sample) * 3 // 4
+        misfit = float(np.partition(sizes, quartile)[quartile])
+        settling = self._move / (1 + self._move * self.settings.track_sampling / _SETTLING)
+        self._move = max(settling, _CHANGE_MOVE * (misfit - _NOISE), _RESTING_MOVE * misfit)
+        gradient = -fit.residual.clip(-self._move, self._move)
+        angle = math.atan2(np.linalg.norm(gradient), math.hypot(*fit.weights))
+        self._basis.step(sample, gradient, fit.weights, angle)

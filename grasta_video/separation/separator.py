@@ -162,7 +162,7 @@ class Separator:
             if getattr(subtractor.settings, name) != getattr(saved, name):
                 raise ModelError(
                     f"{path}: the model was trained with {name} {getattr(saved, name)},"
-                    f" which cannot change to {given[name]}; train a new one"
+                    f" which cannot change to {getattr(subtractor.settings, name)}; train a new one"
                 )
         try:
             subtractor._restore(header, state)

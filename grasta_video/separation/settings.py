@@ -10,6 +10,7 @@ from grasta_video.support.ranges import check_fields
 
 MODES = ("track", "static")
 TRAIN_FROM = ("random", "first")
+STEP_RULES = ("residual", "paper")
 
 
 def _tracking(train: float, track: float) -> dict[str, Any]:
@@ -58,6 +59,7 @@ class Settings:
     seed: int = 0
     roi: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
+    step_rule: str = "residual"
 
     @classmethod
     def create(cls, **options: Any) -> "Settings":
@@ -66,13 +68,18 @@ class Settings:
         if unknown:
             raise SettingsError(f"unknown option: {', '.join(sorted(unknown))}")
         given = {name: value for name, value in options.items() if value is not None}
+        if given.get("step_rule") == "paper":
+            given.setdefault("preset", "lobby")  # the paper's set-up for tracking a still camera
         return cls(**{**PRESETS.get(str(given.get("preset")), {}), **given})
 
     def __post_init__(self) -> None:
         self._choice("mode", MODES)
         self._choice("train_from", TRAIN_FROM)
+        self._choice("step_rule", STEP_RULES)
         if self.preset is not None:
             self._choice("preset", tuple(PRESETS))
+        elif self.step_rule == "paper":
+            raise SettingsError("step_rule paper needs a preset")
         check_fields(self, as_flags=False)
         for name in ("roi", "ignore"):
             object.__setattr__(self, name, normalise_regions(getattr(self, name)))

@@ -80,6 +80,7 @@ class SourceInfo:
     clock_changes: ClockChanges = ()
     counts_from_zero: bool = False  # the numbers of its frames, as those of some stills do
     file: Path | None = None  # the video file, if the frames are all of one, at its own times
+    first_pan: int | None = None  # how many frames come before a virtual camera first moves
 
 
 class Source(ABC):

@@ -60,7 +60,8 @@ class PannedSource(Source):
             )
         spare = self._size[0] - width
         self._first, self._steps = (0, spare // step) if step else (spare // 2, 1)
-        self.info = replace(source.info, width=width, height=self._size[1])
+        first_pan = period if period < self.count else None
+        self.info = replace(source.info, width=width, height=self._size[1], first_pan=first_pan)
         shown = width * float(self.info.pixel_aspect) / self.info.height
         self._crop = _crop_for(roll, max(shown, 1 / shown)) / min(zoom, 1)
 

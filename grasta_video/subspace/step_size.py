@@ -21,9 +21,8 @@ class StepSize:
         self.mu, self.level = MU_START, 0
         # The last gradient Γwᵀ, as two unit vectors. Γ is taken as Γ₁, since the solver's optimum
         # has Γ₂ = Uᵀy = 0, and this keeps the cost at O(|Ω|).
-        self._gradient = np.zeros(size, dtype)
-        self._sample = np.empty(0, np.int64)
-        self._weights = np.zeros(rank)
+        self.gradient, self.weights = np.zeros(size, dtype), np.zeros(rank)
+        self.sample = np.empty(0, np.int64)  # where `gradient` is not zero
 
     def update(self, sample: np.ndarray, gradient: np.ndarray, weights: np.ndarray) -> float:
         """Take in a gradient and return `η/C = 2⁻ˡ / (1 + μ)`.
@@ -32,8 +31,8 @@ class StepSize:
         that the rule does not depend on the data's scale.
         """
         unit = weights / (math.sqrt(weights @ weights) or 1.0)
-        cosine = _swap(self._gradient, self._sample, sample, gradient) * (unit @ self._weights)
-        self._sample, self._weights = sample.copy(), unit
+        cosine = _swap(self.gradient, self.sample, sample, gradient) * (unit @ self.weights)
+        self.sample, self.weights = sample.copy(), unit
         # The paper's sigmoid(−x), for f_max = −f_min = 1.
         self.mu -= math.tanh(cosine / (2 * SIGMOID_WIDTH))
         if self.mu >= MU_MAX:

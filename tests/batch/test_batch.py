@@ -147,7 +147,10 @@ def test_the_papers_table(grasta, in_this_process):
     write_images(Path("li/hall"), frames, "airport{}.bmp", first=1000)
     write_labels(Path("li/GroundTruth/Hall"), 8, "gt_new_airport{}.bmp", first=1000)
     write_video(Path("li/shopping_mall.avi"), frames)
-    assert "one sequence named Lobby" in grasta("batch", "li", "--paper-table", status=1).stderr
+    said = grasta("batch", "li", "--paper-table", "--grey", *FLAGS).stderr
+    assert "rows left out: lobby (needs Lobby)" in said and len(rows(OUT)) == 4
+    write_video(Path("other.avi"), frames)
+    assert "found no sequence" in grasta("batch", "other.avi", "--paper-table", status=1).stderr
     write_images(Path("li/Lobby"), frames, "SwitchLight{}.bmp", first=1000)
     grasta("batch", "li", "--paper-table", "--grey", *FLAGS)
     assert [(name, row["width"], row["scored_frames"]) for name, row in rows(OUT).items()] == [

@@ -54,3 +54,18 @@ def test_the_mean_is_over_finished_sequences_with_a_score(tmp_path):
     rows = [row("done", 0.5), row("done", 0.7), row("done", None), row("incomplete", 1.0)]
     last_line = Summary(tmp_path, rows).table().splitlines()[-1]
     assert last_line.split() == ["mean", "of", "2", "0.600", "0.600", "0.600"]
+
+
+def test_the_overall_score_weighs_each_category_alike(tmp_path):
+    def row(name, f):
+        score = {"precision": f, "recall": f, "f_measure": f, "labels_without_mask": []}
+        return Row(name=name, source="/a", status="done", score=score)
+
+    rows = [row("baseline/a", 1.0), row("baseline/b", 0.8), row("shadow/c", 0.3)]
+    (summary := Summary(tmp_path, rows)).write()
+    plain, overall = (line.split() for line in summary.table().splitlines()[-2:])
+    assert plain[-1] == "0.700" and overall == ["mean", "of", "2", "categories", *["0.600"] * 3]
+    entries = json.loads((tmp_path / "summary.json").read_text())
+    assert entries["mean_of_categories"]["f_measure"] == pytest.approx(0.6)
+    assert entries["categories"]["baseline"]["recall"] == pytest.approx(0.9)
+    assert "mean of 2 categories" in (tmp_path / "index.html").read_text()

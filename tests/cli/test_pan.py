@@ -1,12 +1,14 @@
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
 from footage import read_report, read_video, walker_frames, write_video
-from scenes import ROOM, film
+from scenes import ROOM, X, film, pacing, person
 
-from grasta_video.pan import recovery_frames
+from grasta_video.pan import misalignment
 from grasta_video.sources.files import open_source
 from grasta_video.sources.panned import PannedSource
 
@@ -18,11 +20,39 @@ def test_the_camera_steps_right_and_back(clip):
         assert np.array_equal(panned[index].image, frames[index][:, left : left + 48])
 
 
-@pytest.mark.parametrize(
-    ("errors", "frames"), [([12, 8, 3.1, 2.9, 2], 3), ([12, 9, 4], None), ([1.5, 1], 0)]
-)
-def test_recovery_is_shedding_nine_tenths_of_the_jump(errors, frames):
-    assert recovery_frames(2, errors[0], errors) == frames
+@pytest.mark.parametrize("light", [1, 0.3, 0.5 + X / 200], ids=["same", "dim", "uneven"])
+@pytest.mark.parametrize("share", [0, 0.3, 1])
+def test_misalignment_is_the_old_views_share_whatever_the_light_and_people(share, light):
+    old, new = ROOM[..., 1], np.roll(ROOM[..., 1], -20, axis=1)
+    mixed = np.dstack([share * old + (1 - share) * new] * 3)
+    background = person(mixed, 80)[0][..., 1] * light
+    assert misalignment(background, old, new) == pytest.approx(share, abs=0.07)
+
+
+@pytest.mark.parametrize(("preset", "limit"), [("pan-full", 25), ("pan-half", 50)])
+def test_a_preset_follows_a_pan_in_time_and_then_leaves_a_walker_out(grasta, preset, limit):
+    write_video(Path("a.mkv"), film(lambda index: person(ROOM, pacing(index) / 2 + 10), 201)[0])
+    grasta("pan", "a.mkv", "-o", "out", "--preset", preset, "--grey", "--save", "none")
+    first, second = read_report(Path("out"))["pans"]
+    assert 0 < first["recovery_frames"] <= limit
+    assert first["error_before"] < 1 and second["error_before"] < 4  # a smeared walker gives 10
+
+
+def test_a_change_of_light_neither_hides_nor_feigns_a_recovery(grasta):
+    write_video(Path("a.mkv"), film(lambda index: ROOM * (0.5 if index >= 55 else 1), 130)[0])
+    for mode, recovers in (("track", True), ("static", False)):
+        flags = "--preset", "pan-half", "--grey", "--mode", mode, "--period", 54, "--save", "none"
+        grasta("pan", "a.mkv", "-o", mode, *flags)
+        recoveries = [pan["recovery_frames"] for pan in read_report(Path(mode))["pans"]]
+        assert recoveries[0] in range(3, 50) if recovers else recoveries == [None, None]
+
+
+def test_the_figure_shows_the_first_pan(grasta, clip):
+    flags = "--preset", "pan-full", "--mode", "static", "--train-frames", 10, "--period", 10
+    grasta("pan", clip, "-o", "out", *flags, "--save", "figure")
+    residuals = np.hsplit(np.vsplit(cv2.imread("out/figure.png"), 3)[2], 6)
+    before, after = (abs(one[30:-5, 5:-5] - 128.0).mean() for one in residuals[:2])
+    assert after > 5 * before
 
 
 @pytest.mark.parametrize(("mode", "recovers"), [("track", True), ("static", False)])

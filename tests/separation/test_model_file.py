@@ -31,6 +31,7 @@ def eventful(index):
         {},
         {"mode": "static"},
         {"preset": "lobby"},
+        {"step_rule": "paper"},
         {"cleanup": False, "grey": True},
         {"scale": 0.5, "ignore": "0,0,30,120"},
     ],
