@@ -23,10 +23,13 @@ from clips import Clips
 from timing import Command, cost_of, costs_of, decoded, interleaved, machine, print_table, spread
 
 from grasta_video import BackgroundSubtractor
+from grasta_video.sources.files import open_source
 
 SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.avi"
 OURS = sys.executable, "-m", "grasta_video"
 LOOP = "import cv2, sys\nvideo = cv2.VideoCapture(sys.argv[1])\nwhile video.{}: pass"
+MOG2_LOOP = Path(__file__).with_name("mog2_loop.py")
+ENCODING = "-c:v libx264 -preset ultrafast -qp 23 -g 250 -threads 1"  # ours, on two cores
 DVR_SCAN = "dvr-scan==1.8.2.1"
 FULL_HD = 1920, 1080
 # The size, and how many times the excerpt is played.
@@ -34,7 +37,7 @@ GROWTH = [((854, 480), 1), ((1280, 720), 1), (FULL_HD, 1), ((3840, 2160), 1), (F
 GROWTH_FRAMES, APPLY_FRAMES = 200, 250
 # The footage, whether the camera is made to wander, the peer, and each mode's target.
 APPLY = {
-    "a busy street": ("tracks/MOT16-09/input.mp4", False, "CNT", {"track": 1}),
+    "a busy street": ("tracks/MOT16-09/input.mp4", False, "CNT", {"track": 1.3}),
     "a bird feeder": ("field/feeder_window_1.mp4", False, "CNT", {"track": 1}),
     "the motorway": (TRAFFIC, False, "CNT", {"track": 2, "static": 3}),
     "a wandering camera": (TRAFFIC, True, "MOG2", {"track": 3}),
@@ -56,10 +59,14 @@ class Benchmark:
             "loop": [sys.executable, "-c", LOOP.format("read()[0]"), video],
             "events": self._ours("run", video, "--save", "events"),
             "videos": self._ours("run", video),
+            "limit": self._limit(video),
+            "MOG2": [sys.executable, MOG2_LOOP, video, self._work / "mog2", "h264"],
         }
-        loop, events, videos = costs_of(commands, self._rounds).values()
-        yield _ratio("`run --save events`, time × a `read()` loop", "≤ 1.6", events, loop)
+        loop, events, videos, limit, mog2 = costs_of(commands, self._rounds).values()
+        yield _ratio("`run --save events`, time × a `read()` loop", "≤ 1.5", events, loop)
         yield _ratio("`run` with its two videos, time × a `read()` loop", "≤ 3", videos, loop)
+        yield _ratio("the same, time × ffmpeg's decoding and two blank videos", "", videos, limit)
+        yield _ratio("the same, time × a MOG2 loop that writes the two videos", "", videos, mog2)
         ours, peer = (f"{one[2].max():.0f} MB" for one in (videos, loop))
         yield ["peak memory of `run`", ours, "≤ 400 MB", ours, peer, "", ""]
 
@@ -72,8 +79,13 @@ class Benchmark:
             "loop": [sys.executable, "-c", LOOP.format("grab()"), quiet],
         }
         costs = list(costs_of(commands, self._rounds).values())
-        yield _ratio("`scan` of the motorway, time × DVR-Scan `-df 4 -fs 2`", "< 1", *costs[:2])
+        yield _ratio("`scan` of the motorway, time × DVR-Scan `-df 4 -fs 2`", "≤ 1", *costs[:2])
         yield _ratio("`scan` of a quiet scene, time × a `grab()` loop", "≤ 1.3", *costs[2:])
+
+    def card(self) -> Iterator[Row]:
+        commands = {one.name: self._ours("scan", one) for one in self._clips.card()}
+        title = "`scan` of one camera's twenty clips of 20 s, time × the same in one file"
+        yield _ratio(title, "≤ 1.3", *costs_of(commands, 1).values())
 
     def apply(self) -> Iterator[Row]:
         for name, (source, wanders, peer, targets) in APPLY.items():
@@ -90,11 +102,9 @@ class Benchmark:
                 yield [title, spread(times[peer] / times[mode]), f"≥ {target}", *each, "", ""]
 
     def first(self) -> Iterator[Row]:
-        empty = {**os.environ, "NUMBA_CACHE_DIR": str(self._work / "kernels")}
-        for verb, title, target in (
-            ("run", "the first `run` of the sample, time × a later one", "≤ 4"),
-            ("scan", "the first `scan` after that, time × a later one", "≤ 1.2"),
-        ):
+        for verb, target in (("run", "≤ 5"), ("scan", "")):
+            empty = {**os.environ, "NUMBA_CACHE_DIR": str(self._work / f"kernels_{verb}")}
+            title = f"the first `{verb}` of the sample, time × a later one"
             costs = np.array([cost_of(self._ours(verb, SAMPLE), empty) for _ in range(4)]).T
             yield _ratio(title, target, costs[:, :1], costs[:, 1:])
 
@@ -125,6 +135,26 @@ class Benchmark:
     def _ours(self, verb: str, source: Path, *flags: object) -> Command:
         return [*OURS, verb, source, "-o", self._work / verb, "--overwrite", "--quiet", *flags]
 
+    def _limit(self, video: Path) -> Command:
+        """What a `run` would cost if separating and drawing were free."""
+        source = open_source(video)
+        blank = f"color=s={source.info.width}x{source.info.height}:r={source.info.fps},format=nv12"
+        blank += f",trim=end_frame=1,loop={source.count - 1}:1"
+        command: list[object] = [
+            "ffmpeg",
+            "-nostdin",
+            "-y",
+            "-i",
+            video,
+            "-f",
+            "lavfi",
+            "-i",
+            blank,
+        ]
+        for name in ("background.mp4", "foreground.mp4"):
+            command += ["-map", "1", *ENCODING.split(), self._work / name]
+        return [*command, "-map", 0, "-f", "null", "-"]
+
     def _dvr_scan(self) -> Path:
         """Its OpenCV cannot share an environment with ours."""
         folder = self._clips.cache / "dvr-scan"
@@ -142,7 +172,7 @@ def _ratio(title: str, target: str, ours: np.ndarray, peer: np.ndarray) -> Row:
 
 
 def main() -> None:
-    with_rows, with_tables = ("run", "scan", "apply", "first"), ("stages", "growth")
+    with_rows, with_tables = ("run", "scan", "card", "apply", "first"), ("stages", "growth")
     every = with_rows + with_tables
     cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "grasta-video-bench"
     parser = argparse.ArgumentParser(
@@ -158,7 +188,7 @@ def main() -> None:
         parser.error(f"no such part: {min(unknown)}")
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
-        cost_of([*OURS, "run", SAMPLE, "-o", Path(folder, "compiled"), "--save", "events"])
+        cost_of([*OURS, "compile"])
         benchmark = Benchmark(Clips(given.data, given.cache), Path(folder), given.rounds)
         if chosen := [getattr(benchmark, part) for part in with_rows if part in parts]:
             print_table(TITLES, (row for part in chosen for row in part()))

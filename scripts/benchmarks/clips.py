@@ -3,6 +3,7 @@
 They are given a sensor's noise and encoded as a camera would. Needs ffmpeg.
 """
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ from timing import Size
 
 _CAMERA = "-an -c:v libx264 -preset veryfast -g 50 -bf 0"
 _BITS_PER_PIXEL = 4e6 / (1920 * 1080)  # in a second
+_CLIPS = 20
 _HELD = "trim=end_frame=1,loop=1499:1,setpts=N/FRAME_RATE/TB,"
 
 
@@ -28,6 +30,14 @@ class Clips:
     def quiet(self) -> Path:
         """The motorway's first frame, held for 1,500 frames."""
         return self._made("quiet", *self._filmed((1920, 1080), _HELD))
+
+    def card(self) -> tuple[Path, Path]:
+        """A folder of twenty clips, each the motorway's first 20 s, and the same in one file."""
+        clip = self._made("20s", "-i", self.motorway(), "-t", 20, "-c", "copy")
+        (folder := self.cache / "card").mkdir(exist_ok=True)
+        for minute in range(_CLIPS):  # the gaps keep them from being taken for one recording
+            shutil.copy(clip, folder / f"20250402_08{minute:02}00.mp4")
+        return folder, self._made("joined", "-stream_loop", _CLIPS - 1, "-i", clip, "-c", "copy")
 
     def excerpt(self, size: Size, frames: int, times: int = 1) -> Path:
         """The motorway's first frames at a size, played so many times."""
