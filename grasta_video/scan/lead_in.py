@@ -14,6 +14,7 @@ from grasta_video.errors import GrastaError
 from grasta_video.sources.base import Frame, Source
 from grasta_video.sources.files import open_source
 from grasta_video.sources.video.file import VideoSource
+from grasta_video.sources.yuv420 import Pixels
 
 LEAD_IN_SECONDS = 5.0  # in which something that sets out before the join is seen to travel
 _CLOCK_SLACK = 3.0  # seconds; names are rounded, and a recorder takes a moment to start a file
@@ -77,6 +78,10 @@ class WithLeadIn(Source):
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
         for part, _, own in self._shares(indices):
             yield from part.pick(own)
+
+    def pick_pixels(self, indices: Sequence[int]) -> Generator[Pixels, None, None]:
+        for part, _, own in self._shares(indices):
+            yield from part.pick_pixels(own)
 
     def _shares(self, indices: Sequence[int]) -> list[tuple[Source, int, list[int]]]:
         """Each part, its first place, and the places that are in it, counted from there."""

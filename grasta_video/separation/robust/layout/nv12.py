@@ -42,9 +42,11 @@ class BackgroundNv12:
         self._planes = np.empty((grid.height * 3 // 2, grid.columns * PIXELS), np.uint8)
 
     def draw(self, expected: np.ndarray, tiles: np.ndarray) -> Nv12:
-        """A new image, which differs from the last one only in these tiles."""
-        _draw_background(expected, tiles, self._grid.height, self._planes)
-        return self._planes[:, : self._grid.width].copy().view(Nv12)
+        """An image that differs from the last one only in these tiles, and is never changed."""
+        if len(tiles):  # in most frames nothing is learnt
+            _draw_background(expected, tiles, self._grid.height, self._planes)
+            self._last = self._planes[:, : self._grid.width].copy().view(Nv12)
+        return self._last
 
 
 def foreground_nv12(image: Pixels, mask: np.ndarray) -> Nv12:
