@@ -36,7 +36,7 @@ FULL_HD = 1920, 1080
 GROWTH = [((854, 480), 1), ((1280, 720), 1), (FULL_HD, 1), ((3840, 2160), 1), (FULL_HD, 10)]
 GROWTH_FRAMES, APPLY_FRAMES = 200, 250
 # The footage, whether the camera is made to wander, the peer, and each mode's target.
-APPLY = {
+APPLY: dict[str, tuple[str, bool, str, dict[str, float]]] = {
     "a busy street": ("tracks/MOT16-09/input.mp4", False, "CNT", {"track": 1.3}),
     "a bird feeder": ("field/feeder_window_1.mp4", False, "CNT", {"track": 1}),
     "the motorway": (TRAFFIC, False, "CNT", {"track": 2, "static": 3}),
