@@ -83,6 +83,11 @@ class CodedServer(MjpegServer):
         """Put these in before the next key frame. If `held`, all come at once after the last."""
         self._extra.extend([(frame, held) for frame in frames])
 
+    @property
+    def queued(self) -> int:
+        """How many of those have yet to be sent."""
+        return len(self._extra)
+
     def _next(self) -> tuple[Coded, bool]:
         frame = self.frames[self._place % len(self.frames)]
         if frame.key and self._extra:
