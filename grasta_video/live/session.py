@@ -36,6 +36,7 @@ from grasta_video.sources.background_picture import read_background
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.sources.camera.gaps import Unwatched
+from grasta_video.support.process import return_free_memory
 
 if TYPE_CHECKING:
     from grasta_video.pipeline.frame_separator import FrameSeparator
@@ -194,6 +195,7 @@ class Session:
             self.report.trainings += self._trains
             self._trainer, self._stale = None, False
             self._select_afresh()
+            return_free_memory()
             loaded = "Background loaded" if self._model is None else "Model loaded"
             log.info("%s; separating.", "Trained" if self._trains else loaded)
 

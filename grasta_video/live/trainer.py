@@ -19,7 +19,7 @@ from grasta_video.separation.settings import Settings
 if TYPE_CHECKING:
     from grasta_video.pipeline.frame_separator import FrameSeparator
 
-WAITING_BYTES = 100_000_000  # of frames that wait for the trainer; beyond it, the oldest go
+WAITING_BYTES = 40_000_000  # of frames that wait for the trainer; beyond it, the oldest go
 
 
 class TrainingThread:

@@ -52,6 +52,13 @@ def set_up_process() -> None:
             stream.reconfigure(errors="grasta-spell")
 
 
+def return_free_memory() -> None:
+    """Give the system the pages that lie free between others, as they do after training."""
+    with suppress(AttributeError, OSError):  # not glibc
+        if sys.platform == "linux":
+            ctypes.CDLL(None).malloc_trim(0)
+
+
 def _spell(error: UnicodeError) -> tuple[str, int]:
     """ASCII for what an encoding lacks: a like sign for one of ours, or else an escape."""
     assert isinstance(error, UnicodeEncodeError)
