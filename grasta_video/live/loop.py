@@ -39,7 +39,7 @@ from grasta_video.sources.camera.passwords import redact, secrets_in
 from grasta_video.sources.files import open_source
 from grasta_video.sources.video.stream import StreamSource
 
-IDLE_SECONDS = 0.02  # the longest that a key or a signal waits while no frame comes
+IDLE_SECONDS = 0.05  # the longest that a key or a signal waits while no frame comes
 LAUNCH_SECONDS = 1.0  # that we take to start, during which the sender on a pipe is running
 
 
@@ -179,8 +179,8 @@ def _process_frames(
             if frame is not None and not held:
                 session.process(frame)
                 frame = None
-                bar.set_postfix_str(f"{session.status}   {session.figures}", refresh=False)
-                bar.update()
+                if bar.update():  # it has been drawn, which is far rarer than a frame
+                    bar.set_postfix_str(f"{session.status}   {session.figures}", refresh=False)
             feed.hold(held)
             if preview is not None and not preview.update():
                 break
