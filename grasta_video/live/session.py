@@ -41,6 +41,8 @@ from grasta_video.support.process import return_free_memory
 if TYPE_CHECKING:
     from grasta_video.pipeline.frame_separator import FrameSeparator
 
+TRIM_SECONDS = 5.0  # between two returns of free memory, each of which costs milliseconds
+
 log = logging.getLogger("grasta_video")
 
 
@@ -83,7 +85,7 @@ class Session:
         self._model = options.model
         self._stale = True  # whether there is no separator yet, or it is being replaced
         self.meter = Meter()
-        self._dropped = 0
+        self._dropped, self._trimmed = 0, time.monotonic()
         self._began = first.captured
         folder.take_over(first)
         report = new_report(info, settings, options)
@@ -180,6 +182,9 @@ class Session:
         """Between frames: apply changes, start training, and take a separator that is ready."""
         self._count_feed()
         self._apply_changes()
+        if time.monotonic() > self._trimmed + TRIM_SECONDS:
+            self._trimmed = time.monotonic()
+            return_free_memory()
         if self.recorder.poll():
             self.suspend()
         if self._stale and self._trainer is None:
@@ -195,7 +200,7 @@ class Session:
             self.report.trainings += self._trains
             self._trainer, self._stale = None, False
             self._select_afresh()
-            return_free_memory()
+            self._trimmed = -math.inf
             loaded = "Background loaded" if self._model is None else "Model loaded"
             log.info("%s; separating.", "Trained" if self._trains else loaded)
 
@@ -260,7 +265,7 @@ class Session:
         """Leave out the frames that show nothing new by the present settings, if any may be."""
         if not self._stale and not self.recorder.needs_every_frame:
             stillness = Stillness(self._info, self.settings, self._options.least_area(*self.size))
-            self._selector = Selector(self._info, self._options, stillness, thins=False)
+            self._selector = Selector(self._info, self._options, stillness, live=True)
 
     def _report_unwatched(self) -> None:
         unwatched, report = self._unwatched, self.report

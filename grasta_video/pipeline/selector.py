@@ -23,13 +23,16 @@ _PIXEL_RATE = 1e7  # pixels a second that are separated in any case, as small fr
 _LONGEST_STEP = 0.21  # seconds; longer steps save little, as the model then learns more in each
 _LONGEST_SKIP = 1.0  # seconds of stillness; the model goes on learning the light and the noise
 _ALERT_SECONDS = 1.0  # after something has shown, for which stillness leaves no frame out
+# Seconds after a still frame, within which a camera's next is not compared. If the one after that
+# has changed, both are separated.
+_GLANCE_SECONDS = 0.05
 _NOTABLE = 0.5  # of --min-area: so many marked pixels count as something
 
 
 class Selector:
     """`note` must be told of each chosen frame's result, by any thread.
 
-    Before the time `still_from`, no frame is left out for its `stillness`. Unless it `thins`, none
+    Before the time `still_from`, no frame is left out for its `stillness`. Of a `live` source, none
     is left out within an event, whose end is then known at once.
     """
 
@@ -40,19 +43,18 @@ class Selector:
         stillness: Stillness | None = None,
         still_from: float = -math.inf,
         *,
-        thins: bool = True,
+        live: bool = False,
     ):
         self._period, self._stillness, self._alert_until = 1 / info.fps, stillness, still_from
         pixels = info.width * info.height
-        self._step = (
-            min(pixels / _PIXEL_RATE, _LONGEST_STEP, options.merge_gap / 2) if thins else 0.0
-        )
+        step = min(pixels / _PIXEL_RATE, _LONGEST_STEP, options.merge_gap / 2)
+        self._step, self._glance = (0.0, _GLANCE_SECONDS) if live else (step, 0.0)
         self._sure_after = options.min_duration + REST_SECONDS
         self._notable = _NOTABLE * options.least_area(info.width, info.height) / pixels
         self._travel_since = math.inf  # from when something has travelled in every frame
         self._held: Frame | None = None  # the last frame, if it was left out
         self._thinned = False  # whether that was within an event
-        self._chosen_at = self._due = -math.inf
+        self._chosen_at = self._due = self._still_at = -math.inf
 
     def frames(self, every: Iterable[Frame], catch_up: Callable[[], None]) -> Iterator[Frame]:
         """The frames to separate, among them the first and the last.
@@ -106,7 +108,13 @@ class Selector:
         if self._stillness is None or frame.time < self._alert_until:
             return False
         catch_up()
-        return frame.time >= self._alert_until and self._stillness.unchanged(frame)
+        if frame.time < self._alert_until:
+            return False
+        if frame.time < self._still_at + self._glance:
+            return True
+        if still := self._stillness.unchanged(frame):
+            self._still_at = frame.time
+        return still
 
     def _sure(self, time: float, catch_up: Callable[[], None]) -> bool:
         if self._step < 2 * self._period or time - self._travel_since < self._sure_after:
