@@ -265,7 +265,7 @@ class Session:
         """Leave out the frames that show nothing new by the present settings, if any may be."""
         if not self._stale and not self.recorder.needs_every_frame:
             stillness = Stillness(self._info, self.settings, self._options.least_area(*self.size))
-            self._selector = Selector(self._info, self._options, stillness, live=True)
+            self._selector = Selector(self._info, self._options, stillness, thins=False)
 
     def _report_unwatched(self) -> None:
         unwatched, report = self._unwatched, self.report

@@ -32,7 +32,7 @@ _NOTABLE = 0.5  # of --min-area: so many marked pixels count as something
 class Selector:
     """`note` must be told of each chosen frame's result, by any thread.
 
-    Before the time `still_from`, no frame is left out for its `stillness`. Of a `live` source, none
+    Before the time `still_from`, no frame is left out for its `stillness`. Unless it `thins`, none
     is left out within an event, whose end is then known at once.
     """
 
@@ -43,12 +43,12 @@ class Selector:
         stillness: Stillness | None = None,
         still_from: float = -math.inf,
         *,
-        live: bool = False,
+        thins: bool = True,
     ):
         self._period, self._stillness, self._alert_until = 1 / info.fps, stillness, still_from
         pixels = info.width * info.height
         step = min(pixels / _PIXEL_RATE, _LONGEST_STEP, options.merge_gap / 2)
-        self._step, self._glance = (0.0, _GLANCE_SECONDS) if live else (step, 0.0)
+        self._step, self._glance = step if thins else 0.0, _GLANCE_SECONDS if info.live else 0.0
         self._sure_after = options.min_duration + REST_SECONDS
         self._notable = _NOTABLE * options.least_area(info.width, info.height) / pixels
         self._travel_since = math.inf  # from when something has travelled in every frame

@@ -1,6 +1,6 @@
-"""`live` on a 1080p H.264 camera on loopback that sees a video's first frame, with noise.
+"""`live` on an H.264 camera on loopback that sees a video's first frame, with noise.
 
-  quiet   processor time and memory, with and without --record, beside ffmpeg decoding the camera
+  quiet   processor time and memory, with and without --record, beside ffmpeg decoding 1080p
   alarms  seconds from a walker's first frame to the start's notice, and from the last to the end's
   hour    memory while the camera sends an hour of stamps at --speed, with a walker and an outage
           in every two minutes
@@ -33,8 +33,10 @@ GROUP, WALK, NOISE = 50, 100, 2  # frames, frames and levels
 SETTLE_SECONDS = 5  # after training, before anything is measured
 
 
-def filmed(video: Path, size: tuple[int, int], *, walker: bool = False) -> list[Coded]:
-    """Four seconds of the scene, once the encoder has settled."""
+def filmed(
+    video: Path, size: tuple[int, int], fps: int = FPS, *, walker: bool = False
+) -> list[Coded]:
+    """`WALK` frames of the scene, once the encoder has settled."""
     with closing(open_source(video).frames()) as frames:
         scene = cv2.resize(next(frames).image, size)
 
@@ -48,7 +50,7 @@ def filmed(video: Path, size: tuple[int, int], *, walker: bool = False) -> list[
         return cv2.add(picture, cv2.merge([noise] * 3), dtype=cv2.CV_8U)
 
     bits = round(4e6 * size[0] / LARGE[0] * size[1] / LARGE[1])
-    return encode(map(image, range(GROUP + WALK)), FPS, bits, group=GROUP)[GROUP:]
+    return encode(map(image, range(GROUP + WALK)), fps, bits, group=GROUP)[GROUP:]
 
 
 @contextmanager
@@ -126,12 +128,14 @@ def alarms(given: argparse.Namespace) -> None:
 
 
 def hour(given: argparse.Namespace) -> None:
-    """The small stream is watched, and the large one recorded. They die in turn."""
-    sizes = SMALL, LARGE
-    walks = [filmed(given.video, size, walker=True) for size in sizes]
+    """A stream of 180p is watched, and one of 360p recorded. They die in turn."""
+    sizes, fps = ((320, 180), SMALL), 10  # so that it can be sent much faster than it plays
+    walks = [filmed(given.video, size, fps, walker=True) for size in sizes]
     with ExitStack() as stack:
         small, large = cameras = [
-            stack.enter_context(RtspServer(filmed(given.video, size), FPS, sound=size == LARGE))
+            stack.enter_context(
+                RtspServer(filmed(given.video, size, fps), fps, sound=size == SMALL)
+            )
             for size in sizes
         ]
         flags = "--save", "events,clips,recording", "--record", large.url, "--segment", "60"
@@ -142,7 +146,7 @@ def hour(given: argparse.Namespace) -> None:
             time.sleep(60 / given.speed)
             for camera, walk in zip(cameras, walks, strict=True):
                 camera.play(walk)
-            while small.sent < (turn + 1) * 120 * FPS:
+            while small.sent < (turn + 1) * 120 * fps:
                 time.sleep(0.02)
             memory, threads, files, _ = usage(live.pid)
             print(f"{2 * turn + 2:8}{memory:7.0f}{threads:9.0f}{files:7.0f}", flush=True)
