@@ -29,6 +29,8 @@ class SceneClock:
             return counted
         longest = max(counted, _PAUSE, 2 * self._step)
         self.time, self._step = float(time), float(time) - last
+        if self._step <= _ROUNDING:  # two frames with one stamp, which says nothing of the second
+            return counted
         periods = self._period * max(round(self._step / self._period), 1)
         return min(periods if abs(self._step - periods) <= _ROUNDING else self._step, longest)
 
