@@ -128,9 +128,9 @@ class Subspace:
         rate: float = 1.0,
         limit: float = 1000.0,
     ) -> None:
-        """Algorithm 1's step: `U += Γ wᵀ / ‖w‖²`, in the cells of a map and nowhere else.
+        """`U += Γ wᵀ / ‖w‖²`, in the cells of a map and nowhere else. It is not the paper's step.
 
-        Γ is `rate` of the residual, clipped at `limit` grey levels: the gradient of the L1 cost.
+        Γ is `rate` of the residual, clipped at `limit` grey levels: the gradient of Huber's cost.
         By default the expected picture moves all the way to `picture`.
         """
         weights, self.changed[tiles] = self._plane_weights(), True
