@@ -76,6 +76,7 @@ class CodedServer(MjpegServer):
         self.frames, self.sound, self.speed = frames, sound, 1.0
         self.stamp: Callable[[float], float] = lambda seconds: seconds
         self.sent = 0
+        self.starts_anywhere = False  # and not only at a key frame
         self._place = 0
         self._extra: deque[tuple[Coded, bool]] = deque()
 
@@ -96,7 +97,7 @@ class CodedServer(MjpegServer):
         return frame, False
 
     def _send(self, client: socket.socket, wrap: Callable[[Coded, int], bytes]) -> None:
-        due, begun, waiting = time.perf_counter(), False, b""
+        due, begun, waiting = time.perf_counter(), self.starts_anywhere, b""
         while self._alive.is_set():
             (frame, held), index = self._next(), self.sent
             self.sent += 1

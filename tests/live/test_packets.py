@@ -1,6 +1,8 @@
 """H.264 and H.265 cameras on loopback: their stamps, and clips and recordings of their packets."""
 
 import json
+import resource
+import sys
 import threading
 import time
 from contextlib import closing, contextmanager
@@ -12,7 +14,7 @@ import cv2
 import numpy as np
 import pytest
 from footage import walker_frames
-from live_rig import QUICK, Program, rows, running, wait_for
+from live_rig import PATIENCE, QUICK, Program, rows, running, wait_for
 from rtsp_server import RtspServer, TransportStreamServer, encode
 
 from grasta_video import find_events
@@ -167,6 +169,44 @@ def test_clips_are_encoded_on_request(options, tmp_path):
     with av.open(clip) as video:
         assert video.streams.video[0].name == ("mpeg4" if "codec" in options else "h264")
     assert shown(clip)[1][-1] == pytest.approx(3, abs=0.3)
+
+
+@pytest.mark.parametrize("kind", [RtspServer, TransportStreamServer])
+def test_a_camera_that_is_joined_long_before_a_key_frame_is_recorded_from_that(kind, tmp_path):
+    empty, walk = footage("hevc")
+    with kind(empty, FPS, sound=True) as server:
+        server.starts_anywhere = True
+        server.play(walk[1:GROUP] * 4)
+        with watching(server, tmp_path, save="recording") as spy:
+            pass
+    assert holds(tmp_path / "recording.mp4", empty) and spy.report["warnings"] == []
+    with av.open(tmp_path / "recording.mp4") as video:
+        assert (video.streams.video[0].width, video.streams.video[0].height) == SMALL
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="prlimit")
+def test_copies_outlast_a_full_disk(tmp_path):
+    empty, walk = footage()
+    flags = "-o", "out", "--save", "clips,recording", "--merge-gap", 0.4, "--json"
+    with (
+        RtspServer(empty, FPS, sound=True) as server,
+        Program(tmp_path, server.url, *QUICK, *flags) as program,
+    ):
+        program.expect("separating")
+        limits = resource.prlimit(program.pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(program.pid, resource.RLIMIT_FSIZE, (100, limits[1]))
+        program.expect("RECORDING IS FAILING")
+        server.play(walk)
+        program.expect('"type": "end"')
+        resource.prlimit(program.pid, resource.RLIMIT_FSIZE, limits)
+        server.play(empty * 3 + walk)
+        program.expect("Event 2 ended")
+        wait_for(lambda: len(rows(tmp_path / "out" / "segments.csv")) > 1)
+        pause(server, 1)
+        program.terminate()
+        assert program.wait(PATIENCE) == 130, program.said
+    assert holds(tmp_path / "out" / "clips" / "event0002.mp4", walk)
+    assert holds(tmp_path / "out" / rows(tmp_path / "out" / "segments.csv")[-1]["file"], empty)
 
 
 @pytest.fixture

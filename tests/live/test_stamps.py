@@ -38,6 +38,11 @@ def test_frames_get_their_true_times(stamps, arrivals):
     assert clock.origin == pytest.approx(1000, abs=0.05)
 
 
+def test_an_opening_burst_changes_no_length():
+    times, clock = timed(TRUE, np.maximum(TRUE - 2, TRUE / 1000))
+    assert times == pytest.approx(TRUE) and clock.origin == pytest.approx(998, abs=0.01)
+
+
 def test_frames_that_were_lost_leave_their_gap():
     kept = (TRUE < 6) | (TRUE > 9)
     assert timed(TRUE[kept], HELD_BACK[kept])[0] == pytest.approx(TRUE[kept])
@@ -53,7 +58,7 @@ def test_a_clock_that_runs_wrong_is_tied_to_the_wall(rate):
     true = np.arange(18_000) / 5
     times, clock = timed(rate * true, true)
     assert times[-1] - times[-101] == pytest.approx(20, rel=0.01)
-    assert times[-1] == pytest.approx(true[-1], abs=1.5 + 30 * abs(1 / rate - 1))
+    assert times[-1] == pytest.approx(true[-1], abs=3.5 + 30 * abs(1 / rate - 1))
     assert clock.origin + times[-1] == pytest.approx(1000 + true[-1], abs=0.05)
 
 

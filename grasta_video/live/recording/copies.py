@@ -201,6 +201,8 @@ class Copies(Sink):
             over = time >= reel.start + self._options.segment or time > reel.reached + LONGEST_GAP
             if reel.file and ((received.key and over) or not reel.file.takes(received)):
                 self._close(reel)
+            if not reel.file and received.key and _sound_may_follow(reel.camera, received):
+                return
             if not reel.file and monotonic() < self._next_try:
                 reel.serial, reel.reached = received.serial + 1, time
             elif not self._store(reel, received, lambda start: self._segments.begin(first, start)):
@@ -291,6 +293,13 @@ class Copies(Sink):
             recent = self._now(camera) - padding - _BEHIND_SECONDS
             earliest = min([recent, *needed, *(redone if camera is watched else ())])
             camera.tape.needed["copies"] = earliest - self._shift(camera)
+
+
+def _sound_may_follow(camera: CameraReader, key: Received) -> bool:
+    """Whether it is too soon to tell if a file that begins here needs a track for sound."""
+    unheard = camera.tape.heard < key.time - _BEHIND_SECONDS
+    soon = camera.tape.latest < key.time + _BEHIND_SECONDS and not camera.tape.over
+    return bool(key.header and key.header.sound) and unheard and soon
 
 
 @contextmanager

@@ -39,6 +39,8 @@ class Sound:
         else:
             layout = "mono" if context.layout.nb_channels == 1 else "stereo"
             self._stream = output.add_stream("aac", _RATE, layout=layout)
+            # Here and in the resampler, as PyAV ends their threads only when garbage is collected.
+            self._stream.codec_context.thread_count = 1
 
     def of(self, packets: Iterable[Timed]) -> Iterator[Timed]:
         """The packets to store, from those of the source. A copy may raise ValueError."""
@@ -72,7 +74,9 @@ class Sound:
         for frame in self._decoded(packet):
             if self._form != (form := (frame.format.name, frame.layout.name, frame.rate)):
                 self._form = form
-                self._resampler = av.AudioResampler(encoder.format, encoder.layout, _RATE)
+                self._resampler = av.AudioResampler(
+                    encoder.format, encoder.layout, _RATE, threads=1
+                )
             frame.pts = None
             for part in self._resampler.resample(frame):
                 part.pts = max(round(self._time * _RATE), self._next)

@@ -10,9 +10,9 @@ _STALL_SECONDS = 0.5  # without a packet; a network's ordinary jitter is less
 _BURST_WAITS = 5  # so many ordinary waits after a stall show that nothing is held back any more
 # The least lag of the last one or two such spans is taken for that of a packet not held up.
 _LAG_SECONDS = 10.0
-# Times may differ from the wall clock by this much, as the first packets come in a burst. Any more
-# is made up over this many seconds, so that no event's length is much changed.
-_ASTRAY_SECONDS, _MAKE_UP_SECONDS = 1.0, 30.0
+# Times may lag the wall clock by so much, or lead it by so much, as the first packets come in a
+# burst. Any more is made up over this many seconds, so that no event's length is much changed.
+_ASTRAY_SECONDS, _LEAD_SECONDS, _MAKE_UP_SECONDS = 1.0, 3.0, 30.0
 _SOUND_SECONDS = 2.5  # sound that is stamped further than this from its picture has another clock
 
 
@@ -75,7 +75,7 @@ class CameraClock:
         if math.isnan(step) or ahead or step < (0 if key else -_REORDER_SECONDS):
             self._stamp, self._offset = stamp, following - stamp
         elif step > 0:
-            astray = lag - min(max(lag, -_ASTRAY_SECONDS), _ASTRAY_SECONDS)
+            astray = lag - min(max(lag, -_LEAD_SECONDS), _ASTRAY_SECONDS)
             self._offset += step * min(max(astray / _MAKE_UP_SECONDS, -0.5), 1)
             self._stamp = stamp
         return stamp + self._offset
