@@ -19,6 +19,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -85,7 +86,7 @@ def quiet(given: argparse.Namespace) -> None:
             return stack.enter_context(RtspServer(frames, FPS, sound=True)).url
 
         kept = "--save", "events,clips,recording"
-        runs = {
+        runs: dict[str, tuple[Any, ...]] = {
             "live": (ROOT, camera(large)),
             "live, recording": (ROOT, camera(large), *kept),
             "live on 360p, --record": (ROOT, camera(small), *kept, "--record", camera(large)),
