@@ -179,6 +179,17 @@ def test_a_url_is_a_source_that_can_be_trained_on_and_hides_its_password(guarded
     wait_for(lambda: not source._camera._thread.is_alive())
 
 
+def test_a_program_ends_cleanly_while_its_camera_hangs(server):
+    code = "import sys, grasta_video as g; f = g.read_frames(sys.argv[1]); print(next(f)); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-u", "-c", code, server.url], **pipes) as program:
+        program.stdout.readline()
+        server.stalled = True
+        time.sleep(0.2)
+        program.communicate(b"\n", timeout=PATIENCE)
+    assert program.returncode == 0
+
+
 def test_opencv_reads_a_stream_whose_codec_pyav_lacks(rtsp, monkeypatch):
     def lacking(container):
         raise UnknownCodecError.of(container.name)

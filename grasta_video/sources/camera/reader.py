@@ -1,5 +1,6 @@
 """Reads a camera onto a tape as fast as it sends, and reopens it whenever it stalls or dies."""
 
+import atexit
 import logging
 import statistics
 import threading
@@ -51,10 +52,11 @@ class CameraReader:
         self._address, self._paced, self._optional = address, paced, optional
         self.has_packets = address.kind == "stream"  # or else OpenCV gives its pictures
         self._arrivals: list[float] = []
-        self._stop = threading.Event()
+        self._stop, self._exiting = threading.Event(), False
         self._thread = threading.Thread(target=self._run, name="camera", daemon=True)
 
     def __enter__(self) -> Self:
+        atexit.register(self._hang_up)
         self._thread.start()
         return self
 
@@ -78,6 +80,14 @@ class CameraReader:
         except Exception as error:
             self.error = error
         self.tape.end()
+        if not self._exiting:
+            atexit.unregister(self._hang_up)
+
+    def _hang_up(self) -> None:
+        """While PyAV waits for a packet it calls into Python, and crashes if that has ended."""
+        self._exiting = True
+        self.stop()
+        self._thread.join()
 
     def _read_connections(self) -> None:
         pause, tape = FIRST_PAUSE, self.tape
