@@ -1,4 +1,4 @@
-"""Time what benchmark.py leaves out: `run` beside a MOG2 loop, a late `--start`, and `batch`.
+"""Time what benchmark.py leaves out: a late `--start`, and `batch`.
 
     scripts/bench scripts/benchmarks/benchmark_process.py DATA [PART ...]
 
@@ -21,7 +21,6 @@ from timing import Size, decoded, interleaved, machine, print_table, scaled, spr
 from grasta_video.outputs.video.encoders import VideoFormat, choose_codec, open_encoder
 
 OURS = (sys.executable, "-m", "grasta_video")
-LOOP = (sys.executable, Path(__file__).with_name("mog2_loop.py"))
 SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.avi"
 CLIPS, CLIP_FRAMES, CLIP_SIZE = 200, 75, (320, 240)
 
@@ -43,17 +42,6 @@ def write_clip(source: Path, path: Path, size: Size, count: int) -> Path:
         encoder.write(scaled(frames[index % len(frames)], size), index / 25)
     encoder.close()
     return path
-
-
-def whole_run(video: Path, work: Path, rounds: int) -> None:
-    cases: dict[str, tuple[list[str], list[object]]] = {"none": (["--save", "none"], [])}
-    cases |= {f"two videos, {c}": (["--codec", c], [work, c]) for c in ("h264", "mp4v")}
-    rows = []
-    for name, (flags, arguments) in cases.items():
-        run = partial(call, *ours("run", video, work, *flags))
-        times = interleaved({"run": run, "loop": partial(call, *LOOP, video, *arguments)}, rounds)
-        rows.append([name, *map(spread, (*times.values(), times["run"] / times["loop"]))])
-    print_table(["outputs", "`run` (s)", "MOG2 loop (s)", "share"], rows)
 
 
 def recorded(path: Path, *arguments: object) -> Path:
@@ -102,7 +90,6 @@ def batch(video: Path, work: Path, rounds: int) -> None:
 
 def main() -> None:
     parts = {
-        "run": whole_run,
         "start": late_start,
         "batch": batch,
     }
