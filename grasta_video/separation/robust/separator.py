@@ -23,6 +23,7 @@ from grasta_video.separation.robust.training.trainer import Trainer
 from grasta_video.separation.robust.training.training_set import collect
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.yuv420 import Pixels, as_image
+from grasta_video.support.process import return_free_memory
 
 _TOO_DARK = 60  # grey levels; if nothing is brighter, bands of fading light pass for motion
 _TRUSTED_AGE = 60.0  # seconds
@@ -44,6 +45,7 @@ class RobustSeparator:
         """`times` are the frames' own, in seconds."""
         training = collect(frames, self.shape)
         kept = [times[number] for number in training.numbers]
+        return_free_memory()  # the decoder's, as memory is about to peak
         self.scene = Trainer(training, self.settings, self._random).train(kept)
         self.camera = Camera(self.shape, training.grid, training.pose, training.overlay)
         self._last = None
