@@ -41,7 +41,7 @@ WITHOUT: dict[str, dict[str, dict[str, float]]] = {
         "background/light": {"_SETTLE_TIME": 0.0},
         "absorption/absorber": {"_LEAST_RETURNED": 1e9},
     },
-    "trust in the emptier training frames": {"training/consensus": {"_CROWDED": 0.0}},
+    "stillness in training": {"training/stillness": {"_POWER": 0}},
     "colour": {"evidence/differences": {"_COLOUR_SHARE": 1e3}},
     "texture": {"evidence/differences": {"_TEXTURE_SHARE": 1e3, "_MOST_TEXTURE": 0}},
     "brightness shared with the cells around": {"evidence/differences": {"_BROAD_SHARE": 1e3}},

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import cv2
 import numpy as np
 
-from grasta_video.separation.model_file import State
+from grasta_video.separation.model_file import State, checked
 from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.alignment import Thumbnail
 from grasta_video.separation.robust.camera.atlas import Atlas, Keyframe
@@ -40,6 +40,7 @@ class RobustSeparator:
         self.settings, self.shape, self._random = settings, shape, random
         self.atlas, self.cuts = Atlas(), Cuts()
         self._last: Observation | None = None
+        self._usual_pose: np.ndarray | None = None  # in training, if the camera moved then
 
     def train(self, frames: Iterable[Pixels], times: Sequence[float]) -> None:
         """`times` are the frames' own, in seconds."""
@@ -47,7 +48,10 @@ class RobustSeparator:
         kept = [times[number] for number in training.numbers]
         return_free_memory()  # the decoder's, as memory is about to peak
         self.scene = Trainer(training, self.settings, self._random).train(kept)
-        self.camera = Camera(self.shape, training.grid, training.pose, training.overlay)
+        self.camera = Camera(self.shape, training.grid, training.poses[0], training.overlay)
+        usual = np.median(training.poses, axis=0)
+        nearest = min(training.poses, key=lambda pose: abs(pose - usual).sum())
+        self._usual_pose = None if self.camera.unmoved else nearest
         self._last = None
         self.camera.known = np.bitwise_or.reduce([view.cells for view in training.views])
 
@@ -102,11 +106,15 @@ class RobustSeparator:
 
     def plate(self) -> np.ndarray:
         """The latest background. If the subspace is frozen, or the light is out, the usual one."""
-        return self.camera.to_frame(self.scene.background.plate(self.settings.mode == "static"))
+        camera, frozen = self.camera, self.settings.mode == "static"
+        if frozen and self._usual_pose is not None:
+            camera = Camera(self.shape, self.scene.grid, self._usual_pose, camera.overlay)
+        return camera.to_frame(self.scene.background.plate(frozen))
 
     def state(self) -> State:
         """Everything that `restore` needs to go on exactly as this separator would."""
-        return format3.write(self.scene, self.camera, self.atlas, self.cuts)
+        state = format3.write(self.scene, self.camera, self.atlas, self.cuts)
+        return state if self._usual_pose is None else state | {"usual_pose": self._usual_pose}
 
     def restore(self, state: State, format_number: int) -> None:
         """Take the place of training."""
@@ -117,6 +125,8 @@ class RobustSeparator:
         if format_number == 2:
             state = format2.upgraded(state, self.shape, rank)
         self.scene, self.camera, self.atlas, self.cuts = format3.read(state, self.shape, rank)
+        if "usual_pose" in state:
+            self._usual_pose = checked(state["usual_pose"], (3, 3), np.float64)
 
     def _place(self, frame: Pixels, seconds: float, learn: bool) -> tuple[Observation, bool]:
         """Follow the camera, and look at the frame. Also says whether it shows the scene."""
@@ -160,7 +170,7 @@ class RobustSeparator:
         atlas.file(Keyframe.of(old.background.image(exact=True), noise, known, step))
         followed = place == atlas.place and pose is self.camera.pose
         shape, move = canvas_around(pose, self.shape)
-        grid = Grid(shape)
+        grid, self._usual_pose = Grid(shape), None
         self.camera, self.cuts, self._last = (
             Camera(self.shape, grid, move @ pose, self.camera.overlay),
             Cuts(),

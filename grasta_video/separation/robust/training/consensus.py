@@ -1,4 +1,4 @@
-"""A first guess at the empty scene: each cell's commonest colour in the training pictures."""
+"""A first guess at the empty scene: each cell's commonest look among the stillest pictures."""
 
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from grasta_video.separation.robust.layout.simd import (
 )
 from grasta_video.separation.robust.threads import shared
 from grasta_video.separation.robust.training.lightings import Lighting
+from grasta_video.separation.robust.training.stillness import stillness
 from grasta_video.separation.robust.training.training_set import TrainingSet
 from grasta_video.support.jit import bare_helper, bare_kernel
 
@@ -29,11 +30,8 @@ _UNLIKE = 20.0  # and beyond which they are different things
 _STIRRED = 9.0  # and beyond which a few cells make a tile worth a close look
 # The scene repeats itself more exactly than a crowd or foliage does, so a look's support from
 # another falls with their distance, to nothing at this many grey levels.
-_CLOSE = 6.0
-# If the usual picture shows less of the first guess than this share of what the emptiest shows,
-# the guess is made again, and each picture votes with its share to the power of `_TRUST`.
-_CROWDED = 0.7
-_TRUST = 3.0
+_CLOSE = 8.0
+_LEAST_WEIGHT = 0.1  # in the mean of the looks that agree, beside a picture's stillness
 _WITNESSES = 50  # pictures that each look is compared with
 _STABLE = 0.06  # share of them that must agree with a look before it can replace a commoner one
 _CONTESTED = 0.6  # share of the pictures that a look needs, to be beyond doubt
@@ -45,6 +43,7 @@ class Consensus(NamedTuple):
     stable: np.ndarray  # for each picture, a map of the cells whose look others share
     stirred: np.ndarray  # bool (pictures, tiles): where each differs from the plate
     contested: np.ndarray  # a map of the cells whose look many pictures do not share
+    stillness: np.ndarray  # (pictures, tiles): the weight of each one's votes
 
 
 def consensus(training: TrainingSet, lighting: Lighting) -> Consensus:
@@ -58,22 +57,17 @@ def consensus(training: TrainingSet, lighting: Lighting) -> Consensus:
     contested = grid.new_map()
     apart = -(-count // _WITNESSES)
     least = max(2, round(_STABLE * count / apart))
-    trust, agreed = np.ones(count, np.float32), np.zeros((grid.rows, count), np.float32)
+    still = stillness(grid, pictures, apart)
 
     def job(rows: slice) -> None:
         work = np.empty((count, 3 * AREA), np.float32), np.empty((count, AREA), np.float32)
         for first in range(rows.start * grid.columns, rows.stop * grid.columns, grid.columns):
             band = np.array([picture[first : first + grid.columns] for picture in pictures])
-            found = plate, stable, stirred, contested, agreed[first // grid.columns]
-            _agree(band, first, inside, gains, trust, apart, least, *work, *found)
+            found = plate, stable, stirred, contested
+            _agree(band, first, inside, gains, still, apart, least, *work, *found)
 
     shared(job, grid.rows, grid.columns * count)
-    shares = agreed.sum(axis=0) / [view.area for view in views]
-    if np.median(shares) < _CROWDED * shares.max():
-        trust[:] = shares**_TRUST / (shares**_TRUST).mean()
-        stirred.fill(False)
-        shared(job, grid.rows, grid.columns * count)
-    return Consensus(plate, stable, stirred, contested)
+    return Consensus(plate, stable, stirred, contested, still)
 
 
 @bare_helper
@@ -93,7 +87,7 @@ def _agree(
     first: int,
     inside: np.ndarray,
     gains: np.ndarray,
-    trust: np.ndarray,
+    still: np.ndarray,
     apart: int,
     least: int,
     looks: np.ndarray,
@@ -102,10 +96,8 @@ def _agree(
     stable: np.ndarray,
     stirred: np.ndarray,
     contested: np.ndarray,
-    agreed: np.ndarray,
 ) -> None:
-    """For one row of tiles, of which `band` has every picture. `agreed` counts, for each picture,
-    the cells that are like the plate."""
+    """For one row of tiles, of which `band` has every picture."""
     count, columns = band.shape[0], band.shape[1]
     top, sums = first // columns * SIDE, scratch(96)
     for column in range(columns):
@@ -130,7 +122,7 @@ def _agree(
                     far = abs(y - load(looks, other)) + abs(u - load(looks, other + AREA))
                     far += abs(v - load(looks, other + 2 * AREA))
                     votes += where(far < _ALIKE, 1, 0)
-                    close += trust[witness] * greater(1 - far * (1 / _CLOSE), 0)
+                    close += still[witness, first + column] * greater(1 - far * (1 / _CLOSE), 0)
                 stable[i, top + row, column] = packed(votes >= least)
                 near = beside(close, -1) + beside(close, 1) + beside(close, -2) + beside(close, 2)
                 store(support, i * AREA + at, close + near)
@@ -145,19 +137,20 @@ def _agree(
                 best, y = where(better, votes, best), where(better, load(looks, own), y)
                 u = where(better, load(looks, own + AREA), u)
                 v = where(better, load(looks, own + 2 * AREA), v)
-            agreeing = every(0)
+            agreeing = weights = every(0)
             for plane in range(PLANES):
                 store(sums, plane * SIDE, 0)
             for i in range(count):
                 own, source = i * 3 * AREA + at, (i * columns + column) * SIZE + at
                 far = abs(y - load(looks, own)) + abs(u - load(looks, own + AREA))
                 far += abs(v - load(looks, own + 2 * AREA))
-                alike = (far < _UNLIKE) | (best < 0)
-                agreed[i] += bit_count(packed(far < _UNLIKE))
-                agreeing += where(alike, 1, 0)
+                alike = where((far < _UNLIKE) | (best < 0), 1, 0)
+                weight = alike * (still[i, first + column] + _LEAST_WEIGHT)
+                agreeing += alike
+                weights += weight
                 for plane in range(PLANES):
                     value = _balanced(band, source, gains, i, plane)
-                    store(sums, plane * SIDE, load(sums, plane * SIDE) + where(alike, value, 0))
+                    store(sums, plane * SIDE, load(sums, plane * SIDE) + weight * value)
                 far = abs(y - load(band, source) - MIDDLE) + abs(u - load(band, source + AREA))
                 far += abs(v - load(band, source + 2 * AREA))
                 differing = packed(far > _STIRRED) & inside[i, top + row, column]
@@ -165,4 +158,4 @@ def _agree(
             contested[top + row, column] = packed(agreeing < _CONTESTED * count)
             for plane in range(PLANES):
                 to = (first + column) * SIZE + plane * AREA + at
-                store(plate, to, load(sums, plane * SIDE) / agreeing)
+                store(plate, to, load(sums, plane * SIDE) / weights)

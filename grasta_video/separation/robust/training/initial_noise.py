@@ -4,15 +4,39 @@ import cv2
 import numpy as np
 
 from grasta_video.separation.robust.evidence.differences import KINDS
-from grasta_video.separation.robust.layout.grid import Grid
+from grasta_video.separation.robust.layout.grid import Grid, levels
 from grasta_video.separation.robust.layout.observation import Observation
 
+_PICTURES, _ADDED = 10, 3  # that give the guess, and that may be added to them
+_CLEARER = 4.0  # grey levels by which an added picture must fit a tile better than those before
 _QUIET_POOL = (5, 5)  # cells over which one picture's differences are averaged
 _QUIET_TO_MEAN = 1.3  # from the second least of those averages to their mean
 _MOST = 1.3  # times the mean of all the differences, those of objects included
 _POOL = (7, 7)  # cells that share their guess
 _UNKNOWN = 1.0  # grey levels, where too few pictures show a cell
 _UNSEEN = 1e4  # stands for the difference of a cell that is out of view
+
+
+def misfit(observation: Observation, expected: np.ndarray) -> np.ndarray:
+    """For each tile, the mean difference of a picture's brightness from the expected."""
+    sample = np.s_[:, :1, 2::4, 2::4]
+    differences = abs(levels(observation.picture[sample]) - expected[sample]).mean(axis=(1, 2, 3))
+    return np.where(observation.view.shares > 0, differences, np.float32(255))
+
+
+def clearest(misfits: dict[int, np.ndarray]) -> list[int]:
+    """Evenly spaced pictures, and more where fewer than two of them show the scene in a tile.
+
+    To choose only the calmest would make too little of what sways.
+    """
+    chosen = sorted(misfits)[:: max(len(misfits) // _PICTURES, 1)]
+    for _ in range(min(_ADDED, len(misfits) - len(chosen))):
+        second = np.sort([misfits[i] for i in chosen], axis=0)[1]
+        gains = {i: (second - misfits[i] > _CLEARER).sum() for i in misfits if i not in chosen}
+        if not gains[best := max(gains, key=gains.__getitem__)]:
+            break
+        chosen.append(best)
+    return chosen
 
 
 class NoiseGuess:
@@ -24,11 +48,11 @@ class NoiseGuess:
         self._least, self._second = np.full((2, *shape), _UNSEEN, np.float32)
         self._all = np.zeros(shape, np.float32)
 
-    def add(self, observation: Observation, differences: np.ndarray) -> None:
-        """Take a whole picture, and its differences."""
+    def add(self, cells: np.ndarray, differences: np.ndarray) -> None:
+        """Take the differences of a whole picture, which can show the scene in a map's cells."""
         grid = self._grid
         self._count += 1
-        unseen = grid.from_map(grid.whole & ~observation.view.cells) * np.float32(_UNSEEN)
+        unseen = grid.from_map(grid.whole & ~cells) * np.float32(_UNSEEN)
         for kind, plane in enumerate(grid.untiled(differences)):
             self._all[kind] += plane
             pooled, least = cv2.blur(plane, _QUIET_POOL) + unseen, self._least[kind]

@@ -57,6 +57,17 @@ def lightings(pictures: list[np.ndarray], most: int) -> list[Lighting]:
     return groups
 
 
+def interchangeable(plates: np.ndarray) -> bool:
+    """Whether the usual tile looks the same in each of these lightings, but for its brightness.
+
+    It does not by day and in infrared, nor in the dark. `plates` are vectors of the basis.
+    """
+    looks = plates[:, :, :3, ::2, ::2].reshape(*plates.shape[:2], -1)
+    looks = looks - looks.mean(axis=2, keepdims=True)
+    looks /= np.linalg.norm(looks, axis=2, keepdims=True) + 1
+    return bool(np.median((looks * looks[0]).sum(axis=2), axis=1).min() > _SAME_TEXTURE)
+
+
 def _compare(
     pictures: list[np.ndarray], centres: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -78,7 +89,7 @@ def _compare(
     gains, overlaps = np.ones((*distances.shape, 3)), np.zeros(distances.shape)
     for row, centre in enumerate(centres):
         same = likeness[:, row].T > _SAME_TEXTURE
-        same |= (dark | dark[centre])[:, None]  # no texture shows, and no object either
+        same |= (dark | dark[centre])[:, None]  # no texture shows
         overlaps[row] = same.sum(axis=1) / (same[centre].sum() + 1)
         others = (same.sum(axis=1) >= 3).nonzero()[0]
         flags, counts = same[others, None], same[others].sum(axis=1)
@@ -87,5 +98,7 @@ def _compare(
         gain = ranked[np.arange(len(others)), :, counts // 2]  # the median of the tiles in common
         left = abs(ratios - gain.clip(-math.log(FAR), math.log(FAR))[..., None]) * flags
         distances[row, others] = left.sum(axis=(1, 2)) / (3 * counts)
+        both = dark[others] & dark[centre]  # their tiles may hold a man, whom a median ignores
+        distances[row, others[both]] = np.median(left[both].mean(axis=1), axis=1)
         gains[row, others] = np.exp(gain)
     return distances, overlaps, gains

@@ -6,19 +6,25 @@ from itertools import islice
 import numpy as np
 
 from grasta_video.separation.robust.absorption.absorber import Absorbed
+from grasta_video.separation.robust.layout.bitmaps import touched
 from grasta_video.separation.robust.layout.grid import levels
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.regions import Regions
 from grasta_video.separation.robust.scene import Scene
 from grasta_video.separation.robust.training.consensus import consensus
-from grasta_video.separation.robust.training.initial_noise import NoiseGuess
-from grasta_video.separation.robust.training.lightings import lightings
+from grasta_video.separation.robust.training.initial_noise import NoiseGuess, clearest, misfit
+from grasta_video.separation.robust.training.lightings import interchangeable, lightings
 from grasta_video.separation.robust.training.training_set import TrainingSet
+from grasta_video.separation.robust.training.unseen import painted_in, unseen_places
 from grasta_video.separation.settings import Settings
 
-_GUESSED_FROM = 10  # pictures that give the first guess at the noise
 _MAJORITY = 1.6  # by which a border must favour a rarer look over the commonest
-_RATE = 0.03  # of a residual in one step; the start is close already
+_MOVING = 0.2  # stillness, below which a look is likelier a leaf than what lay behind a ghost,
+_SURE = 4.0  # so that it needs this majority,
+_HIDDEN = 0.5  # and a picture that differs from the plate in less than this share of the view
+_STABLE_SHARE = 0.8  # of a thin region's cells, that speaks for all of it
+_ROUGH = 2  # one picture in this many serves the first measure of the noise, and the steps
+_RATE = 0.05  # of a residual in one step; the start is close already
 _LIMIT = 20.0  # grey levels at which that residual is clipped
 _SCENERY_TIME = 15.0  # seconds; what stands from the first frame for this long is scenery
 _UNMOVED = 20.0  # grey levels over three planes, within which a cell keeps its look
@@ -34,6 +40,7 @@ class Trainer:
         self._lightings = lightings(training.pictures, settings.rank)
         self._stable = np.empty((len(training.pictures), *training.grid.whole.shape), np.uint16)
         self._stirred = np.empty((len(training.pictures), training.grid.count), bool)
+        self._stillness = np.empty(self._stirred.shape, np.float32)
         self._contested: list[np.ndarray] = []
         self._scene.start(self._plates(), np.ones(1, np.float32))
 
@@ -42,8 +49,10 @@ class Trainer:
         scene = self._scene
         if len(self._training.pictures) > 1:
             self._remove_ghosts()
-            self._guess_noise()
-            self._cycle(self._measure_noise())
+            if len(self._lightings) > 1:
+                self._share_clear_places()
+            self._guess_noise(self._paint_unseen(times))
+            self._cycle(self._measure_noise(_ROUGH))
             self._measure_noise()
             self._take_scenery(times)
         scene.cleanup.keep(scene.grid.new_map())
@@ -54,19 +63,22 @@ class Trainer:
         return scene
 
     def _plates(self) -> Iterator[np.ndarray]:
+        cleanup = self._scene.cleanup
         for lighting in self._lightings:
             members = lighting.members
             found = consensus(self._training, lighting)
             self._stable[members], self._stirred[members] = found.stable, found.stirred
-            self._contested.append(found.contested)
+            self._stillness[members] = found.stillness
+            self._contested.append(cleanup.widened(cleanup.solid(found.contested)))
             yield found.plate
 
     def _observations_in(self, lighting: int) -> Iterator[tuple[int, Observation]]:
-        """Its pictures, with the tiles that differ from the plate in each or in the one before."""
+        """Its pictures, the stillest first, with the tiles that differ from the plate in each or in
+        the one before."""
         members, _, rare = self._lightings[lighting]
         before = np.ones(self._training.grid.count, bool)
         self._scene.background.select(lighting)
-        for i in members[~rare].tolist():
+        for i in sorted(members[~rare].tolist(), key=lambda i: -self._stillness[i].mean()):
             view, stirred = self._training.views[i], self._stirred[i]
             tiles, before = ((stirred | before) & (view.shares > 0)).nonzero()[0], stirred
             yield i, Observation(self._training.pictures[i], tiles, view, 1.0)
@@ -90,46 +102,89 @@ class Trainer:
         """Replace people who stood long enough to enter the plate, by what lay behind them.
 
         A region is taken from a picture in which it is stable, and joins its surroundings better.
-        What most pictures show stays, if the first and the last are among them.
+        What the first and the last picture both show stays.
         """
-        scene = self._scene
+        scene, mostly = self._scene, self._regions.mostly
         for lighting in range(len(self._lightings)):
-            observations = list(self._observations_in(lighting))
-            doubtful = scene.cleanup.widened(self._contested[lighting])
-            for _, observation in observations[:1] + observations[-1:]:
-                doubtful |= scene.cleanup.widened(self._study(observation.whole(scene.grid))[1])
+            observations, doubtful = dict(self._observations_in(lighting)), scene.grid.new_map()
+            for i in min(observations), max(observations):
+                doubtful |= scene.cleanup.widened(self._study(observations[i].whole(scene.grid))[1])
             for i, observation in self._observations_in(lighting):
                 observation, objects = self._study(observation)
-                # A run without look-ahead would trust the first picture, so it needs no witness.
-                stable = scene.cleanup.solid(self._stable[i] & objects) & objects if i else objects
-                found = scene.absorber.false_regions(
-                    observation, scene.expected, stable, objects, _MAJORITY
-                )
-                ghosts = self._regions.mostly(found.things, doubtful, 0.5)
+                stable = objects  # a run without look-ahead would trust the first picture
+                if i:
+                    stable = scene.cleanup.solid(self._stable[i] & objects) & objects
+                    thin = objects & ~mostly(objects, stable, 0)  # what is left of a ghost
+                    stable |= mostly(thin, self._stable[i], _STABLE_SHARE)
+                ghosts = mostly(self._ghosts(i, observation, stable, _MAJORITY), doubtful, 0.5)
                 scene.absorb(observation.whole(scene.grid), Absorbed(ghosts & 0, ghosts))
         scene.absorber.clocks.forget()
 
-    def _guess_noise(self) -> None:
+    def _still(self, i: int, cells: np.ndarray) -> np.ndarray:
+        """The regions of a map in which picture `i` does not move."""
+        tiles = (self._stillness[i] > _MOVING).nonzero()[0]
+        return self._regions.mostly(cells, self._training.grid.tile_map(tiles), 0.5)
+
+    def _ghosts(
+        self, i: int, observation: Observation, cells: np.ndarray, majority: float
+    ) -> np.ndarray:
+        """Those among `cells`, which are part of the objects just found in picture `i`."""
+        scene, still = self._scene, self._still(i, cells)
+        judged, objects = scene.absorber.false_regions, scene.cleanup.objects
+        ghosts = judged(observation, scene.expected, still, objects, majority).things
+        if scene.cleanup.area < _HIDDEN * observation.view.area:
+            ghosts |= judged(observation, scene.expected, cells & ~still, objects, _SURE).things
+        return ghosts
+
+    def _share_clear_places(self) -> None:
+        """Where someone moves in all the pictures of a lighting, take the scene from another."""
+        background, left = self._scene.background, np.bitwise_or.reduce(self._contested)
+        if not interchangeable(background.subspace.basis[: len(self._lightings)]):
+            return
+        for lighting, contested in enumerate(self._contested):
+            cells, left = left & ~contested, left & contested
+            if len(tiles := touched(self._scene.grid, cells)):
+                background.select(lighting)
+                background.subspace.spread(tiles, cells)
+
+    def _paint_unseen(self, times: Sequence[float]) -> np.ndarray:
+        """Returns the cells of the plate that are a guess. What creeps for long is a shadow."""
+        scene, grid, unseen = self._scene, self._scene.grid, self._scene.grid.new_map()
+        for lighting, (members, _, rare) in enumerate(self._lightings):
+            if times[members[-1]] - times[members[0]] < _SCENERY_TIME:
+                pictures = [self._training.pictures[i] for i in members[~rare]]
+                if (cells := unseen_places(grid, pictures)).any():
+                    scene.background.select(lighting)
+                    guess = painted_in(grid, pictures, cells)
+                    scene.background.relight(guess, grid.all, grid.to_map(cells))
+                    unseen |= grid.to_map(cells)
+        return unseen
+
+    def _guess_noise(self, unseen: np.ndarray) -> None:
         scene, grid = self._scene, self._training.grid
-        guess, apart = NoiseGuess(grid), max(len(self._training.pictures) // _GUESSED_FROM, 1)
+        chosen = clearest({i: misfit(seen, scene.expected) for i, seen in self._observations()})
+        guess = NoiseGuess(grid)
         differences, count = np.empty_like(scene.evidence.noise), grid.new_planes(1)
         scene.cleanup.keep(grid.new_map())
-        for _, observation in islice(self._observations(), 0, None, apart):
+        for _, observation in filter(lambda pair: pair[0] in chosen, self._observations()):
             scene.fit(observation.whole(grid), self._settings, self._draw())
             observation = observation._replace(tiles=grid.all)
             differences.fill(0)
             scene.evidence.add_up(observation, scene.expected, grid.whole, differences, count)
-            guess.add(observation, differences)
+            guess.add(observation.view.cells & ~scene.cleanup.widened(unseen), differences)
         scene.evidence.set_noise(guess.noise())
 
-    def _measure_noise(self) -> list[tuple[Observation, np.ndarray, np.ndarray, np.ndarray]]:
+    def _measure_noise(
+        self, apart: int = 1
+    ) -> list[tuple[Observation, np.ndarray, np.ndarray, np.ndarray]]:
         """Set the noise to the mean difference outside the objects, in the tiles that change.
 
-        Returns each picture with its map of clear cells, and the weights and gains that fit it.
+        Uses every `apart`th picture. Returns each with its map of clear cells, and the weights and
+        gains that fit it.
         """
         scene, subspace, fits = self._scene, self._scene.background.subspace, []
         sums, count = scene.evidence.noise.copy(), np.ones_like(scene.evidence.noise[:, :1])
-        for _, observation in self._observations():
+        for _, observation in islice(self._observations(), 0, None, apart):
             observation, _ = self._study(observation)
             clear = observation.view.cells & ~scene.cleanup.covered
             scene.evidence.add_up(observation, scene.expected, clear, sums, count)
@@ -168,9 +223,7 @@ class Trainer:
             scene.background.subspace.step(
                 observation.picture, observation.tiles, clear, 1.0, _LIMIT
             )
-        scenery = scene.absorber.false_regions(
-            observation, scene.expected, objects, objects, 1
-        ).things
+        scenery = self._ghosts(0, observation, objects, 1)
         enough = times[0] + min(_SCENERY_TIME, self._settings.hold)
         if objects.any() and times[-1] >= enough:
             first, votes = levels(observation.picture[:, :3]), []
@@ -180,5 +233,6 @@ class Trainer:
                 if time >= enough:
                     break
             unmoved = grid.untiled(np.array(votes).mean(axis=0, dtype=np.float32) > 0.75)[0]
-            scenery |= self._regions.mostly(objects, grid.to_map(unmoved), _UNMOVED_SHARE)
+            still = self._still(0, objects)
+            scenery |= self._regions.mostly(still, grid.to_map(unmoved), _UNMOVED_SHARE)
         scene.absorb(observation, Absorbed(scenery, scenery & 0))

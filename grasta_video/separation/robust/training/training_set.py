@@ -27,7 +27,7 @@ _SEARCHES = 4  # that may fail before no more are tried
 
 class TrainingSet(NamedTuple):
     grid: Grid
-    pose: np.ndarray  # of the first frame
+    poses: list[np.ndarray]  # of each picture, or of the first alone if the camera is at rest
     pictures: list[np.ndarray]
     views: list[View]
     numbers: list[int]  # of the frames that were kept; the others show another view
@@ -54,14 +54,16 @@ def _aligned(grid: Grid, pictures: list[np.ndarray]) -> TrainingSet:
     if moved < _MOVING * len(poses):  # then a frame with no pose is blocked, or in other light
         numbers = [i for i, pose in enumerate(poses) if pose is None or pose is poses[0]]
         views = [View.of(grid, grid.whole)] * len(numbers)
-        return TrainingSet(grid, still, [pictures[i] for i in numbers], views, numbers)
+        return TrainingSet(grid, [still], [pictures[i] for i in numbers], views, numbers)
     near = {i: pose for i, pose in enumerate(poses) if pose is not None and _is_near(pose, shape)}
     canvas, move = _canvas(list(near.values()), shape)
     step = thumbnail_step(shape)
     overlay = Overlay(render(grid, levels(pictures[0])))
     for number, pose in list(near.items())[:: -(-len(near) // _COMPARED)]:
         overlay.compare(Thumbnail.of(render(grid, levels(pictures[number])), step), pose)
-    training = TrainingSet(canvas, move, [], [], list(near), overlay)
+    training = TrainingSet(
+        canvas, [move @ pose for pose in near.values()], [], [], list(near), overlay
+    )
     for number, pose in near.items():
         camera = Camera(shape, canvas, move @ pose, overlay)
         image = camera.to_scene(render(grid, levels(pictures[number])))

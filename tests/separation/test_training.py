@@ -1,0 +1,126 @@
+"""Training finds the empty scene where it is seldom seen, or never."""
+
+import cv2
+import numpy as np
+import pytest
+from scenes import HEIGHT, ROOM, WIDTH, X, Y, film, person, watch
+
+from grasta_video import BackgroundSubtractor
+from grasta_video.separation.robust.layout.grid import Grid, levels
+from grasta_video.separation.robust.layout.pictures import reduce
+from grasta_video.separation.robust.training.consensus import consensus
+from grasta_video.separation.robust.training.lightings import Lighting, lightings
+from grasta_video.separation.robust.training.stillness import stillness
+from grasta_video.separation.robust.training.training_set import collect
+
+ROAD = cv2.GaussianBlur(ROOM, (0, 0), 12) + 0.15 * (ROOM - 130)
+
+
+def pictures_of(frames):
+    grid = Grid(frames[0].shape)
+    return grid, [reduce(grid, frame, grid.all, grid.new_picture()) for frame in frames]
+
+
+def wrong_share(plate, empty):
+    return (abs(plate - empty).max(axis=2) > 25).mean()
+
+
+def behind_leaves(clear):
+    """Plain leaves of nearly one green hide all but the left edge, except in the `clear` frames."""
+
+    def scene(index):
+        random, picture = np.random.default_rng(index), ROOM.copy()
+        for _ in range(0 if index in clear else 60):
+            centre = random.integers([60, 0], [WIDTH, HEIGHT]).tolist()
+            colour = 40, 90 + 6 * int(random.integers(3)), 50
+            cv2.ellipse(picture, centre, (32, 16), random.uniform(0, 180), 0, 360, colour, -1)
+        return picture, (picture != ROOM).any(axis=2)
+
+    return scene
+
+
+@pytest.mark.parametrize("clear", [range(21, 26), (3, 14, 22, 37, 44)], ids=["once", "at times"])
+def test_leaves_that_hide_the_scene_nine_tenths_of_the_time_stay_out_of_it(clear):
+    outcome = watch(behind_leaves(clear), 50, mode="static", fps=2)
+    assert wrong_share(outcome.subtractor.plate(), ROOM) < 0.005
+    assert outcome.f() > 0.95
+
+
+def test_a_picture_is_still_where_others_repeat_its_edges():
+    frames, _ = film(behind_leaves((2, 9, 15)), 20)
+    grid, pictures = pictures_of(frames)
+    middle = stillness(grid, pictures, 1)[:, grid.columns + 3]
+    assert (middle[[2, 9, 15]] == 1).all()
+    assert np.delete(middle, [2, 9, 15]).max() < 0.1
+
+
+def test_someone_who_stands_a_while_before_a_plain_wall_stays_out_of_it():
+    wall = np.full_like(ROOM, 120)
+    frames, _ = film(lambda index: person(wall, 80) if 20 <= index < 30 else wall, 50)
+    assert wrong_share(BackgroundSubtractor().fit(frames).plate(), wall) == 0
+
+
+def figure(size):
+    mask = size**2 >= ((X - 80) / 8) ** 2 + ((Y - 60) / 20) ** 2
+    coat = np.float32([40, 50, 190]) * (1 + 0.1 * np.sin((X + Y - 140) / size))[..., None]
+    return np.where(mask[..., None], coat, ROAD), mask
+
+
+@pytest.mark.parametrize("sizes", [(1, 2), (2, 1)], ids=["towards", "away"])
+def test_someone_who_walks_along_the_line_of_sight_is_marked_from_the_start(sizes):
+    outcome = watch(lambda index: figure(np.interp(index, (0, 44), sizes)), 45, fps=15)
+    assert min(outcome.f(0, 5), outcome.f(40)) > 0.9
+    assert wrong_share(outcome.subtractor.plate(), ROAD) < 0.005
+
+
+def test_what_swells_and_shrinks_again_and_again_stays_in_the_scene():
+    frames, _ = film(lambda index: figure(1.5 - 0.5 * np.cos(index * np.pi / 4)), 45)
+    plate = BackgroundSubtractor(fps=15).fit(frames).plate()
+    assert wrong_share(plate[50:70, 76:84], figure(1)[0][50:70, 76:84]) == 0
+
+
+def test_someone_who_is_in_every_lit_frame_is_not_part_of_that_light():
+    lit = ROOM * (0.7 + X / 250)[..., None]
+
+    def scene(index):
+        return person(lit, 80 + 5 * np.sin(index)) if 20 <= index < 34 else 0.6 * ROOM
+
+    outcome = watch(scene, 50)
+    assert outcome.f(21, 34) > 0.9
+
+
+def test_a_man_in_a_dark_room_is_no_lighting():
+    def scene(index):
+        return 0.1 * np.where((abs(X - 96) < 30)[..., None] & (index >= 30), 0, ROOM)
+
+    _, pictures = pictures_of(film(scene, 50, noise=0.5)[0])
+    assert len(lightings(pictures, 5)) == 1
+
+
+def test_a_frozen_plate_has_the_cameras_usual_view():
+    frames, _ = film(lambda index: np.roll(ROOM, 3 * (index >= 35), axis=1), 50)
+    subtractor = BackgroundSubtractor(mode="static").fit(frames)
+    for frame in frames:
+        subtractor.apply(frame)
+    assert abs(subtractor.plate() - ROOM)[:, 6:-6].mean() < 1.5
+
+
+def test_the_consensus_is_the_mean_of_the_looks_near_the_best_supported():
+    frames, _ = film(lambda index: person(ROOM, 30 + 9 * index), 12)
+    training = collect(frames, frames[0].shape)
+    found = consensus(training, Lighting(np.arange(12), np.ones((12, 3)), np.zeros(12, bool)))
+
+    def along(values, steps):
+        return sum(values[..., (np.arange(16) + step).clip(0, 15)] for step in steps)
+
+    looks = np.array([levels(picture) for picture in training.pictures])
+    far = abs(looks[:, None, :, :3] - looks[None, :, :, :3]).sum(axis=3)
+    support = ((1 - far / 8).clip(0) * found.stillness[..., None, None]).sum(axis=1)
+    calm = (far[0] < 12).all(axis=(0, 3), keepdims=True)[0]
+    support = along(np.where(calm, 12, support), range(-2, 3))
+    rows = [support[:, :, max(row - 2, 0) : row + 3].sum(axis=2) for row in range(16)]
+    best = np.stack(rows, axis=2).argmax(axis=0)
+    alike = 1.0 * (np.take_along_axis(far, best[None, None], axis=0)[0] < 20)
+    weights = (alike * (found.stillness[..., None, None] + 0.1))[:, :, None]
+    plate = (weights * looks).sum(axis=0) / weights.sum(axis=0)
+    assert (abs(found.plate - plate) < 0.01).mean() > 0.995
