@@ -207,9 +207,9 @@ def test_every_keyword_and_report_key_is_in_the_reference():
     assert [name for name in names if f"`{name}`" not in REFERENCE + PAGES["docs/python.md"]] == []
 
 
-def test_every_entry_of_a_model_is_in_the_reference(tmp_path):
+def test_every_entry_of_a_model_is_listed(tmp_path):
     BackgroundSubtractor().fit(walker_frames(5)).save(tmp_path / "a.npz")
-    section = REFERENCE.partition("## Saved models")[2].partition("\n## ")[0]
+    section = (ROOT / "grasta_video/separation/robust/stored/entries.md").read_text("utf-8")
     with np.load(tmp_path / "a.npz") as model:
         parts = {part for name in model for part in re.findall(r"\w+/?", name)}
     assert {part for part in parts if f"`{part}`" not in section} == set()

@@ -17,7 +17,7 @@ from grasta_video.errors import ModelError, OutputError
 from grasta_video.separation.limits import MAX_PIXELS
 from grasta_video.support.files import replacing
 
-FORMAT = 3
+FORMAT = 4  # format 3, with `step_rule` among the settings and a preset's `step/` entries
 
 # What a model may unpack to, at about twice what any needs: bytes for its header, for whatever does
 # not grow with the frame, for each pixel, and for each pixel and dimension of the subspace.

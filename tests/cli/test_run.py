@@ -52,7 +52,7 @@ def test_every_output_shows_what_it_should(grasta, clip, tmp_path, codec):
     everything = "--save", ",".join(OUTPUT_FILES), "--line", "50,0,50,64"
     grasta("run", clip, "-o", ".", *everything, "--codec", codec)
     video = {path.stem: np.array(read_video(path)[0], int) for path in tmp_path.glob("*.m??")}
-    assert {len(frames) for frames in video.values()} == {60} and len(video) == 6
+    assert {len(frames) for frames in video.values()} == {60} and len(video) == 7
     x, y, width, height = walker_box(30)
     walker = np.s_[29, y + 3 : y + height - 3, x + 3 : x + width - 3]
     assert np.abs(video["background"] - FRAMES[0]).mean(axis=(1, 2, 3)).max() < 5
@@ -61,6 +61,7 @@ def test_every_output_shows_what_it_should(grasta, clip, tmp_path, codec):
     assert video["residual"][walker][..., 2].mean() > 220
     assert abs(video["residual"][5].mean() - 128) < 3
     assert np.array_equal(video["mask"][..., 0], masks_in(tmp_path))
+    assert np.abs(video["recording"] - FRAMES).mean() < 5
     assert video["mask"][walker].min() == 255
     assert np.abs(video["panel"][:, :, 96:192] - video["background"]).mean() < 5
     assert np.abs(cv2.imread("background.png").astype(int) - FRAMES[0]).mean() < 3

@@ -73,13 +73,13 @@ def test_an_earlier_format_keeps_its_lightings(number):
         assert not parts.mask.any() and np.abs(parts.background - picture).mean() < 2.5
 
 
-@pytest.mark.parametrize("name", ["default", "preset", "warm_up"])
-def test_format_1_opens_whole(name):
+@pytest.mark.parametrize("name", ["1_default", "1_preset", "1_warm_up", "3_default", "3_preset"])
+def test_formats_1_and_3_open_whole(name):
     """Each was made from `walker_frames(size=(48, 32))[:10]`. Never replace them."""
-    subtractor = BackgroundSubtractor.load(FIXTURES / f"format1_{name}.npz")
+    subtractor = BackgroundSubtractor.load(FIXTURES / f"format{name}.npz")
     frame = walker_frames(11, size=(48, 32))[10]
     assert (subtractor.settings.threshold, subtractor.settings.ignore) == (25, ("0,0,20,32",))
-    assert subtractor.trained == (name != "warm_up")
+    assert subtractor.trained == (name != "1_warm_up")
     assert np.abs(subtractor.plate() - frame.astype(int)).mean() < 2
     frame[10:22, 14:30] = (20, 20, 250)
     mask = subtractor.apply(frame)
@@ -103,7 +103,7 @@ def rewritten(model, **entries):
 @pytest.mark.parametrize(
     ("entries", "cause"),
     [
-        ({"format": 4}, "has format 4.*upgrade"),
+        ({"format": 5}, "has format 5.*upgrade"),
         ({"header": "[1"}, "damaged"),
         ({"header": np.array([print], object)}, "damaged"),
         ({"background/lightings": np.zeros((5, 7), np.float32)}, "damaged"),
