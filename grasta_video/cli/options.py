@@ -4,6 +4,7 @@ A command adds a set of flags with a decorator, and receives their values as `**
 was not given is None, so that a preset or a saved model can supply its value.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
@@ -242,6 +243,13 @@ event_options = _group(
 )
 
 path_options = _group(
+    _flag(
+        "animals",
+        int,
+        "N",
+        "How many there are. Each then has one identity, with a row in every frame. It makes"
+        " --hold inf the default.",
+    ),
     click.option(
         "--zone",
         multiple=True,
@@ -295,6 +303,8 @@ def output_options(
 def settings_from(flags: dict[str, Any]) -> Settings:
     """The defaults, or the settings of `--model`, overridden by the flags that were given."""
     given, model = _given(Settings, flags), flags.get("model")
+    if flags.get("animals"):
+        given.setdefault("hold", math.inf)
     if (background := flags.get("background")) is not None:
         if model is not None:
             raise click.UsageError("--background and --model each replace training; give only one")

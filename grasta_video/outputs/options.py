@@ -60,6 +60,7 @@ class OutputOptions(EventOptions):
     label: bool = False
     label_model: str | None = None  # which implies `label`
     line: tuple[str, ...] = ()
+    animals: int | None = None
     zone: tuple[str, ...] = ()
     pixels_per_cm: float | None = None
 
@@ -70,6 +71,8 @@ class OutputOptions(EventOptions):
             save = (*save, "crossings")
         if self.zones or self.pixels_per_cm is not None:
             save = (*save, "paths")
+        if self.animals is not None and not {"crossings", "paths", "heatmap", "panel"} & set(save):
+            save = (*save, "tracks")
         object.__setattr__(self, "save", tuple(dict.fromkeys(save)))
         if self.codec not in CODECS and self.codec not in (others := _h264_encoders()):
             names = ", ".join([*CODECS, *others])

@@ -1,5 +1,6 @@
 """A whole `run` of the pipeline, from a source into a folder."""
 
+import math
 import os
 import time
 from collections.abc import Sequence
@@ -99,7 +100,9 @@ def run(
         folder.start(report)
         held.enter_context(folder.reporting(report, started))
         encoder = open_time_lapse if source.time_lapse else open_encoder
-        sinks = [*frame_sinks(output, options, info, report, separator.plate, encoder), *extra]
+        arena = options.animals is not None or settings.hold == math.inf
+        sinks = frame_sinks(output, options, info, report, separator.plate, encoder, arena=arena)
+        sinks += extra
         if Sinks(extra).wants_objects or set(options.save) & set(OF_EVENTS):
             sinks.append(Sinks(event_sinks(output, options, info, report)))
         outputs = Outputs(sinks)

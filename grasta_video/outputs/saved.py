@@ -26,11 +26,13 @@ from grasta_video.outputs.video.encoders import Encoder, VideoFormat, choose_cod
 from grasta_video.outputs.video.file_clips import FileClips
 from grasta_video.outputs.video.frame_clips import ClipCutter
 from grasta_video.outputs.video.videos import Draw, PanelWriter, VideoWriter, cutout, foreground
+from grasta_video.pipeline.arena import Arena
 from grasta_video.pipeline.result import BackgroundForm, Result, Sink, Sinks
 from grasta_video.separation.regions import region_mask
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.support.tables import highest
 from grasta_video.support.work_queue import WorkQueue
+from grasta_video.tracking.whole_tracks import WholeTracks
 
 _QUEUE_FRAMES = 2  # each holds up to three pictures, which are 20 MB at 1080p
 _VIDEOS: dict[str, tuple[Draw, BackgroundForm]] = {
@@ -50,11 +52,16 @@ def frame_sinks(
     report: Report,
     plate: Callable[[], np.ndarray],
     encoder: Callable[[Path, VideoFormat], Encoder] = open_encoder,
+    *,
+    arena: bool = False,
 ) -> list[Sink]:
-    """Those that are made of every frame. `plate` is called when closing."""
+    """Those that are made of every frame. `plate` is called when closing.
+
+    In an `arena`, the tracks are those of animals' bodies.
+    """
     sinks: list[Sink] = []
     of_tracks: list[TrackSink] = []
-    zones = zone_masks(options, info)
+    zones, size = zone_masks(options, info), (info.width, info.height)
     for name in options.save:
         path = folder / OUTPUT_FILES[name]
         if name in _VIDEOS:
@@ -79,7 +86,11 @@ def frame_sinks(
             sinks.append(FigureWriter(path, info))
     if of_tracks:
         ids_before = int(highest(last_tracks(folder), "id")) if info.live else 0
-        sinks.append(SmoothedTracks(of_tracks, ids_before))
+        whole = WholeTracks(size, options.animals, report.warn) if arena else None
+        sinks.append(SmoothedTracks(of_tracks, ids_before, whole))
+    if arena and (tracked := [sink for sink in sinks if sink.wants_objects]):
+        sinks = [sink for sink in sinks if not sink.wants_objects]
+        sinks.append(Arena(tracked, info, options.least_area(*size), options.animals))
     return sinks
 
 

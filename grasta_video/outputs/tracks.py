@@ -13,6 +13,7 @@ from grasta_video.support import tables
 from grasta_video.support.files import writing
 from grasta_video.tracking.points import TrackPoint
 from grasta_video.tracking.smoothing import TrackSmoother
+from grasta_video.tracking.whole_tracks import WholeTracks
 
 COLUMNS = (
     *("frame", "time", "id", "x", "y", "width", "height", "centre_x", "centre_y", "area"),
@@ -37,13 +38,18 @@ class TrackSink:
 
 
 class SmoothedTracks(Sink):
-    """Smooths the tracks for its sinks, and numbers the identities on from `ids_before`."""
+    """Smooths the tracks for its sinks, and numbers the identities on from `ids_before`.
+
+    With `whole`, the sinks get nothing until the end.
+    """
 
     wants_objects = True
 
-    def __init__(self, sinks: Iterable[TrackSink], ids_before: int = 0):
+    def __init__(
+        self, sinks: Iterable[TrackSink], ids_before: int = 0, whole: WholeTracks | None = None
+    ):
         self._sinks, self._ids_before, self._flushed = list(sinks), ids_before, 0.0
-        self._smoother = TrackSmoother[tuple[int, float]]()
+        self._smoother, self._whole = TrackSmoother[tuple[int, float]](), whole
 
     def write(self, result: Result) -> None:
         frame, motion = result.frame, result.motion
@@ -62,9 +68,15 @@ class SmoothedTracks(Sink):
             for sink in self._sinks:
                 closing.callback(sink.close)
             self._pass_on(self._smoother.finish())
+            whole, self._whole = self._whole, None
+            if whole is not None:
+                self._pass_on(whole.frames())
 
     def _pass_on(self, frames: Iterable[tuple[tuple[int, float], list[TrackPoint]]]) -> None:
         for (number, time), points in frames:
+            if self._whole is not None:
+                self._whole.add((number, time), points)
+                continue
             points = [one._replace(id=self._ids_before + one.id) for one in points]
             for sink in self._sinks:
                 sink.write(number, time, points)

@@ -76,6 +76,7 @@ RANGES = {
     "min_duration": _AMOUNT,
     "merge_gap": _AMOUNT,
     "padding": _AMOUNT,
+    "animals": Range(1, 500, whole=True),
     "pixels_per_cm": Range(1e-6, 1e9),
     # live
     "duration": _ENDLESS,

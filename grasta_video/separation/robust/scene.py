@@ -138,7 +138,8 @@ class Scene:
             return marked_pixels(
                 self.grid, observation, self.expected, evidence, settings.threshold
             )
-        if self.cleanup.area:
+        # The shapes of shadows are those beside upright things. An animal from above has them too.
+        if self.cleanup.area and settings.hold < np.inf:
             objects = objects & ~hard_shadows(self.grid, observation, self.expected, objects)
         return outline(self.grid, observation, self.expected, self.evidence.noise, objects)
 
@@ -219,7 +220,13 @@ class Scene:
         leeway = self.background.light.leeway + self.background.light.field.unevenness()
         restless = self.evidence.score(observation, self.expected, leeway, settings.threshold)
         # In training the noise is a guess, which is high where people stood.
-        return self.cleanup.find(observation, self.evidence, restless, sways=not self.fresh)
+        return self.cleanup.find(
+            observation,
+            self.evidence,
+            restless,
+            sways=not self.fresh,
+            clings=settings.hold == np.inf,
+        )
 
     def _survey(self) -> None:
         self.evidence.survey(self.expected, steady=not self.background.light.leeway.any())

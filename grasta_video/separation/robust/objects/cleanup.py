@@ -15,7 +15,15 @@ from grasta_video.separation.robust.layout.bitmaps import (
 from grasta_video.separation.robust.layout.cells import level
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW, Regions, painted
+from grasta_video.separation.robust.layout.regions import (
+    END,
+    FIRST,
+    REGION,
+    ROW,
+    Regions,
+    overlaps,
+    painted,
+)
 from grasta_video.separation.robust.layout.simd import (
     lesser,
     load_words,
@@ -37,6 +45,7 @@ _SURE = 4.0  # and takes in every cell with this score of its own, which keeps t
 _STRONG = 1.3  # an object's scores above this one
 _STRONGEST = 6.0  # counted up to this one
 _MASS = 18.0  # add up to this
+_FAINT_MASS = 1.0  # or to this, where it is not to be let go
 # Grey levels by which a cell is noisier than its tile, where `_STRONG` is doubled. Such a cell lies
 # on an edge that sways, whose widest swings are marked and so never learnt as noise.
 _SWAYING = 6.0
@@ -60,12 +69,19 @@ class Cleanup:
         self.area = 0  # of the objects, in cells
 
     def find(
-        self, observation: Observation, evidence: Evidence, restless: np.ndarray, *, sways: bool
+        self,
+        observation: Observation,
+        evidence: Evidence,
+        restless: np.ndarray,
+        *,
+        sways: bool,
+        clings: bool = False,
     ) -> np.ndarray:
         """A new map of the objects. The last frame's make it a little easier to stay one.
 
         The more `restless` a tile is, the larger an object must be there. With `sways`, a slender
-        one must also be stronger where cells are far noisier than their tile.
+        one must also be stronger where cells are far noisier than their tile. If it `clings`,
+        a region that was an object in the last frame stays one while it is only faint.
         """
         inside, weak, scores = observation.view.cells, self._grid.new_map(), evidence.scores
         rest = self._grid.columns, self.objects, weak
@@ -78,6 +94,8 @@ class Cleanup:
         sums, chosen = np.zeros((5, len(runs)), np.float32), np.empty(len(runs), bool)
         noises = evidence.noise, evidence.tile_noise, restless
         _weigh(runs, scores, *noises, self._grid.columns, sways, sums, chosen)
+        if clings:
+            chosen |= (overlaps(runs, self.objects)[1] > 0) & (sums[0] >= _FAINT_MASS * UNIT)
         strong = painted(runs, chosen, weak)
         return strong if empty(strong) else self._filled(strong, scores, inside)
 

@@ -1,0 +1,91 @@
+"""Keeps the tracks of animals to the end, to say where each was while it was out of sight."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from grasta_video.tracking.points import TrackPoint
+
+# The columns of a track: the frame's place, the box, the centre, the area, and `estimated`.
+_FRAME, _BOX, _CENTRE, _AREA, _ESTIMATED, _COLUMNS = 0, slice(1, 5), slice(5, 7), 7, 8, 9
+_GLIMPSE, _WHOLE = 0.35, 90  # under this share of that percentile of its areas, it is not in sight
+_REAPPEARS = 5.0  # of its sizes from where it vanished, within which an animal is the same one
+
+
+class WholeTracks:
+    """Given the `count` of the animals, each identity is one, and gets a row in every frame.
+
+    Otherwise a track goes on in one that begins near its end, unless it left a frame of `size`.
+    """
+
+    def __init__(self, size: tuple[int, int], count: int | None, warn: Callable[[str], None]):
+        self._size, self._count, self._warn = np.array(size), count, warn
+        self._keys: list[tuple[int, float]] = []
+        self._rows: dict[int, array[float]] = defaultdict(lambda: array("d"))
+
+    def add(self, key: tuple[int, float], points: list[TrackPoint]) -> None:
+        """Take a frame's number and time, and its points."""
+        for one in points:
+            row = len(self._keys), *one.box, *one.centre, one.area, one.estimated
+            self._rows[one.id].extend(row)
+        self._keys.append(key)
+
+    def frames(self) -> Iterator[tuple[tuple[int, float], list[TrackPoint]]]:
+        """All that were added, with the gaps filled along straight lines."""
+        tracks = {name: np.reshape(rows, (-1, _COLUMNS)) for name, rows in self._rows.items()}
+        if self._count:
+            if len(tracks) < self._count:
+                self._warn(
+                    f"only {len(tracks)} of the {self._count} animals were seen; one that never"
+                    " leaves its place needs --background"
+                )
+            tracks = {name: _sightings(track) for name, track in tracks.items()}
+        else:
+            tracks = self._linked(tracks)
+        filled = [np.insert(self._filled(tracks[n]), _COLUMNS, n, axis=1) for n in sorted(tracks)]
+        rows = np.concatenate([np.empty((0, _COLUMNS + 1)), *filled])
+        rows = rows[rows[:, _FRAME].argsort(kind="stable")]
+        bounds = np.searchsorted(rows[:, _FRAME], range(len(self._keys) + 1))
+        for key, (first, end) in zip(self._keys, pairwise(bounds), strict=True):
+            yield key, [_point(*row) for row in rows[first:end, 1:].tolist()]
+
+    def _linked(self, tracks: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+        linked: dict[int, np.ndarray] = {}
+        inside: dict[int, np.ndarray] = {}  # the last rows of those that end away from the edges
+        for name, track in tracks.items():  # in the order of their first frames
+            gaps = {
+                other: np.hypot(*(track[0] - last)[_CENTRE]) / np.sqrt(last[_AREA])
+                for other, last in inside.items()
+                if last[_FRAME] < track[0, _FRAME]
+            }
+            if min(gaps.values(), default=np.inf) <= _REAPPEARS:
+                name = min(gaps, key=gaps.__getitem__)
+                track = np.concatenate([linked[name], track])
+                del inside[name]
+            linked[name], (corner, sides) = track, track[-1, _BOX].reshape(2, 2)
+            if min(*corner, *(self._size - corner - sides)) > sides.min() / 2:
+                inside[name] = track[-1]
+        return linked
+
+    def _filled(self, track: np.ndarray) -> np.ndarray:
+        known = track[:, _FRAME]
+        frames = np.arange(len(self._keys)) if self._count else np.arange(known[0], known[-1] + 1)
+        rows = np.column_stack([frames, *(np.interp(frames, known, one) for one in track.T[1:])])
+        rows[~np.isin(frames, known), _ESTIMATED] = 1
+        return rows
+
+
+def _sightings(track: np.ndarray) -> np.ndarray:
+    """Without glimpses, and without what it shared with another before it was ever seen alone."""
+    track = track[track[:, _AREA] >= _GLIMPSE * np.percentile(track[:, _AREA], _WHOLE)]
+    breaks = np.flatnonzero(np.diff(track[: track[:, _ESTIMATED].argmin() + 1, _FRAME]) > 1)
+    return track[breaks.max(initial=-1) + 1 :]
+
+
+def _point(*row: float) -> TrackPoint:
+    x, y, width, height, centre_x, centre_y, area, estimated, name = row
+    box = round(x), round(y), round(width), round(height)
+    return TrackPoint(int(name), box, (centre_x, centre_y), round(area), bool(estimated))
