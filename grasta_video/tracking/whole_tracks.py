@@ -12,7 +12,9 @@ from grasta_video.tracking.points import TrackPoint
 # The columns of a track: the frame's place, the box, the centre, the area, and `estimated`.
 _FRAME, _BOX, _CENTRE, _AREA, _ESTIMATED, _COLUMNS = 0, slice(1, 5), slice(5, 7), 7, 8, 9
 _GLIMPSE, _WHOLE = 0.35, 90  # under this share of that percentile of its areas, it is not in sight
-_REAPPEARS = 5.0  # of its sizes from where it vanished, within which an animal is the same one
+# An animal is one that vanished if it comes within so many of its sizes of there, which is about
+# five body lengths, and their areas are alike within this factor.
+_REAPPEARS, _ALIKE = 10.0, 2.5
 
 
 class WholeTracks:
@@ -54,12 +56,14 @@ class WholeTracks:
 
     def _linked(self, tracks: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
         linked: dict[int, np.ndarray] = {}
-        inside: dict[int, np.ndarray] = {}  # the last rows of those that end away from the edges
+        # The last row and the usual area of each that ends away from the edges.
+        inside: dict[int, tuple[np.ndarray, float]] = {}
         for name, track in tracks.items():  # in the order of their first frames
+            area = float(np.median(track[:, _AREA]))
             gaps = {
-                other: np.hypot(*(track[0] - last)[_CENTRE]) / np.sqrt(last[_AREA])
-                for other, last in inside.items()
-                if last[_FRAME] < track[0, _FRAME]
+                other: np.hypot(*(track[0] - last)[_CENTRE]) / np.sqrt(area)
+                for other, (last, usual) in inside.items()
+                if last[_FRAME] < track[0, _FRAME] and 1 / _ALIKE < area / usual < _ALIKE
             }
             if min(gaps.values(), default=np.inf) <= _REAPPEARS:
                 name = min(gaps, key=gaps.__getitem__)
@@ -67,7 +71,7 @@ class WholeTracks:
                 del inside[name]
             linked[name], (corner, sides) = track, track[-1, _BOX].reshape(2, 2)
             if min(*corner, *(self._size - corner - sides)) > sides.min() / 2:
-                inside[name] = track[-1]
+                inside[name] = track[-1], area
         return linked
 
     def _filled(self, track: np.ndarray) -> np.ndarray:

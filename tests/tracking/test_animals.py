@@ -65,12 +65,16 @@ def test_a_known_number_have_a_row_in_every_frame(tmp_path):
         if 10 <= index < 20 or 60 <= index < 70:
             animal(picture, 60 if index < 20 else 260, 120)
 
-    rows, warnings = tracks_of(tmp_path, draw, 80, animals=3)
+    rows, _ = tracks_of(tmp_path, draw, 80, animals=2)
     assert rows[["frame", "id"]].tolist() == [(n, name) for n in range(1, 81) for name in (1, 2)]
     shy = rows[rows["id"] == 2]
     assert np.flatnonzero(shy["estimated"] == 0).tolist() == [*range(10, 20), *range(60, 70)]
     assert shy["centre_x"][[0, 40, 79]] == pytest.approx([60, 162, 260], abs=2)
-    assert "only 2 of the 3 animals" in warnings[0]
+
+
+def test_an_animal_that_is_never_seen_is_not_made_up(tmp_path):
+    rows, warnings = tracks_of(tmp_path, lambda picture, n: animal(picture, 40 + n, 30), 9, 2)
+    assert len(rows) == 9 and "only 1 of the 2 animals" in warnings[0]
 
 
 @pytest.mark.parametrize(("place", "identities"), [(160, 1), (310, 2)])
@@ -91,7 +95,7 @@ def test_with_hold_inf_an_animal_that_grows_faint_stays_marked():
         model = BackgroundSubtractor(hold=hold, fps=10).fit((FLOOR + noise[:20]).astype(np.uint8))
         for index in range(30):
             picture = FLOOR.copy()
-            cv2.circle(picture, (100 + index, 80), 4, min(100 + 5 * index, 172), -1)
+            cv2.circle(picture, (100 + index, 80), 4, min(165 + index, 183), -1)
             marked[hold] = model.apply((picture + noise[20 + index]).astype(np.uint8))[80, 129]
     assert marked == {100: 0, np.inf: 255}
 
