@@ -67,7 +67,7 @@ def test_a_known_number_have_a_row_in_every_frame(tmp_path):
 
     rows, _ = tracks_of(tmp_path, draw, 80, animals=2)
     assert rows[["frame", "id"]].tolist() == [(n, name) for n in range(1, 81) for name in (1, 2)]
-    shy = rows[rows["id"] == 2]
+    shy = rows[rows["centre_y"] > 100]
     assert np.flatnonzero(shy["estimated"] == 0).tolist() == [*range(10, 20), *range(60, 70)]
     assert shy["centre_x"][[0, 40, 79]] == pytest.approx([60, 162, 260], abs=2)
 
