@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import groupby
+from itertools import compress, groupby
 from typing import TYPE_CHECKING
 
 import cv2
@@ -55,15 +55,12 @@ class Arena(Sinks):
             least, period = self._min_area / zoom.prod(), 1 / self._info.fps
             self._detector = MotionDetector(least, period, min_travel=0, zoom=(zoom[0], zoom[1]))
         regions = [united(list(own)) for _, own in groupby(bodies, lambda one: id(one.outline))]
-        mask, centres = result.mask.copy(), []
-        for region, attends in zip(regions, attendants(regions), strict=True):
-            if attends:
-                cv2.drawContours(mask, [region.outline], 0, 0, cv2.FILLED)
-            else:
-                centres.append((region.centre * zoom).tolist())
+        mask, dropped = result.mask.copy(), list(compress(regions, attendants(regions)))
+        cv2.drawContours(mask, [one.outline for one in dropped], -1, 0, cv2.FILLED)
         motion = self._detector.update(result.parts.frame, mask, result.frame.time)
+        kept = [one for one in bodies if all(one.outline is not other.outline for other in dropped)]
         objects = (
-            one if one.id in motion.merged else _centred(one, centres) for one in motion.objects
+            one if one.id in motion.merged else _centred(one, kept, zoom) for one in motion.objects
         )
         return replace(motion, objects=tuple(objects))
 
@@ -79,11 +76,19 @@ def _motion_of(tracker: AnimalTracker, zoom: np.ndarray) -> Motion:
     return Motion(objects=tuple(objects), merged=merged)
 
 
-def _centred(one: MovingObject, centres: list[list[float]]) -> MovingObject:
-    """With the centre of the body that is in its box, if there is just one."""
+def _centred(one: MovingObject, bodies: list[Body], zoom: np.ndarray) -> MovingObject:
+    """With the centre of the bodies in its box, if they are of one region."""
     left, top, width, height = one.box
-    mine = [(x, y) for x, y in centres if 0 <= x - left <= width and 0 <= y - top <= height]
-    return one._replace(centre=mine[0]) if len(mine) == 1 else one
+    mine = [
+        body
+        for body in bodies
+        if 0 <= body.centre[0] * zoom[0] - left <= width
+        and 0 <= body.centre[1] * zoom[1] - top <= height
+    ]
+    if len({id(body.outline) for body in mine}) != 1:
+        return one
+    x, y = (united(mine).centre * zoom).tolist()
+    return one._replace(centre=(x, y))
 
 
 def _scaled(sides: tuple[float, ...], zoom: np.ndarray) -> Rectangle:

@@ -44,7 +44,7 @@ class WholeTracks:
                     f"only {len(tracks)} of the {self._count} animals were seen; one that never"
                     " leaves its place needs --background"
                 )
-            tracks = {name: _sightings(track) for name, track in tracks.items()}
+            tracks = {name: self._from_its_lair(_sightings(one)) for name, one in tracks.items()}
         else:
             tracks = self._linked(tracks)
         filled = [np.insert(self._filled(tracks[n]), _COLUMNS, n, axis=1) for n in sorted(tracks)]
@@ -73,6 +73,21 @@ class WholeTracks:
             if min(*corner, *(self._size - corner - sides)) > sides.min() / 2:
                 inside[name] = track[-1], area
         return linked
+
+    def _from_its_lair(self, track: np.ndarray) -> np.ndarray:
+        """An animal that comes into sight shows its front first, so it lay half a length back."""
+        lair, length = track[0].copy(), np.median(track[:, _BOX][:, 2:].max(axis=1))
+        unbroken = track[:, _FRAME] - lair[_FRAME] == np.arange(len(track))
+        ways = track[unbroken, _CENTRE] - lair[_CENTRE]
+        ways = ways[np.hypot(*ways.T) > length / 2]
+        if not lair[_FRAME] or not len(ways):
+            return track
+        back = -ways[0] / np.hypot(*ways[0]) * length / 2
+        back = np.clip(lair[_CENTRE] + back, 0, self._size) - lair[_CENTRE]
+        lair[_BOX][:2] += back
+        lair[_CENTRE] += back
+        lair[_FRAME], lair[_ESTIMATED] = lair[_FRAME] - 1, 1
+        return np.vstack([lair, track])
 
     def _filled(self, track: np.ndarray) -> np.ndarray:
         known = track[:, _FRAME]
