@@ -19,6 +19,8 @@ from grasta_video.tracking.objects import MovingObject
 if TYPE_CHECKING:
     from grasta_video.events.detector import MotionDetector
 
+_PLAIN = 30.0  # grey levels of contrast; a fainter body is told from the rest mostly by noise
+
 
 class Arena(Sinks):
     """Gives its sinks each result with the animals as its objects, of `min_area` source pixels up.
@@ -87,8 +89,9 @@ def _centred(one: MovingObject, bodies: list[Body], zoom: np.ndarray) -> MovingO
     ]
     if len({id(body.outline) for body in mine}) != 1:
         return one
-    x, y = (united(mine).centre * zoom).tolist()
-    return one._replace(centre=(x, y))
+    body = united(mine)
+    x, y = (body.centre * zoom).tolist()
+    return one._replace(centre=(x, y)) if body.weight >= _PLAIN**2 * len(body.pixels) else one
 
 
 def _scaled(sides: tuple[float, ...], zoom: np.ndarray) -> Rectangle:
