@@ -79,3 +79,11 @@ def test_two_who_come_in_as_one_blob_are_two_from_the_first_frame():
     centres = sorted(one.centre for one in frames[0])
     assert centres == [pytest.approx((40, y), abs=4) for y in (108, 124)]
     assert all(100 <= one.box[1] <= 116 for one in frames[0])  # within the blob
+
+
+def test_a_car_that_passes_beside_a_lorry_gets_rows():
+    def draw(picture, index):
+        picture[60:120, 10 + 8 * index : 90 + 8 * index] = 255
+        picture[126:142, 30 + 8 * index : 54 + 8 * index] = 255
+
+    assert [len(objects) for objects in smoothed(draw, 20)] == [2] * 20
