@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 import pytest
+from footage import walker_frames
 from scenes import HEIGHT, ROOM, WIDTH, X, Y, film, person, watch
 
 from grasta_video import BackgroundSubtractor
@@ -124,3 +125,13 @@ def test_the_consensus_is_the_mean_of_the_looks_near_the_best_supported():
     weights = (alike * (found.stillness[..., None, None] + 0.1))[:, :, None]
     plate = (weights * looks).sum(axis=0) / weights.sum(axis=0)
     assert (abs(found.plate - plate) < 0.01).mean() > 0.995
+
+
+def test_someone_too_faint_to_be_marked_in_a_few_pictures_is_not_taken_for_noise():
+    scene = cv2.resize(walker_frames(1)[0], (192, 128))
+    random = np.random.default_rng(0)
+    frames = [(scene + random.normal(0, 1, scene.shape)).astype(np.uint8) for _ in range(30)]
+    for frame in frames[10:12]:
+        frame[40:80, 60:80] = 0.8 * frame[40:80, 60:80]  # as dark as a soft shadow
+    model = BackgroundSubtractor().fit(frames)._separator.scene
+    assert model.grid.untiled(model.evidence.noise)[0, 23:37, 33:37].mean() < 4  # unclipped, 9

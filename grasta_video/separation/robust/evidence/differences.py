@@ -59,6 +59,7 @@ _MISMATCH = 1.6  # weight of a difference in texture against the texture itself
 _MOST_TEXTURE = 10  # grey levels to a neighbour, on average; one strong edge proves little
 
 _NOISE_RISE = 2.0  # noise rises this much faster than it falls: leaves move in gusts
+_TRAINING_CLIP = 2.0  # grey levels; with thrice the mean, the most that training believes
 _NOISE_CLIP = 6.0  # grey levels; with twice the noise, the largest surprise believed
 
 
@@ -161,13 +162,12 @@ def add_up_tiles(
         _measure(picture, tile, inside, columns, forgiven, np.float32(0), expected, found, through)
         for row in range(SIDE):
             counts = where(unpacked(cells[tile // columns * SIDE + row, tile % columns]), 1, 0)
-            store(count, tile * AREA + row * SIDE, load(count, tile * AREA + row * SIDE) + counts)
+            before = load(count, tile * AREA + row * SIDE)
+            store(count, tile * AREA + row * SIDE, before + counts)
             for at in range(row * SIDE, _ROOM, AREA):
-                store(
-                    sums,
-                    tile * _ROOM + at,
-                    load(sums, tile * _ROOM + at) + counts * load(found, at) * (1 / STEPS),
-                )
+                summed, own = load(sums, tile * _ROOM + at), load(found, at) * (1 / STEPS)
+                believed = lesser(own, _TRAINING_CLIP + 3 * summed / greater(before, 1))
+                store(sums, tile * _ROOM + at, summed + counts * where(before > 0, believed, own))
 
 
 @bare_kernel

@@ -123,7 +123,10 @@ class Evidence:
         sums: np.ndarray,
         count: np.ndarray,
     ) -> None:
-        """In a map's cells, add the differences to `sums` (as `noise`) and 1 to `count`."""
+        """In a map's cells, add the differences to `sums` (as `noise`) and 1 to `count`.
+
+        One far above the mean so far is clipped, as in `learn`: it may be someone who is faint.
+        """
         self._each(add_up_tiles, observation, expected, cells, sums, count)
 
     def _each(

@@ -170,6 +170,7 @@ class Trainer:
             scene.fit(observation.whole(grid), self._settings, self._draw())
             observation = observation._replace(tiles=grid.all)
             differences.fill(0)
+            count.fill(0)
             scene.evidence.add_up(observation, scene.expected, grid.whole, differences, count)
             guess.add(observation.view.cells & ~scene.cleanup.widened(unseen), differences)
         scene.evidence.set_noise(guess.noise())
@@ -193,7 +194,7 @@ class Trainer:
         return fits
 
     def _cycle(self, fits: list[tuple[Observation, np.ndarray, np.ndarray, np.ndarray]]) -> None:
-        """Algorithm 1's steps, each on a sample of a picture's tiles."""
+        """Additive steps of the subspace, each on a sample of a picture's tiles."""
         subspace = self._scene.background.subspace
         for _ in range(self._settings.train_cycles):
             for observation, clear, subspace.weights, subspace.gains[:] in fits:
