@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 import pytest
-from scenes import HEIGHT, ROOM, WIDTH, film, pacing, person, room, watch
+from scenes import HEIGHT, ROOM, WIDTH, X, film, pacing, person, room, watch
 
 from grasta_video import BackgroundSubtractor
 from grasta_video.separation.robust.camera import atlas
@@ -61,6 +61,23 @@ def test_a_patrol_costs_under_a_second_and_remembers_its_positions():
     for start in range(40, 240, 40):
         assert outcome.false_share(start + 20, start + 40) < 0.01
         assert start < 120 or outcome.f(start + 20, start + 40) > 0.9
+
+
+def test_a_cut_between_views_with_much_plain_ground_in_common_is_noticed():
+    def scene(index):
+        return np.where((X < 64)[..., None], view(100 + 300 * (index >= 40)), 140)
+
+    assert watch(scene, 80, train_frames=20).false_share(55) < 0.01
+
+
+def test_ground_that_was_first_seen_blurred_in_a_swing_is_not_marked_afterwards():
+    def scene(index):
+        x = 100 + 8 * min(max(index - 20, 0), 20)
+        return cv2.blur(view(x), (7 if 20 < index < 40 else 1, 1))
+
+    outcome = watch(scene, 70, train_frames=20)
+    assert outcome.false_share(41) < 0.002
+    assert np.abs(outcome.subtractor.plate() - scene(69)).mean() < 2
 
 
 def test_the_atlas_keeps_within_its_bound(monkeypatch):

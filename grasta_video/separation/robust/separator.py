@@ -12,6 +12,7 @@ from grasta_video.separation.robust.camera.atlas import Atlas, Keyframe
 from grasta_video.separation.robust.camera.black_frames import expects_black, is_lit
 from grasta_video.separation.robust.camera.camera import REST_TIME, Camera, canvas_around
 from grasta_video.separation.robust.camera.cuts import Cuts
+from grasta_video.separation.robust.camera.lost_signal import Signal, off_card
 from grasta_video.separation.robust.camera.rest import at_rest
 from grasta_video.separation.robust.layout.bitmaps import cell_count, empty, eroded, touched
 from grasta_video.separation.robust.layout.grid import Grid
@@ -41,6 +42,8 @@ class RobustSeparator:
         self.atlas, self.cuts = Atlas(), Cuts()
         self._last: Observation | None = None
         self._usual_pose: np.ndarray | None = None  # in training, if the camera moved then
+        self._signal: Signal | None = None
+        self._swinging = False  # in the last frame
 
     def train(self, frames: Iterable[Pixels], times: Sequence[float]) -> None:
         """`times` are the frames' own, in seconds."""
@@ -52,7 +55,7 @@ class RobustSeparator:
         usual = np.median(training.poses, axis=0)
         nearest = min(training.poses, key=lambda pose: abs(pose - usual).sum())
         self._usual_pose = None if self.camera.unmoved else nearest
-        self._last = None
+        self._last = self._signal = None
         self.camera.known = np.bitwise_or.reduce([view.cells for view in training.views])
 
     def trust(self) -> None:
@@ -60,16 +63,27 @@ class RobustSeparator:
         self.scene.absorber.clocks.age = _TRUSTED_AGE
 
     def apply(self, frame: Pixels, seconds: float, *, learn: bool) -> np.ndarray:
-        """The mask of a frame that comes `seconds` after the last."""
-        if learn and expects_black(self.scene.background.subspace) and is_lit(frame):
+        """The mask of a frame that comes `seconds` after the last. A lost signal is not learnt."""
+        signal = self._signal = self._signal or Signal(self.background())
+        signal.update(frame, seconds)
+        if signal.card is not None:
+            self._last = None
+            return off_card(frame, signal.card, self.settings.threshold)
+        black = expects_black(self.scene.background.subspace)
+        if learn and (signal.began or (black and is_lit(frame))):
             self.train([frame], [0.0])
+        mask = self._separate(frame, seconds, learn=learn and not signal.smear)
+        mask[len(mask) - signal.smear :] = 0
+        return mask
+
+    def _separate(self, frame: Pixels, seconds: float, *, learn: bool) -> np.ndarray:
         observation, found = self._place(frame, seconds, learn)
         scene, camera = self.scene, self.camera
         if not camera.unmoved and not empty(observation.view.cells & ~camera.known):
             scene.adopt(observation, observation.view.cells & ~camera.known)
-            camera.known |= eroded(
-                observation.view.cells, scene.grid.whole, _FRINGE * (camera.restless > 0)
-            )
+            if not self._swinging:  # else it is blurred, and is taken again from the next frame
+                fringe = _FRINGE * (camera.restless > 0)
+                camera.known |= eroded(observation.view.cells, scene.grid.whole, fringe)
         draw, cut = int(self._random.integers(1 << 16)), self.cuts.sudden and not found
         # Another view must not be learnt as a new light on this one.
         observation = scene.find(observation, self.settings, draw, learn=learn and not cut)
@@ -131,9 +145,11 @@ class RobustSeparator:
     def _place(self, frame: Pixels, seconds: float, learn: bool) -> tuple[Observation, bool]:
         """Follow the camera, and look at the frame. Also says whether it shows the scene."""
         camera, scene, observation = self.camera, self.scene, None
+        self._swinging = False
         camera.wait(seconds, scene.cleanup.area / camera.view.area)
         if not camera.restless:
-            observation = self._look(frame, seconds)
+            # A tile that is not looked at passes for one in place, which after a cut it is not.
+            observation = self._look(frame, seconds, everywhere=self.cuts.sudden)
             seen = observation, scene.expected, scene.evidence.tile_noise
             hidden = len(touched(scene.grid, scene.cleanup.covered)) / scene.grid.count
             if at_rest(*seen, blank=camera.unmoved, hidden=hidden):
@@ -144,6 +160,7 @@ class RobustSeparator:
             return observation or self._look(frame, seconds), True
         pose = camera.locate(thumbnail, scene.expected, search=search)
         if pose is not None:
+            self._swinging = camera.swings(pose, seconds)
             moved = camera.move(pose, frame, thumbnail)
             if learn and not camera.fits():
                 self._go(frame, self.atlas.place, camera.pose)

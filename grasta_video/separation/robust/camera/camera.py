@@ -19,6 +19,9 @@ _CROWD_PULL = 1.5  # pixels of a thumbnail by which objects pull a pose, per sha
 _SLIP = 0.15  # cells that a lens's distortion and resampling leave between frame and canvas
 _SNAP = 0.75  # pixels; the background can learn a smaller offset
 _FAR = 4.0  # pixels of a thumbnail; after a larger move, the pose is refined once more
+# A swing covers this share of the frame's longer side in a second, and more than a jolt does
+# between two frames. It is faster than a camera turns to follow someone.
+_SWING, _JOLT = 0.4, 0.015
 _LANDMARK_TIME = 0.5  # seconds between two choices of the landmarks
 
 
@@ -85,7 +88,9 @@ class Camera:
         """The frame's pose against the expected picture, or None if the scene does not show."""
         if self.landmarks is None or self.landmark_age > _LANDMARK_TIME:
             thumbnail = Thumbnail.of(render(self._grid, expected), self.step)
-            self.landmarks = Landmarks.of(thumbnail, self._grid.from_map(self.known))
+            self.landmarks = Landmarks.of(
+                thumbnail, self._grid.from_map(self.known | self.view.cells)
+            )
             self.landmark_age = 0.0
         pose = self.landmarks.follow(frame, self.pose)
         if pose is None:
@@ -98,6 +103,11 @@ class Camera:
         if moved > DEADBAND and not self.restless:  # leaving rest takes a second opinion
             return pose if self.landmarks.confirms(frame, pose, self.pose) else self.pose
         return pose
+
+    def swings(self, pose: np.ndarray, seconds: float) -> bool:
+        """Whether it moves so fast, to have this pose after some seconds, that the frame blurs."""
+        way = geometry.distance(pose, self.pose, self._shape) / max(self._shape[:2])
+        return way > max(_SWING * seconds, _JOLT)
 
     def move(self, pose: np.ndarray, frame: np.ndarray, thumbnail: Thumbnail) -> bool:
         """Take a pose that was found. Returns whether that moved the view."""

@@ -1,7 +1,8 @@
 """Tells a cut to another view from something that blocks this one."""
 
-_COVERED = 0.5  # share of the view that is marked after a cut, at least
-_SUDDEN = 0.35  # share that a cut adds from one frame to the next
+# Share of the view that a cut marks from one frame to the next. Two views of one yard have much
+# plain ground in common, which is not marked.
+_SUDDEN = 0.3
 _CUT_TIME = 0.4  # seconds that the scene must stay lost after such a jump
 _BLIND = 0.85  # share that is marked and still, when the view was lost slowly
 _BLIND_TIME = 3.0  # seconds, in that case
@@ -33,7 +34,7 @@ class Cuts:
             self.lost = self.blind = self.next_search = 0.0
             self.sudden = False
             return False
-        self.sudden = marked > _COVERED and (self.sudden or jump > _SUDDEN)
+        self.sudden = marked > _SUDDEN and (self.sudden or jump > _SUDDEN)
         self.lost += seconds
         self.blind = self.blind + seconds if still > _BLIND else 0.0
         # At least one more frame, for a search. In it, some light may have been fitted by chance.
