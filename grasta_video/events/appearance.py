@@ -14,6 +14,11 @@ DARK = 16.0  # levels that are added before taking ratios, to keep the noise of 
 # Light and wind leave a texture about as strong as it was. Scenery that is more than this many
 # times fainter counts for less: over the few pixels of a sliver, it correlates by chance.
 _FAINTER = 3.0
+_ROUND = 0.75, 0.92  # shares within a disc, of something twice as long as wide and of a drawn disc
+_SHARP_BEND = 2 / 3  # the Laplacian at an edge that is in focus, as a share of its height
+# From what is surely no sky to what may well be, in grey levels and in levels over two pixels.
+_SKY_LEVELS, _SKY_SLOPES = (120, 190), (2, 8)
+_CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 
 
 class Look(NamedTuple):
@@ -22,6 +27,9 @@ class Look(NamedTuple):
     outline: float  # how sharp its new edges are; a beam of light fades over many pixels
     old_texture: float  # how well its texture correlates with what was there, at some small shift
     brighter: float  # 1 if it is so everywhere and in every colour, and 0 if in half or less
+    roundness: float  # 1 for a disc, which is how a lens shows any point that is out of focus
+    focus: float  # how sharp it is beside its full contrast, whereas `outline` is beside its usual
+    sky: float  # how bright and plain the scenery is
 
 
 class Scenery:
@@ -53,15 +61,19 @@ class Scenery:
         marked[: int(y)] = marked[math.ceil(y + (bottom - top) / shrink) :] = False
         marked[:, : int(x)] = marked[:, math.ceil(x + (right - left) / shrink) :] = False
         if not marked.any():  # too thin to be judged
-            return Look(0.5, 0.5, 0.5)
-        now = np.log(_shrunk(frame[around], shrink) + DARK)
-        before = np.log(_shrunk(self.picture[around], shrink) + DARK)
+            return Look(0.5, 0.5, 0.5, 0, 1, 0)
+        seen, scenery = _shrunk(frame[around], shrink), _shrunk(self.picture[around], shrink)
+        now, before = np.log(seen + DARK), np.log(scenery + DARK)
         changes = np.sort(_strongest(cv2.absdiff(now, before))[marked])
         change = max(float(changes[len(changes) // 2]), 1e-3)
+        steepest = _steepest(now, before, marked)
         return Look(
-            outline=min(max(_steepest(now, before, marked) / change, 0), 1),
+            outline=min(max(steepest / change, 0), 1),
             old_texture=_old_texture(now, before, marked),
             brighter=max(2 * float(np.mean((now > before)[marked])) - 1, 0),
+            roundness=_roundness(marked),
+            focus=min(max(steepest / max(_high(changes), 1e-3), 0), _bends(seen, scenery, marked)),
+            sky=_sky(scenery),
         )
 
 
@@ -85,12 +97,40 @@ def _strongest(image: np.ndarray) -> np.ndarray:
     return image if image.ndim == 2 else np.maximum.reduce(cv2.split(image))
 
 
+def _grey(image: np.ndarray) -> np.ndarray:
+    return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+
+
+def _high(values: np.ndarray) -> float:
+    """The value that nine tenths are under."""
+    return float(np.sort(values)[len(values) * 9 // 10])
+
+
+def _roundness(marked: np.ndarray) -> float:
+    """By the share of the marks that lie in a disc of their area, around their centre."""
+    y, x = np.nonzero(marked)
+    within = (y - y.mean()) ** 2 + (x - x.mean()) ** 2 <= len(y) / np.pi
+    return float(np.interp(within.mean(), _ROUND, (0, 1)))
+
+
+def _bends(seen: np.ndarray, scenery: np.ndarray, marked: np.ndarray) -> float:
+    """From 0 to 1, how sharply the picture's slopes bend, beside its contrast with the scenery."""
+    near = cv2.dilate(marked.view(np.uint8), _CROSS).view(bool)
+    contrast = max(_high(_strongest(cv2.absdiff(seen, scenery))[marked]), 1)
+    return min(_high(abs(cv2.Laplacian(_grey(seen), -1))[near]) / contrast / _SHARP_BEND, 1)
+
+
+def _sky(scenery: np.ndarray) -> float:
+    slopes = cv2.morphologyEx(_grey(scenery), cv2.MORPH_GRADIENT, _CROSS)
+    bright = np.interp(np.median(_strongest(scenery)), _SKY_LEVELS, (0, 1))
+    return float(bright * np.interp(np.median(slopes), _SKY_SLOPES, (1, 0)))
+
+
 def _steepest(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> float:
     """The height of the steepest edges that are new."""
-    cross = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
-    edges = [cv2.morphologyEx(one, cv2.MORPH_GRADIENT, cross) for one in (now, before)]
-    near = cv2.dilate(marked.view(np.uint8), cross).view(bool)
-    new = np.sort(_strongest(edges[0] - cv2.dilate(edges[1], cross))[near])
+    edges = [cv2.morphologyEx(one, cv2.MORPH_GRADIENT, _CROSS) for one in (now, before)]
+    near = cv2.dilate(marked.view(np.uint8), _CROSS).view(bool)
+    new = np.sort(_strongest(edges[0] - cv2.dilate(edges[1], _CROSS))[near])
     return float(new[len(new) * 19 // 20])
 
 
@@ -100,9 +140,7 @@ def _old_texture(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> flo
     What turns or bends as it sways loses its fine texture, and keeps its coarse one. A small patch
     is not halved, as the few pixels that were left would correlate by chance.
     """
-    now, before = (
-        one if one.ndim == 2 else cv2.cvtColor(one, cv2.COLOR_BGR2GRAY) for one in (now, before)
-    )
+    now, before = _grey(now), _grey(before)
     found = [_likeness(now, before, marked, _MARGIN)]
     if np.count_nonzero(marked) > (_PATCH / 2) ** 2:
         halves = cv2.pyrDown(now), cv2.pyrDown(before), marked[::2, ::2]

@@ -8,7 +8,7 @@ from grasta_video.events.appearance import Scenery
 from grasta_video.events.features import FEATURES, measure
 from grasta_video.events.motion import MEMORY_SECONDS, REST_SECONDS
 from grasta_video.events.salience import Salience
-from grasta_video.events.score import DOUBTFUL_SCORE, score_of
+from grasta_video.events.score import DOUBTFUL_SCORE, listed_score, score_of
 from grasta_video.events.strip_crossings import credit_crossings
 from grasta_video.events.travel import FAR
 from grasta_video.support.jit import kernel
@@ -63,16 +63,17 @@ class TravelClassifier:
         maps = self.salience.now, self.salience.usual
         amounts = time, step, self._min_travel, self._scraps
         measure(tracks, self._clutter, *maps, mask.shape, *amounts, features)
-        self._judge(tracks, score_of(features), tracks["moved"] == time)
+        self._judge(tracks, features, tracks["moved"] == time)
 
-    def _judge(self, tracks: np.ndarray, scores: np.ndarray, moved: np.ndarray) -> None:
+    def _judge(self, tracks: np.ndarray, features: np.ndarray, moved: np.ndarray) -> None:
         """A traveller stays one until its score falls far, as when a bush has taken its track."""
+        scores = score_of(features)
         sure = (scores >= self._min_score) & self.salience.ready  # a camera may be starting up
         sure &= tracks["examined_area"] > 0  # in a blizzard, most flakes have to wait for a look
         if self._min_travel > 1:
             sure &= tracks["progress"] >= self._min_travel
         kept = tracks["traveller"] & (scores >= KEPT * self._min_score)
-        np.copyto(tracks["score"], scores, where=moved)
+        np.copyto(tracks["score"], listed_score(features), where=moved)
         np.copyto(tracks["traveller"], sure | kept, where=moved)
 
 

@@ -14,6 +14,7 @@ from grasta_video.tracking.records import Record
 FEATURES = (
     *("travel", "straightness", "leap", "size", "solidity", "dominance", "outline", "persistence"),
     *("old_texture", "glint", "clutter", "restlessness", "upheaval"),
+    *("nearness", "veil", "clearance"),
 )
 
 _SMALLEST, _LARGEST = 0.01, 0.3  # shares of the frame's shorter side, between which size tells
@@ -24,6 +25,18 @@ _FAST = 12.0  # its own sizes a second, as a flake or a moth flies
 # for long, but water that runs off a roof does last.
 _LASTING = 0.25
 _SPAN = 20.0  # the ratio of the most to the least that a logarithmic scale tells apart
+# Each pair says where a `_ramp` leaves 0, and where it reaches 1.
+_NEAR = 0.1, 0.5  # shares of the view that something at the lens hides
+_OPAQUE = 0.3, 0.1  # its `old_texture`; a light that floods the view hides nothing
+_COMPACT = 0.5, 0.8  # its solidity; a gust or a nudge marks scraps all over
+_CLEAR = 0.0, 0.3  # of all that it has swept, by how much both of its sides have moved
+_BRIGHTER = 0.2, 0.6  # its `Look.brighter`; water and dust scatter light, and take none
+_BLURRED = 0.6, 0.25  # its `Look.focus`
+_COMPANY = 1.0, 0.5  # its dominance; a lone blur may be an animal before a thermal camera
+_DISC = 0.55, 0.9  # its `Look.roundness`, to which blur adds up to `_BLUR_ROUNDS`
+_BLUR_ROUNDS = 0.7  # drops run together, and are then less round
+_SKY = 0.0, 0.5  # its `Look.sky`
+_DRIFTING = 0.15, 0.04  # shorter sides of the frame a second, as a cloud goes
 
 
 @kernel
@@ -80,8 +93,42 @@ def measure(
         # Leaves and water keep their place, whereas traffic goes through a busy one at speed.
         row[11] = _scaled(changes / _RESTLESS) * (1 - _scaled(speed / shorter))
         row[12] = flooded * fresh
+        hides = _ramp(track.area / (width * height), _NEAR) * _ramp(row[8], _OPAQUE)
+        row[13] = hides * _ramp(row[4], _COMPACT) * (1 - row[12])
+        row[14] = _veil(track, row[5], speed / shorter)
+        row[15] = _clearance(track, width, height)
         for column in range(len(row)):
             row[column] = min(max(row[column], 0), 1)
+
+
+@helper
+def _veil(track: Record, dominance: float, speed: float) -> float:
+    """How like water or dust it is: brighter than the scene, and a disc or adrift in the sky."""
+    brighter, roundness, focus, sky = track.look[2], track.look[3], track.look[4], track.look[5]
+    blur = _ramp(focus, _BLURRED) * _ramp(dominance, _COMPANY)
+    disc = _ramp(roundness + _BLUR_ROUNDS * blur, _DISC)
+    cloud = _ramp(sky, _SKY) * max(_ramp(speed, _DRIFTING), blur)
+    return _ramp(brighter, _BRIGHTER) * max(disc, cloud)
+
+
+@helper
+def _clearance(track: Record, width: int, height: int) -> float:
+    """How far two opposite sides of its box have both moved. What is tethered keeps one in place.
+
+    A side at the frame's edge tells nothing, and counts as having moved.
+    """
+    most, swept, core = 0.0, track.swept, track.core
+    for axis in range(2):
+        length, end = max(swept[2 + axis] - swept[axis], 1), height if axis else width
+        first = core[axis] - swept[axis] if swept[axis] > 1 else length
+        last = swept[2 + axis] - core[2 + axis] if swept[2 + axis] < end - 1 else length
+        most = max(most, min(first, last) / length)
+    return _ramp(most, _CLEAR)
+
+
+@helper
+def _ramp(value: float, ends: tuple[float, float]) -> float:
+    return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)
 
 
 @helper

@@ -6,7 +6,7 @@ from grasta_video.events.features import FEATURES
 from grasta_video.events.motion import SCORE_DIGITS
 
 # Log-odds for a feature at 1, and what a doubtful candidate is told if that feature cost it most.
-# scripts/events/fit_weights.py fits them all at once.
+# scripts/events/fit_weights.py fits them; check its result with whole runs.
 BIAS = -5.6
 _TERMS = {
     "travel": (3.1, "stays in place"),
@@ -22,17 +22,27 @@ _TERMS = {
     "clutter": (-10.2, "one of many"),
     "restlessness": (-8.1, "in a restless place"),
     "upheaval": (-4.1, "much changed at once"),
+    "nearness": (9.0, ""),
+    "veil": (-10.7, "like dust, a drop or a cloud"),
+    "clearance": (0.0, "stays in place"),
 }
 _WEIGHTS, _REASONS = zip(*(_TERMS[name] for name in FEATURES), strict=True)
 WEIGHTS = np.array(_WEIGHTS)
 DOUBTFUL_SCORE = 0.08  # from which a candidate is worth a glance
 
+_NO_VEIL = np.array(FEATURES) != "veil"
 _TELLING = np.array([bool(reason) for reason in _REASONS])
 
 
 def score_of(features: np.ndarray) -> np.ndarray:
     """From 0 to just under 1, for each row of `FEATURES`."""
     return _rounded(1 / (1 + np.exp(-BIAS - features @ WEIGHTS)))
+
+
+def listed_score(features: np.ndarray) -> np.ndarray:
+    """`score_of`, but no lower than doubtful for looking like a veil, as a pale animal may."""
+    unveiled = score_of(features * _NO_VEIL)
+    return np.maximum(score_of(features), np.minimum(unveiled, DOUBTFUL_SCORE))
 
 
 def score_of_change(salience: float) -> float:

@@ -23,6 +23,9 @@ _SWAY_COST = 0.5
 # It stirs when this share of its probes differ by this many levels from when it last did (fewer in
 # the dark), or when its box has gone out by this share of its size.
 _STIRRED_SHARE, _STIRRED_LEVELS, _STIRRED_SHIFT = 0.015, 16, 0.2
+_SWING = 0.03  # of the shorter side: further than a camera shakes between two frames
+_NEW_SECONDS, _OTHER_VIEW = 0.5, 8.0  # the age of a scrap, and levels by which a swing changes all
+_BULKY = 0.025  # share of the frame from which a thing changes the view itself as it comes in
 _MOST_GAIN = 0.15  # a change of brightness of up to this share is the light's
 
 
@@ -38,9 +41,10 @@ def advance(
             track.last_area = 0
             continue
         if track.frames == 1 or _stirred(track, frame, mask):
-            if track.frames == 1 or time - track.moved > max(LOOK_BACK, 1.5 * step):
+            rested = time - track.moved > max(LOOK_BACK, 1.5 * step)
+            if track.frames == 1 or rested or (track.progress < 1 and _swung(track, frame, time)):
                 _set_out(track, time)
-                _probe(track.mark, track, frame, mask, 0.0)
+                _mark(track, frame, mask)
             elif time - track.moved > max(REST_SECONDS, 1.5 * step):
                 track.since = time  # its rest is no part of whatever follows
             track.moved = time
@@ -51,7 +55,7 @@ def advance(
                 _add_growth(track)
                 _add_to_way(track, frame, mask, _asked(track, side))
             else:
-                _probe(track.mark, track, frame, mask, 0.0)
+                _mark(track, frame, mask)
         track.since = max(track.since, time - LOOK_BACK)
         progress = _progress(track, side, kept)
         track.progress = max(progress, track.progress) if track.progress >= FAR else progress
@@ -59,6 +63,8 @@ def advance(
         for axis in range(2):
             track.swept[axis] = min(track.swept[axis], track.box[axis])
             track.swept[2 + axis] = max(track.swept[2 + axis], track.box[2 + axis])
+            track.core[axis] = max(track.core[axis], track.box[axis])
+            track.core[2 + axis] = min(track.core[2 + axis], track.box[2 + axis])
 
 
 @helper
@@ -70,7 +76,7 @@ def _set_out(track: Record, time: float) -> None:
     for axis in range(3):
         track.way[axis] = track.range[0, axis] = track.range[1, axis] = 0
     for side in range(4):
-        track.swept[side] = track.box[side]
+        track.swept[side] = track.core[side] = track.box[side]
 
 
 @helper
@@ -124,16 +130,41 @@ def _add_to_way(track: Record, frame: np.ndarray, mask: np.ndarray, asked: float
     stride = np.hypot(across, down)
     if stride < _STRIDE * asked:
         return
-    best, least = 0.0, _BETTER * _difference(mark, frame, 0.0, 0.0)
+    best, least = 0.0, _BETTER * _difference(mark, True, frame, 0.0, 0.0)
     for factor in (0.5, 1.0):
-        difference = _difference(mark, frame, factor * across, factor * down)
+        difference = _difference(mark, True, frame, factor * across, factor * down)
         if difference < least:
             best, least = factor, difference
     track.way[0] += best * across
     track.way[1] += best * down
     track.path += best * stride
     if best or stride > asked:  # else a longer stride may tell
-        _probe(mark, track, frame, mask, 0.0)
+        _mark(track, frame, mask)
+
+
+@helper
+def _swung(track: Record, frame: np.ndarray, time: float) -> bool:
+    """Whether its last stride was the camera's, because the whole view has gone along with it.
+
+    The scraps that a swing marks jump about, so for a new track any great change of view will do.
+    """
+    if track.area > _BULKY * frame.shape[0] * frame.shape[1]:
+        return False
+    view = track.surround
+    across, down = track.centre[0] - view.centre[0], track.centre[1] - view.centre[1]
+    if np.hypot(across, down) < _SWING * min(frame.shape[0], frame.shape[1]):
+        return False
+    unmoved = _difference(view, False, frame, 0.0, 0.0)
+    if time - track.born < _NEW_SECONDS and _OTHER_VIEW < unmoved / frame.shape[2] < 256:
+        return True
+    return _difference(view, False, frame, across, down) < _BETTER * unmoved
+
+
+@helper
+def _mark(track: Record, frame: np.ndarray, mask: np.ndarray) -> None:
+    """Remember the track's picture and the whole view, to measure its next stride from."""
+    _probe(track.mark, track, frame, mask, 0.0)
+    _probe(track.surround, track, frame, mask, np.inf)
 
 
 @helper
@@ -160,14 +191,17 @@ def _probe(probe: Record, track: Record, frame: np.ndarray, mask: np.ndarray, pa
 
 
 @helper
-def _difference(probe: Record, frame: np.ndarray, across: float, down: float) -> float:
-    """The mean difference of a probe's marked points from the frame, were they moved this far."""
+def _difference(
+    probe: Record, marked: bool, frame: np.ndarray, across: float, down: float
+) -> float:
+    """The mean difference from the frame of a probe's `marked` or other points, if so moved."""
     total, count = 0.0, 0
     for row in range(PROBES):
         for column in range(PROBES):
             y, x = _point(probe.box, row, column)
             y, x = y + round(down), x + round(across)
-            if probe.points[row, column, 3] and 0 <= y < len(frame) and 0 <= x < frame.shape[1]:
+            inside = 0 <= y < len(frame) and 0 <= x < frame.shape[1]
+            if inside and (probe.points[row, column, 3] > 0) == marked:
                 count += 1
                 for channel in range(frame.shape[2]):
                     total += abs(

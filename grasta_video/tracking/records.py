@@ -71,16 +71,18 @@ TRACK = np.dtype(
         ("range", "f4", (2, 3)),  # the least and the most that `way` has been
         ("progress", "f4"),  # the range, as a share of the way that it is asked to go
         ("swept", "f4", 4),  # the box around the journey
+        ("core", "f4", 4),  # the furthest inwards that each side of its box has been
         ("cut_frames", "i4"),  # in how many the edges of a narrow region have cut it off
         ("cut_middle", "f4"),  # where its whole was across that region
         ("traveller", "?"),
         ("examined", "f8"),  # when it was last compared with the scenery
         ("examined_area", "f4"),  # its areas at those times, summed so that the older ones fade
-        ("look", "f4", 3),  # the mean of what was found, by those areas
+        ("look", "f4", 6),  # the mean of what was found, by those areas
         ("counted", "i4"),  # the class of size under which it counts as clutter, or 0
         ("score", "f8"),  # when it last moved
         ("still", PROBE),  # as it was when it last stirred
         ("mark", PROBE),  # as it was when its way was last added to
+        ("surround", PROBE),  # and the whole frame then
     ],
     align=True,
 )

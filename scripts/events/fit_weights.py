@@ -6,13 +6,13 @@ DATA has field/field.json and cases/cases.json, which say when something plainly
 more_labels.json has model-labelled times for more of its footage. None says which track that is. So
 each moment of a label is a bag of tracks of which the best must be a traveller, and each empty
 second a bag of which none may. A source counts no more for being long, and each weight is held to
-the sign that makes sense.
+the sign that makes sense. A local search then moves the weights a little, so that fewer sources are
+wrong. Sources are judged by their recorded features, so once those are cached it takes a minute.
 
 The features are kept in the folder CACHE. Empty it when they or the masks have changed. They depend
 a little on the weights in use, since restlessness is learnt more slowly under a traveller.
 """
 
-import csv
 import json
 import subprocess
 import sys
@@ -20,9 +20,11 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
 
 from grasta_video import Settings
@@ -33,7 +35,6 @@ from grasta_video.events.event import ROUNDING
 from grasta_video.events.features import FEATURES
 from grasta_video.events.motion import LOOK_BACK
 from grasta_video.events.options import EventOptions
-from grasta_video.outputs import runner
 from grasta_video.pipeline.training import ready_separator
 from grasta_video.sources.files import open_source
 from grasta_video.tracking.objects import default_min_area
@@ -42,8 +43,9 @@ Shot = tuple[float, np.ndarray, np.ndarray]  # a frame's time, the frame and its
 Labels = dict[str, Any]
 
 VIEWS = {"mirrored": "hflip", "half": "scale=trunc(iw/4)*2:trunc(ih/4)*2", "3fps": "fps=3"}
-CASES = ("events", "motion", "scenes", "small", "files/thermal", "files/stills_1", "files/raw.264")
-SIGNS = np.append(np.sign(score.WEIGHTS), 0)  # and none for the bias
+CASES: tuple[str, ...] = ("situations", "reports", "events", "motion", "scenes", "small")
+CASES += ("files/thermal", "files/stills_1", "files/raw.264")
+SIGNS = np.append(np.where(score.WEIGHTS < 0, -1, 1), 0)  # and none for the bias
 MARGIN = 1.5  # seconds around a label that are not taken for empty
 NEAR = 0.25  # seconds by which an event may fall short of a moment
 PROMPT = 0.35  # seconds into a label by which an alarm is wanted
@@ -53,8 +55,14 @@ PROMPT_COST, FALSE_COST = 0.35, 1.0
 # drawn scene all count.
 MOMENTS, DECIDING = 8, slice(2, 6)
 EXACT_COST, EXACT_MARGIN = 1.5, 1.0  # of drawn scenes; the log-odds to spare on their nuisances
-PRIOR, SHRINKAGE = 3.0, 0.00012  # the size that a weight is drawn to, and the cost of leaving it
+PRIOR, SHRINKAGE = 3.0, 0.0001  # the size that a weight is drawn to, and the cost of leaving it
 ROUNDS = 14
+JOURNEY_COST = 0.6  # of missing all of the tracks that plainly travel within real labels
+STEPS = 2, 1, 1, 1, 0.5, 0.5, 0.5  # log-odds, in each round of the search
+STRAY_COST = 0.05  # of a squared log-odds from the first fit, beside a wrong recording
+SHIFTS = (-0.5, -0.2, 0, 0, 0.2, 0.5)  # log-odds under which a recording should stay right
+TICK = 0.05  # seconds
+MERGE_GAP, MIN_DURATION = EventOptions.merge_gap + ROUNDING, EventOptions.min_duration - ROUNDING
 SLACK = -np.log(KEPT / (2 - KEPT))  # the log-odds below 0 down to which a traveller stays one
 
 
@@ -63,12 +71,21 @@ class Bags:
     """One recording's rows of `FEATURES`, each with a 1 for the bias, and the rows of each bag."""
 
     source: str
-    exact: bool
+    stake: int  # what it costs to be wrong on it: less in one of `VIEWS`
+    spans: np.ndarray  # the labels' starts and ends
+    slack: float  # seconds by which an event may be off in a drawn scene; 0 in a real one
+    vacant: np.ndarray  # whether each `TICK` is in empty time
+    times: np.ndarray  # each row's `since` and its end
     features: np.ndarray
-    before: list[int]  # for each row, the last one of the same journey, or -1
+    before: np.ndarray  # for each row, the last one of the same journey, or -1
     subjects: list[list[np.ndarray]]  # for each label, a bag for each moment that has any track
     prompt: list[np.ndarray]
     empty: list[np.ndarray]
+    journeys: list[np.ndarray]
+
+    @property
+    def exact(self) -> bool:
+        return self.slack > 0
 
 
 def recorded(shots: Iterable[Shot], fps: float) -> np.ndarray:
@@ -84,10 +101,10 @@ def recorded(shots: Iterable[Shot], fps: float) -> np.ndarray:
     return np.concatenate(rows)
 
 
-def bagged(source: str, rows: np.ndarray, labels: Labels, *, exact: bool) -> Bags:
+def bagged(source: str, rows: np.ndarray, labels: Labels, *, exact: bool, view: str = "") -> Bags:
     """Sort the rows of `recorded` into bags."""
     (times, ids, since, ends), features = rows[:, :4].T, np.c_[rows[:, 4:], np.ones(len(rows))]
-    lasting = ends - since >= EventOptions.min_duration - ROUNDING
+    lasting = ends - since >= MIN_DURATION
     # A label is of what plainly moves, so a speck that has got nowhere is not its subject.
     travel, size = (features[:, FEATURES.index(name)] for name in ("travel", "size"))
     plain, subjects, prompt = lasting & ((travel >= 0.3) | (size >= 0.27)), [], []
@@ -97,14 +114,30 @@ def bagged(source: str, rows: np.ndarray, labels: Labels, *, exact: bool) -> Bag
         prompt.append(
             lasting & (start - 1 <= times) & (times <= start + np.fmax(PROMPT, ends - times))
         )
-    empty = lasting & is_empty(times, labels, labels.get("slack", 0.7) if exact else MARGIN)
+    slack = float(labels.get("slack", 0.7)) if exact else 0.0
+    empty = lasting & is_empty(times, labels, slack or MARGIN)
+    old = features[:, FEATURES.index("persistence")] > 0.7
+    far = ids[_inside(times, labels["spans"]) & (travel >= 1) & old & (not exact)]
     seconds = _bags(empty & (times // 1 == one) for one in np.unique(times // 1))
     before, last = [], dict[float, int]()
     for row, name in enumerate(ids.tolist()):
         recent = name in last and times[row] - times[last[name]] < LOOK_BACK
         before.append(last[name] if recent else -1)
         last[name] = row
-    return Bags(source, exact, features, before, subjects, _bags(prompt), seconds)
+    return Bags(
+        source=source,
+        stake=1 if view else 3,
+        spans=np.array(labels["spans"], float).reshape(-1, 2),
+        slack=slack,
+        vacant=is_empty(np.arange(0, ends.max(initial=0) + 1, TICK), labels),
+        times=np.c_[since, ends],
+        features=features,
+        before=np.array(before, int),
+        subjects=subjects,
+        prompt=_bags(prompt),
+        empty=seconds,
+        journeys=_bags(lasting & (ids == one) for one in np.unique(far)),
+    )
 
 
 def is_empty(times: np.ndarray, labels: Labels, margin: float = MARGIN) -> np.ndarray:
@@ -122,7 +155,7 @@ def _bags(choices: Iterable[np.ndarray]) -> list[np.ndarray]:
 
 
 def fit(recordings: list[Bags]) -> np.ndarray:
-    """The weights of `FEATURES`, and then the bias, by Newton's method on a logistic loss."""
+    """The weights of `FEATURES`, and then the bias, by Newton's method and then `refined`."""
     prior, stiffness = PRIOR * SIGNS, SHRINKAGE * abs(SIGNS) + 1e-6
     weights = np.append(prior[:-1], -prior.clip(0).sum() / 2)
     for done in range(ROUNDS):
@@ -138,7 +171,7 @@ def fit(recordings: list[Bags]) -> np.ndarray:
             best[free] -= np.linalg.solve(curve[free][:, free], slope[free])
             best[best * SIGNS < 0] = 0
         weights += (best - weights) * (1 - done / ROUNDS)  # damped, as the best of a bag changes
-    return weights.round(1)
+    return refined(recordings, weights.round(1))
 
 
 def _best_of_bags(recordings: list[Bags], weights: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -154,6 +187,7 @@ def _best_of_bags(recordings: list[Bags], weights: np.ndarray) -> tuple[np.ndarr
         groups = [(bags, counted, 1, each) for bags in one.subjects]
         groups += [(one.prompt, slice(None), 1, PROMPT_COST / labels)]
         groups += [(one.empty, slice(1), -1, FALSE_COST)]  # the worst second alone
+        groups += [(one.journeys, slice(None), 1, JOURNEY_COST / max(len(one.journeys), 3))]
         for bags, chosen, truth, cost in groups:
             best = np.array([bag[held[bag].argmax()] for bag in bags], int)
             for row in best[np.argsort(-held[best])][chosen]:
@@ -163,33 +197,78 @@ def _best_of_bags(recordings: list[Bags], weights: np.ndarray) -> tuple[np.ndarr
     return table[:, :-3], table[:, -3], table[:, -2], table[:, -1]
 
 
-def _held(odds: np.ndarray, before: list[int]) -> tuple[np.ndarray, list[int]]:
+@numba.njit
+def _held(odds: np.ndarray, before: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By how many log-odds each row is a traveller, new or kept, and which row decides that."""
-    held, deciding = odds.tolist(), list(range(len(odds)))
+    held, deciding = odds.copy(), np.arange(len(odds))
     for row, last in enumerate(before):
         if last >= 0 and held[last] > held[row] + SLACK:
             held[row] += SLACK
         elif last >= 0 and held[last] > held[row]:
             held[row], deciding[row] = held[last], deciding[last]
-    return np.array(held), deciding
+    return held, deciding
 
 
-def faults(path: Path, labels: Labels, weights: np.ndarray) -> tuple[int, int]:
-    """Run a source with these weights, and count the missed labels and the false events.
+def refined(recordings: list[Bags], fitted: np.ndarray) -> np.ndarray:
+    """Weights near the `fitted` ones, with which fewer recordings are wrong, by a local search.
 
-    Events must cover half of a label. One is false if it is wholly in empty time, or for over 1 s.
+    A step in a weight is also tried with the step in the bias that makes up for it in close calls.
     """
-    score.WEIGHTS[:], score.BIAS = weights[:-1], weights[-1]
-    with tempfile.TemporaryDirectory() as folder:
-        options = runner.RunOptions(save=("events",), quiet=True)
-        runner.run(path, Path(folder), Settings(), options)
-        table = csv.DictReader(Path(folder, "events.csv").read_text("utf-8").splitlines())
-    events = [[float(row["start"]), float(row["end"])] for row in table]
-    times = np.arange(0, labels["seconds"], tick := 0.05)
-    covered, empty = _inside(times, events), is_empty(times, labels)
-    missed = sum(covered[_inside(times, [span])].mean() < 0.5 for span in labels["spans"])
-    strays = (empty[_inside(times, [event], tick)] for event in events)
-    return missed, sum(stray.all() or stray.sum() * tick > 1 for stray in strays)
+
+    def cost(weights: np.ndarray) -> float:
+        wrong = sum(one.stake * _wrong_share(one, weights) for one in recordings)
+        return wrong + STRAY_COST * float(((weights - fitted) ** 2).sum())
+
+    close = [one.features[np.argsort(abs(one.features @ fitted))[:20]] for one in recordings]
+    usual = np.concatenate(close).mean(axis=0)
+    best, least = fitted, cost(fitted)
+    for step, index, sign, made_up in product(STEPS, range(len(fitted)), (1, -1), (0, 1)):
+        weights = best.copy()
+        weights[index] += sign * step
+        weights[-1] -= round(made_up * sign * step * usual[index], 1)
+        if weights[index] * SIGNS[index] >= 0 and (tried := cost(weights)) < least:
+            best, least = weights, tried
+    return best.round(1)
+
+
+def _wrong_share(one: Bags, weights: np.ndarray) -> float:
+    held, _ = _held(one.features @ weights, one.before)
+    return sum(is_wrong(one, held + shift) for shift in SHIFTS) / len(SHIFTS)
+
+
+def is_wrong(one: Bags, held: np.ndarray) -> bool:
+    """Whether the rows that `_held` makes travellers miss a label, or make a false event."""
+    return _is_wrong(_events(one.times, held), one.spans, one.slack, one.vacant)
+
+
+@numba.njit
+def _events(times: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """Starts and ends, roughly as `EventFinder` joins them, but without unmarked motion."""
+    events, count = np.empty((len(times), 2)), 0
+    for row in range(len(times)):
+        if held[row] < 0:
+            continue
+        if not count or times[row, 0] > events[count - 1, 1] + MERGE_GAP:
+            events[count, 0], count = times[row, 0], count + 1
+        events[count - 1, 1] = times[row, 1]
+    return events[:count][events[:count, 1] - events[:count, 0] >= MIN_DURATION]
+
+
+@numba.njit
+def _is_wrong(events: np.ndarray, spans: np.ndarray, slack: float, vacant: np.ndarray) -> bool:
+    """With a `slack`, the events must be the labels to within it. Otherwise they must cover half
+    of each, and none may be wholly in `vacant` ticks, or for over a second."""
+    if slack:
+        return len(events) != len(spans) or bool((np.abs(events - spans) > slack).any())
+    for start, end in spans:
+        shared = np.minimum(events[:, 1], end) - np.maximum(events[:, 0], start)
+        if 2 * np.maximum(shared, 0).sum() < end - start:
+            return True
+    for start, end in events:
+        stray = vacant[max(int(start / TICK) - 1, 0) : int(end / TICK) + 2]
+        if stray.all() or stray.sum() * TICK > 1:
+            return True
+    return False
 
 
 def drawn() -> Iterator[Bags]:
@@ -220,31 +299,35 @@ def separated(path: Path, cache: Path, view: str = "", fps: float | None = None)
 
 
 def main(data: Path, cache: Path) -> None:
-    """Print the weights, and how each video fares with weights that were fitted without it."""
+    """Print the weights, and how each video and its `VIEWS` fare when it is left out."""
     cache.mkdir(parents=True, exist_ok=True)
-    recordings, videos = list(drawn()), {}
+    recordings, videos = list(drawn()), []
     for name, case in json.loads((data / "cases/cases.json").read_text()).items():
         flags = case.get("flags", [])
-        if name.startswith(CASES) and "events" in case and "--min-travel" not in flags:
+        if name.startswith(CASES) and "events" in case and set(flags[::2]) <= {"--fps"}:
             rows = separated(data / "cases" / name, cache, fps=float(flags[1]) if flags else None)
             recordings.append(bagged(name, rows, case | {"spans": case["events"]}, exact=True))
     for name, labels in json.loads((data / "field/field.json").read_text()).items():
         if "spans" in labels:  # bursts of stills are judged without the weights
-            videos[name] = (path := data / "field" / labels.get("source", name)), labels
+            videos.append(name)
+            path = data / "field" / labels.get("source", name)
             for view in [""] if labels.get("thermal") else ["", *VIEWS]:
-                recordings.append(bagged(name, separated(path, cache, view), labels, exact=False))
+                rows = separated(path, cache, view)
+                recordings.append(bagged(name, rows, labels, exact=False, view=view))
     for name, labels in json.loads(
         Path(__file__).with_name("more_labels.json").read_text()
     ).items():
         for view in ["", "3fps"] if name.endswith(".mp4") else [""]:
             rows = separated(data / name, cache, view)
-            recordings.append(bagged(name, rows, labels, exact=False))
+            recordings.append(bagged(name, rows, labels, exact=False, view=view))
     print(dict(zip([*FEATURES, "BIAS"], fit(recordings).tolist(), strict=True)), flush=True)
     right = 0
-    for name, video in videos.items():
-        missed, false = faults(*video, fit([one for one in recordings if one.source != name]))
-        print(f"{name}: {missed} missed, {false} false", flush=True)
-        right += not (missed or false)
+    for name in videos:
+        weights = fit([one for one in recordings if one.source != name])
+        views = (one for one in recordings if one.source == name)
+        wrong = [is_wrong(one, _held(one.features @ weights, one.before)[0]) for one in views]
+        print(f"{name}:", *("wrong" if one else "right" for one in wrong), flush=True)
+        right += not wrong[0]
     print(f"{right} of {len(videos)} videos are right with weights that were fitted without them")
 
 

@@ -3,7 +3,17 @@
 import cv2
 import numpy as np
 import pytest
-from drawn_scenes import NUISANCES, VISITORS, blinks, pours, snows, visiting, with_visitor
+from drawn_scenes import (
+    NUISANCES,
+    VISITORS,
+    blinks,
+    dust,
+    flag,
+    pours,
+    snows,
+    visiting,
+    with_visitor,
+)
 from stage import HEIGHT, WIDTH, YARD, events_of, figure, shoot, texture
 
 from grasta_video.events.appearance import Scenery
@@ -211,3 +221,30 @@ def test_flakes_do_not_keep_a_visitor_waiting_for_a_look():
     for index, shot in enumerate(shoot(with_visitor(snows), 70)):
         travel.append(detector.update(*shot, index / 10).since is not None)
     assert travel.index(True) in (61, 62)  # the visitor is there from frame 60
+
+
+def test_what_looks_like_dust_is_still_doubtful():
+    detector = MotionDetector(40, 0.1)
+    motions = [detector.update(*shot, index / 10) for index, shot in enumerate(shoot(dust, 30))]
+    assert all(one.since is None for one in motions)
+    assert all(one.lead for one in motions[1:]) and "dust" in motions[-1].lead.reason
+
+
+def test_a_flag_does_not_clear_its_place_as_someone_who_comes_nearer_does():
+    def clearance(draw):
+        detector = MotionDetector(40, 0.1)
+        for index, shot in enumerate(shoot(draw, 40)):
+            detector.update(*shot, index / 10)
+        return detector.classifier.features[0, FEATURES.index("clearance")]
+
+    assert clearance(flag) < 0.3 and clearance(VISITORS["comes nearer"]) > 0.9
+
+
+def test_a_parked_car_does_not_travel_when_the_camera_swings():
+    picture, mask = next(shoot(lambda picture, index: figure(picture, 40, size=(25, 15)), 1))
+    detector = MotionDetector(40, 0.1)
+    for index in range(40):
+        shift = 20 * min(max(index - 20, 0), 10)
+        shot = (np.roll(one, shift, axis=1) for one in (picture, mask))
+        since = detector.update(*shot, index / 10).since
+        assert since in (None, index / 10)  # an event needs more than one frame
