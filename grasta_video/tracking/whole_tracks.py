@@ -15,6 +15,7 @@ _GLIMPSE, _WHOLE = 0.35, 90  # under this share of that percentile of its areas,
 # An animal is one that vanished if it comes within so many of its sizes of there, which is about
 # five body lengths, and their areas are alike within this factor.
 _REAPPEARS, _ALIKE = 10.0, 2.5
+_PART = 0.2  # of an animal's area: what is smaller, and never leaves it, is a wing or a limb
 
 
 class WholeTracks:
@@ -46,7 +47,7 @@ class WholeTracks:
                 )
             tracks = {name: self._from_its_lair(_sightings(one)) for name, one in tracks.items()}
         else:
-            tracks = self._linked(tracks)
+            tracks = self._linked(_without_parts(tracks))
         filled = [np.insert(self._filled(tracks[n]), _COLUMNS, n, axis=1) for n in sorted(tracks)]
         rows = np.concatenate([np.empty((0, _COLUMNS + 1)), *filled])
         rows = rows[rows[:, _FRAME].argsort(kind="stable")]
@@ -95,6 +96,21 @@ class WholeTracks:
         rows = np.column_stack([frames, *(np.interp(frames, known, one) for one in track.T[1:])])
         rows[~np.isin(frames, known), _ESTIMATED] = 1
         return rows
+
+
+def _without_parts(tracks: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+    """A part stands for its animal only before that shows, as one that is background may not."""
+    areas = {name: np.percentile(track[:, _AREA], _WHOLE) for name, track in tracks.items()}
+    for name, part in list(tracks.items()):
+        for other, whole in tracks.items():
+            frames, known = part[:, _FRAME], whole[:, _FRAME]
+            if areas[name] < _PART * areas[other] and known[0] <= frames[-1] <= known[-1]:
+                places = [np.interp(frames, known, axis) for axis in whole[:, _CENTRE].T]
+                if np.hypot(*(part[:, _CENTRE].T - places)).max() < np.sqrt(areas[other]):
+                    tracks[other] = np.concatenate([part[frames < known[0]], whole])
+                    del tracks[name]
+                    break
+    return dict(sorted(tracks.items(), key=lambda item: item[1][0, _FRAME]))
 
 
 def _sightings(track: np.ndarray) -> np.ndarray:

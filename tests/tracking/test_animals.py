@@ -10,6 +10,8 @@ from grasta_video.outputs.report import Report
 from grasta_video.outputs.saved import frame_sinks
 from grasta_video.pipeline.result import Result
 from grasta_video.sources.base import Frame, SourceInfo
+from grasta_video.tracking.points import TrackPoint
+from grasta_video.tracking.whole_tracks import WholeTracks
 
 FLOOR = np.full((160, 320), 200, np.uint8)
 
@@ -106,3 +108,11 @@ def test_the_command_takes_their_number(grasta, clip):
     assert rows[["frame", "id"]].tolist() == [(number, 1) for number in range(1, 61)]
     assert np.flatnonzero(rows["estimated"] == 0).tolist() == list(range(20, 40))
     assert rows["centre_x"][20:40] == pytest.approx(10 + 4 * np.arange(20), abs=2)
+
+
+def test_a_wing_that_stirs_before_its_animal_shows_is_that_animal():
+    whole = WholeTracks((320, 160), None, print)
+    wing, body = (TrackPoint(n, (90, 70, 20, 20), (95 + n, 80), 50 * n**3, False) for n in (1, 2))
+    for number, points in enumerate([[wing], [wing, body], [body]]):
+        whole.add((number, number / 10), points)
+    assert [[one.id for one in points] for _, points in whole.frames()] == [[2]] * 3
