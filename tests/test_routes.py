@@ -29,7 +29,8 @@ def film(path, shots):
         stream = container.add_stream("ffv1", 10, time_base=Fraction(1, 1000))
         for time, picture in shots:
             if not time:
-                stream.height, stream.width, stream.pix_fmt = *picture.shape[:2], "yuv420p"
+                codec = stream.codec_context
+                codec.height, codec.width, codec.pix_fmt = *picture.shape[:2], "yuv420p"
             frame = av.VideoFrame.from_ndarray(picture, "bgr24")
             frame.pts, frame.time_base = round(1000 * time), Fraction(1, 1000)
             container.mux(stream.encode(frame))

@@ -99,7 +99,7 @@ def test_a_model_needs_no_training_and_slow_work_drops_frames(server, scene, tmp
     )
     scene.visited = True
     with running(server.url, tmp_path / "out", model=tmp_path / "model.npz") as spy:
-        results = spy.wait(marked, 6)
+        results = spy.wait(marked, 35)  # beyond those that waited while the rate was measured
     skipped = results[-1].frame.number - results[0].frame.number + 1 - len(results)
     assert spy.report["dropped_frames"] >= skipped > 0
     assert spy.report["trainings"] == 0

@@ -105,7 +105,7 @@ def test_a_held_back_walker_is_one_event_and_its_clip_a_copy(kind, codec, b_fram
     assert np.diff(times[:-3]) == pytest.approx(1 / FPS, abs=0.003)
     assert tone(clip) == (pytest.approx(times[-1], abs=0.5), pytest.approx(500, abs=5))
     with av.open(clip) as video:
-        assert video.streams.video[0].codec_tag in ("avc1", "hvc1")
+        assert video.streams.video[0].codec_context.codec_tag in ("avc1", "hvc1")
     assert spy.report["unwatched"] == [] and spy.report["reconnects"] == 0
 
 
@@ -181,7 +181,8 @@ def test_a_camera_that_is_joined_long_before_a_key_frame_is_recorded_from_that(k
             pass
     assert holds(tmp_path / "recording.mp4", empty) and spy.report["warnings"] == []
     with av.open(tmp_path / "recording.mp4") as video:
-        assert (video.streams.video[0].width, video.streams.video[0].height) == SMALL
+        codec = video.streams.video[0].codec_context
+        assert (codec.width, codec.height) == SMALL
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="prlimit")

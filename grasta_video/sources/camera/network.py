@@ -21,13 +21,15 @@ class NetworkConnection:
 
     def __init__(self, address: Address, request: Request):
         self._timeout, timeouts = request.timeout, (request.open_timeout, request.timeout)
+        deadline = time.monotonic() + request.open_timeout
         try:
             container = Container(address.target, str(address), _options(request), None, timeouts)
         except UnknownCodecError:
             raise Disconnected("unsupported", "its video codec cannot be decoded") from None
         except InputError as error:  # its cause quotes the URL
             lacking = isinstance(error.__cause__, av.error.ProtocolNotFoundError)
-            cause = causes.opening_cause(address, error.__cause__)
+            late = time.monotonic() >= deadline  # FFmpeg may then blame what it has read so far
+            cause = causes.TOO_LATE if late else causes.opening_cause(address, error.__cause__)
             raise Disconnected("unsupported" if lacking else "unopened", cause) from None
         self._container, self.header = container, StreamHeader(container)
         self.pixel_aspect = container.pixel_aspect
