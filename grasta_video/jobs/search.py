@@ -182,7 +182,9 @@ def _some(files: list[Path]) -> str:
 def _holds_video(path: Path) -> bool:
     try:
         with closing(Container.of(path)) as container:
-            return bool(container.stream.codec_context.width) and not _NO_VIDEO.fullmatch(container.format)
+            return bool(container.stream.codec_context.width) and not _NO_VIDEO.fullmatch(
+                container.format
+            )
     except InputError as error:
         return isinstance(error, UnknownCodecError)  # then its job says so
 

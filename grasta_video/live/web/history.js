@@ -46,7 +46,7 @@ class Listing {
 /** Keeps the events in `root` up to date, and `note` true. `current()` is the server's last state. */
 export function showHistory(root, note, current) {
   const show = review(root, { sort: "-time", loadClip: followClip });
-  let [run, listings, drawn] = [null, [], false];
+  let [run, listings, drawn, drawnStale] = [null, [], false, false];
 
   function remark({ events_saved, most_listed }) {
     const [events, doubtful] = listings.map((one) => one.rows.length);
@@ -57,7 +57,7 @@ export function showHistory(root, note, current) {
 
   function draw(stale) {
     show([{ title: current().name, run, stale, rows: listings.flatMap((one) => one.rows) }]);
-    drawn = !stale;
+    [drawn, drawnStale] = [!stale, stale];
   }
 
   async function refresh(patience) {
@@ -73,7 +73,7 @@ export function showHistory(root, note, current) {
   }
 
   repeat(refresh, (failure) => {
-    if (failure && drawn) draw(true);
+    if (failure && !drawnStale) draw(true);
     if (failure) say(note, "This list may be out of date. Still asking…");
   });
 }

@@ -156,18 +156,20 @@ def add_up_tiles(
     cells: np.ndarray,
     sums: np.ndarray,
     count: np.ndarray,
+    clipped: np.ndarray,
 ) -> None:
     found, through = scratch_words(_ROOM), scratch_words(320)
     for tile in tiles:
         _measure(picture, tile, inside, columns, forgiven, np.float32(0), expected, found, through)
+        margin = np.float32(_TRAINING_CLIP if clipped[tile] else 1e4)
         for row in range(SIDE):
             counts = where(unpacked(cells[tile // columns * SIDE + row, tile % columns]), 1, 0)
             before = load(count, tile * AREA + row * SIDE)
             store(count, tile * AREA + row * SIDE, before + counts)
             for at in range(row * SIDE, _ROOM, AREA):
                 summed, own = load(sums, tile * _ROOM + at), load(found, at) * (1 / STEPS)
-                believed = lesser(own, _TRAINING_CLIP + 3 * summed / greater(before, 1))
-                store(sums, tile * _ROOM + at, summed + counts * where(before > 0, believed, own))
+                believed = lesser(own, margin + 3 * summed / greater(before, 1))
+                store(sums, tile * _ROOM + at, summed + counts * believed)
 
 
 @bare_kernel

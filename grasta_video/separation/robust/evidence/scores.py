@@ -122,12 +122,14 @@ class Evidence:
         cells: np.ndarray,
         sums: np.ndarray,
         count: np.ndarray,
+        clipped: np.ndarray | None = None,
     ) -> None:
         """In a map's cells, add the differences to `sums` (as `noise`) and 1 to `count`.
 
-        One far above the mean so far is clipped, as in `learn`: it may be someone who is faint.
+        In the tiles that are `clipped`, one far above the mean so far counts less, as in `learn`.
         """
-        self._each(add_up_tiles, observation, expected, cells, sums, count)
+        clipped = np.zeros(self._grid.count, bool) if clipped is None else clipped
+        self._each(add_up_tiles, observation, expected, cells, sums, count, clipped)
 
     def _each(
         self, kernel: Callable[..., None], observation: Observation, *arguments: object

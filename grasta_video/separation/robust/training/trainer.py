@@ -170,7 +170,6 @@ class Trainer:
             scene.fit(observation.whole(grid), self._settings, self._draw())
             observation = observation._replace(tiles=grid.all)
             differences.fill(0)
-            count.fill(0)
             scene.evidence.add_up(observation, scene.expected, grid.whole, differences, count)
             guess.add(observation.view.cells & ~scene.cleanup.widened(unseen), differences)
         scene.evidence.set_noise(guess.noise())
@@ -185,10 +184,12 @@ class Trainer:
         """
         scene, subspace, fits = self._scene, self._scene.background.subspace, []
         sums, count = scene.evidence.noise.copy(), np.ones_like(scene.evidence.noise[:, :1])
+        # Where it is mostly calm, a large difference is someone who is faint, and not wind.
+        calm = self._stirred.mean(axis=0) < 0.5
         for _, observation in islice(self._observations(), 0, None, apart):
             observation, _ = self._study(observation)
             clear = observation.view.cells & ~scene.cleanup.covered
-            scene.evidence.add_up(observation, scene.expected, clear, sums, count)
+            scene.evidence.add_up(observation, scene.expected, clear, sums, count, calm)
             fits.append((observation, clear, subspace.weights, subspace.gains.copy()))
         scene.evidence.set_noise(sums / count)
         return fits
