@@ -14,7 +14,7 @@ from grasta_video.tracking.records import Record
 FEATURES = (
     *("travel", "straightness", "leap", "size", "solidity", "dominance", "outline", "persistence"),
     *("old_texture", "glint", "clutter", "restlessness", "upheaval"),
-    *("nearness", "veil", "clearance"),
+    *("nearness", "veil"),
 )
 
 _SMALLEST, _LARGEST = 0.01, 0.3  # shares of the frame's shorter side, between which size tells
@@ -29,7 +29,6 @@ _SPAN = 20.0  # the ratio of the most to the least that a logarithmic scale tell
 _NEAR = 0.1, 0.5  # shares of the view that something at the lens hides
 _OPAQUE = 0.3, 0.1  # its `old_texture`; a light that floods the view hides nothing
 _COMPACT = 0.5, 0.8  # its solidity; a gust or a nudge marks scraps all over
-_CLEAR = 0.0, 0.3  # of all that it has swept, by how much both of its sides have moved
 _BRIGHTER = 0.2, 0.6  # its `Look.brighter`; water and dust scatter light, and take none
 _BLURRED = 0.6, 0.25  # its `Look.focus`
 _COMPANY = 1.0, 0.5  # its dominance; a lone blur may be an animal before a thermal camera
@@ -96,7 +95,6 @@ def measure(
         hides = _ramp(track.area / (width * height), _NEAR) * _ramp(row[8], _OPAQUE)
         row[13] = hides * _ramp(row[4], _COMPACT) * (1 - row[12])
         row[14] = _veil(track, row[5], speed / shorter)
-        row[15] = _clearance(track, width, height)
         for column in range(len(row)):
             row[column] = min(max(row[column], 0), 1)
 
@@ -109,21 +107,6 @@ def _veil(track: Record, dominance: float, speed: float) -> float:
     disc = _ramp(roundness + _BLUR_ROUNDS * blur, _DISC)
     cloud = _ramp(sky, _SKY) * max(_ramp(speed, _DRIFTING), blur)
     return _ramp(brighter, _BRIGHTER) * max(disc, cloud)
-
-
-@helper
-def _clearance(track: Record, width: int, height: int) -> float:
-    """How far two opposite sides of its box have both moved. What is tethered keeps one in place.
-
-    A side at the frame's edge tells nothing, and counts as having moved.
-    """
-    most, swept, core = 0.0, track.swept, track.core
-    for axis in range(2):
-        length, end = max(swept[2 + axis] - swept[axis], 1), height if axis else width
-        first = core[axis] - swept[axis] if swept[axis] > 1 else length
-        last = swept[2 + axis] - core[2 + axis] if swept[2 + axis] < end - 1 else length
-        most = max(most, min(first, last) / length)
-    return _ramp(most, _CLEAR)
 
 
 @helper

@@ -24,7 +24,6 @@ _TERMS = {
     "upheaval": (-4.1, "much changed at once"),
     "nearness": (9.0, ""),
     "veil": (-10.7, "like dust, a drop or a cloud"),
-    "clearance": (0.0, "stays in place"),
 }
 _WEIGHTS, _REASONS = zip(*(_TERMS[name] for name in FEATURES), strict=True)
 WEIGHTS = np.array(_WEIGHTS)

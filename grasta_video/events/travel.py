@@ -63,8 +63,6 @@ def advance(
         for axis in range(2):
             track.swept[axis] = min(track.swept[axis], track.box[axis])
             track.swept[2 + axis] = max(track.swept[2 + axis], track.box[2 + axis])
-            track.core[axis] = max(track.core[axis], track.box[axis])
-            track.core[2 + axis] = min(track.core[2 + axis], track.box[2 + axis])
 
 
 @helper
@@ -76,7 +74,7 @@ def _set_out(track: Record, time: float) -> None:
     for axis in range(3):
         track.way[axis] = track.range[0, axis] = track.range[1, axis] = 0
     for side in range(4):
-        track.swept[side] = track.core[side] = track.box[side]
+        track.swept[side] = track.box[side]
 
 
 @helper

@@ -71,7 +71,6 @@ TRACK = np.dtype(
         ("range", "f4", (2, 3)),  # the least and the most that `way` has been
         ("progress", "f4"),  # the range, as a share of the way that it is asked to go
         ("swept", "f4", 4),  # the box around the journey
-        ("core", "f4", 4),  # the furthest inwards that each side of its box has been
         ("cut_frames", "i4"),  # in how many the edges of a narrow region have cut it off
         ("cut_middle", "f4"),  # where its whole was across that region
         ("traveller", "?"),

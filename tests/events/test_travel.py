@@ -8,7 +8,6 @@ from drawn_scenes import (
     VISITORS,
     blinks,
     dust,
-    flag,
     pours,
     snows,
     visiting,
@@ -228,16 +227,6 @@ def test_what_looks_like_dust_is_still_doubtful():
     motions = [detector.update(*shot, index / 10) for index, shot in enumerate(shoot(dust, 30))]
     assert all(one.since is None for one in motions)
     assert all(one.lead for one in motions[1:]) and "dust" in motions[-1].lead.reason
-
-
-def test_a_flag_does_not_clear_its_place_as_someone_who_comes_nearer_does():
-    def clearance(draw):
-        detector = MotionDetector(40, 0.1)
-        for index, shot in enumerate(shoot(draw, 40)):
-            detector.update(*shot, index / 10)
-        return detector.classifier.features[0, FEATURES.index("clearance")]
-
-    assert clearance(flag) < 0.3 and clearance(VISITORS["comes nearer"]) > 0.9
 
 
 def test_a_parked_car_does_not_travel_when_the_camera_swings():
