@@ -10,6 +10,7 @@ from pathlib import Path
 
 from grasta_video.labels.model import load_labeller
 from grasta_video.outputs.folder import OutputFolder
+from grasta_video.outputs.lost_picture import LostPicture
 from grasta_video.outputs.options import OF_EVENTS, UNTRACKED, OutputOptions
 from grasta_video.outputs.report import Report
 from grasta_video.outputs.saved import Outputs, event_sinks, frame_sinks, zone_masks
@@ -106,7 +107,8 @@ def run(
         if Sinks(extra).wants_objects or set(options.save) & set(OF_EVENTS):
             sinks.append(Sinks(event_sinks(output, options, info, report)))
         outputs = Outputs(sinks)
-        pipeline = Pipeline(info, options, outputs, describe=options.with_files, cropping=cropping)
+        sink = Sinks([LostPicture(info, report), outputs])
+        pipeline = Pipeline(info, options, sink, describe=options.with_files, cropping=cropping)
         pipeline.separator = separator
         bar = held.enter_context(progress_bar("Separating", source.count, quiet=options.quiet))
         try:

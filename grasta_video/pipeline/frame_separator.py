@@ -33,4 +33,7 @@ class FrameSeparator(Separator):
             background = separator.background_for_video()
         elif form != BackgroundForm.NONE:
             background = separator.background()
-        return Result(frame=frame, prepared=prepared, mask=mask, background=background)
+        lost = isinstance(separator, RobustSeparator) and separator.signal_lost
+        return Result(
+            frame=frame, prepared=prepared, mask=mask, background=background, no_picture=lost
+        )

@@ -36,6 +36,7 @@ class Result:
     prepared: Pixels = field(repr=False)
     mask: np.ndarray = field(repr=False)
     background: np.ndarray | None = field(default=None, repr=False)
+    no_picture: bool = False  # the frame is a lost signal's flat card, or is smeared
     motion: Motion = field(default=Motion(), repr=False)
     started: tuple[Event, ...] = ()  # the event that this frame has made sure, as it stands
     events: tuple[Event, ...] = ()  # those that have just ended

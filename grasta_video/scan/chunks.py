@@ -65,6 +65,7 @@ def merging(job: ScanJob, plan: Scanned, outcomes: Iterator[Scanned]) -> Iterato
             last_frame=max(one.last_frame for one in done),
             candidates=list(map(stored, events)),
             crossings=crossings,
+            unsure=[number for one in done for number in one.unsure],
             sightings=[sighting for one in done for sighting in one.sightings],
         )
         for name in (*SUMMED, "separated_frames"):

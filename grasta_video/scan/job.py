@@ -63,7 +63,7 @@ class Scanned:
     # A folder's stills, as `Source.stills` gives them. The rest tell of those by their numbers.
     stills: dict[str, tuple[int, float]] = field(default_factory=dict)
     unread: list[int] = field(default_factory=list)
-    unsure: list[int] = field(default_factory=list)  # read, but they could not be judged
+    unsure: list[int] = field(default_factory=list)  # not to be judged; a video's frames too
     # Each one's first and last still. A candidate that touches a burst counts for all of it.
     bursts: list[tuple[int, int]] = field(default_factory=list)
 

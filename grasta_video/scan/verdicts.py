@@ -58,11 +58,12 @@ def verdicts(part: Part, camera: str, files: list[Path]) -> Iterator[Verdict]:
     flaw = PENDING if scanned.error == INTERRUPTED else FAILED if scanned.error else ""
     if files == [Path(part.name)]:
         spanned = (part.job.options.start, part.job.options.end) != (None, None)
+        unseen = spanned or scanned.brief or scanned.damaged_frames or scanned.unsure
         yield Verdict(
             file=files[0],
             camera=camera,
             time_of_day=part.started,
-            flaw=flaw or (UNSURE if spanned or scanned.brief or scanned.damaged_frames else ""),
+            flaw=flaw or (UNSURE if unseen else ""),
             candidates=tuple(part.candidates),
             sightings=tuple(scanned.sightings),
             part=part,

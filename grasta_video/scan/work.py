@@ -16,6 +16,7 @@ from grasta_video.events.event import Event
 from grasta_video.events.joining import shifted
 from grasta_video.jobs.job import cause_of
 from grasta_video.outputs.crossings import check_lines
+from grasta_video.outputs.lost_picture import LostPicture
 from grasta_video.outputs.options import OUTPUT_FILES
 from grasta_video.outputs.pictures.thumbnails import Thumbnails
 from grasta_video.outputs.report import INTERRUPTED, Report
@@ -104,6 +105,7 @@ def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
     report = _Unlogged(source=info.name, warnings=scanned.warnings)
     hints = _Unlogged(source=info.name, warnings=scanned.hints)
     sinks = [Thumbnails(job.folder), Tally(options, info, hints), found]
+    sinks.append(LostPicture(info, report, source.lead_seconds))
     if options.line:
         try:
             check_lines(options, info)
@@ -186,7 +188,7 @@ class _Findings(Sink):
         if result.frame.number <= self.after:
             return
         self.scanned.separated_frames += 1
-        if result.motion.unsure:
+        if result.motion.unsure or result.no_picture:
             self.scanned.unsure.append(number)
         travellers = [one for one in result.objects if one.travelling and result.current]
         doubted = [lead.object] if result.doubt and (lead := result.motion.lead) else []

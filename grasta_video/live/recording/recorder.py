@@ -18,6 +18,7 @@ from grasta_video.live.recording.event_log import EventLog
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.keep import Retention
 from grasta_video.live.recording.segments import Segments
+from grasta_video.outputs.lost_picture import LostPicture
 from grasta_video.outputs.options import OF_EVENTS
 from grasta_video.outputs.report import Report
 from grasta_video.outputs.saved import frame_sinks, video_format
@@ -73,6 +74,7 @@ class Recorder(Sinks):
         made = partial(frame_sinks, folder.path, rest, info, report, plate, self._segments.open)
         continuous = ContinuousOutputs(made, info, folder.path, folder.disk)
         sinks = [self.event_log, Tally(options, info, report), *extra, continuous]
+        sinks.append(LostPicture(info, report))
         if clips is not None:
             self.event_log.clips = clips.queue
             sinks.insert(0, clips)  # first, so that a notice can wait for its clip

@@ -62,6 +62,12 @@ class RobustSeparator:
         """Take the background for one that has stood the test of time, not for a first guess."""
         self.scene.absorber.clocks.age = _TRUSTED_AGE
 
+    @property
+    def signal_lost(self) -> bool:
+        """Whether the last frame was a card, or smeared."""
+        signal = self._signal
+        return signal is not None and (signal.card is not None or signal.smear > 0)
+
     def apply(self, frame: Pixels, seconds: float, *, learn: bool) -> np.ndarray:
         """The mask of a frame that comes `seconds` after the last. A lost signal is not learnt."""
         signal = self._signal = self._signal or Signal(self.background())
