@@ -107,8 +107,8 @@ def run(
         if Sinks(extra).wants_objects or set(options.save) & set(OF_EVENTS):
             sinks.append(Sinks(event_sinks(output, options, info, report)))
         outputs = Outputs(sinks)
-        sink = Sinks([LostPicture(info, report), outputs])
-        pipeline = Pipeline(info, options, sink, describe=options.with_files, cropping=cropping)
+        served = Sinks([LostPicture(info, report), outputs])
+        pipeline = Pipeline(info, options, served, describe=options.with_files, cropping=cropping)
         pipeline.separator = separator
         bar = held.enter_context(progress_bar("Separating", source.count, quiet=options.quiet))
         try:
