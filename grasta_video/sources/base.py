@@ -11,9 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from grasta_video.errors import InputError
 from grasta_video.sources.time.clocks import ClockChanges
-from grasta_video.sources.time.span import clock_time
 from grasta_video.sources.yuv420 import Pixels, Yuv420
 
 
@@ -125,15 +123,13 @@ class Source(ABC):
     def close(self) -> None:  # noqa: B027
         """Free whatever is kept open."""
 
-    def _warn(self, cause: str) -> None:
-        """Keep a warning, once, behind the source's name."""
-        if (message := f"{self._name}: {cause}") not in self.warnings:
-            self.warnings.append(message)
+    def _warn(self, *causes: str) -> None:
+        """Keep each warning, once, behind the source's name."""
+        for cause in causes:
+            if (message := f"{self._name}: {cause}") not in self.warnings:
+                self.warnings.append(message)
 
 
-def nothing_in_span(name: object, first: int, last: int, duration: float) -> InputError:
-    """The refusal of a --start and an --end that miss the source."""
-    return InputError(
-        f"{name}: no frame lies between --start and --end;"
-        f" it has frames {first} to {last}, and lasts {clock_time(duration)}"
-    )
+def spread_over(count: int, most: int) -> list[int]:
+    """Up to `most` rising places, evenly from the first of `count` to the last."""
+    return sorted({index * (count - 1) // (most - 1) for index in range(most)})

@@ -3,42 +3,17 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import cv2
 import numpy as np
-from PIL import ExifTags, Image, PngImagePlugin
+from PIL import Image, ImageOps, PngImagePlugin
 
 from grasta_video.errors import InputError
 from grasta_video.support.ranges import MAX_PIXELS
 
-
-@dataclass(frozen=True)
-class Orientation:
-    """How a stored picture is shown: first `transposed`, then mirrored in either direction."""
-
-    transposed: bool = False
-    left_right: bool = False
-    up_down: bool = False
-
-    @classmethod
-    def from_exif(cls, code: object) -> "Orientation":
-        """The orientation that EXIF gives this number."""
-        return cls(code in (5, 6, 7, 8), code in (2, 3, 6, 7), code in (3, 4, 7, 8))
-
-    def view(self, image: np.ndarray) -> np.ndarray:
-        """The picture as shown, sharing its memory."""
-        image = image.swapaxes(0, 1) if self.transposed else image
-        return image[:: -1 if self.up_down else 1, :: -1 if self.left_right else 1]
-
-    def apply(self, image: np.ndarray) -> np.ndarray:
-        """The picture as shown, contiguous."""
-        image = cv2.transpose(image) if self.transposed else image
-        if self.left_right or self.up_down:
-            return cv2.flip(image, -1 if self.left_right == self.up_down else int(self.left_right))
-        return np.ascontiguousarray(image)
+AS_STORED = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH
 
 
 def check_limit(name: object, width: int, height: int) -> None:
@@ -77,17 +52,10 @@ def decode(path: Path, *, alpha: bool = False, unreadable: str = "") -> np.ndarr
     Any failure is an InputError. `unreadable` goes before the system's reason for refusing a file.
     """
     png_frames(path)
-    image, code = None, None
+    image = None
     try:
         content = np.frombuffer(path.read_bytes(), np.uint8)  # `imread` fails on some Windows names
-        if alpha:  # OpenCV keeps alpha only in the mode that ignores the orientation
-            image = cv2.imdecode(content, cv2.IMREAD_UNCHANGED)
-        if image is not None and image.shape[2:] == (4,):
-            with reading_headers(), Image.open(path, formats=["PNG", "WEBP"]) as picture:
-                code = picture.getexif().get(ExifTags.Base.Orientation)
-            image = Orientation.from_exif(code).view(image)
-        else:
-            image = cv2.imdecode(content, cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH)
+        image = cv2.imdecode(content, AS_STORED)
     except OSError as error:
         raise InputError(f"{path}: {unreadable}{error.strerror}") from error
     except cv2.error as error:
@@ -95,6 +63,11 @@ def decode(path: Path, *, alpha: bool = False, unreadable: str = "") -> np.ndarr
     if image is None:
         raise InputError(f"{path}: is damaged, or is not a picture")
     check_limit(path, image.shape[1], image.shape[0])
+    if alpha:  # OpenCV keeps it only in the mode that ignores the orientation
+        with reading_headers(), Image.open(path) as picture:
+            if picture.has_transparency_data:
+                upright = ImageOps.exif_transpose(picture).convert("RGBA")
+                return cv2.cvtColor(np.asarray(upright), cv2.COLOR_RGBA2BGRA)
     return image
 
 

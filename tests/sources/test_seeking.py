@@ -9,7 +9,7 @@ from footage import ffmpeg, read_video
 from grasta_video.outputs.video.cuts import Piece, cut
 from grasta_video.outputs.video.encoders import VideoFormat
 from grasta_video.sources.files import open_source
-from grasta_video.sources.video.decoder import Decoder
+from grasta_video.sources.video.decoder import PacketDecoder
 from grasta_video.support.pyav import av
 
 RATE, COUNT = 10, 90
@@ -108,9 +108,9 @@ def test_a_copied_clip_starts_with_whole_frames(made, tmp_path, name, flags):
 def test_a_seek_decodes_no_more_than_it_must(made, tmp_path, monkeypatch, flags):
     """With false flags, one pass finds the key frames, and it serves every later seek."""
     path = reflagged(made("mpeg4.mp4")[0], tmp_path / "a.mp4", flags, np.random.default_rng(0))
-    source, given, decode = open_source(path), [], Decoder.decode
+    source, given, decode = open_source(path), [], PacketDecoder.decode
     monkeypatch.setattr(
-        Decoder, "decode", lambda own, packets: decode(own, (given.append(p) or p for p in packets))
+        PacketDecoder, "decode", lambda own, fed: decode(own, (given.append(p) or p for p in fed))
     )
     list(source.pick([70]))
     given.clear()

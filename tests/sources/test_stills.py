@@ -212,33 +212,21 @@ def test_a_stack_that_is_cut_short_is_incomplete(tmp_path):
     assert 5 < len(frames) < 15 and not source.complete and "cut short" in source.warnings[0]
 
 
-@pytest.mark.parametrize("count", [1, 3])
-def test_an_old_opencv_refuses_an_animation_rather_than_read_one_frame(
-    tmp_path, monkeypatch, count
-):
-    monkeypatch.delattr(cv2, "imreadanimation", raising=False)
-    ffmpeg("-f", "lavfi", "-i", "testsrc=32x32", "-frames:v", count, path := tmp_path / "a.webp")
-    if count == 1:
-        assert len(read(path)[1]) == 1
-    else:
-        with pytest.raises(InputError, match="needs OpenCV"):
-            read(path)
-
-
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems forbid the name")
 def test_a_stack_whose_name_is_not_utf_8(tmp_path):
     cv2.imwritemulti(str(tmp_path / "a.tif"), [flat(index) for index in range(3)])
     assert read((tmp_path / "a.tif").rename(tmp_path / "\udce9.tif"))[2] == [0, 1, 2]
 
 
-@pytest.mark.skipif(not hasattr(cv2, "Animation"), reason="needs OpenCV 4.11")
-def test_an_animation_keeps_its_times(tmp_path):
-    animation = cv2.Animation()
-    animation.frames = [np.dstack([flat(5 * index)] * 3) for index in range(4)]
-    animation.durations = [100, 200, 100, 100]
-    assert cv2.imwriteanimation(str(tmp_path / "a.webp"), animation)
-    _, frames, order = read(tmp_path / "a.webp")
+@pytest.mark.parametrize("ending", [".webp", ".avif"])
+def test_an_animation_keeps_its_times(tmp_path, ending):
+    first, *rest = (Image.fromarray(flat(5 * index)).convert("RGB") for index in range(4))
+    first.save(path := tmp_path / f"a{ending}", append_images=rest, duration=[100, 200, 100, 100])
+    source, frames, order = read(path)
     assert order == [0, 5, 10, 15] and [frame.time for frame in frames] == [0, 0.1, 0.3, 0.4]
+    assert np.array_equal(list(source.pick([1, 3])), [frames[1].image, frames[3].image])
+    first.save(path)
+    assert len(read(path)[1]) == 1
 
 
 def thermal(kind, black, gain):

@@ -17,7 +17,7 @@ from grasta_video.outputs.scoring.groundtruth import (
 )
 from grasta_video.outputs.scoring.measures import BRIGHT, LABELS, OUTSIDE, Counts, compare
 from grasta_video.pipeline.result import Result, Sink
-from grasta_video.sources.stills.images import read_image
+from grasta_video.sources.pictures import decode
 
 _MASK_LEVELS = (*LABELS, BRIGHT - 1)
 _NAMED_IN_A_WARNING = 20  # files; as many as a Li04 sequence has labels
@@ -131,7 +131,7 @@ def score_folder(path: Path, truth: GroundTruth) -> Scorer:
 
 def _read_grey(file: Path) -> np.ndarray:
     """A picture in grey, with a mask of 0 and 1 as 0 and 255."""
-    picture = read_image(file, white=255)
+    picture = cv2.convertScaleAbs(decode(file))  # as uint8
     if picture.ndim == 3:
         blue, green, red = cv2.split(picture)
         picture = np.maximum(np.maximum(blue, green), red)  # some sets give each object a colour

@@ -1,6 +1,6 @@
 """A folder of images, or a stack. OpenCV's own `%06d` patterns stop at a gap, so we list files."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,21 +9,10 @@ import numpy as np
 
 from grasta_video.errors import InputError
 from grasta_video.sources import depth
-from grasta_video.sources.base import Frame, Source, SourceInfo, Triggers, nothing_in_span
-from grasta_video.sources.pictures import check_limit, decode
-from grasta_video.sources.stills.series import (
-    Series,
-    arrange,
-    frame_number,
-    sort_out,
-)
-from grasta_video.sources.stills.stacks import (
-    Pages,
-    lacks_pages,
-    page_count,
-    page_times,
-)
-from grasta_video.sources.time.rates import BURST_STEP, assumed_rate, bursts, recording_rate
+from grasta_video.sources.base import Frame, Source, SourceInfo, Triggers, spread_over
+from grasta_video.sources.stills.series import Series, arrange, frame_number, sort_out
+from grasta_video.sources.stills.stacks import Pages, lacks_pages, page_count, page_times
+from grasta_video.sources.time.rates import ASSUMED_RATE, BURST_STEP, bursts, recording_rate
 from grasta_video.sources.time.span import Span
 from grasta_video.support.ranges import DEFAULT_FPS
 
@@ -35,12 +24,6 @@ def list_images(folder: Path) -> list[Path]:
     """The frames in a folder, as their names order them. Labels are left out."""
     files = sort_out(folder)[0]
     return arrange(files, exif=False).files if files else []
-
-
-def read_image(path: Path, white: float) -> np.ndarray:
-    """A picture as uint8 BGR or grey, the right way up. `white` is a deep picture's top level."""
-    image = decode(path)
-    return image if image.dtype == np.uint8 else depth.Levels(0, 255 / white).apply(image)
 
 
 class _Entry(NamedTuple):
@@ -63,25 +46,18 @@ class ImageSource(Source):
         series, pages = _paged(self._series())
         clocked = series.times is not None and not fps
         times = series.times if series.times is not None and clocked else series.places() / rate
-        entries = map(_Entry, series.numbers, times.tolist(), series.files, pages)
-        self._entries = [
-            entry
-            for entry in entries
-            if not span.not_begun(entry.number, entry.time)
-            and not span.over(entry.number, entry.time)
-        ]
         if clocked:
             rate = round(recording_rate(times, rate), 9)
             self.time_lapse = path.is_dir() and rate < _SLOWEST_VIDEO
-        if not self._entries:
-            raise nothing_in_span(path, series.numbers[0], series.numbers[-1], times[-1] + 1 / rate)
+        entries = list(map(_Entry, series.numbers, times.tolist(), series.files, pages))
+        self._entries = [entries[n] for n in span.places(path, series.numbers, times, 1 / rate)]
         self.count = len(self._entries)
         if not clocked:
             steps = round((self._entries[-1].time - self._entries[0].time) * rate)
             if missing := steps + 1 - self.count:
                 self._warn(f"the numbering has gaps, with {missing} missing in all")
             if not fps and len(times) > 1:
-                self.warnings.append(assumed_rate(path, rate))
+                self._warn(ASSUMED_RATE)
         triggers = self._triggers() if clocked else None
         if triggers and rate < 1 / BURST_STEP:  # a lone still does not last until the next
             rate = 1.0
@@ -103,18 +79,12 @@ class ImageSource(Source):
         )
 
     def frames(self) -> Generator[Frame, None, None]:
-        causes, self.damaged_frames, pages = "", 0, Pages()
-        for entry in self._entries:
-            try:
-                image = self._read(entry, pages)
-            except InputError as error:
-                self.damaged_frames += 1
-                causes = causes or str(error)
-            else:
-                yield Frame(entry.number, entry.time, image)
-        if causes:
+        failures: list[str] = []
+        yield from self._frames_at(range(self.count), failures)
+        self.damaged_frames = len(failures)
+        if failures:
             self._warn(
-                f"skipped {self.damaged_frames} of {self.count} pictures; the first, {causes}"
+                f"skipped {len(failures)} of {self.count} pictures; the first, {failures[0]}"
             )
 
     def time_at(self, index: int) -> float:
@@ -125,12 +95,7 @@ class ImageSource(Source):
         return {one.file.name: (one.number, one.time) for one in entries}
 
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
-        pages = Pages()
-        for index in indices:
-            try:
-                yield self._read(self._entries[index], pages)
-            except InputError:
-                continue  # `frames` reports it
+        return (frame.image for frame in self._frames_at(indices, []))  # `frames` tells of failures
 
     def _triggers(self) -> Triggers | None:
         entries, places = self._entries, range(self.count)
@@ -155,20 +120,32 @@ class ImageSource(Source):
             )
         return arrange(files)
 
-    def _read(self, entry: _Entry, pages: Pages) -> np.ndarray:
-        image = _stored(entry, pages)
-        if image.shape[:2] != self._shape[:2]:
-            raise InputError(
-                f"{entry.file}: is {image.shape[1]}×{image.shape[0]},"
-                f" unlike the {self._shape[1]}×{self._shape[0]} of the others"
-            )
-        if image.dtype != np.uint8:
-            image = (self._levels or depth.Levels.of([image])).apply(image)
-        if image.ndim != len(self._shape):
-            return cv2.cvtColor(
-                image, cv2.COLOR_GRAY2BGR if image.ndim == 2 else cv2.COLOR_BGR2GRAY
-            )
-        return image
+    def _stored(
+        self, indices: Iterable[int], failures: list[str]
+    ) -> Iterator[tuple[_Entry, np.ndarray]]:
+        """The pictures that can be read, as they are stored. Why others cannot is appended."""
+        pages = Pages()
+        for entry in (self._entries[index] for index in indices):
+            try:
+                yield entry, pages.read(entry.file, entry.page)
+            except InputError as error:
+                failures.append(str(error))
+
+    def _frames_at(self, indices: Iterable[int], failures: list[str]) -> Iterator[Frame]:
+        """Likewise, those of the source's size, in 8 bits and in its colours."""
+        for entry, image in self._stored(indices, failures):
+            if image.shape[:2] != self._shape[:2]:
+                failures.append(
+                    f"{entry.file}: is {image.shape[1]}×{image.shape[0]},"
+                    f" unlike the {self._shape[1]}×{self._shape[0]} of the others"
+                )
+                continue
+            if image.dtype != np.uint8:
+                image = (self._levels or depth.Levels.of([image])).apply(image)
+            if image.ndim != len(self._shape):
+                conversion = cv2.COLOR_GRAY2BGR if image.ndim == 2 else cv2.COLOR_BGR2GRAY
+                image = cv2.cvtColor(image, conversion)
+            yield Frame(entry.number, entry.time, image)
 
     def _look(self) -> tuple[int, int]:
         """Settle the size, the colour and the range of depth from a few pictures."""
@@ -184,26 +161,12 @@ class ImageSource(Source):
 
     def _sample(self, count: int) -> Generator[np.ndarray, None, None]:
         """Up to `count` pictures from all over; or the first that can be read, if none of them."""
-        spread = sorted({index * (self.count - 1) // (count - 1) for index in range(count)})
-        pages, found, failure = Pages(), False, None
-        for tried, index in enumerate([*spread, *range(self.count)]):
-            if found and tried >= len(spread):
-                return
-            try:
-                yield _stored(self._entries[index], pages)
-                found = True
-            except InputError as error:
-                failure = failure or error
-        if not found:
-            raise InputError(str(failure))
-
-
-def _stored(entry: _Entry, pages: Pages) -> np.ndarray:
-    if entry.page is None:
-        return decode(entry.file)
-    image = pages.read(entry.file, entry.page)
-    check_limit(entry.file, image.shape[1], image.shape[0])
-    return image
+        spread, failures = spread_over(self.count, count), list[str]()
+        yield from (image for _, image in self._stored(spread, failures))
+        if len(failures) == len(spread):
+            if (first := next(self._stored(range(self.count), failures), None)) is None:
+                raise InputError(failures[0])
+            yield first[1]
 
 
 def _paged(series: Series) -> tuple[Series, list[int | None]]:

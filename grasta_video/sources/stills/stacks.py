@@ -5,10 +5,12 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from PIL import Image, TiffImagePlugin
+from PIL import Image, ImageSequence, TiffImagePlugin
 
 from grasta_video.errors import InputError
 from grasta_video.sources.pictures import (
+    AS_STORED,
+    check_limit,
     decode,
     name_for_opencv,
     png_frames,
@@ -16,11 +18,9 @@ from grasta_video.sources.pictures import (
     refuse_if_too_large,
 )
 
-_PAGED = (".avif", ".tif", ".tiff", ".webp")
-_ANIMATED = (".avif", ".webp")
-# OpenCV finds a page by going through those before it, so pages are read many at a time.
+_STACKED, _ANIMATED = (".tif", ".tiff"), (".avif", ".webp")
+# A page is found by going through those before it, so pages are read many at a time.
 _BATCH_BYTES = 64_000_000
-_AS_STORED = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH
 
 
 def is_recording(path: Path) -> bool:
@@ -35,9 +35,10 @@ def is_animated_png(path: Path) -> bool:
 
 def page_count(path: Path) -> int:
     """How many frames `Pages` can read in a file. A second page of another size is a thumbnail."""
-    if not hasattr(cv2, "imreadanimation") and _is_animation(path):
-        raise InputError(f"{path}: an animated picture needs OpenCV 4.11 or later")
-    if path.suffix.lower() not in _PAGED or (count := _count(path)) < 2:
+    if path.suffix.lower() in _ANIMATED:
+        with reading_headers(), Image.open(path) as animation:
+            return getattr(animation, "n_frames", 1)
+    if path.suffix.lower() not in _STACKED or (count := _count(path)) < 2:
         return 1
     sizes = {page.shape[:2] for page in _read(path, 0, 2)}
     return count if len(sizes) < 2 else 1
@@ -61,12 +62,12 @@ def lacks_pages(path: Path) -> bool:
 
 def page_times(path: Path, count: int) -> np.ndarray | None:
     """When each frame of an animation is shown, in seconds. A stack has no times."""
-    if path.suffix.lower() not in _ANIMATED:
-        return None
-    durations: list[int] = []
-    batch = max(_BATCH_BYTES // decode(path).nbytes, 1)
-    for start in range(0, count, batch):
-        durations += list(_animation(path, start, batch).durations)
+    durations = []
+    if path.suffix.lower() in _ANIMATED:
+        with reading_headers(), Image.open(path) as animation:
+            for frame in ImageSequence.Iterator(animation):
+                frame.load()  # which finds its duration
+                durations.append(frame.info["duration"])
     if len(durations) != count or min(durations) <= 0:
         return None
     return np.cumsum([0, *durations[:-1]]) / 1000
@@ -80,8 +81,10 @@ class Pages:
         self._start = 0
         self._batch: list[np.ndarray] = []
 
-    def read(self, path: Path, page: int) -> np.ndarray:
-        """A page as grey or BGR, at its own depth. The first is page 0."""
+    def read(self, path: Path, page: int | None) -> np.ndarray:
+        """A page as grey or BGR, at its own depth. The first is 0, and a lone picture None."""
+        if page is None:
+            return decode(path)
         index = page - self._start
         if path != self._path or not 0 <= index < len(self._batch):
             follows = path == self._path and index == len(self._batch) > 0
@@ -91,6 +94,7 @@ class Pages:
             self._path, self._start, index = path, page, 0
         if not self._batch:
             raise InputError(f"{path}: page {page + 1} is damaged")
+        check_limit(path, *self._batch[index].shape[1::-1])
         return self._batch[index]
 
 
@@ -101,25 +105,17 @@ def _count(path: Path) -> int:
 
 
 def _read(path: Path, start: int, count: int) -> list[np.ndarray]:
-    try:
-        if path.suffix.lower() in _ANIMATED:  # `imreadmulti` starts these at the wrong frame
-            frames = _animation(path, start, count).frames
-            return [frame[..., :3].copy() if frame.ndim == 3 else frame for frame in frames]
+    """So many pages, or those before the first that is damaged."""
+    pages: list[np.ndarray] = []
+    if path.suffix.lower() in _ANIMATED:
+        with reading_headers(), Image.open(path) as animation:
+            for page in range(start, start + count):
+                animation.seek(page)
+                pages.append(cv2.cvtColor(np.asarray(animation.convert("RGB")), cv2.COLOR_RGB2BGR))
+        return pages
+    try:  # Pillow lacks some kinds of deep pixel
         with name_for_opencv(path) as name:
-            return list(cv2.imreadmulti(name, start, count, flags=_AS_STORED)[1])
+            pages += cv2.imreadmulti(name, start, count, flags=AS_STORED)[1]
     except cv2.error as error:
         refuse_if_too_large(path, error)
-        return []
-
-
-def _animation(path: Path, start: int, count: int) -> "cv2.Animation":
-    with name_for_opencv(path) as name:
-        return cv2.imreadanimation(name, start, count)[1]
-
-
-def _is_animation(path: Path) -> bool:
-    """Whether the header of a WebP or an AVIF says that it has frames in time."""
-    if path.suffix.lower() in _ANIMATED:
-        with reading_headers(), Image.open(path) as picture:
-            return getattr(picture, "is_animated", False)
-    return False
+    return pages

@@ -4,6 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from grasta_video.support.ranges import DEFAULT_FPS
+
+ASSUMED_RATE = f"states no rate, so {DEFAULT_FPS:g} frames a second are assumed; give it with --fps"
 # In usual steps between frames. A longer step is a pause in recording, and no part of the rate.
 PAUSE = 4
 BURST_STEP, _BURST_STILLS = 10.0, 10  # at most: seconds between a burst's stills, and their number
@@ -36,11 +39,6 @@ def bursts(times: np.ndarray) -> list[range]:
     edges = [0, *(np.flatnonzero(steps > BURST_STEP) + 1).tolist(), len(times)]
     groups = [range(*pair) for pair in pairwise(edges)]
     return [one for one in groups if len(one) <= _BURST_STILLS] if len(groups) > 1 else []
-
-
-def assumed_rate(name: object, rate: float) -> str:
-    """The warning for a source that has no times of its own."""
-    return f"{name}: states no rate, so {rate:g} frames a second are assumed; give it with --fps"
 
 
 class Clock:

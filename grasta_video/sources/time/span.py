@@ -2,9 +2,11 @@
 
 import math
 import re
+from bisect import bisect_left
 from dataclasses import dataclass
+from typing import Any
 
-from grasta_video.errors import SettingsError
+from grasta_video.errors import InputError, SettingsError
 
 _SECONDS = r"[0-9]{1,9}(?:\.[0-9]*)?|\.[0-9]+"
 _CLOCK = re.compile(r"(?:([0-9]{1,9}):(?=[0-5]?[0-9]:))?([0-9]{1,9}):([0-5]?[0-9](?:\.[0-9]*)?)")
@@ -38,16 +40,11 @@ class Span:
     @classmethod
     def parse(cls, start: str | int | None, end: str | int | None) -> "Span":
         """From the values of the two flags."""
-        bounds: dict[str, float] = {}
-        for text, flag, names in ((start, "--start", "first start"), (end, "--end", "last stop")):
-            if text is not None:
-                position = parse_position(text, flag)
-                by_number, by_time = names.split()
-                if isinstance(position, int):
-                    bounds[by_number] = position
-                else:
-                    bounds[by_time] = position - _ROUNDING
-        span = cls(**bounds)
+        first = -math.inf if start is None else parse_position(start, "--start")
+        last = math.inf if end is None else parse_position(end, "--end")
+        lower = {"first": first} if isinstance(first, int) else {"start": first - _ROUNDING}
+        upper = {"last": last} if isinstance(last, int) else {"stop": last - _ROUNDING}
+        span = cls(**lower, **upper)
         if span.first > span.last or span.start >= span.stop:
             raise SettingsError(f"--end {end} must come after --start {start}")
         return span
@@ -59,6 +56,23 @@ class Span:
     def over(self, number: int, time: float) -> bool:
         """Whether a frame comes after the span."""
         return number > self.last or time >= self.stop
+
+    def places(self, name: object, numbers: Any, times: Any, period: float) -> range:
+        """Where it lies among a source's frames. Refuses a span that has none of them."""
+        every = range(len(times))
+        start = bisect_left(every, True, key=lambda i: not self.not_begun(numbers[i], times[i]))
+        stop = bisect_left(every, True, key=lambda i: self.over(numbers[i], times[i]))
+        if start >= stop:
+            raise nothing_in_span(name, numbers[0], numbers[-1], times[-1] + period)
+        return range(start, stop)
+
+
+def nothing_in_span(name: object, first: int, last: int, duration: float) -> InputError:
+    """The refusal of a --start and an --end that miss the source."""
+    return InputError(
+        f"{name}: no frame lies between --start and --end;"
+        f" it has frames {first} to {last}, and lasts {clock_time(duration)}"
+    )
 
 
 def clock_time(seconds: float) -> str:

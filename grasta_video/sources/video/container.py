@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from fractions import Fraction
 from pathlib import Path
-from typing import Protocol, Self, cast
+from typing import BinaryIO, Self, cast
 
 from grasta_video.errors import InputError
 from grasta_video.sources.pictures import check_limit
@@ -44,19 +44,12 @@ class UnknownCodecError(InputError):
         return cls(f"{name}: has a video codec that cannot be decoded")
 
 
-class Readable(Protocol):
-    """A binary file, which need not be able to seek."""
-
-    def read(self, size: int, /) -> bytes:
-        """Up to this many bytes, and none at the end."""
-
-
 class Container:
     """An open input, and its first video track as `stream`. `name` is for messages."""
 
     def __init__(
         self,
-        file: str | Readable,
+        file: str | BinaryIO,
         name: str,
         options: dict[str, str],
         kind: str | None = None,
@@ -76,8 +69,7 @@ class Container:
         except InputError:
             self.close()
             raise
-        self.format = self.input.format.name
-        flags = self.input.format.flags
+        self.format, flags = self.input.format.name, self.input.format.flags
         # Pictures one after the other, with no stamps but those that FFmpeg makes up.
         self.raw = bool(flags & _RAW) or self.format.endswith(("_pipe", "jpeg"))
         # No index and no length: a recorder may start, stop and change its settings anywhere.
@@ -147,9 +139,14 @@ class Container:
         return float(rate) if rate and 0 < rate <= highest else None
 
     @property
+    def timed(self) -> bool:
+        """Whether it says anything of when its frames are shown."""
+        return bool(self.stated_fps or not self.raw)
+
+    @property
     def pixel_aspect(self) -> Fraction:
         """A stored pixel's width on screen, over its height."""
-        aspect = self.stream.sample_aspect_ratio
+        aspect = self.stream.sample_aspect_ratio or self.stream.codec_context.sample_aspect_ratio
         if not aspect or not 1 / _WIDEST_PIXEL <= float(aspect) <= _WIDEST_PIXEL:
             return Fraction(1)
         return Fraction(aspect.numerator, aspect.denominator)
@@ -171,10 +168,10 @@ class Container:
         """Warnings of what we do not read, as far as the input has been gone through."""
         warnings = []
         if (count := len(self.tracks)) > 1:
-            warnings.append(f"{self.name}: has {count} video tracks; only the first is read")
+            warnings.append(f"has {count} video tracks; only the first is read")
         for kind in dict.fromkeys(self.late_streams()):
             track = {"video": "a video", "audio": "a sound"}.get(kind, "an unknown or damaged")
-            warnings.append(f"{self.name}: skipped {track} track that begins in the middle")
+            warnings.append(f"skipped {track} track that begins in the middle")
         return warnings
 
     def close(self) -> None:

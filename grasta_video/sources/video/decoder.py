@@ -5,7 +5,6 @@ from contextlib import suppress
 
 import cv2
 
-from grasta_video.sources.video.container import Container
 from grasta_video.support.pyav import av
 
 _MOST_THREADS = 8  # each holds frames of its own, and more would outrun the separator
@@ -13,7 +12,7 @@ _MOST_THREADS = 8  # each holds frames of its own, and more would outrun the sep
 Numbered = tuple[int, av.Packet]  # with its ordinal, as `timeline` has it
 
 
-def decoding_threads() -> int:
+def _share_of_threads() -> int:
     """How many threads a decoder may use. `batch` sets OpenCV's to a job's share of the cores.
 
     One more than the cores covers their waits for each other. Still more would cost CPU time.
@@ -37,7 +36,7 @@ class PacketDecoder:
     def __init__(self, context: av.VideoCodecContext, threads: int | None = None):
         self.context, self.failures, self.faults = context, 0, 0
         self.context.thread_type = av.codec.context.ThreadType.AUTO
-        self.context.thread_count = threads or decoding_threads()
+        self.context.thread_count = threads or _share_of_threads()
 
     def decode(self, packets: Iterable[av.Packet | None]) -> Iterator[av.VideoFrame]:
         """The frames in the order of display, past any damage. A None drains the decoder."""
@@ -51,14 +50,6 @@ class PacketDecoder:
             except av.FFmpegError:
                 self.failures += 1
                 self.faults += 1
-
-
-class Decoder(PacketDecoder):
-    """Decodes a container's video."""
-
-    def __init__(self, container: Container, threads: int | None = None):
-        super().__init__(container.stream.codec_context, threads)
-        self.container = container
 
     def tagged(
         self, packets: Iterable[Numbered], needed: Callable[[int], bool] | None = None
@@ -82,9 +73,3 @@ class Decoder(PacketDecoder):
         with suppress(av.FFmpegError):  # then each packet fails, and is counted
             self.context.open(strict=False)
         return (frame for frame in self.decode(tag()) if frame.pts is not None)
-
-    def key_frames(self, packets: Iterable[Numbered]) -> list[int]:
-        """The ordinals of the packets that hold key frames. Most codecs decode only those."""
-        frames = self.tagged(packets)
-        self.context.skip_frame = "NONKEY"
-        return [frame.pts or 0 for frame in frames if is_key_frame(frame)]

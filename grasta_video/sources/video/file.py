@@ -1,11 +1,10 @@
 """A video file."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from copy import copy, deepcopy
-from itertools import islice, starmap
+from copy import copy
+from itertools import islice
 from pathlib import Path
 from typing import Self
 
@@ -13,18 +12,18 @@ import numpy as np
 
 from grasta_video.errors import InputError
 from grasta_video.sources import depth
-from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
+from grasta_video.sources.base import Frame, Source, SourceInfo, spread_over
 from grasta_video.sources.time.paths import read_path
-from grasta_video.sources.time.rates import assumed_rate, recording_rate
+from grasta_video.sources.time.rates import ASSUMED_RATE, recording_rate
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.container import Container
-from grasta_video.sources.video.decoder import Decoder
-from grasta_video.sources.video.losses import Reading
+from grasta_video.sources.video.decoder import PacketDecoder
+from grasta_video.sources.video.losses import SIGNS_OF_DAMAGE, early_end, losses
 from grasta_video.sources.video.picking import nearer_key_frames, picked
 from grasta_video.sources.video.seeker import Placed, Seeker
-from grasta_video.sources.video.survey import survey
+from grasta_video.sources.video.survey import Survey
 from grasta_video.sources.video.timeline import Timeline
-from grasta_video.sources.video.truncation import lacking_seconds, shows_damage
+from grasta_video.sources.video.truncation import shortfall
 from grasta_video.sources.video.view import Converter
 from grasta_video.sources.yuv420 import Pixels
 from grasta_video.support.pyav import av
@@ -45,34 +44,39 @@ class VideoSource(Source):
         self.path, self._name, self._bytes = path, str(path), _size(path)
         self._header: Container | None = None
         self._idle: list[Seeker] = []
+        opening = self._look()
         with closing(Container.of(path)) as container:
-            opening = self._look(container)
-        with closing(Container.of(path)) as container:
-            stated = container.stated_fps
-            self._survey(container, opening, span, fps)
-            self._times = self._timeline.times
-            if fps:
-                self._times = np.arange(len(self._times)) / fps
-            elif container.raw and not stated:
-                self.warnings.append(assumed_rate(path, DEFAULT_FPS))
-            self._places = self._locate(span, fps)
-            self.count, self.exact = len(self._places), self._timeline.exact
-            self.warnings += container.other_tracks()
+            timeline = self._timeline = self._survey(container, opening, span, fps)
+            self._times = np.arange(len(timeline.times)) / fps if fps else timeline.times
+            numbers, period = range(1, len(self._times) + 1), 1 / fps if fps else timeline.period
+            try:
+                self._places = span.places(path, numbers, self._times, period)
+            except InputError:
+                if not timeline.survey.whole:  # so that the refusal tells of the whole file
+                    VideoSource(path, Span(first=math.inf), fps)
+                raise
+            self.count, self.exact = len(self._places), timeline.exact
+            self._lacking, self._faulty = shortfall(container, path, timeline.survey)
+            if span.over(len(numbers) + 1, self._times[-1] + period):
+                self._lacking = 0
+            self._faulty |= container.read_errors > 0
+            if not fps and not container.timed:
+                self._warn(ASSUMED_RATE)
+            self._warn(*container.other_tracks())
             times = self._times[self._places.start : self._places.stop + 1]
             self.info = SourceInfo(
                 name=str(path),
                 width=self._view.size[0],
                 height=self._view.size[1],
-                fps=fps or recording_rate(times, stated or 1 / self._timeline.period),
+                fps=fps or recording_rate(times, container.stated_fps or 1 / period),
                 pixel_aspect=self._view.pixel_aspect(container.pixel_aspect),
                 started=read_path(path)[0] or container.created(header_time),
                 file=None if fps else path,
             )
         self._note_shrinking()  # a stream without a length would just seem shorter
-        if self._first is not None:
-            spread = np.unique(np.linspace(0, self.count - 1, depth.SAMPLES).astype(int)).tolist()
-            samples = (self._view.stored(one) for _, one in self._picked(self.affordable(spread)))
-            self._view.levels = depth.Levels.of([*samples] or [self._first])
+        if self._view.deep:
+            spread = self.affordable(spread_over(self.count, depth.SAMPLES))
+            self._view.settle_levels(frame for _, frame in self._picked(spread))
 
     @property
     def first_number(self) -> int:
@@ -84,36 +88,45 @@ class VideoSource(Source):
             raise InputError(f"{self.path}: {_SHRANK}")
         other = copy(self)
         other._places, other.count = self._places[start:stop], stop - start
-        other._reads_to_end &= stop == self.count
-        other._timeline = deepcopy(self._timeline)  # which learns from seeking
+        other._lacking = self._lacking if stop == self.count else 0
+        other._timeline = copy(self._timeline)  # whose keys it may learn from seeking
         return other
 
     def frames(self) -> Generator[Frame, None, None]:
+        places, nudge = self._places, 1 / self.info.fps / 100
+        decoded, reached, time = 0, 0, -math.inf
         with self._until_shrunk(), closing(Seeker(self.path, self._timeline)) as seeker:
-            yield from starmap(self._view.lazy_frame, self._numbered(seeker))
+            for place, frame in seeker.frames(places.start):
+                reached = max(reached, min(place, places[-1]))
+                if place >= places.stop:
+                    break
+                if place < places.start:
+                    seeker.decoder.faults = 0
+                    continue
+                decoded += 1
+                time = max(self._times.item(place), time + nudge)  # damage can disorder frames
+                yield self._view.lazy_frame(places.start + decoded, time, frame)
+            self._account(decoded, reached, self._faulty or seeker.decoder.faults > 0)
 
     def time_at(self, index: int) -> float:
         return float(self._times[self._places[index]])
 
     def affordable(self, indices: Sequence[int]) -> Sequence[int]:
-        if indices and self._timeline.packets.key.all():  # too good to be true, so try one
+        if indices and self._timeline.survey.packets.key.all():  # too good to be true, so try one
             list(self._picked([indices[len(indices) // 2]]))
         pixels = self.info.width * self.info.height
         return nearer_key_frames(indices, self._places, self._timeline, pixels)
 
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
-        with closing(self._picked(indices)) as frames:
-            yield from (self._view.image(frame) for _, frame in frames)
+        return (image for image, _ in self.pick_timed(indices))
 
     def pick_pixels(self, indices: Sequence[int]) -> Generator[Pixels, None, None]:
-        with closing(self._picked(indices)) as frames:
-            yield from (self._view.lazy_frame(place, 0, frame).pixels for place, frame in frames)
+        return (self._view.lazy_frame(0, 0, frame).pixels for _, frame in self._picked(indices))
 
     def pick_timed(self, indices: Sequence[int]) -> Generator[tuple[np.ndarray, float], None, None]:
         """As `pick`, each with its time, which shows if any are left out as damaged."""
-        with closing(self._picked(indices)) as frames:
-            for place, frame in frames:
-                yield self._view.image(frame), float(self._times[place])
+        for place, frame in self._picked(indices):
+            yield self._view.image(frame), self._times.item(place)
 
     def packets_from(self, time: float) -> Generator[tuple[av.Packet, float], None, None]:
         """The packets of the picture and the sound, from the key frame at or before a time.
@@ -142,55 +155,32 @@ class VideoSource(Source):
     def check_holds(self, indices: range) -> None:
         """Raise InputError if the file has shrunk, and lost any of these frames with that."""
         if indices and (size := _size(self.path)) < self._bytes:
-            packets = self._timeline.packets
+            packets = self._timeline.survey.packets
             needed = self._timeline.places <= self._places[indices[-1]]
-            if (packets.position + packets.size)[needed].max() > size:
+            if ((packets.position + packets.bytes)[needed] > size).any():
                 raise InputError(f"{self.path}: {_SHRANK}")
 
-    def _look(self, container: Container) -> list[int]:
+    def _look(self) -> list[int]:
         """Settle the view by the first frame. Returns the ordinals of the first few."""
-        packets = enumerate(container.packets(container.stream))
-        frames = Decoder(container, threads=1).tagged(packets)
-        if (first := next(frames, None)) is None:
-            raise InputError(f"{self.path}: no frame of it can be decoded")
-        self._view = Converter(first, self._name, self._warn)
-        self._first = self._view.stored(first) if self._view.deep else None
-        more = _OPENING - 1 if container.endless or container.order_only else 0
-        return [first.pts or 0, *(frame.pts or 0 for frame in islice(frames, more))]
+        with closing(Container.of(self.path)) as container:
+            decoder = PacketDecoder(container.stream.codec_context, threads=1)
+            frames = decoder.tagged(enumerate(container.packets(container.stream)))
+            if (first := next(frames, None)) is None:
+                raise InputError(f"{self.path}: no frame of it can be decoded")
+            self._view = Converter(first, self._name, self._warn)
+            more = _OPENING - 1 if container.endless or container.order_only else 0
+            return [frame.pts or 0 for frame in (first, *islice(frames, more))]
 
     def _survey(
         self, container: Container, opening: list[int], span: Span, fps: float | None
-    ) -> None:
-        stated, context = container.stated_fps, container.stream.codec_context
-        rate = fps or (stated or DEFAULT_FPS if container.raw else None)
-        if rate:
-            packets = survey(container, frames=min(span.last, span.stop * rate) + max(opening))
+    ) -> Timeline:
+        if rate := fps or (container.raw and (container.stated_fps or DEFAULT_FPS)):
+            survey = Survey(container, max(opening), min(span.last, span.stop * rate), math.inf)
         else:
-            packets = survey(container, span.last + max(opening), span.stop)
-        if len(packets.key) <= max(opening):
+            survey = Survey(container, max(opening), span.last, span.stop)
+        if len(survey.packets) <= max(opening):
             raise InputError(f"{self.path}: the file changed while it was being read")
-        self._timeline = Timeline(
-            packets,
-            opening,
-            1 / (stated or DEFAULT_FPS),
-            stamped=not container.order_only,
-            timed=bool(stated or not container.raw),
-        )
-        self._lacking = lacking_seconds(container, self.path, packets)
-        self._codec, self._faulty = context.name, shows_damage(container, packets, self._lacking)
-
-    def _locate(self, span: Span, fps: float | None) -> range:
-        """The places of the span's frames."""
-        times, every = self._times, range(len(self._times))
-        start = bisect_left(every, True, key=lambda i: not span.not_begun(i + 1, times[i]))
-        stop = bisect_left(every, True, key=lambda i: bool(span.over(i + 1, times[i])))
-        if start >= stop:
-            whole = self if span == Span() else VideoSource(self.path, Span(), fps)
-            period = 1 / fps if fps else whole._timeline.period
-            raise nothing_in_span(self.path, 1, len(whole._times), whole._times[-1] + period)
-        period = 1 / fps if fps else self._timeline.period
-        self._reads_to_end = not span.over(len(times) + 1, times[-1] + period)
-        return range(start, stop)
+        return Timeline(container, survey, opening)
 
     def _picked(self, indices: Sequence[int]) -> Generator[Placed, None, None]:
         with self._until_shrunk():
@@ -212,39 +202,21 @@ class VideoSource(Source):
             self.complete = False
         return shrunk
 
-    def _numbered(self, seeker: Seeker) -> Generator[tuple[int, float, av.VideoFrame], None, None]:
-        """The span's frames with their numbers and times. At the end, accounts for the others."""
-        places, times, nudge = self._places, self._times, 1 / self.info.fps / 100
-        decoded, earlier_faults, reached, time = 0, 0, 0, -math.inf
-        for place, frame in seeker.frames(places.start):
-            reached = max(reached, place)
-            if place >= places.stop:
-                break
-            if place < places.start:
-                earlier_faults = seeker.decoder.faults
-                continue
-            decoded += 1
-            time = max(float(times[place]), time + nudge)  # damage can put frames out of order
-            yield places.start + decoded, time, frame
+    def _account(self, decoded: int, reached: int, faulty: bool) -> None:
+        """Tell of what is missing, once so many frames have come, the last at this place."""
+        timeline, places, period = self._timeline, self._places, self._timeline.period
         if not decoded:
             raise InputError(f"{self.path}: no frame between --start and --end can be decoded")
-        reading = Reading(
-            timeline=self._timeline,
-            codec=self._codec,
-            places=places,
-            lacking=max(self._lacking, 0) if self._reads_to_end else 0,
-            decoded=decoded,
-            faulty=self._faulty or seeker.decoder.faults > earlier_faults,
-            reached=min(reached, places[-1]),
-        )
-        if ending := reading.early_end():
+        stated = timeline.times[places[-1]] + period + max(self._lacking, 0)
+        if ending := early_end(timeline.times[reached] + period, stated, period):
             self._warn(ending)
             self.complete = False
         if decoded < len(places):
             self.check_holds(range(self.count))
-        self.damaged_frames, warnings = reading.losses()
-        for warning in warnings:
-            self._warn(warning)
+        self.damaged_frames, warnings = losses(timeline, places, decoded, faulty)
+        if faulty and not ending and not self.damaged_frames:
+            self._warn(SIGNS_OF_DAMAGE)
+        self._warn(*warnings)
 
 
 def _size(path: Path) -> int:

@@ -3,8 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, suppress
-from io import BytesIO
+from contextlib import closing
 from itertools import chain, islice, starmap
 from pathlib import Path
 from typing import BinaryIO
@@ -13,13 +12,13 @@ import numpy as np
 
 from grasta_video.errors import InputError
 from grasta_video.sources import depth
-from grasta_video.sources.base import Frame, Source, SourceInfo, nothing_in_span
+from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.sources.prefetch import Prefetch
-from grasta_video.sources.time.rates import Clock, assumed_rate
-from grasta_video.sources.time.span import Span, clock_time
+from grasta_video.sources.time.rates import ASSUMED_RATE, Clock
+from grasta_video.sources.time.span import Span, clock_time, nothing_in_span
 from grasta_video.sources.video.container import Container
-from grasta_video.sources.video.decoder import Decoder
-from grasta_video.sources.video.losses import SIGNS_OF_DAMAGE, lost_at_start
+from grasta_video.sources.video.decoder import PacketDecoder
+from grasta_video.sources.video.losses import LOST_AT_START, SIGNS_OF_DAMAGE
 from grasta_video.sources.video.view import Converter
 from grasta_video.support.pyav import av
 from grasta_video.support.ranges import DEFAULT_FPS
@@ -27,9 +26,8 @@ from grasta_video.support.ranges import DEFAULT_FPS
 STANDARD_INPUT = Path("-")
 # FFmpeg would study a stream for 5 s before the first frame.
 BRIEF_PROBE = {"analyzeduration": "500000", "fpsprobesize": "4"}
-# For one that is joined between key frames, since only they say what the picture is like.
-_LONG_PROBE = {"analyzeduration": "60000000", "probesize": "100000000", "fpsprobesize": "4"}
 _DEPTH_SECONDS = 1.0  # of deep frames that are waited for, to settle their range
+_NO_MP4 = "; an MP4 cannot be piped, so use -f nut or -f matroska"
 
 _Entry = tuple[int, float, av.VideoFrame]  # number, time and frame
 
@@ -66,42 +64,31 @@ class StreamSource(Source):
 
     def _begin(self) -> Generator[SourceInfo, None, None]:
         self._keep(1)
-        view = self._view = Converter(self._kept[0][2], self._name, self._warn)
-        if view.deep:
-            self._keep(min(max(round(_DEPTH_SECONDS * self._rate), 2), depth.SAMPLES))
-            view.levels = depth.Levels.of(view.stored(entry[2]) for entry in self._kept)
-        yield SourceInfo(
-            name=self._name,
-            width=view.size[0],
-            height=view.size[1],
-            fps=self._rate,
-            pixel_aspect=view.pixel_aspect(self._pixel_aspect),
-        )
+        if self._view.deep:
+            self._keep(min(max(round(_DEPTH_SECONDS * self.info.fps), 2), depth.SAMPLES))
+            self._view.settle_levels(frame for _, _, frame in self._kept)
+        yield self.info
 
     def _read(self) -> Generator[_Entry, None, None]:
-        with self._open() as file, closing(self._probed(file)) as container:
-            stated, self._pixel_aspect = container.stated_fps, container.pixel_aspect
-            self._rate = self._fps or stated or DEFAULT_FPS
-            if not self._fps and not stated and container.raw:
-                self.warnings.append(assumed_rate(self._name, self._rate))
-            self.warnings += container.other_tracks()
+        """The stream is read through Python, as on Windows FFmpeg lacks our descriptors."""
+        options = BRIEF_PROBE | {"protocol_whitelist": "none"}  # a playlist leads nowhere
+        with self._open() as file, closing(Container(file, self._name, options)) as container:
             yield from self._in_span(container)
-            self.warnings += [one for one in container.other_tracks() if one not in self.warnings]
+            self._warn(*container.other_tracks())
 
-    def _probed(self, file: BinaryIO) -> Container:
-        """Open the stream through Python, as on Windows FFmpeg does not share our descriptors."""
-        closed = {"protocol_whitelist": "none"}  # a playlist leads nowhere
-        if file.seekable():
-            return Container(file, self._name, closed | _LONG_PROBE)
-        pipe = _Rewindable(file)
-        with suppress(InputError):
-            container = Container(pipe, self._name, closed | BRIEF_PROBE)
-            if container.stream.codec_context.pix_fmt:
-                pipe.forget()
-                return container
-            container.close()
-        pipe.rewind()
-        return Container(pipe, self._name, closed | _LONG_PROBE)
+    def _look(self, container: Container, first: av.VideoFrame) -> None:
+        """A stream that is joined between key frames says only now what its picture is like."""
+        self._view = Converter(first, self._name, self._warn)
+        self.info = SourceInfo(
+            name=self._name,
+            width=self._view.size[0],
+            height=self._view.size[1],
+            fps=self._fps or container.stated_fps or DEFAULT_FPS,
+            pixel_aspect=self._view.pixel_aspect(container.pixel_aspect),
+        )
+        if not self._fps and not container.timed:
+            self._warn(ASSUMED_RATE)
+        self._warn(*container.other_tracks())
 
     def _open(self) -> BinaryIO:
         if self.path != STANDARD_INPUT:
@@ -118,7 +105,7 @@ class StreamSource(Source):
         return file
 
     def _in_span(self, container: Container) -> Iterator[_Entry]:
-        decoder, clock = Decoder(container), Clock(1 / self._rate)
+        decoder = PacketDecoder(container.stream.codec_context)
         tick = float(container.stream.time_base or 0)
         number, time, taken, broken = 0, 0.0, 0, False
         keyless = 0  # packets before the first key frame
@@ -133,14 +120,14 @@ class StreamSource(Source):
             yield None
 
         for number, frame in enumerate(decoder.decode(packets()), 1):
-            if number == 1 and keyless and frame.key_frame:
-                decoder.failures = decoder.faults = 0
-                self._warn(lost_at_start(keyless))
+            if number == 1:
+                self._look(container, frame)
+                clock = Clock(1 / self.info.fps)
+                if keyless and frame.key_frame:
+                    decoder.failures = decoder.faults = 0
+                    self._warn(LOST_AT_START.format(keyless))
             stamp = frame.dts if container.order_only else frame.pts
-            if self._fps or container.raw or stamp is None:
-                time = clock.time(None)
-            else:
-                time = clock.time(stamp * tick)
+            time = clock.time(None if self._fps or container.raw or stamp is None else stamp * tick)
             if self._span.over(number, time):
                 break
             if not self._span.not_begun(number, time):
@@ -151,40 +138,12 @@ class StreamSource(Source):
                 self._warn(f"ends within a frame, at {clock_time(time)}; it is cut short")
                 self.complete = False
         if not number:
-            raise InputError(
-                f"{self._name}: no frame of it can be decoded"
-                + "; an MP4 cannot be piped, so use -f nut or -f matroska"
-                * ("mp4" in container.format)
-            )
+            advice = _NO_MP4 if "mp4" in container.format else ""
+            raise InputError(f"{self._name}: no frame of it can be decoded{advice}")
         if not taken:
-            raise nothing_in_span(self._name, 1, number, time + 1 / self._rate)
+            raise nothing_in_span(self._name, 1, number, time + 1 / self.info.fps)
         self.damaged_frames = decoder.failures
         if self.damaged_frames:
             self._warn(f"skipped {self.damaged_frames} frames as damaged")
         elif (decoder.faults or container.read_errors) and self.complete:
             self._warn(SIGNS_OF_DAMAGE)
-
-
-class _Rewindable:
-    """A pipe that keeps what is read, until it is told to give that again or to forget it."""
-
-    def __init__(self, file: BinaryIO):
-        self._file, self._keeping = file, True
-        self._kept = BytesIO()
-
-    def read(self, size: int, /) -> bytes:
-        if not self._keeping and (again := self._kept.read(size)):
-            return again
-        content = self._file.read(size)
-        if self._keeping:
-            self._kept.write(content)
-        else:
-            self.forget()
-        return content
-
-    def rewind(self) -> None:
-        self._kept.seek(0)
-        self._keeping = False
-
-    def forget(self) -> None:
-        self._kept, self._keeping = BytesIO(), False

@@ -1,9 +1,8 @@
 """One pass over a file's packets, without decoding them: headers cannot be trusted."""
 
-import math
 import re
-from array import array
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -18,117 +17,82 @@ _PROGRESSIVE = 1  # FFmpeg's field orders above this one are interlaced
 # Codecs that may well have nothing but key frames, and whose decoders can tell if that is so.
 _TRUE_KEYS = ("h264", "hevc", "mpeg1video", "mpeg2video", "mpeg4", "vp8", "vp9", "libdav1d", "ffv1")
 _VP8_SHOWN = 0x10  # in a packet's first byte; without it, the picture only serves to predict others
-_COLUMNS = 9
 # These formats are split into packets by following the lengths in each picture, so a wrong one
 # joins several pictures, of which only the first is decoded. The patterns show where two meet.
-_JPEG_SEAM = re.compile(rb"\xff\xd9\xff\xd8\xff")
-_SEAMS = {
-    "gif": re.compile(rb"\x00\x21\xf9\x04.{4}\x00\x2c", re.DOTALL),
-    "mjpeg": _JPEG_SEAM,
-    "jpeg_pipe": _JPEG_SEAM,
-}
+_SEAMS = dict.fromkeys(("mjpeg", "jpeg_pipe"), re.compile(rb"\xff\xd9\xff\xd8\xff"))
+_SEAMS["gif"] = re.compile(rb"\x00\x21\xf9\x04.{4}\x00\x2c", re.DOTALL)
+_PACKET = [  # what a packet does not state is NaN
+    ("stream", "i2"),
+    ("pts", "f8"),  # when it is shown, in seconds
+    ("dts", "f8"),  # when it is decoded
+    ("duration", "f8"),
+    ("position", "f8"),  # bytes into the file
+    ("bytes", "i4"),
+    ("key", "?"),  # whether the container says that decoding can start here
+    ("hidden", "?"),  # whether it gives no frame: edited out, a second field, or never shown
+    ("corrupt", "?"),
+    ("swallowed", "i2"),  # further pictures that damage has joined to it
+]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Packets:
-    """The video's packets in stored order, an array entry each. Times are seconds, or NaN."""
+class Survey:
+    """A newly opened container's video `packets`, in stored order, as records of `_PACKET`.
 
-    pts: np.ndarray  # when it is shown
-    dts: np.ndarray  # when it is decoded
-    duration: np.ndarray
-    position: np.ndarray  # bytes into the file, or -1
-    size: np.ndarray
-    slack: np.ndarray  # bytes before it that belong to no packet of any stream, or NaN
-    key: np.ndarray  # whether the container says that decoding can start here
-    hidden: np.ndarray  # whether it gives no frame: edited out, a second field, or never shown
-    corrupt: np.ndarray
-    reached: float | None  # the latest stamp of any stream; None if the survey stopped early
-    tail: int  # bytes of the file after its last packet
-    stored: tuple[int, int]  # the packets of all streams, and their bytes
-    swallowed: int  # pictures that damage has joined to the one before
+    It is not `whole` if it has stopped at so many `frames` or `seconds` after the packet `first`.
+    """
 
+    def __init__(self, container: Container, first: int, frames: float, seconds: float):
+        video, context = container.stream, container.stream.codec_context
+        self.codec, self.whole = context.name, True
+        rows = self._rows(container, first, frames, seconds / float(video.time_base or 1))
+        every = np.fromiter(rows, _PACKET).view(np.recarray)
+        ticks = np.array([float(one.time_base or 0) for one in container.input.streams])
+        for name in ("pts", "dts", "duration"):
+            every[name] *= ticks[every.stream]
+        # Of all streams: the latest stamp, the packets and their bytes, and the bytes after them.
+        self.reached = np.fmax.reduce(np.fmax(every.pts, every.dts) + every.duration, initial=0)
+        self.stored = len(every), int(every.bytes.sum())
+        self.tail = (container.input.size or 0) - np.sum((every.position + every.bytes)[-1:])
+        own = every.stream == video.index
+        self.packets: Any = every[own]
+        # For each, the bytes so far that belong to no packet of any stream.
+        self.slack = (every.position + every.bytes - np.cumsum(every.bytes))[own]
+        self._correct(container)
 
-def survey(container: Container, frames: float = math.inf, seconds: float = math.inf) -> Packets:
-    """Read a newly opened container to its end, or until it has given enough frames or seconds."""
-    video, rows = container.stream, array("d")
-    tick, nan = float(video.time_base or 0), math.nan
-    ends = dict.fromkeys((stream.index for stream in container.input.streams), -math.inf)
-    enough = _Enough(frames, seconds, tick) if min(frames, seconds) < math.inf else None
-    index, count, stored, packet = video.index, 0, 0, None
-    seam, swallowed = _SEAMS.get(container.format), 0
-    vp8 = video.codec_context.name == "vp8"
-    for packet in container.packets():
-        pts, dts, duration = packet.pts, packet.dts, packet.duration or 0
-        stream = packet.stream_index
-        if (stamp := dts if pts is None else pts) is not None and stamp + duration > ends[stream]:
-            ends[stream] = stamp + duration
-        if stream == index:
-            if seam:  # a GIF's header may end as a picture does
-                header = not rows and container.format == "gif"
-                swallowed += max(len(seam.findall(bytes(packet))) - header, 0)
-            position = packet.pos
-            unshown = packet.is_discard or (vp8 and not memoryview(packet)[0] & _VP8_SHOWN)
-            rows.extend((nan if pts is None else pts, nan if dts is None else dts, duration))
-            rows.extend((-1 if position is None else position, packet.size, stored))
-            rows.extend((packet.is_keyframe, unshown, packet.is_corrupt))
-            if enough and not unshown and enough.after(stamp, packet.is_keyframe):
-                reached = None
-                break
-        count, stored = count + 1, stored + packet.size
-    else:
-        reached = max(ends[s.index] * float(s.time_base or 1) for s in container.input.streams)
-    tail = (container.input.size or 0) - (packet.pos or 0) - packet.size if packet else 0
-    columns = np.frombuffer(rows).reshape(-1, _COLUMNS).T
-    shown_at, decoded_at, durations = columns[:3] * tick
-    key, hidden, corrupt = columns[6:].astype(bool)
-    codec = video.codec_context.codec
-    if key.all() and not codec.intra_only and video.codec_context.name not in _TRUE_KEYS:
-        key[1:] = False  # a container that does not know, such as APNG, calls every frame one
-    if container.endless:
-        shown_at, decoded_at = _past_overflow(shown_at), _past_overflow(decoded_at)
-        rate = video.codec_context.framerate
-        if rate and video.codec_context.field_order > _PROGRESSIVE:
-            fields = (durations > 0) & (durations < _FIELD_SHARE / float(rate))
-            hidden |= fields & (np.cumsum(fields) % 2 == 0)
-            durations[fields] *= 2
-    return Packets(
-        pts=shown_at,
-        dts=decoded_at,
-        duration=durations,
-        position=columns[3].astype(np.int64),
-        size=columns[4].astype(np.int32),
-        slack=np.where(columns[3] < 0, nan, columns[3] - columns[5]),
-        key=key,
-        hidden=hidden,
-        corrupt=corrupt,
-        reached=reached,
-        tail=tail,
-        stored=(count, stored),
-        swallowed=swallowed,
-    )
+    def _rows(
+        self, container: Container, first: int, frames: float, ticks: float
+    ) -> Iterator[tuple]:
+        video, seam = container.stream.index, _SEAMS.get(container.format)
+        seen, beyond, origin = -first, 0, None
+        for packet in container.packets():
+            stream, pts, dts = packet.stream_index, packet.pts, packet.dts
+            hidden, swallowed = packet.is_discard, len(seam.findall(bytes(packet))) if seam else 0
+            if stream == video and self.codec == "vp8":
+                hidden |= not memoryview(packet)[0] & _VP8_SHOWN
+            place = stream, pts, dts, packet.duration or 0, packet.pos, packet.size
+            yield *place, packet.is_keyframe, hidden, packet.is_corrupt, swallowed
+            if stream == video and not hidden and (seen := seen + 1) > 0:
+                stamp = dts if pts is None else pts
+                origin = stamp if origin is None else origin
+                late = stamp is not None and origin is not None and stamp - origin > ticks
+                beyond += late or seen > 2 * frames  # a packet may be half a frame
+                if beyond > 2 * REORDERING:
+                    self.whole = False
+                    return
 
-
-class _Enough:
-    """Counts frames and seconds from the first key frame, until a survey has seen enough."""
-
-    def __init__(self, frames: float, seconds: float, tick: float):
-        self._frames, self._ticks = 2 * frames, seconds / tick  # a packet may be half a frame
-        self._origin: int | None = None
-        self._seen = self._beyond = 0
-
-    def after(self, stamp: int | None, key: bool) -> bool:
-        if not self._seen and not key:
-            return False
-        self._seen += 1
-        late = False
-        if stamp is not None:
-            self._origin = stamp if self._origin is None else self._origin
-            late = stamp - self._origin > self._ticks
-        self._beyond += late or self._seen > self._frames
-        return self._beyond > 2 * REORDERING
-
-
-def _past_overflow(stamps: np.ndarray) -> np.ndarray:
-    known = np.isfinite(stamps)
-    stamps[known] = np.unwrap(stamps[known], _MPEG_CLOCK - _OVERFLOW_MARGIN, period=_MPEG_CLOCK)
-    return stamps
+    def _correct(self, container: Container) -> None:
+        """Mend what some formats and codecs are known to misstate."""
+        packets, context = self.packets, container.stream.codec_context
+        if packets.key.all() and not context.codec.intra_only and self.codec not in _TRUE_KEYS:
+            packets.key[1:] = False  # a container that does not know, such as APNG, says so of all
+        if container.format == "gif":  # its header may end as a picture does
+            packets.swallowed[:1] -= packets.swallowed[:1] > 0
+        if container.endless:
+            for stamps in (packets.pts, packets.dts):
+                known, step = np.isfinite(stamps), _MPEG_CLOCK - _OVERFLOW_MARGIN
+                stamps[known] = np.unwrap(stamps[known], step, period=_MPEG_CLOCK)
+            if context.framerate and context.field_order > _PROGRESSIVE:
+                share = packets.duration * float(context.framerate)
+                fields = (share > 0) & (share < _FIELD_SHARE)
+                packets.hidden |= fields & (np.cumsum(fields) % 2 == 0)
+                packets.duration[fields] *= 2

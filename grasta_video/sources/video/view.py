@@ -1,15 +1,17 @@
 """From a decoded frame to the picture that a player shows: upright, 8-bit, and of one size."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import cache, partial
+from typing import NamedTuple, Self
 
+import cv2
 import numpy as np
 
 from grasta_video.sources.base import Decoded, Frame
 from grasta_video.sources.depth import Levels
-from grasta_video.sources.pictures import Orientation, check_limit
+from grasta_video.sources.pictures import check_limit
 from grasta_video.sources.video.tone_mapping import ToneMap, is_hdr
 from grasta_video.sources.yuv420 import LEAST_WIDTH, MATRICES, Yuv420, colour_factors
 from grasta_video.support.pyav import av
@@ -21,6 +23,35 @@ _LUMA_FIRST = ("yuv", "gray")  # pixel formats whose first plane is the grey pic
 _MATRICES = (0, 1, 2, 4, 5, 6, 7, 9)
 
 
+class Orientation(NamedTuple):
+    """How a stored picture is shown: first `transposed`, then mirrored in either direction."""
+
+    transposed: bool = False
+    left_right: bool = False
+    up_down: bool = False
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame) -> Self:
+        """The nearest quarter turn or mirror to the frame's display matrix."""
+        if (stated := frame.side_data.get("DISPLAYMATRIX")) is None:
+            return cls()
+        # A stored point (x, y) is shown at (a x + c y, b x + d y).
+        a, b, _, c, d = np.frombuffer(stated, np.int32)[:5].tolist()
+        return cls(False, a < 0, d < 0) if abs(a) >= abs(b) else cls(True, c < 0, b < 0)
+
+    def view(self, image: np.ndarray) -> np.ndarray:
+        """The picture as shown, sharing its memory."""
+        image = image.swapaxes(0, 1) if self.transposed else image
+        return image[:: -1 if self.up_down else 1, :: -1 if self.left_right else 1]
+
+    def apply(self, image: np.ndarray) -> np.ndarray:
+        """The picture as shown, contiguous."""
+        image = cv2.transpose(image) if self.transposed else image
+        if self.left_right or self.up_down:
+            return cv2.flip(image, -1 if self.left_right == self.up_down else int(self.left_right))
+        return np.ascontiguousarray(image)
+
+
 class _PerThread(threading.local):
     def __init__(self) -> None:
         self.reformatter = av.video.reformatter.VideoReformatter()
@@ -29,7 +60,7 @@ class _PerThread(threading.local):
 class Converter:
     """How the frames of one video are shown, settled by its `first`.
 
-    `deep` frames, which are grey or RGB of more than 8 bits, need `levels` to be set. Deep YUV is
+    `deep` frames, which are grey or RGB of more than 8 bits, are reduced by `levels`. Deep YUV is
     ordinary video, whose range is that of its bits. HDR has a `tone_map` instead.
     """
 
@@ -37,9 +68,8 @@ class Converter:
         check_limit(name, first.width, first.height)
         self._name, self._warn = name, warn
         self._stored_size = first.width, first.height
-        self.orientation = _orientation(first)
+        self.orientation = Orientation.of(first)
         self.size = self._stored_size[:: -1 if self.orientation.transposed else 1]
-        self.levels: Levels | None = None
         form = first.format
         grey, bits = form.name.startswith(("gray", "ya")), form.components[0].bits
         self.deep = (bits > 8 and (grey or form.is_rgb)) or (form.is_bayer and "16" in form.name)
@@ -51,6 +81,12 @@ class Converter:
         # FFmpeg widens 10, 12 and 14 bits to 16, and would hide how fine the steps are.
         self._padding = 16 - bits if self.deep and 8 < bits < 16 else 0
         self._own = _PerThread()
+        self.levels = Levels.of([self.stored(first)]) if self.deep else None
+
+    def settle_levels(self, frames: Iterable[av.VideoFrame]) -> None:
+        """Take the range of deep frames from these, if there are any, in place of the first's."""
+        if samples := list(map(self.stored, frames)):
+            self.levels = Levels.of(samples)
 
     def pixel_aspect(self, stored: Fraction) -> Fraction:
         """The shape of a pixel, turned with the picture."""
@@ -114,15 +150,3 @@ def _rows(frame: av.VideoFrame) -> tuple[np.ndarray, ...]:
 def _is_yuv420(frame: av.VideoFrame) -> bool:
     known = frame.format.name in ("yuv420p", "yuvj420p") and frame.colorspace in MATRICES
     return known and frame.width % 2 == frame.height % 2 == 0 and frame.width >= LEAST_WIDTH
-
-
-def _orientation(frame: av.VideoFrame) -> Orientation:
-    """The nearest quarter turn or mirror to the frame's display matrix."""
-    stated = frame.side_data.get("DISPLAYMATRIX")
-    if stated is None:
-        return Orientation()
-    # A stored point (x, y) is shown at (a x + c y, b x + d y).
-    a, b, _, c, d = np.frombuffer(stated, np.int32)[:5].tolist()
-    if abs(a) >= abs(b):
-        return Orientation(False, a < 0, d < 0)
-    return Orientation(True, c < 0, b < 0)
