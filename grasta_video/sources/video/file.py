@@ -21,7 +21,7 @@ from grasta_video.sources.video.decoder import PacketDecoder
 from grasta_video.sources.video.losses import SIGNS_OF_DAMAGE, early_end, losses
 from grasta_video.sources.video.picking import nearer_key_frames, picked
 from grasta_video.sources.video.seeker import Placed, Seeker
-from grasta_video.sources.video.survey import Survey
+from grasta_video.sources.video.survey import PacketSurvey
 from grasta_video.sources.video.timeline import Timeline
 from grasta_video.sources.video.truncation import shortfall
 from grasta_video.sources.video.view import Converter
@@ -174,10 +174,10 @@ class VideoSource(Source):
     def _survey(
         self, container: Container, opening: list[int], span: Span, fps: float | None
     ) -> Timeline:
+        frames, seconds = span.last, span.stop
         if rate := fps or (container.raw and (container.stated_fps or DEFAULT_FPS)):
-            survey = Survey(container, max(opening), min(span.last, span.stop * rate), math.inf)
-        else:
-            survey = Survey(container, max(opening), span.last, span.stop)
+            frames, seconds = min(frames, seconds * rate), math.inf
+        survey = PacketSurvey(container, max(opening), frames, seconds)
         if len(survey.packets) <= max(opening):
             raise InputError(f"{self.path}: the file changed while it was being read")
         return Timeline(container, survey, opening)

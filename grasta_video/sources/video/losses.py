@@ -4,7 +4,7 @@ import numpy as np
 
 from grasta_video.sources.time.rates import PAUSE
 from grasta_video.sources.time.span import clock_time
-from grasta_video.sources.video.survey import REORDERING, Survey
+from grasta_video.sources.video.survey import REORDERING, PacketSurvey
 from grasta_video.sources.video.timeline import Timeline
 from grasta_video.sources.video.truncation import SHORT_BOUNDS, SHORT_SHARE
 
@@ -81,7 +81,7 @@ def _gaps(timeline: Timeline, places: range) -> tuple[int, list[tuple[float, flo
     return int(np.rint(steps[after[damaged]] - 1).sum()), pauses if steady else []
 
 
-def _after_holes(survey: Survey) -> np.ndarray:
+def _after_holes(survey: PacketSurvey) -> np.ndarray:
     """The ordinals of the packets before which bytes were passed over."""
     placed = np.flatnonzero(np.isfinite(survey.slack))
     skipped, sizes = np.diff(survey.slack[placed]), survey.packets.bytes[placed]

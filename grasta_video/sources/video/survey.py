@@ -35,7 +35,7 @@ _PACKET = [  # what a packet does not state is NaN
 ]
 
 
-class Survey:
+class PacketSurvey:
     """A newly opened container's video `packets`, in stored order, as records of `_PACKET`.
 
     It is not `whole` if it has stopped at so many `frames` or `seconds` after the packet `first`.

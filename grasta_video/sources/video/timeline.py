@@ -11,7 +11,7 @@ import numpy as np
 
 from grasta_video.sources.time.rates import PAUSE, usual_step
 from grasta_video.sources.video.container import Container
-from grasta_video.sources.video.survey import REORDERING, Survey
+from grasta_video.sources.video.survey import REORDERING, PacketSurvey
 from grasta_video.support.ranges import DEFAULT_FPS
 
 # Periods. Where frames share a stamp, as in a program stream, FFmpeg may give it to a neighbour. So
@@ -31,7 +31,7 @@ class Timeline:
     `opening` has the ordinals of the first few frames that decode.
     """
 
-    def __init__(self, container: Container, survey: Survey, opening: Sequence[int]):
+    def __init__(self, container: Container, survey: PacketSurvey, opening: Sequence[int]):
         self.survey, packets = survey, survey.packets
         period, ordinals = 1 / (container.stated_fps or DEFAULT_FPS), np.arange(len(packets))
         # A recording that was cut out of a longer one starts with frames that lack their past.

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from grasta_video.sources.video.container import Container
-from grasta_video.sources.video.survey import Survey
+from grasta_video.sources.video.survey import PacketSurvey
 from grasta_video.support.pyav import av
 
 # A file ends well short if it lacks this share of its duration, within these bounds in seconds.
@@ -20,7 +20,7 @@ _OGG_OTHER_PAGES = 32  # as much room as its headers' framing takes, at most
 _BLOCK_BYTES = 24  # that Matroska may put around a packet
 
 
-def shortfall(container: Container, path: Path, survey: Survey) -> tuple[float, bool]:
+def shortfall(container: Container, path: Path, survey: PacketSurvey) -> tuple[float, bool]:
     """The seconds that a file lacks at its end, and whether it has lost frames without a gap.
 
     They are infinite if it is cut, but by who knows. A writer that could not go back to the header,
@@ -68,7 +68,7 @@ def shortfall(container: Container, path: Path, survey: Survey) -> tuple[float, 
     return lacking, lacking > tick / 2 if kind in ("avi", "mxf") else late
 
 
-def _starts_late(container: Container, survey: Survey) -> bool:
+def _starts_late(container: Container, survey: PacketSurvey) -> bool:
     """Whether it does, and before its first packet lie about as many bytes as fill that time."""
     start = (container.input.start_time or 0) / av.time_base
     if not SHORT_BOUNDS[0] < start < survey.reached:
@@ -76,7 +76,7 @@ def _starts_late(container: Container, survey: Survey) -> bool:
     return survey.slack[0] > start / (survey.reached - start) * survey.packets.bytes.sum() / 2
 
 
-def _lacks_pages(container: Container, survey: Survey) -> bool:
+def _lacks_pages(container: Container, survey: PacketSurvey) -> bool:
     """Ogg drops a page with a wrong checksum, and the others close up."""
     count, size = survey.stored
     contexts = (one.codec_context for one in container.input.streams)
