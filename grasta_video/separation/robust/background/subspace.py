@@ -89,11 +89,16 @@ class Subspace:
             slot = int(self.use.argmin())
         else:
             self.use = np.append(self.use, np.float32(0))
-        self.basis[slot], self.use[slot] = picture, use
-        planes = self.basis[slot].reshape(-1, PLANES, AREA)[:, :3]
+        self.use[slot] = use
+        self.put(slot, picture)
+
+    def put(self, lighting: int, picture: np.ndarray) -> None:
+        """Overwrite a lighting with a float32 picture, and make it the present one."""
+        self.basis[lighting] = picture
+        planes = self.basis[lighting].reshape(-1, PLANES, AREA)[:, :3]
         planes[:, 0] -= LIFT
         planes[:] = TO_BGR @ planes
-        self.select(slot)
+        self.select(lighting)
 
     def picture(self, lighting: int) -> np.ndarray:
         """One lighting as a new float32 picture."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grasta_video.separation.robust.background.subspace import BURNT_OUT
 from grasta_video.separation.robust.layout.colours import TO_BGR, TO_YCC
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PLANES, SIDE, SIZE
 from grasta_video.separation.robust.layout.simd import (
@@ -78,7 +79,11 @@ def _balanced(band: np.ndarray, at: int, gains: np.ndarray, i: int, plane: int) 
     colour = gains[i, plane, 1] * load(band, at + AREA) + gains[i, plane, 2] * load(
         band, at + 2 * AREA
     )
-    return gains[i, plane, 0] * (load(band, at) + MIDDLE) + colour
+    level = load(band, at) + MIDDLE
+    balanced = gains[i, plane, 0] * level + colour
+    if plane:
+        return balanced
+    return where(level > BURNT_OUT, greater(level, balanced), balanced)  # it may be brighter still
 
 
 @bare_kernel

@@ -8,10 +8,16 @@ from grasta_video.separation.robust.layout.grid import Grid, levels
 from grasta_video.separation.robust.layout.observation import Observation
 
 _PICTURES, _ADDED = 10, 3  # that give the guess, and that may be added to them
-_CLEARER = 4.0  # grey levels by which an added picture must fit a tile better than those before
+# An added picture must fit a tile so many times better than those before, and by these grey levels.
+# Where the scene itself sways or shakes, none does.
+_CLEARER_TIMES, _CLEARER = 3.0, 4.0
 _QUIET_POOL = (5, 5)  # cells over which one picture's differences are averaged
 _QUIET_TO_MEAN = 1.3  # from the second least of those averages to their mean
 _MOST = 1.3  # times the mean of all the differences, those of objects included
+# Where the scene sways or shakes, no picture fits a whole tile, though each cell fits now and then.
+# The share of a tile's mean misfit that even its best pictures have, beyond the sensor's grey
+# level, is the scene's own. So many times that share of each cell's mean difference is noise.
+_SENSOR, _RESTLESS = 1.0, 1.7
 _POOL = (7, 7)  # cells that share their guess
 _UNKNOWN = 1.0  # grey levels, where too few pictures show a cell
 _UNSEEN = 1e4  # stands for the difference of a cell that is out of view
@@ -31,8 +37,8 @@ def clearest(misfits: dict[int, np.ndarray]) -> list[int]:
     """
     chosen = sorted(misfits)[:: max(len(misfits) // _PICTURES, 1)]
     for _ in range(min(_ADDED, len(misfits) - len(chosen))):
-        second = np.sort([misfits[i] for i in chosen], axis=0)[1]
-        gains = {i: (second - misfits[i] > _CLEARER).sum() for i in misfits if i not in chosen}
+        wanted = (np.sort([misfits[i] for i in chosen], axis=0)[1] - _CLEARER) / _CLEARER_TIMES
+        gains = {i: (misfits[i] < wanted).sum() for i in misfits if i not in chosen}
         if not gains[best := max(gains, key=gains.__getitem__)]:
             break
         chosen.append(best)
@@ -42,8 +48,11 @@ def clearest(misfits: dict[int, np.ndarray]) -> list[int]:
 class NoiseGuess:
     """Trusts the pictures in which a place is calmest, since those are unlikely to show objects."""
 
-    def __init__(self, grid: Grid):
+    def __init__(self, grid: Grid, misfits: dict[int, np.ndarray]):
         self._grid, self._count = grid, 0
+        every = np.sort(list(misfits.values()), axis=0)
+        own = (every[:2].max(axis=0) - _SENSOR).clip(0) / (every.mean(axis=0) + 1e-3)
+        self._restless = cv2.resize(_RESTLESS * own.reshape(grid.rows, -1), grid.cells[::-1])
         shape = KINDS, *grid.cells
         self._least, self._second = np.full((2, *shape), _UNSEEN, np.float32)
         self._all = np.zeros(shape, np.float32)
@@ -63,6 +72,7 @@ class NoiseGuess:
         """float32 (tiles, kinds, 16, 16). It can be asked for once, as it is made in place."""
         for plane, every in zip(self._second, self._all, strict=True):
             plane[:] = np.where(plane < _UNSEEN, _QUIET_TO_MEAN * plane, _UNKNOWN)
+            np.maximum(plane, self._restless / self._count * every, out=plane)
             np.minimum(plane, _MOST / self._count * every, out=plane)
             np.maximum(cv2.blur(plane, _POOL), cv2.blur(plane, (3, 3)), out=plane)
         return self._grid.tiled(self._second)

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from grasta_video.separation.robust.absorption.absorber import Absorbed
-from grasta_video.separation.robust.layout.bitmaps import touched
+from grasta_video.separation.robust.layout.bitmaps import tile_counts, touched
 from grasta_video.separation.robust.layout.grid import levels
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.regions import Regions
@@ -24,11 +25,18 @@ _SURE = 4.0  # so that it needs this majority,
 _HIDDEN = 0.5  # and a picture that differs from the plate in less than this share of the view
 _STABLE_SHARE = 0.8  # of a thin region's cells, that speaks for all of it
 _ROUGH = 2  # one picture in this many serves the first measure of the noise, and the steps
-_RATE = 0.05  # of a residual in one step; the start is close already
+_RATE = 0.05  # of a residual in a step of the first cycle; the start is close already
 _LIMIT = 20.0  # grey levels at which that residual is clipped
 _SCENERY_TIME = 15.0  # seconds; what stands from the first frame for this long is scenery
 _UNMOVED = 20.0  # grey levels over three planes, within which a cell keeps its look
 _UNMOVED_SHARE = 0.8  # of such a thing's cells
+
+
+class _Fit(NamedTuple):
+    observation: Observation
+    clear: np.ndarray  # a map of the cells that show the scene
+    weights: np.ndarray
+    gains: np.ndarray
 
 
 class Trainer:
@@ -53,7 +61,7 @@ class Trainer:
                 self._share_clear_places()
             self._guess_noise(self._paint_unseen(times))
             self._cycle(self._measure_noise(_ROUGH))
-            self._measure_noise()
+            self._take_usual_light(self._measure_noise())
             self._take_scenery(times)
         scene.cleanup.keep(scene.grid.new_map())
         scene.background.light.unsettled[:] = 0
@@ -162,8 +170,8 @@ class Trainer:
 
     def _guess_noise(self, unseen: np.ndarray) -> None:
         scene, grid = self._scene, self._training.grid
-        chosen = clearest({i: misfit(seen, scene.expected) for i, seen in self._observations()})
-        guess = NoiseGuess(grid)
+        misfits = {i: misfit(seen, scene.expected) for i, seen in self._observations()}
+        chosen, guess = clearest(misfits), NoiseGuess(grid, misfits)
         differences, count = np.empty_like(scene.evidence.noise), grid.new_planes(1)
         scene.cleanup.keep(grid.new_map())
         for _, observation in filter(lambda pair: pair[0] in chosen, self._observations()):
@@ -174,36 +182,54 @@ class Trainer:
             guess.add(observation.view.cells & ~scene.cleanup.widened(unseen), differences)
         scene.evidence.set_noise(guess.noise())
 
-    def _measure_noise(
-        self, apart: int = 1
-    ) -> list[tuple[Observation, np.ndarray, np.ndarray, np.ndarray]]:
+    def _measure_noise(self, apart: int = 1) -> dict[int, _Fit]:
         """Set the noise to the mean difference outside the objects, in the tiles that change.
 
-        Uses every `apart`th picture. Returns each with its map of clear cells, and the weights and
-        gains that fit it.
+        Uses every `apart`th picture, and returns their fits by their numbers.
         """
-        scene, subspace, fits = self._scene, self._scene.background.subspace, []
+        scene, subspace, fits = self._scene, self._scene.background.subspace, {}
         sums, count = scene.evidence.noise.copy(), np.ones_like(scene.evidence.noise[:, :1])
         # Where it is mostly calm, a large difference is someone who is faint, and not wind.
         calm = self._stirred.mean(axis=0) < 0.5
-        for _, observation in islice(self._observations(), 0, None, apart):
+        for i, observation in islice(self._observations(), 0, None, apart):
             observation, _ = self._study(observation)
             clear = observation.view.cells & ~scene.cleanup.covered
             scene.evidence.add_up(observation, scene.expected, clear, sums, count, calm)
-            fits.append((observation, clear, subspace.weights, subspace.gains.copy()))
+            fits[i] = _Fit(observation, clear, subspace.weights, subspace.gains.copy())
         scene.evidence.set_noise(sums / count)
         return fits
 
-    def _cycle(self, fits: list[tuple[Observation, np.ndarray, np.ndarray, np.ndarray]]) -> None:
-        """Additive steps of the subspace, each on a sample of a picture's tiles."""
+    def _cycle(self, fits: dict[int, _Fit]) -> None:
+        """Additive steps of the subspace, each on a sample of a picture's tiles.
+
+        They shrink from cycle to cycle, or the plate would end with the last pictures' noise.
+        """
         subspace = self._scene.background.subspace
-        for _ in range(self._settings.train_cycles):
-            for observation, clear, subspace.weights, subspace.gains[:] in fits:
+        for cycle in range(1, self._settings.train_cycles + 1):
+            for observation, clear, subspace.weights, subspace.gains[:] in fits.values():
                 drawn = self._random.random(len(observation.tiles)) < self._settings.train_sampling
-                dimness = min(subspace.gain, 1)  # which magnifies a step
-                subspace.step(
-                    observation.picture, observation.tiles[drawn], clear, _RATE * dimness**2, _LIMIT
-                )
+                rate = _RATE / cycle * min(subspace.gain, 1) ** 2  # dim light magnifies a step
+                subspace.step(observation.picture, observation.tiles[drawn], clear, rate, _LIMIT)
+
+    def _take_usual_light(self, fits: dict[int, _Fit]) -> None:
+        """Give each place its median light, among the pictures that show it.
+
+        The stillest pictures of one place may be in other light than those of the next.
+        """
+        grid, background = self._scene.grid, self._scene.background
+        colours = background.subspace.basis[: len(self._lightings), :, :3, ::8, ::8]
+        colours = colours.mean(axis=(1, 3, 4)).T + 1
+        for lighting, (members, _, rare) in enumerate(self._lightings):
+            own, ratios = [fits[i] for i in members[~rare]], colours / colours[:, [lighting]]
+            gains = np.array([fit.gains * (fit.weights * ratios).sum(axis=1) for fit in own])
+            seen = np.array([tile_counts(grid, fit.clear).reshape(grid.rows, -1) for fit in own])
+            seen = np.pad(seen, ((0, 0), (1, 1), (1, 1)), "edge")
+            corners = seen[:, 1:, 1:] + seen[:, 1:, :-1] + seen[:, :-1, 1:] + seen[:, :-1, :-1]
+            gains[2 * corners < corners.max(axis=0)] = np.nan
+            background.select(lighting)
+            background.subspace.gains[:] = np.nanmedian(gains, axis=0)
+            background.subspace.predict(grid.all)
+            background.subspace.put(lighting, background.expected)
 
     def _take_scenery(self, times: Sequence[float]) -> None:
         """Go to the first picture, and take what stands long in it for scenery.
