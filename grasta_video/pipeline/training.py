@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from grasta_video.pipeline.frame_separator import FrameSeparator
 
 # Bytes of training frames that are decoded ahead, while numba and the kernels load.
-_AHEAD_BYTES = 25_000_000
+_AHEAD_BYTES = 150_000_000
 
 
 def new_separator(

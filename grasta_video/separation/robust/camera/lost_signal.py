@@ -6,7 +6,7 @@ A *card* is of one colour, but for a caption. A *smear* repeats one row down to 
 import cv2
 import numpy as np
 
-from grasta_video.sources.yuv420 import Pixels, as_image, shrunk
+from grasta_video.sources.yuv420 import Pixels, Yuv420, as_image, shrunk
 
 _SAMPLE = 64, 60  # pixels across and down that stand for a frame
 _FLAT = 5  # grey levels that compression leaves between pixels that were the same
@@ -16,6 +16,7 @@ _PICTURE = 0.4  # share of a picture, at most, that is of one colour
 _DARK = 30  # grey levels. What is darker may be the scene with its lights out.
 _LEAST_ROWS = 3  # of the sample, in a smear
 _LONGEST_SMEAR = 20.0  # seconds. A key frame would have mended it, so it is the scene.
+_RENEWAL = 0.2  # seconds for which a whole picture stands for those after it
 
 
 class Signal:
@@ -27,17 +28,20 @@ class Signal:
     def __init__(self, background: np.ndarray):
         self._whole, self._smeared = _sampled(background), 0.0
         self._only_card = _is_card(self._whole)
+        self._age = _RENEWAL  # seconds since the whole picture was taken
         self.card: np.ndarray | None = None  # the colour of the last frame, if it is a card
         self.smear = 0  # how many rows at its bottom are smeared
         self.began = False  # whether it is the first picture, after nothing but a card
 
     def update(self, frame: Pixels, seconds: float) -> None:
         """Take a frame, this long after the last."""
-        sample = _sampled(frame)
         self.card, self.smear, self.began = None, 0, False
+        self._age += seconds
+        if self._age < _RENEWAL and not self._only_card and not _ends_evenly(frame):
+            return
+        sample = _sampled(frame)
         if self._only_card and not _is_card(sample):
             self._only_card, self.began = False, _plain_share(sample) < _PICTURE
-        # Most frames fail this first test, which takes a microsecond.
         if cv2.norm(sample[-1], sample[-_LEAST_ROWS], cv2.NORM_L1) < sample[-1].size * _STEP:
             if _is_card(sample) and _plain_share(self._as_dim_as(sample)) < _PICTURE:
                 self.card = _colour(sample)
@@ -47,7 +51,7 @@ class Signal:
                 self.smear = min((rows + 1) * height // len(sample), height)
                 self._smeared += seconds
                 return
-        self._whole, self._smeared = sample, 0.0
+        self._whole, self._smeared, self._age = sample, 0.0, 0.0
 
     def _smeared_rows(self, sample: np.ndarray) -> int:
         steps = abs(np.diff(sample[::-1].astype(np.int16), axis=0)).mean(axis=(1, 2))
@@ -70,6 +74,14 @@ def off_card(frame: Pixels, colour: np.ndarray, threshold: float) -> np.ndarray:
 
 def _sampled(frame: Pixels) -> np.ndarray:
     return np.atleast_3d(shrunk(frame, _SAMPLE, cv2.INTER_LINEAR))
+
+
+def _ends_evenly(frame: Pixels) -> bool:
+    """A quick test that every card and smear passes, and few pictures: its last rows are alike."""
+    lines = frame.planes()[0] if isinstance(frame, Yuv420) else frame
+    bottom = lines[-max(_LEAST_ROWS * len(lines) // _SAMPLE[1], 1) :]
+    rows = cv2.resize(bottom, (_SAMPLE[0], _LEAST_ROWS))
+    return bool(cv2.norm(rows[0], rows[-1], cv2.NORM_L1) < 1.5 * _STEP * rows[0].size)
 
 
 def _spread(rows: np.ndarray) -> float:
