@@ -7,12 +7,13 @@ from footage import walker_frames
 from scenes import HEIGHT, ROOM, WIDTH, X, Y, film, person, watch
 
 from grasta_video import BackgroundSubtractor
+from grasta_video.separation.robust.camera.alignment import Thumbnail
 from grasta_video.separation.robust.layout.grid import Grid, levels
 from grasta_video.separation.robust.layout.pictures import reduce
 from grasta_video.separation.robust.training.consensus import consensus
 from grasta_video.separation.robust.training.lightings import Lighting, lightings
 from grasta_video.separation.robust.training.stillness import stillness
-from grasta_video.separation.robust.training.training_set import collect
+from grasta_video.separation.robust.training.training_set import _thumbnail, collect
 
 ROAD = cv2.GaussianBlur(ROOM, (0, 0), 12) + 0.15 * (ROOM - 130)
 
@@ -135,3 +136,41 @@ def test_someone_too_faint_to_be_marked_in_a_few_pictures_is_not_taken_for_noise
         frame[40:80, 60:80] = 0.8 * frame[40:80, 60:80]  # as dark as a soft shadow
     model = BackgroundSubtractor().fit(frames)._separator.scene
     assert model.grid.untiled(model.evidence.noise)[0, 23:37, 33:37].mean() < 4  # unclipped, 9
+
+
+def test_the_plate_has_the_usual_light_though_the_stillest_pictures_have_another():
+    usual = ROOM * (1 - 0.1 * np.exp(-(((X - 110) / 40) ** 2)))[..., None]
+
+    def scene(index):
+        return ROOM if index % 5 < 2 else person(usual, 20 + 37 * index % 120)
+
+    plate = BackgroundSubtractor(mode="static").fit(film(scene, 50)[0]).plate()
+    assert abs(cv2.blur(plate - usual, (9, 9))).mean() < 1.2
+
+
+def test_what_is_burnt_out_stays_white_whatever_the_exposure():
+    window = (abs(X - 80) < 30) & (abs(Y - 40) < 20)
+
+    def scene(index):
+        gain = 1.0 if index % 5 < 2 else 0.7 + index / 250
+        return np.where(window[..., None], 300, gain * ROOM)
+
+    plate = BackgroundSubtractor(mode="static").fit(film(scene, 50)[0]).plate()
+    assert plate[24:56, 54:106].min() >= 250
+
+
+def test_a_hedge_that_sways_too_widely_for_any_picture_to_fit_is_hardly_marked():
+    grain = cv2.GaussianBlur(np.random.default_rng(0).standard_normal((HEIGHT, WIDTH)), (0, 0), 2)
+    leaves, hedge = np.where(grain > 0, 170.0, 60.0), (abs(X - 80) < 48) & (abs(Y - 48) < 24)
+
+    def scene(index):
+        shift = np.random.default_rng(index).integers(-6, 7, 2)
+        return np.where(hedge[..., None], np.roll(leaves, shift, (0, 1))[..., None], ROOM)
+
+    assert watch(scene, 50).masks.mean() < 0.01
+
+
+def test_a_large_picture_gives_the_thumbnail_of_its_frame():
+    frame = cv2.resize(film(lambda index: ROOM, 1)[0][0], (642, 482))
+    grid, (picture,) = pictures_of([frame])
+    assert cv2.absdiff(_thumbnail(grid, picture).small, Thumbnail.of(frame, 2).small).max() <= 1

@@ -6,6 +6,7 @@ import numpy as np
 from grasta_video.separation.robust.evidence.differences import KINDS
 from grasta_video.separation.robust.layout.grid import Grid, levels
 from grasta_video.separation.robust.layout.observation import Observation
+from grasta_video.separation.robust.threads import shared
 
 _PICTURES, _ADDED = 10, 3  # that give the guess, and that may be added to them
 # An added picture must fit a tile so many times better than those before, and by these grey levels.
@@ -62,17 +63,24 @@ class NoiseGuess:
         grid = self._grid
         self._count += 1
         unseen = grid.from_map(grid.whole & ~cells) * np.float32(_UNSEEN)
-        for kind, plane in enumerate(grid.untiled(differences)):
-            self._all[kind] += plane
-            pooled, least = cv2.blur(plane, _QUIET_POOL) + unseen, self._least[kind]
-            np.minimum(self._second[kind], np.maximum(least, pooled), out=self._second[kind])
-            np.minimum(least, pooled, out=least)
+
+        def job(kinds: slice) -> None:
+            planes = grid.untiled(differences[:, kinds])
+            least, second = self._least[kinds], self._second[kinds]
+            self._all[kinds] += planes
+            for plane in planes:
+                cv2.blur(plane, _QUIET_POOL, plane)
+            planes += unseen
+            np.minimum(second, np.maximum(least, planes), out=second)
+            np.minimum(least, planes, out=least)
+
+        shared(job, KINDS, grid.count)
 
     def noise(self) -> np.ndarray:
         """float32 (tiles, kinds, 16, 16). It can be asked for once, as it is made in place."""
         for plane, every in zip(self._second, self._all, strict=True):
-            plane[:] = np.where(plane < _UNSEEN, _QUIET_TO_MEAN * plane, _UNKNOWN)
-            np.maximum(plane, self._restless / self._count * every, out=plane)
+            guess = np.maximum(_QUIET_TO_MEAN * plane, self._restless / self._count * every)
+            plane[:] = np.where(plane < _UNSEEN, guess, _UNKNOWN)
             np.minimum(plane, _MOST / self._count * every, out=plane)
             np.maximum(cv2.blur(plane, _POOL), cv2.blur(plane, (3, 3)), out=plane)
         return self._grid.tiled(self._second)

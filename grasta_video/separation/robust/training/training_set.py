@@ -57,10 +57,9 @@ def _aligned(grid: Grid, pictures: list[np.ndarray]) -> TrainingSet:
         return TrainingSet(grid, [still], [pictures[i] for i in numbers], views, numbers)
     near = {i: pose for i, pose in enumerate(poses) if pose is not None and _is_near(pose, shape)}
     canvas, move = _canvas(list(near.values()), shape)
-    step = thumbnail_step(shape)
     overlay = Overlay(render(grid, levels(pictures[0])))
     for number, pose in list(near.items())[:: -(-len(near) // _COMPARED)]:
-        overlay.compare(Thumbnail.of(render(grid, levels(pictures[number])), step), pose)
+        overlay.compare(_thumbnail(grid, pictures[number]), pose)
     training = TrainingSet(
         canvas, [move @ pose for pose in near.values()], [], [], list(near), overlay
     )
@@ -85,8 +84,8 @@ def _poses(grid: Grid, pictures: list[np.ndarray]) -> list[np.ndarray | None]:
         if at_rest(Observation(picture, grid.all, view, 0), first, quiet, blank=True, hidden=1):
             poses.append(still)
             continue
-        landmarks = landmarks or Landmarks.of(Thumbnail.of(render(grid, first), step))
-        thumbnail = Thumbnail.of(render(grid, levels(picture)), step)
+        landmarks = landmarks or Landmarks.of(_thumbnail(grid, pictures[0]))
+        thumbnail = _thumbnail(grid, picture)
         pose = landmarks.follow(thumbnail, guess)
         if pose is None and guess is not still:
             pose = landmarks.follow(thumbnail, still)
@@ -105,6 +104,14 @@ def _poses(grid: Grid, pictures: list[np.ndarray]) -> list[np.ndarray | None]:
             guess = pose = still if stayed else pose
         poses.append(pose)
     return poses
+
+
+def _thumbnail(grid: Grid, picture: np.ndarray) -> Thumbnail:
+    """Where its pixels are whole cells, it is made of their brightness, with no image between."""
+    if (step := thumbnail_step(grid.image_shape)) % 2:
+        return Thumbnail.of(render(grid, levels(picture)), step)
+    cells = grid.untiled(picture[:, :1])[0, : grid.height // 2, : grid.width // 2]
+    return Thumbnail(Thumbnail.of(cells.view(np.uint8) ^ 128, step // 2).small, step)
 
 
 def _is_near(pose: np.ndarray, shape: geometry.Shape) -> bool:
