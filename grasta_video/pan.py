@@ -1,8 +1,7 @@
 """The paper's panning experiment, with zoom and roll: how well the background follows a camera."""
 
-from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -12,9 +11,10 @@ from grasta_video.outputs.report import Report
 from grasta_video.outputs.video.encoders import VideoFormat, choose_codec, open_encoder
 from grasta_video.pipeline.result import BackgroundForm, Result, Sink
 from grasta_video.separation.settings import Settings
-from grasta_video.sources.base import Frame, Source
+from grasta_video.sources.base import Frame, Source, spread_over
+from grasta_video.sources.files import open_source
 from grasta_video.sources.panned import PannedSource
-from grasta_video.support.files import writing
+from grasta_video.support.files import store
 
 CLIP_FILE, ERRORS_FILE = "panned.mp4", "pan.csv"
 _RECOVERED = 0.1  # the most misalignment that counts as none
@@ -22,23 +22,13 @@ _LIGHT_SPAN = 8  # light is what varies over more than the view's longer side di
 _REFERENCE_FRAMES = 51
 
 
-@dataclass(frozen=True)
-class Pan:
-    """One move of the camera. Errors are mean absolute grey levels.
+class _Measure(NamedTuple):
+    """A frame's background against the empty scene. Errors are mean absolute grey levels."""
 
-    Recovery is judged by `misalignment`. A smooth move has neither, as it makes no jump.
-    """
-
-    frame: int  # the first that has moved
-    shift: int  # pixels to the right
-    error_before: float
-    error_after: float
-    recovery_frames: int | None  # None if the next pan or the end came first
-    error_unmoved: float  # of the last background, in the new view
-    recovery_frames_from_unmoved: int | None  # the same as `recovery_frames`
-    error_mean: float  # over the frames until the next move
-    error_worst: float
-    misalignment: list[float]  # in each of those frames
+    number: int
+    error: float
+    unmoved: float  # the error of the background of the frame before, in this view
+    misalignment: float  # 0 until the first jump
 
 
 def misalignment(background: np.ndarray, old: np.ndarray, new: np.ndarray) -> float:
@@ -58,24 +48,20 @@ def _detail(image: np.ndarray) -> np.ndarray:
 
 
 def pan(
-    source: Source, output: Path, settings: Settings, options: runner.RunOptions, **camera: Any
+    path: Path, output: Path, settings: Settings, options: runner.RunOptions, **camera: Any
 ) -> Report:
-    """Run a `PannedSource(source, **camera)`. The report gains `pans`, each a `Pan`."""
+    """Run a `PannedSource(source, **camera)`. The report gains `pans`, one for each move."""
+    source = open_source(path, options.start, options.end, settings.fps, options.header_time)
     panned = PannedSource(source, **camera)
     if panned.count <= panned.period:
         panned.warnings.append(
             f"{source.info.name}: ends before the first pan; lower --period from {panned.period}"
         )
-
-    def warn(message: str) -> None:
-        if message not in panned.warnings:
-            panned.warnings.append(message)
-
     video_format = VideoFormat(
         fps=panned.info.fps,
         codec=choose_codec(options.codec),
         pixel_aspect=panned.info.pixel_aspect,
-        warn=warn,
+        warn=panned.warnings.append,
     )
     meter = _ErrorMeter(panned, _empty_scene(source), output, video_format)
     files = [CLIP_FILE, ERRORS_FILE]
@@ -84,8 +70,7 @@ def pan(
 
 def _empty_scene(source: Source) -> np.ndarray:
     """The reference: the grey median of frames from all over the source, at its full width."""
-    indices = np.unique(np.linspace(0, source.count - 1, _REFERENCE_FRAMES).round().astype(int))
-    frames = np.array([_grey(image) for image in source.pick(indices.tolist())])
+    frames = np.array(list(map(_grey, source.pick(spread_over(source.count, _REFERENCE_FRAMES)))))
     frames.partition(len(frames) // 2, axis=0)
     return frames[len(frames) // 2].copy()
 
@@ -106,10 +91,7 @@ class _ErrorMeter(Sink):
     ):
         self._camera, self._scene, self._table = camera, scene, folder / ERRORS_FILE
         self._clip = open_encoder(folder / CLIP_FILE, video_format)
-        self._numbers: list[int] = []
-        self._errors: list[float] = []
-        self._unmoved: list[float] = []  # the same, for the background of the frame before
-        self._misalignments: list[float] = []  # likewise for each frame; 0 until the first jump
+        self._measures: list[_Measure] = []
         self._last: np.ndarray | None = None
 
     def wants_background(self, frame: Frame) -> BackgroundForm:
@@ -118,55 +100,47 @@ class _ErrorMeter(Sink):
     def write(self, result: Result) -> None:
         self._clip.write(result.frame.image, result.frame.time)
         background = _grey(result.parts.background)
-        index, size = len(self._errors), background.shape[::-1]
+        index, size = len(self._measures), background.shape[::-1]
         old, truth = (
             cv2.resize(self._camera.view(self._scene, at), size, interpolation=cv2.INTER_AREA)
             for at in (max(index - self._camera.period, 0), index)
         )
-        self._misalignments.append(round(misalignment(background, old, truth), 3))
-        self._numbers.append(result.frame.number)
-        self._errors.append(_error(background, truth))
-        self._unmoved.append(_error(background if self._last is None else self._last, truth))
-        self._last = background
+        last, self._last = background if self._last is None else self._last, background
+        errors = _error(background, truth), _error(last, truth)
+        left = round(misalignment(background, old, truth), 3)
+        self._measures.append(_Measure(result.frame.number, *errors, left))
 
     def close(self) -> None:
         self._clip.close()
-        camera = self._camera
-        rows = [["frame", "x", "error", "zoom", "roll"]]
-        for index, (number, error) in enumerate(zip(self._numbers, self._errors, strict=True)):
+        camera, rows = self._camera, [["frame", "x", "error", "zoom", "roll"]]
+        for index, one in enumerate(self._measures):
             left, zoom, roll = (f"{round(value, 4):g}" for value in camera.position(index))
-            rows.append([str(number), left, f"{error:.3f}", zoom, roll])
+            rows.append([str(one.number), left, f"{one.error:.3f}", zoom, roll])
         columns = 3 if (camera.zoom, camera.roll) == (1, 0) else 5
-        text = "".join(",".join(row[:columns]) + "\n" for row in rows)
-        with writing(self._table):
-            self._table.write_text(text, encoding="ascii")
+        store(self._table, "".join(",".join(row[:columns]) + "\n" for row in rows).encode())
 
     def findings(self) -> dict[str, Any]:
         camera = self._camera
-        starts = range(camera.period, len(self._errors), camera.period)
-        path = {
-            name: getattr(camera, name) for name in ("step", "period", "zoom", "roll", "smooth")
-        }
-        return {
-            "camera": {"width": camera.info.width, **path},
-            "pans": [asdict(self._pan_at(index)) for index in starts],
-        }
+        path = {key: getattr(camera, key) for key in ("step", "period", "zoom", "roll", "smooth")}
+        pans = map(self._pan_at, range(camera.period, len(self._measures), camera.period))
+        return {"camera": {"width": camera.info.width, **path}, "pans": list(pans)}
 
-    def _pan_at(self, index: int) -> Pan:
-        camera = self._camera
-        errors = self._errors[index : index + camera.period]
-        left = [] if camera.smooth else self._misalignments[index : index + camera.period]
+    def _pan_at(self, index: int) -> dict[str, Any]:
+        """A move, until the next. A smooth one makes no jump, and so needs no recovery."""
+        camera, moves = self._camera, index // self._camera.period
+        measures = self._measures[index : index + camera.period]
+        errors = [one.error for one in measures]
+        left = [] if camera.smooth else [one.misalignment for one in measures]
         recovery = next((count for count, share in enumerate(left) if share <= _RECOVERED), None)
-        moves = index // camera.period
-        return Pan(
-            frame=self._numbers[index],
-            shift=round(camera.stop(moves).left - camera.stop(moves - 1).left),
-            error_before=self._errors[index - 1],
-            error_after=errors[0],
-            recovery_frames=recovery,
-            error_unmoved=self._unmoved[index],
-            recovery_frames_from_unmoved=recovery,
-            error_mean=round(sum(errors) / len(errors), 3),
-            error_worst=max(errors),
-            misalignment=left,
-        )
+        return {
+            "frame": measures[0].number,  # the first that has moved
+            "shift": round(camera.stop(moves).left - camera.stop(moves - 1).left),  # to the right
+            "error_before": self._measures[index - 1].error,
+            "error_after": errors[0],
+            "recovery_frames": recovery,  # None if the next pan or the end came first
+            "error_unmoved": measures[0].unmoved,
+            "recovery_frames_from_unmoved": recovery,
+            "error_mean": round(sum(errors) / len(errors), 3),
+            "error_worst": max(errors),
+            "misalignment": left,
+        }

@@ -6,9 +6,9 @@ import statistics
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import cv2
 import numpy as np
@@ -16,7 +16,6 @@ import numpy as np
 from grasta_video.errors import InputError, SettingsError
 from grasta_video.events.event import ROUNDING, Event
 from grasta_video.events.options import EventOptions
-from grasta_video.labels.kinds import Labeller
 from grasta_video.labels.model import load_labeller
 from grasta_video.pipeline.cropping import Cropping
 from grasta_video.pipeline.driver import Pipeline, read_ahead
@@ -75,7 +74,7 @@ def find_events(
     `labeller` is a function from a BGR picture to (class name, confidence, box) tuples, in place of
     `label=True`. A box is x, y, width and height.
     """
-    chosen = _Keywords.of(keywords)
+    chosen = _Keywords(keywords)
 
     def events(opened: Source) -> Generator[Event, None, None]:
         pipeline = chosen.pipeline(opened.info)
@@ -101,7 +100,7 @@ class EventDetector:
     """
 
     def __init__(self, **keywords: Any):
-        self._chosen = chosen = _Keywords.of(keywords)
+        self._chosen = chosen = _Keywords(keywords)
         if chosen.model is not None:
             self._separator = FrameSeparator.load(chosen.model, **vars(chosen.settings))
         else:
@@ -153,35 +152,26 @@ class _EventsOnly(Sink):
     wants_objects = True
 
 
-@dataclass(frozen=True)
 class _Keywords:
     """A call's keywords, sorted by the stage that takes them, and checked."""
 
-    settings: Settings
-    options: EventOptions
-    doubtful: bool
-    model: Path | None
-    background: Path | None
-    labeller: Labeller | None
-
-    @classmethod
-    def of(cls, keywords: dict[str, Any]) -> Self:
+    def __init__(self, keywords: dict[str, Any]):
         given = {name: value for name, value in keywords.items() if value is not None}
-        doubtful = bool(given.pop("doubtful", False))
-        model, background = (_path(name, given.pop(name, None)) for name in ("model", "background"))
-        if model and background:
+        self.doubtful = bool(given.pop("doubtful", False))
+        self.model, self.background = _path(given, "model"), _path(given, "background")
+        if self.model and self.background:
             raise SettingsError("background and model each replace training; give only one")
-        labeller, label_model = given.pop("labeller", None), given.pop("label_model", None)
-        if labeller is not None and not callable(labeller):
-            raise SettingsError(f"labeller must be a function, not {type(labeller).__name__}")
-        if (given.pop("label", False) or label_model) and labeller is None:
-            labeller = load_labeller(label_model and os.fspath(label_model))
+        self.labeller, label_model = given.pop("labeller", None), given.pop("label_model", None)
+        if self.labeller is not None and not callable(self.labeller):
+            raise SettingsError(f"labeller must be a function, not {type(self.labeller).__name__}")
+        if (given.pop("label", False) or label_model) and self.labeller is None:
+            self.labeller = load_labeller(label_model and os.fspath(label_model))
         names = given.keys() & {one.name for one in fields(EventOptions)}
-        options = EventOptions(**{name: given.pop(name) for name in names})
-        settings = Settings.create(**given)
-        if model is not None:  # the rate belongs to the source, not the model
-            settings = replace(FrameSeparator.load(model, **given).settings, fps=settings.fps)
-        return cls(settings, options, doubtful, model, background, labeller)
+        self.options = EventOptions(**{name: given.pop(name) for name in names})
+        self.settings = Settings.create(**given)
+        if self.model is not None:
+            saved = FrameSeparator.load(self.model, **given).settings
+            self.settings = replace(saved, fps=self.settings.fps)  # the rate is the source's
 
     def pipeline(self, info: SourceInfo) -> Pipeline:
         return Pipeline(info, self.options, _EventsOnly(), cropping=Cropping(self.labeller))
@@ -190,8 +180,8 @@ class _Keywords:
         return [event for event in events if self.doubtful or not event.doubtful]
 
 
-def _path(name: str, value: Any) -> Path | None:
-    if not isinstance(value, str | os.PathLike | None):
+def _path(given: dict[str, Any], name: str) -> Path | None:
+    if not isinstance(value := given.pop(name, None), str | os.PathLike | None):
         raise SettingsError(f"{name} must be a file's path, not {type(value).__name__}")
     return None if value is None else Path(value)
 

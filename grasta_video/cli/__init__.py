@@ -13,7 +13,6 @@ from typing import Any
 import click
 
 from grasta_video import __version__
-from grasta_video.cli.config import add_config_option
 from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.support.interrupts import handle_interrupts
 from grasta_video.support.process import set_up_process
@@ -115,9 +114,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        command = getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name)
-        add_config_option(command)
-        return command
+        return getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with _failures_in_one_line():

@@ -18,22 +18,6 @@ _NOT_KEYS = ("config", "help")
 _OF_THE_WHOLE_SCAN = ("paths", "output", "save", "overwrite", "jobs", "scheduler", "quiet")
 
 
-def add_config_option(command: click.Command) -> None:
-    """Give a command `--config`, unless it has it."""
-    if all(parameter.name != "config" for parameter in command.params):
-        command.params.append(
-            click.Option(
-                ["--config"],
-                type=click.Path(path_type=Path, readable=False),
-                metavar="FILE.toml",
-                is_eager=True,
-                expose_value=False,
-                callback=_load,
-                help="Read flags from this file, such as threshold = 25. Typed flags override it.",
-            )
-        )
-
-
 def config_path(ctx: click.Context) -> Path | None:
     """The file that `--config` named."""
     return ctx.meta.get(_PATH_KEY)
@@ -100,6 +84,17 @@ def _load(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
     # The file may be missing for `live`, whose web page can create it. `live` checks that itself.
     if "web" not in _keys(ctx.command) or path.exists():
         ctx.default_map = settings_for(ctx, path)
+
+
+CONFIG_OPTION = click.Option(  # which every command has
+    ["--config"],
+    type=click.Path(path_type=Path, readable=False),
+    metavar="FILE.toml",
+    is_eager=True,
+    expose_value=False,
+    callback=_load,
+    help="Read flags from this file, such as threshold = 25. Typed flags override it.",
+)
 
 
 def _keys(command: click.Command) -> dict[str, click.Parameter]:

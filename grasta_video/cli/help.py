@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from grasta_video.cli.config import CONFIG_OPTION
+
 # Every flag that is shown has its place here, and is listed in this order.
 GROUPS = {
     "Camera": "name window duration width height timeout rtsp-transport",
@@ -36,6 +38,7 @@ class Command(click.Command):
     def __init__(self, *arguments: Any, common: str, examples: Mapping[str, str], **named: Any):
         super().__init__(*arguments, **named)
         self.common, self.examples = common, examples
+        self.params.append(CONFIG_OPTION)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Examples"):

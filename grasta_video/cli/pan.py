@@ -9,18 +9,18 @@ import click
 from grasta_video.cli import options
 from grasta_video.cli.help import Command
 from grasta_video.cli.run import conclude
+from grasta_video.outputs.report import counted
 
-_CAMERA_FLAGS = "size", "width", "step", "period", "zoom", "roll", "smooth"
-
-
-def _size(
-    context: click.Context, flag: click.Parameter, text: str | None
-) -> tuple[int, int] | None:
-    if text is None:
-        return None
-    if match := re.fullmatch("([1-9][0-9]{0,3})[xX×]([1-9][0-9]{0,3})", text.strip()):
-        return int(match[1]), int(match[2])
-    raise click.BadParameter(f"{text!r} is not a size such as 176x144")
+_CAMERA = {
+    "--size picture_size WxH": "Scale the source to this size first.",
+    "--width view_width PIXELS": "Width of the view.  [default: half the picture, or all of it with"
+    " --step 0]",
+    "--step PIXELS": "How far each move pans.",
+    "--period FRAMES": "Frames from one move to the next.",
+    "--zoom FACTOR": "Magnify by this in one move, and go back in the next.",
+    "--roll DEGREES": "Turn anticlockwise by this in one move, and go back in the next.",
+    "--smooth": "Glide through each period, instead of jumping.",
+}
 
 
 @click.command(
@@ -32,29 +32,10 @@ def _size(
     },
 )
 @options.source_argument
-@click.option("--size", metavar="WxH", callback=_size, help="Scale the source to this size first.")
-@options.number_option(
-    "--width",
-    "PIXELS",
-    "Width of the view.  [default: half the picture, or all of it with --step 0]",
-    limits="view_width",
-)
-@options.number_option("--step", "PIXELS", "How far each move pans.", 20)
-@options.number_option("--period", "FRAMES", "Frames from one move to the next.", 100)
-@options.number_option(
-    "--zoom", "FACTOR", "Magnify by this in one move, and go back in the next.", 1.0
-)
-@options.number_option(
-    "--roll", "DEGREES", "Turn anticlockwise by this in one move, and go back in the next.", 0.0
-)
-@click.option("--smooth", is_flag=True, help="Glide through each period, instead of jumping.")
+@options.declared(_CAMERA, step=20, period=100, zoom=1.0, roll=0.0, smooth=False)
 @options.output_options(folder="<source name>_pan_grasta")
-@options.copy_option
-@options.span_options
-@options.header_time_option
-@options.settings_options
-@options.train_from_option("first")
-@options.quiet_option
+@options.declared(options.FILES | options.SETTINGS | options.QUIET)
+@options.declared(options.AHEAD, train_from="first")
 def pan(source: Path, output: Path | None, **flags: Any) -> None:
     """Test how well the background follows a simulated moving camera.
 
@@ -72,23 +53,27 @@ def pan(source: Path, output: Path | None, **flags: Any) -> None:
     """
     from grasta_video import pan as experiment
     from grasta_video.outputs import runner
-    from grasta_video.sources.files import open_source
 
+    camera = {name: flags[name] for name in ("step", "period", "zoom", "roll", "smooth")}
+    camera.update(width=flags["view_width"], size=_size(flags["picture_size"]))
     if (flags["step"], flags["zoom"], flags["roll"]) == (0, 1, 0):
         raise click.UsageError("with --step 0 the camera never moves; add --zoom or --roll")
-    settings = options.settings_from({**flags, "train_from": flags["train_from"] or "first"})
     run_options = options.options_from(runner.RunOptions, flags)
     output = output or runner.default_output(source, "_pan_grasta")
-    camera = {name: flags[name] for name in _CAMERA_FLAGS}
-    whole = open_source(
-        source, run_options.start, run_options.end, settings.fps, run_options.header_time
-    )
-    report = experiment.pan(whole, output, settings, run_options, **camera)
+    report = experiment.pan(source, output, options.settings_from(flags), run_options, **camera)
     if not run_options.quiet:
         for number, entry in enumerate(report.extra["pans"]):
             move = _name(entry["shift"], flags["zoom"], flags["roll"], back=number % 2 == 1)
             click.echo(_describe(move, entry, smooth=flags["smooth"]), err=True)
     conclude(report, output, quiet=run_options.quiet)
+
+
+def _size(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if match := re.fullmatch("([1-9][0-9]{0,3})[xX×]([1-9][0-9]{0,3})", text.strip()):
+        return int(match[1]), int(match[2])
+    raise click.BadParameter(f"{text!r} is not a size such as 176x144", param_hint="'--size'")
 
 
 def _name(shift: int, zoom: float, roll: float, *, back: bool) -> str:
@@ -101,8 +86,6 @@ def _name(shift: int, zoom: float, roll: float, *, back: bool) -> str:
 
 
 def _describe(move: str, entry: dict[str, Any], *, smooth: bool) -> str:
-    from grasta_video.outputs.report import counted
-
     before = entry["error_before"]
     start = f"{move} at frame {entry['frame']}, after an error of {before:.1f} grey levels"
     if smooth:

@@ -20,18 +20,8 @@ from grasta_video.cli.help import Command
     },
 )
 @options.source_argument
-@click.option(
-    "-o",
-    "--output",
-    type=options.PATH,
-    metavar="MODEL.npz",
-    help="The model file.  [default: <source name>.npz]",
-)
-@options.overwrite_option
-@options.span_options
-@options.settings_options
-@options.train_from_option()
-@options.quiet_option
+@options.declared({"-o --output MODEL.npz": "The model file.  [default: <source name>.npz]"})
+@options.declared(options.OVERWRITE | options.AHEAD | options.SETTINGS | options.QUIET)
 def train(source: Path, output: Path | None, overwrite: bool, quiet: bool, **flags: Any) -> None:
     """Learn a camera's background, and save it as a model.
 

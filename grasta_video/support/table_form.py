@@ -9,6 +9,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
+from pathlib import Path
+
+from grasta_video.support.files import encoding_of
 
 # The columns of events.csv, segments.csv and tracks.csv whose numbers we read back.
 _SECONDS_COLUMNS = frozenset({"start", "end", "duration", "time"})
@@ -41,6 +44,15 @@ class Form:
             for name, cell in reversed(pairs)
         }
 
+    def records(self, path: Path, start: int = 0) -> Iterator[tuple[str, list[str]]]:
+        """The file's `records`, or those after the line that holds the byte `start`."""
+        errors = _errors_for(self.encoding)
+        with path.open(encoding=self.encoding, errors=errors, newline="") as file:
+            if start:
+                file.seek(start - start % 2)  # which is between two characters of UTF-16
+                file.readline()
+            yield from records(file, self.delimiter)
+
     def lines(self, rows: Iterable[Mapping[str, str]]) -> bytes:
         """Rows as the file takes them, with empty cells in any columns that a user has added."""
         text = io.StringIO()
@@ -54,7 +66,7 @@ class Form:
 
     def encoded(self, text: str) -> bytes:
         """Text that was read from the file, as the bytes that it came from."""
-        return text.encode(self.encoding, errors_for(self.encoding))
+        return text.encode(self.encoding, _errors_for(self.encoding))
 
     def _plain(self, cell: str) -> str:
         if cell.isascii() and cell.isdecimal():
@@ -66,14 +78,15 @@ class Form:
         return number if fraction.strip("0") else whole
 
 
-def errors_for(encoding: str) -> str:
+def _errors_for(encoding: str) -> str:
     """The codec's `errors`. A code page is read as UTF-8, and its bytes are kept."""
     return "surrogateescape" if encoding == "utf-8" else "replace"
 
 
-def form_of(head: str, encoding: str) -> Form | None:
+def form_of(head: bytes) -> Form | None:
     """The form of a file that starts with `head`, or None if no row has our columns' names."""
-    lines = io.StringIO(head, newline="").readlines()
+    encoding = encoding_of(head)
+    lines = io.StringIO(head.decode(encoding, _errors_for(encoding)), newline="").readlines()
     form, most = None, 0
     for delimiter in _DELIMITERS:
         for index, (text, cells) in enumerate(islice(records(lines, delimiter), _MOST_TITLE_ROWS)):

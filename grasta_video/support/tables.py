@@ -8,23 +8,23 @@ import io
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import TextIO
 
 from grasta_video.errors import OutputError
-from grasta_video.support.files import encoding_of, store, unused
+from grasta_video.support.files import store, unused
 from grasta_video.support.ranges import POSITION
-from grasta_video.support.table_form import NUMBER_COLUMNS, Form, errors_for, form_of, records
+from grasta_video.support.table_form import NUMBER_COLUMNS, Form, form_of, records
 
 Row = dict[str, str]
 
-_HEAD_CHARACTERS = 16_384  # in which the header lies, and enough rows to show the decimal mark
+_HEAD_BYTES = 32_768  # in which the header lies, and enough rows to show the decimal mark
 _TAIL_BYTES = 65_536
 _REMEDY = "mend it or move it away, or choose another folder with -o"
 _MARK = "\ufeff"  # Excel takes a file for UTF-8 only with it, and scripts trip over it
+_BLANK = b"\0 \r\n\xef\xbb\xbf\xfe\xff"  # with the bytes of that mark
 # Where a spreadsheet would start a formula. It may split cells at a semicolon.
 _FORMULA = re.compile(r"(?:\A|(?<=;))(?=[\s\"]*[-=+@])")
 
@@ -50,10 +50,9 @@ def whole_table(rows: Iterable[Mapping[str, str]], form: Form, head: str = "") -
 
 def read_whole(path: Path, columns: Sequence[str]) -> tuple[str, Form, list[Row]]:
     """What `whole_table` takes, with any `columns` added. A nameless one is called by its place."""
-    with _opened(path) as (file, form):
-        if form is None:
-            return "", Form(names=tuple(columns)), []
-        text, names = _widened(file, form, [name for name in columns if name not in form.names])
+    if (form := _form(path)) is None:
+        return "", Form(names=tuple(columns)), []
+    text, names = _widened(path, form, columns)
     names = tuple(one if one and names.index(one) == n else f"#{n}" for n, one in enumerate(names))
     table = list(records(io.StringIO(text, newline=""), form.delimiter))
     form, first = replace(form, names=names), form.header + 1
@@ -90,7 +89,8 @@ def last_rows(path: Path) -> list[Row]:
 
 def highest(rows: Iterable[Mapping[str, str]], column: str) -> float:
     """The largest number in a column, or 0."""
-    return max([0.0, *filter(None, (_number(row.get(column, "")) for row in rows))])
+    numbers = (_number(row.get(column, "")) for row in rows)
+    return max([0.0, *(number for number in numbers if number and number in POSITION)])
 
 
 def check(path: Path, keys: Collection[str], numbers: Collection[str], *, whole: bool) -> None:
@@ -98,12 +98,13 @@ def check(path: Path, keys: Collection[str], numbers: Collection[str], *, whole:
 
     Unless `whole`, only the last rows are looked at.
     """
-    _form(path)
+    _usable_form(path)
     for row in _rows(path, whole=whole):
         if lacking := [name for name in keys if name not in row]:
             raise OutputError(f"{path}: lacks the column {lacking[0]}; {_REMEDY}")
-        if name := next((name for name in numbers if _is_out_of_range(row.get(name, ""))), None):
-            raise OutputError(f"{path}: {name} must be {POSITION}, not {row[name][:20]}; {_REMEDY}")
+        for name in numbers:  # words are taken for a user's remarks
+            if (_number(cell := row.get(name, "")) or 0) not in POSITION:
+                raise OutputError(f"{path}: {name} must be {POSITION}, not {cell[:20]}; {_REMEDY}")
 
 
 def append(path: Path, rows: Sequence[Mapping[str, str]], columns: Sequence[str]) -> Form:
@@ -111,7 +112,12 @@ def append(path: Path, rows: Sequence[Mapping[str, str]], columns: Sequence[str]
 
     The table is made if need be, and is given those of the `columns` that it lacks.
     """
-    form = _with_columns(path, columns)
+    if (form := _usable_form(path)) is None:
+        store(path.resolve(), whole_table([], form := Form(names=tuple(columns))))
+    elif not set(columns) <= set(form.names):
+        text, names = _widened(path, form, columns)
+        store(path.resolve(), form.encoded(text))
+        form = replace(form, names=names)
     if not form.lines(rows).isascii() and (content := path.read_bytes()).isascii():
         store(path.resolve(), _MARK.encode() + content)
     with path.open("a+b", buffering=0) as file:
@@ -139,58 +145,32 @@ def drop_torn_row(path: Path, cells: int) -> None:
             file.truncate(size - len(last))
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[tuple[TextIO, Form | None]]:
-    """The file at its start, and its form if it has a header."""
-    with path.open("rb") as raw:
-        encoding = encoding_of(raw.read(2))
-        raw.seek(0)
-        with io.TextIOWrapper(raw, encoding, errors_for(encoding), newline="") as file:
-            form = form_of(file.read(_HEAD_CHARACTERS), encoding)
-            file.seek(0)
-            yield file, form
+def _form(path: Path) -> Form | None:
+    with path.open("rb") as file:
+        return form_of(file.read(_HEAD_BYTES))
 
 
-def _rows(path: Path, *, whole: bool) -> Iterator[Row]:
-    with suppress(FileNotFoundError), _opened(path) as (file, form):
-        if form is None:
-            return
-        passed = form.header + 1
-        if not whole and (start := path.stat().st_size - _TAIL_BYTES) > 0:
-            file.seek(start - start % 2)  # which is between two characters of UTF-16
-            file.readline()
-            passed = 0
-        for _, cells in islice(records(file, form.delimiter), passed, None):
-            if any(cells):
-                yield form.row(cells)
-
-
-def _with_columns(path: Path, columns: Sequence[str]) -> Form:
-    """Give a table the columns that it lacks, or its header, and return its form."""
-    form = _form(path)
-    if form is None:
-        form = Form(names=tuple(columns))
-        store(path.resolve(), whole_table([], form))
-    elif lacking := [name for name in columns if name not in form.names]:
-        with _opened(path) as (file, _):
-            text, names = _widened(file, form, lacking)
-        store(path.resolve(), form.encoded(text))
-        form = replace(form, names=names)
+def _usable_form(path: Path) -> Form | None:
+    """None for a file that is missing or blank. A power cut can leave a new one as zeros."""
+    form = None
+    with suppress(FileNotFoundError):
+        if (form := _form(path)) is None and path.read_bytes().strip(_BLANK):
+            raise OutputError(f"{path}: is not CSV with a row of our columns' names; {_REMEDY}")
     return form
 
 
-def _form(path: Path) -> Form | None:
-    """None for a file that is missing or blank. A power cut can leave a new one as zeros."""
-    with suppress(FileNotFoundError), _opened(path) as (file, form):
-        if form is None and any(line.strip("\0\ufeff \r\n") for line in file):
-            raise OutputError(f"{path}: is not CSV with a row of our columns' names; {_REMEDY}")
-        return form
-    return None
+def _rows(path: Path, *, whole: bool) -> Iterator[Row]:
+    with suppress(FileNotFoundError):
+        if (form := _form(path)) is None:
+            return
+        start = 0 if whole else max(path.stat().st_size - _TAIL_BYTES, 0)
+        below = islice(form.records(path, start), 0 if start else form.header + 1, None)
+        yield from (form.row(cells) for _, cells in below if any(cells))
 
 
-def _widened(file: TextIO, form: Form, names: Sequence[str]) -> tuple[str, tuple[str, ...]]:
-    """The text with more columns, to the right of every cell that is there, and all the names."""
-    table = list(records(file, form.delimiter))
+def _widened(path: Path, form: Form, columns: Sequence[str]) -> tuple[str, tuple[str, ...]]:
+    """The text with the columns that it lacks to the right of every cell, and all the names."""
+    table, names = list(form.records(path)), [name for name in columns if name not in form.names]
     width = max(len(cells) for _, cells in table[form.header :])
     lines = []
     for index, (text, cells) in enumerate(table):
@@ -203,19 +183,11 @@ def _widened(file: TextIO, form: Form, names: Sequence[str]) -> tuple[str, tuple
 
 
 def _usable(row: Row) -> Row:
-    bad = (name for name in NUMBER_COLUMNS & row.keys() if _number(row[name]) is None)
+    bad = (name for name in NUMBER_COLUMNS & row.keys() if _number(row[name]) not in POSITION)
     return row | dict.fromkeys(bad, "")
 
 
 def _number(text: str) -> float | None:
     with suppress(ValueError):
-        if POSITION.least <= (number := float(text)) <= POSITION.most:
-            return number
+        return float(text)
     return None
-
-
-def _is_out_of_range(text: str) -> bool:
-    """False for words, which are taken for a user's remarks."""
-    with suppress(ValueError):
-        return float(text) not in POSITION
-    return False
