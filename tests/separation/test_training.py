@@ -174,3 +174,10 @@ def test_a_large_picture_gives_the_thumbnail_of_its_frame():
     frame = cv2.resize(film(lambda index: ROOM, 1)[0][0], (642, 482))
     grid, (picture,) = pictures_of([frame])
     assert cv2.absdiff(_thumbnail(grid, picture).small, Thumbnail.of(frame, 2).small).max() <= 1
+
+
+def test_someone_black_in_a_dim_and_grainy_room_stays_out_of_it():
+    frames, _ = film(lambda index: np.full_like(ROOM, 30), 50, noise=6)
+    for frame in frames[30:48]:
+        frame[20:, 30:130] = 0
+    assert BackgroundSubtractor().fit(frames).plate()[30:, 40:120].mean() > 27

@@ -9,12 +9,15 @@ plain thing shows no motion, so the measure is pooled over windows of several si
 import cv2
 import numpy as np
 
-from grasta_video.separation.robust.layout.grid import Grid
+from grasta_video.separation.robust.layout.grid import LIFT, MIDDLE, Grid
 from grasta_video.separation.robust.threads import shared
 
 _LINES = slice(1, None, 4)  # the rows and columns of a tile along which slopes are taken
 _EDGE = 2.0  # grey levels of slope that count as half an edge; strong ones count no more than one
 _PLAIN = 0.005  # mean squared edge, below which a tile has nothing that could move
+# Grey levels. A blank tile this dark has lost its noise, and repeats whoever is in it. So it counts
+# as moving, unless most pictures have it.
+_BLACK = 12.0
 _REPEATS = 2  # other pictures, the most like it, that a picture is judged by
 _WINDOWS = 1, 3, 9, 27  # tiles; those that are twice as long as the frame are left out
 _STILL = 0.9  # share of the best likeness that earns the full weight, so that numbers decide there
@@ -57,4 +60,6 @@ def _likeness(band: np.ndarray, apart: int) -> np.ndarray:
     pairs = (2 * common + plain) / (own[:, :, None] + own[:, None, ::apart] + plain)
     witnesses = np.arange(pairs.shape[2])
     pairs[:, witnesses * apart, witnesses] = 0  # none speaks for itself
+    black = (lines.mean(axis=(2, 3)) + MIDDLE < _BLACK + LIFT) & (own < 4 * plain)
+    pairs[black & (black.mean(axis=1, keepdims=True) < 0.5)] = 0
     return np.sort(pairs, axis=2)[..., -_REPEATS:].mean(axis=2).clip(0.05)
