@@ -2,7 +2,6 @@
 
 import math
 import signal
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import (
     AbstractContextManager,
@@ -15,14 +14,13 @@ from contextlib import (
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
-from time import perf_counter, sleep
+from time import perf_counter
 
 from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.feeds.camera import CameraFeed
-from grasta_video.live.feeds.feed import Feed
-from grasta_video.live.feeds.playback import Piped, Playback
-from grasta_video.live.options import OF_PACKETS, SETTINGS_FILE, LiveOptions
+from grasta_video.live.feeds.playback import Playback
+from grasta_video.live.options import SETTINGS_FILE, LiveOptions
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.report import LiveReport
 from grasta_video.live.session import Session
@@ -33,13 +31,11 @@ from grasta_video.outputs.runner import check_labeller, default_output, input_fi
 from grasta_video.pipeline.result import Sink
 from grasta_video.pipeline.training import progress_bar
 from grasta_video.separation.settings import Settings
-from grasta_video.sources.camera.address import Address, Request
-from grasta_video.sources.camera.frames import LiveFrame
+from grasta_video.sources.camera.address import Address
 from grasta_video.sources.camera.passwords import redact, secrets_in
 from grasta_video.sources.files import open_source
 from grasta_video.sources.video.stream import StreamSource
 
-IDLE_SECONDS = 0.05  # the longest that a key or a signal waits while no frame comes
 LAUNCH_SECONDS = 1.0  # that we take to start, during which the sender on a pipe is running
 
 
@@ -61,7 +57,7 @@ def run_live(
 ) -> LiveReport:
     """Separate a camera until the user quits, the time is up, or `stop` is set, as signals do.
 
-    From the first frame on the folder has a report, whatever happens. Before it, being stopped
+    From the first frame on the folder has a report, whatever happens. Before it, a signal
     raises KeyboardInterrupt. `extra` sinks see every result.
     """
     settings, stop = replace(settings, train_from="first"), stop or Event()
@@ -73,48 +69,41 @@ def run_live(
         stack.callback(announcer.close)
         check_labeller(options)
         page = _page(options, output, stack)
-        feed, inputs = _feed(address, settings, options)
-        inputs += input_files(settings, options.model, options.background)
+        playback = _playback(address, settings, options)
+        inputs = input_files(settings, options.model, options.background)
+        inputs += [playback.source.path] if playback else []
         folder = stack.enter_context(closing(LiveFolder(output, options, inputs)))
         if options.window:
             check_display()
+        feed = playback or CameraFeed(address, options.request(settings.fps))
+        stack.callback(feed.close)
         ending.enter_context(_stop_on_signals(stop))
-        stack.enter_context(feed)
-        early = _first_frames(feed, options, stop)
-        session = Session(feed, early[0], folder, settings, options, announcer, extra)
+        session = Session(feed, folder, settings, options, announcer, extra)
         report = session.report
         try:
             with closing(session), page(session):
-                _process_frames(session, early, options, stop)
-                feed.stop()
+                _process_frames(session, options, stop)
             failure = folder.disk.first_failure
             if failure is not None:
                 report.warn(f"some recordings are missing: {failure}")
             report.error = INTERRUPTED if stop.is_set() else failure
-            report.complete = feed.complete and report.error is None
+            report.complete = feed.source.complete and report.error is None
         except Exception as error:
             report.error = redact(str(error))
             raise
         finally:
+            unused = folder.segments.never_rolled_over()
+            report.outputs = [name for name in report.outputs if name not in unused]
             folder.write_report(report)
     return report
 
 
-def _feed(address: Address, settings: Settings, options: LiveOptions) -> tuple[Feed, list[Path]]:
-    """The feed, not yet started, and the files that it reads."""
+def _playback(address: Address, settings: Settings, options: LiveOptions) -> Playback | None:
+    """The feed of a file or a pipe, or None for a camera."""
     if options.record is not None and address.kind != "stream":
         raise SettingsError("--record is for a network camera, of which it names a second stream")
     if address.kind != "file":
-        request = Request(
-            width=options.width,
-            height=options.height,
-            fps=settings.fps,
-            timeout=options.timeout,
-            rtsp_transport=options.rtsp_transport,
-        )
-        kept = None if options.record is None else Address.parse(options.record)
-        recorded = bool(set(options.save) & set(OF_PACKETS))
-        return CameraFeed(address, request, kept, recorded=recorded), []
+        return None
     if options.width or options.height:
         raise SettingsError("--width and --height are for cameras; shrink a file with --scale")
     launched = perf_counter() - LAUNCH_SECONDS
@@ -123,9 +112,9 @@ def _feed(address: Address, settings: Settings, options: LiveOptions) -> tuple[F
     except GrastaError as error:  # it may be a URL that lacks its scheme
         raise type(error)(redact(str(error))) from None
     if isinstance(source, StreamSource):
-        return Piped(source, launched), []
+        return Playback(source, launched=launched)
     editing = options.web is not None and not options.save and not options.announces
-    return Playback(source, repeat=editing), [source.path]
+    return Playback(source, repeat=editing)
 
 
 def _page(
@@ -145,53 +134,19 @@ def _page(
     return lambda session: server.serving(listener, session, options, settings_file)
 
 
-def _first_frames(feed: Feed, options: LiveOptions, stop: Event) -> deque[LiveFrame]:
-    """The first frame, and any more that it takes to measure the rate."""
-    frames: deque[LiveFrame] = deque()
-    while not frames or (feed.fps is None and not feed.trouble and not feed.ended):
-        if frames and (stop.is_set() or feed.elapsed() >= (options.duration or math.inf)):
-            break
-        if stop.is_set():
-            raise KeyboardInterrupt
-        if (frame := feed.take(IDLE_SECONDS)) is not None:
-            frames.append(frame)
-    return frames
-
-
-def _process_frames(
-    session: Session, early: deque[LiveFrame], options: LiveOptions, stop: Event
-) -> None:
-    feed = session.feed
-    frame: LiveFrame | None = early.popleft()
+def _process_frames(session: Session, options: LiveOptions, stop: Event) -> None:
     with ExitStack() as stack:
         preview = stack.enter_context(closing(Preview(session))) if options.window else None
-        quiet = options.quiet or options.window
-        bar = stack.enter_context(progress_bar("Live", 0, quiet=quiet))
-        while not stop.is_set():
-            now = feed.elapsed() if frame is None else frame.time
-            if options.duration is not None and now >= options.duration:
+        bar = stack.enter_context(progress_bar("Live", 0, quiet=options.quiet or options.window))
+        for frame in stack.enter_context(closing(session.feed.frames())):
+            now = session.feed.elapsed() if frame is None else frame.time
+            if stop.is_set() or now >= (options.duration or math.inf):
                 break
-            session.poll()
-            if frame is None and feed.trouble and not session.recorder.suspended:
-                session.suspend()  # the camera is lost, and its last frame is done
-            # A file or a pipe waits for the kernels and the model, or it could be over before them.
-            held = feed.can_wait and (session.busy or session.paused)
-            if frame is not None and not held:
-                session.process(frame)
-                frame = None
-                if bar.update():  # it has been drawn, which is far rarer than a frame
-                    bar.set_postfix_str(f"{session.status}   {session.figures}", refresh=False)
-            feed.hold(held)
+            session.advance(frame)
+            if frame and bar.update():  # it has been drawn, which is far rarer than a frame
+                bar.set_postfix_str(f"{session.status}   {session.figures}", refresh=False)
             if preview is not None and not preview.update():
                 break
-            if frame is not None:
-                sleep(IDLE_SECONDS)
-            elif early:
-                frame = early.popleft()
-            elif feed.ended:
-                break
-            else:
-                frame = feed.take(IDLE_SECONDS)
 
 
 @contextmanager

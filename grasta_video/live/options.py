@@ -130,6 +130,10 @@ class LiveOptions(OutputOptions):
     def saves_doubtful_thumbnails(self) -> bool:
         return "page" in self.save or (self.web is not None and "events" in self.save)
 
+    def request(self, fps: float | None) -> Request:
+        """What is asked of the camera."""
+        return Request(self.width, self.height, fps, self.timeout, self.rtsp_transport)
+
     def _check_web(self, host: str) -> None:
         if self.web_token is None and not is_loopback(host):
             raise SettingsError(

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import time
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import suppress
 from pathlib import Path
-from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import TYPE_CHECKING
 
@@ -15,26 +15,38 @@ import numpy as np
 
 from grasta_video.pipeline.training import new_separator
 from grasta_video.separation.settings import Settings
+from grasta_video.sources.base import SourceInfo
+from grasta_video.sources.yuv420 import Pixels
 
 if TYPE_CHECKING:
     from grasta_video.pipeline.frame_separator import FrameSeparator
 
-WAITING_BYTES = 40_000_000  # of frames that wait for the trainer; beyond it, the oldest go
+WAITING_PIXELS = 6_500_000  # of frames that wait for the trainer; beyond it, the oldest go
+_POLL_SECONDS = 0.005
 
 
 class TrainingThread:
-    """Loads the kernels, then starts from `model` or `background`, or trains on offered frames."""
+    """Loads the kernels, then starts from `model` or `background`, or trains on offered frames.
+
+    Set `cancelled` to make it end at its next frame.
+    """
 
     def __init__(
-        self, settings: Settings, fps: float, model: Path | None, background: np.ndarray | None
+        self,
+        settings: Settings,
+        info: SourceInfo,
+        model: Path | None = None,
+        background: np.ndarray | None = None,
     ):
-        self.loading = True
+        self.trains = model is None and background is None
+        self.loading, self.cancelled = True, False
         self.seconds = 0.0  # of training, less the time spent waiting for frames
         self.separator: Future[FrameSeparator] = Future()
-        self._settings = settings
-        self._offered = self._taken = 0
-        self._waiting: SimpleQueue[np.ndarray | None] = SimpleQueue()
-        Thread(target=self._run, args=(fps, model, background), name="trainer", daemon=True).start()
+        self._settings, self._taken = settings, 0
+        room = math.ceil(WAITING_PIXELS / (info.width * info.height))
+        self._waiting: deque[Pixels] = deque(maxlen=min(room, settings.train_frames))
+        arguments = info.fps, model, background
+        Thread(target=self._run, args=arguments, name="trainer", daemon=True).start()
 
     @property
     def status(self) -> str:
@@ -44,26 +56,14 @@ class TrainingThread:
         return f"Training: {self._taken} of {self._settings.train_frames} frames"
 
     @property
-    def has_enough(self) -> bool:
-        """Whether it has been offered all the frames that it needs."""
-        return self._offered >= self._settings.train_frames
+    def busy(self) -> bool:
+        """Whether it has no use for a frame just now."""
+        return self.loading or self._taken + len(self._waiting) >= self._settings.train_frames
 
-    def offer(self, image: np.ndarray) -> None:
+    def offer(self, pixels: Pixels) -> None:
         """Hand over a frame, without waiting."""
-        room = min(self._settings.train_frames, 1 + WAITING_BYTES // image.nbytes)
-        if self._waiting.qsize() >= room:
-            with suppress(Empty):  # the thread has just taken it
-                self._waiting.get_nowait()
-                self._offered -= 1
-        self._waiting.put(image)
-        self._offered += 1
-
-    def cancel(self) -> None:
-        """Make the thread end at its next frame."""
-        with suppress(Empty):
-            while True:
-                self._waiting.get_nowait()
-        self._waiting.put(None)
+        if self.trains and self._taken < self._settings.train_frames:
+            self._waiting.append(pixels)
 
     def _run(self, fps: float, model: Path | None, background: np.ndarray | None) -> None:
         try:
@@ -79,11 +79,12 @@ class TrainingThread:
         except Exception as error:
             self.separator.set_exception(error)
 
-    def _frames(self) -> Iterator[np.ndarray]:
-        while True:
-            started = time.perf_counter()
-            if (image := self._waiting.get()) is None:
-                raise CancelledError
-            self._taken += 1
-            self.seconds -= time.perf_counter() - started
-            yield image
+    def _frames(self) -> Iterator[Pixels]:
+        while not self.cancelled:
+            if self._waiting:
+                self._taken += 1
+                yield self._waiting.popleft()
+            else:
+                time.sleep(_POLL_SECONDS)
+                self.seconds -= _POLL_SECONDS
+        raise CancelledError

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 
@@ -25,6 +26,7 @@ from grasta_video.outputs.tracks import SmoothedTracks, TrackSink, TracksWriter,
 from grasta_video.outputs.video.encoders import Encoder, VideoFormat, choose_codec, open_encoder
 from grasta_video.outputs.video.file_clips import FileClips
 from grasta_video.outputs.video.frame_clips import ClipCutter
+from grasta_video.outputs.video.remux import PARAMETER_SETS
 from grasta_video.outputs.video.videos import Draw, PanelWriter, VideoWriter, cutout, foreground
 from grasta_video.pipeline.arena import Arena
 from grasta_video.pipeline.result import BackgroundForm, Result, Sink, Sinks
@@ -119,10 +121,13 @@ def event_sinks(
 
 def video_format(options: OutputOptions, info: SourceInfo, report: Report) -> VideoFormat:
     """How a source's videos are written. The report is told the codec, and takes the warnings."""
-    report.codec = choose_codec(options.codec)
+    report.codec = report.codec or choose_codec(options.codec)
+    copies = [name for name in PARAMETER_SETS if options.codec in ("auto", name)]
     return VideoFormat(
         fps=info.fps,
-        codec=report.codec,
+        codec=choose_codec(options.codec),
+        copies=() if options.copy is False else tuple(copies),
+        note_copy=partial(setattr, report, "codec"),
         pixel_aspect=info.pixel_aspect,
         live=info.live,
         warn=report.warn,

@@ -32,7 +32,11 @@ class Prefetch(Generic[_Item]):
         self._thread.join(_PATIENCE)
 
     def __iter__(self) -> Iterator[_Item]:
-        while (entry := self._queue.get()) is not None:
+        return self.within(None)
+
+    def within(self, seconds: float | None) -> Iterator[_Item]:
+        """The items from here on. Raises `queue.Empty` if one takes longer than this to come."""
+        while (entry := self._queue.get(timeout=seconds)) is not None:
             if isinstance(entry, Exception):
                 raise entry
             yield entry[0]

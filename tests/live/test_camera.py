@@ -6,8 +6,8 @@ import ssl
 import subprocess
 import sys
 import time
+from contextlib import closing
 from itertools import islice
-from threading import Event
 
 import cv2
 import numpy as np
@@ -19,37 +19,45 @@ from rtsp_server import RtspServer, encode
 
 from grasta_video import InputError
 from grasta_video.live.feeds.camera import CameraFeed
-from grasta_video.sources.camera import causes, frames, grabber, reader
+from grasta_video.sources.camera import causes, frames, grabber, network, reader
 from grasta_video.sources.camera.address import Address, Request
 from grasta_video.sources.camera.causes import Disconnected
-from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.sources.camera.reader import CameraReader
 from grasta_video.sources.camera.source import open_any
+from grasta_video.sources.camera.tape import jpeg_of
 from grasta_video.sources.camera.webcam import _start_grabber
-from grasta_video.sources.video.container import Container, UnknownCodecError
+from grasta_video.sources.video.container import UnknownCodecError
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="Linux's devices")
 
 
+def feed(url, **request):
+    return closing(CameraFeed(Address.parse(url), Request(**request)))
+
+
 def test_a_reader_that_is_behind_gets_fewer_frames_and_no_long_gap(server):
-    with CameraFeed(Address.parse(server.url), Request(width=640, height=64)) as camera:
-        taken = [camera.take(PATIENCE)]
-        wait_for(lambda: camera.camera.tape.count > 80 and camera.fps)
+    with feed(server.url, width=640, height=64) as camera:
+        wait_for(lambda: camera.tape.count > 80)
+        coming = filter(None, camera.frames())
+        taken = [next(coming)]
         while taken[-1].number < 80:
             time.sleep(0.02)
-            taken.append(camera.take(PATIENCE))
+            taken.append(next(coming))
         assert camera.dropped + len(taken) == taken[-1].number and camera.dropped > 20
     assert sum(1 + frame.skipped for frame in taken) == taken[-1].number
     assert max(frame.skipped for frame in taken) <= 0.3 * server.fps
-    assert camera.warnings == [f"{server.url}: asked for --width 640, but the camera gives 96"]
+    warning = f"{server.url}: asked for --width 640, but the camera gives 96"
+    assert camera.source.warnings == [warning]
 
 
-def test_a_picture_that_stays_black_is_warned_of():
-    camera = CameraFeed(Address.parse("0"), Request())
-    for level in [0] * 24 + [1] + [0] * 25:
-        assert camera.warnings == []
-        camera._inspect(LiveFrame(1, 0, np.full((8, 8, 3), level, np.uint8), 0))
-    assert "all black" in camera.warnings[0]
+@pytest.mark.parametrize("lit", [(24, 49), (24, 50)])
+def test_a_picture_that_stays_black_is_warned_of(lit):
+    def picture(index):
+        return jpeg_of(np.full((8, 8, 3), 40 * (index in lit or index > 50), np.uint8))
+
+    with MjpegServer(picture, fps=200) as server, feed(server.url, fps=200) as camera:
+        next(frame for frame in filter(None, camera.frames()) if frame.number > 55)
+    assert ("all black" in str(camera.source.warnings)) == (50 in lit)
 
 
 @pytest.mark.parametrize("fps", [2, 12, 30])
@@ -64,19 +72,14 @@ def test_the_rate_of_mjpeg_is_measured_past_the_opening_burst(fps):
     ("path", "cause"), [("/other", "no such stream"), ("/", "not its web page")]
 )
 def test_a_wrong_path_is_named(server, path, cause):
-    address = Address.parse(server.url.replace("/video", path))
-    with CameraFeed(address, Request()) as camera, pytest.raises(InputError, match=cause):
-        camera.take(PATIENCE)
+    with pytest.raises(InputError, match=cause):
+        feed(server.url.replace("/video", path))
 
 
 def test_opening_times_out(server):
     server.stalled = True
-    address = Address.parse(server.url)
-    with (
-        CameraFeed(address, Request(timeout=0.2)) as camera,
-        pytest.raises(InputError, match="--timeout"),
-    ):
-        camera.take(PATIENCE)
+    with pytest.raises(InputError, match="--timeout"):
+        feed(server.url, timeout=0.2)
 
 
 def test_pauses_double_up_to_a_limit(monkeypatch):
@@ -93,12 +96,9 @@ def capture(monkeypatch):
 
     class Capture:
         def __call__(self, *arguments):
-            self.arguments, self.asked = arguments, {}
+            self.arguments, self.asked, self.left = arguments, {}, 3
             self.ffmpeg_options = os.environ["OPENCV_FFMPEG_CAPTURE_OPTIONS"]
             return self
-
-        def isOpened(self):
-            return True
 
         def set(self, name, value):
             self.asked[name] = value
@@ -107,10 +107,8 @@ def capture(monkeypatch):
             return 15 if name == cv2.CAP_PROP_FPS else -1
 
         def read(self):
-            return True, np.zeros((480, 640, 3), np.uint8)
-
-        def release(self):
-            pass
+            self.left -= 1
+            return self.left >= 0, np.zeros((480, 640, 3), np.uint8)
 
     monkeypatch.setenv("OPENCV_FFMPEG_CAPTURE_OPTIONS", "")
     monkeypatch.setattr(cv2, "VideoCapture", Capture())
@@ -118,12 +116,13 @@ def capture(monkeypatch):
 
 
 def grabbed(text, **request):
-    messages = grabber.grab(Address.parse(text), Request(**request), Event())
-    return list(islice(messages, 3))
+    messages = []
+    assert grabber.grab(Address.parse(text), Request(**request), messages.append) == grabber.LOST
+    return messages
 
 
 def test_a_webcam_is_asked_for_size_and_rate(capture):
-    assert grabbed("2", width=1280, height=720, fps=30)[0]["fps"] == 15
+    assert grabbed("2", width=1280, height=720, fps=30)[0][2] == 15
     assert capture.arguments[0] == 2
     names = cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT, cv2.CAP_PROP_FPS
     assert [capture.asked[name] for name in names] == [1280, 720, 30]
@@ -147,13 +146,13 @@ def rtsp():
 def test_rtsp_goes_by_tcp_unless_told_otherwise(rtsp):
     for given, asked in [({}, b"RTP/AVP/TCP"), ({"rtsp_transport": "udp"}, b"client_port")]:
         rtsp.requests.clear()
-        with CameraReader(Address.parse(rtsp.url), Request(**given)):
-            setups = wait_for(lambda: [one for one in rtsp.requests if one.startswith(b"SETUP")])
+        (camera := CameraReader(Address.parse(rtsp.url), Request(**given))).start()
+        setups = wait_for(lambda: [one for one in rtsp.requests if one.startswith(b"SETUP")])
+        camera.stop()
         assert asked in setups[0]
 
 
 def test_a_saturated_decoder_takes_threads_and_loses_no_frame(rtsp, monkeypatch):
-    monkeypatch.setattr(frames, "BUSY_SECONDS", 0.5)
     monkeypatch.setattr(frames, "BUSY_SHARE", -1)
     source = open_any(rtsp.url, None, 45, None)
     assert np.diff([frame.time for frame in source.frames()]) == pytest.approx([1 / 30] * 44, 0.01)
@@ -165,7 +164,7 @@ def test_a_program_that_falls_far_behind_skips_to_the_present_and_is_told(
 ):
     monkeypatch.setattr(frames, "LONGEST_LAG", 3)
     source, rtsp.speed = open_any(rtsp.url, None, None, None), 5
-    wait_for(lambda: source._camera.tape.latest > 4)
+    wait_for(lambda: source.camera.tape.latest > 4)
     first, second = islice(source.frames(), 2)
     assert second.time > 3 and second.number - first.number == pytest.approx(30 * second.time, 0.1)
     assert "not watched for" in caplog.text
@@ -176,7 +175,7 @@ def test_a_url_is_a_source_that_can_be_trained_on_and_hides_its_password(guarded
     picked, read = list(source.pick([0, 4])), list(source.frames())
     assert [frame.number for frame in read] == list(range(1, 13))
     assert np.array_equal(picked[1], read[4].image) and "hun" not in source.info.name
-    wait_for(lambda: not source._camera._thread.is_alive())
+    wait_for(lambda: not source.camera.thread.is_alive())
 
 
 def test_a_program_ends_cleanly_while_its_camera_hangs(server):
@@ -191,10 +190,10 @@ def test_a_program_ends_cleanly_while_its_camera_hangs(server):
 
 
 def test_opencv_reads_a_stream_whose_codec_pyav_lacks(rtsp, monkeypatch):
-    def lacking(container):
-        raise UnknownCodecError.of(container.name)
+    def lacking(url, name, *_):
+        raise UnknownCodecError.of(name)
 
-    monkeypatch.setattr(Container, "_first_track", lacking)
+    monkeypatch.setattr(network, "Container", lacking)
     read = list(open_any(rtsp.url, None, 20, None).frames())
     assert read[0].image.shape == (64, 96, 3)
     assert read[-1].time - read[9].time == pytest.approx(10 / 30, abs=0.01)
@@ -242,13 +241,18 @@ def test_a_device_that_gives_no_picture_gets_one_line(grasta, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_rtsp_is_read_and_reopened():
-    with (
-        RtspServer(encode(walker_frames(), 30), 30) as server,
-        CameraFeed(Address.parse(server.url), Request()) as camera,
-    ):
-        assert camera.take(PATIENCE).image.shape == (64, 96, 3)
-        server.kill()
-        server.start()
+def test_rtsp_is_read_and_reopened(rtsp):
+    with feed(rtsp.url) as camera:
+        assert camera.first.image.shape == (64, 96, 3) and camera.info.fps == 30
+        rtsp.kill()
+        rtsp.start()
         wait_for(lambda: camera.reconnects)
-    assert camera.fps == 30
+
+
+def test_a_driver_that_hangs_is_given_up_and_opened_again(rtsp, monkeypatch, caplog):
+    monkeypatch.setattr(reader, "network_packets", reader.captured_packets)
+    with feed(rtsp.url, timeout=2) as camera:
+        rtsp.stalled = True
+        wait_for(lambda: "no frame for 2 s; reconnecting" in caplog.text)
+        rtsp.stalled = False
+        wait_for(lambda: camera.reconnects)

@@ -1,13 +1,12 @@
 """MP4 over HTTP: a camera that drops the line is reopened, and a recording ends."""
 
 import subprocess
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 
 import pytest
 from imageio_ffmpeg import get_ffmpeg_exe
-from live_rig import wait_for
 
 from grasta_video.live.feeds.camera import CameraFeed
 from grasta_video.sources.camera.address import Address, Request
@@ -51,8 +50,8 @@ def test_only_a_recording_ends(tmp_path, caplog, layout, size, ends):
     content = path.read_bytes()
     with (
         serving(content, {"true": len(content), "enormous": 10**12}.get(size)) as url,
-        CameraFeed(Address.parse(url), Request()) as camera,
+        closing(CameraFeed(Address.parse(url), Request())) as camera,
     ):
-        wait_for(lambda: not camera.take(0.01) and (camera.ended or camera.reconnects))
+        any(camera.reconnects for _ in camera.frames())
         assert (camera.ended, camera.reconnects > 0) == (ends, not ends)
     assert ("the connection ended; reconnecting" in caplog.text) != ends

@@ -112,13 +112,11 @@ def test_objects_are_in_source_pixels_under_scale():
     assert result.objects == (WALKER._replace(travelling=False),)
 
 
-@pytest.mark.parametrize("raw_bytes", [0, 10**8], ids=["packed", "raw"])
 @pytest.mark.parametrize(
     ("padding", "expected"),
     [(0, [(5, 13), (18, 20)]), (0.1, [(4, 14), (17, 21)]), (0.8, [(0, 21), (10, 24)])],
 )
-def test_clips_hold_the_event_and_its_padding(tmp_path, monkeypatch, raw_bytes, padding, expected):
-    monkeypatch.setattr(clips, "_RAW_BYTES", raw_bytes)
+def test_clips_hold_the_event_and_its_padding(tmp_path, padding, expected):
     (tmp_path / "clips").mkdir()
     options = {"save": "clips", "padding": padding, "merge_gap": 0.3}
     cutter = clips.ClipCutter(tmp_path, OutputOptions(**options), VideoFormat(fps=10, codec="mp4v"))

@@ -1,20 +1,22 @@
-"""The base of all live sources: a thread that reads frames, and catching up with them."""
+"""The base of all live sources: reading frames on a thread, and catching up with them."""
 
 import math
 import statistics
-import threading
-import time
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from dataclasses import replace
-from fractions import Fraction
-from typing import Self
+from queue import Empty
+from time import perf_counter
 
+from grasta_video.sources.base import Source
 from grasta_video.sources.camera.frames import LiveFrame
-from grasta_video.support.ranges import DEFAULT_FPS
+from grasta_video.sources.camera.tape import Tape
+from grasta_video.sources.prefetch import Prefetch
 
-CLOSE_SECONDS = 0.6  # the longest wait for a reader that may be stuck in a driver
-WAITING_PIXELS = 12_000_000  # of decoded frames; a camera's other frames wait as packets
+IDLE_SECONDS = 0.05  # the longest that a key or a signal waits while no frame comes
+WAITING_PIXELS = 8_500_000  # of decoded frames; a camera's other frames wait as packets
 # Frames may wait this many seconds, which rides out a moment in which the cores are taken. A reader
 # that is later than that is behind, until they wait no longer than the second figure.
 GRACE_SECONDS, CAUGHT_UP_SECONDS = 0.3, 0.1
@@ -26,40 +28,17 @@ _TIMED_FRAMES = 9  # the latest, of whose work the median is taken
 
 
 class Feed(ABC):
-    """Runs `_produce` in a thread. A reader that is behind gets fewer frames, evenly spread."""
+    """A source that does not wait, and the `tape` that its recordings are made of."""
 
-    can_wait = False  # whether `hold` does anything
+    can_wait = False  # whether `held` does anything
 
-    def __init__(self, name: str):
-        self.name = name
-        self.fps: float | None = None  # None until it is stated or measured
-        self.pixel_aspect = Fraction(1)
-        self.damaged_frames = self._dropped = self._skipped = 0
-        self.complete = True  # False if a file ends well short
-        self.warnings: list[str] = []
-        self._stop = threading.Event()
-        self._changed = threading.Condition()
-        self._waiting: deque[LiveFrame] = deque()
-        self._over = self._behind = False
-        self._taken_time = -math.inf
-        self._taken_at: float | None = None  # when the reader left with that frame
-        self._work = deque([0.0] * _TIMED_FRAMES, _TIMED_FRAMES)  # seconds until it came back
-        self._error: Exception | None = None
-        self._thread = threading.Thread(target=self._run, name="feed", daemon=True)
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.stop()
-        self._thread.join(CLOSE_SECONDS)
-
-    def stop(self) -> None:
-        """Ask for no more frames, without waiting."""
-        self._stop.set()
-        with self._changed:
-            self._changed.notify_all()
+    def __init__(self, source: Source, first: LiveFrame, tape: Tape):
+        self.source, self.first, self.tape = source, first, tape
+        self.info = replace(source.info, live=True, triggers=None, file=None)
+        self.held = True
+        self.lost = False  # whether a connection's last frame has been taken, and none since
+        self.ended = False
+        self._dropped = 0
 
     @property
     def trouble(self) -> str | None:
@@ -76,66 +55,45 @@ class Feed(ABC):
         """How many frames have been left out, for lack of time."""
         return self._dropped
 
-    @property
-    def ended(self) -> bool:
-        """Whether the source has come to its end, and its last frame has been taken."""
-        with self._changed:
-            return self._over and not self._waiting and self._error is None
+    def frames(self) -> Generator[LiveFrame | None, None, None]:
+        """Each frame, and None when none comes. One who is behind gets fewer, evenly spread."""
+        period, taken, skipped, behind = 1 / self.info.fps, -math.inf, 0, False
+        works = deque([0.0] * _TIMED_FRAMES, _TIMED_FRAMES)  # seconds that each frame has cost
+        for frame in self._decoded():
+            if frame is None:
+                yield None
+                continue
+            began = perf_counter()
+            behind = began - frame.captured > (CAUGHT_UP_SECONDS if behind else GRACE_SECONDS)
+            work = statistics.median(works)
+            step = max(min(CATCH_UP_SPEED * work, LONGEST_STEP - period), LEAST_SPEED * work)
+            if behind and frame.time <= taken + step + 1e-3:
+                self._dropped, skipped = self._dropped + 1, skipped + 1
+                continue
+            yield replace(frame, skipped=skipped)
+            works.append(perf_counter() - began)
+            taken, skipped = frame.time, 0
 
-    def take(self, timeout: float) -> LiveFrame | None:
-        """The next frame, or None after `timeout` seconds. Raises what ended it."""
-        if self._taken_at is not None:
-            self._work.append(time.perf_counter() - self._taken_at)
-            self._taken_at = None
-        with self._changed:
-            while self._changed.wait_for(lambda: self._waiting or self._over, timeout):
-                if not self._waiting:
-                    break
-                frame = self._waiting.popleft()
-                self._changed.notify_all()
-                if self._is_needed(frame):
-                    self._taken_time, self._taken_at = frame.time, time.perf_counter()
-                    skipped, self._skipped = self._skipped, 0
-                    return replace(frame, skipped=skipped) if skipped else frame
-                self._dropped, self._skipped = self._dropped + 1, self._skipped + 1
-            if self._error is not None:
-                raise self._error
-            return None
-
-    def hold(self, held: bool) -> None:  # noqa: B027
-        """Pause or resume a source that `can_wait`."""
-
-    @abstractmethod
     def elapsed(self) -> float:
         """The `time` that a frame would have now, whether or not frames are coming."""
+        return perf_counter() - self.tape.clock.origin
 
     @abstractmethod
-    def _produce(self) -> None:
-        """Offer frames until there are no more, or `_stop` is set."""
+    def close(self) -> None:
+        """Ask for no more frames, without waiting."""
 
-    def _is_needed(self, frame: LiveFrame) -> bool:
-        waited = time.perf_counter() - frame.captured
-        self._behind = waited > (CAUGHT_UP_SECONDS if self._behind else GRACE_SECONDS)
-        if not self._behind:
-            return True
-        work, period = statistics.median(self._work), 1 / (self.fps or DEFAULT_FPS)
-        step = max(min(CATCH_UP_SPEED * work + period, LONGEST_STEP), LEAST_SPEED * work + period)
-        return frame.time + period > self._taken_time + step + 1e-3  # the next one will not do
+    @abstractmethod
+    def _arrivals(self) -> Generator[LiveFrame | None, None, None]:
+        """The frames as they come, and None after a connection's last, until `close`."""
 
-    def _offer(self, frame: LiveFrame) -> None:
-        """Hand over a frame, once there is room for it."""
-        room = max(WAITING_PIXELS // math.prod(frame.size), 2)
-        with self._changed:
-            self._changed.wait_for(lambda: len(self._waiting) < room or self._stop.is_set())
-            self._waiting.append(frame)
-            self._changed.notify_all()
-
-    def _run(self) -> None:
-        error = None
-        try:
-            self._produce()
-        except Exception as raised:
-            error = raised
-        with self._changed:
-            self._over, self._error = True, error
-            self._changed.notify_all()
+    def _decoded(self) -> Iterator[LiveFrame | None]:
+        room = max(WAITING_PIXELS // math.prod(self.first.size), 2)
+        with Prefetch(self._arrivals(), room) as arrivals, closing(self):
+            while not self.ended:
+                try:
+                    for frame in arrivals.within(IDLE_SECONDS):
+                        self.lost = frame is None
+                        yield frame
+                    self.ended = True
+                except Empty:
+                    yield None

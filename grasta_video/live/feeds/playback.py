@@ -1,13 +1,14 @@
 """A recording, or a stream on standard input, that plays as a camera would."""
 
-import time
-from collections.abc import Generator
-from contextlib import closing
-from dataclasses import replace
+from collections.abc import Generator, Iterator
+from itertools import chain
+from threading import Event
+from time import perf_counter
 
 from grasta_video.live.feeds.feed import Feed
-from grasta_video.sources.base import Frame, Source
+from grasta_video.sources.base import Source
 from grasta_video.sources.camera.frames import LiveFrame
+from grasta_video.sources.camera.tape import Tape
 
 HOLD_STEP = 0.02  # seconds between two looks at whether to go on
 CATCH_UP_SPEED = 2.0  # times its own rate, at which a pipe is read while it is behind
@@ -15,70 +16,52 @@ CLOCK_MARGIN = 0.999  # a sender's clock may run this much faster than ours, wit
 
 
 class Playback(Feed):
-    """Offers each frame at its own time. It starts held, at its first frame.
+    """Gives each frame at its own time, but none while it is `held`. A delay is not made up.
 
-    With `repeat` it starts again at its end, and numbers and times go on.
+    With `repeat` it starts again at its end, and numbers and times go on. A pipe's sender may be a
+    camera, so the frames that have queued up there are caught up with. For a pipe, `launched` is
+    the `perf_counter()` before which that sender cannot have begun.
     """
 
     can_wait = True
 
-    def __init__(self, source: Source, *, repeat: bool = False):
-        super().__init__(source.info.name)
-        self.fps, self.pixel_aspect = source.info.fps, source.info.pixel_aspect
-        self._source, self._repeat = source, repeat
-        self._held = True
-        self._position = 0.0
-        self._next = 0.0, 0.0  # the coming frame's time, and the moment at which it is due
-
-    def hold(self, held: bool) -> None:
-        self._held = held
+    def __init__(self, source: Source, *, repeat: bool = False, launched: float | None = None):
+        self._frames, self._launched, self._stop = _repeated(source, repeat), launched, Event()
+        super().__init__(source, next(self._frames), Tape())
+        self.tape.clock.start, self.tape.clock.period = perf_counter(), 1 / source.info.fps
+        self._coming = self.first.time
 
     def elapsed(self) -> float:
-        seconds, due = self._next
-        return max(self._position, seconds - max(due - time.perf_counter(), 0))
+        return min(super().elapsed(), self._coming)
 
-    def _produce(self) -> None:
-        due = time.perf_counter()
-        with closing(self._frames()) as frames:
-            for frame in frames:
-                due = max(self._due(due, frame), time.perf_counter())
-                self._next = frame.time, due
-                if self._stop.wait(due - time.perf_counter()):
-                    return
-                self._position = frame.time
-                self._offer(LiveFrame(frame.number, frame.time, frame.image, time.perf_counter()))
-                while self._held and not self._stop.wait(HOLD_STEP):
-                    due = time.perf_counter()
-        self.warnings += self._source.warnings
-        self.complete, self.damaged_frames = self._source.complete, self._source.damaged_frames
+    def close(self) -> None:
+        self._stop.set()
 
-    def _due(self, last: float, frame: Frame) -> float:
-        """When to offer a frame, if the one before was due at `last`. A delay is not made up."""
-        return last + frame.time - self._position
-
-    def _frames(self) -> Generator[Frame, None, None]:
-        numbers, seconds = 0, 0.0
-        while True:
-            last = None
-            with closing(self._source.frames()) as frames:
-                for frame in frames:
-                    last = replace(frame, number=numbers + frame.number, time=seconds + frame.time)
-                    yield last
-            if not self._repeat or last is None:
+    def _arrivals(self) -> Generator[LiveFrame | None, None, None]:
+        due = perf_counter()
+        for frame in chain([self.first], self._frames):
+            step, self._coming = frame.time - self._coming, frame.time
+            if self._launched is None:
+                due += step
+            else:
+                due = max(due + step / CATCH_UP_SPEED, self._launched + CLOCK_MARGIN * frame.time)
+            while self.held and not self._stop.wait(HOLD_STEP):
+                self.tape.clock.start = perf_counter() - frame.time
+            due = max(due, perf_counter())
+            self.tape.clock.start = due - frame.time
+            if self._stop.wait(due - perf_counter()):
                 return
-            numbers, seconds = last.number + 1, last.time + 1 / self._source.info.fps
+            if self.tape.needed:
+                self.tape.film(frame, self.info.pixel_aspect)
+            yield LiveFrame(frame.number, frame.time, frame.picture, due)
 
 
-class Piped(Playback):
-    """Standard input. Its sender may be a camera, so the frames that queued up are caught up with.
-
-    `launched` is the `time.perf_counter()` before which the sender cannot have begun.
-    """
-
-    def __init__(self, source: Source, launched: float):
-        super().__init__(source)
-        self._launched = launched
-
-    def _due(self, last: float, frame: Frame) -> float:
-        soonest = last + (frame.time - self._position) / CATCH_UP_SPEED
-        return max(soonest, self._launched + CLOCK_MARGIN * frame.time)
+def _repeated(source: Source, repeat: bool) -> Iterator[LiveFrame]:
+    numbers, seconds = 0, 0.0
+    while True:
+        for frame in source.frames():
+            last = LiveFrame(numbers + frame.number, seconds + frame.time, frame.picture, 0.0)
+            yield last
+        if not repeat:
+            return
+        numbers, seconds = last.number + 1, last.time + 1 / source.info.fps

@@ -4,16 +4,14 @@ import logging
 import math
 import os
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import Event, Lock, Thread
 from time import monotonic
 
-import numpy as np
-
 from grasta_video.errors import OutputError
-from grasta_video.outputs.video.encoders import Encoder, VideoFormat, open_encoder
 from grasta_video.support.files import writing
 
 SYNC_SECONDS = 0.5  # with the encoder's own delay, a power cut then costs under two seconds
@@ -25,7 +23,29 @@ _FRAME_MARKS = b"mdat", b"\x1f\x43\xb6\x75"  # what frames follow, in MP4 and in
 log = logging.getLogger("grasta_video")
 
 
-class Disk:
+class Chore(ABC):
+    """Does `_work` on a thread: at once, after each pause that it returns, and on closing."""
+
+    def __init__(self) -> None:
+        self._closing = Event()
+        self._thread = Thread(target=self._run, name=type(self).__name__, daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        """Work once more, and stop."""
+        self._closing.set()
+        self._thread.join()
+
+    @abstractmethod
+    def _work(self) -> float: ...
+
+    def _run(self) -> None:
+        while not self._closing.wait(self._work()):
+            pass
+        self._work()
+
+
+class Disk(Chore):
     """Syncs changed files on a thread, and turns failures to write into warnings. Thread-safe."""
 
     def __init__(self) -> None:
@@ -34,9 +54,8 @@ class Disk:
         self._failed = self._warned = -math.inf
         self._growing: set[Path] = set()
         self._changed: set[Path] = set()
-        self._lock, self._closing = Lock(), Event()
-        self._thread = Thread(target=self._run, name="sync", daemon=True)
-        self._thread.start()
+        self._lock = Lock()
+        super().__init__()
 
     @property
     def trouble(self) -> str | None:
@@ -74,38 +93,26 @@ class Disk:
         with self._lock:
             self._changed |= {path, path.parent}
 
-    def open_video(self, path: Path, video_format: VideoFormat) -> Encoder:
-        """As `open_encoder`, for a video that is synced until it is closed."""
-        encoder = open_encoder(path, video_format)
-        self.begun(path)
-        return _SyncedEncoder(encoder, path, self)
-
-    def begun(self, path: Path) -> None:
-        """Note that a video is open, and so has to be synced."""
+    @contextmanager
+    def video(self, path: Path) -> Iterator[None]:
+        """Have a video synced while the block writes it. One that gets no frame is removed."""
         with self._lock:
             self._growing.add(path)
-
-    def finished(self, path: Path) -> None:
-        """Note that a video has been closed. One without a frame is removed."""
-        remove_if_empty(path)
-        with self._lock:
-            self._growing.discard(path)
-        self.changed(path)
-
-    def close(self) -> None:
-        """Sync once more, and stop."""
-        self._closing.set()
-        self._thread.join()
-
-    def _run(self) -> None:
-        last = False
-        while not last:
-            last = self._closing.wait(SYNC_SECONDS)
+        try:
+            yield
+        finally:
+            remove_if_empty(path)
             with self._lock:
-                paths = self._changed | self._growing | {path.parent for path in self._growing}
-                self._changed = set()
-            for path in paths:
-                sync(path)
+                self._growing.discard(path)
+            self.changed(path)
+
+    def _work(self) -> float:
+        with self._lock:
+            paths = self._changed | self._growing | {path.parent for path in self._growing}
+            self._changed = set()
+        for path in paths:
+            sync(path)
+        return SYNC_SECONDS
 
 
 def sync(path: Path) -> None:
@@ -125,19 +132,3 @@ def remove_if_empty(video: Path) -> None:
             content = video.read_bytes()
             if not any(mark in content for mark in _FRAME_MARKS):
                 video.unlink()
-
-
-class _SyncedEncoder:
-    """An encoder that counts as growing until it is closed."""
-
-    def __init__(self, encoder: Encoder, path: Path, disk: Disk):
-        self._encoder, self._path, self._disk = encoder, path, disk
-
-    def write(self, image: np.ndarray, time: float) -> None:
-        self._encoder.write(image, time)
-
-    def close(self) -> None:
-        try:
-            self._encoder.close()
-        finally:
-            self._disk.finished(self._path)

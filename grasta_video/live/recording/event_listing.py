@@ -42,12 +42,13 @@ class EventListing:
         self._recent: dict[int, tuple[Row, bytes | None]] = {}
         self._lock = Lock()
         for row in sorted(self.last_stored() or self._of_clips(())[-MOST_RECENT:], key=_number):
-            self.remember(row, None)
+            self.remember(row)
 
-    def remember(self, row: Row, jpeg: bytes | None, *, going_on: bool = False) -> None:
-        """Add or replace an event among the recent ones, in memory only."""
+    def remember(self, row: Row, jpeg: bytes | None = None, *, going_on: bool = False) -> None:
+        """Add or replace an event among the recent ones, in memory only, and any new picture."""
         with self._lock:
-            self._recent[_number(row)] = {**row, "open": "yes" * going_on}, jpeg
+            jpeg = jpeg or self._recent.get(_number(row), (None, None))[1]
+            self._recent[_number(row)] = {**row, "open": "yes" if going_on else ""}, jpeg
             if len(self._recent) > MOST_RECENT:
                 del self._recent[next(iter(self._recent))]
 

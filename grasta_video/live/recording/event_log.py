@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from pathlib import Path
 from time import monotonic
 
@@ -12,10 +13,8 @@ from grasta_video.live.recording.disk import sync
 from grasta_video.live.recording.event_listing import EventListing
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.open_event import OpenEvent, missing_rows, read_note
-from grasta_video.outputs.event_tables import EventTables, Row, event_row
-from grasta_video.outputs.options import (
-    OUTPUT_FILES,
-)
+from grasta_video.outputs.event_tables import EventTables, Row, event_row, time_text
+from grasta_video.outputs.options import OUTPUT_FILES
 from grasta_video.outputs.pictures.thumbnails import Peak, Peaks, store_thumbnail, thumbnail
 from grasta_video.outputs.report import Report
 from grasta_video.outputs.review import Section, write_page
@@ -29,20 +28,23 @@ CLIP_SECONDS = 0.4  # the longest that a notice waits for its clip to be begun o
 class EventLog(Sink):
     """Is called on the frame loop's thread, and does all that can block on a thread of its own.
 
-    A failure to write goes to the folder's `disk`. If clips are saved, set `clips` to their queue.
+    A failure to write goes to the folder's `disk`. `clips` is the queue that writes any clips.
     """
 
     def __init__(
-        self, folder: LiveFolder, options: LiveOptions, report: Report, announcer: Announcer
+        self,
+        folder: LiveFolder,
+        options: LiveOptions,
+        report: Report,
+        announcer: Announcer,
+        clips: WorkQueue | None,
     ):
-        self.clips: WorkQueue | None = None
         self.going_on = 0  # the number of the event that is
-        self._path, self._disk, self._clock = folder.path, folder.disk, folder.clock
+        self._path, self._disk, self._clips = folder.path, folder.disk, clips
         self._options, self._report, self._announcer = options, report, announcer
         self._name = options.name or report.source
         self._noted, self._peaks = 0.0, Peaks()
-        self._pictured: Peak | None = None  # the peak that `_jpeg` shows
-        self._jpeg: bytes | None = None
+        self._pictured: Peak | None = None  # the peak that the open event's thumbnail shows
         self.events = EventListing(self._path, report.outputs, doubtful=False)
         self.doubtful = EventListing(self._path, report.outputs, doubtful=True)
         self._tables = EventTables(self._path, self._synced) if self.events.saved else None
@@ -55,16 +57,14 @@ class EventLog(Sink):
     def write(self, result: Result) -> None:
         self._queue.check()
         self._peaks.write(result)
-        event, due = result.current, monotonic() >= self._noted + NOTE_SECONDS
+        due = monotonic() >= self._noted + NOTE_SECONDS
         if result.started or (due and not self._queue.backlog):
             self._noted = monotonic()
-            if event is not None:
-                end = self._clock.text(event.end)
-                self._queue.add(self._update, event_row(event), end, self._peaks.of(event))
+            if (event := result.current) is not None:
+                self._queue.add(self._update, event_row(event), self._peaks.of(event))
             for event in result.started:
                 self.going_on = event.number
-                start = self._clock.text(event.start)
-                self._queue.add(self._announce, "start", event_row(event), start)
+                self._queue.add(self._announce, "start", event_row(event))
             self._queue.add(self._store)
 
     def ended(self, event: Event) -> None:
@@ -73,8 +73,8 @@ class EventLog(Sink):
             self.going_on = 0
         elif not event.doubtful:  # a label has only now made it an event
             self._queue.add(self._picture, row, peak)
-            self._queue.add(self._announce, "start", row, self._clock.text(event.start))
-        self._queue.add(self._end, row, self._clock.text(event.end), peak)
+            self._queue.add(self._announce, "start", row)
+        self._queue.add(self._end, row, peak)
 
     def close(self) -> None:
         try:
@@ -93,7 +93,7 @@ class EventLog(Sink):
             with self._disk.attempt(self.events.path):
                 for row in missing_rows(self._path):
                     self._store(row)
-                    self.events.remember(row, None)
+                    self.events.remember(row)
             self._queue.add(self._announce, "end", note["row"], note["time"])
 
     def _store(self, *rows: Row) -> None:
@@ -107,18 +107,17 @@ class EventLog(Sink):
             yield
             sync(path)  # before the same row is wiped from the open event's note
 
-    def _note(self, row: Row | None, time: str = "") -> None:
+    def _note(self, row: Row | None) -> None:
         with self._disk.attempt(self._open_event.path):
-            self._open_event.note(row, time)
+            self._open_event.note(row, _time_of("end", row) if row else "")
             self._disk.changed(self._open_event.path)
 
-    def _update(self, row: Row, time: str, peak: Peak) -> None:
-        if peak is not self._pictured:
-            self._pictured, self._jpeg = peak, self._picture(row, peak)
-        self._note(row, time)
-        self.events.remember(row, self._jpeg, going_on=True)
+    def _update(self, row: Row, peak: Peak) -> None:
+        jpeg, self._pictured = None if peak is self._pictured else self._picture(row, peak), peak
+        self._note(row)
+        self.events.remember(row, jpeg, going_on=True)
 
-    def _end(self, row: Row, time: str, peak: Peak) -> None:
+    def _end(self, row: Row, peak: Peak) -> None:
         jpeg = self._picture(row, peak)  # afresh, as the disk may have refused it before
         self._store(row)
         if "reason" in row:
@@ -126,7 +125,7 @@ class EventLog(Sink):
         else:
             self.events.remember(row, jpeg)
             self._note(None)
-            self._announce("end", row, time)
+            self._announce("end", row)
         self._write_page()
 
     def _picture(self, row: Row, peak: Peak) -> bytes:
@@ -150,10 +149,10 @@ class EventLog(Sink):
             first = min((float(row["start"]) for row in rows), default=0)
             write_page(page, [Section(self._name, rows, first)])
 
-    def _announce(self, kind: str, row: Row, time: str) -> None:
+    def _announce(self, kind: str, row: Row, time: str = "") -> None:
         """Send the notice of an event's "start" or "end". The manual lists its keys."""
-        if self.clips is not None:
-            self.clips.wait(timeout=CLIP_SECONDS)
+        if self._clips is not None:
+            self._clips.wait(timeout=CLIP_SECONDS)
         trouble = self._disk.trouble
 
         def path_of(name: str) -> str | None:
@@ -164,7 +163,7 @@ class EventLog(Sink):
             "type": kind,
             "event": int(row["event"]),
             "camera": self._report.source,
-            "time": time,
+            "time": time or _time_of(kind, row),
             "duration": float(row["duration"]),
             "box": [int(row[name]) for name in ("x", "y", "width", "height")],
             "thumbnail": path_of("thumbnail"),
@@ -175,3 +174,9 @@ class EventLog(Sink):
             "labels": row.get("labels", "").split(),
         }
         self._announcer.announce(notice)
+
+
+def _time_of(kind: str, row: Row) -> str:
+    """The time of day of an event's "start" or "end"."""
+    lasted = timedelta(seconds=float(row["duration"]) if kind == "end" else 0)
+    return time_text((datetime.fromisoformat(row["time_of_day"]) + lasted).astimezone())

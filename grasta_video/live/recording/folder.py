@@ -12,12 +12,12 @@ from time import monotonic
 import numpy as np
 
 from grasta_video.errors import OutputError
-from grasta_video.live.options import LiveOptions
+from grasta_video.live.options import Keep, LiveOptions
 from grasta_video.live.recording.clock import FolderClock
-from grasta_video.live.recording.disk import RETRY_SECONDS, Disk, remove_if_empty
-from grasta_video.live.recording.keep import numbered_files
+from grasta_video.live.recording.disk import RETRY_SECONDS, Chore, Disk, remove_if_empty
+from grasta_video.live.recording.keep import Retention, numbered_files
 from grasta_video.live.recording.open_event import NOTE_FILE, read_note
-from grasta_video.live.recording.segments import INDEX_FILE, later_segments
+from grasta_video.live.recording.segments import INDEX_FILE, Segments, later_segments
 from grasta_video.outputs.folder import OutputFolder, listed_outputs
 from grasta_video.outputs.options import (
     DOUBTFUL_FILE,
@@ -29,7 +29,7 @@ from grasta_video.outputs.pictures.png import write_png
 from grasta_video.outputs.report import REPORT_FILE, Report
 from grasta_video.outputs.tracks import last_tracks
 from grasta_video.outputs.video.encoders import choose_codec
-from grasta_video.sources.camera.frames import LiveFrame
+from grasta_video.sources.camera.stamps import CameraClock
 from grasta_video.support.files import writing
 from grasta_video.support.tables import check, highest, rows_of
 
@@ -66,15 +66,18 @@ class LiveFolder(OutputFolder):
         super().__init__(
             path, files, inputs=inputs, overwrite=options.overwrite, goes_on_with="reconnects"
         )
-        self.disk = Disk()
+        self.disk, self._options = Disk(), options
+        self._chores: list[Chore] = [self.disk]
 
-    def take_over(self, first: LiveFrame) -> None:
-        """`claim` the folder, and set `clock` and the last numbers by what it holds."""
+    def take_over(self, camera: CameraClock) -> FolderClock:
+        """`claim` the folder, and set `clock`, `segments` and the last numbers by what it holds."""
         self.claim()
         with writing(self.path):
             if self._overwrite:
                 (self.path / NOTE_FILE).unlink(missing_ok=True)
-            self.clock = self._go_on(first) if self._outputs else FolderClock(first, None, 0, 0)
+            self.clock = self._go_on(camera) if self._outputs else FolderClock(camera, None, 0, 0)
+        self.segments = Segments(self.path, self._options.segment, self.clock, self.disk)
+        return self.clock
 
     def start(self, report: Report, *, keep_earlier: bool = True) -> None:
         """Write a first report, which must precede every other file. A full disk may refuse it."""
@@ -87,6 +90,9 @@ class LiveFolder(OutputFolder):
             self.disk.fail(str(error))
             self._next_try = monotonic() + RETRY_SECONDS
         self.disk.changed(self.path / REPORT_FILE)
+        if self._options.keep is not None:
+            keep = Keep.parse(self._options.keep)
+            self._chores.append(Retention(self.path, report.outputs, keep, self.disk))
 
     def retry_report(self, report: Report) -> None:
         """Write a first report that the disk refused, if it is time to try again."""
@@ -106,8 +112,9 @@ class LiveFolder(OutputFolder):
         return path
 
     def close(self) -> None:
-        """Sync what is left, and unlock the folder."""
-        self.disk.close()
+        """Sync what is left, apply `--keep`, and unlock the folder."""
+        for chore in self._chores:
+            chore.close()
         super().close()
 
     def _inspect(self) -> None:
@@ -118,7 +125,7 @@ class LiveFolder(OutputFolder):
             with writing(self.path / name):
                 check(self.path / name, *_READ_BACK[name], whole=name != _TRACKS)
 
-    def _go_on(self, first: LiveFrame) -> FolderClock:
+    def _go_on(self, camera: CameraClock) -> FolderClock:
         """Numbers and times go on from the highest in any file, as a kill leaves no last report."""
         note = read_note(self.path)
         # A user may have added rows, such as one of totals.
@@ -142,7 +149,7 @@ class LiveFolder(OutputFolder):
         started = None
         with suppress(KeyError, TypeError, ValueError):
             started = datetime.fromisoformat(self.earlier["started"])
-        return FolderClock(first, started, seconds, int(frames))
+        return FolderClock(camera, started, seconds, int(frames))
 
     def _rows(self, name: str) -> list[dict[str, str]]:
         return list(rows_of(self.path / name)) if name in self._outputs else []

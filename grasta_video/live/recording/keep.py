@@ -8,13 +8,13 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from threading import Event, Thread
 from typing import NamedTuple
 
 from grasta_video.live.options import Keep
-from grasta_video.live.recording.disk import Disk
+from grasta_video.live.recording.disk import Chore, Disk
 from grasta_video.live.recording.segments import INDEX_FILE
 from grasta_video.outputs.options import DOUBTFUL_THUMBNAILS, OUTPUT_FILES
+from grasta_video.outputs.report import counted
 from grasta_video.support.tables import rows_of
 
 SWEEP_SECONDS = 5.0  # between two looks at the folder, in which a camera adds a few megabytes
@@ -26,38 +26,25 @@ log = logging.getLogger("grasta_video")
 
 class _KeptFile(NamedTuple):
     changed: float  # first, so that they sort by age
-    size: int
     path: Path
+    size: int
     kind: str
 
 
-class Retention:
+class Retention(Chore):
     """Keeps a folder within the limits, on a thread. `outputs` are the names in its report."""
 
     def __init__(self, folder: Path, outputs: Iterable[str], keep: Keep, disk: Disk):
         self._folder, self._outputs, self._keep, self._disk = folder, list(outputs), keep, disk
-        self._closing = Event()
-        self._thread = Thread(target=self._run, name="keep", daemon=True)
-        self._thread.start()
+        super().__init__()
 
-    def close(self) -> None:
-        """Sweep once more, and stop."""
-        self._closing.set()
-        self._thread.join()
-
-    def _run(self) -> None:
-        last = False
-        while True:
-            started = time.monotonic()
-            try:
-                self._sweep()
-            except OSError as error:
-                log.warning("--keep: %s: %s", error.filename, error.strerror)
-            if last:
-                return
-            last = self._closing.wait(
-                max(SWEEP_SECONDS, REST_FACTOR * (time.monotonic() - started))
-            )
+    def _work(self) -> float:
+        started = time.monotonic()
+        try:
+            self._sweep()
+        except OSError as error:
+            log.warning("--keep: %s: %s", error.filename, error.strerror)
+        return max(SWEEP_SECONDS, REST_FACTOR * (time.monotonic() - started))
 
     def _sweep(self) -> None:
         recordings, growing = sorted(self._recordings()), self._disk.growing
@@ -74,16 +61,14 @@ class Retention:
                 else:
                     excess, removed = excess - one.size, removed + 1
         if removed:
-            log.info(
-                "--keep: removed the oldest %s.", f"{removed} files" if removed > 1 else "file"
-            )
+            log.info("--keep: removed the oldest %s.", counted(removed, "file"))
 
     def _recordings(self) -> Iterator[_KeptFile]:
         for kind, path in self._names():
             with suppress(FileNotFoundError):
                 status = path.lstat()
                 if stat.S_ISREG(status.st_mode):  # we make no links
-                    yield _KeptFile(status.st_mtime, status.st_size, path, kind)
+                    yield _KeptFile(status.st_mtime, path, status.st_size, kind)
 
     def _names(self) -> Iterator[tuple[str, Path]]:
         """The kind and the path of each file that the report names, and its table too, if any."""

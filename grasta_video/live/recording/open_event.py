@@ -14,9 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import grasta_video
 from grasta_video.outputs.options import OUTPUT_FILES
-from grasta_video.support.child import DETACHED
+from grasta_video.support.child import DETACHED, start_python
 from grasta_video.support.tables import append, rows_of
 
 NOTE_FILE = ".open-event"
@@ -29,16 +28,11 @@ class OpenEvent:
 
     def __init__(self, folder: Path, *, has_table: bool):
         self.path, self._has_table = folder / NOTE_FILE, has_table
-        self._watchdog: subprocess.Popen[bytes] | None = None
+        self._watchdog = None
         if has_table:
-            self._watchdog = subprocess.Popen(
-                [sys.executable, "-S", "-P", "-m", __name__, folder],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                env={**os.environ, "PYTHONPATH": str(Path(grasta_video.__path__[0]).parent)},
-                **DETACHED,
-            )
+            arguments = "-S", "-m", __name__, str(folder)
+            quiet = subprocess.DEVNULL
+            self._watchdog = start_python(*arguments, env={**os.environ}, stderr=quiet, **DETACHED)
 
     def note(self, row: Mapping[str, str] | None, time: str) -> None:
         """Store the row as it stands at a time of day, or that there is none. Raises OSError."""

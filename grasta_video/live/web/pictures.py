@@ -23,7 +23,7 @@ class Pictures:
 
     def __init__(self, session: Session):
         self._session = session
-        self._painter = Painter(session.size, session.feed.pixel_aspect)
+        self._painter = Painter(session.size, session.feed.info.pixel_aspect)
         self.size = self._painter.fit(min(max(session.size[0], NARROWEST), LARGEST[0]), LARGEST[1])
         self._lock = asyncio.Lock()
         self._result = session.shown

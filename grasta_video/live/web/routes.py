@@ -70,7 +70,7 @@ class Routes:
         rate, lag = (None, None) if session.feed.trouble else session.meter.recent()
         return web.json_response(
             {
-                "camera": session.feed.name,
+                "camera": session.feed.info.name,
                 "name": session.name,
                 "started": session.report.started,
                 "size": session.size,
@@ -130,7 +130,7 @@ class Routes:
         async with self._editing:
             try:
                 before, changes = self._session.settings, self._changes(body)
-                await asyncio.wrap_future(self._session.change_soon(changes))
+                await asyncio.to_thread(self._session.change, changes)
             except GrastaError as error:
                 raise web.HTTPBadRequest(text=str(error)) from None
             await asyncio.to_thread(self._saved.save, before, changes)

@@ -41,7 +41,7 @@ class Preview:
         title = f"grasta-video: {session.name}".encode("ascii", "replace").decode()
         self._window = Window(title)
         self._view = 0
-        self._painter = Painter(session.size, session.feed.pixel_aspect)
+        self._painter = Painter(session.size, session.feed.info.pixel_aspect)
         self._shown, self._settings = session.shown, session.settings
         self._screen: np.ndarray | None = None
         self._bars = ("", "", "")

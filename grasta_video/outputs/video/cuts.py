@@ -3,15 +3,16 @@
 import heapq
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from itertools import chain
+from math import inf
+from operator import itemgetter
 from pathlib import Path
 
-from grasta_video.errors import InputError, OutputError
-from grasta_video.outputs.video.encoders import VideoFormat, open_encoder
-from grasta_video.outputs.video.sound import Sound, Timed
+from grasta_video.errors import InputError
+from grasta_video.outputs.video.encoders import VideoFormat, open_encoder, storing
+from grasta_video.outputs.video.remux import Remux, brings_new_sets
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.file import VideoSource
 from grasta_video.support.pyav import av
@@ -21,12 +22,11 @@ from grasta_video.support.pyav import av
 _LEAD_IN_SECONDS = 10.0
 _FOR_BROWSERS = {("h264", "yuv420p"), ("h264", "yuvj420p")}
 _FOR_MP4 = {"h264", "hevc", "av1", "vp9", "mpeg4", "mpeg2video", "mjpeg"}
-_TICK = Fraction(1, 90_000)  # seconds
 _ROUNDING = 1e-3  # seconds
 _REORDERING = 16  # packets are stored out of order by at most this many places
-_ONLY_PARAMETER_SETS = "filter_units=pass_types=32-34"  # of H.265, each after a start code
-_START_CODE = b"\0\0\1"
 _SOUND_LAG = 2.0  # seconds by which a file may store its sound later than its picture
+
+Timed = tuple[float, av.Packet]  # with its time in the clip
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Piece:
     def packets(self, kind: str) -> Iterator[Timed]:
         """Its "video" packets from the key frame before it, or its first track's "audio"."""
         end, beyond = self.stop - _ROUNDING, []
-        lead = _SOUND_LAG * (kind == "audio")
+        lead = _SOUND_LAG if kind == "audio" else 0
         with closing(self.source.packets_from(max(self.start - lead, 0))) as packets:
             for packet, time in packets:
                 stream, entry = packet.stream, (time - self.start + self.at, packet)
@@ -102,19 +102,16 @@ def cut(path: Path, pieces: Sequence[Piece], video_format: VideoFormat, copy: bo
     first = pieces[0].source.time_at(pieces[0].indices.start)
     early = pieces[0].at + first - pieces[0].start
     pieces = [replace(piece, at=piece.at - early) for piece in pieces]
-    encoded = path.with_name(f".{path.stem}.partial.mp4")
-    try:
-        retimed = pieces[0].source.info.file is None  # by --fps, so its packets' times are wrong
+    retimed = pieces[0].source.info.file is None  # by --fps, so its packets' times are wrong
+    with storing(path), ExitStack() as stack:
         if not retimed and _may_copy(pieces, video_format, copy):
+            video_format.note_copy(pieces[0].source.header().stream.codec.canonical_name)
             return _join_with_sound(path, pieces, pieces, video_format)
+        encoded = path.with_name(f".{path.stem}.partial.mp4")
+        stack.callback(encoded.unlink, missing_ok=True)
         _encode(encoded, pieces, video_format)
-        with closing(VideoSource(encoded, Span(), None)) as source:
-            picture = [Piece(source, 0, float("inf"))]
-            _join_with_sound(path, picture, [] if retimed else pieces, video_format)
-    except (OSError, av.FFmpegError) as error:
-        raise OutputError(f"{path}: cannot write: {error.strerror}") from error
-    finally:
-        encoded.unlink(missing_ok=True)
+        source = stack.enter_context(closing(VideoSource(encoded, Span(), None)))
+        _join_with_sound(path, [Piece(source, 0, inf)], [] if retimed else pieces, video_format)
 
 
 def _may_copy(pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | None) -> bool:
@@ -172,52 +169,22 @@ def _join(
 ) -> None:
     """Store the picture of some pieces, as it is, with the sound of others."""
     pictured = picture[0].source.header()
-    with av.open(f"file:{path.absolute()}", "w", format="mp4") as output:
-        stream = output.add_stream_from_template(pictured.stream, opaque=True)
-        stream.time_base = _TICK
-        # A template has only the codec's own ratio, which its container may overrule.
-        stream.codec_context.sample_aspect_ratio = pictured.pixel_aspect
-        if pictured.stream.codec_context.name == "hevc":
-            stream.codec_context.codec_tag = _hevc_tag(picture, pictured.stream)
-        shown = chain.from_iterable(piece.packets("video") for piece in picture)
-        tracks = [_restamped(shown, stream, 1 / video_format.fps)]
-        heard = (one.source.header() for one in sound)
-        if template := next((track for one in heard for track in one.input.streams.audio), None):
-            packets = chain.from_iterable(piece.packets("audio") for piece in sound)
-            tracks.append(Sound(output, template, video_format.warn, copy=copy_sound).of(packets))
-        for _, packet in heapq.merge(*tracks, key=lambda entry: entry[0]):
-            output.mux(packet)
+    video, form = pictured.stream, replace(video_format, pixel_aspect=pictured.pixel_aspect)
+    heard = (track for piece in sound for track in piece.source.header().input.streams.audio)
+    template, context = next(heard, None), video.codec_context
+    packets = (packet for _, packet in _packets(picture, "video"))
+    vary = context.name == "hevc" and brings_new_sets(packets, video, context.extradata or b"")
+    reordering = _REORDERING / form.fps if context.has_b_frames else 0
+    with Remux(path, video, template, form, sets_vary=vary, copy_sound=copy_sound) as file:
+        tracks = _packets(picture, "video"), _packets(sound if file.sound else (), "audio")
+        for time, packet in heapq.merge(*tracks, key=itemgetter(0)):
+            if file.sound and isinstance(packet.stream, av.AudioStream):
+                file.sound.write(packet, time)
+            elif packet.pts is not None and packet.dts is not None:
+                file.add_picture(packet, time, time - (packet.pts - packet.dts) * packet.time_base)
+            else:  # Matroska leaves the first few unstamped
+                file.add_picture(packet, time, time - reordering)
 
 
-def _hevc_tag(pieces: Sequence[Piece], stream: av.VideoStream) -> str:
-    """`hvc1`, which Apple's players demand, unless the header's parameter sets do not serve.
-
-    That tag allows no others, and a camera sends new ones when its settings are changed.
-    """
-    header = stream.codec_context.extradata or b""
-    sets = av.BitStreamFilterContext(_ONLY_PARAMETER_SETS, stream)
-    packets = (packet for piece in pieces for _, packet in piece.packets("video"))
-    found = (bytes(one) for packet in packets for one in sets.filter(packet))
-    with suppress(av.FFmpegError):  # a packet is damaged
-        if all(unit.rstrip(b"\0") in header for one in found for unit in one.split(_START_CODE)):
-            return "hvc1"
-    return "hev1"
-
-
-def _restamped(
-    packets: Iterator[Timed], stream: av.stream.Stream, period: float
-) -> Iterator[Timed]:
-    """A picture's packets on the clip's clock. What lies before 0 is decoded, but not shown."""
-    last = -(2**62)
-    for time, packet in packets:
-        assert packet.stream is not None
-        ahead = 0.0
-        if packet.pts is not None and packet.dts is not None:
-            ahead = float((packet.pts - packet.dts) * packet.time_base)
-        elif packet.stream.codec_context.has_b_frames:  # Matroska leaves the first few unstamped
-            ahead = _REORDERING * period
-        last = max(round((time - ahead) / _TICK), last + 1)
-        packet.stream, packet.time_base = stream, _TICK
-        packet.dts, packet.pts = last, max(round(time / _TICK), last)
-        packet.duration = round(period / _TICK)
-        yield time - ahead, packet
+def _packets(pieces: Sequence[Piece], kind: str) -> Iterator[Timed]:
+    return chain.from_iterable(piece.packets(kind) for piece in pieces)

@@ -5,13 +5,13 @@ second. An .mp4 or .mov is a row of fragments until it is closed, and an ordinar
 """
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
-from typing import Protocol
 
 import cv2
 import numpy as np
@@ -22,7 +22,6 @@ from grasta_video.separation.result import Nv12
 from grasta_video.support.pyav import av
 from grasta_video.support.ranges import DEFAULT_FPS
 
-_FRAGMENT_SECONDS = 0.5  # of video that waits in memory
 # Seconds. MP4 counts a frame's duration in 31 bits, which hold 6.6 hours of H.264's ticks.
 _LONGEST_STEP = 6 * 3600
 _KEY_FRAME_SECONDS, _KEY_FRAME_BOUNDS = 10, (12, 250)  # a player decodes this far after a seek
@@ -31,16 +30,16 @@ _BT601, _LIMITED_RANGE = 6, 1  # FFmpeg's names for what OpenCV's conversion to 
 _BT709 = 1  # its name for the matrix, primaries and transfer that editors expect of ProRes
 _LONGEST_RATE_DENOMINATOR = 1001  # as in 30000/1001
 
-FRAGMENTED = {
-    "movflags": "hybrid_fragmented",
-    "frag_duration": str(round(1e6 * _FRAGMENT_SECONDS)),
-}
-_MATROSKA = {"cluster_time_limit": str(round(1e3 * _FRAGMENT_SECONDS)), **matroska.MUXER_OPTIONS}
+# Half a second of video waits in memory, which one muxer counts in µs and the other in ms.
+FRAGMENTED = {"flush_packets": "1", "movflags": "hybrid_fragmented", "frag_duration": "500000"}
+_MATROSKA = {"flush_packets": "1", "cluster_time_limit": "500", **matroska.MUXER_OPTIONS}
 _MUXERS = {
     ".mp4": ("mp4", FRAGMENTED),
     ".mov": ("mov", FRAGMENTED),
     ".mkv": ("matroska", _MATROSKA),
 }
+
+OutputContainer = av.container.OutputContainer
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,9 @@ class VideoFormat:
     """How the videos of a run are written. `codec` is that of an .mp4: h264, mp4v, or an encoder.
 
     The encoder of a `live` video holds no frame back. A `compact` H.264 video takes longer to
-    write, and far less room.
+    write, and far less room. A frame is shown for a time within the bounds `frame_seconds`.
+    A camera's packets are stored as they are if their codec is among `copies`. `note_copy` is told
+    the codec of each video that is copied.
     """
 
     fps: float
@@ -86,20 +87,10 @@ class VideoFormat:
     pixel_aspect: Fraction = Fraction(1)
     live: bool = False
     compact: bool = False
+    frame_seconds: tuple[float, float] = (0, math.inf)
+    copies: tuple[str, ...] = ()
+    note_copy: Callable[[str], None] = lambda codec: None
     warn: Callable[[str], None] = logging.getLogger("grasta_video").warning
-
-
-class Encoder(Protocol):
-    """One video file. Its images are uint8 and of one shape: BGR or grey, or for a .mov BGRA.
-
-    An .mp4 takes an `Nv12` in the place of any BGR image.
-    """
-
-    def write(self, image: np.ndarray, time: float) -> None:
-        """Add a frame. `time` is in seconds from any origin, and increases."""
-
-    def close(self) -> None:
-        """Finish the file. With no frame written, there is none."""
 
 
 def choose_codec(name: str) -> str:
@@ -137,79 +128,87 @@ def _other_h264(encoder: str) -> _Codec:
     return _Codec(encoder, _CODECS["h264"].ticks, {"bf": "0"}, "nv12" if takes_nv12 else "yuv420p")
 
 
-def open_encoder(path: Path, video_format: VideoFormat) -> Encoder:
+@contextmanager
+def storing(path: Path) -> Iterator[None]:
+    """Turn the system's or PyAV's refusal to write a video into an OutputError."""
+    try:
+        yield
+    except (OSError, ValueError, av.FFmpegError) as error:
+        raise OutputError(f"{path}: cannot write: {getattr(error, 'strerror', error)}") from error
+
+
+def open_encoder(path: Path, video_format: VideoFormat) -> "Encoder":
     """An encoder for an .mp4, a lossless grey .mkv, or a .mov in ProRes 4444 with alpha."""
-    return _FileEncoder(path, video_format)
+    return Encoder(path, video_format)
 
 
-def open_time_lapse(path: Path, video_format: VideoFormat) -> Encoder:
-    """As `open_encoder`, but frames follow each other at an ordinary rate, not at their times."""
-    return _TimeLapse(open_encoder(path, replace(video_format, fps=DEFAULT_FPS)))
+def open_time_lapse(path: Path, video_format: VideoFormat) -> "Encoder":
+    """An encoder whose frames follow each other at an ordinary rate, not at their times."""
+    return Encoder(path, replace(video_format, frame_seconds=(1 / DEFAULT_FPS,) * 2))
 
 
-class _TimeLapse:
-    def __init__(self, encoder: Encoder):
-        self._encoder, self._written = encoder, 0
+class Encoder:
+    """An .mp4, a lossless grey .mkv, or a .mov in ProRes 4444 with alpha.
 
-    def write(self, image: np.ndarray, time: float) -> None:
-        self._encoder.write(image, self._written / DEFAULT_FPS)
-        self._written += 1
-
-    def close(self) -> None:
-        self._encoder.close()
-
-
-class _FileEncoder:
-    """Opens its file at the first frame, which gives the size and the origin of time."""
+    Its images are uint8 and of one shape: BGR or grey, or for a .mov BGRA. An .mp4 takes an `Nv12`
+    in the place of any BGR image. The file is opened at the first, which gives its size.
+    """
 
     def __init__(self, path: Path, video_format: VideoFormat):
-        self._path, self._format = path, video_format
-        self._kind = path.suffix
+        self.path, self.pixel_aspect = path, video_format.pixel_aspect
+        self._format, self._kind = video_format, path.suffix
         known = _CODECS.get(self._kind) or _CODECS.get(video_format.codec)
         self._codec = known or _other_h264(video_format.codec)
-        self._period = min(1 / video_format.fps, _LONGEST_STEP)
+        self._period = min(self._shown(1 / video_format.fps), _LONGEST_STEP)
         self._ticks = self._clock_ticks()
-        self._amendment: matroska.Amendment | None = None
         self._reformatter = av.video.reformatter.VideoReformatter()
-        self._container: av.container.OutputContainer | None = None
-        self._origin, self._tick, self._failed = 0.0, -1, False
+        self._container: OutputContainer | None = None
+        self._time, self._elapsed, self._tick = 0.0, 0.0, -1  # the last frame's, and its place
+        self._whole = True  # PyAV crashes if it is given more after a failed header
 
     def write(self, image: np.ndarray, time: float) -> None:
-        if self._failed:
-            raise OutputError(f"{self._path}: cannot write: an earlier write to it failed")
-        frame = self._frame(image)
-        with self._writing():
+        """Add a frame. `time` is in seconds from any origin, and increases."""
+        if not self._whole:
+            raise OutputError(f"{self.path}: cannot write: an earlier write to it failed")
+        frame, self._whole = self._frame(image), False
+        with storing(self.path):
             if self._container is None:
-                self._open(frame.width, frame.height, frame.format.name)
-                self._origin = time
-            frame.pts = self._next_tick(time)
-            self._store(frame)
+                self._container = self._open(frame.width, frame.height, frame.format.name)
+                self._time, self._elapsed, self._tick = time, 0.0, 0
+            else:
+                self._step_to(time)
+            frame.pts = self._tick
+            self._store(self._container, frame)
+        self._whole = True
 
     def close(self) -> None:
-        if (container := self._container) is None:
-            return
-        try:
-            with self._writing(), container:
-                if not self._failed:  # PyAV crashes if it is given more after a failed header
-                    self._store(None)
-            with self._writing():
-                self._amend()
-        finally:
-            self._container = None
+        """Finish the file. With no frame written, there is none."""
+        container, self._container = self._container, None
+        if container is not None:
+            with storing(self.path):
+                with container:
+                    if self._whole:
+                        self._store(container, None)
+                if self._whole:
+                    self._amend()
+
+    def _shown(self, seconds: float) -> float:
+        shortest, longest = self._format.frame_seconds
+        return min(max(seconds, shortest), longest)
 
     def _clock_ticks(self) -> int:
         """The ticks in a second of the file's clock."""
         ticks = self._codec.ticks
         if self._kind == ".mkv":
-            return matroska.ticks_for(self._format.fps)
+            return matroska.ticks_for(1 / self._period)
         if self._kind == ".mov":  # editors want every frame to last the same number of them
             frames = Fraction(1 / self._period).limit_denominator(_LONGEST_RATE_DENOMINATOR)
             return ticks - ticks % frames.numerator if 0 < frames.numerator < ticks else ticks
         return ticks
 
     def _amend(self) -> None:
-        if self._amendment is not None and not self._failed:
-            self._amendment.apply(self._path)
+        if self._kind == ".mkv":
+            matroska.amend(self.path, self._ticks, self._shape)
 
     def _frame(self, image: np.ndarray) -> av.VideoFrame:
         if self._kind == ".mkv":
@@ -234,16 +233,11 @@ class _FileEncoder:
             image = cv2.copyMakeBorder(image, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
         return av.VideoFrame.from_numpy_buffer(_i420(image), "yuv420p")
 
-    def _open(self, width: int, height: int, pixels: str) -> None:
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        self._path.touch()
+    def _open(self, width: int, height: int, pixels: str) -> OutputContainer:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self.path.touch()
         muxer, options = _MUXERS[self._kind]
-        container = av.open(
-            f"file:{self._path.absolute()}",
-            "w",
-            format=muxer,
-            container_options={"flush_packets": "1", **options},
-        )
+        container = av.open(f"file:{self.path.absolute()}", "w", muxer, container_options=options)
         fewest, most = _KEY_FRAME_BOUNDS
         stream = container.add_stream(
             self._codec.encoder,
@@ -256,7 +250,7 @@ class _FileEncoder:
         context.width, context.height = width, height
         # x264 works in NV12. PyAV converts any frame that is not in the format that is set here.
         context.pix_fmt = pixels if self._codec is _CODECS["h264"] else self._codec.pixels
-        context.sample_aspect_ratio = self._format.pixel_aspect
+        context.sample_aspect_ratio = self.pixel_aspect
         context.gop_size = min(max(round(_KEY_FRAME_SECONDS / self._period), fewest), most)
         context.thread_count = min(max(cv2.getNumThreads() // 2, 1), _MOST_THREADS)
         if self._codec is _CODECS["h264"]:
@@ -270,47 +264,34 @@ class _FileEncoder:
         elif self._kind == ".mov":
             context.colorspace = context.color_primaries = context.color_trc = _BT709
             context.color_range = _LIMITED_RANGE
-        elif (self._ticks, self._format.pixel_aspect) != (self._codec.ticks, 1):
-            self._amendment = matroska.Amendment(
-                self._ticks, self._format.pixel_aspect, width, height
-            )
+        else:
             stream.metadata.update(matroska.TRACK_TAGS)
         try:
             context.open()
         except av.FFmpegError as error:
-            self._path.unlink()
+            self.path.unlink()
             raise OutputError(
-                f"{self._path}: cannot write: {self._codec.encoder} cannot encode {width}×{height}"
+                f"{self.path}: cannot write: {self._codec.encoder} cannot encode {width}×{height}"
             ) from error
-        self._container, self._stream = container, stream
-        if self._amendment is not None:  # now too, for a process that is killed
-            container.start_encoding()
-            self._amend()
+        self._stream, self._shape = stream, self.pixel_aspect * width / height
+        container.start_encoding()
+        self._amend()  # now too, for a process that is killed
+        return container
 
-    def _next_tick(self, time: float) -> int:
-        """The frame's place on the file's clock, on which no two frames may share a tick."""
-        ticks = self._ticks
-        if (excess := time - self._origin - max(self._tick, 0) / ticks - _LONGEST_STEP) > 0:
+    def _step_to(self, time: float) -> None:
+        """Find the next frame's place on the file's clock, on which no two may share a tick."""
+        step, self._time = self._shown(time - self._time), time
+        if step > _LONGEST_STEP:
             self._format.warn(f"pauses are shortened to {_LONGEST_STEP // 3600} hours in videos")
-            self._origin += excess
-        self._tick = max(round((time - self._origin) * ticks), self._tick + 1)
-        return self._tick
+        self._elapsed += min(step, _LONGEST_STEP)
+        self._tick = max(round(self._elapsed * self._ticks), self._tick + 1)
 
-    def _store(self, frame: av.VideoFrame | None) -> None:
+    def _store(self, container: OutputContainer, frame: av.VideoFrame | None) -> None:
         """Encode a frame, or with None whatever the encoder still holds."""
-        assert self._container is not None
         for packet in self._stream.encode(frame):
             # Only the last frame keeps this duration; the others last until the next.
             packet.duration = max(round(self._period * self._ticks), 1)
-            self._container.mux(packet)
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, av.FFmpegError) as error:
-            self._failed = True
-            raise OutputError(f"{self._path}: cannot write: {error.strerror}") from error
+            container.mux(packet)
 
 
 def _i420(image: np.ndarray) -> np.ndarray:

@@ -35,6 +35,11 @@ class Address:
         return redact(self.target)
 
     @property
+    def is_playlist(self) -> bool:
+        """Whether it names an HLS playlist, whose frames come in segments of seconds."""
+        return self.target.partition("?")[0].endswith(".m3u8")
+
+    @property
     def name(self) -> str:
         """A few characters that are safe in a folder's name."""
         if self.kind != "stream":
@@ -43,7 +48,7 @@ class Address:
         return re.sub(r"[^\w.-]+", "_", host).strip("_.-")[:64] or "stream"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Request:
     """What the user asks of a camera. Each field is the command-line flag of the same name."""
 

@@ -45,6 +45,11 @@ class Disconnected(Exception):
         self.kind = kind
 
 
+def silent_for(seconds: float) -> str:
+    """Why a camera that had been sending was given up."""
+    return f"no frame for {seconds:g} s"
+
+
 def opening_cause(address: Address, error: BaseException | None) -> str:
     """Why PyAV could not open a URL."""
     number = getattr(error, "errno", 0)

@@ -3,10 +3,8 @@
 import logging
 import math
 from collections import deque
-from collections.abc import Callable
-from datetime import datetime, timedelta
 
-from grasta_video.sources.base import SourceInfo
+from grasta_video.sources.camera.stamps import CameraClock
 from grasta_video.sources.time.rates import PAUSE
 
 LEAST_SECONDS = 1.0  # without a frame, in which someone could pass unseen
@@ -16,14 +14,13 @@ log = logging.getLogger("grasta_video")
 
 
 class Unwatched:
-    """Logs and counts them. `at` gives the time of day of a time, if `info.started` does not."""
+    """Logs and counts them, by the times of a `clock`."""
 
-    def __init__(self, info: SourceInfo, at: Callable[[float], datetime] | None = None):
+    def __init__(self, name: str, clock: CameraClock):
         self.seconds, self.count = 0.0, 0
         self.latest: deque[list[str]] = deque(maxlen=_LISTED)  # the times of day of their ends
-        self._name, self._least = info.name, max(LEAST_SECONDS, PAUSE / info.fps)
-        started = info.started or datetime.now().astimezone()
-        self._at = at or (lambda seconds: started + timedelta(seconds=seconds))
+        self._name, self._clock = name, clock
+        self._least = max(LEAST_SECONDS, PAUSE * clock.period)
         self._time, self._logged = math.inf, False
 
     def note(self, time: float) -> None:
@@ -32,7 +29,7 @@ class Unwatched:
         if time - last <= self._least:
             self._logged = False
             return
-        ends = [self._at(one).isoformat(timespec="milliseconds") for one in (last, time)]
+        ends = [self._clock.at(one).isoformat(timespec="milliseconds") for one in (last, time)]
         self.seconds, self.count = self.seconds + time - last, self.count + 1
         self.latest.append(ends)
         if not self._logged or time - last > PAUSE * self._least:  # not each of a slow camera's

@@ -6,69 +6,51 @@ because OpenCV and FFmpeg print URLs, passwords included, straight to the standa
 
 import os
 import sys
-import threading
-import time
-from collections.abc import Iterator
-from contextlib import suppress
-from typing import IO, Any
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from threading import Timer
+from typing import TypeVar
 
 import cv2
-import numpy as np
 
 from grasta_video.sources.camera.address import Address, Request
+from grasta_video.sources.camera.tape import jpeg_of
 from grasta_video.support.child import receive, send, take_pipes
 
-RELEASE_SECONDS = 0.3  # to release the camera, once the parent has gone
+LOST, TIMED_OUT = 3, 4  # exit statuses; 0 is for a recording that has been read to its end
 BAD_READS = 10  # in a row, before the camera counts as lost: one damaged frame is not the end
 _MJPG = cv2.VideoWriter.fourcc(*"MJPG")
+_Answer = TypeVar("_Answer")
 
 
-def main() -> None:
-    """Take the arguments of `grab` from the parent, and send its messages until either ends."""
-    from_parent, to_parent = take_pipes()
-    address, request = receive(from_parent)
-    stop = threading.Event()
-    threading.Thread(target=_leave_with_parent, args=(from_parent, stop), daemon=True).start()
-    with suppress(BrokenPipeError), to_parent:
-        for message in grab(address, request, stop):
-            send(to_parent, message)
-
-
-def _leave_with_parent(pipe: IO[bytes], stop: threading.Event) -> None:
-    os.read(pipe.fileno(), 1)  # returns when the parent closes the pipe, or dies
-    stop.set()
-    time.sleep(RELEASE_SECONDS)
-    os._exit(0)
-
-
-def grab(address: Address, request: Request, stop: threading.Event) -> Iterator[dict[str, Any]]:
-    """For each frame its `image`, and what the camera states; then the kind of `end`."""
+def grab(address: Address, request: Request, deliver: Callable[[object], None]) -> int:
+    """Deliver each picture with its stamp and what the camera states. Returns the exit status."""
     stream = address.kind == "stream"
-    capture = (_open_stream if stream else _open_device)(address, request)
-    try:
-        if not capture.isOpened():
-            yield {"end": "unopened"}
-            return
-        fps = capture.get(cv2.CAP_PROP_FPS)
-        aspect = [int(capture.get(name)) for name in (cv2.CAP_PROP_SAR_NUM, cv2.CAP_PROP_SAR_DEN)]
-        count, sent = capture.get(cv2.CAP_PROP_FRAME_COUNT) if stream else 0, 0
-        facts = {"fps": fps, "pixel_aspect": aspect if min(aspect) > 0 else [1, 1], "count": count}
-        for image in _images(capture, stop):
-            stamp = capture.get(cv2.CAP_PROP_POS_MSEC) / 1000 if stream else None
-            yield {"image": image, "stamp": stamp, **facts}
-            sent += 1
-    finally:
-        capture.release()
-    yield {"end": "finished" if 0 < count <= sent + fps else "lost"}  # a count is an estimate
-
-
-def _images(capture: cv2.VideoCapture, stop: threading.Event) -> Iterator[np.ndarray]:
-    failures = 0
-    while failures < BAD_READS and not stop.is_set():
-        good, image = capture.read()
+    opening = partial(_open_stream if stream else _open_device, address, request)
+    capture = _within(request.open_timeout, opening)
+    fps, count = capture.get(cv2.CAP_PROP_FPS), capture.get(cv2.CAP_PROP_FRAME_COUNT)
+    sides = [int(capture.get(name)) for name in (cv2.CAP_PROP_SAR_NUM, cv2.CAP_PROP_SAR_DEN)]
+    pixel_aspect = Fraction(*sides) if min(sides) > 0 else Fraction(1)
+    recorded, sent, failures = stream and count > 0, 0, 0
+    while failures < BAD_READS:
+        good, image = _within(request.timeout if sent else request.open_timeout, capture.read)
         failures = 0 if good else failures + 1
         if good:
-            yield image
+            stamp = capture.get(cv2.CAP_PROP_POS_MSEC) / 1000 if stream else None
+            deliver((jpeg_of(image), stamp, fps, pixel_aspect, recorded))
+            sent += 1
+    return 0 if recorded and count <= sent + fps else LOST  # a count is an estimate
+
+
+def _within(seconds: float, call: Callable[[], _Answer]) -> _Answer:
+    """Make a call that may hang in a driver, and end the process if it does."""
+    timer = Timer(seconds, os._exit, [TIMED_OUT])
+    timer.start()
+    try:
+        return call()
+    finally:
+        timer.cancel()
 
 
 def _open_stream(address: Address, request: Request) -> cv2.VideoCapture:
@@ -76,7 +58,7 @@ def _open_stream(address: Address, request: Request) -> cv2.VideoCapture:
     ours = f"rtsp_transport;{request.rtsp_transport}|analyzeduration;500000|fpsprobesize;4"
     theirs = os.environ.get("OPENCV_FFMPEG_CAPTURE_OPTIONS")
     os.environ["OPENCV_FFMPEG_CAPTURE_OPTIONS"] = f"{ours}|{theirs}" if theirs else ours
-    milliseconds = round(1000 * request.open_timeout) + 1000  # the parent keeps its own clock too
+    milliseconds = round(1000 * request.open_timeout) + 1000  # so that `_within` comes first
     options = [cv2.CAP_PROP_OPEN_TIMEOUT_MSEC, milliseconds]
     options += [cv2.CAP_PROP_READ_TIMEOUT_MSEC, milliseconds]
     options += [cv2.CAP_PROP_N_THREADS, 1]  # each further thread holds one frame back
@@ -105,4 +87,5 @@ def _open_device(address: Address, request: Request) -> cv2.VideoCapture:
 
 
 if __name__ == "__main__":
-    main()
+    from_parent, to_parent = take_pipes()
+    sys.exit(grab(*receive(from_parent), partial(send, to_parent)))  # type: ignore[call-arg]

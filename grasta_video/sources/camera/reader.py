@@ -6,16 +6,14 @@ import statistics
 import threading
 import time
 from contextlib import closing
-from fractions import Fraction
-from typing import Self
+from weakref import WeakSet
 
 from grasta_video.errors import InputError
 from grasta_video.sources.camera.address import Address, Request
 from grasta_video.sources.camera.causes import UNDECODABLE, Disconnected
-from grasta_video.sources.camera.network import NetworkConnection
-from grasta_video.sources.camera.stamps import CameraClock
-from grasta_video.sources.camera.tape import Received, Tape
-from grasta_video.sources.camera.webcam import CaptureConnection
+from grasta_video.sources.camera.network import Connection, network_packets
+from grasta_video.sources.camera.tape import StreamHeader, Tape
+from grasta_video.sources.camera.webcam import captured_packets
 
 # Seconds before reopening: doubled after each failure, so that a dead camera costs next to nothing.
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 10.0
@@ -25,13 +23,13 @@ STEADY_SECONDS = 5.0  # a connection that lasted this long starts the pauses afr
 MEASURE_FROM, MEASURE_TO = 0.15, 0.9
 MAX_FPS = 240  # above this, a stream has stated its clock's rate, not its frames'
 AHEAD_SECONDS = 5.0  # of a recording on a server, that are fetched before they are needed
-CLOSE_SECONDS = 0.5  # the longest wait for a reader that may be stuck in a driver
 
 log = logging.getLogger("grasta_video")
+_started: WeakSet["CameraReader"] = WeakSet()
 
 
 class CameraReader:
-    """Reads on a thread, inside `with`. A camera that gives nothing at first ends in an `error`.
+    """Reads on a thread, from `start`. A camera that gives nothing at first ends in an `error`.
 
     After that it is waited for without end, and an `optional` one always is. A recording on a
     server is read to its end: at its own rate if `paced`, and otherwise as fast as it is decoded.
@@ -40,34 +38,28 @@ class CameraReader:
     def __init__(
         self, address: Address, request: Request, *, paced: bool = True, optional: bool = False
     ):
-        self.name, self.request = str(address), request
-        self.tape, self.clock = Tape(), CameraClock()
+        self.name, self.request, self.tape = str(address), request, Tape()
         self.fps: float | None = None  # None until it is stated or measured
-        self.pixel_aspect = Fraction(1)
         self.trouble: str | None = None  # why nothing is coming just now
         self.error: Exception | None = None
         self.reconnects = 0
         self.warnings: list[str] = []
         self.undecodable = False  # set it to have the connection made anew
         self._address, self._paced, self._optional = address, paced, optional
-        self.has_packets = address.kind == "stream"  # or else OpenCV gives its pictures
+        self._connect = network_packets if address.kind == "stream" else captured_packets
         self._arrivals: list[float] = []
-        self._stop, self._exiting = threading.Event(), False
-        self._thread = threading.Thread(target=self._run, name="camera", daemon=True)
+        self._stop = threading.Event()
+        self.thread = threading.Thread(target=self._run, name="camera", daemon=True)
 
-    def __enter__(self) -> Self:
-        atexit.register(self._hang_up)
-        self._thread.start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.stop()
-        self._thread.join(CLOSE_SECONDS)
+    def start(self) -> None:
+        """Open the camera, without waiting."""
+        self.thread.start()
+        _started.add(self)
 
     def stop(self) -> None:
         """End the tape, and hang up as soon as the camera lets us."""
         self._stop.set()
-        self.tape.end()
+        self.tape.break_off(for_good=True)
 
     def warn(self, text: str) -> None:
         """Keep a warning, once, behind the camera's name."""
@@ -79,93 +71,71 @@ class CameraReader:
             self._read_connections()
         except Exception as error:
             self.error = error
-        self.tape.end()
-        if not self._exiting:
-            atexit.unregister(self._hang_up)
-
-    def _hang_up(self) -> None:
-        """While PyAV waits for a packet it calls into Python, and crashes if that has ended."""
-        self._exiting = True
         self.stop()
-        self._thread.join()
 
     def _read_connections(self) -> None:
         pause, tape = FIRST_PAUSE, self.tape
         while True:
-            opened, count = time.monotonic(), tape.count
+            opened, pictures = time.monotonic(), tape.pictures
             end = self._read_connection()
-            if self._stop.is_set():
+            if self._stop.is_set() or (end.kind == "finished" and tape.pictures):
                 return
-            if tape.count > count:
-                tape.add(Received(b"", self.clock.now, time.perf_counter(), serial=tape.count))
-            if end.kind == "finished" and tape.count:
-                return
-            if not tape.count and not self._optional:
+            if not tape.pictures and not self._optional:
                 raise InputError(f"{self.name}: {end}")
-            if tape.count > count and time.monotonic() - opened > STEADY_SECONDS:
+            if tape.pictures > pictures and time.monotonic() - opened > STEADY_SECONDS:
                 pause = FIRST_PAUSE
             if str(end) != self.trouble:
                 log.warning("%s: %s; reconnecting", self.name, end)
             self.trouble = str(end)
+            tape.break_off()
             if self._stop.wait(pause):
                 return
             pause = min(2 * pause, LONGEST_PAUSE)
 
     def _read_connection(self) -> Disconnected:
         try:
-            if self.has_packets:
-                self._receive(NetworkConnection(self._address, self.request))
-            else:
-                self._receive(CaptureConnection(self._address, self.request, self._stop))
+            self._receive(self._connect(self._address, self.request))
         except Disconnected as end:
-            if end.kind != "unsupported" or self.tape.count or self._optional:
+            if end.kind != "unsupported" or self.tape.pictures or self._optional:
                 return end
-            self.has_packets = False  # OpenCV's FFmpeg may have what PyAV's lacks
+            self._connect = captured_packets  # OpenCV's FFmpeg may have what PyAV's lacks
             return again if (again := self._read_connection()).kind != "unopened" else end
         return Disconnected("lost", UNDECODABLE)
 
-    def _receive(self, connection: NetworkConnection | CaptureConnection) -> None:
-        tape, clock, first = self.tape, self.clock, self.tape.count
-        clock.reconnect()
-        self.undecodable = False
+    def _receive(self, connection: Connection) -> None:
+        tape, self.undecodable = self.tape, False
+        tape.clock.reconnect()
         with closing(connection):
-            for content, stamp, key, sound in connection.read():
+            for header, content, stamp, key, sound in connection:
                 if self._stop.is_set() or self.undecodable:
                     return
                 if not sound:
-                    self._note_picture(connection)
-                    seconds = self._timed(stamp, key, connection)
-                elif tape.count > first:
-                    seconds = clock.sound_time(stamp)
-                else:
-                    continue
-                arrived, header = time.perf_counter(), connection.header
-                tape.add(Received(content, seconds, arrived, header, key, sound, tape.count))
+                    self._note_picture(header)
+                    tape.add(header, content, self._timed(header, stamp, key), key=key)
+                elif tape.header is header:  # its picture has begun
+                    tape.add(header, content, tape.clock.sound_time(stamp), key=False, sound=True)
 
-    def _note_picture(self, connection: NetworkConnection | CaptureConnection) -> None:
+    def _note_picture(self, header: StreamHeader) -> None:
         if self.trouble:
             self.trouble = None
             self.reconnects += 1
             log.info("%s: reconnected", self.name)
-        self.pixel_aspect = connection.pixel_aspect
         overruled = self.request.fps if self._address.kind == "stream" else None
-        stated = connection.fps if 0 < (connection.fps or 0) <= MAX_FPS else None
+        stated = header.fps if 0 < (header.fps or 0) <= MAX_FPS else None
         self.fps = overruled or stated or self.fps or self._measured_rate(time.perf_counter())
         if self.fps:
-            self.clock.period = 1 / self.fps
+            self.tape.clock.period = 1 / self.fps
 
-    def _timed(
-        self, stamp: float | None, key: bool, connection: NetworkConnection | CaptureConnection
-    ) -> float:
+    def _timed(self, header: StreamHeader, stamp: float | None, key: bool) -> float:
         """A picture's time. One that has come early is waited with."""
-        clock, arrived = self.clock, time.perf_counter()
-        if connection.recorded and not self._paced and clock.start is not None:
-            while clock.now > max(self.tape.needed.values()) + AHEAD_SECONDS:
+        clock, arrived = self.tape.clock, time.perf_counter()
+        if header.recorded and not self._paced and clock.start is not None:
+            while clock.now > self.tape.needed["decoder"] + AHEAD_SECONDS:
                 if self._stop.wait(clock.period):
                     break
             return clock.time(stamp, clock.start + clock.now + clock.period, key=key)
         seconds = clock.time(stamp, arrived, key=key)
-        if connection.comes_early and clock.start is not None:
+        if (header.recorded or self._address.is_playlist) and clock.start is not None:
             self._stop.wait(clock.start + seconds - arrived)
         return seconds
 
@@ -178,3 +148,11 @@ class CameraReader:
         step = max(1, len(times) // 3)  # intervals of several frames even out the jitter
         span = statistics.median(b - a for a, b in zip(times, times[step:], strict=False))
         return float(min(max(round(step / span), 1), MAX_FPS))
+
+
+@atexit.register
+def _hang_up() -> None:
+    """While PyAV waits for a packet it calls into Python, and crashes if that has ended."""
+    for camera in list(_started):
+        camera.stop()
+        camera.thread.join()

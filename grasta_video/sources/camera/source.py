@@ -1,12 +1,10 @@
-"""A camera's URL as a plain source, for a program that reads it at its own pace."""
+"""A camera as a source."""
 
 import os
-import time
 import weakref
 from collections import deque
 from collections.abc import Generator, Sequence
 from dataclasses import replace
-from datetime import datetime
 from itertools import chain, islice
 from pathlib import Path
 
@@ -14,7 +12,7 @@ import numpy as np
 
 from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.sources.camera.address import Address, Request
-from grasta_video.sources.camera.frames import CameraDecoder
+from grasta_video.sources.camera.frames import CameraDecoder, LiveFrame
 from grasta_video.sources.camera.gaps import Unwatched
 from grasta_video.sources.camera.reader import CameraReader
 from grasta_video.sources.files import open_source
@@ -31,43 +29,47 @@ def open_any(
 ) -> Source:
     """As `open_source`, which also takes a camera's URL."""
     if isinstance(source, str) and (address := Address.parse(source)).kind == "stream":
-        return CameraSource(address, Span.parse(start, end), fps)
+        return CameraSource(address, Request(fps=fps), Span.parse(start, end), paced=False)
     return open_source(source, start, end, fps, header_time)
 
 
 class CameraSource(Source):
-    """Frames count from 1, and keep the first one's size. `pick` keeps what it reads.
+    """Waits for the `first` frame and the rate. Frames count from 1. `pick` keeps what it reads.
 
     A lost camera is reopened, so only a recording on a server ends before the span does.
     """
 
-    def __init__(self, address: Address, span: Span, fps: float | None):
+    def __init__(self, address: Address, request: Request, span: Span, *, paced: bool):
         super().__init__()
         self._name, self.path, self.count, self._span = str(address), Path(address.name), 0, span
-        camera = self._camera = CameraReader(address, Request(fps=fps), paced=False)
-        self.warnings, decoder = camera.warnings, CameraDecoder(camera)
+        camera = self.camera = CameraReader(address, request, paced=paced)
+        self.warnings, self.decoder = camera.warnings, CameraDecoder(camera)
         weakref.finalize(self, camera.stop)  # in case it is never read
-        camera.__enter__()
-        self._decoded = decoder.frames()
-        self._kept = deque(islice(self._decoded, 1))
-        while camera.fps is None and (frame := next(self._decoded, None)):
-            self._kept.append(frame)
-        started = datetime.fromtimestamp(time.time() - time.perf_counter() + camera.clock.origin)
+        camera.start()
+        self._decoded = self.decoder.frames()
+        self.first = next(filter(None, self._decoded))
+        self._kept = deque([self.first])
+        for received in camera.tape.read(0, wait=True):
+            if camera.fps or received.header is None:
+                break
         self.info = SourceInfo(
             name=self._name,
-            width=self._kept[0].size[0],
-            height=self._kept[0].size[1],
+            width=self.first.size[0],
+            height=self.first.size[1],
             fps=camera.fps or DEFAULT_FPS,
-            pixel_aspect=decoder.pixel_aspect,
+            pixel_aspect=self.decoder.pixel_aspect,
             live=True,
-            started=started.astimezone(),
+            started=camera.tape.clock.at(0),
         )
 
+    def arrivals(self) -> Generator[LiveFrame | None, None, None]:
+        """The frames at the sizes that they come in, and None after each connection's last."""
+        yield from chain((self._kept.popleft() for _ in range(len(self._kept))), self._decoded)
+
     def frames(self) -> Generator[Frame, None, None]:
-        size, unwatched = (self.info.width, self.info.height), Unwatched(self.info)
-        kept = (self._kept.popleft() for _ in range(len(self._kept)))
+        size, unwatched = self.first.size, Unwatched(self._name, self.camera.tape.clock)
         try:
-            for frame in chain(kept, self._decoded):
+            for frame in filter(None, self.arrivals()):
                 if self._span.over(frame.number, frame.time):
                     return
                 unwatched.note(frame.time)
@@ -79,10 +81,11 @@ class CameraSource(Source):
             self.close()
 
     def close(self) -> None:
-        self._camera.stop()
+        self.camera.stop()
 
     def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
+        frames = filter(None, self._decoded)
         for index in indices:
-            self._kept.extend(islice(self._decoded, max(index + 1 - len(self._kept), 0)))
+            self._kept.extend(islice(frames, max(index + 1 - len(self._kept), 0)))
             if index < len(self._kept):
-                yield replace(self._kept[index]).resized((self.info.width, self.info.height)).image
+                yield replace(self._kept[index]).resized(self.first.size).image

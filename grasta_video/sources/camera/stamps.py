@@ -1,6 +1,8 @@
 """A camera's times: its own stamps where they make sense, and otherwise when its packets arrive."""
 
 import math
+from datetime import UTC, datetime, timedelta
+from time import perf_counter
 
 from grasta_video.sources.time.rates import PAUSE
 from grasta_video.support.ranges import DEFAULT_FPS
@@ -39,6 +41,11 @@ class CameraClock:
     def origin(self) -> float:
         """When time 0 would have arrived, to judge by the packets that were least held up."""
         return (self.start or 0.0) + min(self._lags)
+
+    def at(self, time: float) -> datetime:
+        """The time of day of a recent time. It follows the system's clock when that is set."""
+        ago = timedelta(seconds=perf_counter() - self.origin - time)
+        return (datetime.now(UTC) - ago).astimezone()
 
     def time(self, stamp: float | None, arrived: float, *, key: bool = False) -> float:
         """When the picture in the next packet is to be shown."""

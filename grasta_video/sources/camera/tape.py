@@ -1,47 +1,78 @@
-"""A camera's latest packets, kept for its decoder and its recordings to read at their own pace."""
+"""A source's latest packets, kept for its decoder and its recordings to read at their own pace."""
 
 import math
 import threading
 from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from fractions import Fraction
 from io import BytesIO
-from itertools import islice
+from time import perf_counter
+from typing import Self, TypeVar
 
+import cv2
 import numpy as np
 
+from grasta_video.sources.base import Frame
+from grasta_video.sources.camera.stamps import CameraClock
+from grasta_video.sources.depth import Levels
 from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.decoder import PacketDecoder
+from grasta_video.sources.video.view import Converter
 from grasta_video.support.pyav import av
 
 TICK = Fraction(1, 90_000)  # seconds; the unit of the stamps that packets are given
-MOST_BYTES = 250_000_000  # beyond this the oldest packets go, whoever needs them
+MOST_BYTES = 100_000_000  # 200 s of an ordinary 1080p camera
+_JPEG = (cv2.IMWRITE_JPEG_QUALITY, 95)  # well above a camera's quality, and a clip's
+_Stream = TypeVar("_Stream", av.VideoStream, av.AudioStream)
 
 
-def nowhere() -> av.container.OutputContainer:
-    """A container that only holds streams. Each copy of a stream has a decoder of its own."""
-    return av.open(BytesIO(), "w", format="null")
+def jpeg_of(image: np.ndarray) -> bytes:
+    """A picture as a packet, for a source that has none of its own."""
+    return cv2.imencode(".jpg", image, _JPEG)[1].tobytes()
+
+
+def copy_of(stream: _Stream) -> _Stream:
+    """A stream with a decoder of its own, which outlasts the original's container."""
+    return av.open(BytesIO(), "w", format="null").add_stream_from_template(stream, opaque=True)
 
 
 class StreamHeader:
-    """What it takes to decode or store one connection's packets, also after it has been closed."""
+    """What it takes to time, decode or store one connection's packets, also once it is closed."""
 
     def __init__(self, container: Container):
-        holder = nowhere()
-        self.video = holder.add_stream_from_template(container.stream, opaque=True)
+        self.name, self.video = container.name, copy_of(container.stream)
         heard = [one for one in container.input.streams.audio[:1] if one.codec_context]
-        self.sound = holder.add_stream_from_template(heard[0], opaque=True) if heard else None
+        self.sound = copy_of(heard[0]) if heard else None
         self.codec = container.stream.codec_context.codec.canonical_name
         self.pixel_aspect = container.pixel_aspect
+        # MJPEG carries no rate, and FFmpeg makes up 25.
+        self.fps = None if self.codec == "mjpeg" else container.stated_fps
         # Without stamps, packets are timed in their own order, which B-frames are not shown in.
         self.misordered = container.raw and container.stream.codec_context.has_b_frames
+        self.recorded = False  # whether it is a file on a server, which has an end
+        self.latest = -math.inf  # the time of its last picture so far
+
+    @classmethod
+    def of_jpeg(cls, jpeg: bytes, name: str, pixel_aspect: Fraction) -> Self:
+        """That of pictures like this one."""
+        with closing(Container(BytesIO(jpeg), name, {}, "mjpeg")) as container:
+            header = cls(container)
+        header.pixel_aspect = pixel_aspect
+        return header
 
     def decoder(self, threads: int | None = 1) -> PacketDecoder:
         """A new decoder. Each thread after the first holds a frame back; None takes them all."""
-        with closing(nowhere()) as holder:
-            stream = holder.add_stream_from_template(self.video, opaque=True)
+        with closing((stream := copy_of(self.video)).container):
             return PacketDecoder(stream.codec_context, threads)
+
+    def converter(self, frame: av.VideoFrame, warn: Callable[[str], None]) -> Converter:
+        """How its frames are shown, from this one on."""
+        view = Converter(frame, self.name, warn)
+        if view.deep:
+            view.levels = Levels.of([view.stored(frame)])
+        return view
 
     def time_of(self, frame: av.VideoFrame) -> float | None:
         """The time of a frame that was decoded from a `Received.packet`."""
@@ -51,77 +82,118 @@ class StreamHeader:
 
 @dataclass(frozen=True, eq=False)
 class Received:
-    """A packet, or a picture from OpenCV, or with no `content` the end of a connection."""
+    """A packet, or with no `header` the end of a connection."""
 
-    content: bytes | np.ndarray = field(repr=False)
+    header: StreamHeader | None
+    content: bytes = field(repr=False)
     time: float  # when it is to be shown or heard
-    arrived: float  # by `time.perf_counter()`
-    header: StreamHeader | None = None  # of a packet
-    key: bool = False  # whether pictures can be decoded from here on
-    sound: bool = False
-    serial: int = 0  # its place on the tape
-
-    @property
-    def size(self) -> int:
-        """Its bytes."""
-        return memoryview(self.content).nbytes  # type: ignore[arg-type, unused-ignore]
+    key: bool  # whether pictures can be decoded from here on
+    sound: bool
+    serial: int  # its place on the tape
+    pictures: int  # how many came before it
+    arrived: float = field(default_factory=perf_counter)
 
     def packet(self) -> av.Packet:
         """A packet of the caller's own, stamped with `time`."""
-        packet: av.Packet = av.Packet(self.size)
-        packet.update(bytes(self.content))
+        packet: av.Packet = av.Packet(len(self.content))
+        packet.update(self.content)
         packet.pts = packet.dts = round(self.time * TICK.denominator)
         packet.time_base, packet.is_keyframe = TICK, self.key
         return packet
 
 
 class Tape:
-    """Each reader keeps in `needed` the earliest time that it may yet ask for. Thread-safe."""
+    """Each reader keeps in `needed` the earliest time that it may yet ask for. Thread-safe.
+
+    Beyond `most_bytes` the oldest packets go, whoever needs them.
+    """
 
     def __init__(self) -> None:
         self.needed: dict[str, float] = {}
-        self.count = 0  # of all that has been added, and so the next `serial`
+        self.most_bytes: float = MOST_BYTES
+        self.clock = CameraClock()
+        self.header: StreamHeader | None = None  # of the connection that is open
+        self.count = self.pictures = 0  # of all that has been added
         self.latest = self.heard = -math.inf  # the times of the last picture and the last sound
-        self.over = False
+        self.overflowed = -math.inf  # the time of the last packet that had to go for lack of room
         self._kept: deque[Received] = deque()
         self._keys: deque[Received] = deque()
-        self._bytes = 0
+        self._bytes, self._over = 0, False
         self._changed = threading.Condition()
 
-    def add(self, received: Received) -> None:
+    def add(
+        self, header: StreamHeader, content: bytes, time: float, *, key: bool, sound: bool = False
+    ) -> None:
         """Keep one more, and let go of those before the key frame that the readers need."""
         with self._changed:
-            kept, keys = self._kept, self._keys
-            kept.append(received)
-            self.count, self._bytes = self.count + 1, self._bytes + received.size
-            if received.sound:
-                self.heard = received.time
+            if self._over:
+                return
+            self._append(Received(header, content, time, key, sound, self.count, self.pictures))
+            if sound:
+                self.heard = time
             else:
-                self.latest = max(self.latest, received.time)
-            if received.key:
-                keys.append(received)
+                self.pictures += 1
+                self.latest = header.latest = max(self.latest, time)
             needed = min(self.needed.copy().values(), default=math.inf)
-            while self._bytes > MOST_BYTES or (len(keys) > 1 and keys[1].time <= needed):
-                self._bytes -= kept[0].size
-                if keys and keys[0] is kept[0]:
-                    keys.popleft()
-                kept.popleft()
-            if not received.sound:
-                self._changed.notify_all()
+            while len(self._keys) > 1 and self._keys[1].time <= needed:
+                self._drop_oldest()
+            while self._bytes > self.most_bytes and len(self._kept) > 1:
+                self.overflowed = self._drop_oldest().time
 
-    def end(self) -> None:
-        """Say that nothing more will be added."""
+    def film(self, frame: Frame, pixel_aspect: Fraction) -> None:
+        """Add a frame of a source that has no packets to give."""
+        jpeg = jpeg_of(frame.image)
+        header = self.header or StreamHeader.of_jpeg(jpeg, "a clip", pixel_aspect)
+        self.add(header, jpeg, frame.time, key=True)
+
+    def break_off(self, *, for_good: bool = False) -> None:
+        """Mark the end of a connection, or the failure of the first."""
         with self._changed:
-            self.over = True
+            self._over |= for_good
+            if self.header is not None or not self.count:
+                self._append(
+                    Received(None, b"", self.latest, False, False, self.count, self.pictures)
+                )
             self._changed.notify_all()
 
-    def since(self, serial: int, *, wait: bool = False) -> list[Received]:
-        """What is left from this place on. With `wait`, there is nothing only if it is `over`."""
-        with self._changed:
-            self._changed.wait_for(lambda: self.count > serial or self.over or not wait)
-            return list(islice(reversed(self._kept), self.count - serial))[::-1]
+    def read(self, serial: int, *, wait: bool = False) -> Iterator[Received]:
+        """What is left from this place on: what has come by now, or with `wait` all that will."""
+        count = math.inf if wait else self.count
+        while serial < count:
+            with self._changed:
+                while serial == self.count:
+                    if self._over:
+                        return
+                    self._changed.wait()
+                received = self._kept[max(serial - self.count, -len(self._kept))]
+            yield received
+            serial = received.serial + 1
 
-    def key_before(self, time: float) -> Received | None:
-        """The last key frame at or before a time, if it has been kept."""
+    def key_for(self, start: float, lasting: float) -> Received | None:
+        """The last key frame at or before `start`, or else the first after it.
+
+        Connections that ended before the time `lasting` are passed over.
+        """
         with self._changed:
-            return next((key for key in reversed(self._keys) if key.time <= time), None)
+            keys = [
+                key
+                for key in self._keys
+                if key.header and (key.header is self.header or key.header.latest >= lasting)
+            ]
+        return next((key for key in reversed(keys) if key.time <= start), keys[0] if keys else None)
+
+    def _append(self, received: Received) -> None:
+        self._kept.append(received)
+        if received.key:
+            self._keys.append(received)
+        self.header, self.count = received.header, self.count + 1
+        self._bytes += len(received.content)
+        if not received.sound:
+            self._changed.notify_all()
+
+    def _drop_oldest(self) -> Received:
+        oldest = self._kept.popleft()
+        if oldest.key:
+            self._keys.popleft()
+        self._bytes -= len(oldest.content)
+        return oldest
