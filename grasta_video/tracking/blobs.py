@@ -1,4 +1,8 @@
-"""The connected parts of a mask, found from its runs, so that empty rows cost almost nothing."""
+"""The connected parts of a mask, found from its runs, so that empty rows cost almost nothing.
+
+A run is a stretch of marked pixels: its row, its first column, the column after its last, and its
+blob, or -1. It stands for `pitch` rows of the mask.
+"""
 
 import numpy as np
 
@@ -12,45 +16,29 @@ _ROWS = 540  # of a mask that are enough. A larger one is read at every second r
 _GOLDEN = 0.6180339887  # spreads the samples so that they never line up in a column
 
 
-class BlobFinder:
-    """Finds the 8-connected blobs of masks, and keeps its working memory between them."""
+def find_blobs(frame: np.ndarray, mask: np.ndarray, min_area: float) -> tuple[np.ndarray, int]:
+    """The 8-connected `BLOB`s of `min_area` pixels up, and the area of the largest that is smaller.
 
-    def __init__(self) -> None:
-        # A run is its row, its first column, the column after its last, and its blob.
-        self._runs = np.empty((1, 4), np.int32)  # it grows as needed
-
-    def find(self, frame: np.ndarray, mask: np.ndarray, min_area: float) -> tuple[np.ndarray, int]:
-        """The `BLOB`s of `min_area` pixels up, and the area of the largest that is smaller.
-
-        `frame` is (height, width, 1 or 3) and `mask` is (height, width), both contiguous uint8.
-        The mask is 0 or 255.
-        """
-        pixels, pitch = mask.reshape(-1), max(min(mask.shape) // _ROWS, 1)
-        words = pixels[: len(pixels) // 8 * 8].view(np.uint64)
-        while (count := _find_runs(pixels, words, mask.shape[1], pitch, self._runs)) < 0:
-            self._runs = np.empty((4 * len(self._runs), 4), np.int32)
-        if not count:
-            return np.zeros(0, BLOB), 0
-        runs = self._runs[:count]
-        areas = np.zeros(count, np.int64)
-        areas = pitch * areas[: _join_runs(runs, areas)]
-        kept = np.flatnonzero(areas >= min_area)
-        if len(kept) > MOST_BLOBS:
-            kept = np.sort(kept[np.argsort(-areas[kept], kind="stable")[:MOST_BLOBS]])
-        numbers = np.full(len(areas), -1, np.int32)
-        numbers[kept] = np.arange(len(kept))
-        blobs = np.zeros(len(kept), BLOB)
-        _measure(runs, numbers, pitch, blobs)
-        while True:
-            if len(self._runs) < 2 * count:  # each run may be cut in two
-                self._runs = np.resize(self._runs, (2 * count, 4))
-            count, total = split_at_necks(self._runs, count, pitch, blobs)
-            if total == len(blobs):
-                break
-            runs, blobs = self._runs[:count], np.zeros(total, BLOB)
-            _measure(runs, np.arange(total, dtype=np.int32), pitch, blobs)
-        _sample(runs, frame, pitch, blobs)
-        return blobs, int(areas.max(initial=0, where=areas < min_area))
+    `frame` is (height, width, 1 or 3) and `mask` is (height, width), both contiguous uint8.
+    The mask is 0 or 255.
+    """
+    pixels, pitch = mask.reshape(-1), max(min(mask.shape) // _ROWS, 1)
+    runs = _find_runs(pixels, pixels[: len(pixels) // 8 * 8].view(np.uint64), mask.shape[1], pitch)
+    if not len(runs):
+        return np.zeros(0, BLOB), 0
+    areas = _join_runs(runs, pitch)
+    kept = np.sort(np.argsort(-areas, kind="stable")[:MOST_BLOBS])
+    kept = kept[areas[kept] >= min_area]
+    numbers = np.full(len(areas), -1)
+    numbers[kept] = np.arange(len(kept))
+    runs[:, 3], count = numbers[runs[:, 3]], len(kept)
+    while True:
+        _measure(runs, pitch, blobs := np.zeros(count, BLOB))
+        runs, count = split_at_necks(runs, pitch, blobs)
+        if count == len(blobs):
+            break
+    _sample(runs, frame, pitch, blobs)
+    return blobs, int(areas.max(initial=0, where=areas < min_area))
 
 
 @helper
@@ -68,25 +56,18 @@ def _skip(pixels: np.ndarray, words: np.ndarray, at: int, stop: int, level: int)
 
 
 @kernel
-def _find_runs(
-    pixels: np.ndarray, words: np.ndarray, width: int, pitch: int, runs: np.ndarray
-) -> int:
-    """Store the stretches of marked pixels in every `pitch`th row, and count rows by those.
-
-    `pixels` is the flat mask, and `words` is the same memory in eights. Returns the number of
-    runs, or -1 if out of room.
-    """
-    count = 0
+def _find_runs(pixels: np.ndarray, words: np.ndarray, width: int, pitch: int) -> np.ndarray:
+    """The runs of every `pitch`th row of a flat mask. `words` is the same memory in eights."""
+    most = (len(pixels) // (pitch * width) + 1) * (width + 1) // 2
+    runs, count = np.empty((most, 4), np.int32), 0
     for first in range(0, len(pixels), pitch * width):
         at = _skip(pixels, words, first, first + width, 0)
         while at < first + width:
-            if count == len(runs):
-                return -1
             stop = _skip(pixels, words, at + 1, first + width, 255)
-            runs[count, 0] = first // (pitch * width)
+            runs[count, 0] = first // width
             runs[count, 1], runs[count, 2] = at - first, stop - first
             count, at = count + 1, _skip(pixels, words, stop, first + width, 0)
-    return count
+    return runs[:count]
 
 
 @helper
@@ -98,40 +79,37 @@ def _root(runs: np.ndarray, run: int) -> int:
 
 
 @kernel
-def _join_runs(runs: np.ndarray, areas: np.ndarray) -> int:
-    """Number the blobs by union-find, and sum their areas. Returns how many there are."""
+def _join_runs(runs: np.ndarray, pitch: int) -> np.ndarray:
+    """Number the blobs by union-find, and return their areas."""
     above = 0
     for run in range(len(runs)):
         runs[run, 3] = run
         y, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
-        while runs[above, 0] < y - 1 or (runs[above, 0] == y - 1 and runs[above, 2] < start):
+        while runs[above, 0] < y - pitch or (runs[above, 0] < y and runs[above, 2] < start):
             above += 1
         other = above
-        while runs[other, 0] == y - 1 and runs[other, 1] <= stop:
+        while runs[other, 0] == y - pitch and runs[other, 1] <= stop:
             mine, theirs = _root(runs, run), _root(runs, other)
             runs[max(mine, theirs), 3] = min(mine, theirs)
             other += 1
-    count = 0
+    areas, count = np.zeros(len(runs), np.int64), 0
     for run in range(len(runs)):  # a run's parent comes before it, so it has its number already
         if runs[run, 3] == run:
             runs[run, 3] = count
             count += 1
         else:
             runs[run, 3] = runs[runs[run, 3], 3]
-        areas[runs[run, 3]] += runs[run, 2] - runs[run, 1]
-    return count
+        areas[runs[run, 3]] += pitch * (runs[run, 2] - runs[run, 1])
+    return areas[:count]
 
 
 @kernel
-def _measure(runs: np.ndarray, numbers: np.ndarray, pitch: int, blobs: np.ndarray) -> None:
-    """Give the runs their blobs' new `numbers`, and fill in `blobs`."""
+def _measure(runs: np.ndarray, pitch: int, blobs: np.ndarray) -> None:
+    """Fill in the boxes, centres and areas of `blobs`."""
     for run in range(len(runs)):
-        y, start, stop = pitch * runs[run, 0], runs[run, 1], runs[run, 2]
-        if runs[run, 3] >= 0:
-            runs[run, 3] = numbers[runs[run, 3]]
         if runs[run, 3] < 0:
             continue
-        blob = blobs[runs[run, 3]]
+        y, start, stop, blob = runs[run, 0], runs[run, 1], runs[run, 2], blobs[runs[run, 3]]
         box, centre = blob.box, blob.centre
         if blob.area == 0:
             box[0], box[1] = start, y
@@ -149,9 +127,7 @@ def _sample(runs: np.ndarray, frame: np.ndarray, pitch: int, blobs: np.ndarray) 
     # For each blob, how many of its pixels have been passed, and which is its next sample.
     passed, upcoming = np.zeros(len(blobs), np.int64), np.zeros(len(blobs), np.int64)
     for run in range(len(runs)):
-        y, start, stop, index = pitch * runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
-        if index < 0:
-            continue
+        y, start, stop, index = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         passed[index] += stop - start
         if passed[index] <= upcoming[index]:
             continue

@@ -9,6 +9,7 @@ from grasta_video.tracking.objects import LOST_SECONDS
 # A track at the frame's edge has passed to someone else if its colours are less alike than this.
 # They tell only if this share of it is in view.
 _STRANGER, _IN_VIEW = 0.6, 0.7
+_LEAVING = 0.3  # sizes a second outwards, at which it is still the same: a lorry shows its side
 
 
 @kernel
@@ -22,7 +23,10 @@ def clear_swapped_ids(
     for index in range(len(tracks)):
         track, box = tracks[index], tracks[index].box
         inside = box[0] > 0 and box[1] > 0 and box[2] < width and box[3] < height
-        if inside or track.shared or not track.confirmed:
+        outwards = track.velocity[0] * ((box[2] >= width) - (box[0] <= 0))
+        outwards += track.velocity[1] * ((box[3] >= height) - (box[1] <= 0))
+        leaving = outwards > _LEAVING * np.sqrt(track.usual_area)
+        if inside or leaving or track.shared or not track.confirmed:
             continue
         for blob in range(len(blobs)):
             whole = claims[index, blob] and blobs[blob].area > _IN_VIEW * track.usual_area

@@ -10,7 +10,7 @@ from grasta_video.tracking.points import TrackPoint
 
 # How far beyond a line a box's middle must be, in sides of a square as large as the box. That is
 # more than someone sways who stands on the line, and less than a step.
-_CLEAR = 1 / 3
+_CLEAR = 1 / 4
 
 
 class Line(NamedTuple):

@@ -21,6 +21,10 @@ _COVERED, _SPARE = 0.4, 0.5
 # A blob is a part of a track if, with it, the track is larger by at most this share of its height
 # or width, whichever is more.
 _PART_MARGIN = 0.15
+# Or scraps would add up to a huge, empty box: a part is at most so many sizes from the rest of a
+# confirmed track, as a head above a sign, and one size from any other. A scrap, of under this share
+# of the main blob's area, widens the box only if it is within its own size of that blob.
+_PART_GAP, _SCRAP = 2.0, 0.03
 # Parts side by side, the smaller at least this share of the larger, are two things once a side of
 # the gap between them has moved by this share of their width.
 _HALF, _GAP_WAY = 0.4, 0.1
@@ -54,27 +58,28 @@ def match(
             home = blobs[homes[owner]]
             halved[owner] = True
             if _gap_travels(tracks[owner], home.box, box):
-                _fit(tracks[owner], home)
+                fit(tracks[owner], home)
                 owner = -1
         if owner < 0:
             owner, homes[count], count = count, blob, count + 1
-            _fit(tracks[owner], blobs[blob])
+            fit(tracks[owner], blobs[blob])
         elif homes[owner] < 0:
             homes[owner] = blob
             _copy(box, tracks[owner].box)
-        whole = tracks[owner].box
-        for axis in range(2):
-            whole[axis] = min(whole[axis], box[axis])
-            whole[2 + axis] = max(whole[2 + axis], box[2 + axis])
         claims[owner, blob] = taken[blob] = True
+        whole, home = tracks[owner].box, blobs[homes[owner]]
+        if blobs[blob].area > _SCRAP * home.area or gap(box, home.box) < np.sqrt(blobs[blob].area):
+            for axis in range(2):
+                whole[axis] = min(whole[axis], box[axis])
+                whole[2 + axis] = max(whole[2 + axis], box[2 + axis])
     for index in range(count):
         if not halved[index]:
-            tracks[index].gap[0] = 0
+            tracks[index].cleft[0] = 0
     return count
 
 
 @helper
-def _fit(track: Record, blob: Record) -> None:
+def fit(track: Record, blob: Record) -> None:
     """Make a track just this blob."""
     _copy(blob.box, track.box)
     track.usual_area = blob.area
@@ -85,21 +90,27 @@ def _fit(track: Record, blob: Record) -> None:
 
 @helper
 def _side_by_side(one: Record, other: Record) -> bool:
-    """Whether each of two blobs could be a whole, upright thing, next to the other."""
+    """Whether each of two blobs could be a whole thing, and no flat shadow, beside the other."""
     across = min(one.box[2], other.box[2]) - max(one.box[0], other.box[0])
     narrower = min(one.box[2] - one.box[0], other.box[2] - other.box[0])
     alike = min(one.area, other.area) > _HALF * max(one.area, other.area)
-    tall = min(one.box[3] - one.box[1], other.box[3] - other.box[1]) > narrower
+    tall = min(one.box[3] - one.box[1], other.box[3] - other.box[1]) > narrower / 2
     return alike and tall and across < narrower / 3
 
 
 @helper
 def _gap_travels(track: Record, one: np.ndarray, other: np.ndarray) -> bool:
     """Whether the gap between two halves moves or widens. That of a post does neither."""
-    left, right, first = min(one[2], other[2]), max(one[0], other[0]), track.gap
+    left, right, first = min(one[2], other[2]), max(one[0], other[0]), track.cleft
     if first[0] == 0:
         first[0], first[1] = left, right
     return max(abs(left - first[0]), abs(right - first[1])) > _GAP_WAY * track.size[0] + 2
+
+
+@helper
+def gap(one: np.ndarray, other: np.ndarray) -> float:
+    """How far apart two boxes are, across or down. It is negative if they overlap."""
+    return max(max(one[0] - other[2], other[0] - one[2]), max(one[1] - other[3], other[1] - one[3]))
 
 
 @helper
@@ -223,10 +234,8 @@ def _owner(tracks: np.ndarray, homes: np.ndarray, box: np.ndarray) -> int:
                 span = max(whole[2 + axis], box[2 + axis]) - min(whole[axis], box[axis])
                 growth = max(growth, span - max(size[axis], whole[2 + axis] - whole[axis]))
                 growth = max(growth, box[axis] - high, low - box[2 + axis])
-                gap = max(box[axis] - whole[2 + axis], whole[axis] - box[2 + axis])
-                if gap > np.sqrt(track.usual_area):  # or scraps would add up to a huge, empty box
-                    growth = 1e9
         growth /= max(size[0], size[1])
-        if growth < least:
+        reach = np.sqrt(track.usual_area) * (_PART_GAP if track.confirmed else 1)
+        if growth < least and (homes[index] < 0 or gap(box, whole) <= reach):
             best, least = index, growth
     return best

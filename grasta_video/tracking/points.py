@@ -1,5 +1,6 @@
 """An object as the finished tracks have it."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
@@ -11,6 +12,18 @@ class TrackPoint(NamedTuple):
     centre: tuple[float, float]
     area: int
     estimated: bool
+
+    @classmethod
+    def rounded(cls, name: int, numbers: Iterable[float], estimated: bool = True) -> "TrackPoint":
+        """From `numbers` that need not be whole."""
+        x, y, width, height, centre_x, centre_y, area = numbers
+        box = round(x), round(y), round(width), round(height)
+        return cls(name, box, (centre_x, centre_y), round(area), estimated)
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        """The box, the centre and the area."""
+        return *self.box, *self.centre, self.area
 
     def pixel(self, shape: tuple[int, ...]) -> tuple[int, int]:
         """The row and the column of its centre, within a picture of this shape."""

@@ -59,7 +59,7 @@ TRACK = np.dtype(
         # Grows while it shares a blob with a larger one, of which it may be a part.
         ("doubt", "f4"),
         ("absorbed", "?"),  # it has been found to be such a part
-        ("gap", "f4", 2),  # the x of each side of a gap when it opened between its halves, or 0
+        ("cleft", "f4", 2),  # the x of each side of a gap as it opened between its halves, or 0
         # Its travel, which `events/` measures, and which starts again after a rest.
         ("since", "f8"),  # when the journey began
         ("moved", "f8"),  # when it last moved or stirred

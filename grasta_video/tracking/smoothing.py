@@ -2,8 +2,10 @@
 
 from collections import deque
 from collections.abc import Collection, Iterable
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import Generic, TypeVar
+
+import numpy as np
 
 from grasta_video.tracking.objects import LOST_SECONDS, MOTION_SECONDS
 from grasta_video.tracking.points import TrackPoint
@@ -13,6 +15,9 @@ Key = TypeVar("Key")
 # The share of a steadied box's size by which the measured centre may be off its middle. More means
 # that the thing has darted or turned, and then its box is left as it was measured.
 _OFF_CENTRE = 0.25
+# A box under this share of those before and after it holds only a part, as at the frame's edge or
+# behind a sign. Its middle is not the object's, and could seem to cross a line.
+_GLIMPSE = 0.6
 
 
 class TrackSmoother(Generic[Key]):
@@ -21,7 +26,8 @@ class TrackSmoother(Generic[Key]):
     A track that is confirmed by then is whole from its first frame, and one that is not is left
     out. Where a track was out of sight and came back, it goes straight from the one place to the
     other. Two that began as one blob get a row each. Each box is averaged with those
-    `MOTION_SECONDS` before and after it, since a limb or a post makes it jump.
+    `MOTION_SECONDS` before and after it, since a limb or a post makes it jump. A glimpse is filled
+    in like a break, or left out at a track's end.
     """
 
     def __init__(self) -> None:
@@ -58,9 +64,13 @@ class TrackSmoother(Generic[Key]):
             missing.append((then, objects))
 
     def _trace_back(self, name: int) -> None:
-        """Give a track that split off another its share of that one's earlier frames."""
+        """Give a track that split off another its share of that one's earlier frames.
+
+        It split when it began, or when it last doubled, as a scrap's track may have taken it.
+        """
         frames = [objects for _, _, objects in self._held]
-        born = next(index for index, objects in enumerate(frames) if name in objects)
+        areas = [objects[name].area if name in objects else 0 for objects in frames]
+        born = max(n for n, (a, b) in enumerate(pairwise([0, *areas])) if b > 2 * a)
         child, others = frames[born][name], frames[born - 1].keys() & frames[born] if born else ()
         for parent in (frames[born][other] for other in others):
             if not _covers(frames[born - 1][parent.id].box, child.centre):
@@ -70,8 +80,9 @@ class TrackSmoother(Generic[Key]):
                 whole = objects.get(parent.id)
                 if whole is None or whole.area < parent.area + child.area / 2:
                     break
+                nearer = max(whole.area / (parent.area + child.area), 1) ** 0.5
                 for part in (parent, child):
-                    objects[part.id] = _moved(part, both.centre, whole)
+                    objects[part.id] = _moved(part, both.centre, whole, nearer)
             return
 
     def _release(self, until: float) -> list[tuple[Key, list[TrackPoint]]]:
@@ -93,16 +104,20 @@ class TrackSmoother(Generic[Key]):
             return objects
         (start, before), (_, end, after) = self._past[0], coming[-1]
         share = (time - start) / max(end - start, 1e-6)
-        return [
-            _steady(one, before[one.id], after[one.id], share)
-            if one.id in before and one.id in after
-            else one
-            for one in objects
-        ]
+        steadied = (_steady(one, before.get(one.id), after.get(one.id), share) for one in objects)
+        return [one for one in steadied if one is not None]
 
 
-def _steady(one: TrackPoint, before: TrackPoint, after: TrackPoint, share: float) -> TrackPoint:
+def _steady(
+    one: TrackPoint, before: TrackPoint | None, after: TrackPoint | None, share: float
+) -> TrackPoint | None:
     """`one` with the mean of the three boxes. It is `share` of the time from before to after."""
+    others = [other.box[2] * other.box[3] for other in (before, after) if other]
+    glimpse = one.box[2] * one.box[3] < _GLIMPSE * min(others, default=0)
+    if before is None or after is None:
+        return None if glimpse else one
+    if glimpse:
+        return _between(before, after, share)
     sides = zip(one.box, before.box, after.box, strict=True)
     x, y, width, height = (round((own + 2 * (a + share * (b - a))) / 3) for own, a, b in sides)
     across, down = one.centre[0] - x - width / 2, one.centre[1] - y - height / 2
@@ -114,21 +129,17 @@ def _covers(box: tuple[int, int, int, int], point: tuple[float, float]) -> bool:
     return all(0 <= point[axis] - box[axis] <= box[2 + axis] for axis in range(2))
 
 
-def _moved(part: TrackPoint, start: tuple[float, float], whole: TrackPoint) -> TrackPoint:
-    """A part, moved as from `start` to the whole's centre, but kept within the whole's box."""
-    corner, sides, centre = [], [], []
-    for axis in range(2):
-        low, room, own = whole.box[axis], whole.box[2 + axis], part.box[axis]
-        sides.append(side := min(part.box[2 + axis], room))
-        place = round(own + whole.centre[axis] - start[axis])
-        corner.append(place := min(max(place, low), low + room - side))
-        centre.append(place + (part.centre[axis] - own) * side / part.box[2 + axis])
-    box = corner[0], corner[1], sides[0], sides[1]
-    return part._replace(box=box, centre=(centre[0], centre[1]), estimated=True)
+def _moved(
+    part: TrackPoint, start: tuple[float, float], whole: TrackPoint, scale: float
+) -> TrackPoint:
+    """A part, enlarged and moved as from `start` to the whole's centre, within the whole's box."""
+    (low, room), (corner, own) = (np.reshape(one.box, (2, 2)) for one in (whole, part))
+    sides = np.minimum(scale * own, room)
+    place = np.clip(whole.centre + scale * (corner - start), low, low + room - sides)
+    centre = place + (part.centre - corner) * sides / own
+    return TrackPoint.rounded(part.id, (*place, *sides, *centre, scale**2 * part.area))
 
 
 def _between(first: TrackPoint, last: TrackPoint, share: float) -> TrackPoint:
-    ends = ((*one.box, *one.centre, one.area) for one in (first, last))
-    x, y, width, height, cx, cy, area = (a + share * (b - a) for a, b in zip(*ends, strict=True))
-    box = round(x), round(y), round(width), round(height)
-    return first._replace(box=box, centre=(cx, cy), area=round(area), estimated=True)
+    ends = zip(first.numbers, last.numbers, strict=True)
+    return TrackPoint.rounded(first.id, (a + share * (b - a) for a, b in ends))

@@ -12,17 +12,13 @@ _NARROWEST = 12  # pixels; a narrower blob is too coarse to have a neck
 
 
 @kernel
-def split_at_necks(runs: np.ndarray, count: int, pitch: int, blobs: np.ndarray) -> tuple[int, int]:
-    """Give what lies right of each neck to a new blob. Returns the numbers of runs and blobs.
-
-    `runs` has `count` rows in use, and room for as many again. Each stands for `pitch` rows of
-    the mask. `blobs` is left as it is.
-    """
+def split_at_necks(runs: np.ndarray, pitch: int, blobs: np.ndarray) -> tuple[np.ndarray, int]:
+    """New runs, in which what lies right of each neck is a new blob, and the number of blobs."""
     starts = np.zeros(len(blobs) + 1, np.int64)  # of each blob's stretch of `columns`
     for index in range(len(blobs)):
         starts[index + 1] = starts[index] + int(blobs[index].box[2] - blobs[index].box[0]) + 1
     columns = np.zeros(starts[-1], np.int64)
-    for run in range(count):
+    for run in range(len(runs)):
         index = runs[run, 3]
         if index >= 0:
             origin = starts[index] - int(blobs[index].box[0])
@@ -37,19 +33,16 @@ def split_at_necks(runs: np.ndarray, count: int, pitch: int, blobs: np.ndarray) 
         if neck:
             cuts[index], twins[index] = neck + int(blobs[index].box[0]), total
             total += 1
-    end = count
-    for run in range(count):
-        index = runs[run, 3]
-        if index < 0 or cuts[index] == 0 or runs[run, 2] <= cuts[index]:
-            continue
-        if runs[run, 1] >= cuts[index]:
-            runs[run, 3] = twins[index]
-        else:
-            runs[end, 0], runs[end, 1] = runs[run, 0], cuts[index]
-            runs[end, 2], runs[end, 3] = runs[run, 2], twins[index]
-            runs[run, 2] = cuts[index]
-            end += 1
-    return end, total
+    parted, count = np.empty((2 * len(runs), 4), np.int32), 0
+    for run in range(len(runs)):
+        y, start, stop, index = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
+        while index >= 0 and start < stop:
+            left = start < cuts[index]
+            end = min(stop, cuts[index]) if left else stop
+            parted[count, 0], parted[count, 1], parted[count, 2] = y, start, end
+            parted[count, 3] = twins[index] if cuts[index] and not left else index
+            start, count = end, count + 1
+    return parted[:count], total
 
 
 @helper

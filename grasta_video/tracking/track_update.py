@@ -3,6 +3,7 @@
 import numpy as np
 
 from grasta_video.support.jit import helper, kernel
+from grasta_video.tracking.matching import fit
 from grasta_video.tracking.objects import LOST_SECONDS, MOTION_SECONDS
 from grasta_video.tracking.records import BANDS, COLOURS, Record
 
@@ -17,6 +18,7 @@ _SPREAD = 0.3  # the standard deviation of an object's pixels about its middle, 
 _NO_ROOM, _SLOW_DOUBT = 1.15, 4
 # Tracks do not explain a blob that is this many times their area: they were glimpses of one thing.
 _OUTGROWN = 1.6
+SPECK = 0.05  # of another's area: what is smaller is taken for a part as soon as they meet
 
 
 @kernel
@@ -73,7 +75,8 @@ def _doubt(track: Record, larger: Record, blob: Record, step: float) -> None:
     for axis in range(2):  # one who walks away shrinks, so the area alone may mislead
         room |= blob.box[2 + axis] - blob.box[axis] >= _NO_ROOM * larger.size[axis]
     track.doubt += step / _SLOW_DOUBT if room else step
-    if track.doubt > min(LOST_SECONDS, track.alone / 2):
+    speck = track.usual_area < SPECK * larger.usual_area
+    if speck or track.doubt > min(LOST_SECONDS, track.alone / 2):
         _absorb(track, larger)
 
 
@@ -89,13 +92,10 @@ def _absorb(part: Record, whole: Record) -> None:
 @helper
 def _start_again(track: Record, blob: Record, since: float) -> None:
     """Forget the size and the speed of what was only a glimpse of a blob."""
-    track.usual_area = blob.area
+    fit(track, blob)
+    track.velocity[0] = track.velocity[1] = 0
     if not track.traveller:
         track.since = max(track.since, since)
-    for axis in range(2):
-        track.size[axis] = blob.box[2 + axis] - blob.box[axis]
-        track.place[axis] = (blob.box[2 + axis] + blob.box[axis]) / 2
-        track.velocity[axis] = 0
 
 
 @helper

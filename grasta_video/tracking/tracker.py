@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video.tracking.blobs import BlobFinder
+from grasta_video.tracking.blobs import find_blobs
 from grasta_video.tracking.confirmation import confirm
 from grasta_video.tracking.lifetimes import clear_swapped_ids, drop_lost
 from grasta_video.tracking.matching import match
@@ -17,8 +17,7 @@ class Tracker:
     """Follows the objects in one camera's masks, of `min_area` pixels up."""
 
     def __init__(self, min_area: float):
-        self._min_area, self._finder = min_area, BlobFinder()
-        self._ids = 0
+        self._min_area, self._ids = min_area, 0
         self.tracks = np.zeros(0, TRACK)  # those in sight have an `area`
         self.too_small = 0  # the area of the last frame's largest blob under `min_area`
 
@@ -33,7 +32,7 @@ class Tracker:
 
         `frame` is (height, width, 1 or 3) and `mask` is (height, width), both contiguous uint8.
         """
-        blobs, self.too_small = self._finder.find(frame, mask, self._min_area)
+        blobs, self.too_small = find_blobs(frame, mask, self._min_area)
         count = len(self.tracks)
         if not count and not len(blobs):
             return

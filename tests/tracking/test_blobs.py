@@ -3,11 +3,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from grasta_video.tracking.blobs import MOST_BLOBS, BlobFinder
+from grasta_video.tracking.blobs import MOST_BLOBS, find_blobs
 
 
 def find(mask, min_area=1):
-    return BlobFinder().find(mask[..., None], mask, min_area)
+    return find_blobs(mask[..., None], mask, min_area)
 
 
 @given(st.integers(0, 999), st.integers(1, 40), st.integers(1, 40), st.floats(0, 1))

@@ -94,6 +94,31 @@ def test_one_who_falls_into_parts_is_still_one():
     assert frames[-1][0].box == (206, 112, 21, 57)
 
 
+def test_the_head_and_the_feet_of_one_who_stands_behind_a_sign_stay_one():
+    def draw(picture, index):
+        figure(picture, min(60 + 4 * index, 160), size=(12, 36))
+        picture[120:160, 140:180] = YARD[120:160, 140:180]
+
+    (one,) = track(draw, 60)[-1]
+    assert one.box[3] == 73
+
+
+def test_a_scrap_that_one_leaves_behind_does_not_stretch_the_box():
+    def draw(picture, index):
+        shrunk = min(index, 20)
+        picture[60 : 180 - 3 * shrunk, 100 + 2 * shrunk : 220] = RED
+        picture[172:179, 101:108] = RED
+
+    assert max(track(draw, 30)[-1], key=lambda one: one.area).box == (140, 60, 80, 60)
+
+
+def test_a_lorry_that_shows_other_colours_as_it_leaves_is_the_same():
+    def draw(picture, index):
+        picture[80:160, 8 * index : 120 + 8 * index] = RED if index < 26 else BLUE
+
+    assert {one.id for objects in track(draw, 36) for one in objects} == {1}
+
+
 def test_two_who_come_as_one_and_part_become_two():
     def draw(picture, index):
         figure(picture, 40 + 4 * index)

@@ -1,7 +1,7 @@
 """What the table of tracks has: whole things, without their scraps and breaks."""
 
 import pytest
-from stage import FPS, figure, shoot
+from stage import FPS, YARD, figure, shoot
 
 from grasta_video.events.detector import MotionDetector
 from grasta_video.tracking.smoothing import TrackSmoother
@@ -87,3 +87,27 @@ def test_a_car_that_passes_beside_a_lorry_gets_rows():
         picture[126:142, 30 + 8 * index : 54 + 8 * index] = 255
 
     assert [len(objects) for objects in smoothed(draw, 20)] == [2] * 20
+
+
+def test_a_foot_that_comes_in_first_gets_no_row_and_one_behind_a_sign_is_filled_in():
+    def draw(picture, index):
+        if index >= 5:
+            figure(picture, 20 + 4 * index)
+        if index in (5, 20):
+            picture[:150] = YARD[:150]
+
+    frames = smoothed(draw, 40)
+    assert [len(objects) for objects in frames] == [0] * 6 + [1] * 34
+    assert frames[20][0].estimated and frames[20][0].box == (90, 112, 21, 57)
+
+
+def test_a_car_that_soon_leaves_and_two_that_part_as_they_recede_get_rows():
+    def draw(picture, index):
+        picture[10:40, 150 + 20 * index : 190 + 20 * index] = 255
+        side, top, gap = 50 - index, 180 - 5 * index, 2 * min(max(index - 5, 0), 7)
+        for left in (100 - side - gap, 100 + gap):
+            picture[top : top + side, left : left + side] = 255
+
+    first = smoothed(draw, 20)[0]
+    assert sorted(one.box[0] for one in first) == pytest.approx([50, 100, 150], abs=6)
+    assert sorted(one.area for one in first) == pytest.approx([1200, 2500, 2500], rel=0.1)
