@@ -12,9 +12,10 @@ from click.core import ParameterSource
 from grasta_video.errors import SettingsError
 from grasta_video.support.settings_file import CAMERAS, read_settings
 
+_Keyed = dict[str, Any]
+
 _PATH_KEY = "grasta_video.config"
 _CAMERAS_KEY = "grasta_video.cameras"
-_NOT_KEYS = ("config", "help")
 _OF_THE_WHOLE_SCAN = ("paths", "output", "save", "overwrite", "jobs", "scheduler", "quiet")
 
 
@@ -23,26 +24,23 @@ def config_path(ctx: click.Context) -> Path | None:
     return ctx.meta.get(_PATH_KEY)
 
 
-def settings_for(ctx: click.Context, path: Path) -> dict[str, Any]:
+def settings_for(ctx: click.Context, path: Path) -> _Keyed:
     """A file's values for this command, by parameter name.
 
     One file may serve several commands, so other commands' keys are logged and ignored.
     """
     entries = read_settings(path)
     ctx.meta[_CAMERAS_KEY] = entries.pop(CAMERAS, {})
-    if ctx.meta[_CAMERAS_KEY] and ctx.command.name != "scan":
-        _log_unused(ctx, path, [f"[{CAMERAS}]"])
-    return _values(ctx, path, entries)
+    needless = ctx.meta[_CAMERAS_KEY] and ctx.command.name != "scan"
+    return _values(ctx, path, entries, [f"[{CAMERAS}]"] if needless else [])
 
 
-def camera_flags(
-    ctx: click.Context, flags: dict[str, Any]
-) -> dict[str, tuple[str, dict[str, Any]]]:
+def camera_flags(ctx: click.Context, flags: _Keyed) -> dict[str, tuple[str, _Keyed]]:
     """Each [cameras.NAME]: its place for messages, and `flags` with its keys unless typed."""
     cameras = {}
     for name, entries in ctx.meta.get(_CAMERAS_KEY, {}).items():
         place = f"{config_path(ctx)}: [{CAMERAS}.{name}]"
-        values, own = _values(ctx, place, entries), dict(flags)
+        values, own = _values(ctx, place, entries, []), dict(flags)
         for parameter in (one for one in ctx.command.params if one.name in values):
             if (key := str(parameter.name)) in _OF_THE_WHOLE_SCAN:
                 raise SettingsError(f"{place}: {key} is for the whole scan; move it to the top")
@@ -52,8 +50,8 @@ def camera_flags(
     return cameras
 
 
-def _values(ctx: click.Context, path: Path | str, entries: dict[str, Any]) -> dict[str, Any]:
-    ours, values, unused = _keys(ctx.command), {}, []
+def _values(ctx: click.Context, path: Path | str, entries: _Keyed, unused: list[str]) -> _Keyed:
+    ours, values = _keys(ctx.command), {}
     for key, value in entries.items():
         if key not in ours:
             _refuse_unless_known(ctx, path, key, value)
@@ -68,13 +66,9 @@ def _values(ctx: click.Context, path: Path | str, entries: dict[str, Any]) -> di
         except click.BadParameter as error:
             raise SettingsError(f"{path}: {key}: {error.message}") from error
     if unused:
-        _log_unused(ctx, path, unused)
+        message = f"{path}: {ctx.command.name} has no use for {', '.join(unused)}."
+        logging.getLogger("grasta_video").info(message)
     return values
-
-
-def _log_unused(ctx: click.Context, path: Path | str, keys: list[str]) -> None:
-    message = f"{path}: {ctx.command.name} has no use for {', '.join(keys)}."
-    logging.getLogger("grasta_video").info(message)
 
 
 def _load(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
@@ -104,7 +98,7 @@ def _keys(command: click.Command) -> dict[str, click.Parameter]:
         for parameter in command.params
         for flag in (*parameter.opts, *parameter.secondary_opts)
     )
-    return {key: one for key, one in names if not key.startswith("-") and key not in _NOT_KEYS}
+    return {key: one for key, one in names if not key.startswith("-") and key != "config"}
 
 
 def _refuse_unless_known(ctx: click.Context, path: Path | str, key: str, value: Any) -> None:

@@ -67,11 +67,8 @@ class Report:
 
     def as_dict(self) -> dict[str, Any]:
         """The content of report.json."""
-        entries = {"program": PROGRAM, "version": __version__}
-        for name, value in asdict(self).items():
-            entries.update(value if name == "extra" else {name: value})
-            if name == "total_seconds":
-                entries.update(separation_fps=self.separation_fps, fps=self.fps)  # type: ignore[call-overload]
+        entries = {"program": PROGRAM, "version": __version__, **asdict(self)}
+        entries.update(entries.pop("extra"), separation_fps=self.separation_fps, fps=self.fps)
         # Strict JSON has no path, tuple or infinity.
         text = json.dumps(entries, default=os.fspath)
         return json.loads(text, parse_constant=lambda constant: str(float(constant)))

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from grasta_video.errors import OutputError, SettingsError
-from grasta_video.support.files import encoding_of, store
+from grasta_video.errors import SettingsError
+from grasta_video.support.files import encoding_of, store, writing
 
 CAMERAS = "cameras"  # the key under which each camera of a scan may have a table
 _MOST_BYTES = 1_000_000  # anything larger is a video or a model, given by mistake
@@ -20,8 +20,7 @@ _BACKSLASHES = "put a path with backslashes in single quotes"
 def read_settings(path: Path) -> dict[str, Any]:
     """The file's keys, with - for any _, and their values."""
     try:
-        text = _read(path)[0].removeprefix(_MARK)
-        entries = tomllib.loads(re.sub(r"\r\n?", "\n", text))
+        entries = tomllib.loads(text := _plain(_read(path)[0]))
     except OSError as error:
         raise SettingsError(f"{path}: {error.strerror}") from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -48,14 +47,18 @@ def _checked(path: Path, entries: dict[str, Any]) -> dict[str, Any]:
 
 def update_settings(path: Path, changes: Mapping[str, Any]) -> None:
     """Set some keys to numbers or lists of text. Other lines and the encoding stay as they are."""
+    import tomlkit  # of the web extra, as only the page changes settings
+
     text, encoding = "", "utf-8"
-    try:
+    with writing(path):
         if path.exists():
             read_settings(path)
             text, encoding = _read(path)
-        store(path.resolve(), _changed(text, changes).encode(encoding, _errors(encoding)))
-    except OSError as error:
-        raise OutputError(f"{path}: cannot write: {error.strerror}") from error
+    document = tomlkit.parse(_plain(text))
+    document.update(changes)
+    changed = document.as_string().replace("\n", "\r\n" if "\r\n" in text else "\n")
+    changed = _MARK + changed if text.startswith(_MARK) else changed
+    store(path.resolve(), changed.encode(encoding, "surrogateescape"))
 
 
 def _read(path: Path) -> tuple[str, str]:
@@ -68,19 +71,19 @@ def _read(path: Path) -> tuple[str, str]:
     if sys.platform == "win32" and encoding == "utf-8" and "\ufffd" in raw.decode(errors="replace"):
         encoding = locale.getencoding()  # what Notepad calls ANSI
     try:
-        return raw.decode(encoding, _errors(encoding)), encoding
+        return raw.decode(encoding, "surrogateescape"), encoding
     except UnicodeDecodeError:
         raise SettingsError(f"{path}: is not text; save it as UTF-8") from None
 
 
-def _errors(encoding: str) -> str:
-    return "strict" if encoding.startswith("utf-16") else "surrogateescape"
+def _plain(text: str) -> str:
+    return re.sub(r"\r\n?", "\n", text.removeprefix(_MARK))
 
 
 def _advice(text: str, complaint: str) -> str:
     """The likely remedy. The line itself is not quoted, since it may hold a password."""
     place = re.search(r"at line (\d+)", complaint)
-    line = re.split(r"\r\n?|\n", text)[int(place[1]) - 1] if place else ""
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
     if "\0" in text:
         return "save it as UTF-8"
     if re.search("[“”„‘’]", line):
@@ -93,12 +96,3 @@ def _check_text(path: Path, key: str, value: Any) -> None:
         raise SettingsError(f"{path}: {key} is in an unknown encoding; save the file as UTF-8")
     if isinstance(value, str) and re.search("[\0-\x1f]", value):  # "C:\new" holds a line break
         raise SettingsError(f"{path}: {key} holds a control character; {_BACKSLASHES}")
-
-
-def _changed(text: str, changes: Mapping[str, Any]) -> str:
-    import tomlkit  # of the web extra, as only the page changes settings
-
-    document = tomlkit.parse(re.sub(r"\r\n?", "\n", text.removeprefix(_MARK)))
-    document.update(changes)
-    changed = document.as_string().replace("\n", "\r\n" if "\r\n" in text else "\n")
-    return _MARK + changed if text.startswith(_MARK) else changed

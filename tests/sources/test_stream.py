@@ -87,6 +87,15 @@ def test_a_transport_stream_may_be_joined_between_key_frames(clip, tmp_path, pip
     assert source.complete and "frames cannot be decoded" in warning
 
 
+def test_a_slow_stream_with_sound_that_is_joined_late_has_its_own_rate(tmp_path, piped):
+    inputs = "-f lavfi -i testsrc2=size=96x64:rate=2:d=60 -f lavfi -i sine=d=60:r=32000"
+    ffmpeg(*f"{inputs} {H264} -g 70 -sc_threshold 0".split(), tmp_path / "a.ts")
+    content = (tmp_path / "a.ts").read_bytes()
+    source = piped(content[len(content) // 5 :])
+    assert [frame.time for frame in source.frames()] == pytest.approx(np.arange(50) / 2)
+    assert source.info.fps == 2
+
+
 def test_ffmpeg_is_given_no_descriptor(clip, piped, monkeypatch):
     """On Windows it has a C library of its own, in which our numbers mean nothing."""
     opened, real = [], av.open

@@ -21,9 +21,8 @@ _SIZE_SAMPLES = 8  # pictures that vote on the size and the colour: the first ma
 
 
 def list_images(folder: Path) -> list[Path]:
-    """The frames in a folder, as their names order them. Labels are left out."""
-    files = sort_out(folder)[0]
-    return arrange(files, exif=False).files if files else []
+    """The frames in a folder, by name. Labels are left out."""
+    return sort_out(folder)[0]
 
 
 class _Entry(NamedTuple):

@@ -1,7 +1,7 @@
 """Which pictures in a folder are frames, in what order, and when each was taken."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import groupby, pairwise
@@ -79,21 +79,20 @@ def sort_out(folder: Path) -> tuple[list[Path], list[str]]:
     return main, [path.name for path in sorted(set(pictures) - set(main))]
 
 
-def arrange(files: list[Path], *, exif: bool = True) -> Series:
-    """Order a series by the clock in its names, or else by its counter and its `exif` times."""
+def arrange(files: list[Path]) -> Series:
+    """Order a series by the clock in its names, or else by its counter and its EXIF times."""
     if len({_VARIABLE.sub("#", file.stem.lower()) for file in files}) > 1:
-        timed = _by_exif(Series(files, [0] * len(files))) if exif else None
-        return timed or Series(files, list(range(1, len(files) + 1)))
+        return _by_exif(files) or Series(files, list(range(1, len(files) + 1)))
     for clocks in read_clocks([file.stem for file in files]):
-        if (series := _by_clock(files, clocks)) is not None:
+        if series := _by_clock(files, clocks):
             return series
     try:
         series = _by_counter(files)
     except InputError:
-        if not exif or (timed := _by_exif(Series(files, [0] * len(files)))) is None:
-            raise
-        return timed
-    return (_by_exif(series) if exif else None) or series
+        if series := _by_exif(files):
+            return series
+        raise
+    return _by_exif(series.files, series.numbers) or series
 
 
 def _by_clock(files: list[Path], clocks: Clocks) -> Series | None:
@@ -156,17 +155,14 @@ def _by_counter(files: list[Path]) -> Series:
             in_order = [file for _, file in ranked]
             return Series(in_order, _rising([frame_number(file) or 0 for file in in_order]))
     counter = max(reversed(list(zip(*wholes, strict=False))), key=lambda c: len(set(c)))
-    (number, first), (_, second) = next(
-        pair
-        for pair in pairwise(sorted(zip(counter, files, strict=True)))
-        if pair[0][0] == pair[1][0]
-    )
+    number = min(value for value, count in Counter(counter).items() if count > 1)
+    first, second, *_ = (file for own, file in zip(counter, files, strict=True) if own == number)
     raise _same_frame(first, second, f"frame {number}")
 
 
-def _by_exif(series: Series) -> Series | None:
+def _by_exif(files: list[Path], numbers: list[int] | None = None) -> Series | None:
     """The series with the times at which its pictures were taken, if nearly all of them say."""
-    files, count = series.files, len(series.files)
+    count, numbers = len(files), numbers or [0] * len(files)
     if not (taken_at(files[0]) or taken_at(files[count // 2])):
         return None
     stated = {index: moment for index, file in enumerate(files) if (moment := taken_at(file))}
@@ -179,11 +175,11 @@ def _by_exif(series: Series) -> Series | None:
     times = np.array([(moment - known[0]).total_seconds() for moment in moments])
     # A counter that went from 9999 to 0001 puts the later pictures first, and leaves a gap.
     order, back = np.arange(count), int(np.argmin(np.diff(times, append=np.inf)))
-    if times[-1] <= times[0] < times.max() and series.numbers[back + 1] != series.numbers[back] + 1:
+    if times[-1] <= times[0] < times.max() and numbers[back + 1] != numbers[back] + 1:
         order = np.roll(order, -1 - back)
     if not _in_order(times[order]):
         order = order[np.argsort(times[order], kind="stable")]
-    numbers = _rising([series.numbers[index] for index in order])
+    numbers = _rising([numbers[index] for index in order])
     return _dated([files[i] for i in order], numbers, [moments[i] for i in order], 1)
 
 

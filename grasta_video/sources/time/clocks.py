@@ -31,28 +31,15 @@ _FRACTION = r"(?:(?:[.,]|[-_]?(?=\d{3}(?:\d{3})?(?!\d)))(?P<fraction>\d{1,9}))?"
 _HALF = r"(?:\s?(?P<half>[ap]m)(?![a-z]))?"
 TIME = f"{_MINUTE}{_SECOND}{_FRACTION}{_HALF}"
 _EPOCH = r"(?P<epoch>1\d{9})(?:\.(?=\d)|(?=(?:\d{3}){0,3}(?!\d)))(?P<fraction>\d{0,9})"
-
-
-@dataclass(frozen=True)
-class _Layout:
-    pattern: re.Pattern[str]
-    resolution: float  # seconds
-
-
-def _layouts(resolution: float, *patterns: str) -> list[_Layout]:
-    flags = re.ASCII | re.IGNORECASE
-    return [_Layout(re.compile(rf"(?<!\d){p}(?!\d)", flags), resolution) for p in patterns]
-
-
-_CERTAIN = _layouts(1, *(f"{date}{_BETWEEN}{TIME}" for date in _FULL_DATES))
-# Groups of layouts. The first group that has one to fit every name is taken.
+_CERTAIN = [f"{date}{_BETWEEN}{TIME}" for date in _FULL_DATES]
+# Groups of layouts, after the seconds that they resolve. The first with one to fit every name wins.
 _GROUPS = (
-    _CERTAIN,
-    _layouts(1, *(f"{date}{_BETWEEN}{TIME}" for date in _OTHER_DATES)),
-    _layouts(60, *(f"{date}{_BETWEEN}{_MINUTE}{_HALF}" for date in _FULL_DATES + _OTHER_DATES[:2])),
-    _layouts(1, _EPOCH),
-    _layouts(DAY, *_FULL_DATES, *_OTHER_DATES[:2]),
-    _layouts(1, TIME),
+    (1, _CERTAIN),
+    (1, [f"{date}{_BETWEEN}{TIME}" for date in _OTHER_DATES]),
+    (60, [f"{date}{_BETWEEN}{_MINUTE}{_HALF}" for date in _FULL_DATES + _OTHER_DATES[:2]]),
+    (1, [_EPOCH]),
+    (DAY, [*_FULL_DATES, *_OTHER_DATES[:2]]),
+    (1, [TIME]),
 )
 
 
@@ -78,15 +65,15 @@ class Clocks:
 
 def read_clocks(names: Sequence[str]) -> Iterator[Clocks]:
     """The readings that fit all these names, which have no endings; the likeliest first."""
-    for group in _GROUPS:
-        readings = [reading for layout in group if (reading := _read(layout, names))]
+    for resolution, layouts in _GROUPS:
+        readings = [reading for one in layouts if (reading := _read(one, resolution, names))]
         if readings:
             yield min(readings, key=lambda reading: max(reading.seconds()))
 
 
 def clock_in_name(stem: str) -> tuple[datetime, str] | None:
     """The date and time in one name, where they can be read in only one way, and the rest of it."""
-    readings = (_read(layout, [stem]) for layout in _CERTAIN)
+    readings = (_read(layout, 1, [stem]) for layout in _CERTAIN)
     return next(((one.moments[0], one.rests[0]) for one in readings if one), None)
 
 
@@ -106,17 +93,18 @@ def clock_at(started: datetime | None, changes: ClockChanges, time: float) -> da
     return shown and shown + timedelta(seconds=round(time - since, 3))
 
 
-def _read(layout: _Layout, names: Sequence[str]) -> Clocks | None:
+def _read(layout: str, resolution: float, names: Sequence[str]) -> Clocks | None:
+    pattern = re.compile(rf"(?<!\d){layout}(?!\d)", re.ASCII | re.IGNORECASE)
     moments, rests = [], []
     for name in names:
-        found = ((match, moment_of(match.groupdict())) for match in layout.pattern.finditer(name))
+        found = ((match, moment_of(match.groupdict())) for match in pattern.finditer(name))
         match, moment = next((pair for pair in found if pair[1]), (None, None))
         if match is None or moment is None:
             return None
         moments.append(moment)
         rests.append(f"{name[: match.start()]} {name[match.end() :]}")
-    dated = not layout.pattern.groupindex.keys().isdisjoint({"year", "epoch"})
-    return Clocks(moments, layout.resolution, dated, rests)
+    dated = not pattern.groupindex.keys().isdisjoint({"year", "epoch"})
+    return Clocks(moments, resolution, dated, rests)
 
 
 def moment_of(parts: dict[str, str | None]) -> datetime | None:

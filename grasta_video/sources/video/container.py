@@ -12,6 +12,7 @@ from typing import BinaryIO, Self, cast
 from grasta_video.errors import InputError
 from grasta_video.sources.pictures import check_limit
 from grasta_video.sources.time.clocks import in_local_zone
+from grasta_video.sources.time.rates import ASSUMED_RATE
 from grasta_video.support.pyav import LENIENT_TAGS, av
 from grasta_video.support.ranges import MAX_PIXELS
 
@@ -76,6 +77,7 @@ class Container:
         self.endless = self.raw or bool(flags & _DISCONTINUOUS)
         # These stamp when a frame is decoded, which says nothing of the order of display.
         self.order_only = self.format in ("avi", "asf") and self.stream.codec_context.has_b_frames
+        self._unseen = not self.stream.codec_context.pix_fmt  # FFmpeg's probe met no key frame
 
     @classmethod
     def of(cls, path: Path) -> Self:
@@ -136,6 +138,8 @@ class Container:
         rate, highest = stream.guessed_rate or stream.average_rate, _HIGHEST_RATE
         if self.raw:
             rate, highest = stream.codec_context.framerate, _HIGHEST_RAW_RATE
+        elif self._unseen:  # so the decoder knows better, once it has had a frame
+            rate = stream.codec_context.framerate or rate
         return float(rate) if rate and 0 < rate <= highest else None
 
     @property
@@ -164,9 +168,9 @@ class Container:
                     return in_local_zone(moment) if moment.tzinfo in (None, UTC) else moment
         return None
 
-    def other_tracks(self) -> list[str]:
-        """Warnings of what we do not read, as far as the input has been gone through."""
-        warnings = []
+    def warnings(self, fps: float | None) -> list[str]:
+        """Of what we assume or do not read, as far as it is gone through. `fps` is that flag."""
+        warnings = [] if fps or self.timed else [ASSUMED_RATE]
         if (count := len(self.tracks)) > 1:
             warnings.append(f"has {count} video tracks; only the first is read")
         for kind in dict.fromkeys(self.late_streams()):

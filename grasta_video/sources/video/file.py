@@ -14,7 +14,7 @@ from grasta_video.errors import InputError
 from grasta_video.sources import depth
 from grasta_video.sources.base import Frame, Source, SourceInfo, spread_over
 from grasta_video.sources.time.paths import read_path
-from grasta_video.sources.time.rates import ASSUMED_RATE, recording_rate
+from grasta_video.sources.time.rates import recording_rate
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.decoder import PacketDecoder
@@ -60,9 +60,7 @@ class VideoSource(Source):
             if span.over(len(numbers) + 1, self._times[-1] + period):
                 self._lacking = 0
             self._faulty |= container.read_errors > 0
-            if not fps and not container.timed:
-                self._warn(ASSUMED_RATE)
-            self._warn(*container.other_tracks())
+            self._warn(*container.warnings(fps))
             times = self._times[self._places.start : self._places.stop + 1]
             self.info = SourceInfo(
                 name=str(path),

@@ -42,7 +42,7 @@ def losses(timeline: Timeline, places: range, decoded: int, faulty: bool) -> tup
     if not faulty and (undecoded <= fillers or fields):
         undecoded = 0
     (missing, pauses), warnings = _gaps(timeline, places), []
-    if damaged := undecoded + missing + int(timeline.survey.packets.swallowed.sum()):
+    if damaged := undecoded + missing + timeline.survey.swallowed:
         warnings.append(f"skipped {damaged} of {decoded + damaged} frames as damaged or missing")
     if timeline.lost_at_start > fillers and not places.start:
         warnings.append(LOST_AT_START.format(timeline.lost_at_start))

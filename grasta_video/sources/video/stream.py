@@ -14,7 +14,7 @@ from grasta_video.errors import InputError
 from grasta_video.sources import depth
 from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.sources.prefetch import Prefetch
-from grasta_video.sources.time.rates import ASSUMED_RATE, Clock
+from grasta_video.sources.time.rates import Clock
 from grasta_video.sources.time.span import Span, clock_time, nothing_in_span
 from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.decoder import PacketDecoder
@@ -74,7 +74,7 @@ class StreamSource(Source):
         options = BRIEF_PROBE | {"protocol_whitelist": "none"}  # a playlist leads nowhere
         with self._open() as file, closing(Container(file, self._name, options)) as container:
             yield from self._in_span(container)
-            self._warn(*container.other_tracks())
+            self._warn(*container.warnings(self._fps))
 
     def _look(self, container: Container, first: av.VideoFrame) -> None:
         """A stream that is joined between key frames says only now what its picture is like."""
@@ -86,9 +86,7 @@ class StreamSource(Source):
             fps=self._fps or container.stated_fps or DEFAULT_FPS,
             pixel_aspect=self._view.pixel_aspect(container.pixel_aspect),
         )
-        if not self._fps and not container.timed:
-            self._warn(ASSUMED_RATE)
-        self._warn(*container.other_tracks())
+        self._warn(*container.warnings(self._fps))
 
     def _open(self) -> BinaryIO:
         if self.path != STANDARD_INPUT:
