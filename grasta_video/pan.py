@@ -8,7 +8,7 @@ import numpy as np
 
 from grasta_video.outputs import runner
 from grasta_video.outputs.report import Report
-from grasta_video.outputs.video.encoders import VideoFormat, choose_codec, open_encoder
+from grasta_video.outputs.video.encoders import Encoder, VideoFormat, choose_codec
 from grasta_video.pipeline.result import BackgroundForm, Result, Sink
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, Source, spread_over
@@ -90,7 +90,7 @@ class _ErrorMeter(Sink):
         self, camera: PannedSource, scene: np.ndarray, folder: Path, video_format: VideoFormat
     ):
         self._camera, self._scene, self._table = camera, scene, folder / ERRORS_FILE
-        self._clip = open_encoder(folder / CLIP_FILE, video_format)
+        self._clip = Encoder(folder / CLIP_FILE, video_format)
         self._measures: list[_Measure] = []
         self._last: np.ndarray | None = None
 

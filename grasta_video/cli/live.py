@@ -12,26 +12,42 @@ from grasta_video.cli import Failure, config, options
 from grasta_video.cli.help import Command
 from grasta_video.cli.run import conclude
 from grasta_video.errors import RegionError
-from grasta_video.live.options import (
-    RTSP_TRANSPORTS,
-    SAVE_CHOICES,
-    SETTINGS_FILE,
-    TOKEN_VARIABLE,
-    LiveOptions,
-)
+from grasta_video.live.options import SAVE_CHOICES, SETTINGS_FILE, TOKEN_VARIABLE, LiveOptions
 from grasta_video.outputs.report import INTERRUPTED
 from grasta_video.separation.settings import TRAIN_FROM
 from grasta_video.sources.camera.address import Address
 
 _PAGE_SETTINGS = ("threshold", "roi", "ignore")  # what the web page can change and save
+_FLAGS = {
+    "--name NAME": "What the window, page and notices call the camera.",
+    "--window/--no-window": "Show a window, or run without a screen.  [default: a window, unless"
+    " --web is given]",
+    "--duration SECONDS": "Stop this long after the first frame.",
+    "--width PIXELS": "Ask a webcam for this width.",
+    "--height PIXELS": "Ask a webcam for this height.",
+    "--fps RATE": "Ask a webcam for this rate, overrule the one that a stream states, or play a"
+    " file at it.",
+    "--timeout SECONDS": "Reopen a camera that sends nothing for this long. Opening gets twice"
+    " that.",
+    "--rtsp-transport": "How RTSP carries the video.",
+    "--record URL": "Make the clips and the recording of this second stream, such as the camera's"
+    " large one.",
+    "--copy/--no-copy": "Copy a network camera's H.264 or H.265, or encode it for any browser."
+    "  [default: copy]",
+    "--segment SECONDS": "Start new video files this often.",
+    "--keep AGE|SIZE": "Delete the oldest recordings beyond this age or total size: 7d, 50GB or"
+    " 7d,50GB.",
+    "--json": "Print each event's start and end as a line of JSON.",
+    "--on-event COMMAND": "Run this at each event's start and end, without a shell. The JSON is its"
+    " standard input.",
+    "--web [HOST:]PORT": "Serve a page with the picture, the events and a region editor, in place"
+    " of the window.  [default HOST: 127.0.0.1]",
+}
+_DEFAULTS = {
+    name: getattr(LiveOptions, name) for name in ("window", "timeout", "rtsp_transport", "segment")
+}
 
 log = logging.getLogger("grasta_video")
-
-
-def _seconds(name: str, text: str) -> Any:
-    default = getattr(LiveOptions, name)
-    text += f"  [default: {default:g}]" if default else ""
-    return click.option(f"--{name}", type=float, metavar="SECONDS", help=text)
 
 
 @click.command(
@@ -46,56 +62,8 @@ def _seconds(name: str, text: str) -> Any:
     },
 )
 @click.argument("camera", default="0")
-@click.option("--name", metavar="NAME", help="What the window, page and notices call the camera.")
-@click.option(
-    "--window/--no-window",
-    default=True,
-    help="Show a window, or run without a screen.  [default: a window, unless --web is given]",
-)
-@_seconds("duration", "Stop this long after the first frame.")
-@click.option("--width", type=int, metavar="PIXELS", help="Ask a webcam for this width.")
-@click.option("--height", type=int, metavar="PIXELS", help="Ask a webcam for this height.")
-@click.option(
-    "--fps",
-    type=float,
-    metavar="RATE",
-    help="Ask a webcam for this rate, overrule the one that a stream states, or play a file at it.",
-)
-@_seconds("timeout", "Reopen a camera that sends nothing for this long. Opening gets twice that.")
-@click.option(
-    "--rtsp-transport",
-    type=click.Choice(RTSP_TRANSPORTS),
-    help=f"How RTSP carries the video.  [default: {LiveOptions.rtsp_transport}]",
-)
+@options.declared(_FLAGS, **_DEFAULTS)
 @options.output_options(save="none", folder="<camera>_grasta", choices=SAVE_CHOICES)
-@click.option(
-    "--record",
-    metavar="URL",
-    help="Make the clips and the recording of this second stream, such as the camera's large one.",
-)
-@click.option(
-    "--copy/--no-copy",
-    default=None,
-    help="Copy a network camera's H.264 or H.265, or encode it for any browser.  [default: copy]",
-)
-@_seconds("segment", "Start new video files this often.")
-@click.option(
-    "--keep",
-    metavar="AGE|SIZE",
-    help="Delete the oldest recordings beyond this age or total size: 7d, 50GB or 7d,50GB.",
-)
-@click.option("--json", is_flag=True, help="Print each event's start and end as a line of JSON.")
-@click.option(
-    "--on-event",
-    metavar="COMMAND",
-    help="Run this at each event's start and end, without a shell. The JSON is its standard input.",
-)
-@click.option(
-    "--web",
-    metavar="[HOST:]PORT",
-    help="Serve a page with the picture, the events and a region editor, in place of the window."
-    "  [default HOST: 127.0.0.1]",
-)
 @click.option(
     "--web-token",
     metavar="TOKEN",

@@ -29,6 +29,7 @@ _TYPES = {
     "preset": click.Choice(tuple(PRESETS)),
     "step_rule": click.Choice(STEP_RULES),
     "train_from": click.Choice(TRAIN_FROM),
+    "rtsp_transport": click.Choice(("tcp", "udp")),
     "header_time": click.Choice(("utc", "local")),
 }
 _FIELDS = {one.name: one.default for one in (*fields(Settings), *fields(OutputOptions))}
@@ -128,7 +129,7 @@ def declared(table: dict[str, str], **defaults: object) -> Callable[[Any], Any]:
 
 def _option(words: list[str], text: str, defaults: dict[str, object]) -> Callable[[Any], Any]:
     """Its type follows from its name, and the default that it shows from the field of that name."""
-    metavar = words.pop() if words[-1][0].isupper() else None
+    metavar = None if words[-1].startswith("-") else words.pop()
     option = click.Option(words)
     name, flag = str(option.name), max(option.opts, key=len)
     allowed, shown = RANGES.get(name), defaults.get(name, _FIELDS.get(name))

@@ -2,25 +2,19 @@
 
 import math
 import signal
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import (
-    AbstractContextManager,
-    ExitStack,
-    closing,
-    contextmanager,
-    nullcontext,
-    suppress,
-)
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
 from time import perf_counter
+from types import ModuleType
 
 from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.feeds.camera import CameraFeed
 from grasta_video.live.feeds.playback import Playback
-from grasta_video.live.options import SETTINGS_FILE, LiveOptions
+from grasta_video.live.options import LiveOptions
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.report import LiveReport
 from grasta_video.live.session import Session
@@ -68,7 +62,7 @@ def run_live(
         ending = stack.enter_context(ExitStack())  # restores the signal handlers, last of all
         stack.callback(announcer.close)
         check_labeller(options)
-        page = _page(options, output, stack)
+        listener = stack.enter_context(_server().listen(options.web)) if options.web else None
         playback = _playback(address, settings, options)
         inputs = input_files(settings, options.model, options.background)
         inputs += [playback.source.path] if playback else []
@@ -78,11 +72,12 @@ def run_live(
         feed = playback or CameraFeed(address, options.request(settings.fps))
         stack.callback(feed.close)
         ending.enter_context(_stop_on_signals(stop))
-        session = Session(feed, folder, settings, options, announcer, extra)
+        session = Session(feed, folder, settings, announcer, extra)
         report = session.report
         try:
-            with closing(session), page(session):
-                _process_frames(session, options, stop)
+            page = _server().serving(listener, session) if listener else nullcontext()
+            with closing(session), page:
+                _process_frames(session, stop)
             failure = folder.disk.first_failure
             if failure is not None:
                 report.warn(f"some recordings are missing: {failure}")
@@ -117,24 +112,18 @@ def _playback(address: Address, settings: Settings, options: LiveOptions) -> Pla
     return Playback(source, repeat=editing)
 
 
-def _page(
-    options: LiveOptions, output: Path, stack: ExitStack
-) -> Callable[[Session], AbstractContextManager[None]]:
-    """Take the port of `--web` now. Returns a context that serves a session's page on it."""
-    if options.web is None:
-        return lambda session: nullcontext()
+def _server() -> ModuleType:
     try:
         import tomlkit  # noqa: F401 (the page saves its settings with it)
 
         from grasta_video.live.web import server
     except ModuleNotFoundError as error:
         raise SettingsError("--web needs the web extra: pip install aiohttp tomlkit") from error
-    listener = stack.enter_context(server.listen(options.web))
-    settings_file = options.config or output / SETTINGS_FILE
-    return lambda session: server.serving(listener, session, options, settings_file)
+    return server
 
 
-def _process_frames(session: Session, options: LiveOptions, stop: Event) -> None:
+def _process_frames(session: Session, stop: Event) -> None:
+    options = session.options
     with ExitStack() as stack:
         preview = stack.enter_context(closing(Preview(session))) if options.window else None
         bar = stack.enter_context(progress_bar("Live", 0, quiet=options.quiet or options.window))

@@ -11,7 +11,6 @@ from grasta_video.errors import SettingsError
 from grasta_video.outputs.options import OUTPUT_FILES, OutputOptions
 from grasta_video.sources.camera.address import Address, Request
 
-RTSP_TRANSPORTS = ("tcp", "udp")
 _NOT_SAVED = ("cutout", "paths", "heatmap", "figure")
 SAVE_CHOICES = ", ".join(name for name in OUTPUT_FILES if name not in _NOT_SAVED)
 OF_PACKETS = ("clips", "recording")  # what is copied from a network camera, or from --record

@@ -3,7 +3,6 @@
 from collections import Counter, deque
 from dataclasses import dataclass, field
 from itertools import accumulate
-from pathlib import Path
 
 from grasta_video.outputs.report import Report
 
@@ -48,7 +47,7 @@ class Meter:
 class LiveReport(Report):
     """Each field is a key of report.json. Latency runs from a frame's arrival to its mask."""
 
-    started: str  # the time of day at which the frames' time is 0, in the folder's first run
+    started: str = ""  # the time of day at which the frames' time is 0, in the folder's first run
     dropped_frames: int = 0
     reconnects: int = 0
     latency_median_ms: float | None = None
@@ -69,7 +68,7 @@ class LiveReport(Report):
         seconds = self.separation_seconds
         return self.separated_frames / seconds if seconds else 0.0
 
-    def summary(self, folder: Path | None) -> str:
+    def counts(self) -> list[str]:
         lines = [
             f"  dropped     {self.dropped_frames:7d} after training",
             f"  reconnects  {self.reconnects:7d}",
@@ -79,5 +78,4 @@ class LiveReport(Report):
                 f"  latency     {self.latency_median_ms:7.1f} ms median,"
                 f" {self.latency_p99_ms:.1f} ms 99th percentile"
             )
-        figures = super().summary(None)
-        return "\n".join([figures, *lines]) + super().summary(folder).removeprefix(figures)
+        return super().counts() + lines

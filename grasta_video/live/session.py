@@ -13,7 +13,7 @@ import numpy as np
 from grasta_video.labels.model import load_labeller
 from grasta_video.live.alarms.notices import Announcer
 from grasta_video.live.feeds.feed import Feed
-from grasta_video.live.options import SECRET_OPTIONS, LiveOptions
+from grasta_video.live.options import SECRET_OPTIONS
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.recorder import Recorder
 from grasta_video.live.report import LiveReport, Meter
@@ -21,7 +21,7 @@ from grasta_video.live.trainer import TrainingThread
 from grasta_video.outputs.crossings import check_lines
 from grasta_video.outputs.report import counted
 from grasta_video.outputs.runner import new_report
-from grasta_video.pipeline.cropping import LiveCropping
+from grasta_video.pipeline.cropping import Cropping
 from grasta_video.pipeline.driver import Pipeline, unseparated
 from grasta_video.pipeline.result import Result, Sink
 from grasta_video.pipeline.selector import Selector
@@ -51,11 +51,11 @@ class Session:
         feed: Feed,
         folder: LiveFolder,
         settings: Settings,
-        options: LiveOptions,
         announcer: Announcer,
         extra: Sequence[Sink],
     ):
-        self.feed, self.folder, self.settings, self._options = feed, folder, settings, options
+        self.feed, self.folder, self.settings = feed, folder, settings
+        self.options = options = folder.options
         self.name, info = options.name or feed.info.name, feed.info
         self.learning, self.paused = True, False
         self.size = self._camera_size = info.width, info.height
@@ -65,19 +65,20 @@ class Session:
         self.shown = unseparated(feed.first, settings)  # the latest result that has its parts
         self.meter, self._unwatched = Meter(), Unwatched(info.name, feed.tape.clock)
         self._began, self._trimmed, self._lock = time.perf_counter(), time.monotonic(), Lock()
-        clock = folder.take_over(feed.tape.clock)
-        self.report = LiveReport(**vars(new_report(info, settings, options)), started=clock.started)
+        self.report = LiveReport(**vars(new_report(info, settings, options)))
         for name in SECRET_OPTIONS:
             del self.report.options[name]
-        folder.start(self.report)
-        self.recorder = Recorder(feed, folder, options, self.report, announcer, self._plate, extra)
-        self._cropping = LiveCropping(load_labeller(options.label_model)) if options.label else None
+        folder.take_over(self.report, feed.tape.clock)
+        self.recorder = Recorder(feed, folder, announcer, self._plate, extra)
+        self._cropping = None
+        if options.label:
+            self._cropping = Cropping(load_labeller(options.label_model), live=True)
         self.pipeline = Pipeline(
             info,
             options,
             self.recorder,
             describe=lambda event: options.with_files(
-                replace(event, camera=self.name, time_of_day=clock.at(event.start))
+                replace(event, camera=self.name, time_of_day=folder.clock.at(event.start))
             ),
             numbers=(folder.last_event, folder.last_doubtful),
             # --keep could never remove the clip of an endless event.
@@ -99,7 +100,7 @@ class Session:
     @property
     def status(self) -> str:
         """What is going on, in a few words."""
-        if trouble := self.feed.trouble:
+        if trouble := self.feed.tape.trouble:
             return f"Reconnecting: {trouble}"
         trainer = self._trainer
         return self.folder.disk.trouble or (trainer.status if trainer else self.routine_status)
@@ -107,7 +108,8 @@ class Session:
     @property
     def figures(self) -> str:
         """The frame rate, the lag and the dropped frames, as a line of text."""
-        return f"{'' if self.feed.trouble else self.meter}   dropped {self.report.dropped_frames}"
+        rates = "" if self.feed.tape.trouble else self.meter
+        return f"{rates}   dropped {self.report.dropped_frames}"
 
     def change(self, changes: Mapping[str, Any]) -> None:
         """Set `threshold`, `roi` or `ignore` between two frames, for any later separator too."""
@@ -123,6 +125,7 @@ class Session:
             if trainer.loading and trainer.trains:
                 return  # it has not looked at a frame yet
             trainer.cancelled = True
+        self._suspend()
         self._trainer, self._selector = TrainingThread(self.settings, self.feed.info), None
         log.info("Training again, on the next %d frames.", self.settings.train_frames)
 
@@ -135,8 +138,7 @@ class Session:
             if frame is not None:
                 self._process(frame)
             if self.recorder.poll() or (self.feed.lost and not self.recorder.suspended):
-                self._separate(self._selector.rest() if self._selector else [])
-                self.pipeline.suspend()
+                self._suspend()
         # A file or a pipe waits for the kernels and the model, or it could be over before them.
         self.feed.held = self.paused or (self._trainer is not None and self._trainer.busy)
         if time.monotonic() > self._trimmed + TRIM_SECONDS:
@@ -175,12 +177,12 @@ class Session:
         self.report.trainings += trainer.trains
         self._trainer, self._trimmed = None, -math.inf
         self._configure(self.settings)
-        loaded = "Background loaded" if self._options.model is None else "Model loaded"
+        loaded = "Background loaded" if self.options.model is None else "Model loaded"
         log.info("%s; separating.", "Trained" if trainer.trains else loaded)
 
     def _configure(self, settings: Settings) -> None:
         """Put settings in force, and leave out the frames that show nothing new by them."""
-        separator, info, options = self.pipeline.separator, self.feed.info, self._options
+        separator, info, options = self.pipeline.separator, self.feed.info, self.options
         if separator is not None:
             regions = settings.roi, settings.ignore
             if regions != (separator.settings.roi, separator.settings.ignore):
@@ -202,17 +204,23 @@ class Session:
             self.retrain()
         placed = self.folder.clock.place(frame.resized(self.size))
         separated, recorder = self.pipeline.separated_frames, self.recorder
+        selector, wanted = self._selector, recorder.wants_picture or recorder.suspended
         if self._trainer is not None:
             self._trainer.offer(placed.pixels)
-            self._show(self.pipeline.deliver(unseparated(placed, self.settings)))
             self.report.untrained_frames += 1
+            if wanted or recorder.needs_every_frame:
+                self._show(self.pipeline.deliver(unseparated(placed, self.settings)))
         else:
             self._unwatched.note(frame.time)
-            selector, wanted = self._selector, recorder.wants_picture or recorder.suspended
             self._separate(selector.choose(placed, wanted=wanted) if selector else [placed])
         now = time.perf_counter()
         self.meter.add(frame.captured, now, separated=self.pipeline.separated_frames > separated)
         self.report.frames += 1
+
+    def _suspend(self) -> None:
+        """End what is going on, as no frame may be separated for some time."""
+        self._separate(self._selector.rest() if self._selector else [])
+        self.pipeline.suspend()
 
     def _separate(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
@@ -227,11 +235,12 @@ class Session:
 
     def _count_feed(self) -> None:
         feed, report = self.feed, self.report
+        dropped = feed.passed_over + feed.tape.undecoded
         if self._trainer is None:
-            report.dropped_frames = feed.dropped - report.untrained_dropped_frames
+            report.dropped_frames = dropped - report.untrained_dropped_frames
         else:
-            report.untrained_dropped_frames = feed.dropped - report.dropped_frames
-        report.reconnects, report.damaged_frames = feed.reconnects, feed.source.damaged_frames
+            report.untrained_dropped_frames = dropped - report.dropped_frames
+        report.reconnects, report.damaged_frames = feed.tape.reconnects, feed.source.damaged_frames
         report.warn(*feed.source.warnings)
 
     def _plate(self) -> np.ndarray:

@@ -14,7 +14,7 @@ from grasta_video.outputs.lost_picture import LostPicture
 from grasta_video.outputs.options import OF_EVENTS, UNTRACKED, OutputOptions
 from grasta_video.outputs.report import Report
 from grasta_video.outputs.saved import Outputs, event_sinks, frame_sinks, zone_masks
-from grasta_video.outputs.video.encoders import choose_codec, open_encoder, open_time_lapse
+from grasta_video.outputs.video.encoders import Encoder, choose_codec, open_time_lapse
 from grasta_video.pipeline.cropping import Cropping
 from grasta_video.pipeline.driver import Pipeline, read_ahead
 from grasta_video.pipeline.result import Sink, Sinks
@@ -100,7 +100,7 @@ def run(
         frames = held.enter_context(ahead)
         folder.start(report)
         held.enter_context(folder.reporting(report, started))
-        encoder = open_time_lapse if source.time_lapse else open_encoder
+        encoder = open_time_lapse if source.time_lapse else Encoder
         arena = options.animals is not None or settings.hold == math.inf
         sinks = frame_sinks(output, options, info, report, separator.plate, encoder, arena=arena)
         sinks += extra

@@ -23,7 +23,7 @@ from grasta_video.outputs.report import Report
 from grasta_video.outputs.review import EventPage
 from grasta_video.outputs.tally import Tally
 from grasta_video.outputs.tracks import SmoothedTracks, TrackSink, TracksWriter, last_tracks
-from grasta_video.outputs.video.encoders import Encoder, VideoFormat, choose_codec, open_encoder
+from grasta_video.outputs.video.encoders import Encoder, VideoFormat, choose_codec
 from grasta_video.outputs.video.file_clips import FileClips
 from grasta_video.outputs.video.frame_clips import ClipCutter
 from grasta_video.outputs.video.remux import PARAMETER_SETS
@@ -53,7 +53,7 @@ def frame_sinks(
     info: SourceInfo,
     report: Report,
     plate: Callable[[], np.ndarray],
-    encoder: Callable[[Path, VideoFormat], Encoder] = open_encoder,
+    encoder: Callable[[Path, VideoFormat], Encoder] = Encoder,
     *,
     arena: bool = False,
 ) -> list[Sink]:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from timing import Size, decoded, interleaved, machine, print_table, scaled, spread
 
-from grasta_video.outputs.video.encoders import VideoFormat, choose_codec, open_encoder
+from grasta_video.outputs.video.encoders import Encoder, VideoFormat, choose_codec
 
 OURS = (sys.executable, "-m", "grasta_video")
 SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.avi"
@@ -37,7 +37,7 @@ def write_clip(source: Path, path: Path, size: Size, count: int) -> Path:
     """`count` frames at `size`, from the source's start played forwards and backwards."""
     frames = decoded(source, count=min(count, 200))
     frames += frames[::-1]
-    encoder = open_encoder(path, VideoFormat(fps=25, codec=choose_codec("auto")))
+    encoder = Encoder(path, VideoFormat(fps=25, codec=choose_codec("auto")))
     for index in range(count):
         encoder.write(scaled(frames[index % len(frames)], size), index / 25)
     encoder.close()

@@ -13,10 +13,10 @@ def main(video: str, folder: str | None = None, codec: str = "") -> None:
     capture, subtractor = cv2.VideoCapture(video), cv2.createBackgroundSubtractorMOG2()
     fps, encoders = capture.get(cv2.CAP_PROP_FPS), []
     if folder is not None:
-        from grasta_video.outputs.video.encoders import VideoFormat, open_encoder
+        from grasta_video.outputs.video.encoders import Encoder, VideoFormat
 
         names = ("background.mp4", "foreground.mp4")
-        encoders = [open_encoder(Path(folder, n), VideoFormat(fps=fps, codec=codec)) for n in names]
+        encoders = [Encoder(Path(folder, n), VideoFormat(fps=fps, codec=codec)) for n in names]
     index = 0
     while (frame := capture.read()[1]) is not None:
         mask = subtractor.apply(frame)

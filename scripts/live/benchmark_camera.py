@@ -103,9 +103,10 @@ def quiet(given: argparse.Namespace) -> None:
         time.sleep(given.seconds)
         after = {name: usage(pid) for name, pid in pids.items()}
         cores = {name: (after[name][3] - before[name]) / given.seconds for name in pids}
-        print(f"{'':26}{'cores':>7}{'× ffmpeg':>10}{'MB':>6}")
+        print(f"{'':26}{'cores':>7}{'× ffmpeg':>10}{'MB':>6}{'peak':>6}")
         for name, share in cores.items():
-            print(f"{name:26}{share:7.3f}{share / cores['ffmpeg']:10.2f}{after[name][0]:6.0f}")
+            memory = f"{after[name][0]:6.0f}{after[name][4]:6.0f}"
+            print(f"{name:26}{share:7.3f}{share / cores['ffmpeg']:10.2f}{memory}")
 
 
 def alarms(given: argparse.Namespace) -> None:
@@ -149,7 +150,7 @@ def hour(given: argparse.Namespace) -> None:
                 camera.play(walk)
             while small.sent < (turn + 1) * 120 * fps:
                 time.sleep(0.02)
-            memory, threads, files, _ = usage(live.pid)
+            memory, threads, files, *_ = usage(live.pid)
             print(f"{2 * turn + 2:8}{memory:7.0f}{threads:9.0f}{files:7.0f}", flush=True)
             cameras[turn % 2].kill()
             cameras[turn % 2].start()

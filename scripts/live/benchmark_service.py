@@ -69,9 +69,9 @@ def alarm_delays(notices: Iterable[bytes]) -> list[float]:
 
 
 def usage(pid: int) -> list[float]:
-    """Megabytes, threads, open files and processor seconds of a process and its children."""
+    """MB, threads, open files, processor seconds and peak MB of a process and its children."""
     tasks = Path(f"/proc/{pid}/task").glob("*/children")
-    totals = [0.0] * 4
+    totals = [0.0] * 5
     for one in [pid, *(child for task in tasks for child in task.read_text().split())]:
         with suppress(OSError):  # an alarm's command comes and goes
             folder = Path(f"/proc/{one}")
@@ -79,7 +79,9 @@ def usage(pid: int) -> list[float]:
                 float(word) for word in (folder / "stat").read_text().split(") ")[1].split()[1:]
             ]
             files = len(list((folder / "fd").iterdir()))
-            figures = fields[20] * 4096 / 1e6, fields[16], files, sum(fields[10:14]) / 100
+            peak = int(re.findall(r"VmHWM:\s*(\d+)|$", (folder / "status").read_text())[0] or 0)
+            seconds = sum(fields[10:14]) / 100
+            figures = fields[20] * 4096 / 1e6, fields[16], files, seconds, peak * 1024 / 1e6
             totals = [total + figure for total, figure in zip(totals, figures, strict=True)]
     return totals
 
@@ -97,7 +99,7 @@ def measure(camera: RtspServer, pid: int, port: int, given: argparse.Namespace) 
             time.sleep(DEAD_SECONDS)
             camera.start()
         time.sleep(max(0, began + number * period - time.monotonic()))
-        now, (memory, threads, files, seconds) = state(port), usage(pid)
+        now, (memory, threads, files, seconds, _) = state(port), usage(pid)
         print(
             f"{number * period:8.0f}{now['dropped']:9}{now['lag_ms'] or 0:8.1f}{memory:7.0f}"
             f"{threads:9.0f}{files:7.0f}{(seconds - worked) / period:7.2f}",

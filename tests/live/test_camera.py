@@ -43,7 +43,7 @@ def test_a_reader_that_is_behind_gets_fewer_frames_and_no_long_gap(server):
         while taken[-1].number < 80:
             time.sleep(0.02)
             taken.append(next(coming))
-        assert camera.dropped + len(taken) == taken[-1].number and camera.dropped > 20
+        assert camera.passed_over + len(taken) == taken[-1].number and camera.passed_over > 20
     assert sum(1 + frame.skipped for frame in taken) == taken[-1].number
     assert max(frame.skipped for frame in taken) <= 0.3 * server.fps
     warning = f"{server.url}: asked for --width 640, but the camera gives 96"
@@ -246,7 +246,7 @@ def test_rtsp_is_read_and_reopened(rtsp):
         assert camera.first.image.shape == (64, 96, 3) and camera.info.fps == 30
         rtsp.kill()
         rtsp.start()
-        wait_for(lambda: camera.reconnects)
+        wait_for(lambda: camera.tape.reconnects)
 
 
 def test_a_driver_that_hangs_is_given_up_and_opened_again(rtsp, monkeypatch, caplog):
@@ -255,4 +255,4 @@ def test_a_driver_that_hangs_is_given_up_and_opened_again(rtsp, monkeypatch, cap
         rtsp.stalled = True
         wait_for(lambda: "no frame for 2 s; reconnecting" in caplog.text)
         rtsp.stalled = False
-        wait_for(lambda: camera.reconnects)
+        wait_for(lambda: camera.tape.reconnects)

@@ -52,6 +52,6 @@ def test_only_a_recording_ends(tmp_path, caplog, layout, size, ends):
         serving(content, {"true": len(content), "enormous": 10**12}.get(size)) as url,
         closing(CameraFeed(Address.parse(url), Request())) as camera,
     ):
-        any(camera.reconnects for _ in camera.frames())
-        assert (camera.ended, camera.reconnects > 0) == (ends, not ends)
+        any(camera.tape.reconnects for _ in camera.frames())
+        assert (camera.ended, camera.tape.reconnects > 0) == (ends, not ends)
     assert ("the connection ended; reconnecting" in caplog.text) != ends

@@ -18,6 +18,8 @@ from live_rig import PATIENCE, QUICK, Program, rows, running, wait_for
 from rtsp_server import RtspServer, TransportStreamServer, encode
 
 from grasta_video import find_events
+from grasta_video.outputs.video.remux import Remux
+from grasta_video.sources.camera import tape
 from grasta_video.support.pyav import av
 
 FPS, GROUP, WALK = 25, 10, 50  # frames
@@ -107,6 +109,7 @@ def test_a_held_back_walker_is_one_event_and_its_clip_a_copy(kind, codec, b_fram
     with av.open(clip) as video:
         assert video.streams.video[0].codec_context.codec_tag in ("avc1", "hvc1")
     assert spy.report["unwatched"] == [] and spy.report["reconnects"] == 0
+    assert spy.report["codec"] == codec
 
 
 def test_a_program_finds_a_cameras_events_and_hangs_up():
@@ -208,6 +211,27 @@ def test_copies_outlast_a_full_disk(tmp_path):
         assert program.wait(PATIENCE) == 130, program.said
     assert holds(tmp_path / "out" / "clips" / "event0002.mp4", walk)
     assert holds(tmp_path / "out" / rows(tmp_path / "out" / "segments.csv")[-1]["file"], empty)
+
+
+def test_what_a_slow_writer_lets_pile_up_is_bounded_and_reported(tmp_path, monkeypatch):
+    empty, _ = footage()
+    monkeypatch.setattr(tape, "MOST_BYTES", 3 * sum(map(len, empty)))
+    add, free = Remux.add_picture, threading.Event()
+    monkeypatch.setattr(Remux, "add_picture", lambda *given: free.wait() and add(*given))
+    free.set()
+    with RtspServer(empty, FPS) as server, watching(server, tmp_path, save="recording") as spy:
+        wait_for((tmp_path / "recording.mp4").exists)
+        free.clear()
+        try:
+            pause(server, 4)
+        finally:
+            free.set()
+        spy.expect("before it were dropped")
+    (warning,) = (one for one in spy.report["warnings"] if one.startswith("recording_0002.mp4: "))
+    first, second, *_ = rows(tmp_path / "segments.csv")
+    end = float(first["start"]) + shown(tmp_path / first["file"])[1][-1]
+    assert 1 < float(warning.split()[1]) == pytest.approx(float(second["start"]) - end, abs=0.15)
+    assert set(shown(tmp_path / second["file"])[0]) <= set(decoded(empty))
 
 
 @pytest.fixture

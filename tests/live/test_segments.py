@@ -9,7 +9,7 @@ from live_rig import rows
 from grasta_video.live.recording.clock import FolderClock
 from grasta_video.live.recording.disk import Disk, remove_if_empty
 from grasta_video.live.recording.segments import SegmentedEncoder, Segments
-from grasta_video.outputs.video.encoders import VideoFormat, open_encoder
+from grasta_video.outputs.video.encoders import Encoder, VideoFormat
 from grasta_video.sources.camera.stamps import CameraClock
 
 BLACK = np.zeros((32, 48, 3), np.uint8)
@@ -38,7 +38,7 @@ def test_segments_play_at_real_speed_across_drops_and_outages(tmp_path, codec):
 @pytest.mark.parametrize("ending", [".mp4", ".mkv"])
 def test_only_a_video_without_a_frame_is_removed(tmp_path, ending):
     whole, cut = tmp_path / f"whole{ending}", tmp_path / f"cut{ending}"
-    with closing(open_encoder(whole, VideoFormat(fps=10, live=True, codec="h264"))) as encoder:
+    with closing(Encoder(whole, VideoFormat(fps=10, live=True, codec="h264"))) as encoder:
         encoder.write(BLACK[..., 0], 0)
         cut.write_bytes(whole.read_bytes())  # as a kill would leave it
     for video in (whole, cut):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from footage import ffmpeg, read_report, read_video, walker_frames
 
-from grasta_video.outputs.video.encoders import VideoFormat, open_encoder
+from grasta_video.outputs.video.encoders import Encoder, VideoFormat
 from grasta_video.support.pyav import av
 
 
@@ -47,7 +47,7 @@ def test_the_other_commands_say_which_to_use(grasta, clip, command):
 
 @pytest.mark.parametrize("fps", [24000 / 1001, 30000 / 1001, 25, 2000])
 def test_every_frame_lasts_the_same_and_odd_sides_are_kept(tmp_path, fps):
-    encoder = open_encoder(tmp_path / "a.mov", VideoFormat(fps=fps, codec="h264"))
+    encoder = Encoder(tmp_path / "a.mov", VideoFormat(fps=fps, codec="h264"))
     for index in range(20):
         encoder.write(np.full((17, 33, 4), 255, np.uint8), round(index / fps, 6))
     encoder.close()

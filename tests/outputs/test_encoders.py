@@ -10,7 +10,7 @@ from footage import read_video, walker_frames
 from grasta_video import OutputError
 from grasta_video.outputs.pictures.png import write_png
 from grasta_video.outputs.video import encoders
-from grasta_video.outputs.video.encoders import VideoFormat, choose_codec, open_encoder
+from grasta_video.outputs.video.encoders import Encoder, VideoFormat, choose_codec
 from grasta_video.sources.files import open_source
 from grasta_video.support.pyav import av
 
@@ -21,7 +21,7 @@ needs_full_disk = pytest.mark.skipif(not Path("/dev/full").exists(), reason="no 
 
 def encode(path, images, codec, times=None, fps=10, **options):
     warnings = []
-    encoder = open_encoder(path, VideoFormat(fps=fps, codec=codec, warn=warnings.append, **options))
+    encoder = Encoder(path, VideoFormat(fps=fps, codec=codec, warn=warnings.append, **options))
     try:
         for index, image in enumerate(images):
             encoder.write(image, times[index] if times else 7 + index / fps)
@@ -67,7 +67,7 @@ def test_the_shape_on_screen_is_kept(tmp_path, codec, name):
 @pytest.mark.parametrize("fps", [25, 960, 2000, 100_000])
 def test_a_mask_keeps_its_times_at_any_rate_even_if_it_is_never_closed(tmp_path, fps):
     path, masks = tmp_path / "a.mkv", MASKS * 30
-    encoder = open_encoder(path, VideoFormat(fps=fps, codec="h264", pixel_aspect=Fraction(8, 9)))
+    encoder = Encoder(path, VideoFormat(fps=fps, codec="h264", pixel_aspect=Fraction(8, 9)))
     for index, mask in enumerate(masks):
         encoder.write(mask, index / fps)
     killed = shutil.copy(path, tmp_path / "killed.mkv")
@@ -118,7 +118,7 @@ def test_without_libx264_auto_falls_back_and_h264_names_the_remedy(monkeypatch):
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
 def test_a_video_that_is_never_closed_plays_all_but_its_last_second(tmp_path, codec, name):
-    encoder = open_encoder(tmp_path / name, VideoFormat(fps=10, codec=codec))
+    encoder = Encoder(tmp_path / name, VideoFormat(fps=10, codec=codec))
     for index in range(50):
         encoder.write(np.full((32, 48), 5 * index, np.uint8), index / 10)
     left_by_a_kill = shutil.copy(tmp_path / name, tmp_path / f"killed_{name}")

@@ -30,18 +30,6 @@ class CameraFeed(Feed):
             if asked and abs(asked - given) >= 0.5:  # 29.97 is 30
                 self._camera.warn(f"asked for --{name} {asked:g}, but the camera gives {given:.4g}")
 
-    @property
-    def trouble(self) -> str | None:
-        return self._camera.trouble
-
-    @property
-    def reconnects(self) -> int:
-        return self._camera.reconnects
-
-    @property
-    def dropped(self) -> int:
-        return super().dropped + self.source.decoder.dropped
-
     def close(self) -> None:
         self.source.close()
 

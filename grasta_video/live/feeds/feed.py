@@ -38,22 +38,7 @@ class Feed(ABC):
         self.held = True
         self.lost = False  # whether a connection's last frame has been taken, and none since
         self.ended = False
-        self._dropped = 0
-
-    @property
-    def trouble(self) -> str | None:
-        """Why no frames are coming just now."""
-        return None
-
-    @property
-    def reconnects(self) -> int:
-        """How often the source has come back."""
-        return 0
-
-    @property
-    def dropped(self) -> int:
-        """How many frames have been left out, for lack of time."""
-        return self._dropped
+        self.passed_over = 0  # frames that were decoded, but left out for lack of time
 
     def frames(self) -> Generator[LiveFrame | None, None, None]:
         """Each frame, and None when none comes. One who is behind gets fewer, evenly spread."""
@@ -68,7 +53,7 @@ class Feed(ABC):
             work = statistics.median(works)
             step = max(min(CATCH_UP_SPEED * work, LONGEST_STEP - period), LEAST_SPEED * work)
             if behind and frame.time <= taken + step + 1e-3:
-                self._dropped, skipped = self._dropped + 1, skipped + 1
+                self.passed_over, skipped = self.passed_over + 1, skipped + 1
                 continue
             yield replace(frame, skipped=skipped)
             works.append(perf_counter() - began)

@@ -6,7 +6,6 @@ from time import monotonic
 
 from grasta_video.errors import OutputError
 from grasta_video.events.event import Event
-from grasta_video.live.options import LiveOptions
 from grasta_video.live.recording.disk import RETRY_SECONDS
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.segments import LONGEST_GAP
@@ -29,8 +28,8 @@ class Copies(TapeClips):
     Files are made of the stream of `--record`, and while there is none of the `watched` tape.
     """
 
-    def __init__(self, watched: Tape, folder: LiveFolder, options: LiveOptions, form: VideoFormat):
-        self.queue, self._polled = WorkQueue("copies"), -math.inf
+    def __init__(self, watched: Tape, folder: LiveFolder, form: VideoFormat):
+        self.queue, self._polled, options = WorkQueue("copies"), -math.inf, folder.options
         self._disk, self._segments, self._kept = folder.disk, folder.segments, None
         if options.record is not None:
             address = Address.parse(options.record)
@@ -50,7 +49,7 @@ class Copies(TapeClips):
         if monotonic() >= self._polled + STEP_SECONDS and not self.queue.backlog:
             self._polled = monotonic()
             self.queue.add(self.advance)
-        if (kept := self._kept) is not None and kept.trouble:
+        if (kept := self._kept) is not None and kept.tape.trouble:
             self._format.warn(f"--record {kept.name} failed, so the watched stream stood in for it")
         cut_short, self.cut_short = self.cut_short, False
         return cut_short

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from threading import Event, Lock, Thread
+from threading import Event, Thread
 from time import monotonic
 
 from grasta_video.errors import OutputError
@@ -52,9 +52,8 @@ class Disk(Chore):
         self.first_failure: str | None = None
         self._failure: str | None = None
         self._failed = self._warned = -math.inf
-        self._growing: set[Path] = set()
+        self.growing: set[Path] = set()  # the videos that are open
         self._changed: set[Path] = set()
-        self._lock = Lock()
         super().__init__()
 
     @property
@@ -62,12 +61,6 @@ class Disk(Chore):
         """The latest failure to write, if it is recent."""
         recent = monotonic() < self._failed + REMIND_SECONDS
         return self._failure if recent else None
-
-    @property
-    def growing(self) -> set[Path]:
-        """The videos that are open."""
-        with self._lock:
-            return set(self._growing)
 
     @contextmanager
     def attempt(self, path: Path) -> Iterator[None]:
@@ -80,37 +73,32 @@ class Disk(Chore):
 
     def fail(self, message: str) -> None:
         """Warn that something is not being recorded, at most every `REMIND_SECONDS`."""
-        with self._lock:
-            self._failure, self._failed = message, monotonic()
-            self.first_failure = self.first_failure or message
-            if self._failed < self._warned + REMIND_SECONDS:
-                return
+        self._failure, self._failed = message, monotonic()
+        self.first_failure = self.first_failure or message
+        if self._failed >= self._warned + REMIND_SECONDS:
             self._warned = self._failed
-        log.warning("RECORDING IS FAILING: %s. Detection and alarms go on.", message)
+            log.warning("RECORDING IS FAILING: %s. Detection and alarms go on.", message)
 
     def changed(self, path: Path) -> None:
         """Have a file and its folder synced soon."""
-        with self._lock:
-            self._changed |= {path, path.parent}
+        self._changed.update((path, path.parent))
 
     @contextmanager
     def video(self, path: Path) -> Iterator[None]:
         """Have a video synced while the block writes it. One that gets no frame is removed."""
-        with self._lock:
-            self._growing.add(path)
+        self.growing.add(path)
         try:
             yield
         finally:
             remove_if_empty(path)
-            with self._lock:
-                self._growing.discard(path)
+            self.growing.discard(path)
             self.changed(path)
 
     def _work(self) -> float:
-        with self._lock:
-            paths = self._changed | self._growing | {path.parent for path in self._growing}
-            self._changed = set()
-        for path in paths:
+        for path in self.growing.copy():
+            self.changed(path)
+        for path in self._changed.copy():
+            self._changed.discard(path)
             sync(path)
         return SYNC_SECONDS
 

@@ -8,7 +8,6 @@ from time import monotonic
 
 from grasta_video.events.event import Event
 from grasta_video.live.alarms.notices import Announcer
-from grasta_video.live.options import LiveOptions
 from grasta_video.live.recording.disk import sync
 from grasta_video.live.recording.event_listing import EventListing
 from grasta_video.live.recording.folder import LiveFolder
@@ -16,7 +15,6 @@ from grasta_video.live.recording.open_event import OpenEvent, missing_rows, read
 from grasta_video.outputs.event_tables import EventTables, Row, event_row, time_text
 from grasta_video.outputs.options import OUTPUT_FILES
 from grasta_video.outputs.pictures.thumbnails import Peak, Peaks, store_thumbnail, thumbnail
-from grasta_video.outputs.report import Report
 from grasta_video.outputs.review import Section, write_page
 from grasta_video.pipeline.result import Result, Sink
 from grasta_video.support.work_queue import WorkQueue
@@ -31,14 +29,8 @@ class EventLog(Sink):
     A failure to write goes to the folder's `disk`. `clips` is the queue that writes any clips.
     """
 
-    def __init__(
-        self,
-        folder: LiveFolder,
-        options: LiveOptions,
-        report: Report,
-        announcer: Announcer,
-        clips: WorkQueue | None,
-    ):
+    def __init__(self, folder: LiveFolder, announcer: Announcer, clips: WorkQueue | None):
+        options, report = folder.options, folder.report
         self.going_on = 0  # the number of the event that is
         self._path, self._disk, self._clips = folder.path, folder.disk, clips
         self._options, self._report, self._announcer = options, report, announcer
@@ -48,9 +40,14 @@ class EventLog(Sink):
         self.events = EventListing(self._path, report.outputs, doubtful=False)
         self.doubtful = EventListing(self._path, report.outputs, doubtful=True)
         self._tables = EventTables(self._path, self._synced) if self.events.saved else None
-        self._queue = WorkQueue("events")
-        self._end_interrupted_event()
         self._open_event = OpenEvent(self._path, has_table=self.events.saved)
+        self._queue = WorkQueue("events")
+        if (note := read_note(self._path)) is not None:  # the last run died during this event
+            with self._disk.attempt(self.events.path):
+                for row in missing_rows(self._path):
+                    self._store(row)
+                    self.events.remember(row)
+            self._queue.add(self._announce, "end", note["row"], note["time"])
         self._note(None)
         self._queue.add(self._write_page)
 
@@ -86,15 +83,6 @@ class EventLog(Sink):
                 for row in rows:
                     cells = ",".join(row.values())
                     self._report.warn(f"this row could not be added to {path.name}: {cells}")
-
-    def _end_interrupted_event(self) -> None:
-        """Store and announce the end of an event during which the last run died."""
-        if (note := read_note(self._path)) is not None:
-            with self._disk.attempt(self.events.path):
-                for row in missing_rows(self._path):
-                    self._store(row)
-                    self.events.remember(row)
-            self._queue.add(self._announce, "end", note["row"], note["time"])
 
     def _store(self, *rows: Row) -> None:
         """Add rows to the tables, after any that the disk has refused so far."""

@@ -18,6 +18,7 @@ from grasta_video.live.recording.disk import RETRY_SECONDS, Chore, Disk, remove_
 from grasta_video.live.recording.keep import Retention, numbered_files
 from grasta_video.live.recording.open_event import NOTE_FILE, read_note
 from grasta_video.live.recording.segments import INDEX_FILE, Segments, later_segments
+from grasta_video.live.report import LiveReport
 from grasta_video.outputs.folder import OutputFolder, listed_outputs
 from grasta_video.outputs.options import (
     DOUBTFUL_FILE,
@@ -26,7 +27,7 @@ from grasta_video.outputs.options import (
     THUMBNAIL_FILES,
 )
 from grasta_video.outputs.pictures.png import write_png
-from grasta_video.outputs.report import REPORT_FILE, Report
+from grasta_video.outputs.report import REPORT_FILE
 from grasta_video.outputs.tracks import last_tracks
 from grasta_video.outputs.video.encoders import choose_codec
 from grasta_video.sources.camera.stamps import CameraClock
@@ -57,49 +58,46 @@ class LiveFolder(OutputFolder):
         self._codec = choose_codec(options.codec) if videos else None
         later = [later_segments(name) for name in videos if "#" not in name]
         files = [*options.files, *later, *([INDEX_FILE] if later else [])]
-        if options.saves_thumbnails and THUMBNAIL_FILES not in files:
-            files.append(THUMBNAIL_FILES)
-        if options.saves_doubtful_thumbnails and DOUBTFUL_THUMBNAILS not in files:
-            files.append(DOUBTFUL_THUMBNAILS)
+        files += [THUMBNAIL_FILES] if options.saves_thumbnails else []
+        files += [DOUBTFUL_THUMBNAILS] if options.saves_doubtful_thumbnails else []
         self.last_event = self.last_doubtful = 0  # the highest numbers of earlier runs
         self._next_try = math.inf  # when to write a first report that the disk has refused
         super().__init__(
             path, files, inputs=inputs, overwrite=options.overwrite, goes_on_with="reconnects"
         )
-        self.disk, self._options = Disk(), options
+        self.disk, self.options = Disk(), options
         self._chores: list[Chore] = [self.disk]
 
-    def take_over(self, camera: CameraClock) -> FolderClock:
-        """`claim` the folder, and set `clock`, `segments` and the last numbers by what it holds."""
+    def take_over(self, report: LiveReport, camera: CameraClock) -> None:
+        """`claim` the folder, set `clock` and the last numbers by what it holds, and `start`.
+
+        The first report must precede every other file. A full disk may refuse it.
+        """
         self.claim()
         with writing(self.path):
             if self._overwrite:
                 (self.path / NOTE_FILE).unlink(missing_ok=True)
             self.clock = self._go_on(camera) if self._outputs else FolderClock(camera, None, 0, 0)
-        self.segments = Segments(self.path, self._options.segment, self.clock, self.disk)
-        return self.clock
-
-    def start(self, report: Report, *, keep_earlier: bool = True) -> None:
-        """Write a first report, which must precede every other file. A full disk may refuse it."""
-        report.codec = self._codec
+        self.segments = Segments(self.path, self.options.segment, self.clock, self.disk)
+        self.report, report.codec, report.started = report, self._codec, self.clock.started
         try:
-            super().start(report, keep_earlier=keep_earlier and bool(self._outputs))
+            self.start(report, keep_earlier=bool(self._outputs))
         except OutputError as error:
             if getattr(error.__cause__, "errno", None) not in _NO_ROOM:
                 raise
             self.disk.fail(str(error))
             self._next_try = monotonic() + RETRY_SECONDS
         self.disk.changed(self.path / REPORT_FILE)
-        if self._options.keep is not None:
-            keep = Keep.parse(self._options.keep)
+        if self.options.keep is not None:
+            keep = Keep.parse(self.options.keep)
             self._chores.append(Retention(self.path, report.outputs, keep, self.disk))
 
-    def retry_report(self, report: Report) -> None:
+    def retry_report(self) -> None:
         """Write a first report that the disk refused, if it is time to try again."""
         if monotonic() >= self._next_try:
             self._next_try = monotonic() + RETRY_SECONDS
             with self.disk.attempt(self.path):
-                self.write_report(report)
+                self.write_report(self.report)
                 self._next_try = math.inf
 
     def snapshot(self, picture: np.ndarray) -> Path:

@@ -47,7 +47,7 @@ class Retention(Chore):
         return max(SWEEP_SECONDS, REST_FACTOR * (time.monotonic() - started))
 
     def _sweep(self) -> None:
-        recordings, growing = sorted(self._recordings()), self._disk.growing
+        recordings, growing = sorted(self._recordings()), self._disk.growing.copy()
         newest = {one.kind: one.path for one in recordings}.values()  # a size spares these
         excess = sum(one.size for one in recordings) - self._keep.size
         oldest, removed = time.time() - self._keep.seconds, 0
@@ -78,7 +78,7 @@ class Retention(Chore):
         events = {int(entry) for entry in entries if entry.isdecimal()}
         # Events below this number are from before the table was saved.
         first = min(events, default=0) if table in self._outputs else math.inf
-        growing = self._disk.growing
+        growing = self._disk.growing.copy()
         for name in self._outputs:
             if "#" not in name and name in segments:
                 yield "segments", folder / name

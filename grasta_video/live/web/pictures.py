@@ -6,11 +6,9 @@ import time
 import cv2
 
 from grasta_video.live.session import Session
-from grasta_video.live.views import Painter
-from grasta_video.pipeline.result import Result
-from grasta_video.separation.settings import Settings
+from grasta_video.live.views import draw_view, fit
 
-LARGEST = 1280, 960  # pixels; enough to draw regions on, at a few milliseconds a picture
+WIDEST, TALLEST = 1280, 960  # pixels; enough to draw regions on, at a few milliseconds a picture
 NARROWEST = 640  # pixels; a smaller source is enlarged, so that its boxes and labels stay fine
 INTERVAL_SECONDS = 1 / 12  # between two pictures, however many viewers there are
 PATIENCE_SECONDS = 1.0  # after which a silent camera's last picture is sent again
@@ -23,8 +21,7 @@ class Pictures:
 
     def __init__(self, session: Session):
         self._session = session
-        self._painter = Painter(session.size, session.feed.info.pixel_aspect)
-        self.size = self._painter.fit(min(max(session.size[0], NARROWEST), LARGEST[0]), LARGEST[1])
+        self.size = fit(session.feed.info, min(max(session.size[0], NARROWEST), WIDEST), TALLEST)
         self._lock = asyncio.Lock()
         self._result = session.shown
         self._jpegs: dict[str, bytes] = {}
@@ -36,8 +33,7 @@ class Pictures:
             if serial == self._serial or time.monotonic() > self._taken + PATIENCE_SECONDS:
                 await self._take_next()
             if view not in self._jpegs:
-                arguments = self._result, view, self._session.settings
-                self._jpegs[view] = await asyncio.to_thread(self._encode, *arguments)
+                self._jpegs[view] = await asyncio.to_thread(self._encode, view)
             return self._serial, self._jpegs[view]
 
     async def _take_next(self) -> None:
@@ -51,6 +47,6 @@ class Pictures:
         self._serial += 1
         self._taken = max(asked, time.monotonic() - INTERVAL_SECONDS)
 
-    def _encode(self, result: Result, view: str, settings: Settings) -> bytes:
-        picture = self._painter.draw(result, view, settings, self.size)
+    def _encode(self, view: str) -> bytes:
+        picture = draw_view(self._result, view, self._session.settings, self.size)
         return cv2.imencode(".jpg", picture, _JPEG)[1].tobytes()

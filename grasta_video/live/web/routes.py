@@ -10,7 +10,7 @@ from typing import Any
 from aiohttp import web
 
 from grasta_video.errors import GrastaError, SettingsError
-from grasta_video.live.options import LiveOptions
+from grasta_video.live.options import SETTINGS_FILE
 from grasta_video.live.recording.event_listing import MOST_RECENT, MOST_SERVED, EventListing
 from grasta_video.live.session import Session
 from grasta_video.live.views import VIEWS
@@ -34,11 +34,12 @@ log = logging.getLogger("grasta_video")
 
 
 class Routes:
-    """The handlers. `settings_file` is where changes are saved."""
+    """The handlers."""
 
-    def __init__(self, session: Session, options: LiveOptions, settings_file: Path):
-        self._session, self._options = session, options
-        self._saved = SavedSettings(settings_file, options.typed)
+    def __init__(self, session: Session):
+        self._session, options = session, session.options
+        path = options.config or session.folder.path / SETTINGS_FILE
+        self._saved = SavedSettings(path, options.typed)
         self._run = secrets.token_hex(4)  # by which an open page knows of a restart
         self._pictures, self._log = Pictures(session), session.recorder.event_log
         self._editing = asyncio.Lock()
@@ -67,7 +68,7 @@ class Routes:
 
     async def _state(self, request: web.Request) -> web.Response:
         session, settings = self._session, self._session.settings
-        rate, lag = (None, None) if session.feed.trouble else session.meter.recent()
+        rate, lag = (None, None) if session.feed.tape.trouble else session.meter.recent()
         return web.json_response(
             {
                 "camera": session.feed.info.name,
@@ -88,9 +89,9 @@ class Routes:
                 "settings_file": str(self._saved.path),
                 "events": self._log.events.listing(),
                 "run": self._run,
-                "camera_lost": bool(session.feed.trouble),
-                "typed": self._options.typed,
-                "overruled": self._options.overruled,
+                "camera_lost": bool(session.feed.tape.trouble),
+                "typed": session.options.typed,
+                "overruled": session.options.overruled,
                 "unsaved": self._saved.trouble,
                 "events_saved": self._log.events.saved,
                 "most_listed": MOST_SERVED if self._log.events.saved else MOST_RECENT,

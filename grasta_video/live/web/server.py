@@ -5,16 +5,14 @@ import logging
 import os
 import socket
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from pathlib import Path
 from threading import Thread
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from grasta_video.errors import OutputError
-from grasta_video.live.options import LiveOptions, web_address
+from grasta_video.live.options import web_address
 from grasta_video.live.session import Session
 from grasta_video.live.web.guard import HEADERS, guard
 from grasta_video.live.web.routes import Routes
@@ -22,7 +20,6 @@ from grasta_video.live.web.routes import Routes
 _REQUEST_BYTES = 16_384  # a polygon of a thousand corners
 _IDLE_SECONDS = 30.0  # before an unused connection is closed
 _LEAVING_SECONDS = 0.1  # that open requests get when the run ends
-_WORKERS = 3  # threads: to draw pictures, to save settings, and to read events and their files
 
 log = logging.getLogger("grasta_video")
 _server_log = logging.Logger(__name__)  # outside the tree: a request's line may hold the token
@@ -41,39 +38,14 @@ def listen(address: str) -> socket.socket:
 
 
 @contextmanager
-def serving(
-    listener: socket.socket, session: Session, options: LiveOptions, settings_file: Path
-) -> Iterator[None]:
+def serving(listener: socket.socket, session: Session) -> Iterator[None]:
     """Serve a session's page until the block ends."""
-    token = options.web_token
+    token = session.options.web_token
     application = web.Application(
         middlewares=[guard(token), _faults_logged], client_max_size=_REQUEST_BYTES
     )
-    application.add_routes(Routes(session, options, settings_file).table())
+    application.add_routes(Routes(session).table())
     application.on_response_prepare.append(_add_headers)
-    leave = asyncio.Event()
-    # Not Windows's default loop, which stops accepting for good once a client hangs up early.
-    loop = asyncio.SelectorEventLoop()
-    loop.set_default_executor(ThreadPoolExecutor(_WORKERS, "web"))
-
-    def run() -> None:
-        with asyncio.Runner(loop_factory=lambda: loop) as runner:
-            runner.run(_serve(application, listener, leave))
-
-    url = _url(listener) + ("?token=..." if token else "")
-    thread = Thread(target=run, name="web", daemon=True)
-    thread.start()
-    log.info("The page is at %s", url)
-    try:
-        yield
-    finally:
-        loop.call_soon_threadsafe(leave.set)
-        thread.join()
-
-
-async def _serve(
-    application: web.Application, listener: socket.socket, leave: asyncio.Event
-) -> None:
     runner = web.AppRunner(
         application,
         access_log=None,
@@ -81,12 +53,20 @@ async def _serve(
         keepalive_timeout=_IDLE_SECONDS,
         shutdown_timeout=_LEAVING_SECONDS,
     )
-    await runner.setup()
-    try:
-        await web.SockSite(runner, listener).start()
-        await leave.wait()
-    finally:
-        await runner.cleanup()
+    # Not Windows's default loop, which stops accepting for good once a client hangs up early.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as tasks:
+        tasks.run(runner.setup())
+        tasks.run(web.SockSite(runner, listener).start())
+        loop = tasks.get_loop()
+        thread = Thread(target=loop.run_forever, name="web", daemon=True)
+        thread.start()
+        log.info("The page is at %s%s", _url(listener), "?token=..." if token else "")
+        try:
+            yield
+        finally:
+            loop.call_soon_threadsafe(loop.stop)
+            thread.join()
+            tasks.run(runner.cleanup())
 
 
 @web.middleware

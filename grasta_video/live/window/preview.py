@@ -2,28 +2,15 @@
 
 import logging
 import time
+from contextlib import suppress
 
 import cv2
 import numpy as np
 
 from grasta_video.errors import OutputError
 from grasta_video.live.session import Session
-from grasta_video.live.views import Painter
 from grasta_video.live.window import screen
-from grasta_video.live.window.display import Window
-from grasta_video.pipeline.result import Result
 
-KEYS = "      ".join(
-    [
-        "Q: quit",
-        "Space: pause",
-        "R: retrain",
-        "F: freeze or resume learning",
-        "+ and -: sensitivity",
-        "V: view",
-        "S: snapshot",
-    ]
-)
 SENSITIVITY_STEP = 1.2  # factor on the threshold for each key press: four presses halve it
 NOTICE_SECONDS = 2.0  # for which the answer to a key stays on the screen
 REDRAW_SECONDS = 1 / 60  # no screen shows more, however fast the camera
@@ -33,51 +20,56 @@ log = logging.getLogger("grasta_video")
 
 
 class Preview:
-    """Shows a session in a window, and changes it by the keys that are pressed."""
+    """Shows a session in a window, and changes it by the keys that are pressed.
+
+    Only the main thread may use it; call `check_display` first.
+    """
 
     def __init__(self, session: Session):
         self._session = session
         # Qt mangles a title that is not ASCII, and OpenCV then cannot find its window again.
-        title = f"grasta-video: {session.name}".encode("ascii", "replace").decode()
-        self._window = Window(title)
-        self._view = 0
-        self._painter = Painter(session.size, session.feed.info.pixel_aspect)
-        self._shown, self._settings = session.shown, session.settings
-        self._screen: np.ndarray | None = None
-        self._bars = ("", "", "")
+        self._title = f"grasta-video: {session.name}".encode("ascii", "replace").decode()
+        self._view, self._shown, self._settings = 0, session.shown, session.settings
+        self._bar, self._notice = ("", "", ""), ""
         self._drawn = self._notice_until = 0.0
-        self._notice = ""
+        self._seen = False  # some back ends never say that the window is visible
+        cv2.namedWindow(self._title, cv2.WINDOW_NORMAL | cv2.WINDOW_GUI_NORMAL)
+        self._draw(afresh=True)
 
     def update(self) -> bool:
         """Draw what is new, and act on a key. Returns False when the user quits."""
         self._session.recorder.wants_picture = True
         if time.perf_counter() - self._drawn >= REDRAW_SECONDS:
             self._draw()
-        key = self._window.key()
-        if key in ("q", _ESCAPE) or self._window.closed:
+        key, visible = chr(code).lower() if 0 < (code := cv2.waitKey(1)) < 128 else "", False
+        with suppress(cv2.error):  # Qt forgets its last window altogether
+            visible = cv2.getWindowProperty(self._title, cv2.WND_PROP_VISIBLE) >= 1
+        if key in ("q", _ESCAPE) or (self._seen and not visible):
             return False
-        if key is not None:
-            self._press(key, self._shown)
+        self._seen = visible
+        self._press(key)
         return True
 
     def close(self) -> None:
-        """Close the window."""
-        self._window.close()
+        """Take the window off the screen."""
+        with suppress(cv2.error):
+            cv2.destroyWindow(self._title)
+            cv2.waitKey(1)
 
-    def _draw(self) -> None:
-        session = self._session
+    def _draw(self, *, afresh: bool = False) -> None:
+        session, view = self._session, screen.VIEWS[self._view]
         shown = self._shown if session.paused else session.shown
-        if shown is not self._shown or session.settings is not self._settings:
-            self._shown, self._settings, self._screen = shown, session.settings, None
-        bars = self._status(), session.recorder.status, session.figures
-        if self._screen is not None and bars == self._bars:
+        bar = self._status(), session.recorder.status, session.figures
+        if afresh or shown is not self._shown or session.settings is not self._settings:
+            self._shown, self._settings = shown, session.settings
+            self._screen = screen.draw_views(session.feed.info, shown, view, session.settings)
+        elif bar == self._bar:
             return
-        self._drawn, self._bars = time.perf_counter(), bars
-        if self._screen is None:
-            view = screen.VIEWS[self._view]
-            self._screen = screen.draw_view(self._painter, shown, view, session.settings)
-        screen.draw_bars(self._screen, *bars, KEYS, alert=bars[0] != session.routine_status)
-        self._window.show(self._screen)
+        self._drawn, self._bar = time.perf_counter(), bar
+        screen.draw_bar(self._screen, *bar, alert=bar[0] != session.routine_status)
+        cv2.imshow(self._title, self._screen)
+        if afresh:
+            cv2.resizeWindow(self._title, *self._screen.shape[1::-1])
 
     def _status(self) -> str:
         if time.perf_counter() < self._notice_until:
@@ -86,7 +78,7 @@ class Preview:
             return "Paused" if self._session.feed.can_wait else "Paused; the camera runs on"
         return self._session.status
 
-    def _press(self, key: str, shown: Result) -> None:
+    def _press(self, key: str) -> None:
         session = self._session
         match key:
             case " " | "p":
@@ -109,9 +101,10 @@ class Preview:
                     f"{'More' if factor < 1 else 'Less'} sensitive: --threshold {threshold:g}"
                 )
             case "v":
-                self._view, self._screen = (self._view + 1) % len(screen.VIEWS), None
+                self._view = (self._view + 1) % len(screen.VIEWS)
+                self._draw(afresh=True)
             case "s":
-                picture = cv2.hconcat(screen.pictures(shown, screen.VIEWS[self._view]))
+                picture = cv2.hconcat(screen.pictures(self._shown, screen.VIEWS[self._view]))
                 try:
                     self._say(f"Saved {session.folder.snapshot(picture)}")
                 except OutputError as error:

@@ -11,7 +11,7 @@ from operator import itemgetter
 from pathlib import Path
 
 from grasta_video.errors import InputError
-from grasta_video.outputs.video.encoders import VideoFormat, open_encoder, storing
+from grasta_video.outputs.video.encoders import Encoder, VideoFormat, storing
 from grasta_video.outputs.video.remux import Remux, brings_new_sets
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.file import VideoSource
@@ -137,7 +137,7 @@ def _may_copy(pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | N
 
 
 def _encode(path: Path, pieces: Sequence[Piece], video_format: VideoFormat) -> None:
-    with closing(open_encoder(path, replace(video_format, compact=True))) as encoder:
+    with closing(Encoder(path, replace(video_format, compact=True))) as encoder:
         for piece in pieces:
             missing = len(piece.indices)
             with closing(piece.source.pick_timed(piece.indices)) as frames:

@@ -137,16 +137,6 @@ def storing(path: Path) -> Iterator[None]:
         raise OutputError(f"{path}: cannot write: {getattr(error, 'strerror', error)}") from error
 
 
-def open_encoder(path: Path, video_format: VideoFormat) -> "Encoder":
-    """An encoder for an .mp4, a lossless grey .mkv, or a .mov in ProRes 4444 with alpha."""
-    return Encoder(path, video_format)
-
-
-def open_time_lapse(path: Path, video_format: VideoFormat) -> "Encoder":
-    """An encoder whose frames follow each other at an ordinary rate, not at their times."""
-    return Encoder(path, replace(video_format, frame_seconds=(1 / DEFAULT_FPS,) * 2))
-
-
 class Encoder:
     """An .mp4, a lossless grey .mkv, or a .mov in ProRes 4444 with alpha.
 
@@ -292,6 +282,11 @@ class Encoder:
             # Only the last frame keeps this duration; the others last until the next.
             packet.duration = max(round(self._period * self._ticks), 1)
             container.mux(packet)
+
+
+def open_time_lapse(path: Path, video_format: VideoFormat) -> Encoder:
+    """An encoder whose frames follow each other at an ordinary rate, not at their times."""
+    return Encoder(path, replace(video_format, frame_seconds=(1 / DEFAULT_FPS,) * 2))
 
 
 def _i420(image: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
 
-from grasta_video.outputs.video.encoders import VideoFormat, open_encoder, storing
+from grasta_video.outputs.video.encoders import Encoder, VideoFormat, storing
 from grasta_video.outputs.video.remux import (
     START_CODE,
     Remux,
@@ -132,7 +132,7 @@ class Take:
                 if time is not None and time + self._shift >= self.start - TICK:
                     encoder.write(view.image(frame), time)
 
-        with closing(open_encoder(path, form)) as encoder:
+        with closing(Encoder(path, form)) as encoder:
             yield lambda received: None if received.sound else encode(received.packet())
             encode(None)
 

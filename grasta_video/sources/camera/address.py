@@ -35,11 +35,6 @@ class Address:
         return redact(self.target)
 
     @property
-    def is_playlist(self) -> bool:
-        """Whether it names an HLS playlist, whose frames come in segments of seconds."""
-        return self.target.partition("?")[0].endswith(".m3u8")
-
-    @property
     def name(self) -> str:
         """A few characters that are safe in a folder's name."""
         if self.kind != "stream":

@@ -49,7 +49,6 @@ class CameraDecoder:
     def __init__(self, camera: CameraReader):
         self._camera, self._tape = camera, camera.tape
         self._tape.needed["decoder"] = 0.0
-        self.dropped = 0  # frames that were never decoded, for lack of time
         self.pixel_aspect = Fraction(1)
         self._number, self._time = 0, -math.inf
         self._open: tuple[StreamHeader, PacketDecoder] | None = None
@@ -82,7 +81,7 @@ class CameraDecoder:
             if received.serial < resume and received.header:
                 continue
             if lost := received.pictures - pictures:  # skipped, or the tape could not keep them
-                self.dropped, self._number = self.dropped + lost, self._number + lost
+                tape.undecoded, self._number = tape.undecoded + lost, self._number + lost
                 self._open = None
             yield received
             pictures = received.pictures + bool(received.header and not received.sound)

@@ -10,6 +10,7 @@ from grasta_video.errors import InputError
 from grasta_video.sources.camera import causes
 from grasta_video.sources.camera.address import Address, Request
 from grasta_video.sources.camera.causes import Disconnected
+from grasta_video.sources.camera.playlist import PlaylistFetcher
 from grasta_video.sources.camera.tape import StreamHeader
 from grasta_video.sources.video.container import Container, UnknownCodecError
 from grasta_video.sources.video.stream import BRIEF_PROBE
@@ -22,12 +23,13 @@ Connection = Generator[tuple[StreamHeader, bytes, float | None, bool, bool], Non
 
 def network_packets(address: Address, request: Request) -> Connection:
     """A camera's own packets."""
-    with closing(_open(address, request)) as container:
+    with closing(_open(address, request, playlist=".m3u8" in address.target)) as container:
         header, file, video = StreamHeader(container), container.input, container.stream
         # For fragmented MP4, FFmpeg states the length of the fragments that it has seen so far. A
         # server gives the size of a file, and not that of a camera's stream.
         whole = "mp4" not in container.format or (file.size or 0) > 0
         header.recorded = bool(file.duration) and (whole or video.frames > 0)
+        header.comes_early = header.recorded or container.format == "hls"
         pictured, count = time.monotonic(), 0
         silent = Disconnected("lost", causes.silent_for(request.timeout))
         try:
@@ -49,18 +51,27 @@ def network_packets(address: Address, request: Request) -> Connection:
     raise Disconnected("finished" if whole else "lost", causes.ENDED)
 
 
-def _open(address: Address, request: Request) -> Container:
+def _open(address: Address, request: Request, *, playlist: bool) -> Container:
     deadline = time.monotonic() + request.open_timeout
-    timeouts = request.open_timeout, request.timeout
+    url, options, fetcher = address.target, _options(request), None
+    if playlist and url.startswith("https:"):
+        fetcher = PlaylistFetcher(options, request.timeout)
+        url, options["http_persistent"] = fetcher.locate(url), "0"
     try:
-        return Container(address.target, str(address), _options(request), None, timeouts)
+        timeouts = request.open_timeout, request.timeout
+        container = Container(url, str(address), options, None, timeouts, fetcher)
     except UnknownCodecError:
         raise Disconnected("unsupported", "its video codec cannot be decoded") from None
     except InputError as error:  # its cause quotes the URL
-        lacking = isinstance(error.__cause__, av.error.ProtocolNotFoundError)
+        failure = (fetcher and fetcher.error) or error.__cause__
+        lacking = isinstance(failure, av.error.ProtocolNotFoundError)
         late = time.monotonic() >= deadline  # FFmpeg may then blame what it has read so far
-        cause = causes.TOO_LATE if late else causes.opening_cause(address, error.__cause__)
+        cause = causes.TOO_LATE if late else causes.opening_cause(address, failure)
         raise Disconnected("unsupported" if lacking else "unopened", cause) from None
+    if container.format == "hls" and not playlist:  # its name did not say so
+        container.close()
+        return _open(address, request, playlist=True)
+    return container
 
 
 def _options(request: Request) -> dict[str, str]:

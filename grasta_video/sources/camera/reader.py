@@ -40,9 +40,7 @@ class CameraReader:
     ):
         self.name, self.request, self.tape = str(address), request, Tape()
         self.fps: float | None = None  # None until it is stated or measured
-        self.trouble: str | None = None  # why nothing is coming just now
         self.error: Exception | None = None
-        self.reconnects = 0
         self.warnings: list[str] = []
         self.undecodable = False  # set it to have the connection made anew
         self._address, self._paced, self._optional = address, paced, optional
@@ -84,9 +82,9 @@ class CameraReader:
                 raise InputError(f"{self.name}: {end}")
             if tape.pictures > pictures and time.monotonic() - opened > STEADY_SECONDS:
                 pause = FIRST_PAUSE
-            if str(end) != self.trouble:
+            if str(end) != tape.trouble:
                 log.warning("%s: %s; reconnecting", self.name, end)
-            self.trouble = str(end)
+            tape.trouble = str(end)
             tape.break_off()
             if self._stop.wait(pause):
                 return
@@ -116,9 +114,9 @@ class CameraReader:
                     tape.add(header, content, tape.clock.sound_time(stamp), key=False, sound=True)
 
     def _note_picture(self, header: StreamHeader) -> None:
-        if self.trouble:
-            self.trouble = None
-            self.reconnects += 1
+        if self.tape.trouble:
+            self.tape.trouble = None
+            self.tape.reconnects += 1
             log.info("%s: reconnected", self.name)
         overruled = self.request.fps if self._address.kind == "stream" else None
         stated = header.fps if 0 < (header.fps or 0) <= MAX_FPS else None
@@ -135,7 +133,7 @@ class CameraReader:
                     break
             return clock.time(stamp, clock.start + clock.now + clock.period, key=key)
         seconds = clock.time(stamp, arrived, key=key)
-        if (header.recorded or self._address.is_playlist) and clock.start is not None:
+        if header.comes_early and clock.start is not None:
             self._stop.wait(clock.start + seconds - arrived)
         return seconds
 

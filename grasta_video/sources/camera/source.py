@@ -43,10 +43,10 @@ class CameraSource(Source):
         super().__init__()
         self._name, self.path, self.count, self._span = str(address), Path(address.name), 0, span
         camera = self.camera = CameraReader(address, request, paced=paced)
-        self.warnings, self.decoder = camera.warnings, CameraDecoder(camera)
+        self.warnings, decoder = camera.warnings, CameraDecoder(camera)
         weakref.finalize(self, camera.stop)  # in case it is never read
         camera.start()
-        self._decoded = self.decoder.frames()
+        self._decoded = decoder.frames()
         self.first = next(filter(None, self._decoded))
         self._kept = deque([self.first])
         for received in camera.tape.read(0, wait=True):
@@ -57,7 +57,7 @@ class CameraSource(Source):
             width=self.first.size[0],
             height=self.first.size[1],
             fps=camera.fps or DEFAULT_FPS,
-            pixel_aspect=self.decoder.pixel_aspect,
+            pixel_aspect=decoder.pixel_aspect,
             live=True,
             started=camera.tape.clock.at(0),
         )

@@ -52,6 +52,7 @@ class StreamHeader:
         # Without stamps, packets are timed in their own order, which B-frames are not shown in.
         self.misordered = container.raw and container.stream.codec_context.has_b_frames
         self.recorded = False  # whether it is a file on a server, which has an end
+        self.comes_early = False  # whether packets may come before their time, as a file's do
         self.latest = -math.inf  # the time of its last picture so far
 
     @classmethod
@@ -113,7 +114,10 @@ class Tape:
         self.most_bytes: float = MOST_BYTES
         self.clock = CameraClock()
         self.header: StreamHeader | None = None  # of the connection that is open
+        self.trouble: str | None = None  # why nothing is coming just now
+        self.reconnects = 0
         self.count = self.pictures = 0  # of all that has been added
+        self.undecoded = 0  # pictures that its decoder had no time for
         self.latest = self.heard = -math.inf  # the times of the last picture and the last sound
         self.overflowed = -math.inf  # the time of the last packet that had to go for lack of room
         self._kept: deque[Received] = deque()

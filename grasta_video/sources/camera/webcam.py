@@ -22,7 +22,7 @@ def captured_packets(address: Address, request: Request) -> Connection:
         while True:
             jpeg, stamp, fps, pixel_aspect, recorded = receive(process.stdout)
             header = header or StreamHeader.of_jpeg(jpeg, str(address), pixel_aspect)
-            header.fps, header.recorded = fps, recorded
+            header.fps, header.recorded, header.comes_early = fps, recorded, recorded
             yield header, jpeg, stamp, True, False
     status = process.returncode
     if status == grabber.TIMED_OUT:

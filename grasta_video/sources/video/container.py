@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO, Self, cast
+from typing import Any, BinaryIO, Self, cast
 
 from grasta_video.errors import InputError
 from grasta_video.sources.pictures import check_limit
@@ -55,12 +55,12 @@ class Container:
         options: dict[str, str],
         kind: str | None = None,
         timeouts: tuple[float, float] | None = None,  # seconds to open it, and for each packet
+        io_open: Any = None,  # opens what a playlist names, in FFmpeg's place
     ):
         self.name, self.read_errors = name, 0
         try:
-            self.input = av.open(
-                file, "r", kind, options=_OPTIONS | options, timeout=timeouts, **LENIENT_TAGS
-            )
+            reading = {"timeout": timeouts, "io_open": io_open, **LENIENT_TAGS}
+            self.input = av.open(file, "r", kind, options=_OPTIONS | options, **reading)
         except av.FFmpegError as error:
             raise InputError(f"{name}: is not a video, or is too damaged to open") from error
         cover = av.stream.Disposition.attached_pic
