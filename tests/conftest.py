@@ -13,6 +13,7 @@ from footage import walker_frames, write_video
 from hypothesis import settings
 
 from grasta_video.cli import cli
+from grasta_video.jobs.executors import Workers
 from grasta_video.jobs.job import attempt
 from grasta_video.pipeline.compiling import STEPS, compile_steps
 
@@ -68,8 +69,7 @@ def in_this_process(monkeypatch):
         future.set_result(attempt(work, job))
         return future
 
-    for module in ("scan.scanner", "batch.runner"):
-        monkeypatch.setattr(f"grasta_video.{module}.executor", lambda *_, **__: nullcontext(submit))
+    monkeypatch.setattr(Workers, "_started", lambda *_: nullcontext(submit))
     return done
 
 

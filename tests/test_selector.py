@@ -28,7 +28,7 @@ def chosen(travels, size=(1920, 1080), **options):
 
     info = SourceInfo(name="road", width=size[0], height=size[1], fps=FPS)
     chooser = selector.Selector(info, EventOptions(**options))
-    for frame in chooser.frames((Frame(n, n / FPS, None) for n in range(300)), catch_up):
+    for frame in chooser.frames((Frame(n, n / FPS, None) for n in range(300)), catch_up, None):
         assert frame.skipped == frame.number - (indices[-1] + 1 if indices else 0)
         indices.append(frame.number)
         waiting.append(frame.number)
@@ -64,7 +64,8 @@ def test_the_events_are_those_of_every_frame(grasta, tmp_path, monkeypatch):
             names = "start", "end", "first_frame", "last_frame", "frames"
             return np.array([[float(row[name]) for name in names] for row in csv.DictReader(table)])
 
-    write_video(tmp_path / "yard.avi", [frame for frame, _ in shoot(draw, 230)], FPS)
+    frames = [frame for frame, _ in shoot(draw, 230)]
+    write_video(tmp_path / "yard.avi", frames, FPS, "HFYU")  # with no frames to leap over
     monkeypatch.setattr(selector, "_PIXEL_RATE", 1)
     grasta("run", "yard.avi", "-o", "all", "--save", "events,tracks")
     for command in ("run", "scan"):

@@ -73,7 +73,7 @@ def tally(rows: list[Row]) -> str:
     counts = Counter(row.status for row in rows).most_common()
     text = f"{counted(len(rows), 'sequence')}: {', '.join(f'{n} {word}' for word, n in counts)}"
     doubtful = sum(row.doubtful or 0 for row in rows)
-    return text + f"; {counted(doubtful, 'doubtful event')}" * bool(doubtful)
+    return f"{text}; {counted(doubtful, 'doubtful event')}" if doubtful else text
 
 
 def _scored(rows: list[Row]) -> list[Row]:

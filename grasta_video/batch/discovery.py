@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from grasta_video.batch.ground_truth import Labels, LabelTree
 from grasta_video.errors import InputError
-from grasta_video.jobs.search import FoundSource, absolute, search
+from grasta_video.jobs.search import FoundSource, Search, absolute
 from grasta_video.outputs.scoring.groundtruth import (
     NO_LABELS,
     entries,
@@ -43,9 +43,8 @@ class Discovery:
 
 def discover(paths: Sequence[Path], groundtruth: Path | None = None) -> Discovery:
     """Every clip under `paths`, in order of name. `groundtruth` is a separate tree of labels."""
-    found = Discovery()
-    by_source = {find.source: find for path in paths for find in search(path, found.warnings)}
-    finds = list(by_source.values())
+    search = Search((found := Discovery()).warnings)
+    finds = list({find.source: find for path in paths for find in search.sources(path)}.values())
     if not finds:
         raise InputError(f"{', '.join(map(str, paths))}: found no video and no numbered images")
     names = _names(finds, [absolute(path) for path in paths])

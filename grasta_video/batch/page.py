@@ -76,8 +76,9 @@ def _row(row: Row) -> str:
 def _times(row: Row) -> str:
     places = [place_text(start) for start, _ in row.event_times[:_TIMES_SHOWN]]
     more = len(row.event_times) - len(places)
-    text = f"events at {', '.join(places)}" + f" and {more} more" * (more > 0)
-    notes = [text] * bool(places) + [f"{row.doubtful} doubtful"] * bool(row.doubtful)
+    rest = f" and {more} more" if more else ""
+    notes = [f"events at {', '.join(places)}{rest}"] if places else []
+    notes += [f"{row.doubtful} doubtful"] if row.doubtful else []
     return f"<small>{'; '.join(notes)}</small>" if notes else ""
 
 

@@ -1,7 +1,5 @@
 """A batch's table: on the terminal, and as summary.json, summary.csv and index.html."""
 
-import csv
-import io
 import json
 import logging
 import os
@@ -17,8 +15,9 @@ from grasta_video.batch.job import DONE, RECORDS, Row
 from grasta_video.batch.page import page
 from grasta_video.errors import OutputError
 from grasta_video.outputs.report import PROGRAM, line_totals, printable
-from grasta_video.support.files import store
-from grasta_video.support.tables import guarded, marked, store_unless_locked
+from grasta_video.support.files import store, writing
+from grasta_video.support.table_form import Form
+from grasta_video.support.tables import guarded, store_unless_locked, whole_table
 
 _CSV_COLUMNS = (
     *("name", "status", "width", "height", "frames", "training_seconds", "separation_seconds"),
@@ -40,8 +39,8 @@ class Summary:
     def unfinished(self) -> list[Row]:
         return [row for row in self.rows if row.status != DONE]
 
-    def check_folder(self) -> None:
-        """Refuse to replace files that no batch wrote."""
+    def start(self) -> None:
+        """Make the folder of records, and `write`. Refuses to replace files that no batch wrote."""
         if self.folder.exists() and not self.folder.is_dir():
             raise OutputError(f"{self.folder}: is a file, and the output must be a folder")
         for path in (self.folder / name for name in SUMMARY_FILES):
@@ -50,6 +49,9 @@ class Summary:
                     f"{path}: is in the way, and is not a result of grasta-video;"
                     " move it, or choose another folder with -o"
                 )
+        with writing(self.folder):
+            (self.folder / RECORDS).mkdir(parents=True, exist_ok=True)
+        self.write(last=False)
 
     def write(self, *, last: bool = True) -> None:
         """Replace the three files. A table that is locked is minded only the `last` time."""
@@ -91,12 +93,8 @@ class Summary:
         return json.dumps(content, indent=2) + "\n"
 
     def _csv(self) -> bytes:
-        text = io.StringIO()
-        writer = csv.writer(text)
-        writer.writerow(_CSV_COLUMNS)
-        for entry in map(_entry, self.rows):
-            writer.writerow(_cell(entry[name]) for name in _CSV_COLUMNS)
-        return marked(text.getvalue().encode())
+        rows = ({name: _cell(one[name]) for name in _CSV_COLUMNS} for one in map(_entry, self.rows))
+        return whole_table(rows, Form(names=_CSV_COLUMNS, newline="\r\n"))
 
 
 def _entry(row: Row) -> dict[str, Any]:
@@ -108,7 +106,7 @@ def _entry(row: Row) -> dict[str, Any]:
     return entry
 
 
-def _cell(value: object) -> object:
+def _cell(value: object) -> str:
     if isinstance(value, str):
         return guarded(_NOT_TEXT.sub("'", printable(value)))
-    return round(value, 6) if isinstance(value, float) else value
+    return "" if value is None else str(round(value, 6) if isinstance(value, float) else value)

@@ -59,6 +59,7 @@ def batch(
     from grasta_video.batch import columns, plan
     from grasta_video.batch.discovery import SUMMARY_FILES, discover
     from grasta_video.batch.runner import run_jobs
+    from grasta_video.jobs.executors import Workers
     from grasta_video.outputs import runner
 
     settings = options.settings_from(flags)
@@ -77,7 +78,7 @@ def batch(
         )
     else:
         work = plan.plan(found.clips, output, settings, run_options)
-    summary = run_jobs(work, at_once=jobs, scheduler=scheduler, quiet=run_options.quiet)
+    summary = run_jobs(work, Workers(jobs, scheduler, run_options.quiet))
     if not run_options.quiet:
         click.echo(summary.table())
         earlier = f"; skipped {summary.skipped} done earlier" if summary.skipped else ""

@@ -59,6 +59,7 @@ def scan(
     """
     options.check_jobs(jobs, scheduler)
 
+    from grasta_video.jobs.executors import Workers
     from grasta_video.outputs import runner
     from grasta_video.outputs.event_tables import place_text
     from grasta_video.scan.options import ScanOptions
@@ -75,7 +76,7 @@ def scan(
             raise SettingsError(f"{place}: {error}") from error
     job = Scan(paths, output, settings, scan_options, by_camera)
     show = _print_row if not scan_options.quiet else lambda row: None
-    sections = job.run(show, jobs=jobs, scheduler=scheduler)
+    sections = job.run(show, Workers(jobs, scheduler, scan_options.quiet))
     if not scan_options.quiet:
         read = [section for section in sections if section.end]
         length = place_text(sum(section.end - section.start for section in read) + 0.5)

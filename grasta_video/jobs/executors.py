@@ -4,19 +4,20 @@ import logging
 import os
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from dataclasses import dataclass
 from functools import partial
 from threading import Lock
 from typing import Any
 
 import cv2
-from tqdm import tqdm
 
 from grasta_video.errors import GrastaError
 from grasta_video.jobs.job import Job, Outcome, Work, cause_of
 from grasta_video.jobs.pool import Pool
+from grasta_video.pipeline.training import progress_bar
 
 Submit = Callable[[Work, Job], Future]
 
@@ -31,37 +32,31 @@ _pools: dict[tuple[str, str], Pool] = {}
 _pools_lock = Lock()
 
 
-@contextmanager
-def executor(
-    jobs: int | None, scheduler: str | None, waiting: int, *, quiet: bool, unit: str = "file"
-) -> Iterator[Submit]:
-    """Yields a function that submits a job. `jobs` and `scheduler` are the flags of those names.
+@dataclass(frozen=True)
+class Workers:
+    """Each field is the flag of its name."""
 
-    `waiting` is the number of jobs to come, for the progress bar and the size of the pool. If
-    there are none, no scheduler is called on.
-    """
-    place = _on_cluster(scheduler) if scheduler and waiting else _on_this_machine(jobs, waiting)
-    with (
-        tqdm(total=waiting, unit=unit, leave=False, disable=quiet or None) as bar,
-        place as submit,
-    ):
+    jobs: int | None = None
+    scheduler: str | None = None
+    quiet: bool = False
 
-        def counted(work: Work, job: Job) -> Future:
-            future = submit(work, job)
-            future.add_done_callback(lambda _: bar.update())
-            return future
+    def outcomes(
+        self, work: Work[Outcome], jobs: Sequence[Job[Outcome]], unit: str = "file"
+    ) -> Generator[Outcome, None, None]:
+        """What comes of each job, in order. Workers run from the first until this is closed."""
+        with (
+            progress_bar("", len(jobs), quiet=self.quiet, unit=unit) as bar,
+            self._started(len(jobs)) as submit,
+        ):
+            futures = [submit(work, job) for job in jobs]
+            for future in futures:
+                future.add_done_callback(lambda _: bar.update())
+            for future, job in zip(futures, jobs, strict=True):
+                error = future.exception()  # raises if a scheduler has dropped the job
+                yield job.failure(cause_of(error, job.source)) if error else future.result()
 
-        yield counted
-
-
-def outcome_of(future: Future[Outcome], job: Job[Outcome]) -> Outcome:
-    """Wait for a job. An error becomes its `failure`, unless the scheduler has dropped it."""
-    try:
-        return future.result()
-    except CancelledError:  # no fault of the job
-        raise
-    except Exception as error:
-        return job.failure(cause_of(error, job.source))
+    def _started(self, count: int) -> AbstractContextManager[Submit]:
+        return _on_cluster(self.scheduler) if self.scheduler else _on_this_machine(self.jobs, count)
 
 
 def usable_cores() -> int:
@@ -74,7 +69,7 @@ def usable_cores() -> int:
 def _on_this_machine(jobs: int | None, waiting: int) -> Iterator[Submit]:
     """Run `jobs` at once, or as many as there are cores, but no more than are `waiting`."""
     cores = usable_cores()
-    jobs = min(jobs or min(cores, _MOST_JOBS_UNASKED), max(waiting, 1))
+    jobs = min(jobs or min(cores, _MOST_JOBS_UNASKED), waiting)
     pool = Pool(jobs, cores, pin=True)
     with ThreadPoolExecutor(jobs) as threads:
         try:
@@ -93,55 +88,33 @@ def _on_cluster(address: str) -> Iterator[Submit]:
         raise GrastaError(
             "--scheduler needs Dask: install the cluster extra, or pip install 'dask[distributed]'"
         ) from None
-    with _without_dasks_errors():
-        try:
-            client = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
-        except (OSError, ValueError, RuntimeError, TypeError) as error:
-            raise GrastaError(f"{address}: cannot reach a Dask scheduler: {error}") from error
-        with client:
-            try:
-                with _batch_on(client, address) as submit:
-                    yield submit
-            except Exception as error:
-                lost = isinstance(error, CancelledError | OSError) or client.status != "running"
-                if not lost or isinstance(error, GrastaError):
-                    raise
-                raise GrastaError(
-                    f"{address}: the scheduler went away, or dropped the jobs; the same command"
-                    " does those that are left"
-                ) from error
-
-
-@contextmanager
-def _batch_on(client: Any, address: str) -> Iterator[Submit]:
-    threads: Counter[str] = Counter()
-    for worker, count in client.nthreads().items():
-        threads[_host(worker)] += count
-    if not threads:
-        logging.getLogger("grasta_video").info(f"Waiting for workers to join {address}.")
-    batch = uuid.uuid4().hex
-    remote = client.get_executor(pure=False)
+    # Dask logs a traceback for each call that a lost scheduler breaks. We say it once.
+    for handler in logging.getLogger("distributed").handlers:
+        handler.addFilter(lambda record: record.levelno < logging.ERROR and not record.exc_info)
     try:
+        client = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise GrastaError(f"{address}: cannot reach a Dask scheduler: {error}") from error
+    batch, remote = uuid.uuid4().hex, client.get_executor(pure=False)
+    try:
+        threads: Counter[str] = Counter()
+        for worker, count in client.nthreads().items():
+            threads[_host(worker)] += count
+        if not threads:
+            logging.getLogger("grasta_video").info(f"Waiting for workers to join {address}.")
         yield partial(remote.submit, _work_on_cluster, batch, dict(threads))
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | OSError):
+            raise
+        raise GrastaError(
+            f"{address}: the scheduler went away, or dropped the jobs; the same command does those"
+            " that are left"
+        ) from error
     finally:
-        with suppress(OSError):
+        with closing(client), suppress(OSError):
             remote.shutdown(wait=False)
             if client.status == "running":
                 client.run(_stop_on_cluster, batch, on_error="ignore")
-
-
-@contextmanager
-def _without_dasks_errors() -> Iterator[None]:
-    """Dask logs a traceback for each call that a lost scheduler breaks. We say it once."""
-
-    def plain(record: logging.LogRecord) -> bool:
-        return record.levelno < logging.ERROR and not record.exc_info
-
-    with ExitStack() as restoring:
-        for handler in logging.getLogger("distributed").handlers:
-            handler.addFilter(plain)
-            restoring.callback(handler.removeFilter, plain)
-        yield
 
 
 def _host(address: str) -> str:

@@ -52,7 +52,7 @@ def attempt(work: Work[Outcome], job: Job[Outcome]) -> Outcome:
         return job.failure(cause_of(error, job.source))
 
 
-def cause_of(error: Exception, source: Path) -> str:
+def cause_of(error: BaseException, source: Path) -> str:
     """One line on what went wrong with a source."""
     if isinstance(error, GrastaError):
         text = str(error)

@@ -57,11 +57,6 @@ def absolute(path: str | Path) -> Path:
     return Path(os.path.abspath(path))  # noqa: PTH100
 
 
-def search(path: Path, warnings: list[str]) -> Iterator[FoundSource]:
-    """The sources at or under a path. What is left out, and might be missed, gets a warning."""
-    return Search(warnings).sources(path)
-
-
 class Search:
     """Also lists the pictures and videos that are `left_out`, and the folders of `labels`."""
 

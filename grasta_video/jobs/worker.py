@@ -7,7 +7,7 @@ import logging
 import os
 import signal
 import sys
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from threading import Lock, Thread
 from typing import IO, Any
 
@@ -56,8 +56,8 @@ def _interrupt_once(*_: Any) -> None:
     raise KeyboardInterrupt
 
 
-def serve(threads: int) -> None:
-    """Work until the parent closes the pipe or sends None, or until SIGTERM."""
+def serve(threads: int, idle: float | None) -> None:
+    """Work until the parent closes the pipe or sends None, SIGTERM, or `idle` seconds of no job."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which tells us
     signal.signal(signal.SIGTERM, _interrupt_once)
     cv2.setNumThreads(threads)
@@ -69,7 +69,7 @@ def serve(threads: int) -> None:
     try:
         Thread(target=_receive, args=(from_parent, jobs), daemon=True).start()
         while True:
-            replies.send(attempt(*jobs.get()))
-    except KeyboardInterrupt:
+            replies.send(attempt(*jobs.get(timeout=idle)))
+    except (KeyboardInterrupt, Empty):
         sys.stderr.write("stopped\n")
         os._exit(128 + signal.SIGTERM)  # the files are closed, and `_receive` is stuck in a read

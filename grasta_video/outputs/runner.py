@@ -18,7 +18,7 @@ from grasta_video.outputs.video.encoders import Encoder, choose_codec, open_time
 from grasta_video.pipeline.cropping import Cropping
 from grasta_video.pipeline.driver import Pipeline, read_ahead
 from grasta_video.pipeline.result import Sink, Sinks
-from grasta_video.pipeline.selector import Selector
+from grasta_video.pipeline.skimmer import selector_for
 from grasta_video.pipeline.training import progress_bar, ready_separator
 from grasta_video.separation.limits import scaled_size
 from grasta_video.separation.regions import picture_paths
@@ -95,7 +95,8 @@ def run(
             quiet=options.quiet,
         )
         report.compile_seconds = separator.compile_seconds
-        selector = Selector(info, options) if _events_alone(options, info) and not extra else None
+        thins = _events_alone(options, info) and not extra
+        selector = selector_for(source, options) if thins else None
         ahead = read_ahead(source, convert=selector is None, keep_planes=takes_planes(settings))
         frames = held.enter_context(ahead)
         folder.start(report)

@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
+from copy import deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -71,7 +72,7 @@ class Pipeline:
 
     def process(self, frame: Frame, *, learn: bool = True) -> Result:
         """Take a frame all the way, on this thread."""
-        return self._follow(self._separate(frame, learn=learn))
+        return self.deliver(self._tracked(self._separate(frame, learn=learn)))
 
     def run(
         self, frames: Iterable[Frame], selector: Selector | None = None
@@ -86,12 +87,16 @@ class Pipeline:
         done: deque[Result] = deque()
 
         def follow(result: Result) -> None:
-            done.append(result := self._follow(result))
+            done.append(result := self.deliver(self._tracked(result)))
             if selector is not None:
                 selector.note(result)
 
+        def attempt(frames: list[Frame]) -> list[Result]:
+            done.extend(results := self._if_travelling(frames))
+            return results
+
         with closing(WorkQueue("tracker")) as tracker:
-            for frame in frames if selector is None else selector.frames(frames, tracker.wait):
+            for frame in selector.frames(frames, tracker.wait, attempt) if selector else frames:
                 with sparing_a_core():
                     result = self._separate(frame, learn=True)
                 if self._sink.wants_objects:
@@ -145,8 +150,19 @@ class Pipeline:
             self._detector = self._new_detector(result.mask)  # on a thread that Ctrl-C can reach
         return result
 
-    def _follow(self, result: Result) -> Result:
-        """Track the objects, if the sink wants them, and deliver the result."""
+    def _if_travelling(self, frames: list[Frame]) -> list[Result]:
+        """`process` frames if something travels in each. If not, earlier ones may follow."""
+        assert self.separator is not None
+        detector = deepcopy(self._detector)
+        results = [self._tracked(self._separate(frame, learn=True)) for frame in frames]
+        if all(result.motion.since is not None for result in results):
+            return list(map(self.deliver, results))
+        self._detector = detector
+        self.separator.rewind()
+        return []
+
+    def _tracked(self, result: Result) -> Result:
+        """With its objects, if the sink wants them."""
         if self._detector is not None and self.separator is not None:
             frame, mask, image = result.frame, result.mask, result.frame.image
             if image.shape[:2] != mask.shape:
@@ -157,7 +173,7 @@ class Pipeline:
             if self._triggers is not None:
                 motion = self._triggers.amend(frame, motion, self.separator.watched)
             result = replace(result, motion=motion)
-        return self.deliver(result)
+        return result
 
     def _hand_over(self, ended: list[Event]) -> list[Event]:
         if self._cropping is not None:

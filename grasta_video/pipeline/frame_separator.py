@@ -22,6 +22,10 @@ class FrameSeparator(Separator):
         """Refuse now whatever frames of this size would be refused for."""
         self._admit(np.zeros((height, width, 3), np.uint8))
 
+    def rewind(self) -> None:
+        """Let the next frame be earlier than the last."""
+        self._clock.time = None
+
     def process(
         self, frame: Frame, form: BackgroundForm = BackgroundForm.NONE, *, learn: bool = True
     ) -> Result:

@@ -28,6 +28,9 @@ _ALERT_SECONDS = 1.0  # after something has shown, for which stillness leaves no
 _GLANCE_SECONDS = 0.05
 _NOTABLE = 0.5  # of --min-area: so many marked pixels count as something
 
+# Processes some frames if something travels in each, and returns their results; or else none.
+Attempt = Callable[[list[Frame]], list[Result]]
+
 
 class Selector:
     """`note` must be told of each chosen frame's result, by any thread.
@@ -56,10 +59,13 @@ class Selector:
         self._thinned = False  # whether that was within an event
         self._chosen_at = self._due = self._still_at = -math.inf
 
-    def frames(self, every: Iterable[Frame], catch_up: Callable[[], None]) -> Iterator[Frame]:
+    def frames(
+        self, every: Iterable[Frame], catch_up: Callable[[], None], attempt: Attempt
+    ) -> Iterator[Frame]:
         """The frames to separate, among them the first and the last.
 
         `catch_up` waits until all so far have been noted, so the choice does not depend on timing.
+        Only a `Skimmer` makes an `attempt`.
         """
         for frame in every:
             yield from self.choose(frame, catch_up)

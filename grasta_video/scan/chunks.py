@@ -4,14 +4,16 @@ Where it is cut depends only on the file, so the results are the same for any nu
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 from grasta_video.events.event import Event
 from grasta_video.events.joining import joined
 from grasta_video.outputs.report import INTERRUPTED
-from grasta_video.scan.job import SUMMED, ScanJob, Scanned, restored, stored
+from grasta_video.scan.job import SUMMED, ScanJob, Scanned, stored
 from grasta_video.sources.base import Source
 from grasta_video.sources.video.file import VideoSource
 
@@ -32,43 +34,24 @@ def chunk_bounds(job: ScanJob, source: Source) -> list[int]:
     return []
 
 
-def chunk_jobs(job: ScanJob, scanned: Scanned) -> list[ScanJob]:
+def chunk_jobs(job: ScanJob, plan: Scanned) -> list[ScanJob]:
     """The jobs that a file's own has left to do."""
-    bounds = pairwise(scanned.chunks if scanned.error else ())
+    bounds = pairwise(plan.chunks)
     return [replace(job, chunk=range(a, b), before=() if a else job.before) for a, b in bounds]
 
 
-def merging(job: ScanJob, plan: Scanned, outcomes: Iterator[Scanned]) -> Iterator[Scanned]:
-    """Take what came of each of a file's `chunk_jobs`, and record and yield the whole so far."""
-    chunks, inputs = chunk_jobs(job, plan), job.record.read().get("inputs")
-    done: list[Scanned] = []
-    events: list[Event] = []
-    crossings: list[tuple[int, float, int, str, int]] = []
-    for chunk, scanned in zip(chunks, outcomes, strict=False):
-        done.append(scanned)
-        found = [
-            replace(one, thumbnail=f"{chunk.folder.name}/{one.thumbnail}")
-            for one in map(restored, scanned.candidates)
-        ]
-        events = joined(events, found, job.options.merge_gap)
-        ids_before = max((one[4] for one in crossings), default=0)
-        crossings = crossings + [(*one[:4], ids_before + one[4]) for one in scanned.crossings]
-        error = next((one.error for one in done if one.error), None)
-        hints = [hint for one in done for hint in one.hints]
-        whole = replace(
-            plan,
-            error=error if len(done) == len(chunks) else INTERRUPTED,
-            warnings=sorted({warning for one in done for warning in one.warnings}),
-            hints=hints[:1] if all(one.doubtful for one in events) else [],
-            start=done[0].start,
-            end=max(one.end for one in done),
-            last_frame=max(one.last_frame for one in done),
-            candidates=list(map(stored, events)),
-            crossings=crossings,
-            unsure=[number for one in done for number in one.unsure],
-            sightings=[sighting for one in done for sighting in one.sightings],
-        )
-        for name in (*SUMMED, "separated_frames"):
-            setattr(whole, name, sum(getattr(one, name) for one in done))
-        job.record.write(inputs=inputs, scanned=vars(whole))
-        yield whole
+def merged(job: ScanJob, plan: Scanned, done: Sequence[Scanned]) -> Scanned:
+    """What a file holds, given what came of its own job and of the first of its `chunk_jobs`."""
+    chunks, whole, events = chunk_jobs(job, plan), deepcopy(plan), list[Event]()
+    for chunk, scanned in zip(chunks, done, strict=False):
+        events = joined(events, scanned.events(Path(chunk.folder.name)), job.options.merge_gap)
+        whole.candidates = list(map(stored, events))
+        ids_before = max((one[4] for one in whole.crossings), default=0)
+        whole.crossings += [(*one[:4], ids_before + one[4]) for one in scanned.crossings]
+        whole.hints = (whole.hints or scanned.hints) if all(e.doubtful for e in events) else []
+        whole.start, whole.error = done[0].start, whole.error or scanned.error
+        for name in ("end", "last_frame"):
+            setattr(whole, name, max(getattr(whole, name), getattr(scanned, name)))
+        for name in (*SUMMED, "separated_frames", "warnings", "sightings", "unsure"):
+            setattr(whole, name, getattr(whole, name) + getattr(scanned, name))
+    return whole if len(done) == len(chunks) else replace(whole, error=INTERRUPTED)

@@ -1,7 +1,9 @@
 """The scan of one file, what comes of it, and the record by which a second scan can skip it."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
@@ -23,7 +25,7 @@ from grasta_video.sources.files import is_video_file
 
 RECORDS = ".scan"  # the folder, in the output folder
 _DECIDING = (*(one.name for one in fields(EventOptions)), "start", "end", "skip", "join", "line")
-
+_FILES = ("thumbnail", "clip")  # of a candidate
 SUMMED = ("frames", "damaged_frames", "training_seconds", "separation_seconds")  # as in a report
 
 # Where an object of a candidate was: the frame's number and time, whether it is doubtful, its box.
@@ -58,7 +60,7 @@ class Scanned:
     # The frame's number and time, and the line, the direction and the identity of each.
     crossings: list[tuple[int, float, int, str, int]] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)  # on why it has no event
-    chunks: list[int] = field(default_factory=list)  # their bounds; with `error`, some are to do
+    chunks: list[int] = field(default_factory=list)  # their bounds, if it is left to `chunk_jobs`
     brief: bool = False  # too short to hold an event, whatever it shows
     # A folder's stills, as `Source.stills` gives them. The rest tell of those by their numbers.
     stills: dict[str, tuple[int, float]] = field(default_factory=dict)
@@ -66,6 +68,28 @@ class Scanned:
     unsure: list[int] = field(default_factory=list)  # not to be judged; a video's frames too
     # Each one's first and last still. A candidate that touches a burst counts for all of it.
     bursts: list[tuple[int, int]] = field(default_factory=list)
+
+    @property
+    def began(self) -> datetime | None:
+        return datetime.fromisoformat(self.started) if self.started else None
+
+    def events(self, folder: Path = Path()) -> list[Event]:
+        """The candidates, with their files in this folder."""
+        events = []
+        for entry in self.candidates:
+            files: Any = {kind: str(folder / entry[kind]) for kind in _FILES if entry[kind]}
+            box, labels = rectangle(entry["box"]), tuple(entry.get("labels", ()))
+            events.append(replace(Event(**entry | files), box=box, labels=labels))
+        return events
+
+
+def sighted(event: Event, sightings: Iterable[Sighting]) -> list[tuple[float, Rectangle]]:
+    """The times and the boxes of those that are a candidate's."""
+    return [
+        (time, box)
+        for number, time, doubtful, box in sightings
+        if doubtful == event.doubtful and event.first_frame <= number <= event.last_frame
+    ]
 
 
 def stored(event: Event) -> dict[str, Any]:
@@ -77,13 +101,6 @@ def stored(event: Event) -> dict[str, Any]:
     }
 
 
-def restored(entry: dict[str, Any]) -> Event:
-    """The event that was `stored`."""
-    return replace(
-        Event(**entry), box=rectangle(entry["box"]), labels=tuple(entry.get("labels", ()))
-    )
-
-
 @dataclass(frozen=True, kw_only=True)
 class ScanJob(Job[Scanned]):
     """`before` are the last few files of the same camera, nearest first.
@@ -93,6 +110,7 @@ class ScanJob(Job[Scanned]):
 
     options: ScanOptions
     before: tuple[Path, ...] = ()
+    lender: Path | None = None  # the file on which its model is trained, if that fits
     chunk: range | None = None  # the places of its frames, if it is for only a chunk of the file
 
     @property
@@ -114,7 +132,8 @@ class ScanJob(Job[Scanned]):
         return Scanned(error=cause)
 
     def after_crash(self) -> Self | None:
-        return replace(self, before=()) if self.before else None  # one of those may be the cause
+        alone = replace(self, before=(), lender=None)  # one of those may be the cause
+        return None if alone == self else alone
 
     def deciding(self) -> dict[str, str]:
         """All that decides the events, besides the footage, by the name that a user knows."""
@@ -146,7 +165,7 @@ class ScanJob(Job[Scanned]):
         with suppress(GrastaError, OSError, KeyError, TypeError):  # the job will say what is wrong
             entry = self.record.read()
             scanned, inputs = Scanned(**entry["scanned"]), entry["inputs"]
-            names = (one[kind] for one in scanned.candidates for kind in ("thumbnail", "clip"))
+            names = (one[kind] for one in scanned.candidates for kind in _FILES)
             whole = all((self.folder / name).exists() for name in names)
             if not scanned.fps and (self.source.is_dir() or "megadetector" in self.options.save):
                 return None  # these need more than the first records hold

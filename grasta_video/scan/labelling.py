@@ -9,7 +9,7 @@ from grasta_video.jobs.records import RecordFile, digest
 from grasta_video.labels.crops import MOST_CROPS, Crop, crop_of
 from grasta_video.labels.kinds import kinds_in, labelled
 from grasta_video.labels.model import load_labeller
-from grasta_video.scan.job import ScanJob, Scanned, restored, stored
+from grasta_video.scan.job import ScanJob, Scanned, sighted, stored
 from grasta_video.sources.base import Source
 from grasta_video.sources.files import open_source
 
@@ -18,32 +18,29 @@ def with_labels(job: ScanJob, scanned: Scanned) -> Scanned:
     """The findings with their labels, which are kept beside the thumbnails for the next scan."""
     if not job.options.label or not scanned.candidates:
         return scanned
-    events, model = list(map(restored, scanned.candidates)), job.options.label_model
+    events, model = scanned.events(), job.options.label_model
     record = RecordFile(job.folder / f"labels-{digest([model, *map(stored, events)])}.json")
     if (kinds := record.read().get("kinds")) is None:
         try:
             source = open_source(job.source, fps=job.settings.fps)
-            kinds = [_kinds(source, _sighted(event, scanned), model) for event in events]
+            kinds = [_kinds(source, _a_few(event, scanned), model) for event in events]
         except InputError as error:
             return replace(scanned, warnings=[*scanned.warnings, f"{error}; so it has no labels"])
         record.write(kinds=kinds)
     return replace(scanned, candidates=list(map(stored, map(labelled, events, kinds))))
 
 
-def _sighted(event: Event, scanned: Scanned) -> list[tuple[float, Rectangle]]:
+def _a_few(event: Event, scanned: Scanned) -> list[tuple[float, Rectangle]]:
     """A few times and boxes from all over a candidate. Old records know only its whole box."""
-    found = [
-        (time, box)
-        for number, time, doubtful, box in scanned.sightings
-        if doubtful == event.doubtful and event.first_frame <= number <= event.last_frame
-    ] or [(event.start + event.duration * n / MOST_CROPS, event.box) for n in range(MOST_CROPS)]
+    spread = (event.start + event.duration * n / MOST_CROPS for n in range(MOST_CROPS))
+    found = sighted(event, scanned.sightings) or [(time, event.box) for time in spread]
     places = {(2 * n + 1) * len(found) // (2 * MOST_CROPS) for n in range(MOST_CROPS)}
     return [found[place] for place in sorted(places)]
 
 
-def _kinds(source: Source, sighted: list[tuple[float, Rectangle]], model: str | None) -> list[str]:
+def _kinds(source: Source, places: list[tuple[float, Rectangle]], model: str | None) -> list[str]:
     every, crops = range(source.count), list[Crop]()
-    for time, box in sighted:
+    for time, box in places:
         place = bisect_left(every, time - ROUNDING, key=source.time_at)
         crops += [
             crop_of(image, box, len(crops)) for image in source.pick(every[place : place + 1])

@@ -8,7 +8,7 @@ from typing import Any
 from grasta_video import __version__
 from grasta_video.jobs.search import absolute
 from grasta_video.outputs.report import PROGRAM
-from grasta_video.scan.job import Scanned
+from grasta_video.scan.job import Scanned, sighted
 from grasta_video.scan.verdicts import FAILED, PENDING, UNSURE, Verdict
 from grasta_video.support.files import store
 
@@ -56,13 +56,9 @@ def _findings(verdict: Verdict) -> dict[str, Any]:
 def _detections(verdict: Verdict, scanned: Scanned) -> Iterator[tuple[float, dict[str, Any]]]:
     """Each with its time. A candidate that was not sighted in this file has its whole box."""
     for event in verdict.candidates:
-        sighted = [
-            (time, box)
-            for number, time, doubtful, box in verdict.sightings
-            if doubtful == event.doubtful and event.first_frame <= number <= event.last_frame
-        ]
+        seen = sighted(event, verdict.sightings)
         confidence = max(float(event.score), _LEAST_CONFIDENCE)
-        for time, box in sighted or [(max(event.start, 0), event.box)]:
+        for time, box in seen or [(max(event.start, 0), event.box)]:
             corners = [box[0], box[1], box[0] + box[2], box[1] + box[3]]
             left, top, right, bottom = (
                 round(min(max(place / side, 0), 1), 4)

@@ -87,7 +87,7 @@ class Results:
         recording, report = self._recording, self._report
         if recording is None or not scanned.joined:
             self.finish()
-            recording = self._recording = Recording(name, camera, job.options)
+            recording = self._recording = Recording(name, camera)
             self._recordings.append(recording)
         for key in SUMMED:
             setattr(report, key, getattr(report, key) + getattr(scanned, key))

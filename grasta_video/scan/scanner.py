@@ -2,18 +2,16 @@
 
 import shutil
 import time
-from collections import deque
 from collections.abc import Callable, Generator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 from itertools import islice, takewhile
 from pathlib import Path
 
 from grasta_video.errors import InputError, OutputError, SettingsError
 from grasta_video.events.event import Event
-from grasta_video.jobs.executors import Submit, executor, outcome_of
+from grasta_video.jobs.executors import Workers
 from grasta_video.jobs.job import attempt, for_workers
 from grasta_video.jobs.records import RecordFile
 from grasta_video.jobs.search import absolute
@@ -25,10 +23,11 @@ from grasta_video.outputs.review import Section
 from grasta_video.outputs.runner import check_labeller, input_files, new_report
 from grasta_video.outputs.video.encoders import choose_codec
 from grasta_video.scan.cameras import find_cameras, match_names
-from grasta_video.scan.chunks import chunk_jobs, merging
+from grasta_video.scan.chunks import chunk_jobs, merged
 from grasta_video.scan.earlier import changed_sources, keep_earlier
-from grasta_video.scan.job import RECORDS, ScanJob, Scanned, restored
+from grasta_video.scan.job import RECORDS, ScanJob, Scanned
 from grasta_video.scan.labelling import with_labels
+from grasta_video.scan.models import lenders
 from grasta_video.scan.options import ScanOptions
 from grasta_video.scan.results import Results
 from grasta_video.scan.work import work
@@ -38,11 +37,9 @@ from grasta_video.sources.time.clocks import clock_at
 from grasta_video.support.files import writing
 
 _LEAD_IN_FILES = 5  # at most, where they are shorter than the lead-in
-_JOBS_AHEAD = 500  # of the one that the results wait for: enough for a cluster, in little memory
 _WRITE_SECONDS = 10.0  # between two versions of the tables and the page, while the scan goes on
 
 _Outcome = tuple[ScanJob, Scanned, bool]  # a job, what came of it, and whether that is new
-_Start = Callable[..., AbstractContextManager[Submit]]  # starts the workers for so many jobs
 
 
 class Scan:
@@ -84,19 +81,21 @@ class Scan:
         for camera, files in found.cameras:
             job = self._by_camera[camera] = own[names[camera]] if camera in names else self._common
             join = job.options.join and job.options.start is None and job.options.end is None
+            sources = list(map(absolute, files))
+            trains = not (job.options.model or job.options.background)
+            lent = lenders(sources) if join and trains else {}
             before: tuple[Path, ...] = ()
-            for source in map(absolute, files):
-                self._jobs.append(replace(job, source=source, before=before))
-                before = (source, *before)[:_LEAD_IN_FILES] if join else ()
+            for one in sources:
+                self._jobs.append(replace(job, source=one, before=before, lender=lent.get(one)))
+                before = (one, *before)[:_LEAD_IN_FILES] if join else ()
 
-    def run(
-        self, show: Callable[[Row], None], *, jobs: int | None = None, scheduler: str | None = None
-    ) -> list[Section]:
+    def run(self, show: Callable[[Row], None], workers: Workers) -> list[Section]:
         """Scan, and give `show` each event's row. A failed file's section has an `error`."""
         started = written = time.perf_counter()
         report, reached = self.report, 0
-        self._show, self._shown = show, 0
-        self._may_scan_here = not scheduler and not self._jobs[0].options.label
+        self._show, self._shown, self._workers = show, 0, workers
+        # A lone file needs no worker, so it can have a bar of frames, and show events at once.
+        self._lone = len(self._jobs) == 1 and not (workers.scheduler or self._jobs[0].options.label)
         with ExitStack() as stack:
             folder = self._claim(stack)
             results = self._start(folder)
@@ -105,7 +104,7 @@ class Scan:
             stack.callback(results.finish)
             results.write()  # all that a kill may leave
             try:
-                with closing(self._outcomes(partial(executor, jobs, scheduler))) as outcomes:
+                with closing(self._outcomes()) as outcomes:
                     for job, scanned, new in outcomes:
                         reached += 1
                         results.add(job, with_labels(job, scanned), new=new)
@@ -116,8 +115,9 @@ class Scan:
                             written = time.perf_counter()
             except KeyboardInterrupt:
                 for job in self._jobs[reached : reached + 1]:
-                    if (so_far := job.recorded()) and so_far.error:
-                        results.add(job, so_far, new=True)
+                    if (own := job.recorded()) and (own.error or own.chunks):
+                        done = takewhile(bool, map(ScanJob.recorded, chunk_jobs(job, own)))
+                        results.add(job, merged(job, own, [*filter(None, done)]), new=True)
                 raise
             results.finish()
             report.complete = not any(section.error for section in results.sections)
@@ -135,11 +135,7 @@ class Scan:
         inputs = [job.source for job in self._jobs]
         for job in self._by_camera.values():
             inputs += input_files(job.settings, job.options.model, job.options.background)
-        kept, cameras = (
-            RecordFile(self._records / f"{one}.json") for one in ("settings", "cameras")
-        )
-        deciding = self._common.deciding()
-        by_camera = {name: job.deciding() for name, job in self._by_camera.items()}
+        kept = RecordFile(self._records / "settings.json")
         folder = OutputFolder(
             output,
             options.files,
@@ -148,11 +144,13 @@ class Scan:
             goes_on_with="recordings" if kept.read() else None,
         )
         stack.enter_context(closing(folder)).claim()
-        before, cameras_before = kept.read(), cameras.read()
-        changed = _differences(before or deciding, deciding) or [
+        before, common = kept.read(), self._common.deciding()
+        cameras = before.pop("cameras", {})
+        own = {name: job.deciding() for name, job in self._by_camera.items()}
+        changed = _differences(before or common, common) or [
             f"{flag} of {name}"
-            for name, now in by_camera.items()
-            for flag in _differences(cameras_before.get(name, now), now)
+            for name, now in own.items()
+            for flag in _differences(cameras.get(name, now), now)
         ]
         if changed and not options.overwrite:
             raise OutputError(
@@ -163,8 +161,7 @@ class Scan:
             if before and options.overwrite:
                 shutil.rmtree(self._records)
             self._records.mkdir(exist_ok=True)
-        kept.write(**deciding)
-        cameras.write(**(cameras.read() | by_camera))
+        kept.write(**common, cameras=own if options.overwrite else cameras | own)
         return folder
 
     def _start(self, folder: OutputFolder) -> Results:
@@ -178,52 +175,42 @@ class Scan:
         folder.start(self.report)
         return results
 
-    def _outcomes(self, start: _Start) -> Generator[_Outcome, None, None]:
+    def _outcomes(self) -> Generator[_Outcome, None, None]:
         """Each file's outcome, in order. Chunks are done last, once the number of them is known."""
-        with closing(self._done(self._jobs, start)) as outcomes:
-            for outcome in outcomes:
-                if chunk_jobs(*outcome[:2]):
-                    break
-                yield outcome
-            else:
-                return
-            held = [outcome, *outcomes]
-        chunks = [chunk for job, scanned, _ in held for chunk in chunk_jobs(job, scanned)]
-        with closing(self._done(chunks, partial(start, unit="chunk"))) as outcomes:
-            for job, scanned, new in held:
-                whole = scanned
-                for later in merging(job, scanned, (one for _, one, _ in outcomes)):
-                    if len(self._jobs) == 1 and self._may_scan_here and whole is not scanned:
-                        self._show_settled(later, whole.end)
-                    whole = later
-                yield job, whole, new
+        held: list[_Outcome] = []
+        with closing(self._done(self._jobs, "file")) as outcomes:
+            for job, plan, new in outcomes:
+                if held or plan.chunks:
+                    held.append((job, plan, new))
+                else:
+                    yield job, plan, new
+        chunks = [chunk for job, plan, _ in held for chunk in chunk_jobs(job, plan)]
+        with closing(self._done(chunks, "chunk")) as outcomes:
+            for job, plan, new in held:
+                done: list[Scanned] = []
+                for _, scanned, chunk_is_new in islice(outcomes, len(chunk_jobs(job, plan))):
+                    done.append(scanned)
+                    new |= chunk_is_new
+                    if self._lone:
+                        self._show_settled(merged(job, plan, done), scanned.start)
+                yield job, merged(job, plan, done), new
 
-    def _done(self, jobs: list[ScanJob], start: _Start) -> Generator[_Outcome, None, None]:
-        recorded = (job.recorded() for job in jobs)
-        earlier = [one if one and not one.error else None for one in recorded]
+    def _done(self, jobs: list[ScanJob], unit: str) -> Generator[_Outcome, None, None]:
+        earlier = [one if one and not one.error else None for one in map(ScanJob.recorded, jobs)]
         waiting = [job for job, scanned in zip(jobs, earlier, strict=True) if not scanned]
-        if waiting and len(jobs) == 1 and self._may_scan_here:
-            yield waiting[0], self._scan_here(waiting[0]), True
+        if self._lone and waiting == self._jobs:
+            job = replace(jobs[0], options=replace(jobs[0].options, quiet=self._options.quiet))
+            yield jobs[0], attempt(partial(work, tell=self._show_early), job), True
             return
-        with start(len(waiting), quiet=self._options.quiet) as submit:
-            submitted = (submit(work, job) for job in waiting)
-            futures = deque(islice(submitted, _JOBS_AHEAD))
+        with closing(self._workers.outcomes(work, waiting, unit)) as outcomes:
             for job, scanned in zip(jobs, earlier, strict=True):
-                if scanned is None:
-                    futures.extend(islice(submitted, 1))
-                yield job, scanned or outcome_of(futures.popleft(), job), not scanned
-
-    def _scan_here(self, job: ScanJob) -> Scanned:
-        """A lone file needs no worker, so it can have a bar of frames, and show events at once."""
-        job = replace(job, options=replace(job.options, quiet=self._options.quiet))
-        return attempt(partial(work, tell=self._show_early), job)
+                yield job, scanned or next(outcomes), not scanned
 
     def _show_settled(self, so_far: Scanned, until: float) -> None:
         """Show the events of a lone file that no later chunk can add to."""
-        started = datetime.fromisoformat(so_far.started) if so_far.started else None
-        events = (one for one in map(restored, so_far.candidates) if not one.doubtful)
+        events = (one for one in so_far.events() if not one.doubtful)
         for number, one in enumerate(takewhile(lambda one: one.end < until, events), 1):
-            time_of_day = clock_at(started, (), one.start)
+            time_of_day = clock_at(so_far.began, (), one.start)
             self._show_early(replace(one, number=number, time_of_day=time_of_day))
 
     def _show_early(self, event: Event) -> None:

@@ -2,8 +2,8 @@
 
 import math
 import shutil
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from dataclasses import asdict, replace
 from functools import lru_cache, partial
 from itertools import chain
@@ -24,15 +24,17 @@ from grasta_video.outputs.saved import video_format
 from grasta_video.outputs.tally import Tally
 from grasta_video.outputs.tracks import SmoothedTracks
 from grasta_video.outputs.video.frame_clips import ClipCutter
-from grasta_video.pipeline.driver import Pipeline, read_ahead
+from grasta_video.pipeline.driver import Pipeline
 from grasta_video.pipeline.result import Result, Sink, Sinks
 from grasta_video.pipeline.selector import Selector
+from grasta_video.pipeline.skimmer import Skimmer
 from grasta_video.pipeline.stillness import Stillness
-from grasta_video.pipeline.training import progress_bar, ready_separator
+from grasta_video.pipeline.training import progress_bar
 from grasta_video.scan.chunks import WARM_UP, chunk_bounds
 from grasta_video.scan.crossings import FileCrossings
 from grasta_video.scan.job import ScanJob, Scanned, stored
 from grasta_video.scan.lead_in import WithLeadIn
+from grasta_video.scan.models import separator_for
 from grasta_video.sources.base import Frame, Source
 from grasta_video.sources.files import open_source
 from grasta_video.sources.video.file import VideoSource
@@ -50,28 +52,32 @@ def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Sc
     A long video is only divided into chunks. `tell` hears of each event as it ends.
     """
     with job.record.locked():
-        if (scanned := job.recorded()) is not None and (scanned.chunks or not scanned.error):
+        if (scanned := job.recorded()) is not None and not scanned.error:
             return scanned
         inputs = job.inputs()  # now, as a recorder may still be writing the file
         job.record.write()
         shutil.rmtree(job.folder, ignore_errors=True)
         job.folder.mkdir()
-        fps, options = job.settings.fps, job.options
         own, warm_up_end = _own_source(job, inputs[0])
-        source = WithLeadIn(own, job.before, fps, options.header_time)
-        started = own.info.started.isoformat() if own.info.started else None
-        scanned = Scanned(error=INTERRUPTED, joined=source.lead_frames > 0, started=started)
-        scanned.clock_changes = [(at, shown.isoformat()) for at, shown in own.info.clock_changes]
-        scanned.size, scanned.stills = (own.info.width, own.info.height), own.stills()
-        retimed = fps and own.count and job.chunk is None
-        scanned.fps = open_source(job.source).info.fps if retimed else own.info.fps
-        scanned.chunks = chunk_bounds(job, own) if job.chunk is None else []
+        source, info = WithLeadIn(own, job), own.info
+        retimed = job.settings.fps and own.count and job.chunk is None
+        scanned = Scanned(
+            error=INTERRUPTED,
+            joined=source.lead_frames > 0,
+            started=info.started.isoformat() if info.started else None,
+            clock_changes=[(at, shown.isoformat()) for at, shown in info.clock_changes],
+            size=(info.width, info.height),
+            fps=open_source(job.source).info.fps if retimed else info.fps,
+            chunks=chunk_bounds(job, own) if job.chunk is None else [],
+            stills=own.stills(),
+            bursts=info.triggers.bursts if info.triggers else [],
+        )
         found = _Findings(source, scanned, tell, source.lead_frames or warm_up_end)
         try:
             if not scanned.chunks:
                 _scan(job, source, found)
-                scanned.error = None if own.complete else f"{job.source}: only a part could be read"
-                scanned.brief = scanned.frames < 2 or scanned.end < options.min_duration
+                scanned.brief = scanned.frames < 2 or scanned.end < job.options.min_duration
+            scanned.error = None if own.complete else f"{job.source}: only a part could be read"
         except Exception as error:
             scanned.error = cause_of(error, job.source)
         finally:
@@ -100,8 +106,7 @@ def _surveyed(inputs: str, *arguments: Any) -> Source:
 
 
 def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
-    settings, options, info, scanned = job.settings, job.options, source.info, found.scanned
-    scanned.bursts = info.triggers.bursts if info.triggers else []
+    settings, options, info, scanned = job.settings, job.options, source.own.info, found.scanned
     report = _Unlogged(source=info.name, warnings=scanned.warnings)
     hints = _Unlogged(source=info.name, warnings=scanned.hints)
     sinks = [Thumbnails(job.folder), Tally(options, info, hints), found]
@@ -118,35 +123,35 @@ def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
     kept = replace(options, save=("page", "clips") if job.cuts_clips else ("page",))
     pipeline = Pipeline(info, options, Sinks(sinks), describe=kept.with_files)
     stillness = partial(Stillness, info, settings, options.least_area(info.width, info.height))
-    exact = 0.0 if job.chunk and job.chunk.start else EXACT_SECONDS
-    skips, still_from = options.skip and not job.cuts_clips, exact
-    with ExitStack() as stack:
-        stack.enter_context(closing(pipeline))
-        bar = stack.enter_context(progress_bar("Scanning", source.count, quiet=options.quiet))
-        frames: Iterator[Frame] | None = None
+    exact = still_from = 0.0 if job.chunk and job.chunk.start else EXACT_SECONDS
+    skips, count = options.skip and not job.cuts_clips, source.lead_frames + source.own.count
+    with (
+        closing(pipeline),
+        progress_bar("Scanning", count, quiet=options.quiet) as bar,
+        closing(found.counting(bar)) as first_reading,
+        closing(found.counting(bar)) as second_reading,
+    ):
+        frames: Iterator[Frame] = first_reading
         # What differs from a given model or picture may be there from the first frame, and a pipe,
         # which has no count, cannot be read again.
-        if skips and source.count and not (options.model or options.background):
-            survey = stack.enter_context(ExitStack())
-            frames = found.counting(survey.enter_context(read_ahead(source, convert=False)), bar)
+        if skips and count and not (options.model or options.background):
             if not (opening := stillness().first_change(frames)):
                 return  # a file in which nothing changes needs no model
-            if opening[-1].time - opening[0].time > exact:
-                frames = chain(opening, frames)
-            else:
-                frames, still_from = None, opening[0].time + exact
-                survey.close()
-        pipeline.separator, scanned.training_seconds = ready_separator(
-            source, settings, options.model, background=options.background, quiet=options.quiet
-        )
+            frames = chain(opening, frames)
+            if opening[-1].time - opening[0].time <= exact:
+                first_reading.close()
+                frames, still_from = second_reading, opening[0].time + exact
+        pipeline.separator, scanned.training_seconds = separator_for(job, source)
         scanned.compile_seconds = pipeline.separator.compile_seconds
-        frames = frames or found.counting(
-            stack.enter_context(read_ahead(source, convert=False)), bar
-        )
-        thins = not options.line
-        selector = Selector(info, options, stillness(), still_from, thins=thins) if skips else None
-        for _ in stack.enter_context(closing(pipeline.run(frames, selector))):
-            scanned.separation_seconds = pipeline.separation_seconds
+        selector: Selector | None = None
+        if skips and isinstance(source.own, VideoSource) and not options.line:
+            lead = source.lead_frames, source.lead_seconds
+            selector = Skimmer(source.own, options, stillness(), still_from, lead)
+        elif skips:
+            selector = Selector(info, options, stillness(), still_from, thins=not options.line)
+        with closing(pipeline.run(frames, selector)) as results:
+            for _ in results:
+                scanned.separation_seconds = pipeline.separation_seconds
 
 
 class _Unlogged(Report):
@@ -164,24 +169,26 @@ class _Findings(Sink):
     ):
         self.after = after or -math.inf
         self._seconds, self._frames = source.lead_seconds, source.lead_frames
-        self._period, self.scanned, self._tell = 1 / source.info.fps, scanned, tell
+        self._source, self.scanned, self._tell = source, scanned, tell
         self.read: set[int] = set()  # the numbers of the stills
         self._sighted = {False: -math.inf, True: -math.inf}  # when last, by whether it was doubtful
 
-    def counting(self, frames: Iterable[Frame], bar: tqdm) -> Iterator[Frame]:
-        """Pass on every frame from the first, and note how far the file goes."""
+    def counting(self, bar: tqdm) -> Generator[Frame, None, None]:
+        """Every frame from the first. Notes how far the file goes."""
         scanned, self.scanned.frames = self.scanned, 0
         bar.reset()
-        for frame in frames:
-            if frame.number > self.after:
-                time = frame.time - self._seconds
-                scanned.start = scanned.start if scanned.frames else time
-                scanned.end, scanned.last_frame = time + self._period, frame.number - self._frames
-                scanned.frames += 1
-            if scanned.stills:
-                self.read.add(frame.number)
-            bar.update()
-            yield frame
+        with closing(self._source.frames()) as frames:
+            for frame in frames:
+                if frame.number > self.after:
+                    time = frame.time - self._seconds
+                    scanned.start = scanned.start if scanned.frames else time
+                    scanned.end = time + 1 / self._source.own.info.fps
+                    scanned.last_frame = frame.number - self._frames
+                    scanned.frames += 1 + frame.skipped
+                if scanned.stills:
+                    self.read.add(frame.number)
+                bar.update(1 + frame.skipped)
+                yield frame
 
     def write(self, result: Result) -> None:
         number, time = result.frame.number - self._frames, result.frame.time - self._seconds

@@ -31,7 +31,10 @@ STAGES = {
     "choosing frames": ["pipeline.stillness:Stillness.unchanged"],
     "masks": ["separation.separator:Separator._mask"],
     "masks, on other threads": ["separation.robust.threads:_Worker._serve"],
-    "tracking and events": ["pipeline.driver:Pipeline._follow"],
+    "tracking and events": [
+        "pipeline.driver:Pipeline._tracked",
+        "pipeline.driver:Pipeline.deliver",
+    ],
     "drawing the videos": [
         "separation.robust.separator:RobustSeparator.background_for_video",
         "outputs.video.videos:VideoWriter.write",

@@ -70,7 +70,7 @@ def test_a_doubtful_row_that_is_named_becomes_an_event(grasta, clip, use, comman
 def test_a_finished_scan_is_labelled_once_and_not_separated_again(grasta, clip, use, monkeypatch):
     flags = "-o", "out", "--save", "events,megadetector"
     grasta("scan", clip, *flags)
-    monkeypatch.delattr("grasta_video.scan.work.ready_separator")
+    monkeypatch.delattr("grasta_video.scan.models.ready_separator")
     for labeller in (red_things("dog"), None):
         use(labeller)
         grasta("scan", clip, *flags, "--label")

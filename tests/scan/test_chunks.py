@@ -56,4 +56,4 @@ def test_a_scan_that_stops_loses_only_its_last_chunk(grasta, video, in_this_proc
     grasta("scan", video, "-o", "out", status=1)
     assert list(statuses().values()) == ["failed"] and visits()[-1] == VISITS[-1]
     grasta("scan", video, "-o", "out")
-    assert begun[4:] == [None, 1000] and visits() == VISITS
+    assert begun[4:] == [1000] and visits() == VISITS

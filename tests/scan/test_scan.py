@@ -154,7 +154,7 @@ def noisy(frames):
 
 
 def test_a_file_in_which_nothing_changes_needs_no_model(grasta, tmp_path, monkeypatch):
-    monkeypatch.delattr("grasta_video.scan.work.ready_separator")
+    monkeypatch.delattr("grasta_video.scan.models.ready_separator")
     grasta("scan", write_video(tmp_path / "a.mkv", noisy(np.array(FRAMES[:1] * 40))), "-o", "out")
     report = read_report(tmp_path / "out")
     assert (report["frames"], report["separated_frames"], report["complete"]) == (40, 0, True)
@@ -175,7 +175,7 @@ def test_what_differs_from_no_frame_before_it_is_still_seen(grasta, tmp_path, gi
 def test_a_file_that_begins_still_is_trained_on_once(grasta, tmp_path, monkeypatch):
     trainings = []
     monkeypatch.setattr(
-        "grasta_video.scan.work.ready_separator",
+        "grasta_video.scan.models.ready_separator",
         lambda *given, **named: trainings.append(1) or ready_separator(*given, **named),
     )
     for command in ("run", "scan"):

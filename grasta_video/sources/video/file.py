@@ -1,9 +1,10 @@
 """A video file."""
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from copy import copy
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Self
@@ -19,7 +20,7 @@ from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.decoder import PacketDecoder
 from grasta_video.sources.video.losses import SIGNS_OF_DAMAGE, early_end, losses
-from grasta_video.sources.video.picking import nearer_key_frames, picked
+from grasta_video.sources.video.picking import nearer_key_frames, picked, skimmed
 from grasta_video.sources.video.seeker import Placed, Seeker
 from grasta_video.sources.video.survey import PacketSurvey
 from grasta_video.sources.video.timeline import Timeline
@@ -44,6 +45,8 @@ class VideoSource(Source):
         self.path, self._name, self._bytes = path, str(path), _size(path)
         self._header: Container | None = None
         self._idle: list[Seeker] = []
+        # How many frames after a place `frames` need not decode. A key frame must follow them.
+        self.spared: Callable[[int], int] = lambda index: 0
         opening = self._look()
         with closing(Container.of(path)) as container:
             timeline = self._timeline = self._survey(container, opening, span, fps)
@@ -93,17 +96,22 @@ class VideoSource(Source):
     def frames(self) -> Generator[Frame, None, None]:
         places, nudge = self._places, 1 / self.info.fps / 100
         decoded, reached, time = 0, 0, -math.inf
+
+        def spared(place: int) -> int:  # none, once the numbers are out of step with the places
+            return self.spared(decoded - 1) if place + 1 == places.start + decoded else 0
+
         with self._until_shrunk(), closing(Seeker(self.path, self._timeline)) as seeker:
-            for place, frame in seeker.frames(places.start):
+            for place, frame, skipped in skimmed(seeker, places.start, spared):
                 reached = max(reached, min(place, places[-1]))
                 if place >= places.stop:
                     break
                 if place < places.start:
                     seeker.decoder.faults = 0
                     continue
-                decoded += 1
+                decoded += 1 + skipped
                 time = max(self._times.item(place), time + nudge)  # damage can disorder frames
-                yield self._view.lazy_frame(places.start + decoded, time, frame)
+                numbered = self._view.lazy_frame(places.start + decoded, time, frame)
+                yield replace(numbered, skipped=skipped)
             self._account(decoded, reached, self._faulty or seeker.decoder.faults > 0)
 
     def time_at(self, index: int) -> float:
@@ -119,7 +127,17 @@ class VideoSource(Source):
         return (image for image, _ in self.pick_timed(indices))
 
     def pick_pixels(self, indices: Sequence[int]) -> Generator[Pixels, None, None]:
-        return (self._view.lazy_frame(0, 0, frame).pixels for _, frame in self._picked(indices))
+        return (frame.pixels for frame in self.pick_frames(indices))
+
+    def pick_frames(self, indices: Sequence[int]) -> Generator[Frame, None, None]:
+        """As `pick`, but numbered by their places, timed, and not yet converted."""
+        for place, frame in self._picked(indices):
+            yield self._view.lazy_frame(place + 1, self._times.item(place), frame)
+
+    def key_indices(self) -> list[int]:
+        """The places in `range(count)` at which the file says that decoding can start."""
+        keys = np.unique(self._timeline.places[self._timeline.keys]) - self._places.start
+        return keys[(keys >= 0) & (keys < self.count)].tolist()
 
     def pick_timed(self, indices: Sequence[int]) -> Generator[tuple[np.ndarray, float], None, None]:
         """As `pick`, each with its time, which shows if any are left out as damaged."""

@@ -1,15 +1,16 @@
-"""A few frames from all over a video, for training, without decoding the rest."""
+"""A few frames from all over a video, without decoding the rest."""
 
-from bisect import bisect_left
-from collections.abc import Generator, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from itertools import groupby, takewhile
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from grasta_video.sources.video.seeker import Placed, Seeker
 from grasta_video.sources.video.timeline import Timeline
+from grasta_video.support.pyav import av
 
 # What picking may decode: this many pixels, this many frames, or this share of all the frames,
 # whichever is most. The first two take about as long as the kernels take to load meanwhile.
@@ -43,29 +44,34 @@ def nearer_key_frames(
 
 def picked(path: Path, timeline: Timeline, places: Sequence[int]) -> Generator[Placed, None, None]:
     """The frames at these rising places, each with its own, less those that are damaged."""
-    if not places:
-        return
     wanted = np.isin(timeline.places, places) & timeline.shown
     ordinals = np.flatnonzero(wanted)
     with closing(Seeker(path, timeline)) as seeker:
-        taken = 0
-        while taken < len(places):  # a seek may change the timeline's keys, so a group at a time
-            left = _same_key(timeline, places[taken:])
-            taken += len(left)
-            last = None
-            if timeline.exact:
-                last = int(ordinals[np.isin(timeline.places[ordinals], left)].max())
-            with closing(seeker.frames(left[0], last, wanted.__getitem__)) as frames:
-                for place, frame in frames:
-                    del left[: bisect_left(left, place)]
-                    if left and left[0] == place:
-                        yield place, frame
-                        del left[0]
-                    if not left:
-                        break
+        for _, group in groupby(places, timeline.key_before):  # lazily, as a seek may find new keys
+            left = list(group)
+            stored = ordinals[timeline.places[ordinals] <= left[-1]]
+            last = int(stored[-1]) if timeline.exact else None
+            for place, frame in seeker.frames(left[0], last, wanted.__getitem__):
+                if place in left:
+                    yield place, frame
+                if not (left := left[bisect_right(left, place) :]):
+                    break
 
 
-def _same_key(timeline: Timeline, places: Sequence[int]) -> list[int]:
-    """The first of these places, and those that are decoded from the same key frame."""
-    key = timeline.key_before(places[0])
-    return list(takewhile(lambda place: timeline.key_before(place) == key, places))
+def skimmed(
+    seeker: Seeker, start: int, spared: Callable[[int], int]
+) -> Generator[tuple[int, av.VideoFrame, int], None, None]:
+    """As `Seeker.frames`, less as many frames after each place as are `spared`, up to a key frame.
+
+    Each comes with the number that were left out before it. After any damage, none are.
+    """
+    least, skipped = 0, 0
+    while True:
+        for place, frame in seeker.frames(start):
+            if place >= least:
+                yield place, frame, skipped
+                if skipped := 0 if seeker.decoder.faults else spared(place):
+                    start = least = place + 1 + skipped
+                    break
+        else:
+            return
