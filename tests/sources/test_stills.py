@@ -225,8 +225,8 @@ def test_an_animation_keeps_its_times(tmp_path, ending):
     source, frames, order = read(path)
     assert order == [0, 5, 10, 15] and [frame.time for frame in frames] == [0, 0.1, 0.3, 0.4]
     assert np.array_equal(list(source.pick([1, 3])), [frames[1].image, frames[3].image])
-    first.save(path)
-    assert len(read(path)[1]) == 1
+    first.save(tmp_path / "still.webp")
+    assert len(read(tmp_path / "still.webp")[1]) == 1
 
 
 def thermal(kind, black, gain):

@@ -200,6 +200,8 @@ def test_an_animated_png_is_a_video(clip, tmp_path):
     assert np.array_equal(images, FRAMES)
     assert (frames[-1].time, source.warnings) == (pytest.approx(5.9), [])
     assert np.array_equal(list(source.pick([30, 45])), FRAMES[[30, 45]])
+    os.truncate(source.path, source.path.stat().st_size // 2)
+    assert not read(source.path)[0].complete
 
 
 def test_the_time_of_day_comes_from_the_name_or_the_header(clip, tmp_path):

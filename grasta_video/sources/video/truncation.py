@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from grasta_video.sources.pictures import png_frames
 from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.survey import PacketSurvey
 from grasta_video.support.pyav import av
@@ -34,6 +35,8 @@ def shortfall(container: Container, path: Path, survey: PacketSurvey) -> tuple[f
         early = np.fmax.reduce(packets.position) < (1 - SHORT_SHARE) * size
         lacking = np.inf if early and "video" in container.late_streams() else 0
         return lacking, kind == "ogg" and _lacks_pages(container, survey)
+    if kind == "apng":  # FFmpeg keeps its count of frames to itself
+        return np.inf if len(packets) < png_frames(path) else 0, False
     late = _starts_late(container, survey)
     if kind == "mov":  # the index lists each frame of this track that an edit list left
         entries, lacking = stream.index_entries, 0
