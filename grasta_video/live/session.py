@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import cached_property
 from threading import Lock
 from typing import Any
 
@@ -62,7 +63,6 @@ class Session:
         check_source(info, settings, options.model)
         check_lines(options, info)
         background = read_background(options.background, *self.size) if options.background else None
-        self.shown = unseparated(feed.first, settings)  # the latest result that has its parts
         self.meter, self._unwatched = Meter(), Unwatched(info.name, feed.tape.clock)
         self._began, self._trimmed, self._lock = time.perf_counter(), time.monotonic(), Lock()
         self.report = LiveReport(**vars(new_report(info, settings, options)))
@@ -90,6 +90,11 @@ class Session:
         self._trainer: TrainingThread | None = trainer  # while no separator is fit for use
         if trainer.trains:
             log.info("Training on the first %d frames.", settings.train_frames)
+
+    @cached_property
+    def shown(self) -> Result:
+        """The latest result that has its parts."""
+        return unseparated(self.feed.first, self.settings)
 
     @property
     def routine_status(self) -> str:

@@ -21,7 +21,7 @@ from grasta_video.sources.yuv420 import Pixels
 if TYPE_CHECKING:
     from grasta_video.pipeline.frame_separator import FrameSeparator
 
-WAITING_PIXELS = 6_500_000  # of frames that wait for the trainer; beyond it, the oldest go
+WAITING_PIXELS = 4_000_000  # of frames that wait for the trainer; beyond it, the oldest go
 _POLL_SECONDS = 0.005
 
 
@@ -43,8 +43,8 @@ class TrainingThread:
         self.seconds = 0.0  # of training, less the time spent waiting for frames
         self.separator: Future[FrameSeparator] = Future()
         self._settings, self._taken = settings, 0
-        room = math.ceil(WAITING_PIXELS / (info.width * info.height))
-        self._waiting: deque[Pixels] = deque(maxlen=min(room, settings.train_frames))
+        self._room = math.ceil(WAITING_PIXELS / (info.width * info.height))
+        self._waiting: deque[Pixels] = deque(maxlen=min(self._room, settings.train_frames))
         arguments = info.fps, model, background
         Thread(target=self._run, args=arguments, name="trainer", daemon=True).start()
 
@@ -58,7 +58,8 @@ class TrainingThread:
     @property
     def busy(self) -> bool:
         """Whether it has no use for a frame just now."""
-        return self.loading or self._taken + len(self._waiting) >= self._settings.train_frames
+        room = min(self._room, self._settings.train_frames - self._taken)
+        return self.loading or len(self._waiting) >= room
 
     def offer(self, pixels: Pixels) -> None:
         """Hand over a frame, without waiting."""

@@ -16,7 +16,7 @@ from grasta_video.sources.camera.tape import Tape
 from grasta_video.sources.prefetch import Prefetch
 
 IDLE_SECONDS = 0.05  # the longest that a key or a signal waits while no frame comes
-WAITING_PIXELS = 8_500_000  # of decoded frames; a camera's other frames wait as packets
+WAITING_PIXELS = 6_500_000  # of decoded frames; a camera's other frames wait as packets
 # Frames may wait this many seconds, which rides out a moment in which the cores are taken. A reader
 # that is later than that is behind, until they wait no longer than the second figure.
 GRACE_SECONDS, CAUGHT_UP_SECONDS = 0.3, 0.1

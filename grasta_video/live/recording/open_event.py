@@ -8,7 +8,6 @@ power cut the next run does.
 import json
 import os
 import subprocess
-import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -21,6 +20,8 @@ from grasta_video.support.tables import append, rows_of
 NOTE_FILE = ".open-event"
 _TABLE = OUTPUT_FILES["events"]
 _NOTE_BYTES = 4096  # one block, rewritten in place: that needs no room, and is never half done
+# Its input ends when the run does, and until then it is small. A new run takes far longer to start.
+_WATCH = f"import sys; sys.stdin.read(); import {__name__} as note; note.recover(sys.argv[1])"
 
 
 class OpenEvent:
@@ -30,7 +31,7 @@ class OpenEvent:
         self.path, self._has_table = folder / NOTE_FILE, has_table
         self._watchdog = None
         if has_table:
-            arguments = "-S", "-m", __name__, str(folder)
+            arguments = "-S", "-c", _WATCH, str(folder)
             quiet = subprocess.DEVNULL
             self._watchdog = start_python(*arguments, env={**os.environ}, stderr=quiet, **DETACHED)
 
@@ -68,12 +69,8 @@ def missing_rows(folder: Path) -> list[dict[str, str]]:
     return [] if note["row"]["event"] in numbers else [note["row"]]
 
 
-def _watch(folder: Path) -> None:
-    sys.stdin.read()  # ends when the run does; a new run takes far longer to start than this
-    for row in missing_rows(folder):
-        if (folder / _TABLE).exists():
-            append(folder / _TABLE, [row], list(row))
-
-
-if __name__ == "__main__":
-    _watch(Path(sys.argv[1]))
+def recover(folder: str) -> None:
+    """Add the noted row to the table, if it is missing there."""
+    if (table := Path(folder, _TABLE)).exists():
+        for row in missing_rows(Path(folder)):
+            append(table, [row], list(row))
