@@ -12,9 +12,9 @@ from types import ModuleType
 
 from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.live.alarms.notices import Announcer
-from grasta_video.live.feeds.camera import CameraFeed
-from grasta_video.live.feeds.playback import Playback
+from grasta_video.live.feed import Feed
 from grasta_video.live.options import LiveOptions
+from grasta_video.live.playback import Playback
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.report import LiveReport
 from grasta_video.live.session import Session
@@ -69,7 +69,7 @@ def run_live(
         folder = stack.enter_context(closing(LiveFolder(output, options, inputs)))
         if options.window:
             check_display()
-        feed = playback or CameraFeed(address, options.request(settings.fps))
+        feed = playback or Feed.of_camera(address, options.request(settings.fps))
         stack.callback(feed.close)
         ending.enter_context(_stop_on_signals(stop))
         session = Session(feed, folder, settings, announcer, extra)

@@ -13,7 +13,7 @@ import numpy as np
 
 from grasta_video.labels.model import load_labeller
 from grasta_video.live.alarms.notices import Announcer
-from grasta_video.live.feeds.feed import Feed
+from grasta_video.live.feed import Feed
 from grasta_video.live.options import SECRET_OPTIONS
 from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.recorder import Recorder
@@ -213,7 +213,8 @@ class Session:
         if self._trainer is not None:
             self._trainer.offer(placed.pixels)
             self.report.untrained_frames += 1
-            if wanted or recorder.needs_every_frame:
+            due = self.report.untrained_frames % math.ceil(self.feed.info.fps) == 0
+            if wanted or recorder.needs_every_frame or due:  # one a second frees the clips' tape
                 self._show(self.pipeline.deliver(unseparated(placed, self.settings)))
         else:
             self._unwatched.note(frame.time)

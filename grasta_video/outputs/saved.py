@@ -25,8 +25,8 @@ from grasta_video.outputs.tally import Tally
 from grasta_video.outputs.tracks import SmoothedTracks, TrackSink, TracksWriter, last_tracks
 from grasta_video.outputs.video.encoders import Encoder, VideoFormat, choose_codec
 from grasta_video.outputs.video.file_clips import FileClips
-from grasta_video.outputs.video.frame_clips import ClipCutter
 from grasta_video.outputs.video.remux import PARAMETER_SETS
+from grasta_video.outputs.video.tape_clips import ClipCutter
 from grasta_video.outputs.video.videos import Draw, PanelWriter, VideoWriter, cutout, foreground
 from grasta_video.pipeline.arena import Arena
 from grasta_video.pipeline.result import BackgroundForm, Result, Sink, Sinks

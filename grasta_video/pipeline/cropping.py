@@ -13,7 +13,9 @@ _WAITING_CROPS = 2  # of one candidate, for a camera's labeller; it has no time 
 
 
 @dataclass
-class _Candidate:
+class _Cropped:
+    """What is kept of an event, or of a doubtful candidate."""
+
     start: float
     cropper: Cropper = field(default_factory=Cropper)
     jobs: list[Future[str | None]] = field(default_factory=list)  # of a camera's labeller
@@ -29,7 +31,7 @@ class Cropping:
     def __init__(self, labeller: Labeller | None = None, *, live: bool = False):
         self._labeller, self.unlabelled = labeller, 0
         self._thread = ThreadPoolExecutor(1, "labeller") if live else None
-        self._latest = [_Candidate(math.nan), _Candidate(math.nan)]  # by `doubtful`
+        self._latest = [_Cropped(math.nan), _Cropped(math.nan)]  # by `doubtful`
 
     def note(self, result: Result) -> None:
         """Take a frame, after the candidates that it ended have been `finished`."""
@@ -56,10 +58,10 @@ class Cropping:
         self.unlabelled += len(kinds) < len(candidate.jobs) and not any(kinds)
         return labelled(self.cropped(event), kinds)
 
-    def _of(self, event: Event) -> _Candidate:
+    def _of(self, event: Event) -> _Cropped:
         if (before := self._latest[event.doubtful]).start != event.start:
             _cancel(before.jobs)  # of a doubtful candidate that an event has taken over
-            self._latest[event.doubtful] = _Candidate(event.start)
+            self._latest[event.doubtful] = _Cropped(event.start)
         return self._latest[event.doubtful]
 
 

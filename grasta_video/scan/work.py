@@ -23,7 +23,7 @@ from grasta_video.outputs.report import INTERRUPTED, Report
 from grasta_video.outputs.saved import video_format
 from grasta_video.outputs.tally import Tally
 from grasta_video.outputs.tracks import SmoothedTracks
-from grasta_video.outputs.video.frame_clips import ClipCutter
+from grasta_video.outputs.video.tape_clips import ClipCutter
 from grasta_video.pipeline.driver import Pipeline
 from grasta_video.pipeline.result import Result, Sink, Sinks
 from grasta_video.pipeline.selector import Selector

@@ -18,7 +18,7 @@ from mjpeg_server import MjpegServer
 from rtsp_server import RtspServer, encode
 
 from grasta_video import InputError
-from grasta_video.live.feeds.camera import CameraFeed
+from grasta_video.live.feed import Feed
 from grasta_video.sources.camera import causes, frames, grabber, network, reader
 from grasta_video.sources.camera.address import Address, Request
 from grasta_video.sources.camera.causes import Disconnected
@@ -32,7 +32,7 @@ linux = pytest.mark.skipif(sys.platform != "linux", reason="Linux's devices")
 
 
 def feed(url, **request):
-    return closing(CameraFeed(Address.parse(url), Request(**request)))
+    return closing(Feed.of_camera(Address.parse(url), Request(**request)))
 
 
 def test_a_reader_that_is_behind_gets_fewer_frames_and_no_long_gap(server):

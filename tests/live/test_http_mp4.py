@@ -8,7 +8,7 @@ from threading import Thread
 import pytest
 from imageio_ffmpeg import get_ffmpeg_exe
 
-from grasta_video.live.feeds.camera import CameraFeed
+from grasta_video.live.feed import Feed
 from grasta_video.sources.camera.address import Address, Request
 
 FRAGMENTED = "frag_keyframe+empty_moov"
@@ -50,7 +50,7 @@ def test_only_a_recording_ends(tmp_path, caplog, layout, size, ends):
     content = path.read_bytes()
     with (
         serving(content, {"true": len(content), "enormous": 10**12}.get(size)) as url,
-        closing(CameraFeed(Address.parse(url), Request())) as camera,
+        closing(Feed.of_camera(Address.parse(url), Request())) as camera,
     ):
         any(camera.tape.reconnects for _ in camera.frames())
         assert (camera.ended, camera.tape.reconnects > 0) == (ends, not ends)

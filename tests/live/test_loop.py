@@ -9,7 +9,7 @@ from footage import read_video, walker_frames
 from live_rig import BOX, PATIENCE, marked, rows, running, separated, wait_for
 
 from grasta_video import BackgroundSubtractor
-from grasta_video.live.feeds import feed
+from grasta_video.live import feed
 from grasta_video.live.report import Meter
 from grasta_video.pipeline.frame_separator import FrameSeparator
 

@@ -13,7 +13,7 @@ from grasta_video.events.motion import Motion
 from grasta_video.outputs.event_tables import RunTables
 from grasta_video.outputs.options import OutputOptions
 from grasta_video.outputs.report import Report
-from grasta_video.outputs.video import frame_clips as clips
+from grasta_video.outputs.video import tape_clips as clips
 from grasta_video.outputs.video.encoders import VideoFormat
 from grasta_video.pipeline.driver import Pipeline
 from grasta_video.sources.base import Frame, SourceInfo

@@ -11,8 +11,8 @@ from grasta_video.live.recording.folder import LiveFolder
 from grasta_video.live.recording.segments import LONGEST_GAP
 from grasta_video.outputs.options import OUTPUT_FILES
 from grasta_video.outputs.video.encoders import VideoFormat
-from grasta_video.outputs.video.frame_clips import BEHIND_SECONDS, TapeClips, Writing
 from grasta_video.outputs.video.takes import Halt, Take, Tapes
+from grasta_video.outputs.video.tape_clips import BEHIND_SECONDS, TapeClips, Writing
 from grasta_video.pipeline.result import Result
 from grasta_video.sources.camera.address import Address
 from grasta_video.sources.camera.reader import CameraReader

@@ -7,7 +7,6 @@ from contextlib import suppress
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
-from threading import Lock
 from typing import Any
 
 from grasta_video.live.recording.keep import numbered_files
@@ -39,18 +38,18 @@ class EventListing:
         self.path = folder / (DOUBTFUL_FILE if doubtful else OUTPUT_FILES["events"])
         self.saved = self.path.name in outputs
         self._folder, self._outputs, self._doubtful = folder, outputs, doubtful
-        self._recent: dict[int, tuple[Row, bytes | None]] = {}
-        self._lock = Lock()
+        self._recent: dict[int, Row] = {}  # readers take a copy
+        self._jpegs: dict[int, bytes | None] = {}
         for row in sorted(self.last_stored() or self._of_clips(())[-MOST_RECENT:], key=_number):
             self.remember(row)
 
     def remember(self, row: Row, jpeg: bytes | None = None, *, going_on: bool = False) -> None:
         """Add or replace an event among the recent ones, in memory only, and any new picture."""
-        with self._lock:
-            jpeg = jpeg or self._recent.get(_number(row), (None, None))[1]
-            self._recent[_number(row)] = {**row, "open": "yes" if going_on else ""}, jpeg
-            if len(self._recent) > MOST_RECENT:
-                del self._recent[next(iter(self._recent))]
+        self._recent[number := _number(row)] = {**row, "open": "yes" if going_on else ""}
+        self._jpegs[number] = jpeg or self._jpegs.get(number)
+        if len(self._recent) > MOST_RECENT:
+            oldest = next(iter(self._recent))
+            del self._recent[oldest], self._jpegs[oldest]
 
     def last_stored(self) -> list[Row]:
         """The last few hundred events in the file."""
@@ -66,12 +65,12 @@ class EventListing:
                 "open": bool(row["open"]),
                 "thumbnail": self.thumbnail(number) is not None,
             }
-            for number, row in islice(reversed(self._recent_rows().items()), MOST_BRIEF)
+            for number, row in islice(reversed(self._recent.copy().items()), MOST_BRIEF)
         ]
 
     def rows_after(self, last: int) -> list[Row]:
         """The events with higher numbers than `last`, in order, as the served page takes them."""
-        rows = self._recent_rows()
+        rows = self._recent.copy()
         if last + 1 < (first := min(rows, default=0)):
             stored = self._events_among(rows_of(self.path) if self.saved else ())
             rows = {_number(row): row for row in deque(stored, MOST_SERVED)} | rows
@@ -82,10 +81,8 @@ class EventListing:
 
     def thumbnail(self, number: int) -> bytes | Path | None:
         """An event's picture: a JPEG, or the file that holds it."""
-        with self._lock:
-            jpeg = self._recent.get(number, (None, None))[1]
         name = DOUBTFUL_THUMBNAILS if self._doubtful else THUMBNAIL_FILES
-        return jpeg or self._file(name, number)
+        return self._jpegs.get(number) or self._file(name, number)
 
     def clip(self, number: int) -> Path | None:
         """The file of an event's clip, which may still be growing."""
@@ -107,10 +104,6 @@ class EventListing:
                     saved = datetime.fromtimestamp(path.stat().st_mtime).astimezone()
                     rows.append({"event": str(number), "time_of_day": saved.isoformat()})
         return rows
-
-    def _recent_rows(self) -> dict[int, Row]:
-        with self._lock:
-            return {number: row for number, (row, _) in self._recent.items()}
 
     def _served(self, number: int, row: Row) -> Row:
         route = "doubtful" if self._doubtful else "thumbnails"

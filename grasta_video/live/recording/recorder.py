@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from grasta_video.live.alarms.notices import Announcer
-from grasta_video.live.feeds.feed import Feed
+from grasta_video.live.feed import Feed
 from grasta_video.live.options import OF_PACKETS
 from grasta_video.live.recording.continuous import ContinuousOutputs
 from grasta_video.live.recording.copies import Copies

@@ -153,7 +153,8 @@ class Tapes:
 
     def shift(self, tape: Tape) -> float:
         """From a tape's times to the pipeline's."""
-        return self.offset + tape.clock.origin - self.watched.clock.origin
+        later = 0.0 if tape is self.watched else tape.clock.origin - self.watched.clock.origin
+        return self.offset + later
 
     def now(self, tape: Tape) -> float:
         """The time of a tape's last picture."""

@@ -43,6 +43,9 @@ class LiveFrame(Frame):
         return replace(self, picture=cv2.resize(self.image, size, interpolation=cv2.INTER_AREA))
 
 
+Arrivals = Generator[LiveFrame | None, None, None]  # None follows a connection's last frame
+
+
 class CameraDecoder:
     """Make it before the camera is started. Frames count from 1, and may change their size."""
 
@@ -57,8 +60,8 @@ class CameraDecoder:
         self._load = 0.0  # the share of a core that decoding has lately taken
         self._barren_since: float | None = None  # the arrival from which no frame has come out
 
-    def frames(self) -> Generator[LiveFrame | None, None, None]:
-        """Every frame, and None after a connection's last. Raises what has ended the camera."""
+    def frames(self) -> Arrivals:
+        """Every frame, until the camera is stopped or ends. Raises what has ended it."""
         for received in self._in_time():
             if self._open and (received.header is not self._open[0] or self._overloaded(received)):
                 yield from self._decoded(None, received)

@@ -15,6 +15,7 @@ from typing import TypeVar
 import cv2
 
 from grasta_video.sources.camera.address import Address, Request
+from grasta_video.sources.camera.network import ffmpeg_options
 from grasta_video.sources.camera.tape import jpeg_of
 from grasta_video.support.child import receive, send, take_pipes
 
@@ -54,15 +55,13 @@ def _within(seconds: float, call: Callable[[], _Answer]) -> _Answer:
 
 
 def _open_stream(address: Address, request: Request) -> cv2.VideoCapture:
-    # FFmpeg would study a stream for 5 s before the first frame. The user's own options win.
-    ours = f"rtsp_transport;{request.rtsp_transport}|analyzeduration;500000|fpsprobesize;4"
-    theirs = os.environ.get("OPENCV_FFMPEG_CAPTURE_OPTIONS")
-    os.environ["OPENCV_FFMPEG_CAPTURE_OPTIONS"] = f"{ours}|{theirs}" if theirs else ours
+    options = (f"{name};{value}" for name, value in ffmpeg_options(request).items())
+    os.environ["OPENCV_FFMPEG_CAPTURE_OPTIONS"] = "|".join(options)
     milliseconds = round(1000 * request.open_timeout) + 1000  # so that `_within` comes first
-    options = [cv2.CAP_PROP_OPEN_TIMEOUT_MSEC, milliseconds]
-    options += [cv2.CAP_PROP_READ_TIMEOUT_MSEC, milliseconds]
-    options += [cv2.CAP_PROP_N_THREADS, 1]  # each further thread holds one frame back
-    capture = cv2.VideoCapture(address.target, cv2.CAP_FFMPEG, options)
+    limits = [cv2.CAP_PROP_OPEN_TIMEOUT_MSEC, milliseconds]
+    limits += [cv2.CAP_PROP_READ_TIMEOUT_MSEC, milliseconds]
+    limits += [cv2.CAP_PROP_N_THREADS, 1]  # each further thread holds one frame back
+    capture = cv2.VideoCapture(address.target, cv2.CAP_FFMPEG, limits)
     capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)
     return capture
 

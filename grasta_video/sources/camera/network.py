@@ -53,7 +53,7 @@ def network_packets(address: Address, request: Request) -> Connection:
 
 def _open(address: Address, request: Request, *, playlist: bool) -> Container:
     deadline = time.monotonic() + request.open_timeout
-    url, options, fetcher = address.target, _options(request), None
+    url, options, fetcher = address.target, ffmpeg_options(request), None
     if playlist and url.startswith("https:"):
         fetcher = PlaylistFetcher(options, request.timeout)
         url, options["http_persistent"] = fetcher.locate(url), "0"
@@ -74,7 +74,8 @@ def _open(address: Address, request: Request, *, playlist: bool) -> Container:
     return container
 
 
-def _options(request: Request) -> dict[str, str]:
+def ffmpeg_options(request: Request) -> dict[str, str]:
+    """How a stream is opened, by PyAV or by OpenCV. The user's own options win."""
     # Before version 9, FFmpeg checks no certificate unasked. The wheels' GnuTLS looks for the
     # authorities where the machine that built it had them.
     options = {**BRIEF_PROBE, "rtsp_transport": request.rtsp_transport, "tls_verify": "1"}

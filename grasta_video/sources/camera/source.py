@@ -12,12 +12,15 @@ import numpy as np
 
 from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.sources.camera.address import Address, Request
-from grasta_video.sources.camera.frames import CameraDecoder, LiveFrame
+from grasta_video.sources.camera.frames import Arrivals, CameraDecoder
 from grasta_video.sources.camera.gaps import Unwatched
 from grasta_video.sources.camera.reader import CameraReader
 from grasta_video.sources.files import open_source
 from grasta_video.sources.time.span import Span
 from grasta_video.support.ranges import DEFAULT_FPS
+
+BLACK_FRAMES = 25  # in a row, before a warning; a camera may open with a few
+_BLACK_LUMA = 16
 
 
 def open_any(
@@ -61,10 +64,19 @@ class CameraSource(Source):
             live=True,
             started=camera.tape.clock.at(0),
         )
+        for name in ("width", "height", "fps"):
+            asked, given = getattr(request, name), getattr(self.info, name)
+            if asked and abs(asked - given) >= 0.5:  # 29.97 is 30
+                self._warn(f"asked for --{name} {asked:g}, but the camera gives {given:.4g}")
 
-    def arrivals(self) -> Generator[LiveFrame | None, None, None]:
-        """The frames at the sizes that they come in, and None after each connection's last."""
-        yield from chain((self._kept.popleft() for _ in range(len(self._kept))), self._decoded)
+    def arrivals(self) -> Arrivals:
+        """The frames at the sizes that they come in."""
+        kept, black = (self._kept.popleft() for _ in range(len(self._kept))), 0
+        for frame in chain(kept, self._decoded):
+            black = black + 1 if frame and frame.planes()[0][::32, ::32].max() <= _BLACK_LUMA else 0
+            if black == BLACK_FRAMES:
+                self._warn("the picture is all black")
+            yield frame
 
     def frames(self) -> Generator[Frame, None, None]:
         size, unwatched = self.first.size, Unwatched(self._name, self.camera.tape.clock)

@@ -1,13 +1,13 @@
 """A recording, or a stream on standard input, that plays as a camera would."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from itertools import chain
 from threading import Event
 from time import perf_counter
 
-from grasta_video.live.feeds.feed import Feed
+from grasta_video.live.feed import Feed
 from grasta_video.sources.base import Source
-from grasta_video.sources.camera.frames import LiveFrame
+from grasta_video.sources.camera.frames import Arrivals, LiveFrame
 from grasta_video.sources.camera.tape import Tape
 
 HOLD_STEP = 0.02  # seconds between two looks at whether to go on
@@ -27,7 +27,7 @@ class Playback(Feed):
 
     def __init__(self, source: Source, *, repeat: bool = False, launched: float | None = None):
         self._frames, self._launched, self._stop = _repeated(source, repeat), launched, Event()
-        super().__init__(source, next(self._frames), Tape())
+        super().__init__(source, next(self._frames), Tape(), self._played())
         self.tape.clock.start, self.tape.clock.period = perf_counter(), 1 / source.info.fps
         self._coming = self.first.time
 
@@ -37,7 +37,7 @@ class Playback(Feed):
     def close(self) -> None:
         self._stop.set()
 
-    def _arrivals(self) -> Generator[LiveFrame | None, None, None]:
+    def _played(self) -> Arrivals:
         due = perf_counter()
         for frame in chain([self.first], self._frames):
             step, self._coming = frame.time - self._coming, frame.time

@@ -1,19 +1,22 @@
-"""The base of all live sources: reading frames on a thread, and catching up with them."""
+"""Reads a live source's frames on a thread, and catches up with them."""
 
+import logging
 import math
 import statistics
-from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from queue import Empty
 from time import perf_counter
 
 from grasta_video.sources.base import Source
-from grasta_video.sources.camera.frames import LiveFrame
+from grasta_video.sources.camera.address import Address, Request
+from grasta_video.sources.camera.frames import Arrivals, LiveFrame
+from grasta_video.sources.camera.source import CameraSource
 from grasta_video.sources.camera.tape import Tape
 from grasta_video.sources.prefetch import Prefetch
+from grasta_video.sources.time.span import Span
 
 IDLE_SECONDS = 0.05  # the longest that a key or a signal waits while no frame comes
 WAITING_PIXELS = 6_500_000  # of decoded frames; a camera's other frames wait as packets
@@ -26,13 +29,16 @@ GRACE_SECONDS, CAUGHT_UP_SECONDS = 0.3, 0.1
 CATCH_UP_SPEED, LEAST_SPEED, LONGEST_STEP = 4.0, 1.5, 0.2
 _TIMED_FRAMES = 9  # the latest, of whose work the median is taken
 
+log = logging.getLogger("grasta_video")
 
-class Feed(ABC):
+
+class Feed:
     """A source that does not wait, and the `tape` that its recordings are made of."""
 
     can_wait = False  # whether `held` does anything
 
-    def __init__(self, source: Source, first: LiveFrame, tape: Tape):
+    def __init__(self, source: Source, first: LiveFrame, tape: Tape, arrivals: Arrivals):
+        self._arrivals = arrivals
         self.source, self.first, self.tape = source, first, tape
         self.info = replace(source.info, live=True, triggers=None, file=None)
         self.held = True
@@ -40,7 +46,15 @@ class Feed(ABC):
         self.ended = False
         self.passed_over = 0  # frames that were decoded, but left out for lack of time
 
-    def frames(self) -> Generator[LiveFrame | None, None, None]:
+    @classmethod
+    def of_camera(cls, address: Address, request: Request) -> "Feed":
+        """Open a camera, and wait for its first frame."""
+        source = CameraSource(address, request, Span(), paced=True)
+        info = source.info
+        log.info("%s: %d×%d at %.4g frames a second", info.name, info.width, info.height, info.fps)
+        return cls(source, source.first, source.camera.tape, source.arrivals())
+
+    def frames(self) -> Arrivals:
         """Each frame, and None when none comes. One who is behind gets fewer, evenly spread."""
         period, taken, skipped, behind = 1 / self.info.fps, -math.inf, 0, False
         works = deque([0.0] * _TIMED_FRAMES, _TIMED_FRAMES)  # seconds that each frame has cost
@@ -63,17 +77,13 @@ class Feed(ABC):
         """The `time` that a frame would have now, whether or not frames are coming."""
         return perf_counter() - self.tape.clock.origin
 
-    @abstractmethod
     def close(self) -> None:
         """Ask for no more frames, without waiting."""
-
-    @abstractmethod
-    def _arrivals(self) -> Generator[LiveFrame | None, None, None]:
-        """The frames as they come, and None after a connection's last, until `close`."""
+        self.source.close()
 
     def _decoded(self) -> Iterator[LiveFrame | None]:
         room = max(WAITING_PIXELS // math.prod(self.first.size), 2)
-        with Prefetch(self._arrivals(), room) as arrivals, closing(self):
+        with Prefetch(self._arrivals, room) as arrivals, closing(self):
             while not self.ended:
                 try:
                     for frame in arrivals.within(IDLE_SECONDS):
