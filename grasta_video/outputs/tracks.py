@@ -30,6 +30,9 @@ class TrackSink:
     def write(self, number: int, time: float, points: list[TrackPoint]) -> None:
         """Take a frame's number, time and confirmed objects."""
 
+    def draft(self, number: int, time: float, points: list[TrackPoint]) -> None:
+        """The same, for a frame that `write` will be given after all the drafts."""
+
     def flush(self) -> None:
         """Store what waits."""
 
@@ -40,7 +43,7 @@ class TrackSink:
 class SmoothedTracks(Sink):
     """Smooths the tracks for its sinks, and numbers the identities on from `ids_before`.
 
-    With `whole`, the sinks get nothing until the end.
+    With `whole`, the sinks get the tracks at the end, and until then a draft that a kill leaves.
     """
 
     wants_objects = True
@@ -54,6 +57,8 @@ class SmoothedTracks(Sink):
     def write(self, result: Result) -> None:
         frame, motion = result.frame, result.motion
         key = frame.number, frame.time
+        if self._whole is not None:
+            self._whole.see(result.parts.frame, result.parts.background)
         self._pass_on(self._smoother.add(key, frame.time, motion.points, motion.tentative))
         if frame.time >= self._flushed + _FLUSH_SECONDS:
             self._flushed = frame.time
@@ -76,10 +81,9 @@ class SmoothedTracks(Sink):
         for (number, time), points in frames:
             if self._whole is not None:
                 self._whole.add((number, time), points)
-                continue
             points = [one._replace(id=self._ids_before + one.id) for one in points]
             for sink in self._sinks:
-                sink.write(number, time, points)
+                (sink.write if self._whole is None else sink.draft)(number, time, points)
 
     def _flush(self) -> None:
         for sink in self._sinks:
@@ -104,9 +108,22 @@ class TracksWriter(TrackSink):
             self._mot = files.enter_context((folder / MOT_FILE).open("ab"))
             if _mot_tail(folder)[-1:] not in b"\r\n":
                 self._mot.write(b"\n")
-            self._files = files.pop_all()
+            self._files, self._header_bytes = files.pop_all(), self._table.tell()
+        self._drafted = False
+
+    def draft(self, number: int, time: float, points: list[TrackPoint]) -> None:
+        self._append(number, time, points)
+        self._drafted = True
 
     def write(self, number: int, time: float, points: list[TrackPoint]) -> None:
+        if self._drafted:
+            with writing(self._path):
+                self._table.truncate(self._header_bytes)
+                self._mot.truncate(0)
+            self._drafted = False
+        self._append(number, time, points)
+
+    def _append(self, number: int, time: float, points: list[TrackPoint]) -> None:
         rows, mot = [], ""
         for one in points:
             x, y, width, height = one.box

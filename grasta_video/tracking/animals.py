@@ -1,5 +1,6 @@
 """Follows a known number of animals, which are about alike and cannot leave."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,11 +36,9 @@ class AnimalTracker:
 
     def __init__(self, count: int):
         self.animals = [Animal() for _ in range(count)]
-        self._time = 0.0
 
-    def update(self, bodies: list[Body], time: float) -> None:
-        """Take a frame's bodies."""
-        step, self._time = time - self._time, time
+    def update(self, bodies: list[Body], step: float) -> None:
+        """Take the bodies of a frame that is `step` seconds after the last."""
         for one in self.animals:
             if one.place is not None and one.pixels is not None:
                 one.place = one.place + step * one.velocity
@@ -106,7 +105,9 @@ def _with_their_pieces(bodies: list[Body], taken: list[int]) -> list[Body]:
     for index, piece in enumerate(bodies):
         hosts = [home for home in taken if bodies[home].outline is piece.outline]
         if hosts and index not in pieces:
-            pieces[min(hosts, key=lambda home: piece.distance(bodies[home]))].append(piece)
+            pieces[
+                min(hosts, key=lambda home: math.dist(piece.centre, bodies[home].centre))
+            ].append(piece)
     return list(map(united, pieces.values()))
 
 

@@ -7,8 +7,9 @@ from functools import cached_property
 import cv2
 import numpy as np
 
+PLAIN = 30.0  # grey levels of contrast; a fainter body is told from the rest mostly by noise
 _PEAK = 90  # the percentile of a region's contrasts that stands for the animal's own
-_PLAIN = 0.5  # of that contrast; a shadow or a reflection has less
+_STRONG = 0.5  # of that contrast; a shadow or a reflection has less
 _THICK = 0.4  # of the greatest thickness; a tail, a leg or a cable has less
 # A region belongs to a larger one if it weighs under the first share of it and lies within so many
 # of its sizes, or under the second share anywhere.
@@ -32,8 +33,9 @@ class Body:
         """The side of a square of its area."""
         return math.sqrt(len(self.pixels))
 
-    def distance(self, other: "Body") -> float:
-        return math.dist(self.centre, other.centre)
+    @property
+    def plain(self) -> bool:
+        return self.weight >= PLAIN**2 * len(self.pixels)
 
 
 def find_bodies(
@@ -88,7 +90,7 @@ def _contrast(frame: np.ndarray, background: np.ndarray, region: np.ndarray) -> 
 def _body(contrast: np.ndarray, region: np.ndarray) -> np.ndarray:
     """The plain pixels, opened with a disc. The region must not be empty."""
     inside = region > 0
-    plain = inside & (contrast >= _PLAIN * np.percentile(contrast[inside], _PEAK))
+    plain = inside & (contrast >= _STRONG * np.percentile(contrast[inside], _PEAK))
     depth = cv2.distanceTransform(np.pad(plain, 1).view(np.uint8), cv2.DIST_L2, 3)[1:-1, 1:-1]
     radius = _THICK * depth.max()
     shallow = (depth <= radius).view(np.uint8)

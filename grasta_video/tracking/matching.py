@@ -32,13 +32,18 @@ _HALF, _GAP_WAY = 0.4, 0.1
 
 @kernel
 def match(
-    tracks: np.ndarray, count: int, blobs: np.ndarray, time: float, claims: np.ndarray
+    tracks: np.ndarray,
+    count: int,
+    blobs: np.ndarray,
+    order: np.ndarray,
+    time: float,
+    claims: np.ndarray,
 ) -> int:
     """Set `claims[track, blob]` for the first `count` tracks, which are at their expected places.
 
     Tracks and blobs are paired, the cheapest pair first. A track that is left over shares the blob
     that covers it. A blob that is left over is a part of a track, or else starts one, in the blank
-    records after `count`. Returns the new count.
+    records after `count`. `order` lists the blobs from the largest down. Returns the new count.
     """
     homes = np.full(len(tracks), -1)
     taken, halved = np.zeros(len(blobs), np.bool_), np.zeros(len(tracks), np.bool_)
@@ -48,10 +53,9 @@ def match(
         if homes[index] >= 0:
             claims[index, homes[index]] = taken[homes[index]] = True
             _copy(blobs[homes[index]].box, tracks[index].box)
-    for _ in range(len(blobs)):
-        blob = _largest_left(blobs, taken)
-        if blob < 0:
-            break
+    for blob in order:
+        if taken[blob]:
+            continue
         box = blobs[blob].box
         owner = _owner(tracks[:count], homes, box)
         if owner >= 0 and homes[owner] >= 0 and _side_by_side(blobs[homes[owner]], blobs[blob]):
@@ -66,7 +70,7 @@ def match(
         elif homes[owner] < 0:
             homes[owner] = blob
             _copy(box, tracks[owner].box)
-        claims[owner, blob] = taken[blob] = True
+        claims[owner, blob] = True
         whole, home = tracks[owner].box, blobs[homes[owner]]
         if blobs[blob].area > _SCRAP * home.area or gap(box, home.box) < np.sqrt(blobs[blob].area):
             for axis in range(2):
@@ -207,15 +211,6 @@ def _cover(track: Record, box: np.ndarray, spare: float) -> float:
         share *= max(common, 0) / track.size[axis]
         touching &= common >= 0
     return share + touching * _SPARE * min(max(spare / track.usual_area, 0), 1)
-
-
-@helper
-def _largest_left(blobs: np.ndarray, taken: np.ndarray) -> int:
-    best = -1
-    for blob in range(len(blobs)):
-        if not taken[blob] and (best < 0 or blobs[blob].area > blobs[best].area):
-            best = blob
-    return best
 
 
 @helper

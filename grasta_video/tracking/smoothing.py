@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Collection, Iterable
 from itertools import pairwise, takewhile
+from math import prod
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -15,8 +16,8 @@ Key = TypeVar("Key")
 # The share of a steadied box's size by which the measured centre may be off its middle. More means
 # that the thing has darted or turned, and then its box is left as it was measured.
 _OFF_CENTRE = 0.25
-# A box under this share of those before and after it holds only a part, as at the frame's edge or
-# behind a sign. Its middle is not the object's, and could seem to cross a line.
+# With an area and a box under this share of those before and after, only a part is in sight, as at
+# the frame's edge or behind a sign. Its middle is not the object's, and could seem to cross a line.
 _GLIMPSE = 0.6
 
 
@@ -112,8 +113,10 @@ def _steady(
     one: TrackPoint, before: TrackPoint | None, after: TrackPoint | None, share: float
 ) -> TrackPoint | None:
     """`one` with the mean of the three boxes. It is `share` of the time from before to after."""
-    others = [other.box[2] * other.box[3] for other in (before, after) if other]
-    glimpse = one.box[2] * one.box[3] < _GLIMPSE * min(others, default=0)
+    glimpse = (before or after) and all(
+        one.area < _GLIMPSE * other.area and prod(one.box[2:]) < _GLIMPSE * prod(other.box[2:])
+        for other in filter(None, (before, after))
+    )
     if before is None or after is None:
         return None if glimpse else one
     if glimpse:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grasta_video.support.jit import helper, kernel
-from grasta_video.tracking.matching import fit
+from grasta_video.tracking.matching import fit, likeness
 from grasta_video.tracking.objects import LOST_SECONDS, MOTION_SECONDS
 from grasta_video.tracking.records import BANDS, COLOURS, Record
 
@@ -18,24 +18,26 @@ _SPREAD = 0.3  # the standard deviation of an object's pixels about its middle, 
 _NO_ROOM, _SLOW_DOUBT = 1.15, 4
 # Tracks do not explain a blob that is this many times their area: they were glimpses of one thing.
 _OUTGROWN = 1.6
+# A track at the frame's edge has passed to someone else if its colours are less alike than this.
+# They tell only if this share of it is in view, and it is not going out at so many sizes a second,
+# as a lorry is that shows its side.
+_STRANGER, _IN_VIEW, _LEAVING = 0.6, 0.7, 0.3
 SPECK = 0.05  # of another's area: what is smaller is taken for a part as soon as they meet
 
 
 @kernel
-def predict(tracks: np.ndarray, step: float) -> None:
-    """Move the tracks on by `step` seconds."""
-    for index in range(len(tracks)):
-        track = tracks[index]
-        track.area, track.shared = 0, False
-        for axis in range(2):
-            track.place[axis] += step * track.velocity[axis]
-
-
-@kernel
 def follow(
-    tracks: np.ndarray, blobs: np.ndarray, claims: np.ndarray, time: float, step: float
+    tracks: np.ndarray,
+    blobs: np.ndarray,
+    claims: np.ndarray,
+    time: float,
+    step: float,
+    shape: tuple[int, int],
 ) -> None:
-    """Update the tracks from the blobs that they claim. `box` is already around those."""
+    """Update the tracks from the blobs that they claim. `box` is already around those.
+
+    The `id` is cleared of one that has passed to a stranger at an edge of a frame of this `shape`.
+    """
     sharers = np.empty(len(tracks), np.int64)
     for blob in range(len(blobs)):
         count = 0
@@ -60,7 +62,10 @@ def follow(
     for index in range(len(tracks)):
         track = tracks[index]
         if not track.shared and not track.absorbed:
-            _take(track, blobs, claims[index], time, step)
+            main = _take(track, blobs, claims[index], time, step)
+            if track.area > 0 and track.confirmed and _passed_on(track, blobs[main], shape):
+                track.id, track.alone = 0, 0
+                _learn_colours(track, blobs[main], 1.0)
         if track.area > 0:
             if track.frames == 0:
                 track.born = time
@@ -99,50 +104,65 @@ def _start_again(track: Record, blob: Record, since: float) -> None:
 
 
 @helper
-def _rate(track: Record, step: float, seconds: float) -> float:
-    """The weight of this frame in a running mean, which at first is a plain one."""
-    return max(1 - np.exp(-step / seconds), 1 / (track.frames + 1))
+def _rate(count: int, step: float, seconds: float) -> float:
+    """The weight of the last of `count` values in a running mean, which at first is a plain one."""
+    return max(1 - np.exp(-step / seconds), 1 / count)
 
 
 @helper
-def _move(track: Record, axis: int, place: float, time: float, step: float) -> None:
-    if track.frames:
-        rate = max(1 - np.exp(-step / MOTION_SECONDS), 1 / track.frames)
-        error = place - track.place[axis]
-        track.velocity[axis] += rate * error / (time - track.seen)
-    track.place[axis] = place
-
-
-@helper
-def _take(track: Record, blobs: np.ndarray, mine: np.ndarray, time: float, step: float) -> None:
-    """Update a track that has its blobs to itself."""
+def _take(track: Record, blobs: np.ndarray, mine: np.ndarray, time: float, step: float) -> int:
+    """Update a track that has its blobs to itself, and return the largest of them."""
     main, parts = -1, 0
     for blob in range(len(blobs)):
         if mine[blob]:
-            main, parts = blob, parts + 1
+            main = blob if main < 0 or blobs[blob].area > blobs[main].area else main
+            parts += 1
             track.area += blobs[blob].area
             share = blobs[blob].area / track.area
             for axis in range(2):
                 track.centre[axis] += share * (blobs[blob].centre[axis] - track.centre[axis])
     if track.area <= _SLIVER * track.usual_area:
         track.area = 0
-        return
-    box, size, rate = track.box, track.size, _rate(track, step, MOTION_SECONDS)
+        return main
+    box, size, rate = track.box, track.size, _rate(track.frames + 1, step, MOTION_SECONDS)
     for axis in range(2):
         seen = box[2 + axis] - box[axis]
         size[axis] += rate * (seen - size[axis])
         # Where more or less is seen than it has, either end may be the true one.
         middle, slack = (box[axis] + box[2 + axis]) / 2, abs(seen - size[axis]) / 2
         place = min(max(track.place[axis], middle - slack), middle + slack)
-        _move(track, axis, place, time, step)
+        if track.frames:
+            error, weight = place - track.place[axis], _rate(track.frames, step, MOTION_SECONDS)
+            track.velocity[axis] += weight * error / (time - track.seen)
+        track.place[axis] = place
     track.usual_area += rate * (track.area - track.usual_area)
     track.doubt, track.alone = 0, track.alone + step
     if parts == 1 or track.frames == 0:
-        known, shown = track.colours, blobs[main].colours
-        rate = _rate(track, step, _COLOUR_SECONDS)
-        for band in range(BANDS):
-            for colour in range(COLOURS):
-                known[band, colour] += rate * (shown[band, colour] - known[band, colour])
+        _learn_colours(track, blobs[main], _rate(track.frames + 1, step, _COLOUR_SECONDS))
+    return main
+
+
+@helper
+def _learn_colours(track: Record, blob: Record, rate: float) -> None:
+    known, shown = track.colours, blob.colours
+    for band in range(BANDS):
+        for colour in range(COLOURS):
+            known[band, colour] += rate * (shown[band, colour] - known[band, colour])
+
+
+@helper
+def _passed_on(track: Record, blob: Record, shape: tuple[int, int]) -> bool:
+    """Whether a track has passed from one who left the frame to one who came in just there.
+
+    The two were one blob, so that only their colours tell.
+    """
+    cut, outwards = False, 0.0
+    for axis in range(2):
+        low, high = track.box[axis] <= 0, track.box[2 + axis] >= shape[1 - axis]
+        cut, outwards = cut or low or high, outwards + track.velocity[axis] * (high - low)
+    stays = outwards <= _LEAVING * np.sqrt(track.usual_area)
+    whole = blob.area > _IN_VIEW * track.usual_area
+    return cut and stays and whole and likeness(track, blob) < _STRANGER
 
 
 @helper

@@ -4,11 +4,10 @@ import numpy as np
 
 from grasta_video.tracking.blobs import find_blobs
 from grasta_video.tracking.confirmation import confirm
-from grasta_video.tracking.lifetimes import clear_swapped_ids, drop_lost
 from grasta_video.tracking.matching import match
 from grasta_video.tracking.objects import LOST_SECONDS
 from grasta_video.tracking.records import TRACK
-from grasta_video.tracking.track_update import follow, predict
+from grasta_video.tracking.track_update import follow
 
 _BYTES = np.dtype((np.void, TRACK.itemsize))  # numpy copies records field by field, and these whole
 
@@ -17,7 +16,7 @@ class Tracker:
     """Follows the objects in one camera's masks, of `min_area` pixels up."""
 
     def __init__(self, min_area: float):
-        self._min_area, self._ids = min_area, 0
+        self.min_area, self._ids = min_area, 0
         self.tracks = np.zeros(0, TRACK)  # those in sight have an `area`
         self.too_small = 0  # the area of the last frame's largest blob under `min_area`
 
@@ -30,21 +29,26 @@ class Tracker:
     def update(self, frame: np.ndarray, mask: np.ndarray, time: float, step: float) -> None:
         """Take the frame at `time`, `step` seconds after the last.
 
-        `frame` is (height, width, 1 or 3) and `mask` is (height, width), both contiguous uint8.
+        `frame` is BGR or grey, and of the size of `mask`. Both are uint8.
         """
-        blobs, self.too_small = find_blobs(frame, mask, self._min_area)
+        frame = np.require(frame, requirements=("C", "W")).reshape(*mask.shape, -1)
+        blobs, self.too_small = find_blobs(frame, mask, self.min_area)
         count = len(self.tracks)
         if not count and not len(blobs):
             return
         tracks = np.zeros(count + len(blobs), TRACK)
         tracks.view(_BYTES)[:count] = self.tracks.view(_BYTES)
-        predict(tracks[:count], step if step < LOST_SECONDS else 0.0)
+        tracks["area"], tracks["shared"] = 0, False
+        tracks["place"] += tracks["velocity"] * (step if step < LOST_SECONDS else 0.0)
         claims = np.zeros((len(tracks), len(blobs)), bool)
-        tracks = tracks[: match(tracks, count, blobs, time, claims)]
-        follow(tracks, blobs, claims, time, step)
-        clear_swapped_ids(tracks, blobs, claims, mask.shape[1], mask.shape[0])
+        order = np.argsort(-blobs["area"], kind="stable")
+        tracks = tracks[: match(tracks, count, blobs, order, time, claims)]
+        follow(tracks, blobs, claims, time, step, mask.shape[:2])
         confirm(tracks, step)
         for index in np.flatnonzero(tracks["id"] == 0).tolist():
             self._ids += 1
             tracks["id"][index] = self._ids
-        self.tracks = tracks[: drop_lost(tracks, time, mask.shape[1], mask.shape[0])]
+        inside = ((tracks["place"] >= 0) & (tracks["place"] <= mask.shape[::-1])).all(axis=1)
+        patience = np.minimum(tracks["seen"] - tracks["born"], inside * LOST_SECONDS)
+        kept = (time - tracks["seen"] <= patience) & ~tracks["absorbed"]
+        self.tracks = tracks if kept.all() else tracks.view(_BYTES)[kept].view(TRACK)

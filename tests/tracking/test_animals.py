@@ -20,15 +20,16 @@ def animal(picture, x, y, angle=0, level=30):
     cv2.ellipse(picture, (round(x), round(y)), (16, 7), angle, 0, 360, level, -1)
 
 
-def tracks_of(folder, draw, count, animals=None):
+def tracks_of(folder, draw, count, animals=None, background=lambda index: FLOOR):
     """The rows of tracks.csv, from exact masks, and the warnings."""
     info, report = SourceInfo(name="arena", width=320, height=160, fps=10), Report(source="")
     options = OutputOptions(save="tracks", animals=animals, min_area=20)
     (sink,) = frame_sinks(folder, options, info, report, None, arena=True)
     for index in range(count):
         draw(picture := FLOOR.copy(), index)
-        frame, mask = Frame(index + 1, index / 10, picture), cv2.compare(picture, FLOOR, cv2.CMP_NE)
-        sink.write(Result(frame=frame, prepared=picture, mask=mask, background=FLOOR))
+        frame, plate = Frame(index + 1, index / 10, picture), background(index)
+        mask = cv2.compare(picture, plate, cv2.CMP_NE)
+        sink.write(Result(frame=frame, prepared=picture, mask=mask, background=plate))
     sink.close()
     return np.genfromtxt(folder / "tracks.csv", delimiter=",", names=True), report.warnings
 
@@ -116,3 +117,50 @@ def test_a_wing_that_stirs_before_its_animal_shows_is_that_animal():
     for number, points in enumerate([[wing], [wing, body], [body]]):
         whole.add((number, number / 10), points)
     assert [[one.id for one in points] for _, points in whole.frames()] == [[2]] * 3
+
+
+@pytest.mark.parametrize("animals", [None, 1])
+def test_one_that_was_taken_for_background_has_lain_there_from_the_start(tmp_path, animals):
+    def draw(picture, index):
+        animal(picture, 100 + 6 * max(index - 19, 0), 80)
+
+    def background(index):
+        draw(plate := FLOOR.copy(), 0)
+        return plate if index < 20 else FLOOR
+
+    rows, _ = tracks_of(tmp_path, draw, 40, animals, background)
+    assert rows["estimated"].tolist() == [1] * 20 + [0] * 20
+    assert rows["centre_x"][:20] == pytest.approx(100.5, abs=1)
+
+
+def test_one_that_was_not_in_the_first_frame_has_no_rows_before_it_comes(tmp_path):
+    rows, _ = tracks_of(tmp_path, lambda picture, n: n < 20 or animal(picture, 60 + n, 80), 40)
+    assert rows["frame"].tolist() == list(range(21, 41))
+
+
+@pytest.mark.parametrize("animals", [None, 2])
+@pytest.mark.parametrize(("after", "swapped"), [((100, 70), False), ((70, 100), True)])
+def test_two_that_have_met_are_told_apart_by_their_sizes(animals, after, swapped):
+    whole = WholeTracks((320, 160), animals, print)
+    for n in range(50):
+        areas = np.add((100, 70) if n < 25 else after, n % 3)
+        ys = 80 + abs(n - 25) * np.array([-2, 2])
+        points = zip((1, 2), ys.tolist(), areas.tolist(), strict=True)
+        met = 22 < n < 28
+        whole.add((n, n), [TrackPoint(i, (90, y, 20, 9), (100, y), a, met) for i, y, a in points])
+    *_, (_, last) = whole.frames()
+    assert [one.area for one in last] == [101, 71]
+    assert (last[0].centre[1] > 80) == swapped
+
+
+def test_a_run_that_is_killed_leaves_the_tracks_so_far(tmp_path):
+    drafts = []
+
+    def draw(picture, index):
+        animal(picture, 40 + 2 * index, 80)
+        drafts.append([(tmp_path / name).read_text() for name in ("tracks.csv", "tracks.txt")])
+
+    rows, _ = tracks_of(tmp_path, draw, 80, animals=1)
+    assert min(len(text.splitlines()) for text in drafts[-1]) >= 45
+    assert rows["frame"].tolist() == list(range(1, 81))
+    assert len((tmp_path / "tracks.txt").read_text().splitlines()) == 80
