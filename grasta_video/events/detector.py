@@ -14,7 +14,6 @@ from grasta_video.events.travel import advance
 from grasta_video.events.unmarked import UnmarkedMotion
 from grasta_video.support.jit import kernel
 from grasta_video.tracking.objects import MovingObject
-from grasta_video.tracking.passers import Passers
 from grasta_video.tracking.records import TRACK
 from grasta_video.tracking.tracker import Tracker
 
@@ -45,7 +44,6 @@ class MotionDetector:
         self._unmarked = UnmarkedMotion(
             self.classifier.salience, min_area * self._area_zoom, min_score
         )
-        self._passers = Passers()
         self._time: float | None = None
 
     def update(
@@ -80,7 +78,7 @@ class MotionDetector:
         if len(tracks := self.tracker.tracks):
             advance(tracks, channels, mask, time, step)
         self.classifier.update(tracks, frame, mask, time, pause)
-        motion = self._motion(tracks, time, step)
+        motion = self._motion(tracks, time)
         self._unmarked.note(motion, time)
         if compared and motion.since is None:
             return self._unmarked.add_to(motion, self._size(mask), earlier)
@@ -97,7 +95,7 @@ class MotionDetector:
     def _size(self, mask: np.ndarray) -> tuple[float, float]:
         return mask.shape[1] * self._zoom[0], mask.shape[0] * self._zoom[1]
 
-    def _motion(self, tracks: np.ndarray, time: float, step: float) -> Motion:
+    def _motion(self, tracks: np.ndarray, time: float) -> Motion:
         too_small = self.tracker.too_small * self._area_zoom
         if not len(tracks):
             return Motion(too_small=too_small)
@@ -113,7 +111,7 @@ class MotionDetector:
         merged = frozenset(tracks["id"][tracks["shared"]].tolist())
         return Motion(
             objects=objects,
-            tentative=self._passers.tentative(objects, unconfirmed, merged, step),
+            tentative=frozenset(unconfirmed),
             merged=merged,
             since=since if since <= time else None,
             swept=swept if since <= time else None,

@@ -4,12 +4,11 @@ import numpy as np
 
 from grasta_video.support.jit import kernel
 from grasta_video.tracking.matching import gap
-from grasta_video.tracking.track_update import SPECK
 
 # A track is confirmed when it has been seen apart from all others for so many seconds, or has gone
 # so many of its own sizes. It takes longer if it is smaller than another and stays near its origin.
-# A speck beside the largest must go that far, and be seen for half that time.
-_SECONDS, _SIZES = 0.9, 4.0
+# One under this share of the largest must go that far, and be solid or apart for half that time.
+_SECONDS, _SIZES, _SPECK = 0.9, 4.0, 0.1
 _PART = 0.4  # of another's area, under which a track that touches its box is not apart from it
 # What fills this share of its box is no limb or shadow. It needs a blob to itself for only so many
 # seconds if it has gone half as far, or is beside a confirmed track of about its size.
@@ -26,7 +25,7 @@ def confirm(tracks: np.ndarray, step: float) -> None:
         apart, twin, largest = True, False, 0.0
         for place in range(len(tracks)):
             other = tracks[place]
-            largest = max(largest, other.usual_area)
+            largest = max(largest, other.area)
             if gap(box, other.box) < np.sqrt(area):
                 apart &= area >= _PART * other.area
                 twin |= other.confirmed and _PART * area < other.area <= area / _PART
@@ -34,10 +33,11 @@ def confirm(tracks: np.ndarray, step: float) -> None:
         sizes = np.hypot(across / track.size[0], down / track.size[1])
         track.proof += apart * step / _SECONDS
         far = sizes > _SIZES and track.frames > 2
-        solid = track.area > _SOLID * (box[2] - box[0]) * (box[3] - box[1]) and track.frames > 2
-        if area < SPECK * largest:
-            track.confirmed = apart and far and track.proof > 0.5
-        elif solid and track.alone >= _SOLID_SECONDS and (twin or sizes > _SIZES / 2):
+        solid = track.area > _SOLID * (box[2] - box[0]) * (box[3] - box[1])
+        solid &= track.alone >= _SOLID_SECONDS and track.frames > 2
+        if area < _SPECK * largest:
+            track.confirmed = far and (solid or track.proof > 0.5)
+        elif solid and (twin or sizes > _SIZES / 2):
             track.confirmed = True
         elif apart:
             track.confirmed = far or track.proof * min(sizes / 2 + area / largest, 1) ** 2 >= 1

@@ -22,7 +22,7 @@ _OUTGROWN = 1.6
 # They tell only if this share of it is in view, and it is not going out at so many sizes a second,
 # as a lorry is that shows its side.
 _STRANGER, _IN_VIEW, _LEAVING = 0.6, 0.7, 0.3
-SPECK = 0.05  # of another's area: what is smaller is taken for a part as soon as they meet
+_SPECK = 0.05  # of another's area: what is smaller is taken for a part as soon as they meet
 
 
 @kernel
@@ -80,7 +80,7 @@ def _doubt(track: Record, larger: Record, blob: Record, step: float) -> None:
     for axis in range(2):  # one who walks away shrinks, so the area alone may mislead
         room |= blob.box[2 + axis] - blob.box[axis] >= _NO_ROOM * larger.size[axis]
     track.doubt += step / _SLOW_DOUBT if room else step
-    speck = track.usual_area < SPECK * larger.usual_area
+    speck = track.usual_area < _SPECK * larger.usual_area
     if speck or track.doubt > min(LOST_SECONDS, track.alone / 2):
         _absorb(track, larger)
 
