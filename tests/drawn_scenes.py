@@ -2,7 +2,7 @@
 
 import cv2
 import numpy as np
-from stage import HEIGHT, WIDTH, X, Y, figure, texture
+from stage import HEIGHT, WIDTH, X, Y, figure, shoot, texture
 
 LEAVES = 255 * ((texture(1, 4) > 0.3) & (np.hypot(X - 200, Y - 70) < 55)).view(np.uint8)
 CLOUDS = texture(3, 12)
@@ -119,3 +119,15 @@ def with_visitor(nuisance):
 def visiting(visitor):
     """A visitor from 1 to 7 s."""
     return lambda picture, index: 10 <= index < 70 and visitor(picture, index - 10)
+
+
+def crossing(speed):
+    """Someone who goes from x = 110 at so many pixels a frame."""
+    return lambda picture, index: figure(picture, 110 + speed * index)
+
+
+def in_strip(draw, count, width):
+    """As `shoot`, when only a strip from x = 150 is marked, as under `--roi`."""
+    for picture, mask in shoot(draw, count):
+        mask[:, :150] = mask[:, 150 + width :] = 0
+        yield picture, mask

@@ -15,7 +15,6 @@ DARK = 16.0  # levels that are added before taking ratios, to keep the noise of 
 # times fainter counts for less: over the few pixels of a sliver, it correlates by chance.
 _FAINTER = 3.0
 _ROUND = 0.75, 0.92  # shares within a disc, of something twice as long as wide and of a drawn disc
-_SHARP_BEND = 2 / 3  # the Laplacian at an edge that is in focus, as a share of its height
 # From what is surely no sky to what may well be, in grey levels and in levels over two pixels.
 _SKY_LEVELS, _SKY_SLOPES = (120, 190), (2, 8)
 _CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
@@ -28,7 +27,7 @@ class Look(NamedTuple):
     old_texture: float  # how well its texture correlates with what was there, at some small shift
     brighter: float  # 1 if it is so everywhere and in every colour, and 0 if in half or less
     roundness: float  # 1 for a disc, which is how a lens shows any point that is out of focus
-    focus: float  # how sharp it is beside its full contrast, whereas `outline` is beside its usual
+    old_colours: float  # 1 if the same colours have only changed places, as in a swaying bush
     sky: float  # how bright and plain the scenery is
 
 
@@ -61,20 +60,23 @@ class Scenery:
         marked[: int(y)] = marked[math.ceil(y + (bottom - top) / shrink) :] = False
         marked[:, : int(x)] = marked[:, math.ceil(x + (right - left) / shrink) :] = False
         if not marked.any():  # too thin to be judged
-            return Look(0.5, 0.5, 0.5, 0, 1, 0)
+            return Look(0.5, 0.5, 0.5, 0, 0.5, 0)
         seen, scenery = _shrunk(frame[around], shrink), _shrunk(self.picture[around], shrink)
         now, before = np.log(seen + DARK), np.log(scenery + DARK)
-        changes = np.sort(_strongest(cv2.absdiff(now, before))[marked])
-        change = max(float(changes[len(changes) // 2]), 1e-3)
-        steepest = _steepest(now, before, marked)
+        change = max(median_of(_strongest(cv2.absdiff(now, before))[marked]), 1e-3)
         return Look(
-            outline=min(max(steepest / change, 0), 1),
+            outline=min(max(_steepest(now, before, marked) / change, 0), 1),
             old_texture=_old_texture(now, before, marked),
             brighter=max(2 * float(np.mean((now > before)[marked])) - 1, 0),
             roundness=_roundness(marked),
-            focus=min(max(steepest / max(_high(changes), 1e-3), 0), _bends(seen, scenery, marked)),
+            old_colours=_old_colours(now[marked], before[marked]),
             sky=_sky(scenery),
         )
+
+
+def median_of(values: np.ndarray) -> float:
+    """For a few values, this is several times as quick as `np.median`."""
+    return float(np.sort(values, axis=None)[values.size // 2])
 
 
 def _guessed(frame: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -101,11 +103,6 @@ def _grey(image: np.ndarray) -> np.ndarray:
     return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
 
 
-def _high(values: np.ndarray) -> float:
-    """The value that nine tenths are under."""
-    return float(np.sort(values)[len(values) * 9 // 10])
-
-
 def _roundness(marked: np.ndarray) -> float:
     """By the share of the marks that lie in a disc of their area, around their centre."""
     y, x = np.nonzero(marked)
@@ -113,17 +110,16 @@ def _roundness(marked: np.ndarray) -> float:
     return float(np.interp(within.mean(), _ROUND, (0, 1)))
 
 
-def _bends(seen: np.ndarray, scenery: np.ndarray, marked: np.ndarray) -> float:
-    """From 0 to 1, how sharply the picture's slopes bend, beside its contrast with the scenery."""
-    near = cv2.dilate(marked.view(np.uint8), _CROSS).view(bool)
-    contrast = max(_high(_strongest(cv2.absdiff(seen, scenery))[marked]), 1)
-    return min(_high(abs(cv2.Laplacian(_grey(seen), -1))[near]) / contrast / _SHARP_BEND, 1)
+def _old_colours(now: np.ndarray, before: np.ndarray) -> float:
+    """The share of the change in some pixels that goes if they may swap places."""
+    left = abs(np.sort(now, axis=0) - np.sort(before, axis=0)).sum()
+    return 1 - float(left / (abs(now - before).sum() + 1e-3))
 
 
 def _sky(scenery: np.ndarray) -> float:
     slopes = cv2.morphologyEx(_grey(scenery), cv2.MORPH_GRADIENT, _CROSS)
-    bright = np.interp(np.median(_strongest(scenery)), _SKY_LEVELS, (0, 1))
-    return float(bright * np.interp(np.median(slopes), _SKY_SLOPES, (1, 0)))
+    bright = np.interp(median_of(_strongest(scenery)), _SKY_LEVELS, (0, 1))
+    return float(bright * np.interp(median_of(slopes), _SKY_SLOPES, (1, 0)))
 
 
 def _steepest(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> float:

@@ -6,9 +6,9 @@ import numpy as np
 
 from grasta_video.events.appearance import Scenery
 from grasta_video.events.features import FEATURES, measure
-from grasta_video.events.motion import MEMORY_SECONDS, REST_SECONDS
+from grasta_video.events.motion import MEMORY_SECONDS
 from grasta_video.events.salience import Salience
-from grasta_video.events.score import DOUBTFUL_SCORE, listed_score, score_of
+from grasta_video.events.score import DOUBTFUL_SCORE, scores_of
 from grasta_video.events.strip_crossings import credit_crossings
 from grasta_video.events.travel import FAR
 from grasta_video.support.jit import kernel
@@ -31,7 +31,6 @@ class TravelClassifier:
         self.least_score = min(DOUBTFUL_SCORE, self._min_score)  # of what is worth a glance
         self.scenery, self.salience = Scenery(), Salience()
         self._clutter = np.zeros(np.iinfo(np.int32).bits)  # a count for each doubling of area
-        self._scraps = 0.0  # as `measure` takes it
         self._allowed = float(_LOOKS)  # how many looks may be taken now
         self.features = np.zeros((0, len(FEATURES)))
 
@@ -45,9 +44,6 @@ class TravelClassifier:
             return
         self.scenery.update(frame, mask, time)
         self._clutter *= math.exp(-step / MEMORY_SECONDS)
-        areas = tracks["area"]
-        faded = self._scraps * math.exp(-step / REST_SECONDS)
-        self._scraps = max(faded, float(areas.sum() - areas.max(initial=0)))
         self._allowed = min(self._allowed + _LOOKS * step, _LOOKS)
         if not len(tracks):
             return
@@ -61,19 +57,18 @@ class TravelClassifier:
             track["examined_area"] = _OLDER_LOOKS * track["examined_area"] + track["area"]
             track["look"] += (look - track["look"]) * (track["area"] / track["examined_area"])
         maps = self.salience.now, self.salience.usual
-        amounts = time, step, self._min_travel, self._scraps
-        measure(tracks, self._clutter, *maps, mask.shape, *amounts, features)
+        measure(tracks, self._clutter, *maps, mask.shape, time, step, self._min_travel, features)
         self._judge(tracks, features, tracks["moved"] == time)
 
     def _judge(self, tracks: np.ndarray, features: np.ndarray, moved: np.ndarray) -> None:
         """A traveller stays one until its score falls far, as when a bush has taken its track."""
-        scores = score_of(features)
+        scores, listed = scores_of(features)
         sure = (scores >= self._min_score) & self.salience.ready  # a camera may be starting up
         sure &= tracks["examined_area"] > 0  # in a blizzard, most flakes have to wait for a look
         if self._min_travel > 1:
             sure &= tracks["progress"] >= self._min_travel
         kept = tracks["traveller"] & (scores >= KEPT * self._min_score)
-        np.copyto(tracks["score"], listed_score(features), where=moved)
+        np.copyto(tracks["score"], listed, where=moved)
         np.copyto(tracks["traveller"], sure | kept, where=moved)
 
 

@@ -1,19 +1,17 @@
 """`MotionDetector`, which tracks the objects in masks and says which of them travel."""
 
 from functools import cache
+from itertools import compress
 
 import numpy as np
 
-from grasta_video.events.bursts import Bursts
 from grasta_video.events.classifier import TravelClassifier
-from grasta_video.events.motion import LOOK_BACK, REST_SECONDS, Lead, Motion
+from grasta_video.events.motion import REST_SECONDS, Lead, Motion
 from grasta_video.events.options import EventOptions
-from grasta_video.events.salience import INTERVAL
 from grasta_video.events.score import reason
 from grasta_video.events.travel import advance
 from grasta_video.events.unmarked import UnmarkedMotion
-from grasta_video.support.jit import kernel
-from grasta_video.tracking.objects import MovingObject
+from grasta_video.tracking.objects import Box, MovingObject
 from grasta_video.tracking.records import TRACK
 from grasta_video.tracking.tracker import Tracker
 
@@ -36,14 +34,13 @@ class MotionDetector:
         zoom: tuple[float, float] = (1.0, 1.0),
     ):
         self._period = float(period)
-        self._zoom = np.array(zoom, float)
-        self._area_zoom = zoom[0] * zoom[1]
+        self._zoom, self._area_zoom = np.tile(zoom, 2), zoom[0] * zoom[1]
         self._min_travel, self._min_score = min_travel, min_score
         self.tracker, self.classifier = Tracker(min_area), TravelClassifier(min_travel, min_score)
-        self._bursts = Bursts(period, INTERVAL)
         self._unmarked = UnmarkedMotion(
-            self.classifier.salience, min_area * self._area_zoom, min_score
+            self.classifier.salience, min_area * self._area_zoom, period, min_score, np.array(zoom)
         )
+        self._visitor = 0  # the identity of whatever shows in a burst
         self._time: float | None = None
 
     def update(
@@ -67,11 +64,11 @@ class MotionDetector:
             salience.credit(step)
         earlier, tracks = salience.time, self.tracker.tracks
         if compared := bool(self._min_travel) and salience.update(frame, time, watched, tracks):
-            self._bursts.update(time, pause, relit=salience.relit)
-        if (began := self._bursts.began) is not None:
-            if time == began:
-                self._unmarked.begin_burst(self.tracker.start_again())
-            return self._unmarked.in_burst(self._size(mask), max(began, time - LOOK_BACK))
+            self._unmarked.note_pause(pause)
+        if self._unmarked.burst == time:
+            self._visitor = self.tracker.start_again()
+        if self._unmarked.burst is not None:
+            return self._unmarked.in_burst(time, self._visitor)
         frame, mask = (np.require(one, requirements=("C", "W")) for one in (frame, mask))
         channels = frame.reshape(*mask.shape, -1)
         self.tracker.update(channels, mask, time, step)
@@ -79,10 +76,7 @@ class MotionDetector:
             advance(tracks, channels, mask, time, step)
         self.classifier.update(tracks, frame, mask, time, pause)
         motion = self._motion(tracks, time)
-        self._unmarked.note(motion, time)
-        if compared and motion.since is None:
-            return self._unmarked.add_to(motion, self._size(mask), earlier)
-        return motion
+        return self._unmarked.added_to(motion, time, earlier if compared else None)
 
     @property
     def earliest(self) -> float:
@@ -90,36 +84,45 @@ class MotionDetector:
         tracks, now = self.tracker.tracks, self._time or 0.0
         awake = tracks["moved"] >= now - REST_SECONDS
         compared = self.classifier.salience.time if self._min_travel else now
-        return min(tracks["since"][awake].min(initial=now), compared, self._bursts.began or now)
-
-    def _size(self, mask: np.ndarray) -> tuple[float, float]:
-        return mask.shape[1] * self._zoom[0], mask.shape[0] * self._zoom[1]
+        return min(tracks["since"][awake].min(initial=now), compared, self._unmarked.burst or now)
 
     def _motion(self, tracks: np.ndarray, time: float) -> Motion:
         too_small = self.tracker.too_small * self._area_zoom
         if not len(tracks):
             return Motion(too_small=too_small)
-        rows = np.empty((len(tracks), 9), np.int64)
-        count, since, tentative_since, paused, swept, best, place = _summarise(
-            tracks, time, self.classifier.least_score, self._zoom, rows
-        )
-        objects = tuple(
-            MovingObject(name, (x, y, width, height), (cx / 100, cy / 100), area, bool(travels))
-            for name, x, y, width, height, area, travels, cx, cy in rows[:count].tolist()
-        )
-        unconfirmed = tracks["id"][~tracks["confirmed"]].tolist()
-        merged = frozenset(tracks["id"][tracks["shared"]].tolist())
+        score, since, traveller = tracks["score"], tracks["since"], tracks["traveller"]
+        seen, awake = tracks["area"] > 0, tracks["moved"] > time - REST_SECONDS
+        moved, notable = seen & (tracks["moved"] == time), score >= self.classifier.least_score
+        travelling = traveller & moved
+        objects = self._objects(tracks, travelling)
+        best = int(np.where(moved & notable, score + travelling, -1).argmax())
         return Motion(
-            objects=objects,
-            tentative=frozenset(unconfirmed),
-            merged=merged,
-            since=since if since <= time else None,
-            swept=swept if since <= time else None,
-            lead=self._lead(tracks, best, objects[place]) if best >= 0 else None,
-            tentative_since=tentative_since if tentative_since <= time else None,
-            paused=paused,
+            objects=tuple(compress(objects, seen)),
+            tentative=frozenset(tracks["id"][~tracks["confirmed"]].tolist()),
+            merged=frozenset(tracks["id"][tracks["shared"]].tolist()),
+            since=min(since[travelling].tolist(), default=None),
+            swept=self._around(tracks["swept"][travelling]) if travelling.any() else None,
+            lead=self._lead(tracks, best, objects[best]) if moved[best] and notable[best] else None,
+            tentative_since=min(since[awake & notable & ~traveller].tolist(), default=None),
+            paused=bool((seen & awake & traveller).any()),
             too_small=too_small,
         )
+
+    def _objects(self, tracks: np.ndarray, travelling: np.ndarray) -> list[MovingObject]:
+        boxes = np.rint(tracks["box"] * self._zoom).astype(int)
+        boxes[:, 2:] = np.maximum(boxes[:, 2:] - boxes[:, :2], 1)
+        centres = (tracks["centre"] * self._zoom[:2]).round(2)
+        columns = tracks["id"], boxes, centres, tracks["area"], travelling
+        return [
+            MovingObject(name, tuple(box), tuple(centre), round(area * self._area_zoom), travels)
+            for name, box, centre, area, travels in zip(
+                *(one.tolist() for one in columns), strict=True
+            )
+        ]
+
+    def _around(self, boxes: np.ndarray) -> Box:
+        lefts, tops, rights, bottoms = (boxes * self._zoom).T.tolist()
+        return round(min(lefts)), round(min(tops)), round(max(rights)), round(max(bottoms))
 
     def _lead(self, tracks: np.ndarray, index: int, one: MovingObject) -> Lead:
         track = tracks[index]
@@ -128,9 +131,7 @@ class MotionDetector:
             why = reason(self.classifier.features[index])
         elif not one.travelling and self._min_travel > 1:
             why = "does not go far enough"
-        (left, top, right, bottom), (across, down) = track["swept"].tolist(), self._zoom.tolist()
-        swept = round(left * across), round(top * down), round(right * across), round(bottom * down)
-        return Lead(one, score, why, float(track["since"]), swept)
+        return Lead(one, score, why, float(track["since"]), self._around(track["swept"][None]))
 
 
 @cache
@@ -145,45 +146,3 @@ def compile_judging() -> None:
     mask, tracks = np.zeros((8, 8), np.uint8), np.zeros(1, TRACK)
     advance(tracks, mask[..., None], mask, 0.0, 1.0)
     TravelClassifier(1, 1).update(tracks, mask, mask, 1.0, 1.0)
-
-
-@kernel
-def _summarise(
-    tracks: np.ndarray, time: float, least_score: float, zoom: np.ndarray, rows: np.ndarray
-) -> tuple[int, float, float, bool, tuple[int, int, int, int], int, int]:
-    """Fill a row for each track that is in sight, with lengths multiplied by `zoom`.
-
-    A row is id, x, y, width, height, area, whether it travels, and its centre in hundredths.
-    Returns their number, and `since`, `tentative_since`, `paused` and `swept` as `Motion` has
-    them, with a time after `time` for none. Last come the lead's places among the tracks, or -1,
-    and among the rows. A track is worth a glance from `least_score` up.
-    """
-    count, since, tentative_since, paused = 0, time + 1, time + 1, False
-    lead, lead_row, highest = -1, 0, -1.0
-    left, top, right, bottom = 1e9, 1e9, 0.0, 0.0
-    for index in range(len(tracks)):
-        track = tracks[index]
-        awake = time - track.moved < REST_SECONDS
-        if awake and not track.traveller and track.score >= least_score:
-            tentative_since = min(tentative_since, track.since)
-        if track.area == 0:
-            continue
-        travelling = track.traveller and track.moved == time
-        paused |= track.traveller and awake
-        rank = track.score + travelling
-        if track.moved == time and track.score >= least_score and rank > highest:
-            lead, lead_row, highest = index, count, rank
-        if travelling:
-            since = min(since, track.since)
-            left, top = min(left, track.swept[0] * zoom[0]), min(top, track.swept[1] * zoom[1])
-            right = max(right, track.swept[2] * zoom[0])
-            bottom = max(bottom, track.swept[3] * zoom[1])
-        rows[count, 0], rows[count, 6] = track.id, travelling
-        rows[count, 5] = round(track.area * zoom[0] * zoom[1])
-        for axis in range(2):
-            start = rows[count, 1 + axis] = round(track.box[axis] * zoom[axis])
-            rows[count, 3 + axis] = max(round(track.box[2 + axis] * zoom[axis]) - start, 1)
-            rows[count, 7 + axis] = round(100 * track.centre[axis] * zoom[axis])
-        count += 1
-    swept = round(left), round(top), round(right), round(bottom)
-    return count, since, tentative_since, paused, swept, lead, lead_row

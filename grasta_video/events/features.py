@@ -12,9 +12,8 @@ from grasta_video.support.jit import helper, kernel
 from grasta_video.tracking.records import Record
 
 FEATURES = (
-    *("travel", "straightness", "leap", "size", "solidity", "dominance", "outline", "persistence"),
-    *("old_texture", "glint", "clutter", "restlessness", "upheaval"),
-    *("nearness", "veil"),
+    *("travel", "straightness", "leap", "size", "solidity", "sameness", "outline", "persistence"),
+    *("old_texture", "glint", "clutter", "restlessness", "upheaval", "nearness", "veil", "tether"),
 )
 
 _SMALLEST, _LARGEST = 0.01, 0.3  # shares of the frame's shorter side, between which size tells
@@ -30,12 +29,14 @@ _NEAR = 0.1, 0.5  # shares of the view that something at the lens hides
 _OPAQUE = 0.3, 0.1  # its `old_texture`; a light that floods the view hides nothing
 _COMPACT = 0.5, 0.8  # its solidity; a gust or a nudge marks scraps all over
 _BRIGHTER = 0.2, 0.6  # its `Look.brighter`; water and dust scatter light, and take none
-_BLURRED = 0.6, 0.25  # its `Look.focus`
-_COMPANY = 1.0, 0.5  # its dominance; a lone blur may be an animal before a thermal camera
+_BLURRED = 0.9, 0.5  # its `Look.outline`
+_COMPANY = 1.0, 0.5  # its share of all that is marked; a lone blur may be a warm animal
 _DISC = 0.55, 0.9  # its `Look.roundness`, to which blur adds up to `_BLUR_ROUNDS`
 _BLUR_ROUNDS = 0.7  # drops run together, and are then less round
 _SKY = 0.0, 0.5  # its `Look.sky`
 _DRIFTING = 0.15, 0.04  # shorter sides of the frame a second, as a cloud goes
+_REARRANGED = 0.7, 0.9  # its `Look.old_colours`; a subject may share some with the scenery
+_UNCHANGED = 0.5, 0.25  # the highest salience that it has had
 
 
 @kernel
@@ -48,15 +49,12 @@ def measure(
     time: float,
     step: float,
     min_travel: float,
-    scraps: float,
     features: np.ndarray,
 ) -> None:
     """Fill a row of `FEATURES` for each track that has moved at `time`.
 
     `clutter` is kept up to date; see `_count_clutter`. `salience` and `usual` are the maps `now`
-    and `usual` of `Salience`. `shape` is the frame's height and width. `scraps` is the area that
-    has lately been marked beside the largest track, so that the last leaf of a gust does not seem
-    to be alone.
+    and `usual` of `Salience`. `shape` is the frame's height and width.
     """
     height, width = shape
     shorter, cells, marked = min(width, height), len(usual) / height, 0.0
@@ -76,13 +74,15 @@ def measure(
         haste = min(speed / side / _FAST, 1) if track.frames > 1 else 1.0
         size = np.log(side / shorter / _SMALLEST) / np.log(_LARGEST / _SMALLEST)
         now, changes = _in_box(salience, usual, box, cells)
-        row[0] = track.progress / min_travel / FAR
+        track.salience = max(track.salience, now)
+        row[0] = min(track.progress / min_travel / FAR, 1)
         row[1] = np.hypot(track.way[0], track.way[1]) / (track.path + 2 * _SMALLEST * shorter)
         # Between frames that are far apart little can be followed, so a salient change will do.
         row[2] = min(step, 1) * now * (1 - flooded)
         row[3] = size
         row[4] = track.area / max((box[2] - box[0]) * (box[3] - box[1]), 1)
-        row[5] = track.area / max(marked, track.area + scraps)
+        # Large, and yet the picture has never changed there: a ghost, or a slow change of light.
+        row[5] = _ramp(track.salience, _UNCHANGED) * min(size, 1) * min(time - track.born, 1)
         row[6] = track.look[0]
         row[7] = time - track.born
         row[8] = track.look[1]
@@ -94,16 +94,18 @@ def measure(
         row[12] = flooded * fresh
         hides = _ramp(track.area / (width * height), _NEAR) * _ramp(row[8], _OPAQUE)
         row[13] = hides * _ramp(row[4], _COMPACT) * (1 - row[12])
-        row[14] = _veil(track, row[5], speed / shorter)
+        row[14] = _veil(track, track.area / marked, speed / shorter)
+        # Balloons, flags, boughs and a clock's digits shuffle the same colours in one place.
+        row[15] = _ramp(track.look[4], _REARRANGED) * (1 - row[0])
         for column in range(len(row)):
             row[column] = min(max(row[column], 0), 1)
 
 
 @helper
-def _veil(track: Record, dominance: float, speed: float) -> float:
+def _veil(track: Record, share: float, speed: float) -> float:
     """How like water or dust it is: brighter than the scene, and a disc or adrift in the sky."""
-    brighter, roundness, focus, sky = track.look[2], track.look[3], track.look[4], track.look[5]
-    blur = _ramp(focus, _BLURRED) * _ramp(dominance, _COMPANY)
+    outline, _, brighter, roundness, _, sky = track.look
+    blur = _ramp(outline, _BLURRED) * _ramp(share, _COMPANY)
     disc = _ramp(roundness + _BLUR_ROUNDS * blur, _DISC)
     cloud = _ramp(sky, _SKY) * max(_ramp(speed, _DRIFTING), blur)
     return _ramp(brighter, _BRIGHTER) * max(disc, cloud)

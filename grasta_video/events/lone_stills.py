@@ -2,13 +2,13 @@
 
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from grasta_video.events.appearance import DARK
 from grasta_video.events.motion import SCORE_DIGITS, Lead, Motion
-from grasta_video.tracking.objects import MovingObject
 
 COMPARED = 40  # stills near it in time, as plants grow and leaves fall
 _NEAREST = 5  # of those, the most alike; what any of them shows too is the scene
@@ -49,14 +49,11 @@ class LoneStills:
         score, region = max(map(_largest_region, maps, _REGIONS))
         zoom = np.divide(image.shape[1::-1], _CELLS)
         x, y, width, height = np.rint(np.tile(zoom, 2) * region[:4]).astype(int).tolist()
-        sure, swept = score > 0 and score >= self._min_score, (x, y, x + width, y + height)
-        centre, area = (x + width / 2, y + height / 2), round(region[4] * zoom.prod())
-        one = MovingObject(0, (x, y, width, height), centre, area, sure)
+        box, area = (x, y, x + width, y + height), round(region[4] * zoom.prod())
         reason = "no stills in like light" if usually is None else "differs little from like stills"
-        lead = Lead(one, score, reason, time, swept)
-        if sure:
-            return Motion(objects=(one,), since=time, swept=swept, lead=lead)
-        return Motion(lead=lead, unsure=usually is None)
+        sure = score > 0 and score >= self._min_score
+        motion = Lead.around(box, area, score, reason, time).alone(sure=sure)
+        return replace(motion, unsure=usually is None and not sure)
 
 
 def _cells(image: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from grasta_video.events.event import rectangle
 from grasta_video.tracking.objects import Box, MovingObject
 from grasta_video.tracking.points import TrackPoint
 
@@ -22,6 +23,21 @@ class Lead(NamedTuple):
     reason: str  # why it would be in no event
     since: float  # when it set out
     swept: Box  # around its path
+
+    @classmethod
+    def around(cls, box: Box, area: int, score: float, reason: str, since: float) -> "Lead":
+        """For a change in the picture, which has no track."""
+        left, top, right, bottom = box
+        centre = (left + right) / 2, (top + bottom) / 2
+        return cls(MovingObject(0, rectangle(box), centre, area, False), score, reason, since, box)
+
+    def alone(self, *, sure: bool, identity: int = 0) -> "Motion":
+        """The motion of a frame that shows nothing else. If `sure`, it travels."""
+        if not sure:
+            return Motion(lead=self)
+        one = self.object._replace(id=identity, travelling=True)
+        lead = self._replace(object=one, reason="too short")
+        return Motion(objects=(one,), since=self.since, swept=self.swept, lead=lead)
 
 
 @dataclass(frozen=True, kw_only=True)

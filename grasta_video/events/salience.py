@@ -9,7 +9,7 @@ import math
 import cv2
 import numpy as np
 
-from grasta_video.events.appearance import DARK
+from grasta_video.events.appearance import DARK, median_of
 from grasta_video.events.motion import MEMORY_SECONDS, NOISES
 from grasta_video.tracking.objects import Box
 
@@ -33,6 +33,7 @@ class Salience:
     def __init__(self) -> None:
         self.time, self.relit, self._comparisons = -math.inf, False, 0
         self._before: np.ndarray | None = None
+        self._size: tuple[int, ...] = ()  # the frames' width and height
         # `_lasting` is the mean of `now` over the last second, spread so as to follow what moves.
         self._lasting: np.ndarray = np.zeros((1, 1), np.float32)
         self.now = self.usual = self._lasting
@@ -52,13 +53,13 @@ class Salience:
         """
         if (step := time - self.time) < INTERVAL:
             return False
-        cells = _cells(frame)
+        cells, self._size = _cells(frame), frame.shape[1::-1]
         before, self._before, self.time = self._before, cells, time
         if before is None:
             self.forget()
             return False
         change = _change(cells, before)
-        median = float(np.median(change[::4, ::4]))
+        median = median_of(change[::4, ::4])
         if watched is not None:
             change *= cv2.resize(watched, change.shape[::-1], interpolation=cv2.INTER_NEAREST) > 0
         expected = cv2.sqrt(self.usual) + (_NOISE + NOISES * median)
@@ -84,12 +85,12 @@ class Salience:
         self._comparisons = 0
         self.now, self._lasting, self.usual = np.zeros((3, *self._before.shape), np.float32)
 
-    def peak(self, width: float, height: float, *, lasting: bool) -> tuple[float, Box, int]:
-        """The highest salience, and the box and area around it in a frame of this size.
+    def peak(self, zoom: np.ndarray, *, lasting: bool) -> tuple[float, Box, int]:
+        """The highest salience, and the box and area around it in a frame `zoom` times as large.
 
         With `lasting`, a cell counts for no more than it has had over the last second.
         """
-        across, down = width / self.now.shape[1], height / self.now.shape[0]
+        across, down = (zoom * self._size / self.now.shape[::-1]).tolist()
         found = np.minimum(self.now, self._lasting) if lasting else self.now
         _, highest, _, place = cv2.minMaxLoc(found)
         high = (found >= highest / 2).view(np.uint8)

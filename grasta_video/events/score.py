@@ -7,41 +7,40 @@ from grasta_video.events.motion import SCORE_DIGITS
 
 # Log-odds for a feature at 1, and what a doubtful candidate is told if that feature cost it most.
 # scripts/events/fit_weights.py fits them; check its result with whole runs.
-BIAS = -5.6
+BIAS = -8.7
 _TERMS = {
-    "travel": (3.1, "stays in place"),
-    "straightness": (1.3, "gets nowhere"),
-    "leap": (7.0, ""),
-    "size": (0.5, "small"),
-    "solidity": (3.6, "wispy"),
-    "dominance": (0.3, "one of many"),
-    "outline": (4.4, "soft outline"),
-    "persistence": (1.0, "brief"),
-    "old_texture": (-10.5, "like light or a shadow"),
-    "glint": (-9.0, "like rain or an insect"),
-    "clutter": (-10.2, "one of many"),
-    "restlessness": (-8.1, "in a restless place"),
+    "travel": (3.7, "stays in place"),
+    "straightness": (0.5, "gets nowhere"),
+    "leap": (6.7, ""),
+    "size": (2.3, "small"),
+    "solidity": (3.0, "wispy"),
+    "sameness": (-5.5, "like light or a shadow"),
+    "outline": (5.9, "soft outline"),
+    "persistence": (2.9, "brief"),
+    "old_texture": (-9.9, "like light or a shadow"),
+    "glint": (-7.0, "like rain or an insect"),
+    "clutter": (-8.9, "one of many"),
+    "restlessness": (-10.4, "in a restless place"),
     "upheaval": (-4.1, "much changed at once"),
-    "nearness": (9.0, ""),
-    "veil": (-10.7, "like dust, a drop or a cloud"),
+    "nearness": (8.6, ""),
+    "veil": (-7.5, "like dust, a drop or a cloud"),
+    "tether": (-4.5, "like swaying scenery"),
 }
 _WEIGHTS, _REASONS = zip(*(_TERMS[name] for name in FEATURES), strict=True)
 WEIGHTS = np.array(_WEIGHTS)
 DOUBTFUL_SCORE = 0.08  # from which a candidate is worth a glance
 
-_NO_VEIL = np.array(FEATURES) != "veil"
+_BOTH = np.c_[WEIGHTS, WEIGHTS * ~np.isin(FEATURES, ("veil", "tether", "sameness"))]
 _TELLING = np.array([bool(reason) for reason in _REASONS])
 
 
-def score_of(features: np.ndarray) -> np.ndarray:
-    """From 0 to just under 1, for each row of `FEATURES`."""
-    return _rounded(1 / (1 + np.exp(-BIAS - features @ WEIGHTS)))
+def scores_of(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of `FEATURES`, its score, from 0 to just under 1, and the one that is listed.
 
-
-def listed_score(features: np.ndarray) -> np.ndarray:
-    """`score_of`, but no lower than doubtful for looking like a veil, as a pale animal may."""
-    unveiled = score_of(features * _NO_VEIL)
-    return np.maximum(score_of(features), np.minimum(unveiled, DOUBTFUL_SCORE))
+    What a pale, a camouflaged or a slow animal also shows takes the second no lower than doubtful.
+    """
+    scores, lenient = _rounded(1 / (1 + np.exp(-BIAS - features @ _BOTH))).T
+    return scores, np.maximum(scores, np.minimum(lenient, DOUBTFUL_SCORE))
 
 
 def score_of_change(salience: float) -> float:

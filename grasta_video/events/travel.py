@@ -23,6 +23,9 @@ _SWAY_COST = 0.5
 # It stirs when this share of its probes differ by this many levels from when it last did (fewer in
 # the dark), or when its box has gone out by this share of its size.
 _STIRRED_SHARE, _STIRRED_LEVELS, _STIRRED_SHIFT = 0.015, 16, 0.2
+# It is stringy if the square of its box's diagonal is so many times its area. A lump in it is a
+# square that has this share of that area.
+_STRINGY, _LUMP = 16.0, 0.2
 _SWING = 0.03  # of the shorter side: further than a camera shakes between two frames
 _NEW_SECONDS, _OTHER_VIEW = 0.5, 8.0  # the age of a scrap, and levels by which a swing changes all
 _BULKY = 0.025  # share of the frame from which a thing changes the view itself as it comes in
@@ -48,7 +51,7 @@ def advance(
             elif time - track.moved > max(REST_SECONDS, 1.5 * step):
                 track.since = time  # its rest is no part of whatever follows
             track.moved = time
-            _probe(track.still, track, frame, mask, _STIRRED_SHIFT)
+            _probe(track.still, track, _body(track, mask), frame, mask, _STIRRED_SHIFT)
         kept = np.exp(-step / MEMORY_SECONDS)
         if track.since < time:
             if _STEADY_AREA * min(track.area, track.last_area) > max(track.area, track.last_area):
@@ -69,7 +72,7 @@ def advance(
 def _set_out(track: Record, time: float) -> None:
     track.since, track.examined, track.traveller = time, -1e9, False
     track.extent = track.progress = track.path = track.cut_frames = 0
-    track.examined_area = 0
+    track.examined_area = track.salience = 0
     track.first_side = np.sqrt(track.area)
     for axis in range(3):
         track.way[axis] = track.range[0, axis] = track.range[1, axis] = 0
@@ -161,8 +164,40 @@ def _swung(track: Record, frame: np.ndarray, time: float) -> bool:
 @helper
 def _mark(track: Record, frame: np.ndarray, mask: np.ndarray) -> None:
     """Remember the track's picture and the whole view, to measure its next stride from."""
-    _probe(track.mark, track, frame, mask, 0.0)
-    _probe(track.surround, track, frame, mask, np.inf)
+    _probe(track.mark, track, track.box, frame, mask, 0.0)
+    _probe(track.surround, track, track.box, frame, mask, np.inf)
+
+
+@helper
+def _stringy(track: Record) -> bool:
+    box = track.box
+    return (box[2] - box[0]) ** 2 + (box[3] - box[1]) ** 2 > _STRINGY * track.area
+
+
+@helper
+def _body(track: Record, mask: np.ndarray) -> np.ndarray:
+    """Its box; or if it is a lump on a string, as a mouse on a cable is, a square in the lump."""
+    box, body, deepest = track.box, track.box.copy(), np.sqrt(_LUMP * track.area) / 2
+    if not _stringy(track):
+        return body
+    pitch = int(deepest / 2) + 1
+    for y in range(int(box[1]), int(box[3]), pitch):
+        for x in range(int(box[0]), int(box[2]), pitch):
+            depth = _depth(mask, x, y)
+            if depth > deepest:
+                deepest = depth
+                body[0], body[1], body[2], body[3] = x - depth, y - depth, x + depth, y + depth
+    return body
+
+
+@helper
+def _depth(mask: np.ndarray, x: int, y: int) -> int:
+    """How far the marks go on from a point, to whichever side they end first."""
+    room = min(x, y, mask.shape[1] - 1 - x, mask.shape[0] - 1 - y)
+    for far in range(room):
+        if not mask[y, x - far] & mask[y, x + far] & mask[y - far, x] & mask[y + far, x]:
+            return far
+    return room
 
 
 @helper
@@ -173,12 +208,14 @@ def _point(box: np.ndarray, row: int, column: int) -> tuple[int, int]:
 
 
 @helper
-def _probe(probe: Record, track: Record, frame: np.ndarray, mask: np.ndarray, pad: float) -> None:
+def _probe(
+    probe: Record, track: Record, box: np.ndarray, frame: np.ndarray, mask: np.ndarray, pad: float
+) -> None:
     """Remember the picture in a track's box, and in `pad` times its size on each side."""
     for axis in range(2):
-        more = pad * (track.box[2 + axis] - track.box[axis])
-        probe.box[axis] = max(track.box[axis] - more, 0)
-        probe.box[2 + axis] = min(track.box[2 + axis] + more, mask.shape[1 - axis])
+        more = pad * (box[2 + axis] - box[axis])
+        probe.box[axis] = max(box[axis] - more, 0)
+        probe.box[2 + axis] = min(box[2 + axis] + more, mask.shape[1 - axis])
         probe.centre[axis] = track.centre[axis]
     for row in range(PROBES):
         for column in range(PROBES):
@@ -212,7 +249,7 @@ def _difference(
 def _stirred(track: Record, frame: np.ndarray, mask: np.ndarray) -> bool:
     """Whether its picture has changed since it last did, other than in brightness."""
     points, box = track.still.points, track.still.box
-    for axis in range(2):
+    for axis in range(0 if _stringy(track) else 2):
         if max(box[axis] - track.box[axis], track.box[2 + axis] - box[2 + axis]) > 2:
             return True
     now, then, noise, count = 1.0, 1.0, 0.0, 0

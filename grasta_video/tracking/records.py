@@ -77,6 +77,7 @@ TRACK = np.dtype(
         ("examined", "f8"),  # when it was last compared with the scenery
         ("examined_area", "f4"),  # its areas at those times, summed so that the older ones fade
         ("look", "f4", 6),  # the mean of what was found, by those areas
+        ("salience", "f4"),  # the highest that has been in its box
         ("counted", "i4"),  # the class of size under which it counts as clutter, or 0
         ("score", "f8"),  # when it last moved
         ("still", PROBE),  # as it was when it last stirred

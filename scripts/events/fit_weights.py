@@ -7,7 +7,8 @@ more_labels.json has model-labelled times for more of its footage. None says whi
 each moment of a label is a bag of tracks of which the best must be a traveller, and each empty
 second a bag of which none may. A source counts no more for being long, and each weight is held to
 the sign that makes sense. A local search then moves the weights a little, so that fewer sources are
-wrong. Sources are judged by their recorded features, so once those are cached it takes a minute.
+wrong. Sources are judged by their recorded features, so once those are cached it takes minutes.
+That leaves out what the picture alone adds to an event, so whole runs miss a little less.
 
 The features are kept in the folder CACHE. Empty it when they or the masks have changed. They depend
 a little on the weights in use, since restlessness is learnt more slowly under a traveller.
@@ -43,8 +44,9 @@ Shot = tuple[float, np.ndarray, np.ndarray]  # a frame's time, the frame and its
 Labels = dict[str, Any]
 
 VIEWS = {"mirrored": "hflip", "half": "scale=trunc(iw/4)*2:trunc(ih/4)*2", "3fps": "fps=3"}
+SEEDS = {"3fps": (0, 1, 2)}  # with so few frames, the masks depend on the draw
 CASES: tuple[str, ...] = ("situations", "reports", "events", "motion", "scenes", "small")
-CASES += ("files/thermal", "files/stills_1", "files/raw.264")
+CASES += ("files/thermal", "files/stills_1", "files/raw.264", "recordings/shaken")
 SIGNS = np.append(np.where(score.WEIGHTS < 0, -1, 1), 0)  # and none for the bias
 MARGIN = 1.5  # seconds around a label that are not taken for empty
 NEAR = 0.25  # seconds by which an event may fall short of a moment
@@ -59,6 +61,7 @@ PRIOR, SHRINKAGE = 3.0, 0.0001  # the size that a weight is drawn to, and the co
 ROUNDS = 14
 JOURNEY_COST = 0.6  # of missing all of the tracks that plainly travel within real labels
 STEPS = 2, 1, 1, 1, 0.5, 0.5, 0.5  # log-odds, in each round of the search
+SEARCHES = 4  # each takes the weights in another order, and ends somewhere else
 STRAY_COST = 0.05  # of a squared log-odds from the first fit, beside a wrong recording
 SHIFTS = (-0.5, -0.2, 0, 0, 0.2, 0.5)  # log-odds under which a recording should stay right
 TICK = 0.05  # seconds
@@ -221,14 +224,19 @@ def refined(recordings: list[Bags], fitted: np.ndarray) -> np.ndarray:
 
     close = [one.features[np.argsort(abs(one.features @ fitted))[:20]] for one in recordings]
     usual = np.concatenate(close).mean(axis=0)
-    best, least = fitted, cost(fitted)
-    for step, index, sign, made_up in product(STEPS, range(len(fitted)), (1, -1), (0, 1)):
-        weights = best.copy()
-        weights[index] += sign * step
-        weights[-1] -= round(made_up * sign * step * usual[index], 1)
-        if weights[index] * SIGNS[index] >= 0 and (tried := cost(weights)) < least:
-            best, least = weights, tried
-    return best.round(1)
+
+    def searched(seed: int) -> np.ndarray:
+        best, least = fitted, cost(fitted)
+        order = np.random.default_rng(seed).permutation(len(fitted))
+        for step, index, sign, made_up in product(STEPS, order, (1, -1), (0, 1)):
+            weights = best.copy()
+            weights[index] += sign * step
+            weights[-1] -= round(made_up * sign * step * usual[index], 1)
+            if weights[index] * SIGNS[index] >= 0 and (tried := cost(weights)) < least:
+                best, least = weights, tried
+        return best.round(1)
+
+    return min(map(searched, range(SEARCHES)), key=cost)
 
 
 def _wrong_share(one: Bags, weights: np.ndarray) -> float:
@@ -280,18 +288,26 @@ def drawn() -> Iterator[Bags]:
     for index, (draw, span) in enumerate(cases):
         shots = ((n / stage.FPS, *shot) for n, shot in enumerate(stage.shoot(draw, 110)))
         yield bagged(f"drawn {index}", recorded(shots, stage.FPS), {"spans": [span]}, exact=True)
+    for speed, width in product((2, 4, 8), (6, 16)):
+        crossing = scenes.in_strip(scenes.crossing(speed), 80 // speed, width)
+        shots = ((n / stage.FPS, *shot) for n, shot in enumerate(crossing))
+        span = np.array([35, 45 + width]) / speed / stage.FPS
+        labels = {"spans": [span.tolist()], "maybe": [[0, 9]]}
+        yield bagged("strip", recorded(shots, stage.FPS), labels, exact=False)
 
 
-def separated(path: Path, cache: Path, view: str = "", fps: float | None = None) -> np.ndarray:
+def separated(
+    path: Path, cache: Path, view: str = "", fps: float | None = None, seed: int = 0
+) -> np.ndarray:
     """`recorded`, of a file or a folder at the default settings, and in one of `VIEWS`."""
-    if not (kept := cache / f"{path.parent.name} {path.name} {view}.npy").exists():
+    if not (kept := cache / f"{path.parent.name} {path.name} {view} {seed}.npy").exists():
         with tempfile.TemporaryDirectory() as folder:
             if view:
                 given, path = path, Path(folder, "view.mp4")
                 encode = ["-an", "-vf", VIEWS[view], "-preset", "ultrafast", "-crf", "16"]
                 subprocess.run(["ffmpeg", "-v", "fatal", "-i", given, *encode, path], check=True)
             source = open_source(path, None, None, fps)
-            separator, _ = ready_separator(source, Settings(fps=fps), None, quiet=True)
+            separator, _ = ready_separator(source, Settings(fps=fps, seed=seed), None, quiet=True)
             shots = ((one.time, one.image, separator.process(one).mask) for one in source.frames())
             np.save(kept, recorded(shots, source.info.fps))
     rows: np.ndarray = np.load(kept)
@@ -312,8 +328,9 @@ def main(data: Path, cache: Path) -> None:
             videos.append(name)
             path = data / "field" / labels.get("source", name)
             for view in [""] if labels.get("thermal") else ["", *VIEWS]:
-                rows = separated(path, cache, view)
-                recordings.append(bagged(name, rows, labels, exact=False, view=view))
+                for seed in SEEDS.get(view, [0]):
+                    rows = separated(path, cache, view, seed=seed)
+                    recordings.append(bagged(name, rows, labels, exact=False, view=view))
     for name, labels in json.loads(
         Path(__file__).with_name("more_labels.json").read_text()
     ).items():

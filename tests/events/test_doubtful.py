@@ -7,6 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+from drawn_scenes import snows
 from stage import YARD, figure, shoot
 
 from grasta_video.events.detector import MotionDetector
@@ -101,15 +102,17 @@ def test_a_burst_in_new_light_is_judged_by_what_changes_within_it(animal, watche
     assert travelled == (animal and watched)
 
 
-def unmarked_from(first):
+def unmarked_from(first, every=1, nuisance=lambda picture, index: None):
     """The candidates of a walk from 1 to 5 s, which the mask lacks from the frame `first` on."""
 
     def draw(picture, index):
+        nuisance(picture, index)
         if 10 <= index < 50:
             figure(picture, 4 * index)
 
-    detector, finder, found = MotionDetector(40, 0.1), EventFinder(EventOptions(), 0.1), []
-    for index, (picture, mask) in enumerate(shoot(draw, 90)):
+    period, found = every / 10, []
+    detector, finder = MotionDetector(40, period), EventFinder(EventOptions(), period)
+    for index, (picture, mask) in list(enumerate(shoot(draw, 90)))[::every]:
         motion = detector.update(picture, mask * (index < first), index / 10)
         found += finder.update(Frame(index + 1, index / 10, None), motion)
     return found + finder.finish()
@@ -121,6 +124,12 @@ def test_a_walker_whom_the_mask_lacks_is_doubtful():
     assert (doubt.start, doubt.end) == pytest.approx((1, 5), abs=0.5)
 
 
-def test_an_event_goes_on_when_the_mask_loses_its_walker():
-    (event,) = unmarked_from(25)
+@pytest.mark.parametrize("every", [1, 3])
+def test_an_event_goes_on_when_the_mask_loses_its_walker(every):
+    (event,) = unmarked_from(25, every)
     assert not event.reason and (event.start, event.end) == pytest.approx((1, 5), abs=0.5)
+
+
+def test_snow_does_not_keep_it_going():
+    (event,) = (one for one in unmarked_from(50, nuisance=snows) if not one.doubtful)
+    assert event.end == pytest.approx(5, abs=0.5)

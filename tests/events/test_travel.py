@@ -7,7 +7,9 @@ from drawn_scenes import (
     NUISANCES,
     VISITORS,
     blinks,
+    crossing,
     dust,
+    in_strip,
     pours,
     snows,
     visiting,
@@ -59,8 +61,7 @@ def test_a_visitor_wider_than_the_watched_strip_counts():
 def travels_in_strip(draw, count, width, *, upright=True):
     """Whether anything travels when only a strip from x = 150 is marked, as under `--roi`."""
     tracker, travelled = MotionDetector(40, 0.1), False
-    for index, shot in enumerate(shoot(draw, count)):
-        shot[1][:, :150] = shot[1][:, 150 + width :] = 0
+    for index, shot in enumerate(in_strip(draw, count, width)):
         picture, mask = shot if upright else map(cv2.transpose, shot)
         objects = tracker.update(picture, mask, index / 10).objects
         travelled |= any(one.travelling for one in objects)
@@ -71,10 +72,7 @@ def travels_in_strip(draw, count, width, *, upright=True):
 @pytest.mark.parametrize("width", [6, 10, 16])
 @pytest.mark.parametrize("speed", [2, 4, 8])
 def test_whoever_crosses_a_region_narrower_than_themselves_travels(speed, width, upright):
-    def draw(picture, index):
-        figure(picture, 110 + speed * index)
-
-    assert travels_in_strip(draw, 80 // speed, width, upright=upright)
+    assert travels_in_strip(crossing(speed), 80 // speed, width, upright=upright)
 
 
 def test_a_screen_that_blinks_behind_a_narrow_region_does_not():
@@ -163,19 +161,34 @@ def test_rain_still_counts_against_a_speck_that_has_lasted():
     assert clutter(rain=True) > 0.2 and clutter(rain=False) < 0.01
 
 
-def test_the_last_of_many_scraps_does_not_seem_alone():
-    def dominance(scraps):
-        def draw(picture, index):
-            for left in range(20, 20 + 50 * scraps * (index < 18), 50):
-                picture[40:60, left + index : left + index + 20] = 230
-            picture[200:220, 20 + 2 * index : 40 + 2 * index] = 230
+def test_an_animal_rests_while_its_cable_sways():
+    def draw(picture, index):
+        x = 40 + 5 * (min(index, 20) + max(index - 80, 0))
+        bead = x + 30 + round(20 * np.sin(index / 4)), 100
+        cv2.polylines(picture, [np.array([(x, 200), bead, (160, 0)])], False, (40, 40, 40), 1)
+        cv2.circle(picture, bead, 4, (20, 20, 20), -1)
+        cv2.ellipse(picture, (x, 205), (10, 17), 0, 0, 360, (20, 20, 20), -1)
 
-        detector = MotionDetector(40, 0.1)
-        for index, shot in enumerate(shoot(draw, 20)):
-            detector.update(*shot, index / 10)
-        return detector.classifier.features[:, FEATURES.index("dominance")].max()
+    events, _ = events_of(draw, 100)
+    assert events == [pytest.approx(span, abs=0.5) for span in ((0, 2), (8, 10))]
 
-    assert dominance(scraps=4) < 0.3 and dominance(scraps=0) == 1
+
+def test_what_is_marked_where_nothing_changes_is_no_event():
+    """A camera starts up black, and the ghost of a wrong background then shrinks."""
+    detector = MotionDetector(40, 0.1)
+    for index in range(40):
+        picture, mask = YARD * (index > 0), np.zeros((HEIGHT, WIDTH), np.uint8)
+        mask[20 + 2 * index :, 60:130] = 255
+        assert detector.update(picture, mask, index / 10).since is None
+
+
+def test_scenery_that_is_shuffled_keeps_its_colours_and_a_visitor_does_not():
+    scenery, mask = Scenery(), np.zeros((HEIGHT, WIDTH), np.uint8)
+    scenery.update(YARD, mask, 0)
+    visited, box = YARD.copy(), np.array([100, 100, 140, 140])
+    visited[100:120], visited[120:140], mask[100:140, 100:140] = 60, 150, 255
+    assert scenery.look(cv2.flip(YARD, 0), mask, box).old_colours > 0.8
+    assert scenery.look(visited, mask, box).old_colours < 0.3
 
 
 def restlessness(draw, count, **flags):
