@@ -1,3 +1,4 @@
+import gc
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -14,7 +15,7 @@ from grasta_video.outputs.event_tables import RunTables
 from grasta_video.outputs.options import OutputOptions
 from grasta_video.outputs.report import Report
 from grasta_video.outputs.video import tape_clips as clips
-from grasta_video.outputs.video.encoders import VideoFormat
+from grasta_video.outputs.video.encoders import Encoder, VideoFormat
 from grasta_video.pipeline.driver import Pipeline
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.tracking.objects import MovingObject
@@ -124,6 +125,19 @@ def test_clips_hold_the_event_and_its_padding(tmp_path, padding, expected):
     for path, indices in zip(sorted(tmp_path.glob("clips/*")), expected, strict=True):
         levels = [frame[..., 1].mean() for frame in read_video(path)[0]]
         assert levels == pytest.approx(4 * np.arange(*indices), abs=3)
+
+
+def test_a_finished_clip_frees_its_encoder_at_once(tmp_path):
+    options = {"save": "clips", "padding": 0, "merge_gap": 0.1}
+    cutter = clips.ClipCutter(tmp_path, OutputOptions(**options), VideoFormat(fps=10, codec="mp4v"))
+    gc.collect()
+    gc.disable()
+    try:
+        feed(cutter, ".xxx....xxx....", **options)
+        assert not any(type(one) is Encoder for one in gc.get_objects())
+    finally:
+        gc.enable()
+    assert len(list(tmp_path.glob("clips/*"))) == 2
 
 
 def test_the_closing_line_names_a_folder_once():

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
@@ -57,10 +57,11 @@ class Take:
         form = replace(form, fps=1 / self.tape.clock.period, pixel_aspect=header.pixel_aspect)
         self.copied = header.codec in form.copies and not header.misordered
         writer = self._copying if self.copied else self._encoding
-        with storing(path):
+        with storing(path), ExitStack() as stack:
             path.parent.mkdir(exist_ok=True)
-            with writer(path, form) as self._write:
-                yield
+            self._write = stack.enter_context(writer(path, form))
+            stack.callback(delattr, self, "_write")  # or its codecs would wait for the collector
+            yield
 
     def advance(self, end: float, *, gap: float | None = None) -> Halt | None:
         """Write what has come before `end`.
