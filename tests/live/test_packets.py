@@ -155,6 +155,7 @@ def test_segments_lose_no_frame_and_a_change_of_size_spoils_none(tmp_path):
         server.play(walk)
         spy.expect("changed to 192×128")
         spy.expect("Event 1 ended")
+        pause(server, 0.6)
     files = [tmp_path / row["file"] for row in rows(tmp_path / "segments.csv")]
     whole = b"".join(picture for file in files for picture in shown(file)[0])
     assert b"".join(decoded(walk + larger)) in whole and len(files) >= 3
