@@ -116,8 +116,6 @@ def _spelt(kind: str, values: dict[str, Any]) -> object:
 
 def _spelt_options(options: RunOptions) -> object:
     """New flags are left out while they are at their defaults, so older records stay valid."""
-    flags, plain = vars(options), vars(RunOptions())
-    # The picture of `background` is among the input files.
-    later = sorted(flags.keys() - {*_FIRST_FLAGS, "background"})
-    names = [*_FIRST_FLAGS, *(name for name in later if flags[name] != plain[name])]
-    return _spelt("RunOptions", {name: flags[name] for name in names})
+    flags = deciding_fields(options, _FIRST_FLAGS)
+    later = sorted(flags.keys() - {*_FIRST_FLAGS, "background"})  # that is among the input files
+    return _spelt("RunOptions", {name: flags[name] for name in (*_FIRST_FLAGS, *later)})

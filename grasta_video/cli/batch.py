@@ -56,9 +56,9 @@ def batch(
             "--paper-table trains with its own presets: drop --preset, --model, --background"
         )
 
-    from grasta_video.batch import columns, plan
+    from grasta_video.batch import columns
     from grasta_video.batch.discovery import SUMMARY_FILES, discover
-    from grasta_video.batch.runner import run_jobs
+    from grasta_video.batch.runner import plan, plan_paper_table, run_jobs
     from grasta_video.jobs.executors import Workers
     from grasta_video.outputs import runner
 
@@ -70,14 +70,14 @@ def batch(
     for warning in found.warnings:
         logging.getLogger("grasta_video").warning(printable(warning))
     if paper_table:
-        work = plan.plan_paper_table(
+        work = plan_paper_table(
             found.clips,
             output,
             lambda preset: options.settings_from({**flags, "preset": preset}),
             run_options,
         )
     else:
-        work = plan.plan(found.clips, output, settings, run_options)
+        work = plan(found.clips, output, settings, run_options)
     summary = run_jobs(work, Workers(jobs, scheduler, run_options.quiet))
     if not run_options.quiet:
         click.echo(summary.table())

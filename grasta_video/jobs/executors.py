@@ -1,7 +1,6 @@
 """Runs jobs on this machine's cores, or on a Dask cluster."""
 
 import logging
-import os
 import uuid
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -59,16 +58,10 @@ class Workers:
         return _on_cluster(self.scheduler) if self.scheduler else _on_this_machine(self.jobs, count)
 
 
-def usable_cores() -> int:
-    """The cores that this process may use, after affinity and a container's quota."""
-    cores = cv2.getNumberOfCPUs()
-    return min(cores, len(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else cores
-
-
 @contextmanager
 def _on_this_machine(jobs: int | None, waiting: int) -> Iterator[Submit]:
     """Run `jobs` at once, or as many as there are cores, but no more than are `waiting`."""
-    cores = usable_cores()
+    cores = cv2.getNumberOfCPUs()  # after affinity and a container's quota
     jobs = min(jobs or min(cores, _MOST_JOBS_UNASKED), waiting)
     pool = Pool(jobs, cores, pin=True)
     with ThreadPoolExecutor(jobs) as threads:
@@ -131,7 +124,7 @@ def _work_on_cluster(
         if (key := (batch, worker.address)) not in _pools:
             jobs = worker.state.nthreads
             on_this_host = max(threads_by_host.get(_host(worker.address), 0), jobs)
-            cores = usable_cores() * jobs // on_this_host
+            cores = cv2.getNumberOfCPUs() * jobs // on_this_host
             _pools[key] = Pool(jobs, cores, pin=False, idle=_IDLE)
     return _pools[key].run(work, job)
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import fields
 from pathlib import Path
@@ -60,13 +60,13 @@ def digest(value: object) -> str:
     return hashlib.sha256(ascii(value).encode()).hexdigest()[:32]
 
 
-def deciding_fields(options: Any) -> dict[str, Any]:
-    """The fields of settings or options, without those at their default that records do not know.
+def deciding_fields(options: Any, recorded: Collection[str] = _RECORDED) -> dict[str, Any]:
+    """The fields of settings or options, without those at their default that are not `recorded`.
 
     So a new flag leaves the records of earlier releases valid, until someone uses it.
     """
     return {
         one.name: getattr(options, one.name)
         for one in fields(options)
-        if one.name in _RECORDED or getattr(options, one.name) != one.default
+        if one.name in recorded or getattr(options, one.name) != one.default
     }

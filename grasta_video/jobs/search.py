@@ -62,7 +62,7 @@ class Search:
 
     def __init__(self, warnings: list[str]):
         self.warnings, self.left_out, self.labels = warnings, list[Path](), list[Path]()
-        self._others: list[Path] = []  # that hold no video, and have yet to be named
+        self._others: dict[str, list[Path]] = {}  # by ending: no videos, and yet to be named
 
     def sources(self, path: Path) -> Iterator[FoundSource]:
         """Each folder is entered once, and through a link only if there is no other way."""
@@ -86,22 +86,18 @@ class Search:
                 continue
             if file.exists() and not file.is_file():
                 self.warnings.append(f"{file}: left out, as a pipe or a device")
-            elif ending in _OTHER_PICTURES:
-                self.left_out.append(file)
-                self._others.append(file)
-            elif ending in VIDEO_SUFFIXES or (ending not in _PROXIES and _holds_video(file)):
+            elif ending in VIDEO_SUFFIXES or _holds_video(file):
                 yield file
             else:
-                self._others.append(file)
+                self._others.setdefault(ending, []).append(file)
+                self.left_out += [file] if ending in _OTHER_PICTURES else []
 
     def name_others(self) -> None:
         """Warn of the files that are no footage that we can read, once for each ending."""
-        endings: dict[str, list[Path]] = {}
         while self._others:
-            endings.setdefault(self._others[-1].suffix.lower(), []).append(self._others.pop())
-        for ending, files in endings.items():
+            ending, files = self._others.popitem()
             cause = "a small copy of a video" if ending in _PROXIES else "no video that can be read"
-            self.warnings.append(f"{_some(files[::-1])}: left out, as {cause}")
+            self.warnings.append(f"{_some(files)}: left out, as {cause}")
 
     def _walk(self, folder: Path, ours: list[str], labelled: bool) -> Iterator[FoundSource]:
         """`ours` are patterns of our results. A `labelled` folder is in one named as labels are."""
@@ -175,6 +171,8 @@ def _some(files: list[Path]) -> str:
 
 
 def _holds_video(path: Path) -> bool:
+    if path.suffix.lower() in (*_PROXIES, *_OTHER_PICTURES):
+        return False
     try:
         with closing(Container.of(path)) as container:
             return bool(container.stream.codec_context.width) and not _NO_VIDEO.fullmatch(

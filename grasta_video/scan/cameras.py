@@ -72,7 +72,10 @@ def find_cameras(paths: Sequence[Path]) -> Found:
     sources: dict[str, Path] = {}
     for path in paths:
         try:
-            for source in _sources(path, search):
+            own = [one.source for match in _matches(path, search) for one in search.sources(match)]
+            if not own:
+                raise InputError(f"{path}: found no video and no numbered images")
+            for source in own:
                 sources.setdefault(os.path.realpath(source), _named_like(path, source))
         except InputError as error:
             found.failures[str(path)] = str(error)
@@ -111,13 +114,6 @@ def _root(paths: Sequence[Path]) -> Path:
     with suppress(ValueError):  # they are on several drives
         return Path(os.path.commonpath(folders))
     return folders[0]
-
-
-def _sources(path: Path, search: Search) -> list[Path]:
-    sources = [find.source for match in _matches(path, search) for find in search.sources(match)]
-    if not sources:
-        raise InputError(f"{path}: found no video and no numbered images")
-    return sources
 
 
 def _named_like(path: Path, file: Path) -> Path:

@@ -16,7 +16,7 @@ from footage import read_report, read_video, walker_frames, write_images, write_
 
 from grasta_video.batch.discovery import discover
 from grasta_video.batch.job import RECORDS, _spelt_options
-from grasta_video.batch.plan import plan
+from grasta_video.batch.runner import plan
 from grasta_video.batch.work import work
 from grasta_video.jobs.pool import Pool
 from grasta_video.outputs.runner import RunOptions

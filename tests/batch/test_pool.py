@@ -14,7 +14,7 @@ from footage import read_report
 from grasta_video import Settings
 from grasta_video.batch.discovery import discover
 from grasta_video.batch.job import RECORDS
-from grasta_video.batch.plan import plan
+from grasta_video.batch.runner import plan
 from grasta_video.batch.work import work
 from grasta_video.jobs.pool import Pool
 from grasta_video.outputs.runner import RunOptions
