@@ -57,3 +57,16 @@ def test_a_scan_that_stops_loses_only_its_last_chunk(grasta, video, in_this_proc
     assert list(statuses().values()) == ["failed"] and visits()[-1] == VISITS[-1]
     grasta("scan", video, "-o", "out")
     assert begun[4:] == [1000] and visits() == VISITS
+
+
+def test_an_interrupted_file_keeps_the_events_of_its_chunks(
+    grasta, video, in_this_process, monkeypatch
+):
+    def interrupted(job, **named):
+        if job.chunk and job.chunk.start:
+            raise KeyboardInterrupt
+        return work(job, **named)
+
+    monkeypatch.setattr(scanner, "work", interrupted)
+    grasta("scan", video, "-o", "out", status=130)
+    assert list(statuses().values()) == ["pending"] and visits() == [VISITS[0], (991, 1000)]
