@@ -40,3 +40,28 @@ def test_people_who_touch_at_the_feet_are_two_and_a_bicycle_is_one():
     blobs, _ = find(mask)
     assert sorted(blobs["box"][:, ::2].tolist()) == [[10, 28], [28, 52], [100, 170]]
     assert blobs["area"].sum() == np.count_nonzero(mask)
+
+
+def parted(columns):
+    """The widths of the parts of a blob that has these counts of pixels by column."""
+    depths = {}
+    for x, count in enumerate(columns if len(columns) >= 12 else []):
+        left, right = max(columns[: x + 1]), max(columns[x:])
+        slim = left / (x + 1), right / (len(columns) - x)
+        if count / min(left, right) < 0.65 and max(slim) >= 1.6 and min(slim) >= 0.8:
+            depths[x] = count / min(left, right)
+    if not depths:
+        return [len(columns)]
+    neck = min(depths, key=depths.get)
+    return parted(columns[:neck]) + parted(columns[neck:])
+
+
+@given(st.lists(st.sampled_from([2, 14, 34, 62]), min_size=1, max_size=12), st.booleans())
+def test_blobs_are_cut_where_a_plain_search_finds_necks(heights, large):
+    columns = np.repeat(heights, 5).tolist()
+    mask = np.zeros((1080, 1080) if large else (70, 70), np.uint8)  # read at every second row
+    for x, height in enumerate(columns):
+        mask[:height, x] = 255
+    blobs, _ = find(mask)
+    assert sorted(blobs["box"][:, 2]) == np.cumsum(parted(columns)).tolist()
+    assert blobs["area"].sum() == sum(columns)
