@@ -50,7 +50,8 @@ class Arena(Sinks):
         regions = [united(list(own)) for _, own in groupby(bodies, lambda one: id(one.outline))]
         mask, dropped = result.mask.copy(), list(compress(regions, attendants(regions)))
         cv2.drawContours(mask, [one.outline for one in dropped], -1, 0, cv2.FILLED)
-        self._tracker.update(result.parts.frame, mask, result.frame.time, step)
+        frame = np.require(result.parts.frame, requirements=("C", "W")).reshape(*mask.shape, -1)
+        self._tracker.update(frame, mask, result.frame.time, step)
         kept = [one for one in bodies if all(one.outline is not other.outline for other in dropped)]
         tracks = self._tracker.tracks
         objects = (

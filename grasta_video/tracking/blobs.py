@@ -27,11 +27,12 @@ def find_blobs(frame: np.ndarray, mask: np.ndarray, min_area: float) -> tuple[np
     if not len(runs):
         return np.zeros(0, BLOB), 0
     areas = _join_runs(runs, pitch)
-    kept = np.sort(np.argsort(-areas, kind="stable")[:MOST_BLOBS])
-    kept = kept[areas[kept] >= min_area]
-    numbers = np.full(len(areas), -1)
+    kept = np.flatnonzero(areas >= min_area)
+    if len(kept) > MOST_BLOBS:
+        kept = np.sort(kept[np.argsort(-areas[kept], kind="stable")[:MOST_BLOBS]])
+    numbers = np.full(len(areas), -1, np.int32)
     numbers[kept] = np.arange(len(kept))
-    runs[:, 3], count = numbers[runs[:, 3]], len(kept)
+    runs[:, 3], count = numbers.take(runs[:, 3]), len(kept)
     while True:
         _measure(runs, pitch, blobs := np.zeros(count, BLOB))
         runs, count = split_at_necks(runs, pitch, blobs)
@@ -128,6 +129,8 @@ def _sample(runs: np.ndarray, frame: np.ndarray, pitch: int, blobs: np.ndarray) 
     passed, upcoming = np.zeros(len(blobs), np.int64), np.zeros(len(blobs), np.int64)
     for run in range(len(runs)):
         y, start, stop, index = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
+        if index < 0:
+            continue
         passed[index] += stop - start
         if passed[index] <= upcoming[index]:
             continue

@@ -58,7 +58,7 @@ TRACK = np.dtype(
         ("alone", "f4"),  # seconds for which it has had blobs to itself
         # Grows while it shares a blob with a larger one, of which it may be a part.
         ("doubt", "f4"),
-        ("absorbed", "?"),  # it has been found to be such a part
+        ("ended", "?"),  # it has been found to be such a part, or is lost
         ("cleft", "f4", 2),  # the x of each side of a gap as it opened between its halves, or 0
         # Its travel, which `events/` measures, and which starts again after a rest.
         ("since", "f8"),  # when the journey began

@@ -13,7 +13,7 @@ _NARROWEST = 12  # pixels; a narrower blob is too coarse to have a neck
 
 @kernel
 def split_at_necks(runs: np.ndarray, pitch: int, blobs: np.ndarray) -> tuple[np.ndarray, int]:
-    """New runs, in which what lies right of each neck is a new blob, and the number of blobs."""
+    """The runs, in which what lies right of each neck is a new blob, and the number of blobs."""
     starts = np.zeros(len(blobs) + 1, np.int64)  # of each blob's stretch of `columns`
     for index in range(len(blobs)):
         starts[index + 1] = starts[index] + int(blobs[index].box[2] - blobs[index].box[0]) + 1
@@ -33,6 +33,8 @@ def split_at_necks(runs: np.ndarray, pitch: int, blobs: np.ndarray) -> tuple[np.
         if neck:
             cuts[index], twins[index] = neck + int(blobs[index].box[0]), total
             total += 1
+    if total == len(blobs):
+        return runs, total
     parted, count = np.empty((2 * len(runs), 4), np.int32), 0
     for run in range(len(runs)):
         y, start, stop, index = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]

@@ -26,6 +26,16 @@ _SPECK = 0.05  # of another's area: what is smaller is taken for a part as soon 
 
 
 @kernel
+def predict(tracks: np.ndarray, step: float) -> None:
+    """Move the tracks on by `step` seconds."""
+    for index in range(len(tracks)):
+        track = tracks[index]
+        track.area, track.shared = 0, False
+        for axis in range(2):
+            track.place[axis] += step * track.velocity[axis]
+
+
+@kernel
 def follow(
     tracks: np.ndarray,
     blobs: np.ndarray,
@@ -61,7 +71,7 @@ def follow(
                     _doubt(tracks[sharers[one]], tracks[main], blobs[blob], step)
     for index in range(len(tracks)):
         track = tracks[index]
-        if not track.shared and not track.absorbed:
+        if not track.shared and not track.ended:
             main = _take(track, blobs, claims[index], time, step)
             if track.area > 0 and track.confirmed and _passed_on(track, blobs[main], shape):
                 track.id, track.alone = 0, 0
@@ -72,6 +82,9 @@ def follow(
                 track.origin[0], track.origin[1] = track.centre[0], track.centre[1]
             track.seen = time
             track.frames += 1
+        inside = 0 <= track.place[0] <= shape[1] and 0 <= track.place[1] <= shape[0]
+        patience = min(LOST_SECONDS, track.seen - track.born) if inside else 0.0
+        track.ended |= time - track.seen > patience
 
 
 @helper
@@ -87,7 +100,7 @@ def _doubt(track: Record, larger: Record, blob: Record, step: float) -> None:
 
 @helper
 def _absorb(part: Record, whole: Record) -> None:
-    part.absorbed = True
+    part.ended = True
     if part.confirmed and part.born < whole.born and not whole.confirmed:  # as behind a post
         whole.id, whole.born, whole.confirmed, whole.alone = part.id, part.born, True, part.alone
     if part.traveller and not whole.traveller:  # it must go on counting, under the other's name

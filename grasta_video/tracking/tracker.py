@@ -7,7 +7,7 @@ from grasta_video.tracking.confirmation import confirm
 from grasta_video.tracking.matching import match
 from grasta_video.tracking.objects import LOST_SECONDS
 from grasta_video.tracking.records import TRACK
-from grasta_video.tracking.track_update import follow
+from grasta_video.tracking.track_update import follow, predict
 
 _BYTES = np.dtype((np.void, TRACK.itemsize))  # numpy copies records field by field, and these whole
 
@@ -29,26 +29,22 @@ class Tracker:
     def update(self, frame: np.ndarray, mask: np.ndarray, time: float, step: float) -> None:
         """Take the frame at `time`, `step` seconds after the last.
 
-        `frame` is BGR or grey, and of the size of `mask`. Both are uint8.
+        `frame` is (height, width, 1 or 3) and `mask` is (height, width), both contiguous uint8.
         """
-        frame = np.require(frame, requirements=("C", "W")).reshape(*mask.shape, -1)
         blobs, self.too_small = find_blobs(frame, mask, self.min_area)
         count = len(self.tracks)
         if not count and not len(blobs):
             return
         tracks = np.zeros(count + len(blobs), TRACK)
         tracks.view(_BYTES)[:count] = self.tracks.view(_BYTES)
-        tracks["area"], tracks["shared"] = 0, False
-        tracks["place"] += tracks["velocity"] * (step if step < LOST_SECONDS else 0.0)
+        predict(tracks, step if step < LOST_SECONDS else 0.0)
         claims = np.zeros((len(tracks), len(blobs)), bool)
-        order = np.argsort(-blobs["area"], kind="stable")
+        order = (-blobs["area"]).argsort(kind="stable")
         tracks = tracks[: match(tracks, count, blobs, order, time, claims)]
         follow(tracks, blobs, claims, time, step, mask.shape[:2])
         confirm(tracks, step)
         for index in np.flatnonzero(tracks["id"] == 0).tolist():
             self._ids += 1
             tracks["id"][index] = self._ids
-        inside = ((tracks["place"] >= 0) & (tracks["place"] <= mask.shape[::-1])).all(axis=1)
-        patience = np.minimum(tracks["seen"] - tracks["born"], inside * LOST_SECONDS)
-        kept = (time - tracks["seen"] <= patience) & ~tracks["absorbed"]
+        kept = ~tracks["ended"]
         self.tracks = tracks if kept.all() else tracks.view(_BYTES)[kept].view(TRACK)

@@ -23,6 +23,9 @@ def test_blobs_are_opencvs_connected_components(seed, height, width, share):
     ]
     found = [[*blob["box"], blob["area"], *blob["centre"]] for blob in blobs]
     assert len(found) == len(expected) and np.allclose(sorted(found), sorted(expected), atol=1e-3)
+    for blob in blobs:
+        samples = blob["samples"][: blob["count"], :2]
+        assert ((blob["box"][:2] <= samples) & (samples < blob["box"][2:])).all()
     assert largest_left_out == max((area for area in stats[1:, 4] if area < 3), default=0)
 
 
