@@ -54,19 +54,23 @@ def serving(listener: socket.socket, session: Session) -> Iterator[None]:
         shutdown_timeout=_LEAVING_SECONDS,
     )
     # Not Windows's default loop, which stops accepting for good once a client hangs up early.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as tasks:
-        tasks.run(runner.setup())
-        tasks.run(web.SockSite(runner, listener).start())
-        loop = tasks.get_loop()
-        thread = Thread(target=loop.run_forever, name="web", daemon=True)
-        thread.start()
-        log.info("The page is at %s%s", _url(listener), "?token=..." if token else "")
-        try:
-            yield
-        finally:
-            loop.call_soon_threadsafe(loop.stop)
-            thread.join()
+    loop, leave = asyncio.SelectorEventLoop(), asyncio.Event()
+
+    def run() -> None:
+        with asyncio.Runner(loop_factory=lambda: loop) as tasks:
+            tasks.run(runner.setup())
+            tasks.run(web.SockSite(runner, listener).start())
+            tasks.run(leave.wait())
             tasks.run(runner.cleanup())
+
+    thread = Thread(target=run, name="web", daemon=True)
+    thread.start()
+    log.info("The page is at %s%s", _url(listener), "?token=..." if token else "")
+    try:
+        yield
+    finally:
+        loop.call_soon_threadsafe(leave.set)
+        thread.join()
 
 
 @web.middleware
