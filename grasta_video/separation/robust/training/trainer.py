@@ -32,7 +32,7 @@ _UNMOVED = 20.0  # grey levels over three planes, within which a cell keeps its 
 _UNMOVED_SHARE = 0.8  # of such a thing's cells
 
 
-class _Fit(NamedTuple):
+class _PictureFit(NamedTuple):
     observation: Observation
     clear: np.ndarray  # a map of the cells that show the scene
     weights: np.ndarray
@@ -182,7 +182,7 @@ class Trainer:
             guess.add(observation.view.cells & ~scene.cleanup.widened(unseen), differences)
         scene.evidence.set_noise(guess.noise())
 
-    def _measure_noise(self, apart: int = 1) -> dict[int, _Fit]:
+    def _measure_noise(self, apart: int = 1) -> dict[int, _PictureFit]:
         """Set the noise to the mean difference outside the objects, in the tiles that change.
 
         Uses every `apart`th picture, and returns their fits by their numbers.
@@ -195,11 +195,11 @@ class Trainer:
             observation, _ = self._study(observation)
             clear = observation.view.cells & ~scene.cleanup.covered
             scene.evidence.add_up(observation, scene.expected, clear, sums, count, calm)
-            fits[i] = _Fit(observation, clear, subspace.weights, subspace.gains.copy())
+            fits[i] = _PictureFit(observation, clear, subspace.weights, subspace.gains.copy())
         scene.evidence.set_noise(sums / count)
         return fits
 
-    def _cycle(self, fits: dict[int, _Fit]) -> None:
+    def _cycle(self, fits: dict[int, _PictureFit]) -> None:
         """Additive steps of the subspace, each on a sample of a picture's tiles.
 
         They shrink from cycle to cycle, or the plate would end with the last pictures' noise.
@@ -211,7 +211,7 @@ class Trainer:
                 rate = _RATE / cycle * min(subspace.gain, 1) ** 2  # dim light magnifies a step
                 subspace.step(observation.picture, observation.tiles[drawn], clear, rate, _LIMIT)
 
-    def _take_usual_light(self, fits: dict[int, _Fit]) -> None:
+    def _take_usual_light(self, fits: dict[int, _PictureFit]) -> None:
         """Give each place its median light, among the pictures that show it.
 
         The stillest pictures of one place may be in other light than those of the next.
