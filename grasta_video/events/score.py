@@ -7,24 +7,24 @@ from grasta_video.events.motion import SCORE_DIGITS
 
 # Log-odds for a feature at 1, and what a doubtful candidate is told if that feature cost it most.
 # scripts/events/fit_weights.py fits them; check its result with whole runs.
-BIAS = -8.7
+BIAS = -8.0
 _TERMS = {
-    "travel": (3.7, "stays in place"),
-    "straightness": (0.5, "gets nowhere"),
-    "leap": (6.7, ""),
-    "size": (2.3, "small"),
-    "solidity": (3.0, "wispy"),
-    "sameness": (-5.5, "like light or a shadow"),
-    "outline": (5.9, "soft outline"),
-    "persistence": (2.9, "brief"),
-    "old_texture": (-9.9, "like light or a shadow"),
-    "glint": (-7.0, "like rain or an insect"),
-    "clutter": (-8.9, "one of many"),
-    "restlessness": (-10.4, "in a restless place"),
-    "upheaval": (-4.1, "much changed at once"),
-    "nearness": (8.6, ""),
-    "veil": (-7.5, "like dust, a drop or a cloud"),
-    "tether": (-4.5, "like swaying scenery"),
+    "travel": (3.8, "stays in place"),
+    "straightness": (0.4, "gets nowhere"),
+    "leap": (7.8, ""),
+    "size": (2.2, "small"),
+    "solidity": (1.8, "wispy"),
+    "sameness": (-6.2, "like light or a shadow"),
+    "outline": (5.8, "soft outline"),
+    "persistence": (2.8, "brief"),
+    "old_texture": (-10.2, "like light or a shadow"),
+    "glint": (-6.9, "like rain or an insect"),
+    "clutter": (-8.0, "one of many"),
+    "restlessness": (-10.2, "in a restless place"),
+    "upheaval": (-3.2, "much changed at once"),
+    "nearness": (8.5, ""),
+    "veil": (-7.4, "like dust, a drop or a cloud"),
+    "tether": (-3.9, "like swaying scenery"),
 }
 _WEIGHTS, _REASONS = zip(*(_TERMS[name] for name in FEATURES), strict=True)
 WEIGHTS = np.array(_WEIGHTS)

@@ -61,6 +61,7 @@ PRIOR, SHRINKAGE = 3.0, 0.0001  # the size that a weight is drawn to, and the co
 ROUNDS = 14
 JOURNEY_COST = 0.6  # of missing all of the tracks that plainly travel within real labels
 STEPS = 2, 1, 1, 1, 0.5, 0.5, 0.5  # log-odds, in each round of the search
+LATE_COST = 0.1  # in the search, of late alarms throughout a recording, beside being wrong on it
 SEARCHES = 4  # each takes the weights in another order, and ends somewhere else
 STRAY_COST = 0.05  # of a squared log-odds from the first fit, beside a wrong recording
 SHIFTS = (-0.5, -0.2, 0, 0, 0.2, 0.5)  # log-odds under which a recording should stay right
@@ -240,8 +241,10 @@ def refined(recordings: list[Bags], fitted: np.ndarray) -> np.ndarray:
 
 
 def _wrong_share(one: Bags, weights: np.ndarray) -> float:
+    """Of the `SHIFTS`, plus the cost of its late alarms."""
     held, _ = _held(one.features @ weights, one.before)
-    return sum(is_wrong(one, held + shift) for shift in SHIFTS) / len(SHIFTS)
+    late = sum(held[bag].max() < 0 for bag in one.prompt) / max(len(one.prompt), 1)
+    return sum(is_wrong(one, held + shift) for shift in SHIFTS) / len(SHIFTS) + LATE_COST * late
 
 
 def is_wrong(one: Bags, held: np.ndarray) -> bool:
