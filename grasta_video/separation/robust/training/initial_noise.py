@@ -15,19 +15,17 @@ _CLEARER_TIMES, _CLEARER = 3.0, 4.0
 _QUIET_POOL = (5, 5)  # cells over which one picture's differences are averaged
 _QUIET_TO_MEAN = 1.3  # from the second least of those averages to their mean
 _MOST = 1.3  # times the mean of all the differences, those of objects included
-# Where the scene sways or shakes, no picture fits a whole tile, though each cell fits now and then.
-# The share of a tile's mean misfit that even its best pictures have, beyond the sensor's grey
-# level, is the scene's own. So many times that share of each cell's mean difference is noise.
-_SENSOR, _RESTLESS = 1.0, 1.7
+_SENSOR = 1.0  # grey levels of misfit that any picture has
+_RESTLESS = 2.0  # times its tile's restless share of a cell's mean difference, the least noise
 _POOL = (7, 7)  # cells that share their guess
 _UNKNOWN = 1.0  # grey levels, where too few pictures show a cell
 _UNSEEN = 1e4  # stands for the difference of a cell that is out of view
+_SAMPLE = np.s_[:, :1, 2::4, 2::4]  # the cells of a picture that stand for their tiles
 
 
 def misfit(observation: Observation, expected: np.ndarray) -> np.ndarray:
     """For each tile, the mean difference of a picture's brightness from the expected."""
-    sample = np.s_[:, :1, 2::4, 2::4]
-    differences = abs(levels(observation.picture[sample]) - expected[sample]).mean(axis=(1, 2, 3))
+    differences = abs(levels(observation.picture[_SAMPLE]) - expected[_SAMPLE]).mean(axis=(1, 2, 3))
     return np.where(observation.view.shares > 0, differences, np.float32(255))
 
 
@@ -46,14 +44,25 @@ def clearest(misfits: dict[int, np.ndarray]) -> list[int]:
     return chosen
 
 
+def restless_shares(pictures: list[np.ndarray], misfits: dict[int, np.ndarray]) -> np.ndarray:
+    """For each tile, the share of its mean misfit that is the scene's own.
+
+    Where the scene sways or shakes, each cell fits now and then, but a whole tile never does. Nor
+    does it where the plate is wrong, but there the pictures fit each other.
+    """
+    every = np.sort(list(misfits.values()), axis=0)
+    looks = np.array([levels(picture[_SAMPLE]) for picture in pictures])
+    changes = np.sort(abs(np.diff(looks, axis=0)).mean(axis=(2, 3, 4)), axis=0)
+    least = np.minimum(every[:2].max(axis=0), changes[len(changes) // 5])
+    return (least - _SENSOR).clip(0) / (every.mean(axis=0) + 1e-3)
+
+
 class NoiseGuess:
     """Trusts the pictures in which a place is calmest, since those are unlikely to show objects."""
 
-    def __init__(self, grid: Grid, misfits: dict[int, np.ndarray]):
+    def __init__(self, grid: Grid, restless: np.ndarray):
         self._grid, self._count = grid, 0
-        every = np.sort(list(misfits.values()), axis=0)
-        own = (every[:2].max(axis=0) - _SENSOR).clip(0) / (every.mean(axis=0) + 1e-3)
-        self._restless = cv2.resize(_RESTLESS * own.reshape(grid.rows, -1), grid.cells[::-1])
+        self._restless = cv2.resize(_RESTLESS * restless.reshape(grid.rows, -1), grid.cells[::-1])
         shape = KINDS, *grid.cells
         self._least, self._second = np.full((2, *shape), _UNSEEN, np.float32)
         self._all = np.zeros(shape, np.float32)

@@ -13,7 +13,12 @@ from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.regions import Regions
 from grasta_video.separation.robust.scene import Scene
 from grasta_video.separation.robust.training.consensus import consensus
-from grasta_video.separation.robust.training.initial_noise import NoiseGuess, clearest, misfit
+from grasta_video.separation.robust.training.initial_noise import (
+    NoiseGuess,
+    clearest,
+    misfit,
+    restless_shares,
+)
 from grasta_video.separation.robust.training.lightings import interchangeable, lightings
 from grasta_video.separation.robust.training.training_set import TrainingSet
 from grasta_video.separation.robust.training.unseen import painted_in, unseen_places
@@ -171,7 +176,8 @@ class Trainer:
     def _guess_noise(self, unseen: np.ndarray) -> None:
         scene, grid = self._scene, self._training.grid
         misfits = {i: misfit(seen, scene.expected) for i, seen in self._observations()}
-        chosen, guess = clearest(misfits), NoiseGuess(grid, misfits)
+        chosen = clearest(misfits)
+        guess = NoiseGuess(grid, restless_shares(self._training.pictures, misfits))
         differences, count = np.empty_like(scene.evidence.noise), grid.new_planes(1)
         scene.cleanup.keep(grid.new_map())
         for _, observation in filter(lambda pair: pair[0] in chosen, self._observations()):
