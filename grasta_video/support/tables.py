@@ -34,18 +34,13 @@ def guarded(text: str, lead: str = "'") -> str:
     return _FORMULA.sub(lambda found: "'" if found.start() else lead, text)
 
 
-def marked(content: bytes) -> bytes:
-    """A table with a byte-order mark, if it is UTF-8 that needs one."""
-    with suppress(UnicodeDecodeError):
-        if not content.isascii():
-            return (_MARK + content.decode().removeprefix(_MARK)).encode()
-    return content
-
-
 def whole_table(rows: Iterable[Mapping[str, str]], form: Form, head: str = "") -> bytes:
     """A table's bytes. `head` is the text above its rows, if that is not just the names."""
     header = form.encoded(head) or form.lines([dict(zip(form.names, form.names, strict=True))])
-    return marked(header + form.lines(rows))
+    if not (content := header + form.lines(rows)).isascii():
+        with suppress(UnicodeDecodeError):  # only UTF-8 gets the mark
+            return (_MARK + content.decode().removeprefix(_MARK)).encode()
+    return content
 
 
 def read_whole(path: Path, columns: Sequence[str]) -> tuple[str, Form, list[Row]]:

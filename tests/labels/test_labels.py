@@ -129,11 +129,16 @@ def test_nothing_imports_torch_unasked(clip, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_the_real_model_names_a_walker(grasta, data):
+def test_the_real_model_names_a_walker(grasta):
     pytest.importorskip("transformers")
-    (line,) = grasta(
-        "run", data / "clips/mirrored.mp4", "--label-model", "./no/model", status=1
-    ).stderr.splitlines()
+    sample = Path(__file__).parents[2] / "sample_videos" / "hall.avi"
+    (line,) = grasta("run", sample, "--label-model", "./no/model", status=1).stderr.splitlines()
     assert "cannot be loaded" in line
+    assert {event.labels for event in gv.find_events(sample, label=True)} == {("person",)}
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_real_model_names_filmed_people(data):
+    pytest.importorskip("transformers")
     events = gv.find_events(data / "labelled/CAVIAR1", label=True)
     assert {event.labels for event in events} == {("person",)}
