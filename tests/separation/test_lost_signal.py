@@ -6,6 +6,7 @@ import pytest
 from scenes import ROOM, film, pacing, person, watch
 
 from grasta_video import BackgroundSubtractor
+from grasta_video.separation.robust.camera.lost_signal import Signal
 
 
 def card(colour):
@@ -61,3 +62,12 @@ def test_someone_above_a_smear_is_still_marked():
         return ROOM if index < 30 else (smeared(picture, 80), mask)
 
     assert watch(scene, 60, noise=0.5, train_frames=30).f() > 0.95
+
+
+def test_something_that_leaves_upright_stripes_leaves_no_smear():
+    stripes = smeared(ROOM, 0).astype(np.uint8)
+    before, signal = stripes.copy(), Signal(stripes)
+    before[-4:, :30] = 255
+    for frame in before, stripes:
+        signal.update(frame, 1.0)
+    assert not signal.smear

@@ -31,8 +31,7 @@ class OpenEvent:
         self.path, self._has_table = folder / NOTE_FILE, has_table
         self._watchdog = None
         if has_table:
-            arguments = "-S", "-c", _WATCH, str(folder)
-            quiet = subprocess.DEVNULL
+            arguments, quiet = ("-c", _WATCH, str(folder)), subprocess.DEVNULL
             self._watchdog = start_python(*arguments, env={**os.environ}, stderr=quiet, **DETACHED)
 
     def note(self, row: Mapping[str, str] | None, time: str) -> None:

@@ -105,7 +105,9 @@ def cut(path: Path, pieces: Sequence[Piece], video_format: VideoFormat, copy: bo
     retimed = pieces[0].source.info.file is None  # by --fps, so its packets' times are wrong
     with storing(path), ExitStack() as stack:
         if not retimed and _may_copy(pieces, video_format, copy):
-            video_format.note_copy(pieces[0].source.header().stream.codec.canonical_name)
+            video_format.note_copy(
+                pieces[0].source.header().stream.codec_context.codec.canonical_name
+            )
             return _join_with_sound(path, pieces, pieces, video_format)
         encoded = path.with_name(f".{path.stem}.partial.mp4")
         stack.callback(encoded.unlink, missing_ok=True)

@@ -1,5 +1,6 @@
 """Fetches the parts of an HLS stream, as FFmpeg would do that without checking any certificate."""
 
+import ssl
 from contextlib import suppress
 from http.client import HTTPException
 from io import BytesIO
@@ -32,6 +33,8 @@ class PlaylistFetcher:
     def locate(self, url: str) -> str:
         """Where a playlist has moved to. Its parts are named from there."""
         if urlsplit(url).username is None:  # urllib would take a login for a part of the host
-            with suppress(OSError, HTTPException), urlopen(url, timeout=self._timeout) as answer:
-                return answer.url
+            with suppress(OSError, HTTPException):
+                trust = ssl.create_default_context()
+                with urlopen(url, timeout=self._timeout, context=trust) as answer:
+                    return answer.url
         return url

@@ -58,8 +58,9 @@ class Signal:
         rows = int(np.logical_and.accumulate(steps < _STEP).sum()) + 1
         if rows < _LEAST_ROWS or sample[-1].max() < _DARK:
             return 0
-        before = self._as_dim_as(sample)[-rows:]
-        return rows if np.ptp(before, axis=0).mean() > _FLAT + _spread(sample[-rows:]) else 0
+        # Most columns must have lost their detail. A few do when something leaves a plain ground.
+        before = np.median(np.ptp(self._as_dim_as(sample)[-rows:], axis=0))
+        return rows if before > _FLAT + _spread(sample[-rows:]) else 0
 
     def _as_dim_as(self, sample: np.ndarray) -> np.ndarray:
         """The last whole picture, with no more contrast than dimmer light would leave it."""

@@ -74,14 +74,12 @@ class NoiseGuess:
         unseen = grid.from_map(grid.whole & ~cells) * np.float32(_UNSEEN)
 
         def job(kinds: slice) -> None:
-            planes = grid.untiled(differences[:, kinds])
-            least, second = self._least[kinds], self._second[kinds]
-            self._all[kinds] += planes
-            for plane in planes:
-                cv2.blur(plane, _QUIET_POOL, plane)
-            planes += unseen
-            np.minimum(second, np.maximum(least, planes), out=second)
-            np.minimum(least, planes, out=least)
+            for kind in range(kinds.start, kinds.stop):
+                plane, least = grid.untiled(differences[:, kind])[0], self._least[kind]
+                self._all[kind] += plane
+                pooled = cv2.blur(plane, _QUIET_POOL) + unseen
+                np.minimum(self._second[kind], np.maximum(least, pooled), out=self._second[kind])
+                np.minimum(least, pooled, out=least)
 
         shared(job, KINDS, grid.count)
 

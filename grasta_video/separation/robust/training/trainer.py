@@ -23,6 +23,7 @@ from grasta_video.separation.robust.training.lightings import interchangeable, l
 from grasta_video.separation.robust.training.training_set import TrainingSet
 from grasta_video.separation.robust.training.unseen import painted_in, unseen_places
 from grasta_video.separation.settings import Settings
+from grasta_video.support.process import return_free_memory
 
 _MAJORITY = 1.6  # by which a border must favour a rarer look over the commonest
 _MOVING = 0.2  # stillness, below which a look is likelier a leaf than what lay behind a ghost,
@@ -61,6 +62,7 @@ class Trainer:
         """`times` are those of the pictures, in seconds. Ends on the first one's light."""
         scene = self._scene
         if len(self._training.pictures) > 1:
+            return_free_memory()  # the plates', as memory is about to peak
             self._remove_ghosts()
             if len(self._lightings) > 1:
                 self._share_clear_places()
@@ -83,6 +85,7 @@ class Trainer:
             self._stable[members], self._stirred[members] = found.stable, found.stirred
             self._stillness[members] = found.stillness
             self._contested.append(cleanup.widened(cleanup.solid(found.contested)))
+            return_free_memory()  # the consensus's, as the basis is about to be filled
             yield found.plate
 
     def _observations_in(self, lighting: int) -> Iterator[tuple[int, Observation]]:
