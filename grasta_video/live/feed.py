@@ -1,6 +1,5 @@
 """Reads a live source's frames on a thread, and catches up with them."""
 
-import logging
 import math
 import statistics
 from collections import deque
@@ -17,6 +16,7 @@ from grasta_video.sources.camera.source import CameraSource
 from grasta_video.sources.camera.tape import Tape
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.sources.time.span import Span
+from grasta_video.support.log import log
 
 IDLE_SECONDS = 0.05  # the longest that a key or a signal waits while no frame comes
 WAITING_PIXELS = 6_500_000  # of decoded frames; a camera's other frames wait as packets
@@ -28,8 +28,6 @@ GRACE_SECONDS, CAUGHT_UP_SECONDS = 0.3, 0.1
 # gain any ground goes beyond it.
 CATCH_UP_SPEED, LEAST_SPEED, LONGEST_STEP = 4.0, 1.5, 0.2
 _TIMED_FRAMES = 9  # the latest, of whose work the median is taken
-
-log = logging.getLogger("grasta_video")
 
 
 class Feed:

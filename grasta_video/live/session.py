@@ -1,6 +1,5 @@
 """The state of a live run, advanced one frame at a time."""
 
-import logging
 import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
@@ -34,11 +33,10 @@ from grasta_video.sources.background_picture import read_background
 from grasta_video.sources.base import Frame
 from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.sources.camera.gaps import Unwatched
+from grasta_video.support.log import log
 from grasta_video.support.process import return_free_memory
 
 TRIM_SECONDS = 5.0  # between two returns of free memory, each of which costs milliseconds
-
-log = logging.getLogger("grasta_video")
 
 
 class Session:

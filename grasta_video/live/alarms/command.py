@@ -1,6 +1,5 @@
 """`--on-event`: runs the user's command for each notice, in the background."""
 
-import logging
 import os
 import shlex
 import shutil
@@ -15,6 +14,7 @@ from time import monotonic
 from grasta_video.errors import SettingsError
 from grasta_video.sources.camera.passwords import redact
 from grasta_video.support.child import DETACHED
+from grasta_video.support.log import log
 
 AT_ONCE = 8  # commands; enough that a hung webhook does not delay the next event's alarm
 MOST_WAITING = 100  # notices; any more would be too old to be of use
@@ -23,8 +23,6 @@ LEAVING_SECONDS = 5.0  # that the last notices get when the run ends
 _POLL_SECONDS = 0.1
 _STANDARD_ERROR = 2
 _SHELL_WORDS = {"|", "||", "&&", ";", ">", ">>", "<"}
-
-log = logging.getLogger("grasta_video")
 
 
 class EventCommand:

@@ -1,7 +1,6 @@
 """Delivers the notice of an event's start or end: to the log, `--json` and `--on-event`."""
 
 import json
-import logging
 import os
 import sys
 from collections.abc import Collection, Mapping
@@ -11,9 +10,8 @@ from typing import Any
 
 from grasta_video.live.alarms.command import LEAVING_SECONDS, MOST_WAITING, EventCommand
 from grasta_video.live.options import LiveOptions
+from grasta_video.support.log import log
 from grasta_video.support.work_queue import WorkQueue
-
-log = logging.getLogger("grasta_video")
 
 
 class Announcer:

@@ -1,6 +1,5 @@
 """Keeps a live run going when the disk is full, and its recordings safe from a power cut."""
 
-import logging
 import math
 import os
 import sys
@@ -13,14 +12,13 @@ from time import monotonic
 
 from grasta_video.errors import OutputError
 from grasta_video.support.files import writing
+from grasta_video.support.log import log
 
 SYNC_SECONDS = 0.5  # with the encoder's own delay, a power cut then costs under two seconds
 RETRY_SECONDS = 10.0  # before something that could not be written is tried again
 REMIND_SECONDS = 60.0  # between two warnings of one trouble; after as long without any, it is over
 _HEADER_BYTES = 2048  # a video that is any longer holds frames
 _FRAME_MARKS = b"mdat", b"\x1f\x43\xb6\x75"  # what frames follow, in MP4 and in Matroska
-
-log = logging.getLogger("grasta_video")
 
 
 class Chore(ABC):

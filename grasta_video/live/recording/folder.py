@@ -1,7 +1,6 @@
 """The output folder of a live run: locking it, its report, and going on after an earlier run."""
 
 import errno
-import logging
 import math
 from collections.abc import Sequence
 from contextlib import suppress
@@ -32,6 +31,7 @@ from grasta_video.outputs.tracks import last_tracks
 from grasta_video.outputs.video.encoders import choose_codec
 from grasta_video.sources.camera.stamps import CameraClock
 from grasta_video.support.files import writing
+from grasta_video.support.log import log
 from grasta_video.support.tables import check, highest, rows_of
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -46,8 +46,6 @@ _READ_BACK = {
     _TRACKS: (("frame", "id"), ("frame", "time", "id")),
     _CROSSINGS: (("frame", "id"), ("frame", "time", "id")),
 }
-
-log = logging.getLogger("grasta_video")
 
 
 class LiveFolder(OutputFolder):

@@ -1,6 +1,5 @@
 """`--keep`: removes the oldest recordings, and never a file that `live` did not write."""
 
-import logging
 import math
 import re
 import stat
@@ -15,13 +14,12 @@ from grasta_video.live.recording.disk import Chore, Disk
 from grasta_video.live.recording.segments import INDEX_FILE
 from grasta_video.outputs.options import DOUBTFUL_THUMBNAILS, OUTPUT_FILES
 from grasta_video.outputs.report import counted
+from grasta_video.support.log import log
 from grasta_video.support.tables import rows_of
 
 SWEEP_SECONDS = 5.0  # between two looks at the folder, in which a camera adds a few megabytes
 REST_FACTOR = 50  # a folder that is slow to list gets at most a fiftieth of a core
 _ALWAYS_OURS = OUTPUT_FILES["masks"], DOUBTFUL_THUMBNAILS  # whatever events.csv lists
-
-log = logging.getLogger("grasta_video")
 
 
 class _KeptFile(NamedTuple):

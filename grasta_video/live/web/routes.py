@@ -1,7 +1,6 @@
 """The HTTP routes of `--web`: the page's files, the state, pictures, events and settings."""
 
 import asyncio
-import logging
 import secrets
 from importlib.resources import files
 from pathlib import Path
@@ -18,6 +17,7 @@ from grasta_video.live.web.pictures import Pictures
 from grasta_video.live.web.saving import SavedSettings
 from grasta_video.outputs import review
 from grasta_video.separation.regions import normalise_regions, picture_paths
+from grasta_video.support.log import log
 
 _SCRIPTS = ("page", "connection", "history", "settings", "editor")
 # No part of a request becomes a path, but for the number of an event.
@@ -29,8 +29,6 @@ _STATIC = {
 }
 _KINDS = ("roi", "ignore")
 MOST_REGIONS = 100  # of a kind; all are drawn again, between two frames, at each change
-
-log = logging.getLogger("grasta_video")
 
 
 class Routes:

@@ -16,12 +16,12 @@ from grasta_video.live.options import web_address
 from grasta_video.live.session import Session
 from grasta_video.live.web.guard import HEADERS, guard
 from grasta_video.live.web.routes import Routes
+from grasta_video.support.log import log
 
 _REQUEST_BYTES = 16_384  # a polygon of a thousand corners
 _IDLE_SECONDS = 30.0  # before an unused connection is closed
 _LEAVING_SECONDS = 0.1  # that open requests get when the run ends
 
-log = logging.getLogger("grasta_video")
 _server_log = logging.Logger(__name__)  # outside the tree: a request's line may hold the token
 _server_log.addHandler(logging.NullHandler())
 

@@ -1,6 +1,5 @@
 """The window of a live run, and what its keys do."""
 
-import logging
 import time
 from contextlib import suppress
 
@@ -10,13 +9,12 @@ import numpy as np
 from grasta_video.errors import OutputError
 from grasta_video.live.session import Session
 from grasta_video.live.window import screen
+from grasta_video.support.log import log
 
 SENSITIVITY_STEP = 1.2  # factor on the threshold for each key press: four presses halve it
 NOTICE_SECONDS = 2.0  # for which the answer to a key stays on the screen
 REDRAW_SECONDS = 1 / 60  # no screen shows more, however fast the camera
 _ESCAPE = "\x1b"
-
-log = logging.getLogger("grasta_video")
 
 
 class Preview:

@@ -70,6 +70,9 @@ class Piece:
                         break
 
 
+Pieces = Sequence[Piece]
+
+
 class Surveys:
     """Keeps files surveyed and open from one clip to the next, which come in the order of time."""
 
@@ -89,7 +92,7 @@ class Surveys:
         self.of([])
 
 
-def cut(path: Path, pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | None) -> None:
+def cut(path: Path, pieces: Pieces, form: VideoFormat, copy: bool | None) -> None:
     """Write pieces, which follow each other, as one MP4. `copy` is the flag of that name.
 
     Raises InputError if their files no longer hold them.
@@ -104,19 +107,17 @@ def cut(path: Path, pieces: Sequence[Piece], video_format: VideoFormat, copy: bo
     pieces = [replace(piece, at=piece.at - early) for piece in pieces]
     retimed = pieces[0].source.info.file is None  # by --fps, so its packets' times are wrong
     with storing(path), ExitStack() as stack:
-        if not retimed and _may_copy(pieces, video_format, copy):
-            video_format.note_copy(
-                pieces[0].source.header().stream.codec_context.codec.canonical_name
-            )
-            return _join_with_sound(path, pieces, pieces, video_format)
+        if not retimed and _may_copy(pieces, form, copy):
+            form.note_copy(pieces[0].source.header().stream.codec_context.codec.canonical_name)
+            return _join_with_sound(path, pieces, pieces, form)
         encoded = path.with_name(f".{path.stem}.partial.mp4")
         stack.callback(encoded.unlink, missing_ok=True)
-        _encode(encoded, pieces, video_format)
+        _encode(encoded, pieces, form)
         source = stack.enter_context(closing(VideoSource(encoded, Span(), None)))
-        _join_with_sound(path, [Piece(source, 0, inf)], [] if retimed else pieces, video_format)
+        _join_with_sound(path, [Piece(source, 0, inf)], [] if retimed else pieces, form)
 
 
-def _may_copy(pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | None) -> bool:
+def _may_copy(pieces: Pieces, form: VideoFormat, copy: bool | None) -> bool:
     if copy is False:
         return False
     kinds, timed = set(), True
@@ -128,18 +129,16 @@ def _may_copy(pieces: Sequence[Piece], video_format: VideoFormat, copy: bool | N
     possible = timed and len(kinds) == 1 and codec in _FOR_MP4
     if copy:
         if not possible:
-            video_format.warn(
-                f"{pieces[0].source.path}: cannot be copied, so its clips are encoded"
-            )
+            form.warn(f"{pieces[0].source.path}: cannot be copied, so its clips are encoded")
         return possible
-    if not possible or video_format.codec == "mp4v" or (codec, colours) not in _FOR_BROWSERS:
+    if not possible or form.codec == "mp4v" or (codec, colours) not in _FOR_BROWSERS:
         return False
     lead_in = -next(pieces[0].packets("video"))[0]
     return lead_in <= max(_LEAD_IN_SECONDS, sum(one.stop - one.start for one in pieces))
 
 
-def _encode(path: Path, pieces: Sequence[Piece], video_format: VideoFormat) -> None:
-    with closing(Encoder(path, replace(video_format, compact=True))) as encoder:
+def _encode(path: Path, pieces: Pieces, form: VideoFormat) -> None:
+    with closing(Encoder(path, replace(form, compact=True))) as encoder:
         for piece in pieces:
             missing = len(piece.indices)
             with closing(piece.source.pick_timed(piece.indices)) as frames:
@@ -147,31 +146,22 @@ def _encode(path: Path, pieces: Sequence[Piece], video_format: VideoFormat) -> N
                     encoder.write(image, time - piece.start + piece.at)
                     missing -= 1
             if missing:
-                video_format.warn(f"{piece.source.path}: a clip lacks frames that cannot be read")
+                form.warn(f"{piece.source.path}: a clip lacks frames that cannot be read")
 
 
-def _join_with_sound(
-    path: Path, picture: Sequence[Piece], sound: Sequence[Piece], video_format: VideoFormat
-) -> None:
+def _join_with_sound(path: Path, picture: Pieces, sound: Pieces, form: VideoFormat) -> None:
     """Odd sound never costs the picture: what cannot be copied is encoded, or else left out."""
     for copy_sound in (True, False):
         with suppress(av.FFmpegError, ValueError):
-            return _join(path, picture, sound, video_format, copy_sound=copy_sound)
-    _join(path, picture, [], video_format, copy_sound=False)
-    video_format.warn(f"{sound[0].source.path}: its sound cannot be stored, so a clip has none")
+            return _join(path, picture, sound, form, copy_sound)
+    _join(path, picture, [], form, copy_sound=False)
+    form.warn(f"{sound[0].source.path}: its sound cannot be stored, so a clip has none")
 
 
-def _join(
-    path: Path,
-    picture: Sequence[Piece],
-    sound: Sequence[Piece],
-    video_format: VideoFormat,
-    *,
-    copy_sound: bool,
-) -> None:
+def _join(path: Path, picture: Pieces, sound: Pieces, form: VideoFormat, copy_sound: bool) -> None:
     """Store the picture of some pieces, as it is, with the sound of others."""
     pictured = picture[0].source.header()
-    video, form = pictured.stream, replace(video_format, pixel_aspect=pictured.pixel_aspect)
+    video, form = pictured.stream, replace(form, pixel_aspect=pictured.pixel_aspect)
     heard = (track for piece in sound for track in piece.source.header().input.streams.audio)
     template, context = next(heard, None), video.codec_context
     packets = (packet for _, packet in _packets(picture, "video"))
@@ -188,5 +178,5 @@ def _join(
                 file.add_picture(packet, time, time - reordering)
 
 
-def _packets(pieces: Sequence[Piece], kind: str) -> Iterator[Timed]:
+def _packets(pieces: Pieces, kind: str) -> Iterator[Timed]:
     return chain.from_iterable(piece.packets(kind) for piece in pieces)

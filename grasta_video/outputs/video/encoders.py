@@ -4,7 +4,6 @@ A file is playable while it is being written, so a process that is killed loses 
 second. An .mp4 or .mov is a row of fragments until it is closed, and an ordinary file after that.
 """
 
-import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,57 +18,34 @@ import numpy as np
 from grasta_video.errors import OutputError
 from grasta_video.outputs.video import matroska
 from grasta_video.separation.result import Nv12
+from grasta_video.support.log import log
 from grasta_video.support.pyav import av
 from grasta_video.support.ranges import DEFAULT_FPS
 
+_TICKS, _FEWER_TICKS = 90_000, 60_000  # in a second; MPEG-4 part 2 has at most 65,535
 # Seconds. MP4 counts a frame's duration in 31 bits, which hold 6.6 hours of H.264's ticks.
 _LONGEST_STEP = 6 * 3600
 _KEY_FRAME_SECONDS, _KEY_FRAME_BOUNDS = 10, (12, 250)  # a player decodes this far after a seek
 _MOST_THREADS = 4  # for each video; each holds frames of its own
-_BT601, _LIMITED_RANGE = 6, 1  # FFmpeg's names for what OpenCV's conversion to I420 gives
-_BT709 = 1  # its name for the matrix, primaries and transfer that editors expect of ProRes
 _LONGEST_RATE_DENOMINATOR = 1001  # as in 30000/1001
-
-# Half a second of video waits in memory, which one muxer counts in µs and the other in ms.
+# Half a second of video, in microseconds, waits in memory.
 FRAGMENTED = {"flush_packets": "1", "movflags": "hybrid_fragmented", "frag_duration": "500000"}
-_MATROSKA = {"flush_packets": "1", "cluster_time_limit": "500", **matroska.MUXER_OPTIONS}
-_MUXERS = {
-    ".mp4": ("mp4", FRAGMENTED),
-    ".mov": ("mov", FRAGMENTED),
-    ".mkv": ("matroska", _MATROSKA),
-}
 
-OutputContainer = av.container.OutputContainer
-
-
-@dataclass(frozen=True)
-class _Codec:
-    encoder: str
-    ticks: int  # in a second
-    options: dict[str, str]
-    pixels: str = "yuv420p"
-
-
-_CODECS = {
-    # The fastest preset, as the encoders would otherwise set the pace of a run. A fixed quantiser
-    # needs no look-ahead, which takes a third of the time, and holds no frame back.
-    "h264": _Codec("libx264", 90_000, {"preset": "ultrafast", "qp": "23"}),
-    # MPEG-4 part 2 has at most 65,535 ticks a second.
-    "mp4v": _Codec("mpeg4", 60_000, {"qmin": "3", "qmax": "3"}),
-    ".mkv": _Codec("ffv1", matroska.MUXER_TICKS, {}, "gray"),
-    # A fixed quantiser, in FFmpeg's units of 1/118, spares the search for one in every slice.
-    ".mov": _Codec(
-        "prores_ks",
-        60_000,
-        {"profile": "4444", "vendor": "apl0", "flags": "+qscale", "global_quality": str(4 * 118)},
-        "yuva444p10le",
-    ),
-}
+# What OpenCV's conversion to I420 gives. Untagged, players take large frames for BT.709.
+_BT601 = {"colorspace": "smpte170m", "color_range": "tv"}
+_BT709 = {"colorspace": "1", "color_primaries": "1", "color_trc": "1", "color_range": "tv"}
+# The fastest preset, as the encoders would otherwise set the pace of a run. A fixed quantiser
+# needs no look-ahead, which takes a third of the time, and holds no frame back.
+_FASTEST = {"preset": "ultrafast", "qp": "23"}
 # Without the last, x264 gives other bytes from run to run on a processor with AVX-512.
 _COMPACT = {"preset": "veryfast", "crf": "23", "x264-params": "cpu-independent=1"}
+# A fixed quantiser, in FFmpeg's units of 1/118, spares the search for one in every slice.
+_PRORES = {"profile": "4444", "vendor": "apl0", "flags": "+qscale", "global_quality": str(4 * 118)}
 # Other encoders of H.264 share no measure of quality, so they are given a rate, in bits a pixel.
 _OTHERS_BITS = 0.15
 _TRIAL_SIZE = 640, 480  # hardware refuses frames that are very small
+
+OutputContainer = av.container.OutputContainer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,14 +66,14 @@ class VideoFormat:
     frame_seconds: tuple[float, float] = (0, math.inf)
     copies: tuple[str, ...] = ()
     note_copy: Callable[[str], None] = lambda codec: None
-    warn: Callable[[str], None] = logging.getLogger("grasta_video").warning
+    warn: Callable[[str], None] = log.warning
 
 
 def choose_codec(name: str) -> str:
     """The codec that the value of `--codec` stands for with this build of PyAV."""
     if name not in ("auto", "h264", "mp4v", "libx264"):
         return _tried(name)
-    has_h264 = _CODECS["h264"].encoder in av.codecs_available
+    has_h264 = "libx264" in av.codecs_available
     if name == "h264" and not has_h264:
         raise OutputError(
             "--codec h264 needs a PyAV with libx264; its wheels have it:"
@@ -112,7 +88,7 @@ def _tried(encoder: str) -> str:
     context = av.CodecContext.create(encoder, "w")
     assert isinstance(context, av.VideoCodecContext)
     context.width, context.height = _TRIAL_SIZE
-    context.pix_fmt, context.time_base = _other_h264(encoder).pixels, Fraction(1, 25)
+    context.pix_fmt, context.time_base = _pixels_for(context, "yuv420p"), Fraction(1, 25)
     try:
         context.open()
     except av.FFmpegError as error:
@@ -123,9 +99,10 @@ def _tried(encoder: str) -> str:
     return encoder
 
 
-def _other_h264(encoder: str) -> _Codec:
-    takes_nv12 = any(one.name == "nv12" for one in av.Codec(encoder, "w").video_formats or ())
-    return _Codec(encoder, _CODECS["h264"].ticks, {"bf": "0"}, "nv12" if takes_nv12 else "yuv420p")
+def _pixels_for(context: av.VideoCodecContext, given: str) -> str:
+    """The format that is `given`, if the encoder takes it. PyAV converts to any other."""
+    taken = [one.name for one in context.codec.video_formats or ()]
+    return next((name for name in (given, "nv12") if name in taken), "yuv420p")
 
 
 @contextmanager
@@ -147,13 +124,8 @@ class Encoder:
     def __init__(self, path: Path, video_format: VideoFormat):
         self.path, self.pixel_aspect = path, video_format.pixel_aspect
         self._format, self._kind = video_format, path.suffix
-        known = _CODECS.get(self._kind) or _CODECS.get(video_format.codec)
-        self._codec = known or _other_h264(video_format.codec)
         self._period = min(self._shown(1 / video_format.fps), _LONGEST_STEP)
-        self._ticks = self._clock_ticks()
-        self._reformatter = av.video.reformatter.VideoReformatter()
         self._container: OutputContainer | None = None
-        self._time, self._elapsed, self._tick = 0.0, 0.0, -1  # the last frame's, and its place
         self._whole = True  # PyAV crashes if it is given more after a failed header
 
     def write(self, image: np.ndarray, time: float) -> None:
@@ -163,8 +135,8 @@ class Encoder:
         frame, self._whole = self._frame(image), False
         with storing(self.path):
             if self._container is None:
-                self._container = self._open(frame.width, frame.height, frame.format.name)
-                self._time, self._elapsed, self._tick = time, 0.0, 0
+                self._container = self._open(frame)
+                self._time, self._elapsed, self._tick = time, 0.0, 0  # the last frame's
             else:
                 self._step_to(time)
             frame.pts = self._tick
@@ -186,16 +158,6 @@ class Encoder:
         shortest, longest = self._format.frame_seconds
         return min(max(seconds, shortest), longest)
 
-    def _clock_ticks(self) -> int:
-        """The ticks in a second of the file's clock."""
-        ticks = self._codec.ticks
-        if self._kind == ".mkv":
-            return matroska.ticks_for(1 / self._period)
-        if self._kind == ".mov":  # editors want every frame to last the same number of them
-            frames = Fraction(1 / self._period).limit_denominator(_LONGEST_RATE_DENOMINATOR)
-            return ticks - ticks % frames.numerator if 0 < frames.numerator < ticks else ticks
-        return ticks
-
     def _amend(self) -> None:
         if self._kind == ".mkv":
             matroska.amend(self.path, self._ticks, self._shape)
@@ -204,14 +166,10 @@ class Encoder:
         if self._kind == ".mkv":
             return av.VideoFrame.from_ndarray(np.ascontiguousarray(image), "gray")
         if self._kind == ".mov":
-            frame = self._reformatter.reformat(
-                av.VideoFrame.from_ndarray(image, "bgra"),
-                format=self._codec.pixels,
-                dst_colorspace=av.video.reformatter.Colorspace.ITU709,
-                dst_color_range=_LIMITED_RANGE,
-                threads=1,
+            frame = av.VideoFrame.from_ndarray(image, "bgra").reformat(
+                format="yuva444p10le", dst_colorspace="ITU709", dst_color_range="MPEG", threads=1
             )
-            frame.color_primaries = frame.color_trc = _BT709  # ProRes states them in each frame
+            frame.color_primaries = frame.color_trc = 1  # ProRes states BT.709 in each frame
             return frame
         if isinstance(image, Nv12):
             return av.VideoFrame.from_numpy_buffer(image, "nv12")
@@ -223,46 +181,47 @@ class Encoder:
             image = cv2.copyMakeBorder(image, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
         return av.VideoFrame.from_numpy_buffer(_i420(image), "yuv420p")
 
-    def _open(self, width: int, height: int, pixels: str) -> OutputContainer:
+    def _codec(self, pixels: int) -> tuple[str, int, dict[str, str]]:
+        """For frames of so many pixels: the encoder, its clock's ticks in a second, its options."""
+        form, fps = self._format, 1 / self._period
+        if self._kind == ".mkv":
+            return "ffv1", matroska.ticks_for(fps), {}
+        if self._kind == ".mov":  # editors want every frame to last the same number of ticks
+            frames = Fraction(fps).limit_denominator(_LONGEST_RATE_DENOMINATOR).numerator
+            spare = _FEWER_TICKS % frames if 0 < frames < _FEWER_TICKS else 0
+            return "prores_ks", _FEWER_TICKS - spare, _BT709 | _PRORES
+        if form.codec == "mp4v":
+            return "mpeg4", _FEWER_TICKS, _BT601 | {"qmin": "3", "qmax": "3"}
+        if form.codec == "h264":
+            tuning = {"tune": "zerolatency"} if form.live else {}
+            return "libx264", _TICKS, _BT601 | (_COMPACT if form.compact else _FASTEST) | tuning
+        rate = round(_OTHERS_BITS * pixels * fps)
+        return form.codec, _TICKS, _BT601 | {"bf": "0", "b": str(rate)}
+
+    def _open(self, first: av.VideoFrame) -> OutputContainer:
+        width, height = first.width, first.height
+        encoder, self._ticks, options = self._codec(width * height)
+        muxing, ticks, tags = FRAGMENTED, self._ticks, {}
+        if self._kind == ".mkv":
+            muxing, ticks, tags = matroska.MUXER_OPTIONS, matroska.MUXER_TICKS, matroska.TRACK_TAGS
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self.path.touch()
-        muxer, options = _MUXERS[self._kind]
-        container = av.open(f"file:{self.path.absolute()}", "w", muxer, container_options=options)
-        fewest, most = _KEY_FRAME_BOUNDS
-        stream = container.add_stream(
-            self._codec.encoder,
-            Fraction(1 / self._period).limit_denominator(_LONGEST_STEP),
-            dict(self._codec.options),
-            time_base=Fraction(1, self._codec.ticks if self._kind == ".mkv" else self._ticks),
-        )
+        container = av.open(f"file:{self.path.absolute()}", "w", container_options=muxing)
+        rate = Fraction(1 / self._period).limit_denominator(_LONGEST_STEP)
+        stream = container.add_stream(encoder, rate, options, time_base=Fraction(1, ticks))
         assert isinstance(stream, av.VideoStream)
-        context = stream.codec_context
+        stream.metadata.update(tags)
+        context, (fewest, most) = stream.codec_context, _KEY_FRAME_BOUNDS
         context.width, context.height = width, height
-        # x264 works in NV12. PyAV converts any frame that is not in the format that is set here.
-        context.pix_fmt = pixels if self._codec is _CODECS["h264"] else self._codec.pixels
+        context.pix_fmt = _pixels_for(context, first.format.name)
         context.sample_aspect_ratio = self.pixel_aspect
         context.gop_size = min(max(round(_KEY_FRAME_SECONDS / self._period), fewest), most)
         context.thread_count = min(max(cv2.getNumThreads() // 2, 1), _MOST_THREADS)
-        if self._codec is _CODECS["h264"]:
-            context.options = {**_COMPACT} if self._format.compact else context.options
-            if self._format.live:
-                context.options["tune"] = "zerolatency"
-        elif self._codec not in _CODECS.values():
-            context.bit_rate = round(_OTHERS_BITS * width * height / self._period)
-        if self._kind == ".mp4":  # untagged, players take large frames for BT.709
-            context.colorspace, context.color_range = _BT601, _LIMITED_RANGE
-        elif self._kind == ".mov":
-            context.colorspace = context.color_primaries = context.color_trc = _BT709
-            context.color_range = _LIMITED_RANGE
-        else:
-            stream.metadata.update(matroska.TRACK_TAGS)
         try:
             context.open()
         except av.FFmpegError as error:
             self.path.unlink()
-            raise OutputError(
-                f"{self.path}: cannot write: {self._codec.encoder} cannot encode {width}×{height}"
-            ) from error
+            raise ValueError(f"{encoder} cannot encode {width}×{height}") from error
         self._stream, self._shape = stream, self.pixel_aspect * width / height
         container.start_encoding()
         self._amend()  # now too, for a process that is killed

@@ -10,7 +10,8 @@ from fractions import Fraction
 from pathlib import Path
 
 MUXER_TICKS = 1000  # in a second
-MUXER_OPTIONS = {"write_crc32": "0"}  # a checksum would be wrong afterwards
+# Half a second of video waits in memory. A checksum would be wrong after an amendment.
+MUXER_OPTIONS = {"flush_packets": "1", "cluster_time_limit": "500", "write_crc32": "0"}
 TRACK_TAGS = {"title": " " * 11}
 _TITLE_BYTES = 14  # of its element, which are as many as DisplayWidth and DisplayHeight take
 _FINEST_TICKS = 10**9
