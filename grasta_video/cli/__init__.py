@@ -7,13 +7,16 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 import click
+from tqdm import tqdm
 
 from grasta_video import __version__
 from grasta_video.errors import GrastaError, SettingsError
+from grasta_video.sources.camera.passwords import redact
 from grasta_video.support.interrupts import handle_interrupts
 from grasta_video.support.process import set_up_process
 from grasta_video.support.shortage import is_shortage
@@ -32,12 +35,10 @@ _SHORTAGE = (
 )
 
 
-class Failure(click.ClickException):
+class _Failure(click.ClickException):
     """An error that is shown as one line, without passwords, and sets the exit status."""
 
-    def __init__(self, message: str, status: int = FAILED):
-        from grasta_video.sources.camera.passwords import redact
-
+    def __init__(self, message: str, status: int):
         super().__init__(redact(" ".join(message.splitlines())))
         self.exit_code = status  # type: ignore[misc]
 
@@ -46,60 +47,40 @@ class _Messages(logging.Handler):
     """Shows the library's log on standard error, above any progress bar."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        from tqdm import tqdm
-
         prefix = "Warning: " if record.levelno == logging.WARNING else ""
         # One write, so that a line of --json from another thread cannot split this line.
         tqdm.write(f"{prefix}{record.getMessage()}\n", file=sys.stderr, end="")
 
 
 @contextmanager
-def _messages_shown() -> Iterator[None]:
-    logger, handler = logging.getLogger("grasta_video"), _Messages()
-    level = logger.level
-    logger.addHandler(handler)
-    logger.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
-
-
-@contextmanager
 def _failures_in_one_line() -> Iterator[None]:
     try:
         yield
-    except click.exceptions.NoArgsIsHelpError:
-        raise
+    except (click.exceptions.NoArgsIsHelpError, BrokenPipeError):
+        raise  # click shows the help; or ends quietly, as under `| head`
     except click.UsageError as error:
-        raise Failure(error.format_message(), WRONG_USAGE) from error
-    except SettingsError as error:
-        raise Failure(str(error), WRONG_USAGE) from error
-    except GrastaError as error:
-        raise Failure(str(error)) from error
+        raise _Failure(error.format_message(), WRONG_USAGE) from error
     except KeyboardInterrupt:
         click.echo("Interrupted.", err=True)
         raise click.exceptions.Exit(INTERRUPTED) from None
-    except BrokenPipeError:
-        raise  # as under `| head`; click ends quietly
     except Exception as error:
-        if (cause := _fault_of_the_machine(error)) is None:
+        if (cause := _cause(error)) is None:
             raise
-        raise Failure(cause) from error
+        status = WRONG_USAGE if isinstance(error, SettingsError) else FAILED
+        raise _Failure(cause, status) from error
 
 
-def _fault_of_the_machine(error: Exception) -> str | None:
-    """A message for an error that the system caused. None for a bug, which keeps its traceback."""
+def _cause(error: Exception) -> str | None:
+    """A message for our own error, or the system's. None for a bug, which keeps its traceback."""
+    if isinstance(error, GrastaError):
+        return str(error)
     if is_shortage(error):
         return _SHORTAGE
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
         return f"{place}{error.strerror or error}"
-    if (
-        isinstance(error, UnicodeEncodeError)
-        and error.encoding == sys.getfilesystemencoding() != "utf-8"
-    ):
+    encoding = sys.getfilesystemencoding()
+    if isinstance(error, UnicodeEncodeError) and error.encoding == encoding != "utf-8":
         return f"{error.object}: this locale cannot spell the name; set PYTHONUTF8=1"
     library, found, _ = str(error).partition(": cannot open shared object file")
     if found and isinstance(error, ImportError):
@@ -121,7 +102,7 @@ class _Commands(click.Group):
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _messages_shown(), _failures_in_one_line():
+        with _failures_in_one_line():
             return super().invoke(ctx)
 
 
@@ -131,7 +112,8 @@ class _Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="grasta-video")
-def cli() -> None:
+@click.pass_context
+def cli(ctx: click.Context) -> None:
     """Separate video into background and moving objects, with GRASTA.
 
     \b
@@ -140,6 +122,11 @@ def cli() -> None:
       grasta-video scan card/       # find the events in a folder of recordings
       grasta-video live --help      # the flags of one command, with examples
     """
+    logger, handler = logging.getLogger("grasta_video"), _Messages()
+    ctx.call_on_close(partial(logger.setLevel, logger.level))
+    ctx.call_on_close(partial(logger.removeHandler, handler))
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
 
 
 def main() -> None:

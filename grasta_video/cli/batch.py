@@ -6,13 +6,19 @@ from typing import Any
 
 import click
 
-from grasta_video.cli import Failure, options
-from grasta_video.cli.help import Command
+from grasta_video.cli import options
+from grasta_video.cli.command import PATH, command
 from grasta_video.outputs.report import printable
 
+_FLAGS = {
+    "--groundtruth DIR": "Where the labels are, if they are not beside the frames.",
+    "--paper-table": "Run the paper's video table on any of Li04's Hall, ShoppingMall and Lobby.",
+    **options.outputs("<PATH's name>_grasta, or batch_grasta for several"),
+}
 
-@click.command(
-    cls=Command,
+
+@command(
+    _FLAGS | options.JOBS | options.MEASURING | options.START | options.FOOTAGE,
     common="output save jobs overwrite",
     examples={
         "Score a labelled data set, and keep only the summary": "dataset/ -o scores --save none",
@@ -20,37 +26,13 @@ from grasta_video.outputs.report import printable
         "Make the paper's video table": "Li04/ --paper-table --grey",
     },
 )
-@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=options.PATH)
-@options.jobs_options
-@click.option(
-    "--groundtruth",
-    type=options.PATH,
-    metavar="DIR",
-    help="Where the labels are, if they are not beside the frames.",
-)
-@click.option(
-    "--paper-table",
-    is_flag=True,
-    help="Run the paper's video table on any of Li04's Hall, ShoppingMall and Lobby.",
-)
-@options.output_options(folder="<PATH's name>_grasta, or batch_grasta for several")
-@options.path_options
-@options.recording_options
-def batch(
-    paths: tuple[Path, ...],
-    output: Path | None,
-    jobs: int | None,
-    scheduler: str | None,
-    groundtruth: Path | None,
-    paper_table: bool,
-    **flags: Any,
-) -> None:
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=PATH)
+def batch(paths: tuple[Path, ...], output: Path | None, paper_table: bool, **flags: Any) -> None:
     """Process every video and image sequence under the PATHs.
 
     Each is processed as by `run`, into folders that mirror the input, and is scored if it has
     labels. A second run skips what is finished, unless its input or settings have changed.
     """
-    options.check_jobs(jobs, scheduler)
     if paper_table and (flags["preset"] or flags["model"] or flags["background"]):
         raise click.UsageError(
             "--paper-table trains with its own presets: drop --preset, --model, --background"
@@ -62,11 +44,11 @@ def batch(
     from grasta_video.jobs.executors import Workers
     from grasta_video.outputs import runner
 
-    settings = options.settings_from(flags)
+    workers, settings = options.options_from(Workers, flags), options.settings_from(flags)
     run_options = options.options_from(runner.RunOptions, flags)
     output = output or runner.default_output(paths[0] if len(paths) == 1 else Path("batch"))
     runner.check_labeller(run_options)
-    found = discover(paths, groundtruth)
+    found = discover(paths, flags["groundtruth"])
     for warning in found.warnings:
         logging.getLogger("grasta_video").warning(printable(warning))
     if paper_table:
@@ -78,11 +60,11 @@ def batch(
         )
     else:
         work = plan(found.clips, output, settings, run_options)
-    summary = run_jobs(work, Workers(jobs, scheduler, run_options.quiet))
+    summary = run_jobs(work, workers)
     if not run_options.quiet:
         click.echo(summary.table())
         earlier = f"; skipped {summary.skipped} done earlier" if summary.skipped else ""
         click.echo(f"{columns.tally(summary.rows)}{earlier}.", err=True)
         click.echo(f"Wrote {', '.join(SUMMARY_FILES)} to {output}", err=True)
     if summary.unfinished:
-        raise Failure(options.not_finished([row.name for row in summary.unfinished]))
+        raise options.not_finished([row.name for row in summary.unfinished])

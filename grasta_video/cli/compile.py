@@ -2,17 +2,17 @@
 
 import click
 
-from grasta_video.cli import Failure, options
-from grasta_video.cli.help import Command
+from grasta_video.cli import options
+from grasta_video.cli.command import command
+from grasta_video.errors import GrastaError
 
 
-@click.command(
-    cls=Command,
+@command(
+    options.QUIET,
     common="quiet",
     examples={"Before a service first starts": "", "In the build of an image": "--quiet"},
 )
-@options.quiet_option
-def compile(quiet: bool) -> None:
+def compile(quiet: bool, **_: object) -> None:
     """Compile every kernel now, so that no later command waits for that.
 
     Run it as the user who will run them, and on the same kind of processor.
@@ -22,7 +22,7 @@ def compile(quiet: bool) -> None:
     from grasta_video.support.jit import cache_folder
 
     if cache_folder() is None:
-        raise Failure("the kernels cannot be kept; name a writable folder in NUMBA_CACHE_DIR")
+        raise GrastaError("the kernels cannot be kept; name a writable folder in NUMBA_CACHE_DIR")
     with compiling_bar(quiet=quiet) as show:
         seconds = compile_steps(list(STEPS), show)
     if not quiet:

@@ -7,47 +7,37 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from grasta_video.errors import SettingsError
 from grasta_video.support.settings_file import CAMERAS, read_settings
 
 _Keyed = dict[str, Any]
 
-_PATH_KEY = "grasta_video.config"
-_CAMERAS_KEY = "grasta_video.cameras"
 _OF_THE_WHOLE_SCAN = ("paths", "output", "save", "overwrite", "jobs", "scheduler", "quiet")
 
 
-def config_path(ctx: click.Context) -> Path | None:
-    """The file that `--config` named."""
-    return ctx.meta.get(_PATH_KEY)
-
-
 def settings_for(ctx: click.Context, path: Path) -> _Keyed:
-    """A file's values for this command, by parameter name.
+    """A file's values for this command, by parameter name. Its cameras go to `ctx.meta`.
 
     One file may serve several commands, so other commands' keys are logged and ignored.
     """
     entries = read_settings(path)
-    ctx.meta[_CAMERAS_KEY] = entries.pop(CAMERAS, {})
-    needless = ctx.meta[_CAMERAS_KEY] and ctx.command.name != "scan"
+    ctx.meta[CAMERAS] = entries.pop(CAMERAS, {})
+    needless = ctx.meta[CAMERAS] and ctx.command.name != "scan"
     return _values(ctx, path, entries, [f"[{CAMERAS}]"] if needless else [])
 
 
-def camera_flags(ctx: click.Context, flags: _Keyed) -> dict[str, tuple[str, _Keyed]]:
-    """Each [cameras.NAME]: its place for messages, and `flags` with its keys unless typed."""
-    cameras = {}
-    for name, entries in ctx.meta.get(_CAMERAS_KEY, {}).items():
-        place = f"{config_path(ctx)}: [{CAMERAS}.{name}]"
-        values, own = _values(ctx, place, entries, []), dict(flags)
-        for parameter in (one for one in ctx.command.params if one.name in values):
-            if (key := str(parameter.name)) in _OF_THE_WHOLE_SCAN:
-                raise SettingsError(f"{place}: {key} is for the whole scan; move it to the top")
-            if ctx.get_parameter_source(key) is not ParameterSource.COMMANDLINE:
-                own[key] = parameter.type_cast_value(ctx, values[key])
-        cameras[name] = place, own
-    return cameras
+def camera_flags(ctx: click.Context, name: str, place: str) -> _Keyed:
+    """The values of [cameras.NAME], but for the flags that were typed. `place` is for messages."""
+    values = _values(ctx, place, ctx.meta[CAMERAS][name], [])
+    if others := [key for key in values if key in _OF_THE_WHOLE_SCAN]:
+        raise SettingsError(f"{place}: {others[0]} is for the whole scan; move it to the top")
+    return {key: value for key, value in values.items() if not was_typed(ctx, key)}
+
+
+def was_typed(ctx: click.Context, name: str) -> bool:
+    """Whether a parameter was given on the command line."""
+    return ctx.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
 
 
 def _values(ctx: click.Context, path: Path | str, entries: _Keyed, unused: list[str]) -> _Keyed:
@@ -61,8 +51,8 @@ def _values(ctx: click.Context, path: Path | str, entries: _Keyed, unused: list[
         if parameter.name in values:
             raise SettingsError(f"{path}: {key} is set twice, under two names")
         try:
-            values[str(parameter.name)] = typed = _as_typed(parameter, key, value)
-            parameter.type_cast_value(ctx, typed)
+            typed = _as_typed(parameter, key, value)
+            values[str(parameter.name)] = parameter.type_cast_value(ctx, typed)
         except click.BadParameter as error:
             raise SettingsError(f"{path}: {key}: {error.message}") from error
     if unused:
@@ -71,24 +61,12 @@ def _values(ctx: click.Context, path: Path | str, entries: _Keyed, unused: list[
     return values
 
 
-def _load(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
-    if path is None:
-        return
-    ctx.meta[_PATH_KEY] = path
+def load_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> Path | None:
+    """The callback of `--config`, which comes before the other flags are read."""
     # The file may be missing for `live`, whose web page can create it. `live` checks that itself.
-    if "web" not in _keys(ctx.command) or path.exists():
+    if path is not None and (ctx.command.name != "live" or path.exists()):
         ctx.default_map = settings_for(ctx, path)
-
-
-CONFIG_OPTION = click.Option(  # which every command has
-    ["--config"],
-    type=click.Path(path_type=Path, readable=False),
-    metavar="FILE.toml",
-    is_eager=True,
-    expose_value=False,
-    callback=_load,
-    help="Read flags from this file, such as threshold = 25. Typed flags override it.",
-)
+    return path
 
 
 def _keys(command: click.Command) -> dict[str, click.Parameter]:
@@ -104,10 +82,9 @@ def _keys(command: click.Command) -> dict[str, click.Parameter]:
 def _refuse_unless_known(ctx: click.Context, path: Path | str, key: str, value: Any) -> None:
     if isinstance(value, dict):
         raise SettingsError(f"{path}: takes no sections but [{CAMERAS}.NAME]; remove [{key}]")
-    root = ctx.find_root()
-    assert isinstance(root.command, click.Group)
-    commands = (root.command.get_command(root, name) for name in root.command.list_commands(root))
-    known = {name for command in commands if command for name in _keys(command)}
+    group: Any = ctx.find_root().command
+    commands = (group.get_command(ctx, name) for name in group.list_commands(ctx))
+    known = {name for command in commands for name in _keys(command)}
     if key not in known:
         nearest = difflib.get_close_matches(key.lower().lstrip("-"), sorted(known), 1, 0.5)
         advice = f"did you mean {nearest[0]}?" if nearest else "the keys are the flags' names"

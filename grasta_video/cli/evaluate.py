@@ -6,22 +6,20 @@ from pathlib import Path
 
 import click
 
-from grasta_video.cli import options
-from grasta_video.cli.help import Command
+from grasta_video.cli.command import PATH, command
 
 
-@click.command(
-    cls=Command,
+@command(
+    {"as_json --json": "Print JSON in place of the table."},
     common="json",
     examples={
         "Score the masks of a run": "results/masks dataset/highway",
         "The same, for a program to read": "results/masks dataset/highway --json",
     },
 )
-@click.argument("masks", type=options.PATH)
-@click.argument("groundtruth", type=options.PATH)
-@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
-def evaluate(masks: Path, groundtruth: Path, as_json: bool) -> None:
+@click.argument("masks", type=PATH)
+@click.argument("groundtruth", type=PATH)
+def evaluate(masks: Path, groundtruth: Path, as_json: bool, **_: object) -> None:
     """Score masks against ground truth, with CDnet's seven measures.
 
     MASKS is a folder of numbered masks, or the output of `run --save masks`. GROUNDTRUTH is a

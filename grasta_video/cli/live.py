@@ -6,14 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
-from grasta_video.cli import Failure, config, options
-from grasta_video.cli.help import Command
+from grasta_video.cli import config, options
+from grasta_video.cli.command import command
 from grasta_video.cli.run import conclude
 from grasta_video.errors import RegionError
 from grasta_video.live.options import SAVE_CHOICES, SETTINGS_FILE, TOKEN_VARIABLE, LiveOptions
-from grasta_video.outputs.report import INTERRUPTED
 from grasta_video.separation.settings import TRAIN_FROM
 from grasta_video.sources.camera.address import Address
 
@@ -42,16 +40,16 @@ _FLAGS = {
     " standard input.",
     "--web [HOST:]PORT": "Serve a page with the picture, the events and a region editor, in place"
     " of the window.  [default HOST: 127.0.0.1]",
-}
-_DEFAULTS = {
-    name: getattr(LiveOptions, name) for name in ("window", "timeout", "rtsp_transport", "segment")
+    **options.outputs("<camera>_grasta", SAVE_CHOICES),
 }
 
 log = logging.getLogger("grasta_video")
 
 
-@click.command(
-    cls=Command,
+@command(
+    _FLAGS | options.START | options.SETTINGS | options.QUIET,
+    save="none",
+    window=True,
     common="output save window web roi threshold",
     examples={
         "Show the first webcam in a window": "0",
@@ -62,19 +60,14 @@ log = logging.getLogger("grasta_video")
     },
 )
 @click.argument("camera", default="0")
-@options.declared(_FLAGS, **_DEFAULTS)
-@options.output_options(save="none", folder="<camera>_grasta", choices=SAVE_CHOICES)
 @click.option(
     "--web-token",
     metavar="TOKEN",
     envvar=TOKEN_VARIABLE,
     help=f"The page's password, needed unless HOST is loopback. Safer in ${TOKEN_VARIABLE}.",
 )
-@options.start_options
-@options.settings_options
 # This changes nothing here. It is accepted so that older commands and settings files work.
 @click.option("--train-from", type=click.Choice(TRAIN_FROM), hidden=True)
-@options.quiet_option
 def live(camera: str, output: Path | None, **flags: Any) -> None:
     """Separate a webcam or a network camera as it runs.
 
@@ -86,14 +79,16 @@ def live(camera: str, output: Path | None, **flags: Any) -> None:
 
     ctx, address = click.get_current_context(), Address.parse(camera)
     output = output or loop.default_folder(address)
-    flags["config"] = config.config_path(ctx)
     path, saved = flags["config"] or output / SETTINGS_FILE, dict(ctx.default_map or {})
     if flags["web"] is not None:
-        saved = _page_settings(ctx, flags, path)
-        if ctx.get_parameter_source("window") is ParameterSource.DEFAULT:
+        saved = saved if flags["config"] else _saved_by_page(ctx, path)
+        _take_page_settings(ctx, flags, saved, path)
+        if ctx.get_parameter_source("window") is click.core.ParameterSource.DEFAULT:
             flags["window"] = False
-    elif flags["config"] is not None and not flags["config"].exists():
-        raise click.UsageError(f"{flags['config']}: No such file or directory")
+    if flags["config"] is not None and not path.exists():
+        if flags["web"] is None:
+            raise click.UsageError(f"{path}: No such file or directory")
+        log.warning("%s does not exist yet; the page's first change makes it", path)
     if flags["train_from"] == "random":
         raise click.UsageError("live cannot look ahead, so --train-from must be first")
     # An empty list in the settings file means no regions, even if the model has some.
@@ -108,34 +103,28 @@ def live(camera: str, output: Path | None, **flags: Any) -> None:
         if saved.get("roi") or saved.get("ignore"):
             raise RegionError(f"{error}; mend or remove the regions in {path}") from error
         raise
-    if report.error is None:
-        conclude(report, output, quiet=live_options.quiet)
-        return
-    if not live_options.quiet:
-        click.echo(report.summary(output), err=True)
-    raise KeyboardInterrupt if report.error == INTERRUPTED else Failure(report.error)
+    conclude(report, output, quiet=live_options.quiet)
 
 
-def _page_settings(ctx: click.Context, flags: dict[str, Any], path: Path) -> dict[str, Any]:
-    """Copy into `flags` the settings that the web page saved in an earlier run, and return them."""
-    saved, source = dict(ctx.default_map or {}), ctx.get_parameter_source
-    typed = tuple(one for one in _PAGE_SETTINGS if source(one) is ParameterSource.COMMANDLINE)
-    flags["typed"] = typed
-    overruled = LiveOptions(typed=typed, config=flags["config"]).overruled
-    if flags["config"] is not None and not path.exists():
-        log.warning("%s does not exist yet; the page's first change makes it", path)
-    elif flags["config"] is None and path.exists():
-        saved = config.settings_for(ctx, path)
-        if others := sorted(saved.keys() - set(_PAGE_SETTINGS)):
-            raise click.UsageError(f"{path}: also sets {others[0]}; name it with --config")
-        log.info("Taking %s from %s.", ", ".join(saved) or "nothing", path)
-    for parameter in ctx.command.params:
-        if (name := str(parameter.name)) in saved and name in _PAGE_SETTINGS:
-            value = parameter.type_cast_value(ctx, saved[name])
-            if name in overruled:
-                log.warning("--%s overrules the one in %s", name, path)
-            elif name in typed:
-                flags[name] = tuple(dict.fromkeys(flags[name] + value))
-            else:
-                flags[name] = value
+def _saved_by_page(ctx: click.Context, path: Path) -> dict[str, Any]:
+    """The settings that the web page has left in the output folder."""
+    if not path.exists():
+        return {}
+    saved = config.settings_for(ctx, path)
+    if others := sorted(saved.keys() - set(_PAGE_SETTINGS)):
+        raise click.UsageError(f"{path}: also sets {others[0]}; name it with --config")
+    log.info("Taking %s from %s.", ", ".join(saved) or "nothing", path)
     return saved
+
+
+def _take_page_settings(ctx: click.Context, flags: dict[str, Any], saved: dict, path: Path) -> None:
+    """Copy into `flags` those of the `saved` that the web page can change, and note the `typed`."""
+    typed = flags["typed"] = tuple(one for one in _PAGE_SETTINGS if config.was_typed(ctx, one))
+    overruled = LiveOptions(typed=typed, config=flags["config"]).overruled
+    for name in sorted(saved.keys() & _PAGE_SETTINGS):
+        if name in overruled:
+            log.warning("--%s overrules the one in %s", name, path)
+        elif name in typed:
+            flags[name] = tuple(dict.fromkeys(flags[name] + saved[name]))
+        else:
+            flags[name] = saved[name]

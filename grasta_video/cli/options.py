@@ -1,40 +1,27 @@
 """The flags that several commands share, and their conversion to the library's settings.
 
-A command adds a set of flags with a decorator, and receives their values as `**flags`. A flag that
-was not given is None, so that a preset or a saved model can supply its value.
+A table has each flag as it is typed, with any value in capitals, and its help. A `command` is made
+of such tables, and receives the values as `**flags`. A flag that was not given is None, so that a
+preset or a saved model can supply its value.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import Any, TypeVar
+from zipfile import is_zipfile
 
 import click
 
-from grasta_video.errors import ModelError
-from grasta_video.outputs.options import OUTPUT_FILES, OutputOptions
+from grasta_video.errors import GrastaError, ModelError
+from grasta_video.outputs.options import OUTPUT_FILES
 from grasta_video.outputs.report import printable
-from grasta_video.separation.settings import MODES, PRESETS, STEP_RULES, TRAIN_FROM, Settings
-from grasta_video.support.ranges import RANGES
+from grasta_video.separation.settings import PRESETS, Settings
 
 _NAMED_AT_THE_END = 5  # failed files that the last line names
 
-_Options = TypeVar("_Options", bound=OutputOptions)
+_Options = TypeVar("_Options")
 
-PATH = click.Path(path_type=Path, readable=False)  # the library says what is wrong with a path
-_TYPES = {
-    **dict.fromkeys(("output", "model", "background"), PATH),
-    "mode": click.Choice(MODES),
-    "preset": click.Choice(tuple(PRESETS)),
-    "step_rule": click.Choice(STEP_RULES),
-    "train_from": click.Choice(TRAIN_FROM),
-    "rtsp_transport": click.Choice(("tcp", "udp")),
-    "header_time": click.Choice(("utc", "local")),
-}
-_FIELDS = {one.name: one.default for one in (*fields(Settings), *fields(OutputOptions))}
-
-# Tables for `declared`: each flag as it is typed, with any value in capitals, and its help.
 SETTINGS = {
     "--threshold LEVELS": "How much a pixel must differ from the background, in grey levels. Under"
     " 40, less will do where the noise is low. Raise it for fewer false marks, and lower it for"
@@ -79,13 +66,13 @@ FILES = {
 }
 OVERWRITE = {"--overwrite": "Replace earlier results."}
 QUIET = {"-q --quiet": "Show no progress bar and no summary."}
-_START = {
+START = {
     "--model MODEL.npz": "Skip training: start from a model that `train` saved, and from its"
     " settings.",
     "--background PICTURE": "Skip training: start from a picture of the empty scene, for subjects"
     " that never leave.",
 }
-_JOBS = {
+JOBS = {
     "-j --jobs N": "How many files to process at once.  [default: one for each core, up to 8]",
     "--scheduler ADDRESS": "Send the files to this Dask scheduler.",
 }
@@ -107,62 +94,24 @@ _OUTPUTS = {
     "--line X1,Y1,X2,Y2": "Count what crosses this line, into crossings.csv. In source pixels. Can"
     " be repeated.",
 }
-_PATHS = {
+MEASURING = {
     "--animals N": "How many there are. Each then has one identity, with a row in every frame. It"
     " makes --hold inf the default.",
     "--zone NAME=REGION": "Give the time spent in this region, in paths.csv. See --roi. Can be"
     " repeated.",
     "--pixels-per-cm N": "Give the distances in paths.csv in centimetres.",
 }
+FOOTAGE = FILES | AHEAD | SETTINGS | QUIET  # for a command that separates recordings
 
 
-def declared(table: dict[str, str], **defaults: object) -> Callable[[Any], Any]:
-    """A decorator that adds a table's flags to a command, with any `defaults` of its own."""
-
-    def decorate(command: Any) -> Any:
-        for usage, text in table.items():
-            command = _option(usage.split(), text, defaults)(command)
-        return command
-
-    return decorate
-
-
-def _option(words: list[str], text: str, defaults: dict[str, object]) -> Callable[[Any], Any]:
-    """Its type follows from its name, and the default that it shows from the field of that name."""
-    metavar = None if words[-1].startswith("-") else words.pop()
-    option = click.Option(words)
-    name, flag = str(option.name), max(option.opts, key=len)
-    allowed, shown = RANGES.get(name), defaults.get(name, _FIELDS.get(name))
-    if isinstance(shown, str | int | float) and not isinstance(shown, bool):
-        text += f"  [default: {str(shown).removesuffix('.0')}]"
-    details: dict[str, Any] = {"type": _TYPES.get(name), "multiple": shown == ()}
-    if allowed:
-        details["type"] = int if allowed.whole else float
-        if name not in _FIELDS:  # whose dataclasses check them
-            details["callback"] = lambda _, __, n: None if n is None else allowed.checked(flag, n)
-    elif not metavar and name not in _TYPES:
-        details["is_flag"] = True
-    return click.option(*words, metavar=metavar, help=text, default=defaults.get(name), **details)
-
-
-source_argument = click.argument("source", type=PATH)
-settings_options, start_options = declared(SETTINGS), declared(_START)
-jobs_options, path_options, quiet_option = declared(_JOBS), declared(_PATHS), declared(QUIET)
-# What `run`, `scan` and `batch` take for each recording, besides the `output_options`.
-recording_options = declared(FILES | AHEAD | _START | SETTINGS | QUIET)
-
-
-def output_options(
-    save: str = ",".join(OutputOptions.save),
-    folder: str = "<source name>_grasta",
-    choices: str = ", ".join(OUTPUT_FILES),
-) -> Callable[[Any], Any]:
-    """-o, --save and the other flags of `OutputOptions`, with a command's own defaults."""
-    own = {
+def outputs(folder: str, choices: str = ", ".join(OUTPUT_FILES)) -> dict[str, str]:
+    """The table of -o, --save and the other flags of `OutputOptions`."""
+    return {
         "-o --output DIR": f"Folder for the results.  [default: {folder}]",
         "--save LIST": f"What to write, as a comma list of {choices}; or none.",
+        **OVERWRITE,
+        **_OUTPUTS,
     }
-    return declared(own | OVERWRITE | _OUTPUTS, save=save)
 
 
 def settings_from(flags: dict[str, Any]) -> Settings:
@@ -181,33 +130,23 @@ def settings_from(flags: dict[str, Any]) -> Settings:
     from grasta_video.api.subtractor import BackgroundSubtractor
     from grasta_video.sources.stills.series import IMAGE_SUFFIXES
 
-    try:
-        saved = BackgroundSubtractor.load(model, **given).settings
-    except ModelError as error:
-        if model.suffix.lower() in IMAGE_SUFFIXES and model.is_file():
-            raise ModelError(
-                f"{model}: is a picture, not a model; give it as --background"
-            ) from error
-        raise
+    if model.suffix.lower() in IMAGE_SUFFIXES and model.is_file() and not is_zipfile(model):
+        raise ModelError(f"{model}: is a picture, not a model; give it as --background")
+    saved = BackgroundSubtractor.load(model, **given).settings
     return replace(saved, fps=given.get("fps"))  # the rate belongs to the source, not the model
 
 
 def options_from(kind: type[_Options], flags: dict[str, Any]) -> _Options:
-    """`OutputOptions`, or a subclass of it, from the flags that are named as its fields."""
+    """A dataclass from the flags that are named as its fields."""
     return kind(**_given(kind, flags))
 
 
-def check_jobs(jobs: int | None, scheduler: str | None) -> None:
-    """Refuse --jobs together with --scheduler."""
-    if jobs and scheduler:
-        raise click.UsageError("--jobs is for this machine; a cluster's workers set their own")
-
-
-def not_finished(names: Sequence[str]) -> str:
+def not_finished(names: Sequence[str]) -> GrastaError:
     """The last line of `scan` or `batch`: the files that failed, whose causes were given above."""
     more = len(names) - _NAMED_AT_THE_END
     listed = ", ".join(map(printable, names[:_NAMED_AT_THE_END]))
-    return f"not finished: {listed} and {more} more" if more > 0 else f"not finished: {listed}"
+    rest = f" and {more} more" if more > 0 else ""
+    return GrastaError(f"not finished: {listed}{rest}")
 
 
 def _given(kind: type, flags: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from grasta_video.cli import options
-from grasta_video.cli.help import Command
+from grasta_video.cli.command import PATH, command
 from grasta_video.cli.run import conclude
 from grasta_video.outputs.report import counted
 
@@ -21,21 +21,20 @@ _CAMERA = {
     "--roll DEGREES": "Turn anticlockwise by this in one move, and go back in the next.",
     "--smooth": "Glide through each period, instead of jumping.",
 }
+_MOVES = {"step": 20, "period": 100, "zoom": 1.0, "roll": 0.0, "smooth": False}  # by default
 
 
-@click.command(
-    cls=Command,
+@command(
+    _CAMERA | options.outputs("<source name>_pan_grasta") | options.FOOTAGE,
     common="output step period zoom roll smooth width size",
     examples={
         "Pan, zoom and roll smoothly": "street.mp4 --smooth --zoom 1.3 --roll 5",
         "Repeat the paper's experiment": "street.mp4 --size 176x144 --preset pan-half",
     },
+    train_from="first",
+    **_MOVES,
 )
-@options.source_argument
-@options.declared(_CAMERA, step=20, period=100, zoom=1.0, roll=0.0, smooth=False)
-@options.output_options(folder="<source name>_pan_grasta")
-@options.declared(options.FILES | options.SETTINGS | options.QUIET)
-@options.declared(options.AHEAD, train_from="first")
+@click.argument("source", type=PATH)
 def pan(source: Path, output: Path | None, **flags: Any) -> None:
     """Test how well the background follows a simulated moving camera.
 
@@ -54,7 +53,7 @@ def pan(source: Path, output: Path | None, **flags: Any) -> None:
     from grasta_video import pan as experiment
     from grasta_video.outputs import runner
 
-    camera = {name: flags[name] for name in ("step", "period", "zoom", "roll", "smooth")}
+    camera = {name: flags[name] for name in _MOVES}
     camera.update(width=flags["view_width"], size=_size(flags["picture_size"]))
     if (flags["step"], flags["zoom"], flags["roll"]) == (0, 1, 0):
         raise click.UsageError("with --step 0 the camera never moves; add --zoom or --roll")

@@ -5,13 +5,14 @@ from typing import Any
 
 import click
 
-from grasta_video.cli import Failure, options
-from grasta_video.cli.help import Command
-from grasta_video.outputs.report import Report
+from grasta_video.cli import options
+from grasta_video.cli.command import PATH, command
+from grasta_video.errors import GrastaError
+from grasta_video.outputs.report import INTERRUPTED, Report
 
 
-@click.command(
-    cls=Command,
+@command(
+    options.outputs("<source name>_grasta") | options.MEASURING | options.START | options.FOOTAGE,
     common="output save overwrite threshold hold",
     examples={
         "Write background.mp4 and foreground.mp4 to street_grasta/": "street.mp4",
@@ -21,10 +22,7 @@ from grasta_video.outputs.report import Report
         "Track animals that may rest": "arena.mp4 --save tracks,panel --min-area 20 --hold inf",
     },
 )
-@options.source_argument
-@options.output_options()
-@options.path_options
-@options.recording_options
+@click.argument("source", type=PATH)
 def run(source: Path, output: Path | None, **flags: Any) -> None:
     """Separate a video into background and moving objects.
 
@@ -43,5 +41,8 @@ def conclude(report: Report, output: Path, *, quiet: bool) -> None:
     """Print the summary, and fail if the source ended early."""
     if not quiet:
         click.echo(report.summary(output), err=True)
-    if not report.complete:
-        raise Failure(f"{report.source}: only a part could be read, so the results are incomplete")
+    if report.error == INTERRUPTED:
+        raise KeyboardInterrupt
+    if report.error is not None or not report.complete:
+        partly = f"{report.source}: only a part could be read, so the results are incomplete"
+        raise GrastaError(report.error or partly)

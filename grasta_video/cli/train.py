@@ -6,11 +6,13 @@ from typing import Any
 import click
 
 from grasta_video.cli import options
-from grasta_video.cli.help import Command
+from grasta_video.cli.command import PATH, command
+
+_OUTPUT = {"-o --output MODEL.npz": "The model file.  [default: <source name>.npz]"}
 
 
-@click.command(
-    cls=Command,
+@command(
+    _OUTPUT | options.OVERWRITE | options.AHEAD | options.SETTINGS | options.QUIET,
     common="output overwrite start end",
     examples={
         "Save a model as yard.npz": "yard.mp4",
@@ -19,9 +21,7 @@ from grasta_video.cli.help import Command
         ),
     },
 )
-@options.source_argument
-@options.declared({"-o --output MODEL.npz": "The model file.  [default: <source name>.npz]"})
-@options.declared(options.OVERWRITE | options.AHEAD | options.SETTINGS | options.QUIET)
+@click.argument("source", type=PATH)
 def train(source: Path, output: Path | None, overwrite: bool, quiet: bool, **flags: Any) -> None:
     """Learn a camera's background, and save it as a model.
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import cv2
 
-from grasta_video.errors import GrastaError
+from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.jobs.job import Job, Outcome, Work, cause_of
 from grasta_video.jobs.pool import Pool
 from grasta_video.pipeline.training import progress_bar
@@ -38,6 +38,10 @@ class Workers:
     jobs: int | None = None
     scheduler: str | None = None
     quiet: bool = False
+
+    def __post_init__(self) -> None:
+        if self.jobs and self.scheduler:
+            raise SettingsError("--jobs is for this machine; a cluster's workers set their own")
 
     def outcomes(
         self, work: Work[Outcome], jobs: Sequence[Job[Outcome]], unit: str = "file"
