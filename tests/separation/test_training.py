@@ -13,13 +13,14 @@ from grasta_video.separation.robust.layout.pictures import reduce
 from grasta_video.separation.robust.training.consensus import consensus
 from grasta_video.separation.robust.training.lightings import Lighting, lightings
 from grasta_video.separation.robust.training.stillness import stillness
+from grasta_video.separation.robust.training.store import PictureStore
 from grasta_video.separation.robust.training.training_set import _thumbnail, collect
 
 ROAD = cv2.GaussianBlur(ROOM, (0, 0), 12) + 0.15 * (ROOM - 130)
 
 
 def pictures_of(frames):
-    grid = Grid(frames[0].shape)
+    grid = Grid(frames[0].shape, PictureStore())
     return grid, [reduce(grid, frame, grid.all, grid.new_picture()) for frame in frames]
 
 
@@ -109,7 +110,7 @@ def test_a_frozen_plate_has_the_cameras_usual_view():
 
 def test_the_consensus_is_the_mean_of_the_looks_near_the_best_supported():
     frames, _ = film(lambda index: person(ROOM, 30 + 9 * index), 12)
-    training = collect(frames, frames[0].shape)
+    training = collect(frames, frames[0].shape, PictureStore())
     found = consensus(training, Lighting(np.arange(12), np.ones((12, 3)), np.zeros(12, bool)))
 
     def along(values, steps):

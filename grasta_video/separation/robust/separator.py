@@ -1,6 +1,7 @@
 """The default separator: aligns each frame with the scene, then separates it."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import closing
 
 import cv2
 import numpy as np
@@ -20,6 +21,7 @@ from grasta_video.separation.robust.layout.nv12 import fits_nv12
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.scene import Scene
 from grasta_video.separation.robust.stored import format1, format2, format3
+from grasta_video.separation.robust.training.store import PictureStore
 from grasta_video.separation.robust.training.trainer import Trainer
 from grasta_video.separation.robust.training.training_set import collect
 from grasta_video.separation.settings import Settings
@@ -47,10 +49,12 @@ class RobustSeparator:
 
     def train(self, frames: Iterable[Pixels], times: Sequence[float]) -> None:
         """`times` are the frames' own, in seconds."""
-        training = collect(frames, self.shape)
-        kept = [times[number] for number in training.numbers]
-        return_free_memory()  # the decoder's, as memory is about to peak
-        self.scene = Trainer(training, self.settings, self._random).train(kept)
+        with closing(PictureStore()) as store:
+            training = collect(frames, self.shape, store)
+            kept = [times[number] for number in training.numbers]
+            return_free_memory()  # the decoder's
+            self.scene = Trainer(training, self.settings, self._random).train(kept)
+        return_free_memory()
         self.camera = Camera(self.shape, training.grid, training.poses[0], training.overlay)
         usual = np.median(training.poses, axis=0)
         nearest = min(training.poses, key=lambda pose: abs(pose - usual).sum())

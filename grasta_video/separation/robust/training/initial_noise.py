@@ -7,6 +7,7 @@ from grasta_video.separation.robust.evidence.differences import KINDS
 from grasta_video.separation.robust.layout.grid import Grid, levels
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.threads import shared
+from grasta_video.separation.robust.training.store import StoredPicture
 
 _PICTURES, _ADDED = 10, 3  # that give the guess, and that may be added to them
 # An added picture must fit a tile so many times better than those before, and by these grey levels.
@@ -44,7 +45,7 @@ def clearest(misfits: dict[int, np.ndarray]) -> list[int]:
     return chosen
 
 
-def restless_shares(pictures: list[np.ndarray], misfits: dict[int, np.ndarray]) -> np.ndarray:
+def restless_shares(pictures: list[StoredPicture], misfits: dict[int, np.ndarray]) -> np.ndarray:
     """For each tile, the share of its mean misfit that is the scene's own.
 
     Where the scene sways or shakes, each cell fits now and then, but a whole tile never does. Nor

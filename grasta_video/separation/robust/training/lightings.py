@@ -13,6 +13,7 @@ from grasta_video.separation.robust.background.background import FAR
 from grasta_video.separation.robust.background.light import DARK
 from grasta_video.separation.robust.layout.colours import TO_BGR
 from grasta_video.separation.robust.layout.grid import LIFT, levels
+from grasta_video.separation.robust.training.store import StoredPicture
 
 _TILES = 300  # that are compared, at most
 _CENTRES = 50  # pictures that may stand for a lighting, at most
@@ -30,9 +31,9 @@ class Lighting(NamedTuple):
     rare: np.ndarray  # (members,): whether each is out of focus, or in a light that none explains
 
 
-def lightings(pictures: list[np.ndarray], most: int) -> list[Lighting]:
+def lightings(stored: list[StoredPicture], most: int) -> list[Lighting]:
     """At most `most` groups, the largest first. A picture in a rare light joins the nearest."""
-    pictures = [picture[:: 1 + len(picture) // _TILES] for picture in pictures]
+    pictures = [picture[:: 1 + picture.shape[0] // _TILES] for picture in stored]
     centres = np.arange(0, len(pictures), -(-len(pictures) // _CENTRES))
     distances, overlaps, gains = _compare(pictures, centres)
     closeness = overlaps * np.where(distances < _RADIUS, 2 - distances / _RADIUS, 0)

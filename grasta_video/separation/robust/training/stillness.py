@@ -11,6 +11,7 @@ import numpy as np
 
 from grasta_video.separation.robust.layout.grid import LIFT, MIDDLE, Grid
 from grasta_video.separation.robust.threads import shared
+from grasta_video.separation.robust.training.store import StoredPicture
 
 _LINES = slice(1, None, 4)  # the rows and columns of a tile along which slopes are taken
 _EDGE = 2.0  # grey levels of slope that count as half an edge; strong ones count no more than one
@@ -24,7 +25,7 @@ _STILL = 0.9  # share of the best likeness that earns the full weight, so that n
 _POWER = 10  # by which a smaller share falls: one with 0.7 of the best weighs a twelfth
 
 
-def stillness(grid: Grid, pictures: list[np.ndarray], apart: int) -> np.ndarray:
+def stillness(grid: Grid, pictures: list[StoredPicture], apart: int) -> np.ndarray:
     """float32 (pictures, tiles): 1 where a picture is as still as any, and near 0 where it moves.
 
     Every `apart`th picture is a witness.

@@ -23,7 +23,6 @@ from grasta_video.separation.robust.training.lightings import interchangeable, l
 from grasta_video.separation.robust.training.training_set import TrainingSet
 from grasta_video.separation.robust.training.unseen import painted_in, unseen_places
 from grasta_video.separation.settings import Settings
-from grasta_video.support.process import return_free_memory
 
 _MAJORITY = 1.6  # by which a border must favour a rarer look over the commonest
 _MOVING = 0.2  # stillness, below which a look is likelier a leaf than what lay behind a ghost,
@@ -39,7 +38,7 @@ _UNMOVED_SHARE = 0.8  # of such a thing's cells
 
 
 class _PictureFit(NamedTuple):
-    observation: Observation
+    tiles: np.ndarray  # those that were looked at
     clear: np.ndarray  # a map of the cells that show the scene
     weights: np.ndarray
     gains: np.ndarray
@@ -62,7 +61,6 @@ class Trainer:
         """`times` are those of the pictures, in seconds. Ends on the first one's light."""
         scene = self._scene
         if len(self._training.pictures) > 1:
-            return_free_memory()  # the plates', as memory is about to peak
             self._remove_ghosts()
             if len(self._lightings) > 1:
                 self._share_clear_places()
@@ -85,7 +83,6 @@ class Trainer:
             self._stable[members], self._stirred[members] = found.stable, found.stirred
             self._stillness[members] = found.stillness
             self._contested.append(cleanup.widened(cleanup.solid(found.contested)))
-            return_free_memory()  # the consensus's, as the basis is about to be filled
             yield found.plate
 
     def _observations_in(self, lighting: int) -> Iterator[tuple[int, Observation]]:
@@ -97,7 +94,11 @@ class Trainer:
         for i in sorted(members[~rare].tolist(), key=lambda i: -self._stillness[i].mean()):
             view, stirred = self._training.views[i], self._stirred[i]
             tiles, before = ((stirred | before) & (view.shares > 0)).nonzero()[0], stirred
-            yield i, Observation(self._training.pictures[i], tiles, view, 1.0)
+            yield i, self._whole(i)._replace(tiles=tiles)
+
+    def _whole(self, i: int) -> Observation:
+        view = self._training.views[i]
+        return Observation(np.asarray(self._training.pictures[i]), view.tiles, view, 1.0)
 
     def _observations(self) -> Iterator[tuple[int, Observation]]:
         for lighting in range(len(self._lightings)):
@@ -121,10 +122,11 @@ class Trainer:
         What the first and the last picture both show stays.
         """
         scene, mostly = self._scene, self._regions.mostly
-        for lighting in range(len(self._lightings)):
-            observations, doubtful = dict(self._observations_in(lighting)), scene.grid.new_map()
-            for i in min(observations), max(observations):
-                doubtful |= scene.cleanup.widened(self._study(observations[i].whole(scene.grid))[1])
+        for lighting, (members, _, rare) in enumerate(self._lightings):
+            scene.background.select(lighting)
+            doubtful = scene.grid.new_map()
+            for i in members[~rare][[0, -1]]:
+                doubtful |= scene.cleanup.widened(self._study(self._whole(i))[1])
             for i, observation in self._observations_in(lighting):
                 observation, objects = self._study(observation)
                 stable = objects  # a run without look-ahead would trust the first picture
@@ -204,7 +206,7 @@ class Trainer:
             observation, _ = self._study(observation)
             clear = observation.view.cells & ~scene.cleanup.covered
             scene.evidence.add_up(observation, scene.expected, clear, sums, count, calm)
-            fits[i] = _PictureFit(observation, clear, subspace.weights, subspace.gains.copy())
+            fits[i] = _PictureFit(observation.tiles, clear, subspace.weights, subspace.gains.copy())
         scene.evidence.set_noise(sums / count)
         return fits
 
@@ -215,10 +217,10 @@ class Trainer:
         """
         subspace = self._scene.background.subspace
         for cycle in range(1, self._settings.train_cycles + 1):
-            for observation, clear, subspace.weights, subspace.gains[:] in fits.values():
-                drawn = self._random.random(len(observation.tiles)) < self._settings.train_sampling
+            for i, (tiles, clear, subspace.weights, subspace.gains[:]) in fits.items():
+                drawn = self._random.random(len(tiles)) < self._settings.train_sampling
                 rate = _RATE / cycle * min(subspace.gain, 1) ** 2  # dim light magnifies a step
-                subspace.step(observation.picture, observation.tiles[drawn], clear, rate, _LIMIT)
+                subspace.step(self._whole(i).picture, tiles[drawn], clear, rate, _LIMIT)
 
     def _take_usual_light(self, fits: dict[int, _PictureFit]) -> None:
         """Give each place its median light, among the pictures that show it.
@@ -251,9 +253,7 @@ class Trainer:
         scene.background.select(lighting)
         if self._lightings[lighting].rare[0]:
             return
-        observation, objects = self._study(
-            Observation(training.pictures[0], training.views[0].tiles, training.views[0], 1.0)
-        )
+        observation, objects = self._study(self._whole(0))
         clear = observation.view.cells & ~scene.cleanup.covered
         if scene.background.is_new(observation, clear, scene.evidence.tile_noise):
             scene.background.add_lighting()

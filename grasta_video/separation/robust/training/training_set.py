@@ -14,6 +14,7 @@ from grasta_video.separation.robust.camera.rest import at_rest
 from grasta_video.separation.robust.layout.grid import Grid, levels
 from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.separation.robust.layout.pictures import reduce, render
+from grasta_video.separation.robust.training.store import PictureStore, StoredPicture
 from grasta_video.sources.yuv420 import Pixels
 
 _MOVING = 0.2  # share of the frames that must have moved for the camera to count as moving
@@ -28,27 +29,27 @@ _SEARCHES = 4  # that may fail before no more are tried
 class TrainingSet(NamedTuple):
     grid: Grid
     poses: list[np.ndarray]  # of each picture, or of the first alone if the camera is at rest
-    pictures: list[np.ndarray]
+    pictures: list[StoredPicture]
     views: list[View]
     numbers: list[int]  # of the frames that were kept; the others show another view
     overlay: Overlay | None = None
 
 
-def collect(frames: Iterable[Pixels], shape: geometry.Shape) -> TrainingSet:
+def collect(frames: Iterable[Pixels], shape: geometry.Shape, store: PictureStore) -> TrainingSet:
     """Read the frames once, and align them with the first. Black ones are left out."""
     grid = Grid(shape)
     pictures, black, lit = {}, [], False
     for number, frame in enumerate(frames):
-        pictures[number] = reduce(grid, frame, grid.all, grid.new_picture())
+        pictures[number] = store.add(reduce(grid, frame, grid.all, grid.new_picture()))
         if is_black(frame):
             black.append(number)
         lit = lit or is_lit(frame)
     numbers = sorted(pictures.keys() - (black if lit else []))
-    training = _aligned(grid, [pictures.pop(number) for number in numbers])
+    training = _aligned(grid, [pictures.pop(number) for number in numbers], store)
     return training._replace(numbers=[numbers[i] for i in training.numbers])
 
 
-def _aligned(grid: Grid, pictures: list[np.ndarray]) -> TrainingSet:
+def _aligned(grid: Grid, pictures: list[StoredPicture], store: PictureStore) -> TrainingSet:
     poses, shape, still = _poses(grid, pictures), grid.image_shape, np.eye(3)
     moved = sum(pose is not None and pose is not poses[0] for pose in poses)
     if moved < _MOVING * len(poses):  # then a frame with no pose is blocked, or in other light
@@ -57,7 +58,7 @@ def _aligned(grid: Grid, pictures: list[np.ndarray]) -> TrainingSet:
         return TrainingSet(grid, [still], [pictures[i] for i in numbers], views, numbers)
     near = {i: pose for i, pose in enumerate(poses) if pose is not None and _is_near(pose, shape)}
     canvas, move = _canvas(list(near.values()), shape)
-    overlay = Overlay(render(grid, levels(pictures[0])))
+    overlay = Overlay(render(grid, levels(pictures[0][:])))
     for number, pose in list(near.items())[:: -(-len(near) // _COMPARED)]:
         overlay.compare(_thumbnail(grid, pictures[number]), pose)
     training = TrainingSet(
@@ -65,21 +66,25 @@ def _aligned(grid: Grid, pictures: list[np.ndarray]) -> TrainingSet:
     )
     for number, pose in near.items():
         camera = Camera(shape, canvas, move @ pose, overlay)
-        image = camera.to_scene(render(grid, levels(pictures[number])))
-        pictures[number] = pictures[number][:0].copy()  # frees it
-        training.pictures.append(reduce(canvas, image, canvas.all, canvas.new_picture()))
+        image = camera.to_scene(render(grid, levels(pictures[number][:])))
+        picture = reduce(canvas, image, canvas.all, canvas.new_picture())
+        training.pictures.append(store.add(picture))
         training.views.append(camera.view)
     return training
 
 
-def _poses(grid: Grid, pictures: list[np.ndarray]) -> list[np.ndarray | None]:
+def _poses(grid: Grid, pictures: list[StoredPicture]) -> list[np.ndarray | None]:
     """Each picture's pose on the first, or None. Those at rest share the first's very array."""
     shape, still, view = grid.image_shape, np.eye(3), View.of(grid, grid.whole)
-    first, quiet, step = levels(pictures[0]), np.ones(grid.count, np.float32), thumbnail_step(shape)
+    first, quiet, step = (
+        levels(pictures[0][:]),
+        np.ones(grid.count, np.float32),
+        thumbnail_step(shape),
+    )
     landmarks, guess, failures = None, still, 0
     last = None  # the thumbnail of the last picture that had a pose
     poses: list[np.ndarray | None] = [still]
-    for picture in pictures[1:]:
+    for picture in map(np.asarray, pictures[1:]):
         # Waves and people cannot yet be told from the scene, so any tile may be hidden.
         if at_rest(Observation(picture, grid.all, view, 0), first, quiet, blank=True, hidden=1):
             poses.append(still)
@@ -106,10 +111,10 @@ def _poses(grid: Grid, pictures: list[np.ndarray]) -> list[np.ndarray | None]:
     return poses
 
 
-def _thumbnail(grid: Grid, picture: np.ndarray) -> Thumbnail:
+def _thumbnail(grid: Grid, picture: StoredPicture) -> Thumbnail:
     """Where its pixels are whole cells, it is made of their brightness, with no image between."""
     if (step := thumbnail_step(grid.image_shape)) % 2:
-        return Thumbnail.of(render(grid, levels(picture)), step)
+        return Thumbnail.of(render(grid, levels(picture[:])), step)
     cells = grid.untiled(picture[:, :1])[0, : grid.height // 2, : grid.width // 2]
     return Thumbnail(Thumbnail.of(cells.view(np.uint8) ^ 128, step // 2).small, step)
 

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
+from grasta_video.separation.robust.training.store import StoredPicture
 
 _CHANGED = 30.0  # grey levels over three planes, between the first and the last picture
 _NEAR = np.ones((5, 5), np.uint8)  # cells; parts of a ring this close are one
@@ -18,7 +19,7 @@ _GRADUAL = 0.15  # share of the pictures over which the middle half of a ring's 
 _NEARER = 3.0  # times as near to the ring's colours as to those outside, that the core's must be
 
 
-def unseen_places(grid: Grid, pictures: list[np.ndarray]) -> np.ndarray:
+def unseen_places(grid: Grid, pictures: list[StoredPicture]) -> np.ndarray:
     """uint8 (rows, columns): 1 in each such ring, and in what it surrounds."""
     ends = np.array([grid.untiled(pictures[end][:, :3]) for end in (0, -1)], np.int16)
     changed, unseen = abs(ends[0] - ends[1]).sum(axis=0) > _CHANGED, np.zeros(grid.cells, np.uint8)
@@ -40,12 +41,12 @@ def unseen_places(grid: Grid, pictures: list[np.ndarray]) -> np.ndarray:
     return unseen
 
 
-def painted_in(grid: Grid, pictures: list[np.ndarray], unseen: np.ndarray) -> np.ndarray:
+def painted_in(grid: Grid, pictures: list[StoredPicture], unseen: np.ndarray) -> np.ndarray:
     """A new picture whose `unseen` cells continue their surroundings.
 
     A cell of the ring has its true look, if the first or the last picture is near that guess.
     """
-    ends = np.array([grid.untiled(pictures[end]) for end in (0, -1)], np.float32)
+    ends = np.array([grid.untiled(pictures[end][:]) for end in (0, -1)], np.float32)
     guess = np.zeros_like(ends[0])
     guess[:3] = [cv2.inpaint(plane, unseen, 2, cv2.INPAINT_NS) for plane in ends[0, :3]]
     far = abs(ends - guess)[:, :3].sum(axis=1)
@@ -53,7 +54,7 @@ def painted_in(grid: Grid, pictures: list[np.ndarray], unseen: np.ndarray) -> np
     return grid.tiled(np.where(seen, np.where(far[0] < far[1], *ends), guess).astype(np.int8))
 
 
-def _creeps(grid: Grid, pictures: list[np.ndarray], y: np.ndarray, x: np.ndarray) -> bool:
+def _creeps(grid: Grid, pictures: list[StoredPicture], y: np.ndarray, x: np.ndarray) -> bool:
     """Whether these cells go from their first look to their last once, and at different times."""
     cells = np.s_[y // SIDE * grid.columns + x // SIDE, :3, y % SIDE, x % SIDE]
     looks = np.array([picture[cells] for picture in pictures], np.float32)
