@@ -1,5 +1,7 @@
 """Training finds the empty scene where it is seldom seen, or never."""
 
+from contextlib import closing
+
 import cv2
 import numpy as np
 import pytest
@@ -10,17 +12,17 @@ from grasta_video import BackgroundSubtractor
 from grasta_video.separation.robust.camera.alignment import Thumbnail
 from grasta_video.separation.robust.layout.grid import Grid, levels
 from grasta_video.separation.robust.layout.pictures import reduce
+from grasta_video.separation.robust.training import store
 from grasta_video.separation.robust.training.consensus import consensus
 from grasta_video.separation.robust.training.lightings import Lighting, lightings
 from grasta_video.separation.robust.training.stillness import stillness
-from grasta_video.separation.robust.training.store import PictureStore
 from grasta_video.separation.robust.training.training_set import _thumbnail, collect
 
 ROAD = cv2.GaussianBlur(ROOM, (0, 0), 12) + 0.15 * (ROOM - 130)
 
 
 def pictures_of(frames):
-    grid = Grid(frames[0].shape, PictureStore())
+    grid = Grid(frames[0].shape)
     return grid, [reduce(grid, frame, grid.all, grid.new_picture()) for frame in frames]
 
 
@@ -110,7 +112,7 @@ def test_a_frozen_plate_has_the_cameras_usual_view():
 
 def test_the_consensus_is_the_mean_of_the_looks_near_the_best_supported():
     frames, _ = film(lambda index: person(ROOM, 30 + 9 * index), 12)
-    training = collect(frames, frames[0].shape, PictureStore())
+    training = collect(frames, frames[0].shape, store.PictureStore())
     found = consensus(training, Lighting(np.arange(12), np.ones((12, 3)), np.zeros(12, bool)))
 
     def along(values, steps):
@@ -182,3 +184,21 @@ def test_someone_black_in_a_dim_and_grainy_room_stays_out_of_it():
     for frame in frames[30:48]:
         frame[20:, 30:130] = 0
     assert BackgroundSubtractor().fit(frames).plate()[30:, 40:120].mean() > 27
+
+
+@pytest.mark.parametrize("room", [True, False])
+def test_pictures_in_a_file_train_the_same_model_and_so_do_those_that_it_has_no_room_for(
+    monkeypatch, tmp_path, room
+):
+    frames = list(walker_frames(20))
+    wanted = BackgroundSubtractor().fit(frames)
+    monkeypatch.setattr(store, "_BYTES_IN_MEMORY", 50_000)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path if room else tmp_path / "missing"))
+    with closing(store.PictureStore()) as kept:
+        pictures = collect(frames, frames[0].shape, kept).pictures
+    assert isinstance(pictures[0], np.ndarray)
+    assert isinstance(pictures[-1], store.FiledPicture) == room
+    found = BackgroundSubtractor().fit(frames)
+    assert np.array_equal(found.plate(), wanted.plate())
+    assert np.array_equal(found.apply(frames[9]), wanted.apply(frames[9]))
+    assert not list(tmp_path.iterdir())

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
-_BYTES_IN_MEMORY = 32_000_000  # enough for fifty frames of 480p
+_BYTES_IN_MEMORY = 16_000_000  # enough for fifty frames of 480×360
 
 
 @dataclass
