@@ -11,11 +11,12 @@ from time import perf_counter
 from types import ModuleType
 
 from grasta_video.errors import GrastaError, SettingsError
-from grasta_video.live.alarms.notices import Announcer
+from grasta_video.live.alarms import Announcer
 from grasta_video.live.feed import Feed
 from grasta_video.live.options import LiveOptions
 from grasta_video.live.playback import Playback
 from grasta_video.live.recording.folder import LiveFolder
+from grasta_video.live.recording.keep import numbered_files
 from grasta_video.live.report import LiveReport
 from grasta_video.live.session import Session
 from grasta_video.live.window.display import check_display
@@ -87,7 +88,8 @@ def run_live(
             report.error = redact(str(error))
             raise
         finally:
-            unused = folder.segments.never_rolled_over()
+            later = (name for name in report.outputs if "_#" in name)
+            unused = {name for name in later if not any(numbered_files(output, name))}
             report.outputs = [name for name in report.outputs if name not in unused]
             folder.write_report(report)
     return report

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from grasta_video.labels.model import load_labeller
-from grasta_video.live.alarms.notices import Announcer
+from grasta_video.live.alarms import Announcer
 from grasta_video.live.feed import Feed
 from grasta_video.live.options import SECRET_OPTIONS
 from grasta_video.live.recording.folder import LiveFolder
@@ -23,7 +23,7 @@ from grasta_video.outputs.report import counted
 from grasta_video.outputs.runner import new_report
 from grasta_video.pipeline.cropping import Cropping
 from grasta_video.pipeline.driver import Pipeline, unseparated
-from grasta_video.pipeline.result import Result, Sink
+from grasta_video.pipeline.result import Result, Sink, Sinks
 from grasta_video.pipeline.selector import Selector
 from grasta_video.pipeline.stillness import Stillness
 from grasta_video.pipeline.training import check_source
@@ -67,16 +67,17 @@ class Session:
         for name in SECRET_OPTIONS:
             del self.report.options[name]
         folder.take_over(self.report, feed.tape.clock)
-        self.recorder = Recorder(feed, folder, announcer, self._plate, extra)
+        self.recorder = Recorder(feed, folder, announcer, self._plate)
+        self._every_frame = self.recorder.needs_every_frame or bool(extra)
         self._cropping = None
         if options.label:
             self._cropping = Cropping(load_labeller(options.label_model), live=True)
         self.pipeline = Pipeline(
             info,
             options,
-            self.recorder,
+            Sinks([self.recorder, *extra]),
             describe=lambda event: options.with_files(
-                replace(event, camera=self.name, time_of_day=folder.clock.at(event.start))
+                replace(event, camera=self.name, time_of_day=folder.time_of_day(event.start))
             ),
             numbers=(folder.last_event, folder.last_doubtful),
             # --keep could never remove the clip of an endless event.
@@ -192,7 +193,7 @@ class Session:
                 separator.set_regions(*regions)
             separator.threshold = settings.threshold
         self.settings = settings
-        if self._trainer is None and not self.recorder.needs_every_frame:
+        if self._trainer is None and not self._every_frame:
             stillness = Stillness(info, settings, options.least_area(*self.size))
             self._selector = Selector(info, options, stillness, thins=False)
 
@@ -205,14 +206,14 @@ class Session:
                 f" the results stay at {self.report.width}×{self.report.height}"
             )
             self.retrain()
-        placed = self.folder.clock.place(frame.resized(self.size))
+        placed = self.folder.place(frame.resized(self.size))
         separated, recorder = self.pipeline.separated_frames, self.recorder
         selector, wanted = self._selector, recorder.wants_picture or recorder.suspended
         if self._trainer is not None:
             self._trainer.offer(placed.pixels)
             self.report.untrained_frames += 1
             due = self.report.untrained_frames % math.ceil(self.feed.info.fps) == 0
-            if wanted or recorder.needs_every_frame or due:  # one a second frees the clips' tape
+            if wanted or self._every_frame or due:  # one a second frees the clips' tape
                 self._show(self.pipeline.deliver(unseparated(placed, self.settings)))
         else:
             self._unwatched.note(frame.time)

@@ -1,7 +1,5 @@
 """Trains or loads a separator on a thread, while the camera's frames go on being shown."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections import deque

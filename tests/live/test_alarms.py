@@ -17,8 +17,8 @@ import pytest
 from live_rig import rows, running, visit, wait_for
 
 from grasta_video import SettingsError
-from grasta_video.live.alarms import command as command_module
-from grasta_video.live.alarms.command import EventCommand
+from grasta_video.live import alarms
+from grasta_video.live.alarms import EventCommand
 
 MANUAL = Path(__file__).parents[2] / "docs" / "live.md"
 
@@ -86,7 +86,7 @@ def test_the_command_gets_no_password_and_no_shell(tmp_path, monkeypatch):
 
 
 def test_a_hung_or_failing_command_delays_no_other_event(monkeypatch, caplog):
-    monkeypatch.setattr(command_module, "LEAVING_SECONDS", 0)
+    monkeypatch.setattr(alarms, "LEAVING_SECONDS", 0)
     command = EventCommand(python("import time; time.sleep(int(input())); raise SystemExit(3)"), ())
     for event, line in ((1, "999"), (1, "0"), (2, "0")):
         command.send(event, line)

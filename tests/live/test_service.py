@@ -7,7 +7,6 @@ import shutil
 import signal
 import sys
 import time
-from contextlib import closing
 from datetime import datetime, timedelta
 
 import cv2
@@ -17,8 +16,7 @@ from live_rig import PATIENCE, QUICK, Program, marked, rows, running, separated,
 
 from grasta_video import SettingsError
 from grasta_video.live.options import Keep
-from grasta_video.live.recording.disk import Disk
-from grasta_video.live.recording.keep import Retention
+from grasta_video.live.recording.keep import sweep
 from grasta_video.live.recording.open_event import NOTE_FILE
 from grasta_video.outputs.event_tables import DOUBTFUL_COLUMNS
 
@@ -179,8 +177,7 @@ def test_keep_removes_our_oldest_and_nothing_else(tmp_path, keep, left):
     (tmp_path / "events.csv").write_text("event\n1\n2\n3\n4\n")
     (tmp_path / "segments.csv").write_text("file\npanel.mp4\npanel_0002.mp4\nnotes.txt\n")
     outputs = ["events.csv", "clips/event#.mp4", "panel.mp4", "panel_#.mp4", "background.png"]
-    with closing(Disk()) as disk:
-        Retention(tmp_path, outputs, Keep.parse(keep), disk).close()
+    sweep(tmp_path, outputs, Keep.parse(keep), set())
     assert [name for name in ours if (tmp_path / name).exists()] == ours[:left]
     assert all((tmp_path / name).exists() for name in [*others, "clips/event0004.mp4"])
 

@@ -35,7 +35,7 @@ class Copies(TapeClips):
             address = Address.parse(options.record)
             self._kept = CameraReader(address, options.request(None), optional=True)
         kept = self._kept.tape if self._kept else None
-        tapes = Tapes(watched, kept, folder.clock.earlier_seconds)
+        tapes = Tapes(watched, kept, folder.earlier_seconds)
         super().__init__(folder.path, options, form, tapes)
         if "recording" in options.save:
             self._writings["recording"] = self._recording(options.segment)

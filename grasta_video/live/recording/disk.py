@@ -3,8 +3,7 @@
 import math
 import os
 import sys
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import Event, Thread
@@ -21,21 +20,18 @@ _HEADER_BYTES = 2048  # a video that is any longer holds frames
 _FRAME_MARKS = b"mdat", b"\x1f\x43\xb6\x75"  # what frames follow, in MP4 and in Matroska
 
 
-class Chore(ABC):
-    """Does `_work` on a thread: at once, after each pause that it returns, and on closing."""
+class Chore:
+    """Does `work` on a thread: at once, after each pause that it returns, and on closing."""
 
-    def __init__(self) -> None:
-        self._closing = Event()
-        self._thread = Thread(target=self._run, name=type(self).__name__, daemon=True)
+    def __init__(self, work: Callable[[], float]):
+        self._work, self._closing = work, Event()
+        self._thread = Thread(target=self._run, name="chore", daemon=True)
         self._thread.start()
 
     def close(self) -> None:
         """Work once more, and stop."""
         self._closing.set()
         self._thread.join()
-
-    @abstractmethod
-    def _work(self) -> float: ...
 
     def _run(self) -> None:
         while not self._closing.wait(self._work()):
@@ -52,7 +48,7 @@ class Disk(Chore):
         self._failed = self._warned = -math.inf
         self.growing: set[Path] = set()  # the videos that are open
         self._changed: set[Path] = set()
-        super().__init__()
+        super().__init__(self._sync)
 
     @property
     def trouble(self) -> str | None:
@@ -92,7 +88,7 @@ class Disk(Chore):
             self.growing.discard(path)
             self.changed(path)
 
-    def _work(self) -> float:
+    def _sync(self) -> float:
         for path in self.growing.copy():
             self.changed(path)
         for path in self._changed.copy():

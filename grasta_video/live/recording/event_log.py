@@ -7,7 +7,7 @@ from pathlib import Path
 from time import monotonic
 
 from grasta_video.events.event import Event
-from grasta_video.live.alarms.notices import Announcer
+from grasta_video.live.alarms import Announcer
 from grasta_video.live.recording.disk import sync
 from grasta_video.live.recording.event_listing import EventListing
 from grasta_video.live.recording.folder import LiveFolder

@@ -1,13 +1,14 @@
 """Splits a long recording into segments, each small enough to copy or to remove."""
 
 import math
+from collections.abc import Callable
 from contextlib import ExitStack
+from datetime import datetime
 from pathlib import Path
 from threading import Lock
 
 import numpy as np
 
-from grasta_video.live.recording.clock import FolderClock
 from grasta_video.live.recording.disk import Disk
 from grasta_video.outputs.event_tables import time_text
 from grasta_video.outputs.options import numbered
@@ -17,6 +18,7 @@ from grasta_video.support.tables import append, rows_of
 
 INDEX_FILE = "segments.csv"
 LONGEST_GAP = 5.0  # seconds without a frame, beyond which a new segment starts
+Clock = Callable[[float], datetime]  # from a frame's time to the time of day
 
 
 def later_segments(name: str) -> str:
@@ -28,7 +30,7 @@ def later_segments(name: str) -> str:
 class Segments:
     """Names the files of videos that roll over every `seconds`, and lists them in segments.csv."""
 
-    def __init__(self, folder: Path, seconds: float, clock: FolderClock, disk: Disk):
+    def __init__(self, folder: Path, seconds: float, clock: Clock, disk: Disk):
         self.seconds, self.disk = seconds, disk
         self._index, self._clock = folder / INDEX_FILE, clock
         self._lock = Lock()  # each video is written by a thread of its own
@@ -41,16 +43,12 @@ class Segments:
             listed = {row.get("file") for row in rows_of(self._index)} if number == 1 else set()
             while (path := _segment(first, number)).name in listed or path.exists():
                 number += 1
-            clock = time_text(self._clock.at(start))
+            clock = time_text(self._clock(start))
             row = {"file": path.name, "start": f"{start:.3f}", "clock": clock}
             append(self._index, [row], list(row))
             self._numbers[first] = number
         self.disk.changed(self._index)
         return path
-
-    def never_rolled_over(self) -> set[str]:
-        """The `later_segments` names of the videos that have one segment only."""
-        return {later_segments(first.name) for first, last in self._numbers.items() if last == 1}
 
 
 def _segment(first: Path, number: int) -> Path:

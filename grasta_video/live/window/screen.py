@@ -6,14 +6,10 @@ import cv2
 import numpy as np
 
 from grasta_video.live.recording.recorder import RECORDING
-from grasta_video.live.views import VIEWS as SINGLE_VIEWS
-from grasta_video.live.views import draw_view, fit, in_colour
+from grasta_video.live.session import Session
+from grasta_video.live.views import draw_view, fit
 from grasta_video.pipeline.result import Result
-from grasta_video.separation.settings import Settings
-from grasta_video.sources.base import SourceInfo
 
-# Each view's pictures, named as the parts of a `Separation`.
-VIEWS = (("frame", "background", "foreground"), *((name,) for name in SINGLE_VIEWS))
 WIDTH, TALLEST = 1260, 600  # pixels of the pictures; with the bars they fit a 1366×768 screen
 BAR, _BASELINE, MARGIN = 28, 9, 10  # pixels
 _BAR_GREY, _PLAIN, _DIM, _ALERT = 32, (240, 240, 240), (185, 185, 185), (60, 200, 255)
@@ -26,37 +22,25 @@ _KEYS = (
 )
 
 
-def pictures(result: Result, view: Sequence[str]) -> list[np.ndarray]:
-    """The pictures of a view at full size, in BGR, with nothing drawn on them."""
-    return [in_colour(getattr(result.parts, name)) for name in view]
-
-
-def draw_views(
-    info: SourceInfo, result: Result, view: Sequence[str], settings: Settings
-) -> np.ndarray:
-    """The screen with the pictures of a view and their names, the keys, and an empty top bar."""
-    wide, tall = size = fit(info, WIDTH // len(view), TALLEST)
+def draw(session: Session, result: Result, view: Sequence[str], status: str) -> np.ndarray:
+    """The pictures of a view with their names, under the bar and above the keys."""
+    wide, tall = size = fit(session.feed.info, WIDTH // len(view), TALLEST)
     screen = np.full((tall + 3 * BAR, WIDTH, 3), _BAR_GREY, np.uint8)
-    left = (WIDTH - wide * len(view)) // 2
-    for name in view:
-        screen[2 * BAR : -BAR, left : left + wide] = draw_view(result, name, settings, size)
+    for place, name in enumerate(view):
+        left = (WIDTH - wide * len(view)) // 2 + wide * place
+        screen[2 * BAR : -BAR, left : left + wide] = draw_view(result, name, session.settings, size)
         _text(screen, name, left + MARGIN, 2 * BAR, _DIM)
-        left += wide
     _text(screen, _KEYS, MARGIN, len(screen), _DIM)
-    return screen
-
-
-def draw_bar(screen: np.ndarray, status: str, recording: str, figures: str, *, alert: bool) -> None:
-    """Replace the three texts at the top."""
-    screen[:BAR] = _BAR_GREY
-    _text(screen, status, MARGIN, BAR, _ALERT if alert else _PLAIN)
+    _text(screen, status, MARGIN, BAR, _PLAIN if status == session.routine_status else _ALERT)
+    recording, figures = session.recorder.status, session.figures
     left = WIDTH - MARGIN - _width(figures)
     badge = min(left, WIDTH - _FIGURES_WIDTH) - _width(recording) - 2 * MARGIN
-    screen[:BAR, badge - MARGIN :] = _BAR_GREY
+    screen[:BAR, badge - MARGIN :] = _BAR_GREY  # a long status is cut off
     if recording == RECORDING:
         screen[3 : BAR - 3, badge - MARGIN : badge + _width(recording) + MARGIN] = _RED
     _text(screen, recording, badge, BAR, _PLAIN if recording == RECORDING else _DIM)
     _text(screen, figures, left, BAR, _PLAIN)
+    return screen
 
 
 def _width(text: str) -> int:

@@ -1,20 +1,25 @@
-"""`--on-event`: runs the user's command for each notice, in the background."""
+"""Delivers the notice of an event's start or end: to the log, `--json` and `--on-event`."""
 
+import json
 import os
 import shlex
 import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from datetime import datetime
 from time import monotonic
+from typing import Any
 
 from grasta_video.errors import SettingsError
+from grasta_video.live.options import LiveOptions
 from grasta_video.sources.camera.passwords import redact
 from grasta_video.support.child import DETACHED
 from grasta_video.support.log import log
+from grasta_video.support.work_queue import WorkQueue
 
 AT_ONCE = 8  # commands; enough that a hung webhook does not delay the next event's alarm
 MOST_WAITING = 100  # notices; any more would be too old to be of use
@@ -23,6 +28,51 @@ LEAVING_SECONDS = 5.0  # that the last notices get when the run ends
 _POLL_SECONDS = 0.1
 _STANDARD_ERROR = 2
 _SHELL_WORDS = {"|", "||", "&&", ";", ">", ">>", "<"}
+
+
+class Announcer:
+    """Never waits for a reader or a command. `secrets` are kept from the command."""
+
+    def __init__(self, options: LiveOptions, secrets: Collection[str]):
+        text = options.on_event
+        self._command = None if text is None else EventCommand(text, secrets)
+        self._printer = WorkQueue("json") if options.json else None
+
+    def announce(self, notice: Mapping[str, Any]) -> None:
+        """Deliver a notice. One thread at a time may call this."""
+        line, event = json.dumps(notice), notice["event"]
+        if self._command is not None:
+            self._command.send(event, line)
+        if self._printer is not None and self._printer.backlog < MOST_WAITING:
+            self._printer.add(_print, line)
+        elif self._printer is not None:
+            log.warning("--json: nobody is reading, so a notice is left out")
+        time = f"{datetime.fromisoformat(notice['time']):%Y-%m-%d %H:%M:%S}"
+        if notice["type"] == "start":
+            log.info("Event %d started at %s.", event, time)
+        else:
+            log.info("Event %d ended at %s, after %.1f s.", event, time, notice["duration"])
+
+    def close(self) -> None:
+        """Deliver what can still be delivered."""
+        if self._command is not None:
+            self._command.close()
+        if self._printer is not None:
+            self._printer.close(LEAVING_SECONDS)
+
+
+def _print(line: str) -> None:
+    """Print without Python's buffer, whose lock would hold up the exit if the reader stalled."""
+    descriptor = None
+    with suppress(OSError, AttributeError):  # a program that calls us has replaced the stream
+        descriptor = sys.stdout.fileno()
+    try:
+        if descriptor is None:
+            print(line, flush=True)
+        else:
+            os.write(descriptor, f"{line}\n".encode())
+    except OSError as error:
+        log.warning("--json: a notice cannot be printed: %s", error.strerror)
 
 
 class EventCommand:

@@ -1,1 +1,0 @@
-"""Telling people and programs that an event has begun or ended."""
