@@ -11,12 +11,7 @@ from types import ModuleType
 
 import pytest
 
-from grasta_video.support import jit, kernel_cache, source_stamp
-
-
-def forget_sources():
-    for remembered in (source_stamp.source_stamp, source_stamp._read, source_stamp._file):
-        remembered.cache_clear()
+from grasta_video.support import jit, kernel_cache
 
 
 @pytest.fixture
@@ -32,7 +27,7 @@ def start(tmp_path, monkeypatch):
         )
         if not source.exists() or source.read_text() != text:
             source.write_text(text)
-        forget_sources()
+        kernel_cache.source_stamp.cache_clear()
         add = runpy.run_path(str(source), run_name="adding")["add"]
         return add(1), not add.stats.cache_hits
 
@@ -89,7 +84,7 @@ def test_an_edit_compiles_again_what_imports_it_and_nothing_else(
         path.write_text(f"from grasta_video.support.jit import helper, kernel\n{text}\n")
 
     def start():
-        forget_sources()
+        kernel_cache.source_stamp.cache_clear()
         invalidate_caches()
         try:
             add = import_module("sums.adding").add

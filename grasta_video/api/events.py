@@ -26,9 +26,9 @@ from grasta_video.pipeline.training import ready_separator
 from grasta_video.separation.clock import check_time
 from grasta_video.separation.separator import as_frame
 from grasta_video.separation.settings import Settings
-from grasta_video.sources.background_picture import read_picture
 from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.sources.camera.source import open_any
+from grasta_video.sources.pictures import read_picture
 from grasta_video.support.ranges import DEFAULT_FPS
 
 _Path = str | os.PathLike[str]

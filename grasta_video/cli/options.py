@@ -122,7 +122,7 @@ def settings_from(flags: dict[str, Any]) -> Settings:
     if (background := flags.get("background")) is not None:
         if model is not None:
             raise click.UsageError("--background and --model each replace training; give only one")
-        from grasta_video.sources.background_picture import read_picture
+        from grasta_video.sources.pictures import read_picture
 
         read_picture(background)  # so that a bad picture is reported once, not for each source
     if model is None:

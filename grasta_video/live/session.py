@@ -29,10 +29,10 @@ from grasta_video.pipeline.stillness import Stillness
 from grasta_video.pipeline.training import check_source
 from grasta_video.separation.result import Nv12
 from grasta_video.separation.settings import Settings
-from grasta_video.sources.background_picture import read_background
 from grasta_video.sources.base import Frame
 from grasta_video.sources.camera.frames import LiveFrame
 from grasta_video.sources.camera.gaps import Unwatched
+from grasta_video.sources.pictures import read_background
 from grasta_video.support.log import log
 from grasta_video.support.process import return_free_memory
 

@@ -20,8 +20,8 @@ from grasta_video.separation.limits import check_size, scaled_size
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.sampling import training_indices
 from grasta_video.separation.settings import Settings
-from grasta_video.sources.background_picture import read_background
 from grasta_video.sources.base import Source, SourceInfo
+from grasta_video.sources.pictures import read_background
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.support.files import writing
 
@@ -121,7 +121,7 @@ def ready_separator(
     ahead = _AHEAD_BYTES // (3 * info.width * info.height)
     # A pipe has no count, and gives its first frames.
     indices = source.affordable(training_indices(source.count or settings.train_frames, settings))
-    with Prefetch(source.pick_pixels(indices), ahead) as images:
+    with Prefetch((frame.pixels for frame in source.pick_frames(indices)), ahead) as images:
         separator = new()
         started = time.perf_counter()
         with progress_bar("Training", len(indices), quiet=quiet) as bar, naming(info):

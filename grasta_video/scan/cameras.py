@@ -15,7 +15,7 @@ from grasta_video.errors import InputError
 from grasta_video.jobs.search import Search, absolute
 from grasta_video.outputs.scoring.groundtruth import entries
 from grasta_video.sources.stills.series import IMAGE_SUFFIXES
-from grasta_video.sources.time.paths import read_path
+from grasta_video.sources.time.clocks import read_path
 from grasta_video.sources.video.container import Container
 from grasta_video.support.pyav import av
 

@@ -25,7 +25,7 @@ from grasta_video.scan.lead_in import WithLeadIn, cells_of, difference, same_vie
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import spread_over
 from grasta_video.sources.files import is_video_file, open_source
-from grasta_video.sources.time.paths import read_path
+from grasta_video.sources.time.clocks import read_path
 from grasta_video.sources.video.file import VideoSource
 
 if TYPE_CHECKING:  # it loads numba, which a file in which nothing changes does without

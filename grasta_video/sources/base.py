@@ -1,25 +1,29 @@
 """What every source yields and offers."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing
+from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from grasta_video.sources.time.clocks import ClockChanges
-from grasta_video.sources.yuv420 import Pixels, Yuv420
+from grasta_video.sources.yuv420 import Pixels, Yuv420, as_image
 
 
 class Decoded(NamedTuple):
     """A picture as its decoder gave it. `convert` makes BGR or grey of it, at any later time.
 
-    `planes`, where there are any, gives its 8-bit luma and chroma as stored, at no cost. They are
-    upright, but perhaps not contiguous.
+    `planes`, where there are any, gives its 8-bit luma and chroma as stored, at little cost. They
+    are upright, but perhaps not contiguous.
     """
 
     convert: Callable[[], np.ndarray]
@@ -38,7 +42,8 @@ class Frame:
     @cached_property
     def image(self) -> np.ndarray:
         """uint8, BGR or grey. No stage changes it."""
-        return self.picture if isinstance(self.picture, np.ndarray) else self.picture.convert()
+        picture = self.picture
+        return picture.convert() if isinstance(picture, Decoded) else as_image(picture)
 
     @property
     def pixels(self) -> Pixels:
@@ -82,23 +87,31 @@ class SourceInfo:
 
 
 class Source(ABC):
-    """A stretch of recorded frames. Unless they come down a pipe, they can be read again."""
+    """A stretch of frames, from the video file or the folder of images at `path`."""
 
     info: SourceInfo
-    path: Path  # the video file, or the folder that holds the images
-    _name: str  # as in `info`, but known while that is being found
     time_lapse = False  # whether the frames are stills, too far apart to be watched in real time
-    count: int  # frames in the stretch; decoding may find fewer; 0 on a pipe
+    count = 0  # frames in the stretch; decoding may find fewer; 0 for a pipe or a camera
 
-    def __init__(self) -> None:
+    def __init__(self, path: Path, name: str = ""):
+        self.path, self._name = path, name or str(path)
         # These three are final once `frames` has been read to its end.
         self.warnings: list[str] = []
         self.damaged_frames = 0
         self.complete = True
+        self._warn = partial(_warn_once, self.warnings, self._name)
 
-    @abstractmethod
     def frames(self) -> Generator[Frame, None, None]:
         """Every readable frame, in order."""
+        return self.pick_frames(range(self.count))
+
+    @abstractmethod
+    def pick_frames(self, indices: Sequence[int]) -> Generator[Frame, None, None]:
+        """The readable frames at these rising places, as cheaply as they can be had."""
+
+    def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
+        """The images of `pick_frames`."""
+        return (frame.image for frame in self.pick_frames(indices))
 
     def time_at(self, index: int) -> float:
         """The time of the frame at a place in `range(count)`, or a guess at it by the rate."""
@@ -112,22 +125,42 @@ class Source(ABC):
         """As many rising places, as near to these as can be picked without reading most of it."""
         return indices
 
-    @abstractmethod
-    def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
-        """The images at these rising places in `range(count)`, as cheaply as they can be had."""
-
-    def pick_pixels(self, indices: Sequence[int]) -> Generator[Pixels, None, None]:
-        """As `pick`, but those that are decoded as 4:2:0 may stay so."""
-        return self.pick(indices)
-
     def close(self) -> None:  # noqa: B027
         """Free whatever is kept open."""
 
-    def _warn(self, *causes: str) -> None:
-        """Keep each warning, once, behind the source's name."""
-        for cause in causes:
-            if (message := f"{self._name}: {cause}") not in self.warnings:
-                self.warnings.append(message)
+
+class SinglePassSource(Source):
+    """It can be read only once, so the frames up to the last that is picked are kept."""
+
+    def __init__(self, path: Path, name: str):
+        super().__init__(path, name)
+        self._kept: deque[Frame] = deque()
+
+    @abstractmethod
+    def _read(self) -> Generator[Frame, None, None]: ...
+
+    @cached_property
+    def _unread(self) -> Generator[Frame, None, None]:
+        return self._read()
+
+    def frames(self) -> Generator[Frame, None, None]:
+        with closing(self._unread):
+            while self._kept:
+                yield self._kept.popleft()
+            yield from self._unread
+
+    def pick_frames(self, indices: Sequence[int]) -> Generator[Frame, None, None]:
+        for index in indices:
+            self._kept.extend(islice(self._unread, max(index + 1 - len(self._kept), 0)))
+            if index < len(self._kept):
+                frame = self._kept[index]
+                yield replace(frame, picture=copy(frame.picture))  # or its image would be kept too
+
+
+def _warn_once(warnings: list[str], name: str, *causes: str) -> None:
+    for cause in causes:
+        if (message := f"{name}: {cause}") not in warnings:
+            warnings.append(message)
 
 
 def spread_over(count: int, most: int) -> list[int]:

@@ -43,10 +43,10 @@ class PannedSource(Source):
         roll: float = 0.0,
         smooth: bool = False,
     ):
-        super().__init__()
+        super().__init__(source.path)
         self._source, self.step, self.period = source, step, period
         self.zoom, self.roll, self.smooth = zoom, roll, smooth
-        self.path, self.count, self.warnings = source.path, source.count, source.warnings
+        self.count, self.warnings = source.count, source.warnings
         self._size = size or (source.info.width, source.info.height)
         check_limit(self.path, *self._size)
         width = width or (max(self._size[0] // 2, 1) if step else self._size[0])
@@ -102,9 +102,9 @@ class PannedSource(Source):
                 yield replace(frame, picture=self.view(frame.image, index))
         self.damaged_frames, self.complete = self._source.damaged_frames, self._source.complete
 
-    def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
-        with closing(self._source.pick(indices)) as images:
-            yield from map(self.view, images, indices)
+    def pick_frames(self, indices: Sequence[int]) -> Generator[Frame, None, None]:
+        for frame, index in zip(self._source.pick_frames(indices), indices, strict=False):
+            yield replace(frame, picture=self.view(frame.image, index))
 
 
 def _crop_for(roll: float, aspect: float) -> float:

@@ -11,6 +11,8 @@ import numpy as np
 from PIL import Image, ImageOps, PngImagePlugin
 
 from grasta_video.errors import InputError
+from grasta_video.sources.depth import Levels
+from grasta_video.support.log import log
 from grasta_video.support.ranges import MAX_PIXELS
 
 AS_STORED = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH
@@ -69,6 +71,25 @@ def decode(path: Path, *, alpha: bool = False, unreadable: str = "") -> np.ndarr
                 upright = ImageOps.exif_transpose(picture).convert("RGBA")
                 return cv2.cvtColor(np.asarray(upright), cv2.COLOR_RGBA2BGRA)
     return image
+
+
+def read_picture(path: Path) -> np.ndarray:
+    """A photograph of the empty scene, for `--background`, as a frame: uint8, BGR or grey."""
+    picture = decode(path, unreadable="cannot read the background: ")
+    return picture if picture.dtype == np.uint8 else Levels.of([picture]).apply(picture)
+
+
+def read_background(path: Path, width: int, height: int) -> np.ndarray:
+    """`read_picture`, for a source whose frames have this size."""
+    picture = read_picture(path)
+    if picture.shape[:2] != (height, width):
+        raise InputError(
+            f"{path}: the background is {picture.shape[1]}×{picture.shape[0]},"
+            f" and must have the source's size of {width}×{height}"
+        )
+    if picture.ndim == 2:
+        log.info("%s is grey, so the results are too.", path)
+    return picture
 
 
 @contextmanager

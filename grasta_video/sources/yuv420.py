@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import cv2
 import numpy as np
@@ -27,6 +27,11 @@ class Yuv420:
     factors: tuple[int, ...]
     convert: Callable[[], np.ndarray]
 
+    @cached_property
+    def image(self) -> np.ndarray:
+        """BGR."""
+        return self.convert()
+
     def planes(self) -> list[np.ndarray]:
         """Y, Cb and Cr without the padding."""
         (luma, *chroma), width = self.rows, self.shape[1]
@@ -48,7 +53,7 @@ def colour_factors(matrix: int, *, full_range: bool) -> tuple[int, ...]:
 
 def as_image(pixels: Pixels) -> np.ndarray:
     """BGR or grey. Planes are converted."""
-    return pixels.convert() if isinstance(pixels, Yuv420) else pixels
+    return pixels.image if isinstance(pixels, Yuv420) else pixels
 
 
 def shrunk(pixels: Pixels, size: tuple[int, int], interpolation: int) -> np.ndarray:

@@ -3,7 +3,6 @@
 numba's private names only save time here. Under a numba that lacks them, kernels still run.
 """
 
-import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache
@@ -13,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+
+from grasta_video.support.log import log
 
 # A kernel is compiled anew for each type of its scalars, so they are passed as numpy's own.
 Real = float | np.floating
@@ -24,8 +25,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 # Rewrites serve array expressions, and only lengthen compiling here.
 _SHORTCUTS = {"no_cfunc_wrapper": True, "no_rewrites": True}
+_PAUSE = "Compiling the kernels for this machine; later runs find them ready."
 
 _kernels: list[Any] = []
+_tell_once = cache(log.info)
 
 
 def kernel(function: _Function) -> _Function:
@@ -91,15 +94,11 @@ def _cached(function: _Function, **shortcuts: bool) -> _Function:
 
 
 def _not_kept(error: Exception) -> None:
+    cause, remedy = f"numba {numba.__version__} is too new", "An older numba keeps them"
     if isinstance(error, OSError):
-        _tell_once(error.strerror or str(error), "NUMBA_CACHE_DIR names another folder for them")
-    else:
-        _tell_once(f"numba {numba.__version__} is too new", "An older numba keeps them")
-
-
-@cache
-def _tell_once(cause: str, remedy: str) -> None:
-    logging.getLogger("grasta_video").info(
+        cause = error.strerror or str(error)
+        remedy = "NUMBA_CACHE_DIR names another folder for them"
+    _tell_once(
         f"The compiled kernels cannot be kept ({cause}), so the next run compiles them again."
         f" {remedy}."
     )
@@ -135,11 +134,4 @@ def cache_folder() -> Path | None:
     return Path(folder) if folder else None
 
 
-@cache
-def _explain_pause() -> None:
-    logging.getLogger("grasta_video").info(
-        "Compiling the kernels for this machine; later runs find them ready."
-    )
-
-
-event.register("numba:compile", _Listener(_explain_pause))
+event.register("numba:compile", _Listener(lambda: _tell_once(_PAUSE)))

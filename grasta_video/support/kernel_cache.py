@@ -7,15 +7,41 @@ numba has no public way to do this, so these classes extend its own. `jit.py` do
 if they no longer fit.
 """
 
+import hashlib
 import pickle
+import re
+import sys
 import zlib
 from collections.abc import Callable
+from functools import cache
+from importlib.util import resolve_name
+from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
-from grasta_video.support.source_stamp import source_stamp
+# Parsing whole files would add a tenth of a second to every start.
+_IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def source_stamp(name: str) -> str:
+    """A digest of a loaded module's source, and in turn of all that it imports of its package.
+
+    numba copies callees and constants into a kernel's machine code, but notices only edits to the
+    kernel's own file. A kernel can reach nothing but what its module imports at the top level.
+    """
+    module, imported = sys.modules[name], set()
+    text = Path(module.__file__ or "").read_text("utf-8", "replace")
+    for origin, listed in _IMPORT.findall(re.sub("#.*", "", text)):
+        origin = resolve_name(origin, module.__package__)
+        for one in re.findall(r"([\w.]+)(?: as \w+)?", listed):
+            full = f"{origin}.{one}".lstrip(".")  # either a module or something in one
+            imported.add(full if full in sys.modules else origin)
+    package = name.partition(".")[0]
+    own = sorted(one for one in imported if one in sys.modules and one.startswith(package))
+    return hashlib.sha256("".join([text, *map(source_stamp, own)]).encode()).hexdigest()
 
 
 class _CheckedFiles(IndexDataCacheFile):
@@ -56,7 +82,7 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         if not isinstance(self._cache_file, IndexDataCacheFile):  # ours would go unused
             raise TypeError("numba keeps its files in another way")
-        stamp = source_stamp(function.__module__, function.__code__.co_filename)
+        stamp = source_stamp(function.__module__)
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
         self._failed = failed
 

@@ -190,7 +190,7 @@ def test_a_program_ends_cleanly_while_its_camera_hangs(server):
 
 
 def test_opencv_reads_a_stream_whose_codec_pyav_lacks(rtsp, monkeypatch):
-    def lacking(url, name, *_):
+    def lacking(url, name, *_, **__):
         raise UnknownCodecError.of(name)
 
     monkeypatch.setattr(network, "Container", lacking)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from grasta_video.scan.cameras import find_cameras
-from grasta_video.sources.time.paths import read_path
+from grasta_video.sources.time.clocks import read_path
 
 
 @pytest.mark.parametrize(

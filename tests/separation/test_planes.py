@@ -29,7 +29,7 @@ TAGS = [(2, 0), (1, 1), (6, 2), (9, 1)]  # FFmpeg's numbers for a matrix and a r
 def decoded(values, matrix=2, color_range=0):
     frame = av.VideoFrame.from_ndarray(values, "yuv420p")
     frame.colorspace, frame.color_range = matrix, color_range
-    return Converter(frame, "", print).lazy_frame(1, 0.0, frame)
+    return Converter(frame, "", 1, print).lazy_frame(1, 0.0, frame)
 
 
 def read_by_kernels(pixels):

@@ -141,9 +141,9 @@ def _encode(path: Path, pieces: Pieces, form: VideoFormat) -> None:
     with closing(Encoder(path, replace(form, compact=True))) as encoder:
         for piece in pieces:
             missing = len(piece.indices)
-            with closing(piece.source.pick_timed(piece.indices)) as frames:
-                for image, time in frames:
-                    encoder.write(image, time - piece.start + piece.at)
+            with closing(piece.source.pick_frames(piece.indices)) as frames:
+                for frame in frames:
+                    encoder.write(frame.image, frame.time - piece.start + piece.at)
                     missing -= 1
             if missing:
                 form.warn(f"{piece.source.path}: a clip lacks frames that cannot be read")

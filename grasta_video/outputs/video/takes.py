@@ -128,7 +128,7 @@ class Take:
             nonlocal view
             for frame in decoder.decode([packet]):
                 view = view or header.converter(frame, form.warn)
-                encoder.pixel_aspect = view.pixel_aspect(header.pixel_aspect)
+                encoder.pixel_aspect = view.pixel_aspect
                 time = header.time_of(frame)
                 if time is not None and time + self._shift >= self.start - TICK:
                     encoder.write(view.image(frame), time)

@@ -2,9 +2,8 @@
 
 import math
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Self
 
 import cv2
@@ -49,13 +48,13 @@ Arrivals = Generator[LiveFrame | None, None, None]  # None follows a connection'
 class CameraDecoder:
     """Make it before the camera is started. Frames count from 1, and may change their size."""
 
-    def __init__(self, camera: CameraReader):
-        self._camera, self._tape = camera, camera.tape
+    view: Converter  # of the latest frame
+
+    def __init__(self, camera: CameraReader, warn: Callable[[str], None]):
+        self._camera, self._tape, self._warn = camera, camera.tape, warn
         self._tape.needed["decoder"] = 0.0
-        self.pixel_aspect = Fraction(1)
         self._number, self._time = 0, -math.inf
         self._open: tuple[StreamHeader, PacketDecoder] | None = None
-        self._views: dict[tuple[int, int], Converter] = {}  # one, by its frames' stored size
         self._threads: int | None = 1
         self._load = 0.0  # the share of a core that decoding has lately taken
         self._barren_since: float | None = None  # the arrival from which no frame has come out
@@ -94,9 +93,7 @@ class CameraDecoder:
         """Whether one thread has turned out to be too few, and more can take over here."""
         if overloaded := received.key and self._threads == 1 and self._load > BUSY_SHARE:
             self._threads = None
-            self._camera.warn(
-                "one thread cannot decode this stream; using all, at a little more lag"
-            )
+            self._warn("one thread cannot decode this stream; using all, at a little more lag")
         return overloaded
 
     def _decoded(self, packet: av.Packet | None, last: Received) -> Iterator[LiveFrame]:
@@ -107,18 +104,17 @@ class CameraDecoder:
         frames = list(decoder.decode([packet]))
         self._load += (time.thread_time() - began - self._load * period) / max(BUSY_SECONDS, period)
         if decoder.faults > faults and self._barren_since is None and self._number:
-            camera.warn("some frames arrived damaged")
+            self._warn("some frames arrived damaged")
         self._barren_since = None if frames or not packet else self._barren_since or last.arrived
         if last.arrived - (self._barren_since or math.inf) > camera.request.open_timeout:
             if not self._number:
                 raise InputError(f"{camera.name}: {UNDECODABLE}")
             camera.undecodable, self._barren_since = True, None
         for frame in frames:
-            if (size := (frame.width, frame.height)) not in self._views:
-                self._views = {size: header.converter(frame, camera.warn)}
-                self.pixel_aspect = self._views[size].pixel_aspect(header.pixel_aspect)
+            if self._time == -math.inf or (frame.width, frame.height) != self.view.stored_size:
+                self.view = header.converter(frame, self._warn)
             seconds = header.time_of(frame)
             seconds = self._time + period if seconds is None else seconds
             self._number, self._time = self._number + 1, max(seconds, self._time + _LEAST_STEP)
-            picture = self._views[size].lazy_frame(self._number, self._time, frame).picture
+            picture = self.view.lazy_frame(self._number, self._time, frame).picture
             yield LiveFrame(self._number, self._time, picture, last.arrived)

@@ -1,16 +1,14 @@
 """The stretches in which a camera was not watched, whatever the cause."""
 
-import logging
 import math
 from collections import deque
 
 from grasta_video.sources.camera.stamps import CameraClock
 from grasta_video.sources.time.rates import PAUSE
+from grasta_video.support.log import log
 
 LEAST_SECONDS = 1.0  # without a frame, in which someone could pass unseen
 _LISTED = 100  # of the latest stretches
-
-log = logging.getLogger("grasta_video")
 
 
 class Unwatched:

@@ -4,13 +4,16 @@ import os
 import ssl
 import time
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import closing, suppress
+from http.client import HTTPException
+from io import BytesIO
+from urllib.parse import urlsplit
+from urllib.request import urlopen
 
 from grasta_video.errors import InputError
 from grasta_video.sources.camera import causes
 from grasta_video.sources.camera.address import Address, Request
 from grasta_video.sources.camera.causes import Disconnected
-from grasta_video.sources.camera.playlist import PlaylistFetcher
 from grasta_video.sources.camera.tape import StreamHeader
 from grasta_video.sources.video.container import Container, UnknownCodecError
 from grasta_video.sources.video.stream import BRIEF_PROBE
@@ -19,6 +22,7 @@ from grasta_video.support.pyav import av
 # Each packet after its header, with its stamp, and whether it is a key frame or sound. It ends only
 # by raising `Disconnected`, and closing it hangs up.
 Connection = Generator[tuple[StreamHeader, bytes, float | None, bool, bool], None, None]
+_NETWORK_ONLY = {"protocol_whitelist": "http,https,httpproxy,tcp,tls,crypto,data"}
 
 
 def network_packets(address: Address, request: Request) -> Connection:
@@ -55,11 +59,11 @@ def _open(address: Address, request: Request, *, playlist: bool) -> Container:
     deadline = time.monotonic() + request.open_timeout
     url, options, fetcher = address.target, ffmpeg_options(request), None
     if playlist and url.startswith("https:"):
-        fetcher = PlaylistFetcher(options, request.timeout)
+        fetcher = _PlaylistFetcher(options, request.timeout)
         url, options["http_persistent"] = fetcher.locate(url), "0"
     try:
-        timeouts = request.open_timeout, request.timeout
-        container = Container(url, str(address), options, None, timeouts, fetcher)
+        timeouts = request.open_timeout, request.timeout  # to open it, and for each packet
+        container = Container(url, str(address), options, timeout=timeouts, io_open=fetcher)
     except UnknownCodecError:
         raise Disconnected("unsupported", "its video codec cannot be decoded") from None
     except InputError as error:  # its cause quotes the URL
@@ -83,3 +87,31 @@ def ffmpeg_options(request: Request) -> dict[str, str]:
         options["ca_file"] = authorities
     theirs = os.environ.get("OPENCV_FFMPEG_CAPTURE_OPTIONS", "").split("|")
     return options | dict(pair.split(";", 1) for pair in theirs if ";" in pair)
+
+
+class _PlaylistFetcher:
+    """PyAV's `io_open` for an HLS stream's parts, as FFmpeg would not check their certificates.
+
+    One that gives an `error` is empty. PyAV would print what we raised, with the URL's password.
+    """
+
+    def __init__(self, options: dict[str, str], timeout: float):
+        self.error: av.FFmpegError | None = None
+        self._options, self._timeout = options | _NETWORK_ONLY, timeout
+
+    def __call__(self, url: str, flags: int, options: dict[str, str]) -> BytesIO:
+        try:
+            with av.open(url, "r", "data", options | self._options, timeout=self._timeout) as part:
+                return BytesIO(b"".join(map(bytes, part.demux())))
+        except av.FFmpegError as error:
+            self.error = error
+            return BytesIO()
+
+    def locate(self, url: str) -> str:
+        """Where a playlist has moved to. Its parts are named from there."""
+        if urlsplit(url).username is None:  # urllib would take a login for a part of the host
+            with suppress(OSError, HTTPException):
+                trust = ssl.create_default_context()
+                with urlopen(url, timeout=self._timeout, context=trust) as answer:
+                    return answer.url
+        return url

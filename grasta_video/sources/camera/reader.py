@@ -1,7 +1,6 @@
 """Reads a camera onto a tape as fast as it sends, and reopens it whenever it stalls or dies."""
 
 import atexit
-import logging
 import statistics
 import threading
 import time
@@ -14,6 +13,7 @@ from grasta_video.sources.camera.causes import UNDECODABLE, Disconnected
 from grasta_video.sources.camera.network import Connection, network_packets
 from grasta_video.sources.camera.tape import StreamHeader, Tape
 from grasta_video.sources.camera.webcam import captured_packets
+from grasta_video.support.log import log
 
 # Seconds before reopening: doubled after each failure, so that a dead camera costs next to nothing.
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 10.0
@@ -24,7 +24,6 @@ MEASURE_FROM, MEASURE_TO = 0.15, 0.9
 MAX_FPS = 240  # above this, a stream has stated its clock's rate, not its frames'
 AHEAD_SECONDS = 5.0  # of a recording on a server, that are fetched before they are needed
 
-log = logging.getLogger("grasta_video")
 _started: WeakSet["CameraReader"] = WeakSet()
 
 
@@ -41,7 +40,6 @@ class CameraReader:
         self.name, self.request, self.tape = str(address), request, Tape()
         self.fps: float | None = None  # None until it is stated or measured
         self.error: Exception | None = None
-        self.warnings: list[str] = []
         self.undecodable = False  # set it to have the connection made anew
         self._address, self._paced, self._optional = address, paced, optional
         self._connect = network_packets if address.kind == "stream" else captured_packets
@@ -58,11 +56,6 @@ class CameraReader:
         """End the tape, and hang up as soon as the camera lets us."""
         self._stop.set()
         self.tape.break_off(for_good=True)
-
-    def warn(self, text: str) -> None:
-        """Keep a warning, once, behind the camera's name."""
-        if (text := f"{self.name}: {text}") not in self.warnings:
-            self.warnings.append(text)
 
     def _run(self) -> None:
         try:

@@ -2,15 +2,13 @@
 
 import os
 import weakref
-from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
-import numpy as np
-
-from grasta_video.sources.base import Frame, Source, SourceInfo
+from grasta_video.sources.base import Frame, SinglePassSource, Source
 from grasta_video.sources.camera.address import Address, Request
 from grasta_video.sources.camera.frames import Arrivals, CameraDecoder
 from grasta_video.sources.camera.gaps import Unwatched
@@ -36,34 +34,25 @@ def open_any(
     return open_source(source, start, end, fps, header_time)
 
 
-class CameraSource(Source):
-    """Waits for the `first` frame and the rate. Frames count from 1. `pick` keeps what it reads.
+class CameraSource(SinglePassSource):
+    """Waits for the `first` frame and the rate. Frames count from 1.
 
     A lost camera is reopened, so only a recording on a server ends before the span does.
     """
 
     def __init__(self, address: Address, request: Request, span: Span, *, paced: bool):
-        super().__init__()
-        self._name, self.path, self.count, self._span = str(address), Path(address.name), 0, span
+        super().__init__(Path(address.name), str(address))
         camera = self.camera = CameraReader(address, request, paced=paced)
-        self.warnings, decoder = camera.warnings, CameraDecoder(camera)
+        self._span, decoder = span, CameraDecoder(camera, self._warn)
         weakref.finalize(self, camera.stop)  # in case it is never read
         camera.start()
         self._decoded = decoder.frames()
         self.first = next(filter(None, self._decoded))
-        self._kept = deque([self.first])
         for received in camera.tape.read(0, wait=True):
             if camera.fps or received.header is None:
                 break
-        self.info = SourceInfo(
-            name=self._name,
-            width=self.first.size[0],
-            height=self.first.size[1],
-            fps=camera.fps or DEFAULT_FPS,
-            pixel_aspect=decoder.pixel_aspect,
-            live=True,
-            started=camera.tape.clock.at(0),
-        )
+        info = decoder.view.info(camera.fps or DEFAULT_FPS)
+        self.info = replace(info, live=True, started=camera.tape.clock.at(0))
         for name in ("width", "height", "fps"):
             asked, given = getattr(request, name), getattr(self.info, name)
             if asked and abs(asked - given) >= 0.5:  # 29.97 is 30
@@ -71,16 +60,16 @@ class CameraSource(Source):
 
     def arrivals(self) -> Arrivals:
         """The frames at the sizes that they come in."""
-        kept, black = (self._kept.popleft() for _ in range(len(self._kept))), 0
-        for frame in chain(kept, self._decoded):
+        black = 0
+        for frame in chain([self.first], self._decoded):
             black = black + 1 if frame and frame.planes()[0][::32, ::32].max() <= _BLACK_LUMA else 0
             if black == BLACK_FRAMES:
                 self._warn("the picture is all black")
             yield frame
 
-    def frames(self) -> Generator[Frame, None, None]:
+    def _read(self) -> Generator[Frame, None, None]:
         size, unwatched = self.first.size, Unwatched(self._name, self.camera.tape.clock)
-        try:
+        with closing(self):
             for frame in filter(None, self.arrivals()):
                 if self._span.over(frame.number, frame.time):
                     return
@@ -89,15 +78,6 @@ class CameraSource(Source):
                     self._warn(f"the frame size changes; all are scaled to {size[0]}×{size[1]}")
                 if not self._span.not_begun(frame.number, frame.time):
                     yield frame.resized(size)
-        finally:
-            self.close()
 
     def close(self) -> None:
         self.camera.stop()
-
-    def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
-        frames = filter(None, self._decoded)
-        for index in indices:
-            self._kept.extend(islice(frames, max(index + 1 - len(self._kept), 0)))
-            if index < len(self._kept):
-                yield replace(self._kept[index]).resized(self.first.size).image

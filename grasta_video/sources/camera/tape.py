@@ -16,7 +16,6 @@ import numpy as np
 
 from grasta_video.sources.base import Frame
 from grasta_video.sources.camera.stamps import CameraClock
-from grasta_video.sources.depth import Levels
 from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.decoder import PacketDecoder
 from grasta_video.sources.video.view import Converter
@@ -58,7 +57,7 @@ class StreamHeader:
     @classmethod
     def of_jpeg(cls, jpeg: bytes, name: str, pixel_aspect: Fraction) -> Self:
         """That of pictures like this one."""
-        with closing(Container(BytesIO(jpeg), name, {}, "mjpeg")) as container:
+        with closing(Container(BytesIO(jpeg), name, {}, format="mjpeg")) as container:
             header = cls(container)
         header.pixel_aspect = pixel_aspect
         return header
@@ -70,10 +69,7 @@ class StreamHeader:
 
     def converter(self, frame: av.VideoFrame, warn: Callable[[str], None]) -> Converter:
         """How its frames are shown, from this one on."""
-        view = Converter(frame, self.name, warn)
-        if view.deep:
-            view.levels = Levels.of([view.stored(frame)])
-        return view
+        return Converter(frame, self.name, self.pixel_aspect, warn)
 
     def time_of(self, frame: av.VideoFrame) -> float | None:
         """The time of a frame that was decoded from a `Received.packet`."""

@@ -39,8 +39,7 @@ class ImageSource(Source):
     """
 
     def __init__(self, path: Path, span: Span, fps: float | None):
-        super().__init__()
-        self.path, self._name = path, str(path)
+        super().__init__(path)
         rate = fps or DEFAULT_FPS
         series, pages = _paged(self._series())
         clocked = series.times is not None and not fps
@@ -93,8 +92,8 @@ class ImageSource(Source):
         entries = self._entries if self.path.is_dir() else []
         return {one.file.name: (one.number, one.time) for one in entries}
 
-    def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
-        return (frame.image for frame in self._frames_at(indices, []))  # `frames` tells of failures
+    def pick_frames(self, indices: Sequence[int]) -> Generator[Frame, None, None]:
+        yield from self._frames_at(indices, [])  # `frames` tells of failures
 
     def _triggers(self) -> Triggers | None:
         entries, places = self._entries, range(self.count)

@@ -9,7 +9,7 @@ import numpy as np
 
 from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.sources.pictures import check_limit
-from grasta_video.sources.time.paths import read_path
+from grasta_video.sources.time.clocks import read_path
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.container import UnknownCodecError
 from grasta_video.support.ranges import DEFAULT_FPS
@@ -19,8 +19,7 @@ class CaptureSource(Source):
     """Frames count from 1, at a steady rate. The capture's seeks are inexact, so it never seeks."""
 
     def __init__(self, path: Path, span: Span, fps: float | None):
-        super().__init__()
-        self.path, self._name = path, str(path)
+        super().__init__(path)
         with closing(self._grabbed()) as captures:
             capture = next(captures, None)
             if capture is None or (first := capture.retrieve()[1]) is None:
@@ -36,11 +35,7 @@ class CaptureSource(Source):
         )
         self._warn("PyAV lacks its codec, so OpenCV reads it, and damage may go unreported")
 
-    def frames(self) -> Generator[Frame, None, None]:
-        for place, image in zip(self._places, self.pick(range(self.count)), strict=False):
-            yield Frame(place + 1, place / self.info.fps, image)
-
-    def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
+    def pick_frames(self, indices: Sequence[int]) -> Generator[Frame, None, None]:
         captures = enumerate(self._grabbed())
         for wanted in (self._places[index] for index in indices):
             image = next((one.retrieve()[1] for place, one in captures if place == wanted), None)
@@ -48,7 +43,7 @@ class CaptureSource(Source):
                 self._warn(f"cannot be read from frame {wanted + 1} on")
                 self.complete = False
                 return
-            yield image
+            yield Frame(wanted + 1, wanted / self.info.fps, image)
 
     def _grabbed(self) -> Generator[cv2.VideoCapture, None, None]:
         """A new capture, once at each frame."""

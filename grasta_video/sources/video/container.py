@@ -48,19 +48,10 @@ class UnknownCodecError(InputError):
 class Container:
     """An open input, and its first video track as `stream`. `name` is for messages."""
 
-    def __init__(
-        self,
-        file: str | BinaryIO,
-        name: str,
-        options: dict[str, str],
-        kind: str | None = None,
-        timeouts: tuple[float, float] | None = None,  # seconds to open it, and for each packet
-        io_open: Any = None,  # opens what a playlist names, in FFmpeg's place
-    ):
+    def __init__(self, file: str | BinaryIO, name: str, options: dict[str, str], **opening: Any):
         self.name, self.read_errors = name, 0
         try:
-            reading = {"timeout": timeouts, "io_open": io_open, **LENIENT_TAGS}
-            self.input = av.open(file, "r", kind, options=_OPTIONS | options, **reading)
+            self.input = av.open(file, "r", options=_OPTIONS | options, **opening, **LENIENT_TAGS)
         except av.FFmpegError as error:
             raise InputError(f"{name}: is not a video, or is too damaged to open") from error
         cover = av.stream.Disposition.attached_pic
@@ -83,9 +74,8 @@ class Container:
     def of(cls, path: Path) -> Self:
         """Open a file. A playlist in it can lead to other files, but not to the network."""
         kind = "apng" if path.suffix.lower() == ".png" else None  # else a %d in it is a pattern
-        return cls(
-            f"file:{path.absolute()}", str(path), {"protocol_whitelist": "file,crypto"}, kind
-        )
+        options = {"protocol_whitelist": "file,crypto"}
+        return cls(f"file:{path.absolute()}", str(path), options, format=kind)
 
     def _first_track(self) -> av.VideoStream:
         if not self.tracks:

@@ -13,8 +13,8 @@ import numpy as np
 
 from grasta_video.errors import InputError
 from grasta_video.sources import depth
-from grasta_video.sources.base import Frame, Source, SourceInfo, spread_over
-from grasta_video.sources.time.paths import read_path
+from grasta_video.sources.base import Frame, Source, spread_over
+from grasta_video.sources.time.clocks import read_path
 from grasta_video.sources.time.rates import recording_rate
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.container import Container
@@ -26,7 +26,6 @@ from grasta_video.sources.video.survey import PacketSurvey
 from grasta_video.sources.video.timeline import Timeline
 from grasta_video.sources.video.truncation import shortfall
 from grasta_video.sources.video.view import Converter
-from grasta_video.sources.yuv420 import Pixels
 from grasta_video.support.pyav import av
 from grasta_video.support.ranges import DEFAULT_FPS
 
@@ -41,8 +40,8 @@ class VideoSource(Source):
     """
 
     def __init__(self, path: Path, span: Span, fps: float | None, header_time: str = "utc"):
-        super().__init__()
-        self.path, self._name, self._bytes = path, str(path), _size(path)
+        super().__init__(path)
+        self._bytes = _size(path)
         self._header: Container | None = None
         self._idle: list[Seeker] = []
         # How many frames after a place `frames` need not decode. A key frame must follow them.
@@ -65,12 +64,8 @@ class VideoSource(Source):
             self._faulty |= container.read_errors > 0
             self._warn(*container.warnings(fps))
             times = self._times[self._places.start : self._places.stop + 1]
-            self.info = SourceInfo(
-                name=str(path),
-                width=self._view.size[0],
-                height=self._view.size[1],
-                fps=fps or recording_rate(times, container.stated_fps or 1 / period),
-                pixel_aspect=self._view.pixel_aspect(container.pixel_aspect),
+            self.info = replace(
+                self._view.info(fps or recording_rate(times, container.stated_fps or 1 / period)),
                 started=read_path(path)[0] or container.created(header_time),
                 file=None if fps else path,
             )
@@ -123,14 +118,7 @@ class VideoSource(Source):
         pixels = self.info.width * self.info.height
         return nearer_key_frames(indices, self._places, self._timeline, pixels)
 
-    def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
-        return (image for image, _ in self.pick_timed(indices))
-
-    def pick_pixels(self, indices: Sequence[int]) -> Generator[Pixels, None, None]:
-        return (frame.pixels for frame in self.pick_frames(indices))
-
     def pick_frames(self, indices: Sequence[int]) -> Generator[Frame, None, None]:
-        """As `pick`, but numbered by their places, timed, and not yet converted."""
         for place, frame in self._picked(indices):
             yield self._view.lazy_frame(place + 1, self._times.item(place), frame)
 
@@ -138,11 +126,6 @@ class VideoSource(Source):
         """The places in `range(count)` at which the file says that decoding can start."""
         keys = np.unique(self._timeline.places[self._timeline.keys]) - self._places.start
         return keys[(keys >= 0) & (keys < self.count)].tolist()
-
-    def pick_timed(self, indices: Sequence[int]) -> Generator[tuple[np.ndarray, float], None, None]:
-        """As `pick`, each with its time, which shows if any are left out as damaged."""
-        for place, frame in self._picked(indices):
-            yield self._view.image(frame), self._times.item(place)
 
     def packets_from(self, time: float) -> Generator[tuple[av.Packet, float], None, None]:
         """The packets of the picture and the sound, from the key frame at or before a time.
@@ -183,7 +166,7 @@ class VideoSource(Source):
             frames = decoder.tagged(enumerate(container.packets(container.stream)))
             if (first := next(frames, None)) is None:
                 raise InputError(f"{self.path}: no frame of it can be decoded")
-            self._view = Converter(first, self._name, self._warn)
+            self._view = Converter(first, self._name, container.pixel_aspect, self._warn)
             more = _OPENING - 1 if container.endless or container.order_only else 0
             return [frame.pts or 0 for frame in (first, *islice(frames, more))]
 

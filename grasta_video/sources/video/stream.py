@@ -1,18 +1,15 @@
 """Video that arrives on standard input or through a named pipe, and can be read only once."""
 
 import os
-from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from contextlib import closing
-from itertools import chain, islice, starmap
+from itertools import islice, starmap
 from pathlib import Path
 from typing import BinaryIO
 
-import numpy as np
-
 from grasta_video.errors import InputError
 from grasta_video.sources import depth
-from grasta_video.sources.base import Frame, Source, SourceInfo
+from grasta_video.sources.base import Frame, SinglePassSource
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.sources.time.rates import Clock
 from grasta_video.sources.time.span import Span, clock_time, nothing_in_span
@@ -29,64 +26,31 @@ BRIEF_PROBE = {"analyzeduration": "500000", "fpsprobesize": "4"}
 _DEPTH_SECONDS = 1.0  # of deep frames that are waited for, to settle their range
 _NO_MP4 = "; an MP4 cannot be piped, so use -f nut or -f matroska"
 
-_Entry = tuple[int, float, av.VideoFrame]  # number, time and frame
 
-
-class StreamSource(Source):
-    """Frames count from 1. `count` is 0, as nobody knows it, and `pick` keeps what it reads."""
+class StreamSource(SinglePassSource):
+    """Frames count from 1."""
 
     def __init__(self, path: Path, span: Span, fps: float | None):
-        super().__init__()
-        self.path, self.count = path, 0
-        self._name = "standard input" if path == STANDARD_INPUT else str(path)
+        super().__init__(path, "standard input" if path == STANDARD_INPUT else str(path))
         self._span, self._fps = span, fps
-        self._kept: deque[_Entry] = deque()
-        self._entries = self._read()
         # On a thread, because Ctrl-C cannot reach one that waits within FFmpeg.
-        with Prefetch(self._begin(), 1) as beginning:
-            [self.info] = beginning
+        with Prefetch(self.pick_frames([0]), 1) as first:
+            list(first)
 
-    def frames(self) -> Generator[Frame, None, None]:
-        with closing(self._entries):
-            kept = (self._kept.popleft() for _ in range(len(self._kept)))
-            yield from starmap(self._view.lazy_frame, chain(kept, self._entries))
-
-    def pick(self, indices: Sequence[int]) -> Generator[np.ndarray, None, None]:
-        for index in indices:
-            if not self._keep(index + 1):
-                return
-            yield self._view.image(self._kept[index][2])
-
-    def _keep(self, count: int) -> bool:
-        """Read ahead until this many frames wait. False if there are not so many."""
-        self._kept.extend(islice(self._entries, max(count - len(self._kept), 0)))
-        return len(self._kept) >= count
-
-    def _begin(self) -> Generator[SourceInfo, None, None]:
-        self._keep(1)
-        if self._view.deep:
-            self._keep(min(max(round(_DEPTH_SECONDS * self.info.fps), 2), depth.SAMPLES))
-            self._view.settle_levels(frame for _, _, frame in self._kept)
-        yield self.info
-
-    def _read(self) -> Generator[_Entry, None, None]:
+    def _read(self) -> Generator[Frame, None, None]:
         """The stream is read through Python, as on Windows FFmpeg lacks our descriptors."""
         options = BRIEF_PROBE | {"protocol_whitelist": "none"}  # a playlist leads nowhere
         with self._open() as file, closing(Container(file, self._name, options)) as container:
-            yield from self._in_span(container)
+            entries = self._in_span(container)
+            opening = [next(entries)]
+            if self._view.deep:
+                count = min(max(round(_DEPTH_SECONDS * self.info.fps), 2), depth.SAMPLES)
+                opening += islice(entries, count - 1)
+                self._view.settle_levels(frame for _, _, frame in opening)
+            while opening:
+                yield self._view.lazy_frame(*opening.pop(0))
+            yield from starmap(self._view.lazy_frame, entries)
             self._warn(*container.warnings(self._fps))
-
-    def _look(self, container: Container, first: av.VideoFrame) -> None:
-        """A stream that is joined between key frames says only now what its picture is like."""
-        self._view = Converter(first, self._name, self._warn)
-        self.info = SourceInfo(
-            name=self._name,
-            width=self._view.size[0],
-            height=self._view.size[1],
-            fps=self._fps or container.stated_fps or DEFAULT_FPS,
-            pixel_aspect=self._view.pixel_aspect(container.pixel_aspect),
-        )
-        self._warn(*container.warnings(self._fps))
 
     def _open(self) -> BinaryIO:
         if self.path != STANDARD_INPUT:
@@ -102,7 +66,8 @@ class StreamSource(Source):
             os.dup2(nothing.fileno(), 0)
         return file
 
-    def _in_span(self, container: Container) -> Iterator[_Entry]:
+    def _in_span(self, container: Container) -> Iterator[tuple[int, float, av.VideoFrame]]:
+        """Each frame after its number and its time."""
         decoder = PacketDecoder(container.stream.codec_context)
         tick = float(container.stream.time_base or 0)
         number, time, taken, broken = 0, 0.0, 0, False
@@ -118,8 +83,10 @@ class StreamSource(Source):
             yield None
 
         for number, frame in enumerate(decoder.decode(packets()), 1):
-            if number == 1:
-                self._look(container, frame)
+            if number == 1:  # a stream that is joined late says only now what its picture is like
+                self._view = Converter(frame, self._name, container.pixel_aspect, self._warn)
+                self.info = self._view.info(self._fps or container.stated_fps or DEFAULT_FPS)
+                self._warn(*container.warnings(self._fps))
                 clock = Clock(1 / self.info.fps)
                 if keyless and frame.key_frame:
                     decoder.failures = decoder.faults = 0
