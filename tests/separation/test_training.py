@@ -78,6 +78,29 @@ def test_someone_who_walks_along_the_line_of_sight_is_marked_from_the_start(size
     assert wrong_share(outcome.subtractor.plate(), ROAD) < 0.005
 
 
+def test_someone_in_black_who_shifts_beside_a_dark_tree_is_not_in_the_plate():
+    street = np.where(((X < 60) & (abs(Y - 50) < 25))[..., None], 22, ROAD)
+
+    def scene(index):
+        man = ((X - np.interp(index, (16, 32), (72, 86))) / 12) ** 2 + ((Y - 60) / 35) ** 2 < 1
+        passer = (abs(X - 70 - 12 * index) < 8) & (abs(Y - 70) < 35)
+        return np.where(passer[..., None], 220, np.where(man[..., None], 15, street)), man | passer
+
+    outcome = watch(scene, 50)
+    assert wrong_share(outcome.subtractor.plate()[:, 66:], street[:, 66:]) < 0.01
+    assert outcome.f(10) > 0.9
+
+
+def test_a_dark_door_stays_in_the_scene_when_someone_in_black_walks_slowly_past():
+    street = np.where(((abs(X - 80) < 8) & (abs(Y - 55) < 50))[..., None], 18, ROAD)
+
+    def scene(index):
+        man = ((X - 55 - index) / 12) ** 2 + ((Y - 60) / 35) ** 2 < 1
+        return np.where(man[..., None], 15, street)
+
+    assert BackgroundSubtractor().fit(film(scene, 50)[0]).plate()[30:90, 74:86].max() < 30
+
+
 def test_what_swells_and_shrinks_again_and_again_stays_in_the_scene():
     frames, _ = film(lambda index: figure(1.5 - 0.5 * np.cos(index * np.pi / 4)), 45)
     plate = BackgroundSubtractor(fps=15).fit(frames).plate()

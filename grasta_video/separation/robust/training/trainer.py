@@ -21,7 +21,7 @@ from grasta_video.separation.robust.training.initial_noise import (
 )
 from grasta_video.separation.robust.training.lightings import interchangeable, lightings
 from grasta_video.separation.robust.training.training_set import TrainingSet
-from grasta_video.separation.robust.training.unseen import painted_in, unseen_places
+from grasta_video.separation.robust.training.unseen import paint_unseen
 from grasta_video.separation.settings import Settings
 
 _MAJORITY = 1.6  # by which a border must favour a rarer look over the commonest
@@ -171,11 +171,11 @@ class Trainer:
         for lighting, (members, _, rare) in enumerate(self._lightings):
             if times[members[-1]] - times[members[0]] < _SCENERY_TIME:
                 pictures = [self._training.pictures[i] for i in members[~rare]]
-                if (cells := unseen_places(grid, pictures)).any():
+                if painted := paint_unseen(grid, pictures):
+                    cells, guess = painted
                     scene.background.select(lighting)
-                    guess = painted_in(grid, pictures, cells)
-                    scene.background.relight(guess, grid.all, grid.to_map(cells))
-                    unseen |= grid.to_map(cells)
+                    scene.background.relight(guess, grid.all, cells)
+                    unseen |= cells
         return unseen
 
     def _guess_noise(self, unseen: np.ndarray) -> None:

@@ -1,6 +1,6 @@
-"""Paints in the scene behind someone who walks straight at the camera, or straight away from it.
+"""Paints in the scene behind someone who walks along the line of sight, or only shifts a little.
 
-No picture shows that place. It is told by the ring around it, which has its colours at one end of
+No picture shows that *core*. It is told by the ring around it, which has its colours at one end of
 the training, and whose cells change one after another and only once, unlike those around a flag.
 """
 
@@ -10,63 +10,78 @@ import numpy as np
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
 from grasta_video.separation.robust.training.store import StoredPicture
 
-_CHANGED = 30.0  # grey levels over three planes, between the first and the last picture
+_END = 0.3  # share of the pictures that stand for each end
+_CHANGED = 30.0  # grey levels over three planes, between the two ends
+_SAME = 10.0  # and within which a look is as near to a colour as any can be
+_BESIDE = np.ones((3, 3), np.uint8)
 _NEAR = np.ones((5, 5), np.uint8)  # cells; parts of a ring this close are one
 _LEAST_CELLS = 30  # of a ring
-_CORE = 0.2  # share of a ring's convex hull that must not have changed
+_CORE = 0.1  # the least share of a ring and its inside that the core takes
 _SAMPLES = 64  # cells that stand for a region, at least
-_GRADUAL = 0.15  # share of the pictures over which the middle half of a ring's cells change
-_NEARER = 3.0  # times as near to the ring's colours as to those outside, that the core's must be
+_ONCE = 0.9  # share of the pictures that must fit a single change, in the ring's usual cell
+_GRADUAL = 0.1  # share of the pictures over which the middle half of a ring's cells change
+_NEARER = 3.0  # times as near to the core's colours as those outside, that the ring's must be
 
 
-def unseen_places(grid: Grid, pictures: list[StoredPicture]) -> np.ndarray:
-    """uint8 (rows, columns): 1 in each such ring, and in what it surrounds."""
-    ends = np.array([grid.untiled(pictures[end][:, :3]) for end in (0, -1)], np.int16)
-    changed, unseen = abs(ends[0] - ends[1]).sum(axis=0) > _CHANGED, np.zeros(grid.cells, np.uint8)
-    joined = cv2.dilate(changed.view(np.uint8), _NEAR)
+def paint_unseen(grid: Grid, pictures: list[StoredPicture]) -> tuple[np.ndarray, np.ndarray] | None:
+    """A map of each such ring with its core, and a picture that has a guess at the scene there."""
+    ends = np.array([_end(grid, pictures), _end(grid, pictures[::-1])])
+    changed = abs(ends[0, :3].astype(np.int16) - ends[1, :3]).sum(axis=0) > _CHANGED
+    joined, unseen = cv2.dilate(changed.view(np.uint8), _NEAR), np.zeros(grid.cells, np.uint8)
+    steady = cv2.dilate(changed.view(np.uint8), _BESIDE) == 0
+    hidden, guess = unseen.copy(), ends[0].copy()
     for outline in cv2.findContours(joined, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         left, top, width, height = cv2.boundingRect(outline)
         box, around = np.s_[..., top : top + height, left : left + width], np.zeros((height, width))
-        cv2.fillConvexPoly(around, cv2.convexHull(outline - [left, top]), [1])
+        cv2.fillPoly(around, [outline - [left, top]], [1])
         inside = cv2.erode(around, _NEAR, borderValue=[0]) > 0
-        ring, core = inside & changed[box], inside & ~changed[box]
-        if ring.sum() < _LEAST_CELLS or core.sum() < _CORE * inside.sum():
+        ring, core = inside & changed[box], inside & steady[box]
+        if not (core.any() and _LEAST_CELLS <= ring.sum() <= (1 - _CORE) * inside.sum()):
             continue
-        y, x = _sample(np.argwhere(ring)).T
-        if _creeps(grid, pictures, y + top, x + left):
-            looks, outside = ends[0][box][:, core], ends[0][box][:, around > inside]
-            figure = max(ends[box][:, :, ring], key=lambda ring: _distance(ring, outside))
-            if max(_NEARER * _distance(looks, figure), _CHANGED) < _distance(looks, outside):
-                unseen[box] |= around > 0
-    return unseen
+        y, x = _sample(np.argwhere(ring) + np.array([top, left])).T
+        figure, scene = ends[0][box][:, core], ends[0][box][:, around > inside]
+        near = np.median(np.minimum(*(_distances(end[box][:, ring], figure) for end in ends)))
+        far = np.median(_distances(scene, figure))
+        if far > max(_NEARER * near, _CHANGED) and _creeps(grid, pictures, ends, y, x):
+            # A cell shows the scene at the end that is more like that than like the figure.
+            looks = ends[box][:, :, inside]
+            odds = [_distances(one, figure) / (_distances(one, scene) + _SAME) for one in looks]
+            guess[box][:, inside] = np.where(odds[0] > odds[1], *looks)
+            hidden[box][inside] = np.maximum(*odds) < 1
+            unseen[box] |= around > 0
+    if not unseen.any():
+        return None
+    hidden[:] = cv2.dilate(hidden, _BESIDE)  # the cells along its edge are mixed
+    guess *= hidden == 0
+    for plane in guess[:3].view(np.uint8):  # OpenCV takes no signed bytes
+        plane[:] = np.bitwise_xor(cv2.inpaint(plane ^ 128, hidden, 2, cv2.INPAINT_NS), 128)
+    return grid.to_map(unseen), grid.tiled(guess)
 
 
-def painted_in(grid: Grid, pictures: list[StoredPicture], unseen: np.ndarray) -> np.ndarray:
-    """A new picture whose `unseen` cells continue their surroundings.
-
-    A cell of the ring has its true look, if the first or the last picture is near that guess.
-    """
-    ends = np.array([grid.untiled(pictures[end][:]) for end in (0, -1)], np.float32)
-    guess = np.zeros_like(ends[0])
-    guess[:3] = [cv2.inpaint(plane, unseen, 2, cv2.INPAINT_NS) for plane in ends[0, :3]]
-    far = abs(ends - guess)[:, :3].sum(axis=1)
-    seen = (far.min(axis=0) < 2 * _CHANGED) & (abs(far[0] - far[1]) > _CHANGED)
-    return grid.tiled(np.where(seen, np.where(far[0] < far[1], *ends), guess).astype(np.int8))
+def _end(grid: Grid, pictures: list[StoredPicture]) -> np.ndarray:
+    """The planes at their start: the median of three pictures, which hides a passer-by."""
+    a, b, c = (np.asarray(pictures[i * int(_END * len(pictures) / 2)]) for i in range(3))
+    return grid.untiled(np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)))
 
 
-def _creeps(grid: Grid, pictures: list[StoredPicture], y: np.ndarray, x: np.ndarray) -> bool:
+def _creeps(
+    grid: Grid, pictures: list[StoredPicture], ends: np.ndarray, y: np.ndarray, x: np.ndarray
+) -> bool:
     """Whether these cells go from their first look to their last once, and at different times."""
     cells = np.s_[y // SIDE * grid.columns + x // SIDE, :3, y % SIDE, x % SIDE]
     looks = np.array([picture[cells] for picture in pictures], np.float32)
-    late = abs(looks - looks[-1]).sum(axis=2) < abs(looks - looks[0]).sum(axis=2)
-    first, third = np.percentile(late.mean(axis=0), [25, 75])
-    return bool(np.median(np.diff(late, axis=0).sum(axis=0)) == 1 and third - first > _GRADUAL)
+    to_first, to_last = (abs(looks - end[:3, y, x].T).sum(axis=2) for end in ends)
+    late = to_last < to_first
+    # For a change after each picture, the share of the pictures that would fit it.
+    fitting = (late.sum(axis=0) + np.cumsum(np.where(late, -1, 1), axis=0)) / len(late)
+    first, third = np.percentile(fitting.argmax(axis=0) / len(late), [25, 75])
+    return bool(np.median(fitting.max(axis=0)) > _ONCE and third - first > _GRADUAL)
 
 
-def _distance(looks: np.ndarray, palette: np.ndarray) -> float:
-    """The median distance from a look to the nearest in the palette. Both are (3, cells)."""
-    distances = abs(_sample(looks.T)[:, None] - _sample(palette.T)).sum(axis=2)
-    return float(np.median(distances.min(axis=1)))
+def _distances(looks: np.ndarray, palette: np.ndarray) -> np.ndarray:
+    """From each look to the nearest in the palette. Both are (planes, cells)."""
+    a, b = (np.array(one, np.float32, order="C") for one in (looks[:3].T, _sample(palette[:3].T)))
+    return cv2.batchDistance(a, b, cv2.CV_32F, normType=cv2.NORM_L1, K=1)[0].ravel()
 
 
 def _sample(items: np.ndarray) -> np.ndarray:
