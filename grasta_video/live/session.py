@@ -84,7 +84,7 @@ class Session:
             longest=options.segment if options.keep and "clips" in options.save else math.inf,
             cropping=self._cropping,
         )
-        self._selector: Selector | None = None
+        self._selector = Selector(info, options, thins=False)  # which leaves no frame out
         trainer = TrainingThread(settings, info, options.model, background)
         self._trainer: TrainingThread | None = trainer  # while no separator is fit for use
         if trainer.trains:
@@ -130,7 +130,7 @@ class Session:
                 return  # it has not looked at a frame yet
             trainer.cancelled = True
         self._suspend()
-        self._trainer, self._selector = TrainingThread(self.settings, self.feed.info), None
+        self._trainer = TrainingThread(self.settings, self.feed.info)
         log.info("Training again, on the next %d frames.", self.settings.train_frames)
 
     def advance(self, frame: LiveFrame | None) -> None:
@@ -208,7 +208,7 @@ class Session:
             self.retrain()
         placed = self.folder.place(frame.resized(self.size))
         separated, recorder = self.pipeline.separated_frames, self.recorder
-        selector, wanted = self._selector, recorder.wants_picture or recorder.suspended
+        wanted = recorder.wants_picture or recorder.suspended
         if self._trainer is not None:
             self._trainer.offer(placed.pixels)
             self.report.untrained_frames += 1
@@ -217,21 +217,20 @@ class Session:
                 self._show(self.pipeline.deliver(unseparated(placed, self.settings)))
         else:
             self._unwatched.note(frame.time)
-            self._separate(selector.choose(placed, wanted=wanted) if selector else [placed])
+            self._separate(self._selector.choose(placed, wanted=wanted))
         now = time.perf_counter()
         self.meter.add(frame.captured, now, separated=self.pipeline.separated_frames > separated)
         self.report.frames += 1
 
     def _suspend(self) -> None:
         """End what is going on, as no frame may be separated for some time."""
-        self._separate(self._selector.rest() if self._selector else [])
+        self._separate(self._selector.rest())
         self.pipeline.suspend()
 
     def _separate(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
             result = self.pipeline.process(frame, learn=self.learning)
-            if self._selector is not None:
-                self._selector.note(result)
+            self._selector.note(result)
             self._show(result)
 
     def _show(self, result: Result) -> None:

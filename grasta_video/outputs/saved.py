@@ -27,7 +27,7 @@ from grasta_video.outputs.video.encoders import Encoder, VideoFormat, choose_cod
 from grasta_video.outputs.video.file_clips import FileClips
 from grasta_video.outputs.video.remux import PARAMETER_SETS
 from grasta_video.outputs.video.tape_clips import ClipCutter
-from grasta_video.outputs.video.videos import Draw, PanelWriter, VideoWriter, cutout, foreground
+from grasta_video.outputs.video.videos import Draw, VideoWriter, cutout, foreground
 from grasta_video.pipeline.arena import Arena
 from grasta_video.pipeline.result import BackgroundForm, Result, Sink, Sinks
 from grasta_video.separation.regions import region_mask
@@ -71,7 +71,8 @@ def frame_sinks(
             sinks.append(VideoWriter(video, *_VIDEOS[name]))
         elif name == "panel":
             video = encoder(path, video_format(options, info, report))
-            sinks.append(PanelWriter(video, Panel(options.lines, zones)))
+            draw = Panel(options.lines, zones).draw
+            sinks.append(VideoWriter(video, draw, BackgroundForm.IMAGE, wants_objects=True))
         elif name == "tracks":
             of_tracks.append(TracksWriter(folder, info))
         elif name == "crossings":

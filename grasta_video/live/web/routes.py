@@ -2,7 +2,6 @@
 
 import asyncio
 import secrets
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +18,10 @@ from grasta_video.outputs import review
 from grasta_video.separation.regions import normalise_regions, picture_paths
 from grasta_video.support.log import log
 
-_SCRIPTS = ("page", "connection", "history", "settings", "editor")
+_HERE = Path(__file__).parent
 # No part of a request becomes a path, but for the number of an event.
-_STATIC = {
-    "/": (__package__, "index.html", "text/html"),
-    "/page.css": (__package__, "page.css", "text/css"),
-    **{f"/{name}.js": (__package__, f"{name}.js", "text/javascript") for name in _SCRIPTS},
-    "/review.css": (review.__name__, "review.css", "text/css"),
-}
+_STATIC = {f"/{path.name}": path for path in _HERE.iterdir() if path.suffix in (".js", ".css")}
+_STATIC |= {"/": _HERE / "index.html", "/review.css": Path(review.__file__).with_name("review.css")}
 _KINDS = ("roi", "ignore")
 MOST_REGIONS = 100  # of a kind; all are drawn again, between two frames, at each change
 
@@ -57,9 +52,8 @@ class Routes:
             web.post("/settings", self._change),
         ]
 
-    async def _static(self, request: web.Request) -> web.Response:
-        package, name, kind = _STATIC[request.path]
-        return web.Response(body=(files(package) / name).read_bytes(), content_type=kind)
+    async def _static(self, request: web.Request) -> web.FileResponse:
+        return web.FileResponse(_STATIC[request.path])
 
     async def _script(self, request: web.Request) -> web.Response:
         return web.Response(text=review.script(), content_type="text/javascript")

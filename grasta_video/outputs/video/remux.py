@@ -9,7 +9,7 @@ from grasta_video.outputs.video.sound import Sound
 from grasta_video.sources.camera.tape import TICK
 from grasta_video.support.pyav import av
 
-START_CODE = b"\0\0\1"
+_START_CODE = b"\0\0\0\1"  # in a packet, its first byte may be left out
 PARAMETER_SETS = {"h264": "7-8", "hevc": "32-34"}  # the types of their units, by codec
 _GROWING = {
     **FRAGMENTED,
@@ -65,10 +65,10 @@ class Remux:
         self._output.mux(packet)
 
 
-def parameter_sets(packets: Iterable[av.Packet], stream: av.VideoStream) -> list[bytes] | None:
+def parameter_sets(packets: Iterable[av.Packet], stream: av.VideoStream) -> bytes | None:
     """Those that packets of H.264 or H.265 bring, which uses them up. None if one is damaged.
 
-    A camera sends new ones when its settings are changed.
+    Each follows a start code, as in a header. A camera sends new ones when its settings change.
     """
     types = PARAMETER_SETS[stream.codec_context.name]
     try:
@@ -76,11 +76,11 @@ def parameter_sets(packets: Iterable[av.Packet], stream: av.VideoStream) -> list
         found = b"".join(bytes(one) for packet in packets for one in only_sets.filter(packet))
     except av.FFmpegError:
         return None
-    units = (unit.rstrip(b"\0") for unit in found.split(START_CODE))
-    return list(dict.fromkeys(filter(None, units)))
+    units = (unit.rstrip(b"\0") for unit in found.split(_START_CODE[1:]))
+    return b"".join(_START_CODE + unit for unit in dict.fromkeys(units) if unit)
 
 
 def brings_new_sets(packets: Iterable[av.Packet], stream: av.VideoStream, header: bytes) -> bool:
     """Whether any of their `parameter_sets` may be missing from a header."""
     sets = parameter_sets(packets, stream)
-    return sets is None or any(unit not in header for unit in sets)
+    return sets is None or any(unit not in header for unit in sets.split(_START_CODE))

@@ -9,12 +9,7 @@ from enum import Enum, auto
 from pathlib import Path
 
 from grasta_video.outputs.video.encoders import Encoder, VideoFormat, storing
-from grasta_video.outputs.video.remux import (
-    START_CODE,
-    Remux,
-    brings_new_sets,
-    parameter_sets,
-)
+from grasta_video.outputs.video.remux import Remux, brings_new_sets, parameter_sets
 from grasta_video.sources.camera.tape import TICK, Received, Tape, copy_of
 from grasta_video.support.pyav import av
 
@@ -95,8 +90,7 @@ class Take:
         list(decoder.decode([key.packet(), None]))
         sets, found = header.video.codec_context.extradata or b"", decoder.context
         if not sets.startswith(b"\1"):  # units begin with start codes, and not with their lengths
-            own = parameter_sets([key.packet()], header.video) or ()
-            sets = b"".join(b"\0" + START_CODE + unit for unit in own) or sets
+            sets = parameter_sets([key.packet()], header.video) or sets
         keys = (one for one in tape.read(key.serial) if one.key and one.header is header)
         self._sets = None if self._outdates(sets, *keys) else sets
         heard = header.sound and tape.heard > tape.latest - _SILENT_SECONDS

@@ -1,11 +1,11 @@
 """The outputs that are videos: one picture of each result, through an encoder."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from grasta_video.outputs.pictures.drawing import Panel
 from grasta_video.outputs.video.encoders import Encoder
 from grasta_video.pipeline.result import BackgroundForm, Result, Sink
 from grasta_video.sources.base import Frame
@@ -29,26 +29,20 @@ def cutout(result: Result) -> np.ndarray:
     return cv2.merge([*colours] * (3 // len(colours)) + [result.mask])
 
 
+@dataclass
 class VideoWriter(Sink):
     """A video of what `draw` makes of each result, which needs the background in this `form`."""
 
-    def __init__(self, encoder: Encoder, draw: Draw, form: BackgroundForm):
-        self._encoder, self._draw, self._form = encoder, draw, form
+    encoder: Encoder
+    draw: Draw
+    form: BackgroundForm
+    wants_objects: bool = False
 
     def wants_background(self, frame: Frame) -> BackgroundForm:
-        return self._form
+        return self.form
 
     def write(self, result: Result) -> None:
-        self._encoder.write(self._draw(result), result.frame.time)
+        self.encoder.write(self.draw(result), result.frame.time)
 
     def close(self) -> None:
-        self._encoder.close()
-
-
-class PanelWriter(VideoWriter):
-    """A video of each frame's `Panel`."""
-
-    wants_objects = True
-
-    def __init__(self, encoder: Encoder, panel: Panel):
-        super().__init__(encoder, panel.draw, BackgroundForm.IMAGE)
+        self.encoder.close()
