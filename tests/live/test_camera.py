@@ -22,10 +22,10 @@ from grasta_video.live.feed import Feed
 from grasta_video.sources.camera import causes, frames, grabber, network, reader
 from grasta_video.sources.camera.address import Address, Request
 from grasta_video.sources.camera.causes import Disconnected
+from grasta_video.sources.camera.grabber import _start_grabber
 from grasta_video.sources.camera.reader import CameraReader
 from grasta_video.sources.camera.source import open_any
 from grasta_video.sources.camera.tape import jpeg_of
-from grasta_video.sources.camera.webcam import _start_grabber
 from grasta_video.sources.video.container import UnknownCodecError
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="Linux's devices")

@@ -14,6 +14,7 @@ from grasta_video.sources.camera.address import Address
 from grasta_video.support.pyav import av
 
 ENDED = "the connection ended"
+SILENT = "no frame for {:g} s"
 TOO_LATE = "no picture in time; check the camera and its address, or raise --timeout"
 UNDECODABLE = "no frame can be decoded; if its key frames are far apart, raise --timeout"
 _LOGIN = "the camera refused the login; check the user name and password in the URL"
@@ -43,11 +44,6 @@ class Disconnected(Exception):
     def __init__(self, kind: str, cause: str):
         super().__init__(cause)
         self.kind = kind
-
-
-def silent_for(seconds: float) -> str:
-    """Why a camera that had been sending was given up."""
-    return f"no frame for {seconds:g} s"
 
 
 def opening_cause(address: Address, error: BaseException | None) -> str:

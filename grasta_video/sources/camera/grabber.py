@@ -1,41 +1,72 @@
-"""OpenCV's capture process: opens one camera, once, and sends its frames to the parent.
+"""One connection to a webcam, or to a stream that PyAV cannot read, through OpenCV's capture.
 
-It is a process because a thread stuck in a driver can be neither ended nor left behind safely, and
-because OpenCV and FFmpeg print URLs, passwords included, straight to the standard streams.
+That runs in a process, because a thread stuck in a driver can be neither ended nor left behind
+safely, and because OpenCV and FFmpeg print URLs, passwords included, to the standard streams.
 """
 
 import os
+import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from functools import partial
 from threading import Timer
-from typing import TypeVar
+from typing import Any
 
 import cv2
 
+from grasta_video.sources.camera import causes
 from grasta_video.sources.camera.address import Address, Request
-from grasta_video.sources.camera.network import ffmpeg_options
-from grasta_video.sources.camera.tape import jpeg_of
-from grasta_video.support.child import receive, send, take_pipes
+from grasta_video.sources.camera.causes import Disconnected
+from grasta_video.sources.camera.network import Connection, ffmpeg_options
+from grasta_video.sources.camera.tape import StreamHeader, jpeg_of
+from grasta_video.support.child import DETACHED, receive, send, start_python, take_pipes
 
 LOST, TIMED_OUT = 3, 4  # exit statuses; 0 is for a recording that has been read to its end
 BAD_READS = 10  # in a row, before the camera counts as lost: one damaged frame is not the end
 _MJPG = cv2.VideoWriter.fourcc(*"MJPG")
-_Answer = TypeVar("_Answer")
+
+
+def captured_packets(address: Address, request: Request) -> Connection:
+    """OpenCV's pictures, as an MJPEG camera would send them."""
+    header = None
+    # The process leaves when it finds its pipe closed.
+    with _start_grabber() as process, suppress(EOFError, BrokenPipeError):
+        send(process.stdin, (address, request))  # any user can read a process's arguments
+        while True:
+            jpeg, stamp, fps, pixel_aspect, recorded = receive(process.stdout)
+            header = header or StreamHeader.of_jpeg(jpeg, str(address), pixel_aspect)
+            header.fps, header.recorded, header.comes_early = fps, recorded, recorded
+            yield header, jpeg, stamp, True, False
+    if (status := process.returncode) == TIMED_OUT:
+        cause = causes.SILENT.format(request.timeout) if header else causes.TOO_LATE
+        raise Disconnected("lost", cause)
+    if status not in (0, LOST):
+        raise Disconnected("lost", f"the decoder stopped with status {status}")
+    if header is None:
+        raise Disconnected("unopened", causes.likely_cause(address))
+    raise Disconnected("lost" if status else "finished", causes.ENDED)
+
+
+def _start_grabber() -> Any:
+    # With these on, Windows can take minutes to open a webcam (OpenCV issue 17687).
+    environment = {"OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS": "0", **os.environ}
+    return start_python("-m", __name__, env=environment, stderr=subprocess.DEVNULL, **DETACHED)
 
 
 def grab(address: Address, request: Request, deliver: Callable[[object], None]) -> int:
-    """Deliver each picture with its stamp and what the camera states. Returns the exit status."""
+    """The process. Delivers each picture, with what the camera states. Returns the exit status."""
     stream = address.kind == "stream"
-    opening = partial(_open_stream if stream else _open_device, address, request)
-    capture = _within(request.open_timeout, opening)
+    with _within(request.open_timeout):
+        capture = _open_stream(address, request) if stream else _open_device(address, request)
     fps, count = capture.get(cv2.CAP_PROP_FPS), capture.get(cv2.CAP_PROP_FRAME_COUNT)
     sides = [int(capture.get(name)) for name in (cv2.CAP_PROP_SAR_NUM, cv2.CAP_PROP_SAR_DEN)]
     pixel_aspect = Fraction(*sides) if min(sides) > 0 else Fraction(1)
     recorded, sent, failures = stream and count > 0, 0, 0
     while failures < BAD_READS:
-        good, image = _within(request.timeout if sent else request.open_timeout, capture.read)
+        with _within(request.timeout if sent else request.open_timeout):
+            good, image = capture.read()
         failures = 0 if good else failures + 1
         if good:
             stamp = capture.get(cv2.CAP_PROP_POS_MSEC) / 1000 if stream else None
@@ -44,12 +75,13 @@ def grab(address: Address, request: Request, deliver: Callable[[object], None]) 
     return 0 if recorded and count <= sent + fps else LOST  # a count is an estimate
 
 
-def _within(seconds: float, call: Callable[[], _Answer]) -> _Answer:
-    """Make a call that may hang in a driver, and end the process if it does."""
+@contextmanager
+def _within(seconds: float) -> Iterator[None]:
+    """Ends the process if the block hangs in a driver."""
     timer = Timer(seconds, os._exit, [TIMED_OUT])
     timer.start()
     try:
-        return call()
+        yield
     finally:
         timer.cancel()
 
@@ -68,10 +100,8 @@ def _open_stream(address: Address, request: Request) -> cv2.VideoCapture:
 
 def _open_device(address: Address, request: Request) -> cv2.VideoCapture:
     backend = cv2.CAP_V4L2 if sys.platform == "linux" else cv2.CAP_ANY
-    if address.target.isdigit():
-        capture = cv2.VideoCapture(int(address.target), backend)
-    else:
-        capture = cv2.VideoCapture(address.target, backend)
+    device: Any = int(address.target) if address.target.isdigit() else address.target
+    capture = cv2.VideoCapture(device, backend)
     asked = {
         cv2.CAP_PROP_FRAME_WIDTH: request.width,
         cv2.CAP_PROP_FRAME_HEIGHT: request.height,

@@ -35,7 +35,7 @@ def network_packets(address: Address, request: Request) -> Connection:
         header.recorded = bool(file.duration) and (whole or video.frames > 0)
         header.comes_early = header.recorded or container.format == "hls"
         pictured, count = time.monotonic(), 0
-        silent = Disconnected("lost", causes.silent_for(request.timeout))
+        silent = Disconnected("lost", causes.SILENT.format(request.timeout))
         try:
             for packet in file.demux(video, *file.streams.audio[:1] if header.sound else ()):
                 sound = packet.stream_index != video.index

@@ -10,9 +10,9 @@ from weakref import WeakSet
 from grasta_video.errors import InputError
 from grasta_video.sources.camera.address import Address, Request
 from grasta_video.sources.camera.causes import UNDECODABLE, Disconnected
+from grasta_video.sources.camera.grabber import captured_packets
 from grasta_video.sources.camera.network import Connection, network_packets
 from grasta_video.sources.camera.tape import StreamHeader, Tape
-from grasta_video.sources.camera.webcam import captured_packets
 from grasta_video.support.log import log
 
 # Seconds before reopening: doubled after each failure, so that a dead camera costs next to nothing.
