@@ -1,14 +1,16 @@
-"""Decodes picture files within our limit on size, and turns them the right way up."""
+"""Picture files: what their headers say, and their pixels, within our limit on size."""
 
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime, timedelta
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import cv2
 import numpy as np
 from PIL import Image, ImageOps, PngImagePlugin
+from PIL.ExifTags import IFD, Base
 
 from grasta_video.errors import InputError
 from grasta_video.sources.depth import Levels
@@ -16,6 +18,8 @@ from grasta_video.support.log import log
 from grasta_video.support.ranges import MAX_PIXELS
 
 AS_STORED = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH
+# Reconyx's HyperFire cameras state the time only in their maker note, which starts with this mark.
+_HYPERFIRE, _HYPERFIRE_CLOCK = b"\x01\xf1", struct.Struct("<22x6H")
 
 
 def check_limit(name: object, width: int, height: int) -> None:
@@ -46,6 +50,24 @@ def png_frames(path: Path) -> int:
         size, frames = png.size, png.n_frames - png.default_image
     check_limit(path, *size)
     return frames
+
+
+def taken_at(path: Path) -> datetime | None:
+    """When a picture was taken by its camera's clock, with a zone if EXIF states one."""
+    with reading_headers(), Image.open(path) as picture:
+        tags = picture.getexif().get_ifd(IFD.Exif)
+        taken, fraction, offset = (
+            str(tags.get(tag, "")).strip("\0 ")
+            for tag in (Base.DateTimeOriginal, Base.SubsecTimeOriginal, Base.OffsetTimeOriginal)
+        )
+        if not taken and (note := tags[Base.MakerNote]).startswith(_HYPERFIRE):
+            second, minute, hour, month, day, year = _HYPERFIRE_CLOCK.unpack_from(note)
+            return datetime(year, month, day, hour, minute, second)
+        moment = datetime.strptime(taken, "%Y:%m:%d %H:%M:%S")
+        with suppress(ValueError):  # there is none, or it is blanks around a colon
+            moment = moment.replace(tzinfo=datetime.strptime(offset, "%z").tzinfo)
+        return moment + timedelta(seconds=float(f"0.{fraction}") if fraction.isdigit() else 0)
+    return None
 
 
 def decode(path: Path, *, alpha: bool = False, unreadable: str = "") -> np.ndarray:
@@ -90,19 +112,6 @@ def read_background(path: Path, width: int, height: int) -> np.ndarray:
     if picture.ndim == 2:
         log.info("%s is grey, so the results are too.", path)
     return picture
-
-
-@contextmanager
-def name_for_opencv(path: Path) -> Iterator[str]:
-    """An absolute name. OpenCV crashes on one that is not UTF-8, so such a file gets a link."""
-    name = str(path.absolute())
-    if name.encode(errors="replace").decode() == name:
-        yield name
-        return
-    with TemporaryDirectory() as folder:
-        link = Path(folder, f"file{path.suffix}" if path.suffix.isascii() else "file")
-        link.symlink_to(name)
-        yield str(link)
 
 
 def refuse_if_too_large(path: Path, error: cv2.error) -> None:

@@ -1,6 +1,7 @@
 """A folder of images, or a stack. OpenCV's own `%06d` patterns stop at a gap, so we list files."""
 
 from collections.abc import Generator, Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,6 +51,7 @@ class ImageSource(Source):
         entries = list(map(_Entry, series.numbers, times.tolist(), series.files, pages))
         self._entries = [entries[n] for n in span.places(path, series.numbers, times, 1 / rate)]
         self.count = len(self._entries)
+        self._failures: dict[_Entry, str] = {}  # why each that was tried could not be used
         if not clocked:
             steps = round((self._entries[-1].time - self._entries[0].time) * rate)
             if missing := steps + 1 - self.count:
@@ -77,13 +79,12 @@ class ImageSource(Source):
         )
 
     def frames(self) -> Generator[Frame, None, None]:
-        failures: list[str] = []
-        yield from self._frames_at(range(self.count), failures)
-        self.damaged_frames = len(failures)
-        if failures:
-            self._warn(
-                f"skipped {len(failures)} of {self.count} pictures; the first, {failures[0]}"
-            )
+        self._failures.clear()
+        yield from self.pick_frames(range(self.count))
+        self.damaged_frames = count = len(self._failures)
+        if count:
+            first = self._failures[min(self._failures)]
+            self._warn(f"skipped {count} of {self.count} pictures; the first, {first}")
 
     def time_at(self, index: int) -> float:
         return self._entries[index].time
@@ -93,7 +94,19 @@ class ImageSource(Source):
         return {one.file.name: (one.number, one.time) for one in entries}
 
     def pick_frames(self, indices: Sequence[int]) -> Generator[Frame, None, None]:
-        yield from self._frames_at(indices, [])  # `frames` tells of failures
+        for entry, image in self._stored(indices):
+            if image.shape[:2] != self._shape[:2]:
+                self._failures[entry] = (
+                    f"{entry.file}: is {image.shape[1]}×{image.shape[0]},"
+                    f" unlike the {self._shape[1]}×{self._shape[0]} of the others"
+                )
+                continue
+            if image.dtype != np.uint8:
+                image = (self._levels or depth.Levels.of([image])).apply(image)
+            if image.ndim != len(self._shape):
+                conversion = cv2.COLOR_GRAY2BGR if image.ndim == 2 else cv2.COLOR_BGR2GRAY
+                image = cv2.cvtColor(image, conversion)
+            yield Frame(entry.number, entry.time, image)
 
     def _triggers(self) -> Triggers | None:
         entries, places = self._entries, range(self.count)
@@ -118,32 +131,14 @@ class ImageSource(Source):
             )
         return arrange(files)
 
-    def _stored(
-        self, indices: Iterable[int], failures: list[str]
-    ) -> Iterator[tuple[_Entry, np.ndarray]]:
-        """The pictures that can be read, as they are stored. Why others cannot is appended."""
+    def _stored(self, indices: Iterable[int]) -> Iterator[tuple[_Entry, np.ndarray]]:
+        """The pictures that can be read, as they are stored."""
         pages = Pages()
         for entry in (self._entries[index] for index in indices):
             try:
                 yield entry, pages.read(entry.file, entry.page)
             except InputError as error:
-                failures.append(str(error))
-
-    def _frames_at(self, indices: Iterable[int], failures: list[str]) -> Iterator[Frame]:
-        """Likewise, those of the source's size, in 8 bits and in its colours."""
-        for entry, image in self._stored(indices, failures):
-            if image.shape[:2] != self._shape[:2]:
-                failures.append(
-                    f"{entry.file}: is {image.shape[1]}×{image.shape[0]},"
-                    f" unlike the {self._shape[1]}×{self._shape[0]} of the others"
-                )
-                continue
-            if image.dtype != np.uint8:
-                image = (self._levels or depth.Levels.of([image])).apply(image)
-            if image.ndim != len(self._shape):
-                conversion = cv2.COLOR_GRAY2BGR if image.ndim == 2 else cv2.COLOR_BGR2GRAY
-                image = cv2.cvtColor(image, conversion)
-            yield Frame(entry.number, entry.time, image)
+                self._failures[entry] = str(error)
 
     def _look(self) -> tuple[int, int]:
         """Settle the size, the colour and the range of depth from a few pictures."""
@@ -157,14 +152,12 @@ class ImageSource(Source):
             self._levels = depth.Levels.of(image for image in samples if image.dtype != np.uint8)
         return size[1], size[0]
 
-    def _sample(self, count: int) -> Generator[np.ndarray, None, None]:
+    def _sample(self, count: int) -> Iterator[np.ndarray]:
         """Up to `count` pictures from all over; or the first that can be read, if none of them."""
-        spread, failures = spread_over(self.count, count), list[str]()
-        yield from (image for _, image in self._stored(spread, failures))
-        if len(failures) == len(spread):
-            if (first := next(self._stored(range(self.count), failures), None)) is None:
-                raise InputError(failures[0])
-            yield first[1]
+        spread = self._stored(spread_over(self.count, count))
+        if not (first := next(spread, None) or next(self._stored(range(self.count)), None)):
+            raise InputError(self._failures[self._entries[0]])
+        return (image for _, image in chain([first], spread))
 
 
 def _paged(series: Series) -> tuple[Series, list[int | None]]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from grasta_video.errors import InputError
-from grasta_video.sources.stills.exif import taken_at
+from grasta_video.sources.pictures import taken_at
 from grasta_video.sources.time.clocks import DAY, ClockChanges, Clocks, in_local_zone, read_clocks
 
 _SUFFIXES = ".apng .avif .bmp .jp2 .jpe .jpeg .jpg .pbm .pgm .png .pnm .ppm .tif .tiff .webp"

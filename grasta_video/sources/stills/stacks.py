@@ -1,6 +1,7 @@
 """Picture files that hold many frames: TIFF stacks, and animations."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import cv2
@@ -12,7 +13,6 @@ from grasta_video.sources.pictures import (
     AS_STORED,
     check_limit,
     decode,
-    name_for_opencv,
     png_frames,
     reading_headers,
     refuse_if_too_large,
@@ -77,29 +77,27 @@ class Pages:
     """Reads the pages of files. It is quickest when they are asked for one after the other."""
 
     def __init__(self) -> None:
-        self._path: Path | None = None
-        self._start = 0
-        self._batch: list[np.ndarray] = []
+        self._following: tuple[Path, int] | None = None  # the file and the page after the last
+        self._ahead: list[np.ndarray] = []  # from that page on
+        self._batch = 1  # pages
 
     def read(self, path: Path, page: int | None) -> np.ndarray:
         """A page as grey or BGR, at its own depth. The first is 0, and a lone picture None."""
         if page is None:
             return decode(path)
-        index = page - self._start
-        if path != self._path or not 0 <= index < len(self._batch):
-            follows = path == self._path and index == len(self._batch) > 0
-            count = max(_BATCH_BYTES // self._batch[0].nbytes, 1) if follows else 1
-            self._batch = []
-            self._batch = _read(path, page, count) or _read(path, page, 1)
-            self._path, self._start, index = path, page, 0
-        if not self._batch:
+        if (path, page) != self._following:
+            self._ahead, self._batch = [], 1
+        self._ahead = self._ahead or _read(path, page, self._batch) or _read(path, page, 1)
+        if not self._ahead:
             raise InputError(f"{path}: page {page + 1} is damaged")
-        check_limit(path, *self._batch[index].shape[1::-1])
-        return self._batch[index]
+        image = self._ahead.pop(0)
+        check_limit(path, *image.shape[1::-1])
+        self._following, self._batch = (path, page + 1), max(_BATCH_BYTES // image.nbytes, 1)
+        return image
 
 
 def _count(path: Path) -> int:
-    with suppress(cv2.error), name_for_opencv(path) as name:
+    with suppress(cv2.error, OSError), _name_for_opencv(path) as name:
         return cv2.imcount(name)
     return 0
 
@@ -114,8 +112,16 @@ def _read(path: Path, start: int, count: int) -> list[np.ndarray]:
                 pages.append(cv2.cvtColor(np.asarray(animation.convert("RGB")), cv2.COLOR_RGB2BGR))
         return pages
     try:  # Pillow lacks some kinds of deep pixel
-        with name_for_opencv(path) as name:
+        with suppress(OSError), _name_for_opencv(path) as name:
             pages += cv2.imreadmulti(name, start, count, flags=AS_STORED)[1]
     except cv2.error as error:
         refuse_if_too_large(path, error)
     return pages
+
+
+@contextmanager
+def _name_for_opencv(path: Path) -> Iterator[str]:
+    """An absolute name. OpenCV crashes on one that is not UTF-8, which only Linux allows."""
+    name = str(path.absolute())
+    with path.open("rb") as file:
+        yield name if name.encode(errors="replace").decode() == name else f"/dev/fd/{file.fileno()}"

@@ -50,24 +50,18 @@ class Clock:
     """
 
     def __init__(self, period: float):
-        self._period = period
-        self._stamp: float | None = None
-        self._time = -period
-        self._before: tuple[float, float] | None = None  # stamp and time before a step back
+        self._period, self._time = period, -period
+        # From stamps to times: now, and before the last frame if that one stepped back.
+        self._shift = self._earlier_shift = -np.inf
 
     def time(self, stamp: float | None) -> float:
         """The time of the next frame."""
-        before, self._before = self._before, None
-        if stamp is not None and before is not None and before[1] + stamp - before[0] > self._time:
-            self._stamp, self._time = before
-        if stamp is None or self._stamp is None:
-            self._time += self._period
-            self._stamp = stamp if self._stamp is None else self._stamp + self._period
-        elif stamp > self._stamp:
-            self._time += stamp - self._stamp
-            self._stamp = stamp
-        else:
-            self._before = self._stamp, self._time
-            self._time += self._period
-            self._stamp = stamp
+        last, shifts = self._time, (self._earlier_shift, self._shift)
+        self._time, self._earlier_shift = last + self._period, -np.inf
+        if stamp is not None:
+            if later := [stamp + shift for shift in shifts if stamp + shift > last + 1e-6]:
+                self._time = later[0]
+            else:
+                self._earlier_shift = self._shift
+            self._shift = self._time - stamp
         return round(self._time, 6)

@@ -59,8 +59,6 @@ class VideoSource(Source):
                 raise
             self.count, self.exact = len(self._places), timeline.exact
             self._lacking, self._faulty = shortfall(container, path, timeline.survey)
-            if span.over(len(numbers) + 1, self._times[-1] + period):
-                self._lacking = 0
             self._faulty |= container.read_errors > 0
             self._warn(*container.warnings(fps))
             times = self._times[self._places.start : self._places.stop + 1]
@@ -84,7 +82,6 @@ class VideoSource(Source):
             raise InputError(f"{self.path}: {_SHRANK}")
         other = copy(self)
         other._places, other.count = self._places[start:stop], stop - start
-        other._lacking = self._lacking if stop == self.count else 0
         other._timeline = copy(self._timeline)  # whose keys it may learn from seeking
         return other
 
@@ -115,8 +112,7 @@ class VideoSource(Source):
     def affordable(self, indices: Sequence[int]) -> Sequence[int]:
         if indices and self._timeline.survey.packets.key.all():  # too good to be true, so try one
             list(self._picked([indices[len(indices) // 2]]))
-        pixels = self.info.width * self.info.height
-        return nearer_key_frames(indices, self._places, self._timeline, pixels)
+        return nearer_key_frames(indices, self._places, self._timeline, math.prod(self._view.size))
 
     def pick_frames(self, indices: Sequence[int]) -> Generator[Frame, None, None]:
         for place, frame in self._picked(indices):
@@ -206,7 +202,8 @@ class VideoSource(Source):
         timeline, places, period = self._timeline, self._places, self._timeline.period
         if not decoded:
             raise InputError(f"{self.path}: no frame between --start and --end can be decoded")
-        stated = timeline.times[places[-1]] + period + max(self._lacking, 0)
+        lacking = max(self._lacking, 0) if places.stop == len(timeline.times) else 0
+        stated = timeline.times[places[-1]] + period + lacking
         if ending := early_end(timeline.times[reached] + period, stated, period):
             self._warn(ending)
             self.complete = False

@@ -140,7 +140,7 @@ class Seeker:
     def _packets(self, first: int, *, sound: bool = False) -> Iterator[Numbered]:
         """The video's packets from this ordinal on. Those of `sound` have the last one's."""
         found = self._landed(first, sound) if first else None
-        if found is None and not self._at_start:
+        if found is None and (first or not self._at_start):
             self.close()
             self._open()  # the start is the one place that every container can find
         self._at_start = False
@@ -153,7 +153,6 @@ class Seeker:
     def _landed(self, first: int, sound: bool) -> Iterator[Numbered] | None:
         """Seek, and find out where that led by a packet's position and size. None if too far."""
         container, known = self._container, self._timeline.survey.packets
-        self._at_start = False
         stream, packets = container.stream, self._demux(sound)
         with suppress(av.FFmpegError, ValueError):  # it cannot seek, or the packet has no stamp
             if container.endless:

@@ -75,10 +75,9 @@ class StreamSource(SinglePassSource):
 
         def packets() -> Iterator[av.Packet | None]:
             nonlocal broken, keyless
-            begun = False
-            for packet in container.packets(container.stream):
-                broken, begun = packet.is_corrupt, begun or packet.is_keyframe or number > 0
-                keyless += not begun
+            for count, packet in enumerate(container.packets(container.stream)):
+                broken = packet.is_corrupt
+                keyless += keyless == count and not packet.is_keyframe
                 yield packet
             yield None
 
