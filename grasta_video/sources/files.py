@@ -1,7 +1,6 @@
 """From a path to the source that reads it."""
 
 import os
-import stat
 from pathlib import Path
 
 from grasta_video.errors import InputError, SettingsError
@@ -42,15 +41,12 @@ def open_source(
         return StreamSource(path, span, fps)
     try:
         path = locate(path)
-        status = path.stat()
-        if stat.S_ISDIR(status.st_mode):
-            return ImageSource(path, span, fps)
-        if stat.S_ISFIFO(status.st_mode):
+        if path.is_fifo():
             return StreamSource(path, span, fps)
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{path}: is a device; for a camera, use grasta-video live")
-        if status.st_size == 0:
+        if path.stat().st_size == 0 and path.is_file():  # `stat` says if it is missing
             raise InputError(f"{path}: the file is empty")
+        if not path.is_file() and not path.is_dir():
+            raise InputError(f"{path}: is a device; for a camera, use grasta-video live")
         if not is_video_file(path):
             return ImageSource(path, span, fps)
         with path.open("rb"):  # the system names the cause of a refusal

@@ -25,17 +25,18 @@ def start_python(*arguments: str, env: dict[str, str], **options: Any) -> Any:
 
 
 def take_pipes() -> tuple[IO[bytes], IO[bytes]]:
-    """In the child: the pipes from and to the parent, moved off descriptors 0 and 1.
-
-    Libraries print to descriptor 1. And on Windows, loading a library hangs while a thread reads
-    descriptor 0 (numpy issue 24290).
-    """
-    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    nothing = os.open(os.devnull, os.O_RDONLY)
-    os.dup2(nothing, 0)
-    os.close(nothing)
+    """In the child: the pipes from and to the parent. Libraries print to descriptor 1."""
+    pipes = os.fdopen(take_standard_input(), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     return pipes
+
+
+def take_standard_input() -> int:
+    """Move it off descriptor 0. On Windows, no library loads while a thread reads that one."""
+    descriptor, nothing = os.dup(0), os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    return descriptor
 
 
 def send(pipe: IO[bytes], message: object) -> None:

@@ -34,8 +34,8 @@ class Range:
     def __str__(self) -> str:
         least, most = _spelt(self.least), _spelt(self.most)
         if self.above:
-            return f"above {least}" + f" and at most {most}" * (self.most < math.inf)
-        return f"a {'whole ' * self.whole}number from {least} to {most}"
+            return f"above {least} and at most {most}" if self.most < math.inf else f"above {least}"
+        return f"a {'whole number' if self.whole else 'number'} from {least} to {most}"
 
     def plain(self, value: Any) -> Any:
         """A number of any type as an int or a float."""

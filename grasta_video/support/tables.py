@@ -119,7 +119,7 @@ def append(path: Path, rows: Sequence[Mapping[str, str]], columns: Sequence[str]
         size = file.seek(0, os.SEEK_END)
         breaks = form.encoded("\n"), form.encoded("\r")
         file.seek(max(size - len(breaks[0]), 0))
-        rest = form.encoded(form.newline) * (file.read() not in breaks) + form.lines(rows)
+        rest = form.encoded("" if file.read() in breaks else form.newline) + form.lines(rows)
         try:
             while rest:
                 rest = rest[file.write(rest) :]

@@ -19,12 +19,11 @@ from grasta_video.sources.time.rates import recording_rate
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.decoder import PacketDecoder
-from grasta_video.sources.video.losses import SIGNS_OF_DAMAGE, early_end, losses
+from grasta_video.sources.video.losses import SIGNS_OF_DAMAGE, early_end, losses, shortfall
 from grasta_video.sources.video.picking import nearer_key_frames, picked, skimmed
 from grasta_video.sources.video.seeker import Placed, Seeker
 from grasta_video.sources.video.survey import PacketSurvey
 from grasta_video.sources.video.timeline import Timeline
-from grasta_video.sources.video.truncation import shortfall
 from grasta_video.sources.video.view import Converter
 from grasta_video.support.pyav import av
 from grasta_video.support.ranges import DEFAULT_FPS

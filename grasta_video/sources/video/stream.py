@@ -17,6 +17,7 @@ from grasta_video.sources.video.container import Container
 from grasta_video.sources.video.decoder import PacketDecoder
 from grasta_video.sources.video.losses import LOST_AT_START, SIGNS_OF_DAMAGE
 from grasta_video.sources.video.view import Converter
+from grasta_video.support.child import take_standard_input
 from grasta_video.support.pyav import av
 from grasta_video.support.ranges import DEFAULT_FPS
 
@@ -60,11 +61,7 @@ class StreamSource(SinglePassSource):
                 "standard input is a terminal; pipe a video in, such as:"
                 " ffmpeg -i VIDEO -c:v rawvideo -an -f nut - | grasta-video run -"
             )
-        # On Windows, loading a library waits for any thread that is reading descriptor 0.
-        file = os.fdopen(os.dup(0), "rb", buffering=0)
-        with Path(os.devnull).open("rb") as nothing:
-            os.dup2(nothing.fileno(), 0)
-        return file
+        return os.fdopen(take_standard_input(), "rb", buffering=0)
 
     def _in_span(self, container: Container) -> Iterator[tuple[int, float, av.VideoFrame]]:
         """Each frame after its number and its time."""
