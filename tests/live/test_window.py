@@ -1,6 +1,7 @@
 """The real window, on an X server of the test's own, with real key presses."""
 
 import ctypes
+import re
 import shutil
 import socket
 import subprocess
@@ -13,11 +14,11 @@ from footage import read_report
 from live_rig import PATIENCE, Program, wait_for
 
 from grasta_video import Settings
-from grasta_video.live.window.display import toolkit
 from grasta_video.outputs.pictures.drawing import colour_of
 
 pytestmark = pytest.mark.usefixtures("no_display")
-needs_gui = pytest.mark.skipif("QT" not in toolkit(), reason="OpenCV has no Qt")
+HAS_QT = re.search("GUI: +QT", cv2.getBuildInformation())
+needs_gui = pytest.mark.skipif(not HAS_QT, reason="OpenCV has no Qt")
 
 
 @pytest.fixture

@@ -14,15 +14,9 @@ _TRIAL = "import cv2; cv2.namedWindow('trial')"
 TRIAL_SECONDS = 20.0  # a display that takes longer than this does not answer
 
 
-def toolkit() -> str:
-    """What OpenCV makes its windows with, such as QT5; or nothing, if it is headless."""
-    found = re.search(r"GUI: +(\S+)", cv2.getBuildInformation())
-    return found[1] if found and found[1] != "NONE" else ""
-
-
 def check_display() -> None:
     """Raise `OutputError` unless a window can open."""
-    if not toolkit():
+    if re.search(r"GUI: +NONE", cv2.getBuildInformation()):
         raise OutputError(
             "this OpenCV is headless and has no windows; add --no-window, or"
             " `pip uninstall opencv-python-headless; pip install --force-reinstall opencv-python`"

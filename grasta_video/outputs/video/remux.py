@@ -1,8 +1,8 @@
 """An MP4 made of a file's or a camera's packets as they are, with their sound."""
 
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Self
 
 from grasta_video.outputs.video.encoders import FRAGMENTED, VideoFormat
 from grasta_video.outputs.video.sound import Sound
@@ -18,7 +18,7 @@ _GROWING = {
 }
 
 
-class Remux:
+class Remux(AbstractContextManager["Remux"]):
     """Writes inside `with`. Raises OSError, ValueError or FFmpegError. A live one survives a kill.
 
     Its tracks are like `video` and `sound`, and `context` can be amended until the first packet.
@@ -47,9 +47,6 @@ class Remux:
             self.sound = Sound(self._output, sound, form.warn, copy=copy_sound)
         elif sound is not None:
             form.warn("the sound cannot be decoded, so clips have none")
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, failure: object, *_: object) -> None:
         with self._output:
