@@ -1,5 +1,6 @@
 """Tracks the objects in a subtractor's masks, and does nothing until it is asked for some."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
 
@@ -11,13 +12,12 @@ if TYPE_CHECKING:
     from grasta_video.events.detector import MotionDetector
 
 
+@dataclass(eq=False)
 class LazyObjects:
-    """One frame's objects. Until they are known, it holds the frame and its mask."""
+    """One frame's objects. Until they are known, it holds its tracker, and what that must see."""
 
-    def __init__(self, tracker: "LazyTracker", frame: np.ndarray, mask: np.ndarray, time: float):
-        self.pending: tuple[LazyTracker, np.ndarray, np.ndarray] | None = tracker, frame, mask
-        self.time = time
-        self.objects: tuple[MovingObject, ...] = ()
+    pending: "tuple[LazyTracker, np.ndarray, np.ndarray, float] | None"
+    objects: tuple[MovingObject, ...] = ()
 
     def get(self) -> tuple[MovingObject, ...]:
         """The objects, which are tracked now if need be."""
@@ -37,19 +37,16 @@ class LazyTracker:
     """
 
     def __init__(self, period: float):
-        self._period, self._frames = period, 0
+        self._period, self.frames = period, 0  # so far, with those that were left out
+        self.watched: np.ndarray | None = None  # the mask of `roi` and `ignore`
         self._detector: MotionDetector | None = None
         self._unasked: WeakValueDictionary[int, LazyObjects] = WeakValueDictionary()
         self._tracked = -1  # the last frame that the detector saw
 
-    def skip(self, frames: int) -> None:
-        """Note that so many frames were left out."""
-        self._frames += frames
-
     def see(self, frame: np.ndarray, mask: np.ndarray, time: float) -> LazyObjects:
         """Take the next frame, at `time` in seconds."""
-        self._unasked[self._frames] = objects = LazyObjects(self, frame, mask, time)
-        self._frames += 1
+        self._unasked[self.frames] = objects = LazyObjects((self, frame, mask, time))
+        self.frames += 1
         if self._detector is not None:
             self.catch_up()
         return objects
@@ -60,11 +57,11 @@ class LazyTracker:
 
         for index, waiting in list(self._unasked.items()):
             assert waiting.pending is not None
-            _, frame, mask = waiting.pending
+            _, frame, mask, time = waiting.pending
             if self._detector is None:
                 self._detector = MotionDetector(default_min_area(mask.size), self._period)
             skipped, self._tracked = index > self._tracked + 1, index
-            motion = self._detector.update(frame, mask, waiting.time, skipped=skipped)
+            motion = self._detector.update(frame, mask, time, skipped=skipped, watched=self.watched)
             waiting.objects, waiting.pending = motion.objects, None
             del self._unasked[index]
 

@@ -64,7 +64,7 @@ class BackgroundSubtractor(Separator):
         with self._afresh() if learningRate >= 1 else nullcontext():
             frame = self._admit(image)
             mask = self._mask(frame, learn=learningRate != 0, time=time)
-        self._tracker.see(frame, mask, self._clock.time or 0.0)
+        self._see(frame, mask)
         if fgmask is None or fgmask.shape != mask.shape or fgmask.dtype != mask.dtype:
             return mask
         fgmask[:] = mask
@@ -78,12 +78,15 @@ class BackgroundSubtractor(Separator):
         if np.may_share_memory(own, frame):  # the caller may read the next frame into it
             own = own.copy()
         mask = self._mask(own, learn=learn, time=time)
-        objects = self._tracker.see(own, mask, self._clock.time or 0.0)
-        return Separation(own, self.getBackgroundImage(), mask, _objects=objects)
+        return Separation(own, self.getBackgroundImage(), mask, _objects=self._see(own, mask))
 
     def skip(self, frames: int = 1) -> None:
         """Say that frames were left out, so that `hold` and learning keep to the clock."""
         whole = isinstance(frames, float) and frames % 1 == 0  # OpenCV counts frames in floats
         frames = _FRAME_COUNT.checked("frames", int(frames) if whole else frames)
-        self._tracker.skip(frames)
+        self._tracker.frames += frames
         self._clock.skipped += frames
+
+    def _see(self, frame: np.ndarray, mask: np.ndarray) -> LazyObjects:
+        self._tracker.watched = self._watched
+        return self._tracker.see(frame, mask, self._clock.time or 0.0)

@@ -1,16 +1,20 @@
 """Tells a thing from the scene itself, which light or the wind has changed."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from grasta_video.events.salience import DARK, median_of
+from grasta_video.sources.yuv420 import Pixels, as_image
+from grasta_video.tracking.shot import Shot
+
 _REFRESH_SECONDS = 2.0
 # Pixels. A patch is shrunk to this size, so that sharp and soft mean the same for all objects.
 _PATCH = 40
 _MARGIN = 6  # pixels of the shrunk patch around the box: as far as scenery is taken to sway
-DARK = 16.0  # levels that are added before taking ratios, to keep the noise of black down
 # Light and wind leave a texture about as strong as it was. Scenery that is more than this many
 # times fainter counts for less: over the few pixels of a sliver, it correlates by chance.
 _FAINTER = 3.0
@@ -35,33 +39,33 @@ class Scenery:
     """The view as it last was wherever nothing was marked."""
 
     def __init__(self) -> None:
-        self.picture: np.ndarray | None = None
-        self._refreshed = 0.0
+        self._refreshed = -math.inf
 
-    def update(self, frame: np.ndarray, mask: np.ndarray, time: float) -> None:
+    def update(self, frame: Pixels, mask: np.ndarray, time: float) -> None:
         """Take in a frame, if the last one that was taken is old."""
-        if self.picture is None:
-            self.picture = _guessed(frame, mask)
-        elif time - self._refreshed < _REFRESH_SECONDS:
-            return
-        cv2.copyTo(frame, (mask == 0).view(np.uint8), self.picture)
-        self._refreshed = time
+        if time - self._refreshed >= _REFRESH_SECONDS:
+            if (image := as_image(frame)).ndim == 2:
+                image = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
+            if self._refreshed == -math.inf:
+                self.picture = _guessed(image, mask)
+            cv2.copyTo(image, (mask == 0).view(np.uint8), self.picture)
+            self._refreshed = time
 
-    def look(self, frame: np.ndarray, mask: np.ndarray, box: np.ndarray) -> Look:
+    def look(self, shot: Shot, box: Sequence[float]) -> Look:
         """Compare what is marked in a box with what was there. Call `update` first."""
-        assert self.picture is not None
-        left, top, right, bottom = (round(side) for side in box.tolist())
+        (left, top, right, bottom), (height, width) = map(round, box), shot.mask.shape
         shrink = max(math.sqrt((right - left) * (bottom - top)) / _PATCH, 1)
         margin = round(_MARGIN * shrink)
-        rows = slice(max(top - margin, 0), bottom + margin)
-        around = rows, slice(max(left - margin, 0), right + margin)
-        marked = _shrunk(mask[around], shrink) > 127
-        x, y = min(left, margin) / shrink, min(top, margin) / shrink  # others may be in the margin
-        marked[: int(y)] = marked[math.ceil(y + (bottom - top) / shrink) :] = False
-        marked[:, : int(x)] = marked[:, math.ceil(x + (right - left) / shrink) :] = False
+        x, y = min(left, margin), min(top, margin)
+        around = left - x, top - y, min(right + margin, width), min(bottom + margin, height)
+        before = self.picture[around[1] : around[3], around[0] : around[2]]
+        grids = *shot.grid(around, before.shape[1::-1]), before
+        seen, marks, scenery = (_shrunk(one, shrink) for one in grids)
+        marked = marks > 127  # but others may be in the margin
+        marked[: int(y / shrink)] = marked[math.ceil((y + bottom - top) / shrink) :] = False
+        marked[:, : int(x / shrink)] = marked[:, math.ceil((x + right - left) / shrink) :] = False
         if not marked.any():  # too thin to be judged
             return Look(0.5, 0.5, 0.5, 0, 0.5, 0)
-        seen, scenery = _shrunk(frame[around], shrink), _shrunk(self.picture[around], shrink)
         now, before = np.log(seen + DARK), np.log(scenery + DARK)
         change = max(median_of(_strongest(cv2.absdiff(now, before))[marked]), 1e-3)
         return Look(
@@ -72,11 +76,6 @@ class Scenery:
             old_colours=_old_colours(now[marked], before[marked]),
             sky=_sky(scenery),
         )
-
-
-def median_of(values: np.ndarray) -> float:
-    """For a few values, this is several times as quick as `np.median`."""
-    return float(np.sort(values, axis=None)[values.size // 2])
 
 
 def _guessed(frame: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -96,11 +95,7 @@ def _shrunk(image: np.ndarray, shrink: float) -> np.ndarray:
 
 def _strongest(image: np.ndarray) -> np.ndarray:
     """Each pixel's largest channel."""
-    return image if image.ndim == 2 else np.maximum.reduce(cv2.split(image))
-
-
-def _grey(image: np.ndarray) -> np.ndarray:
-    return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+    return np.maximum.reduce(cv2.split(image))
 
 
 def _roundness(marked: np.ndarray) -> float:
@@ -117,7 +112,7 @@ def _old_colours(now: np.ndarray, before: np.ndarray) -> float:
 
 
 def _sky(scenery: np.ndarray) -> float:
-    slopes = cv2.morphologyEx(_grey(scenery), cv2.MORPH_GRADIENT, _CROSS)
+    slopes = cv2.morphologyEx(cv2.cvtColor(scenery, cv2.COLOR_BGR2GRAY), cv2.MORPH_GRADIENT, _CROSS)
     bright = np.interp(median_of(_strongest(scenery)), _SKY_LEVELS, (0, 1))
     return float(bright * np.interp(median_of(slopes), _SKY_SLOPES, (1, 0)))
 
@@ -136,7 +131,7 @@ def _old_texture(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> flo
     What turns or bends as it sways loses its fine texture, and keeps its coarse one. A small patch
     is not halved, as the few pixels that were left would correlate by chance.
     """
-    now, before = _grey(now), _grey(before)
+    now, before = (cv2.cvtColor(one, cv2.COLOR_BGR2GRAY) for one in (now, before))
     found = [_likeness(now, before, marked, _MARGIN)]
     if np.count_nonzero(marked) > (_PATCH / 2) ** 2:
         halves = cv2.pyrDown(now), cv2.pyrDown(before), marked[::2, ::2]

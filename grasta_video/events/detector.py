@@ -1,18 +1,19 @@
 """`MotionDetector`, which tracks the objects in masks and says which of them travel."""
 
 from functools import cache
-from itertools import compress
 
 import numpy as np
 
 from grasta_video.events.classifier import TravelClassifier
 from grasta_video.events.motion import REST_SECONDS, Lead, Motion
 from grasta_video.events.options import EventOptions
-from grasta_video.events.score import reason
-from grasta_video.events.travel import advance
+from grasta_video.events.score import DOUBTFUL_SCORE, reason
+from grasta_video.events.strip_crossings import credit_crossing
+from grasta_video.events.travel import FAR, Journey, around
 from grasta_video.events.unmarked import UnmarkedMotion
-from grasta_video.tracking.objects import Box, MovingObject
-from grasta_video.tracking.records import TRACK
+from grasta_video.sources.yuv420 import Pixels
+from grasta_video.tracking.objects import MovingObject, zoomed_box, zoomed_object
+from grasta_video.tracking.shot import Shot
 from grasta_video.tracking.tracker import Tracker
 
 
@@ -33,19 +34,19 @@ class MotionDetector:
         min_score: float = EventOptions.min_score,
         zoom: tuple[float, float] = (1.0, 1.0),
     ):
-        self._period = float(period)
-        self._zoom, self._area_zoom = np.tile(zoom, 2), zoom[0] * zoom[1]
+        self._period, self._zoom, self._area_zoom = float(period), zoom, zoom[0] * zoom[1]
         self._min_travel, self._min_score = min_travel, min_score
-        self.tracker, self.classifier = Tracker(min_area), TravelClassifier(min_travel, min_score)
+        self._tracker, self.classifier = Tracker(min_area), TravelClassifier(min_travel, min_score)
         self._unmarked = UnmarkedMotion(
-            self.classifier.salience, min_area * self._area_zoom, period, min_score, np.array(zoom)
+            self.classifier.salience, min_area * self._area_zoom, period, min_score, zoom
         )
+        self.journeys: dict[int, Journey] = {}  # by their tracks' serials
         self._visitor = 0  # the identity of whatever shows in a burst
         self._time: float | None = None
 
     def update(
         self,
-        frame: np.ndarray,
+        frame: Pixels,
         mask: np.ndarray,
         time: float,
         *,
@@ -62,87 +63,81 @@ class MotionDetector:
         pause, salience = self._period if skipped else step, self.classifier.salience
         if skipped:
             salience.credit(step)
-        earlier, tracks = salience.time, self.tracker.tracks
-        if compared := bool(self._min_travel) and salience.update(frame, time, watched, tracks):
+        earlier, journeys = salience.time, self.journeys.values()
+        travellers = (one.track for one in journeys if one.traveller and one.track.area)
+        courses = ((track.box, track.velocity) for track in travellers)
+        if compared := bool(self._min_travel) and salience.update(frame, time, watched, courses):
             self._unmarked.note_pause(pause)
         if self._unmarked.burst == time:
-            self._visitor = self.tracker.start_again()
+            self._visitor, self.journeys = self._tracker.start_again(), {}
         if self._unmarked.burst is not None:
             return self._unmarked.in_burst(time, self._visitor)
-        frame, mask = (np.require(one, requirements=("C", "W")) for one in (frame, mask))
-        channels = frame.reshape(*mask.shape, -1)
-        self.tracker.update(channels, mask, time, step)
-        if len(tracks := self.tracker.tracks):
-            advance(tracks, channels, mask, time, step)
-        self.classifier.update(tracks, frame, mask, time, pause)
-        motion = self._motion(tracks, time)
-        return self._unmarked.added_to(motion, time, earlier if compared else None)
+        self._follow(shot := Shot.of(frame, mask), time, step)
+        if self._min_travel:
+            (scenery := self.classifier.scenery).update(frame, mask, time)
+            if watched is not None:
+                for one in self.journeys.values():
+                    credit_crossing(one, shot, scenery.picture, watched)
+            self.classifier.update(list(self.journeys.values()), shot, time, pause)
+        else:
+            for one in self.journeys.values():
+                one.traveller, one.score, one.moved = True, 1, time if one.track.area else one.moved
+        return self._unmarked.added_to(self._motion(time), time, earlier if compared else None)
 
     @property
     def earliest(self) -> float:
         """The time beyond which nothing that is reported from now on will have set out."""
-        tracks, now = self.tracker.tracks, self._time or 0.0
-        awake = tracks["moved"] >= now - REST_SECONDS
+        now = self._time or 0.0
+        starts = [one.since for one in self.journeys.values() if one.moved >= now - REST_SECONDS]
         compared = self.classifier.salience.time if self._min_travel else now
-        return min(tracks["since"][awake].min(initial=now), compared, self._unmarked.burst or now)
+        return min(*starts, compared, self._unmarked.burst or now)
 
-    def _motion(self, tracks: np.ndarray, time: float) -> Motion:
-        too_small = self.tracker.too_small * self._area_zoom
-        if not len(tracks):
-            return Motion(too_small=too_small)
-        score, since, traveller = tracks["score"], tracks["since"], tracks["traveller"]
-        seen, awake = tracks["area"] > 0, tracks["moved"] > time - REST_SECONDS
-        moved, notable = seen & (tracks["moved"] == time), score >= self.classifier.least_score
-        travelling = traveller & moved
-        objects = self._objects(tracks, travelling)
-        best = int(np.where(moved & notable, score + travelling, -1).argmax())
+    def _follow(self, shot: Shot, time: float, step: float) -> None:
+        tracks, before = self._tracker.update(shot, time, step), self.journeys
+        for part, whole in self._tracker.absorbed:
+            before[whole].absorb(before[part])
+        self.journeys, enough = {}, FAR * max(self._min_travel, 1)
+        for track in tracks:
+            self.journeys[track.serial] = before.get(track.serial) or Journey(track, shot, enough)
+            self.journeys[track.serial].advance(track, shot, time, step)
+
+    def _motion(self, time: float) -> Motion:
+        every, least = self.journeys.values(), min(DOUBTFUL_SCORE, self._min_score)
+        awake = [one for one in every if one.moved > time - REST_SECONDS]
+        moved = [one for one in awake if one.moved == time]
+        travelling = [one for one in moved if one.traveller]
+        swept = [one.swept for one in travelling]
+        notable = (one for one in moved if one.score >= least)
+        best = max(notable, key=lambda one: (one.traveller, one.score), default=None)
+        hopeful = (one.since for one in awake if one.score >= least and not one.traveller)
         return Motion(
-            objects=tuple(compress(objects, seen)),
-            tentative=frozenset(tracks["id"][~tracks["confirmed"]].tolist()),
-            merged=frozenset(tracks["id"][tracks["shared"]].tolist()),
-            since=min(since[travelling].tolist(), default=None),
-            swept=self._around(tracks["swept"][travelling]) if travelling.any() else None,
-            lead=self._lead(tracks, best, objects[best]) if moved[best] and notable[best] else None,
-            tentative_since=min(since[awake & notable & ~traveller].tolist(), default=None),
-            paused=bool((seen & awake & traveller).any()),
-            too_small=too_small,
+            objects=tuple(self._object(one) for one in every if one.track.area),
+            tentative=frozenset(one.track.id for one in every if not one.track.confirmed),
+            merged=frozenset(one.track.id for one in every if one.track.shared),
+            since=min((one.since for one in travelling), default=None),
+            swept=zoomed_box(around(swept), self._zoom) if swept else None,
+            lead=self._lead(best) if best else None,
+            tentative_since=min(hopeful, default=None),
+            paused=any(one.traveller and one.track.area for one in awake),
+            too_small=self._tracker.too_small * self._area_zoom,
         )
 
-    def _objects(self, tracks: np.ndarray, travelling: np.ndarray) -> list[MovingObject]:
-        boxes = np.rint(tracks["box"] * self._zoom).astype(int)
-        boxes[:, 2:] = np.maximum(boxes[:, 2:] - boxes[:, :2], 1)
-        centres = (tracks["centre"] * self._zoom[:2]).round(2)
-        columns = tracks["id"], boxes, centres, tracks["area"], travelling
-        return [
-            MovingObject(name, tuple(box), tuple(centre), round(area * self._area_zoom), travels)
-            for name, box, centre, area, travels in zip(
-                *(one.tolist() for one in columns), strict=True
-            )
-        ]
+    def _object(self, journey: Journey) -> MovingObject:
+        track, travelling = journey.track, journey.traveller and journey.moved == self._time
+        return zoomed_object(track.id, track.box, track.centre, track.area, self._zoom, travelling)
 
-    def _around(self, boxes: np.ndarray) -> Box:
-        lefts, tops, rights, bottoms = (boxes * self._zoom).T.tolist()
-        return round(min(lefts)), round(min(tops)), round(max(rights)), round(max(bottoms))
-
-    def _lead(self, tracks: np.ndarray, index: int, one: MovingObject) -> Lead:
-        track = tracks[index]
-        score, why = float(track["score"]), "too short"
-        if not one.travelling and score < self._min_score:
-            why = reason(self.classifier.features[index])
-        elif not one.travelling and self._min_travel > 1:
+    def _lead(self, journey: Journey) -> Lead:
+        why, swept = "too short", zoomed_box(journey.swept, self._zoom)
+        if not journey.traveller and journey.score < self._min_score:
+            why = reason(journey.features)
+        elif not journey.traveller and self._min_travel > 1:
             why = "does not go far enough"
-        return Lead(one, score, why, float(track["since"]), self._around(track["swept"][None]))
+        return Lead(self._object(journey), journey.score, why, journey.since, swept)
 
 
 @cache
 def compile_kernels() -> None:
     """Load or compile now every kernel of the detector, so that none does between two frames."""
-    mask = np.full((8, 8), 255, np.uint8)
-    MotionDetector(1, 1).update(mask, mask, 0)
-
-
-def compile_judging() -> None:
-    """Those of them that come after the tracker's, for another process to take meanwhile."""
-    mask, tracks = np.zeros((8, 8), np.uint8), np.zeros(1, TRACK)
-    advance(tracks, mask[..., None], mask, 0.0, 1.0)
-    TravelClassifier(1, 1).update(tracks, mask, mask, 1.0, 1.0)
+    mask, detector = np.full((8, 8), 255, np.uint8), MotionDetector(1, 1)
+    for time in range(2):
+        detector.update(mask, mask, time)

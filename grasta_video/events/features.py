@@ -4,17 +4,11 @@ Every feature runs from 0 to 1, and is measured in seconds and in shares of the 
 object, so that it means the same at any size and rate.
 """
 
-import numpy as np
+import math
 
-from grasta_video.events.motion import LOOK_BACK, MEMORY_SECONDS
-from grasta_video.events.travel import FAR
-from grasta_video.support.jit import helper, kernel
-from grasta_video.tracking.records import Record
-
-FEATURES = (
-    *("travel", "straightness", "leap", "size", "solidity", "sameness", "outline", "persistence"),
-    *("old_texture", "glint", "clutter", "restlessness", "upheaval", "nearness", "veil", "tether"),
-)
+from grasta_video.events.motion import LOOK_BACK
+from grasta_video.events.salience import Salience
+from grasta_video.events.travel import FAR, Journey
 
 _SMALLEST, _LARGEST = 0.01, 0.3  # shares of the frame's shorter side, between which size tells
 _CROWD = 60.0  # things that came and went, beyond which more tell no more
@@ -39,120 +33,59 @@ _REARRANGED = 0.7, 0.9  # its `Look.old_colours`; a subject may share some with 
 _UNCHANGED = 0.5, 0.25  # the highest salience that it has had
 
 
-@kernel
 def measure(
-    tracks: np.ndarray,
-    clutter: np.ndarray,
-    salience: np.ndarray,
-    usual: np.ndarray,
-    shape: tuple[int, int],
-    time: float,
-    step: float,
-    min_travel: float,
-    features: np.ndarray,
-) -> None:
-    """Fill a row of `FEATURES` for each track that has moved at `time`.
+    journey: Journey, salience: Salience, alike: float, marked: float, step: float, asked: float
+) -> dict[str, float]:
+    """The features of a track that has just moved, `step` seconds after the last frame.
 
-    `clutter` is kept up to date; see `_count_clutter`. `salience` and `usual` are the maps `now`
-    and `usual` of `Salience`. `shape` is the frame's height and width.
+    `alike` counts the others of about its size that have lately got nowhere, and `marked` is the
+    area of all tracks. `asked` is `--min-travel`.
     """
-    height, width = shape
-    shorter, cells, marked = min(width, height), len(usual) / height, 0.0
-    for index in range(len(tracks)):
-        marked += tracks[index].area
-        _count_clutter(tracks[index], clutter, time)
+    track, look, (width, height) = journey.track, journey.look, salience.size
+    shorter, side = min(width, height), math.sqrt(track.usual_area)
+    speed, distance = math.hypot(*track.velocity), math.hypot(*journey.way[:2])
+    age, fresh = journey.moved - track.born, 1 - (journey.moved - journey.since) / LOOK_BACK
+    travel, solidity = min(journey.progress / asked / FAR, 1), track.area / max(track.box_area, 1)
+    size = _ramp(math.log(side / shorter), (math.log(_SMALLEST), math.log(_LARGEST)))
+    haste = min(speed / side / _FAST, 1) if track.frames > 1 else 1.0
     flooded = min(2 * marked / (width * height), 1)
-    for index in range(len(tracks)):
-        track, row = tracks[index], features[index]
-        if track.moved != time:
-            continue
-        box, side, kind = track.box, np.sqrt(track.usual_area), _size_class(track)
-        fresh = 1 - (time - track.since) / LOOK_BACK
-        own = np.exp((track.born - time) / MEMORY_SECONDS) if track.counted else 0.0
-        alike = (clutter[kind - 1] + clutter[kind] + clutter[kind + 1] - own) / 3
-        speed = np.hypot(track.velocity[0], track.velocity[1])
-        haste = min(speed / side / _FAST, 1) if track.frames > 1 else 1.0
-        size = np.log(side / shorter / _SMALLEST) / np.log(_LARGEST / _SMALLEST)
-        now, changes = _in_box(salience, usual, box, cells)
-        track.salience = max(track.salience, now)
-        row[0] = min(track.progress / min_travel / FAR, 1)
-        row[1] = np.hypot(track.way[0], track.way[1]) / (track.path + 2 * _SMALLEST * shorter)
+    now, changes = salience.within(track.box)
+    journey.salience = max(journey.salience, now)
+    hides = _ramp(track.area / (width * height), _NEAR) * _ramp(look.old_texture, _OPAQUE)
+    blur = _ramp(look.outline, _BLURRED) * _ramp(track.area / marked, _COMPANY)
+    disc = _ramp(look.roundness + _BLUR_ROUNDS * blur, _DISC)
+    cloud = _ramp(look.sky, _SKY) * max(_ramp(speed / shorter, _DRIFTING), blur)
+    return {
+        "travel": travel,
+        "straightness": min(distance / (journey.path + 2 * _SMALLEST * shorter), 1),
         # Between frames that are far apart little can be followed, so a salient change will do.
-        row[2] = min(step, 1) * now * (1 - flooded)
-        row[3] = size
-        row[4] = track.area / max((box[2] - box[0]) * (box[3] - box[1]), 1)
+        "leap": min(step, 1) * now * (1 - flooded),
+        "size": size,
+        "solidity": min(solidity, 1),
         # Large, and yet the picture has never changed there: a ghost, or a slow change of light.
-        row[5] = _ramp(track.salience, _UNCHANGED) * min(size, 1) * min(time - track.born, 1)
-        row[6] = track.look[0]
-        row[7] = time - track.born
-        row[8] = track.look[1]
+        "sameness": _ramp(journey.salience, _UNCHANGED) * size * min(age, 1),
+        "outline": look.outline,
+        "persistence": min(age, 1),
+        "old_texture": look.old_texture,
         # Bright, fast and not large, as rain and insects are in a camera's own lamp.
-        row[9] = track.look[2] * haste * (1 - side / shorter / _LARGEST)
-        row[10] = _scaled(alike / _CROWD) * max(fresh, _LASTING)
+        "glint": look.brighter * haste * max(1 - side / shorter / _LARGEST, 0),
+        "clutter": _scaled(alike / _CROWD) * max(fresh, _LASTING),
         # Leaves and water keep their place, whereas traffic goes through a busy one at speed.
-        row[11] = _scaled(changes / _RESTLESS) * (1 - _scaled(speed / shorter))
-        row[12] = flooded * fresh
-        hides = _ramp(track.area / (width * height), _NEAR) * _ramp(row[8], _OPAQUE)
-        row[13] = hides * _ramp(row[4], _COMPACT) * (1 - row[12])
-        row[14] = _veil(track, track.area / marked, speed / shorter)
+        "restlessness": _scaled(changes / _RESTLESS) * (1 - _scaled(speed / shorter)),
+        "upheaval": flooded * fresh,
+        "nearness": hides * _ramp(solidity, _COMPACT) * (1 - flooded * fresh),
+        # Water and dust are brighter than the scene, and a disc or adrift in the sky.
+        "veil": _ramp(look.brighter, _BRIGHTER) * max(disc, cloud),
         # Balloons, flags, boughs and a clock's digits shuffle the same colours in one place.
-        row[15] = _ramp(track.look[4], _REARRANGED) * (1 - row[0])
-        for column in range(len(row)):
-            row[column] = min(max(row[column], 0), 1)
+        "tether": _ramp(look.old_colours, _REARRANGED) * (1 - travel),
+    }
 
 
-@helper
-def _veil(track: Record, share: float, speed: float) -> float:
-    """How like water or dust it is: brighter than the scene, and a disc or adrift in the sky."""
-    outline, _, brighter, roundness, _, sky = track.look
-    blur = _ramp(outline, _BLURRED) * _ramp(share, _COMPANY)
-    disc = _ramp(roundness + _BLUR_ROUNDS * blur, _DISC)
-    cloud = _ramp(sky, _SKY) * max(_ramp(speed, _DRIFTING), blur)
-    return _ramp(brighter, _BRIGHTER) * max(disc, cloud)
-
-
-@helper
 def _ramp(value: float, ends: tuple[float, float]) -> float:
-    return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)
+    share = (value - ends[0]) / (ends[1] - ends[0])
+    return 0.0 if share < 0 else 1.0 if share > 1 else share
 
 
-@helper
-def _count_clutter(track: Record, clutter: np.ndarray, time: float) -> None:
-    """Count the tracks that have lately appeared and got nowhere, by `_size_class`.
-
-    The caller lets the counts fade over `MEMORY_SECONDS`.
-    """
-    if track.born == time:
-        track.counted = _size_class(track)
-        clutter[track.counted] += 1
-    elif track.counted and track.progress > FAR and time - track.born > 1:  # traffic is no clutter
-        clutter[track.counted] -= np.exp((track.born - time) / MEMORY_SECONDS)
-        track.counted = 0
-
-
-@helper
-def _size_class(track: Record) -> int:
-    """From 1 up, each for twice the area of the last."""
-    return int(np.log2(max(track.usual_area, 1.0))) + 1
-
-
-@helper
 def _scaled(share: float) -> float:
     """From 0 at 0 to 1 at 1 and beyond, on a logarithmic scale."""
-    return np.log1p(_SPAN * min(max(share, 0.0), 1.0)) / np.log1p(_SPAN)
-
-
-@helper
-def _in_box(
-    salience: np.ndarray, usual: np.ndarray, box: np.ndarray, cells: float
-) -> tuple[float, float]:
-    """The highest salience in a box of the frame, and its mean usual change in levels.
-
-    `cells` is their number for a pixel.
-    """
-    highest, total, count = 0.0, 0.0, 0
-    for y in range(max(int(box[1] * cells), 0), min(int(box[3] * cells) + 1, len(usual))):
-        for x in range(max(int(box[0] * cells), 0), min(int(box[2] * cells) + 1, usual.shape[1])):
-            highest = max(highest, salience[y, x])
-            total, count = total + np.sqrt(usual[y, x]), count + 1
-    return highest, total / max(count, 1)
+    return math.log1p(_SPAN * _ramp(share, (0, 1))) / math.log1p(_SPAN)

@@ -7,8 +7,8 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from grasta_video.events.appearance import DARK
 from grasta_video.events.motion import SCORE_DIGITS, Lead, Motion
+from grasta_video.events.salience import DARK
 
 COMPARED = 40  # stills near it in time, as plants grow and leaves fall
 _NEAREST = 5  # of those, the most alike; what any of them shows too is the scene

@@ -4,11 +4,12 @@ Its mask is cut off at the strip's edges and goes nowhere. The frame is whole, t
 far the thing reaches beyond each edge.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from grasta_video.events.travel import SOLID
-from grasta_video.support.jit import helper, kernel
-from grasta_video.tracking.records import Record
+from grasta_video.events.travel import SOLID, Journey
+from grasta_video.tracking.shot import Shot
 
 _NARROW = 0.6  # all that it has covered is at most this share as thick as it is long
 _LINES = 16  # across the strip, along which the thing is followed outwards
@@ -18,68 +19,40 @@ _CONTRAST = 30.0  # levels from the scenery, summed over the channels, that make
 _CUT_SHARE, _OVERHANG = 0.25, 2
 
 
-@kernel
-def credit_crossings(
-    tracks: np.ndarray, frame: np.ndarray, mask: np.ndarray, scenery: np.ndarray
-) -> None:
-    """Add to the `way` of each track that is cut off, by how its whole has moved.
-
-    `frame` and `scenery`, which is the view without it, are (height, width, 1 or 3).
-    """
-    for index in range(len(tracks)):
-        track = tracks[index]
-        box, swept = track.box, track.swept
-        if track.traveller or track.area <= SOLID * (box[2] - box[0]) * (box[3] - box[1]):
-            continue
-        axis = 0 if swept[2] - swept[0] < swept[3] - swept[1] else 1  # across the strip
-        if swept[2 + axis] - swept[axis] > _NARROW * (swept[3 - axis] - swept[1 - axis]):
-            continue
-        before = _overhang(track, frame, mask, scenery, axis, -1)
-        after = _overhang(track, frame, mask, scenery, axis, 1)
-        if max(before, after) <= _OVERHANG:
-            continue
-        middle = (box[axis] - before + box[2 + axis] + after) / 2
-        track.cut_frames += 1
-        if track.cut_frames > 2:  # an outline may jump once by chance
-            moved = 2 * (middle - track.cut_middle)  # twice, as only one end of it shows at a time
-            track.way[axis] += moved
-            track.path += abs(moved)
-        if track.cut_frames != 2:
-            track.cut_middle = middle
+def credit_crossing(journey: Journey, shot: Shot, scenery: np.ndarray, watched: np.ndarray) -> None:
+    """If what is not `watched` cuts a track off, add to its way by how its whole has moved."""
+    track, box, swept = journey.track, journey.track.box, journey.swept
+    sides = swept[2] - swept[0], swept[3] - swept[1]
+    solid, narrow = track.area > SOLID * track.box_area, min(sides) <= _NARROW * max(sides)
+    if journey.traveller or not (solid and narrow):
+        return
+    left, top, right, bottom = (max(int(side) - _OVERHANG, 0) for side in box)
+    if watched[top : bottom + 2 * _OVERHANG, left : right + 2 * _OVERHANG].all():
+        return
+    axis, empty = sides.index(min(sides)), Shot.of(scenery, shot.mask)  # the axis across the strip
+    before, after = (_overhang(box, shot, empty, axis, way) for way in (-1, 1))
+    if max(before, after) <= _OVERHANG:
+        return
+    middle = (box[axis] - before + box[2 + axis] + after) / 2
+    journey.cut_frames += 1
+    if journey.cut_frames > 2:  # an outline may jump once by chance
+        moved = 2 * (middle - journey.cut_middle)  # twice, as only one end of it shows at a time
+        journey.way[axis] += moved
+        journey.path += abs(moved)
+    if journey.cut_frames != 2:
+        journey.cut_middle = middle
 
 
-@helper
-def _overhang(
-    track: Record, frame: np.ndarray, mask: np.ndarray, scenery: np.ndarray, axis: int, way: int
-) -> int:
+def _overhang(box: Sequence[float], shot: Shot, scenery: Shot, axis: int, way: int) -> int:
     """For how many unmarked pixels its colours go on past one side of its box; `way` is -1 or 1."""
-    box = track.box
-    edge = int(box[axis]) if way < 0 else int(box[2 + axis]) - 1
-    length = box[3 - axis] - box[1 - axis]
-    across, down = (way, 0) if axis == 0 else (0, way)
-    going = np.zeros(int(length) + 2, np.int64)  # how many lines get as far as each distance
-    for line in range(_LINES):
-        along = int(box[1 - axis] + length * (line + 0.5) / _LINES)
-        x, y = (edge, along) if axis == 0 else (along, edge)
-        if not mask[y, x] or _apart(frame, y, x, scenery, y, x) < _CONTRAST:
-            continue
-        for distance in range(1, len(going)):
-            u, v = x + distance * across, y + distance * down
-            if not (0 <= v < mask.shape[0] and 0 <= u < mask.shape[1]) or mask[v, u]:
-                break
-            if _apart(frame, v, u, frame, y, x) > _apart(frame, v, u, scenery, y, x):
-                break
-            going[distance] += 1
-    reach = 0
-    for distance in range(1, len(going)):
-        reach += going[distance] >= _CUT_SHARE * _LINES
-    return reach
-
-
-@helper
-def _apart(one: np.ndarray, y: int, x: int, other: np.ndarray, v: int, u: int) -> float:
-    """The difference of two pixels in levels, as if summed over three channels."""
-    total = 0.0
-    for channel in range(one.shape[2]):
-        total += abs(np.float32(one[y, x, channel]) - other[v, u, channel])
-    return 3 * total / one.shape[2]
+    band, size = list(box), [_LINES, _LINES]  # of lines that start at its last pixels
+    size[axis] = int(box[3 - axis] - box[1 - axis]) + 2
+    band[axis] = int(box[1 + way + axis]) - way
+    band[2 + axis] = band[axis] + way * size[axis]
+    grids = *shot.grid(band, size), scenery.grid(band, size)[0]
+    colours, marks, behind = (one.swapaxes(0, axis).astype(int) for one in grids)
+    from_own, from_scenery = (abs(colours - one[:, :1]).sum(axis=2) for one in (colours, behind))
+    going = (from_own <= from_scenery) & (marks == 0)
+    going[:, 0] = (marks[:, 0] == 255) & (from_scenery[:, 0] >= _CONTRAST)
+    lines = np.logical_and.accumulate(going, axis=1).sum(axis=0)  # that get so far
+    return int((lines[1:] >= _CUT_SHARE * _LINES).sum())

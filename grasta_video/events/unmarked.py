@@ -1,9 +1,8 @@
 """Finds motion by the most salient change in the picture, for when the mask shows no traveller."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from grasta_video.events.motion import LOOK_BACK, MEMORY_SECONDS, REST_SECONDS, Lead, Motion
 from grasta_video.events.salience import INTERVAL, Salience
@@ -22,7 +21,12 @@ class UnmarkedMotion:
     """
 
     def __init__(
-        self, salience: Salience, min_area: float, period: float, min_score: float, zoom: np.ndarray
+        self,
+        salience: Salience,
+        min_area: float,
+        period: float,
+        min_score: float,
+        zoom: Sequence[float],
     ):
         self._salience, self._zoom = salience, zoom
         self._min_area, self._period, self._min_score = min_area, period, min_score

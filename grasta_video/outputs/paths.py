@@ -21,7 +21,7 @@ _STEP, _LEAST_STEP = 0.15, 2.0
 
 
 @dataclass
-class _Journey:
+class _Path:
     start: float
     end: float
     foothold: tuple[float, float]  # where its last step ended
@@ -41,11 +41,11 @@ class PathsWriter(TrackSink):
     ):
         self._path, self._zones, self._warn = path, zones, report.warn
         self._unit, self._pixels_per_unit = "cm" if pixels_per_cm else "px", pixels_per_cm or 1.0
-        self._journeys: dict[int, _Journey] = {}
+        self._journeys: dict[int, _Path] = {}
 
     def write(self, number: int, time: float, points: list[TrackPoint]) -> None:
         for one in points:
-            journey = self._journeys.setdefault(one.id, _Journey(time, time, one.centre))
+            journey = self._journeys.setdefault(one.id, _Path(time, time, one.centre))
             step = math.dist(journey.foothold, one.centre)
             if step >= max(_STEP * math.sqrt(one.area), _LEAST_STEP):
                 journey.pixels += step

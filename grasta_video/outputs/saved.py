@@ -28,7 +28,6 @@ from grasta_video.outputs.video.file_clips import FileClips
 from grasta_video.outputs.video.remux import PARAMETER_SETS
 from grasta_video.outputs.video.tape_clips import ClipCutter
 from grasta_video.outputs.video.videos import Draw, VideoWriter, cutout, foreground
-from grasta_video.pipeline.arena import Arena
 from grasta_video.pipeline.result import BackgroundForm, Result, Sink, Sinks
 from grasta_video.separation.regions import region_mask
 from grasta_video.sources.base import Frame, SourceInfo
@@ -92,6 +91,8 @@ def frame_sinks(
         whole = WholeTracks(size, options.animals, report.warn) if arena else None
         sinks.append(SmoothedTracks(of_tracks, ids_before, whole))
     if arena and (tracked := [sink for sink in sinks if sink.wants_objects]):
+        from grasta_video.pipeline.arena import Arena  # loads numba
+
         sinks = [sink for sink in sinks if not sink.wants_objects]
         sinks.append(Arena(tracked, info, options.least_area(*size), options.animals))
     return sinks

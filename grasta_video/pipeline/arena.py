@@ -1,6 +1,6 @@
 """Tracks animals by their bodies, for the sinks that want tracks. Events keep their own tracker."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import compress, groupby
 
@@ -12,7 +12,9 @@ from grasta_video.pipeline.result import BackgroundForm, Result, Sink, Sinks
 from grasta_video.sources.base import Frame, SourceInfo
 from grasta_video.tracking.animals import AnimalTracker
 from grasta_video.tracking.bodies import Body, attendants, find_bodies, united
-from grasta_video.tracking.objects import MovingObject
+from grasta_video.tracking.objects import zoomed_object
+from grasta_video.tracking.shot import Shot
+from grasta_video.tracking.tracker import Track, Tracker
 
 
 class Arena(Sinks):
@@ -22,8 +24,6 @@ class Arena(Sinks):
     """
 
     def __init__(self, sinks: Iterable[Sink], info: SourceInfo, min_area: float, count: int | None):
-        from grasta_video.tracking.tracker import Tracker  # loads numba
-
         super().__init__(sinks)
         self.wants_objects, self._info, self._min_area = False, info, min_area
         self._animals = AnimalTracker(count) if count else None
@@ -34,8 +34,8 @@ class Arena(Sinks):
 
     def write(self, result: Result) -> None:
         parts, step, self._time = result.parts, result.frame.time - self._time, result.frame.time
-        zoom = np.divide((self._info.width, self._info.height), parts.mask.shape[::-1])
-        self._tracker.min_area = least = self._min_area / zoom.prod()
+        zoom = np.divide((self._info.width, self._info.height), parts.mask.shape[::-1]).tolist()
+        self._tracker.min_area = least = self._min_area / (zoom[0] * zoom[1])
         bodies = find_bodies(parts.frame, parts.background, parts.mask, least)
         if self._animals is None:
             motion = self._uncounted(result, bodies, step, zoom)
@@ -45,55 +45,40 @@ class Arena(Sinks):
         super().write(replace(result, motion=motion))
 
     def _uncounted(
-        self, result: Result, bodies: list[Body], step: float, zoom: np.ndarray
+        self, result: Result, bodies: list[Body], step: float, zoom: Sequence[float]
     ) -> Motion:
         regions = [united(list(own)) for _, own in groupby(bodies, lambda one: id(one.outline))]
         mask, dropped = result.mask.copy(), list(compress(regions, attendants(regions)))
         cv2.drawContours(mask, [one.outline for one in dropped], -1, 0, cv2.FILLED)
-        frame = np.require(result.parts.frame, requirements=("C", "W")).reshape(*mask.shape, -1)
-        self._tracker.update(frame, mask, result.frame.time, step)
+        tracks = self._tracker.update(Shot.of(result.parts.frame, mask), result.frame.time, step)
         kept = [one for one in bodies if all(one.outline is not other.outline for other in dropped)]
-        tracks = self._tracker.tracks
+        seen = (one for one in tracks if one.area)
         objects = (
-            _object(int(one["id"]), one["box"], _centre(one, kept), one["area"], zoom)
-            for one in tracks
-            if one["area"]
+            zoomed_object(one.id, one.box, _centre(one, kept), one.area, zoom) for one in seen
         )
-        tentative, merged = (
-            frozenset(tracks["id"][chosen].tolist())
-            for chosen in (~tracks["confirmed"], tracks["shared"])
+        return Motion(
+            objects=tuple(objects),
+            tentative=frozenset(one.id for one in tracks if not one.confirmed),
+            merged=frozenset(one.id for one in tracks if one.shared),
         )
-        return Motion(objects=tuple(objects), tentative=tentative, merged=merged)
 
 
-def _counted(tracker: AnimalTracker, zoom: np.ndarray) -> Motion:
+def _counted(tracker: AnimalTracker, zoom: Sequence[float]) -> Motion:
     objects = []
     for name, one in enumerate(tracker.animals, 1):
         if one.place is not None and one.pixels is not None:
-            box = np.append(one.pixels.min(axis=0) - 0.5, one.pixels.max(axis=0) + 0.5)
-            objects.append(_object(name, box, one.place, len(one.pixels), zoom))
+            box = *one.pixels.min(axis=0) - 0.5, *one.pixels.max(axis=0) + 0.5
+            objects.append(zoomed_object(name, box, one.place.tolist(), len(one.pixels), zoom))
     merged = frozenset(name for name, one in enumerate(tracker.animals, 1) if one.shared)
     return Motion(objects=tuple(objects), merged=merged)
 
 
-def _centre(track: np.void, bodies: list[Body]) -> np.ndarray:
+def _centre(track: Track, bodies: list[Body]) -> Sequence[float]:
     """That of the bodies in a track's box, if they are plain and of one region; or else its own."""
-    left, top, right, bottom = track["box"].tolist()
+    left, top, right, bottom = track.box
     mine = [
         one for one in bodies if left <= one.centre[0] <= right and top <= one.centre[1] <= bottom
     ]
-    if track["shared"] or len({id(one.outline) for one in mine}) != 1 or not united(mine).plain:
-        return track["centre"]
-    return united(mine).centre
-
-
-def _object(
-    name: int, box: np.ndarray, centre: np.ndarray, area: float, zoom: np.ndarray
-) -> MovingObject:
-    """In source pixels. `box` is left, top, right and bottom."""
-    (left, top, right, bottom), (x, y) = (
-        map(round, np.tile(zoom, 2) * box),
-        (centre * zoom).tolist(),
-    )
-    sides = max(right - left, 1), max(bottom - top, 1)
-    return MovingObject(name, (left, top, *sides), (x, y), round(area * zoom.prod()), False)
+    if track.shared or len({id(one.outline) for one in mine}) != 1 or not united(mine).plain:
+        return track.centre
+    return united(mine).centre.tolist()

@@ -27,7 +27,6 @@ STEPS: dict[str, Callable[[], object]] = {
     "train": rehearsal.train,
     "track": detector.compile_kernels,
     "score": rehearsal.score,
-    "judge": detector.compile_judging,
     "preset": rehearsal.separate_by_preset,
     "objects": rehearsal.mask_objects,
     "look": rehearsal.look,
@@ -39,7 +38,6 @@ STEPS: dict[str, Callable[[], object]] = {
     "shade": rehearsal.shade,
     "separate": rehearsal.separate,
 }
-_TRACKING = ("track", "judge")
 _done: set[str] = set()
 
 
@@ -47,8 +45,8 @@ def steps_for(settings: Settings, *, tracking: bool) -> list[str]:
     """The steps that a command needs. Only MOG2's interface asks for the shade."""
     needless = {"preset", "shade", "pixels" if settings.cleanup else "objects"}
     if settings.preset is not None:
-        needless = STEPS.keys() - {"preset", "foreground", *_TRACKING}
-    needless.update(() if tracking else _TRACKING)
+        needless = STEPS.keys() - {"preset", "foreground", "track"}
+    needless.update(() if tracking else ["track"])
     return [name for name in STEPS if name not in needless]
 
 

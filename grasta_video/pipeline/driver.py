@@ -27,6 +27,7 @@ from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.sources.time.clocks import clock_at
+from grasta_video.sources.yuv420 import shrunk
 from grasta_video.support.work_queue import WorkQueue
 
 if TYPE_CHECKING:  # these load numba, which a file in which nothing changes does without
@@ -164,11 +165,11 @@ class Pipeline:
     def _tracked(self, result: Result) -> Result:
         """With its objects, if the sink wants them."""
         if self._detector is not None and self.separator is not None:
-            frame, mask, image = result.frame, result.mask, result.frame.image
-            if image.shape[:2] != mask.shape:
-                image = cv2.resize(image, mask.shape[::-1], interpolation=cv2.INTER_LINEAR)
+            frame, mask, pixels = result.frame, result.mask, result.frame.pixels
+            if pixels.shape[:2] != mask.shape:
+                pixels = shrunk(pixels, mask.shape[::-1], cv2.INTER_LINEAR)
             motion = self._detector.update(
-                image, mask, frame.time, skipped=frame.skipped > 0, watched=self.separator.watched
+                pixels, mask, frame.time, skipped=frame.skipped > 0, watched=self.separator.watched
             )
             if self._triggers is not None:
                 motion = self._triggers.amend(frame, motion, self.separator.watched)

@@ -15,7 +15,6 @@ from grasta_video.events.salience import Salience
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, SourceInfo
-from grasta_video.tracking.records import TRACK
 
 _AVERAGED_SECONDS = 1.0  # at the start of a file, whose mean the later frames are compared with
 # Frames are compared in small cells, which the smallest object fills, and in cells four times as
@@ -28,7 +27,6 @@ _MIN_AREA_IN_CELLS = 2.25
 # A doubtful row takes a salience of 0.43 that lasts. From this one, frames count as changed for
 # these seconds, in which the events' own `Salience` makes several comparisons.
 _SALIENT, _SALIENT_SECONDS = 0.3, 1.0
-_NO_TRACKS = np.zeros(0, TRACK)
 
 
 class Stillness:
@@ -82,7 +80,7 @@ class Stillness:
     def _stirs(self, cells: list[np.ndarray], time: float) -> bool:
         """Whether the picture has lately changed nearly enough for a doubtful row."""
         salience = self._salience
-        compared = salience.update(cells[0], time, self._watched, _NO_TRACKS)
+        compared = salience.update(cells[0], time, self._watched)
         if compared and salience.now.max() > _SALIENT:
             self._salient_until = time + _SALIENT_SECONDS
         return time < self._salient_until

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from grasta_video.errors import GrastaError
-from grasta_video.events.appearance import DARK
+from grasta_video.events.salience import DARK
 from grasta_video.jobs.records import stamps
 from grasta_video.pipeline.training import ready_separator
 from grasta_video.scan.job import ScanJob

@@ -1,5 +1,6 @@
 """A tracked object, as callers see it. Imports nothing heavy."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 # The default least area: a bird or a far person at any frame size, and less in a tiny frame.
@@ -31,3 +32,24 @@ class MovingObject(NamedTuple):
     centre: tuple[float, float]
     area: int
     travelling: bool
+
+
+def zoomed_box(box: Sequence[float], zoom: Sequence[float]) -> Box:
+    """A box in whole pixels that are `zoom` times finer, across and down."""
+    (left, top, right, bottom), (across, down) = box, zoom
+    return round(left * across), round(top * down), round(right * across), round(bottom * down)
+
+
+def zoomed_object(
+    name: int,
+    box: Sequence[float],
+    centre: Sequence[float],
+    area: float,
+    zoom: Sequence[float],
+    travelling: bool = False,
+) -> MovingObject:
+    """Likewise, an object."""
+    (left, top, right, bottom), (across, down) = zoomed_box(box, zoom), zoom
+    rectangle = left, top, max(right - left, 1), max(bottom - top, 1)
+    place = round(centre[0] * across, 2), round(centre[1] * down, 2)
+    return MovingObject(name, rectangle, place, round(area * across * down), travelling)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasta_video.support.jit import helper, kernel
+from grasta_video.support.jit import kernel
 
 # A column is a neck if it holds at most this share of the fullest column on either side of it.
 _NECK = 0.65
@@ -11,50 +11,30 @@ _UPRIGHT = 1.6
 _NARROWEST = 12  # pixels; a narrower blob is too coarse to have a neck
 
 
+def split_at_necks(runs: np.ndarray, pitch: int) -> list[np.ndarray]:
+    """The runs of each part of one blob, from left to right."""
+    if not (neck := _neck(runs, pitch)):
+        return [runs]
+    left, right = runs[runs[:, 1] < neck], runs[runs[:, 2] > neck]
+    left[:, 2], right[:, 1] = np.minimum(left[:, 2], neck), np.maximum(right[:, 1], neck)
+    return split_at_necks(left, pitch) + split_at_necks(right, pitch)
+
+
 @kernel
-def split_at_necks(runs: np.ndarray, pitch: int, blobs: np.ndarray) -> tuple[np.ndarray, int]:
-    """The runs, in which what lies right of each neck is a new blob, and the number of blobs."""
-    starts = np.zeros(len(blobs) + 1, np.int64)  # of each blob's stretch of `columns`
-    for index in range(len(blobs)):
-        starts[index + 1] = starts[index] + int(blobs[index].box[2] - blobs[index].box[0]) + 1
-    columns = np.zeros(starts[-1], np.int64)
+def _neck(runs: np.ndarray, pitch: int) -> int:
+    """The column of a blob's deepest neck, or 0."""
+    left, right = runs[0, 1], 0
     for run in range(len(runs)):
-        index = runs[run, 3]
-        if index >= 0:
-            origin = starts[index] - int(blobs[index].box[0])
-            columns[origin + runs[run, 1]] += pitch
-            columns[origin + runs[run, 2]] -= pitch
-    for x in range(1, len(columns)):
-        columns[x] += columns[x - 1]
-    cuts, twins = np.zeros(len(blobs), np.int64), np.zeros(len(blobs), np.int64)
-    total = len(blobs)
-    for index in range(len(blobs)):
-        neck = _neck(columns[starts[index] : starts[index + 1] - 1])
-        if neck:
-            cuts[index], twins[index] = neck + int(blobs[index].box[0]), total
-            total += 1
-    if total == len(blobs):
-        return runs, total
-    parted, count = np.empty((2 * len(runs), 4), np.int32), 0
-    for run in range(len(runs)):
-        y, start, stop, index = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
-        while index >= 0 and start < stop:
-            left = start < cuts[index]
-            end = min(stop, cuts[index]) if left else stop
-            parted[count, 0], parted[count, 1], parted[count, 2] = y, start, end
-            parted[count, 3] = twins[index] if cuts[index] and not left else index
-            start, count = end, count + 1
-    return parted[:count], total
-
-
-@helper
-def _neck(columns: np.ndarray) -> int:
-    """The place of the deepest neck among a blob's counts of pixels by column, or 0."""
-    width = len(columns)
+        left, right = min(left, runs[run, 1]), max(right, runs[run, 2])
+    width = right - left
     if width < _NARROWEST:
         return 0
-    fullest_right = np.zeros(width + 1, np.int64)
+    columns, fullest_right = np.zeros(width + 1, np.int64), np.zeros(width + 1, np.int64)
+    for run in range(len(runs)):
+        columns[runs[run, 2] - left - 1] += pitch
+        columns[runs[run, 1] - left - 1] -= pitch if runs[run, 1] > left else 0
     for x in range(width - 1, -1, -1):
+        columns[x] += columns[x + 1]  # which makes it the count of its pixels
         fullest_right[x] = max(fullest_right[x + 1], columns[x])
     best, deepest, fullest_left = 0, _NECK, 0
     for x in range(width):
@@ -65,5 +45,5 @@ def _neck(columns: np.ndarray) -> int:
             and max(fullest_left / (x + 1), fullest_right[x] / (width - x)) >= _UPRIGHT
             and min(fullest_left / (x + 1), fullest_right[x] / (width - x)) >= _UPRIGHT / 2
         ):
-            best, deepest = x, depth
+            best, deepest = left + x, depth
     return best

@@ -26,16 +26,6 @@ _SPECK = 0.05  # of another's area: what is smaller is taken for a part as soon 
 
 
 @kernel
-def predict(tracks: np.ndarray, step: float) -> None:
-    """Move the tracks on by `step` seconds."""
-    for index in range(len(tracks)):
-        track = tracks[index]
-        track.area, track.shared = 0, False
-        for axis in range(2):
-            track.place[axis] += step * track.velocity[axis]
-
-
-@kernel
 def follow(
     tracks: np.ndarray,
     blobs: np.ndarray,
@@ -59,16 +49,18 @@ def follow(
             area += tracks[sharers[one]].usual_area
             if tracks[sharers[one]].usual_area > tracks[main].usual_area:
                 main = sharers[one]
-        if count > 1 and blobs[blob].area > _OUTGROWN * area:
-            for one in range(count):
-                if sharers[one] != main:
-                    _absorb(tracks[sharers[one]], tracks[main])
-            _start_again(tracks[main], blobs[blob], time - 2 * step)
-        elif count > 1:
-            _divide(tracks, sharers[:count], blobs[blob], time, step)
-            for one in range(count):
-                if sharers[one] != main:
-                    _doubt(tracks[sharers[one]], tracks[main], blobs[blob], step)
+        if count < 2:
+            continue
+        outgrown = blobs[blob].area > _OUTGROWN * area
+        if outgrown:
+            fit(tracks[main], blobs[blob])
+            tracks[main].outgrown, tracks[main].velocity[0], tracks[main].velocity[1] = True, 0, 0
+        else:
+            _divide(tracks, sharers[:count], blobs[blob])
+        for one in range(count):
+            part, whole = tracks[sharers[one]], tracks[main]
+            if sharers[one] != main and (outgrown or _is_part(part, whole, blobs[blob], step)):
+                _absorb(part, whole)
     for index in range(len(tracks)):
         track = tracks[index]
         if not track.shared and not track.ended:
@@ -88,32 +80,21 @@ def follow(
 
 
 @helper
-def _doubt(track: Record, larger: Record, blob: Record, step: float) -> None:
+def _is_part(track: Record, larger: Record, blob: Record, step: float) -> bool:
+    """Add a frame to a track's `doubt`, and say whether that is enough."""
     room = blob.area >= _NO_ROOM * larger.usual_area
     for axis in range(2):  # one who walks away shrinks, so the area alone may mislead
         room |= blob.box[2 + axis] - blob.box[axis] >= _NO_ROOM * larger.size[axis]
     track.doubt += step / _SLOW_DOUBT if room else step
     speck = track.usual_area < _SPECK * larger.usual_area
-    if speck or track.doubt > min(LOST_SECONDS, track.alone / 2):
-        _absorb(track, larger)
+    return speck or track.doubt > min(LOST_SECONDS, track.alone / 2)
 
 
 @helper
 def _absorb(part: Record, whole: Record) -> None:
-    part.ended = True
+    part.ended, part.whole = True, whole.serial
     if part.confirmed and part.born < whole.born and not whole.confirmed:  # as behind a post
         whole.id, whole.born, whole.confirmed, whole.alone = part.id, part.born, True, part.alone
-    if part.traveller and not whole.traveller:  # it must go on counting, under the other's name
-        whole.traveller, whole.since, whole.moved = True, part.since, part.moved
-
-
-@helper
-def _start_again(track: Record, blob: Record, since: float) -> None:
-    """Forget the size and the speed of what was only a glimpse of a blob."""
-    fit(track, blob)
-    track.velocity[0] = track.velocity[1] = 0
-    if not track.traveller:
-        track.since = max(track.since, since)
 
 
 @helper
@@ -179,9 +160,7 @@ def _passed_on(track: Record, blob: Record, shape: tuple[int, int]) -> bool:
 
 
 @helper
-def _divide(
-    tracks: np.ndarray, sharers: np.ndarray, blob: Record, time: float, step: float
-) -> None:
+def _divide(tracks: np.ndarray, sharers: np.ndarray, blob: Record) -> None:
     """Place the tracks that share a blob, by expectation-maximisation on its samples."""
     places, masses = np.empty((len(sharers), 2)), np.empty(len(sharers))
     for one in range(len(sharers)):

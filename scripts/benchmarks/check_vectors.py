@@ -50,7 +50,7 @@ def main() -> None:
 
         from grasta_video.pipeline.compiling import STEPS, compile_steps
 
-        compile_steps([name for name in STEPS if name not in ("track", "judge")])
+        compile_steps([name for name in STEPS if name != "track"])
     failed = False
     for kernel in (one for one in gc.get_objects() if isinstance(one, CPUDispatcher)):
         module, name = kernel.py_func.__module__, kernel.py_func.__name__

@@ -33,7 +33,6 @@ from grasta_video.events import score
 from grasta_video.events.classifier import KEPT
 from grasta_video.events.detector import MotionDetector
 from grasta_video.events.event import ROUNDING
-from grasta_video.events.features import FEATURES
 from grasta_video.events.motion import LOOK_BACK
 from grasta_video.events.options import EventOptions
 from grasta_video.pipeline.training import ready_separator
@@ -47,7 +46,9 @@ VIEWS = {"mirrored": "hflip", "half": "scale=trunc(iw/4)*2:trunc(ih/4)*2", "3fps
 SEEDS = {"3fps": (0, 1, 2)}  # with so few frames, the masks depend on the draw
 CASES: tuple[str, ...] = ("situations", "reports", "events", "motion", "scenes", "small")
 CASES += ("files/thermal", "files/stills_1", "files/raw.264", "recordings/shaken")
-SIGNS = np.append(np.where(score.WEIGHTS < 0, -1, 1), 0)  # and none for the bias
+FEATURES = tuple(score.TERMS)
+WEIGHTS = np.array([weight for weight, _ in score.TERMS.values()])
+SIGNS = np.append(np.where(WEIGHTS < 0, -1, 1), 0)  # and none for the bias
 MARGIN = 1.5  # seconds around a label that are not taken for empty
 NEAR = 0.25  # seconds by which an event may fall short of a moment
 PROMPT = 0.35  # seconds into a label by which an alarm is wanted
@@ -94,15 +95,15 @@ class Bags:
 
 def recorded(shots: Iterable[Shot], fps: float) -> np.ndarray:
     """For each track in each frame in which it moves: time, id, `since`, its end and `FEATURES`."""
-    detector, rows = None, [np.zeros((0, 4 + len(FEATURES)))]
+    detector, rows = None, []
     for time, frame, mask in shots:
         detector = detector or MotionDetector(default_min_area(mask.size), 1 / fps)
         detector.update(frame, mask, time)
-        if len(tracks := detector.tracker.tracks) and detector.classifier.salience.ready:
-            times = np.full(len(tracks), time)
-            row = np.c_[times, tracks["id"], tracks["since"], times + 1 / fps]
-            rows.append(np.c_[row, detector.classifier.features][tracks["moved"] == time])
-    return np.concatenate(rows)
+        for one in detector.journeys.values():
+            if one.moved == time and detector.classifier.salience.ready:
+                features = (one.features[name] for name in FEATURES)
+                rows.append([time, one.track.id, one.since, time + 1 / fps, *features])
+    return np.reshape(rows, (-1, 4 + len(FEATURES)))
 
 
 def bagged(source: str, rows: np.ndarray, labels: Labels, *, exact: bool, view: str = "") -> Bags:

@@ -19,7 +19,7 @@ from stage import HEIGHT, WIDTH, YARD, events_of, figure, shoot, texture
 
 from grasta_video.events.appearance import Scenery
 from grasta_video.events.detector import MotionDetector
-from grasta_video.events.features import FEATURES
+from grasta_video.tracking.shot import Shot
 
 
 @pytest.mark.parametrize("nuisance", NUISANCES)
@@ -61,9 +61,11 @@ def test_a_visitor_wider_than_the_watched_strip_counts():
 def travels_in_strip(draw, count, width, *, upright=True):
     """Whether anything travels when only a strip from x = 150 is marked, as under `--roi`."""
     tracker, travelled = MotionDetector(40, 0.1), False
+    strip = np.zeros((HEIGHT, WIDTH), np.uint8)
+    strip[:, 150 : 150 + width] = 255
     for index, shot in enumerate(in_strip(draw, count, width)):
-        picture, mask = shot if upright else map(cv2.transpose, shot)
-        objects = tracker.update(picture, mask, index / 10).objects
+        picture, mask, watched = (one if upright else cv2.transpose(one) for one in (*shot, strip))
+        objects = tracker.update(picture, mask, index / 10, watched=watched).objects
         travelled |= any(one.travelling for one in objects)
     return travelled
 
@@ -154,9 +156,9 @@ def test_rain_still_counts_against_a_speck_that_has_lasted():
         detector = MotionDetector(40, 0.1)
         for index, shot in enumerate(shoot(draw, 80)):
             detector.update(*shot, index / 10)
-        speck = detector.tracker.tracks["centre"][:, 1].argmax()
-        assert detector.tracker.tracks["born"][speck] == 0
-        return detector.classifier.features[speck, FEATURES.index("clutter")]
+        speck = max(detector.journeys.values(), key=lambda one: one.track.centre[1])
+        assert speck.track.born == 0
+        return speck.features["clutter"]
 
     assert clutter(rain=True) > 0.2 and clutter(rain=False) < 0.01
 
@@ -185,10 +187,10 @@ def test_what_is_marked_where_nothing_changes_is_no_event():
 def test_scenery_that_is_shuffled_keeps_its_colours_and_a_visitor_does_not():
     scenery, mask = Scenery(), np.zeros((HEIGHT, WIDTH), np.uint8)
     scenery.update(YARD, mask, 0)
-    visited, box = YARD.copy(), np.array([100, 100, 140, 140])
+    visited, box = YARD.copy(), (100, 100, 140, 140)
     visited[100:120], visited[120:140], mask[100:140, 100:140] = 60, 150, 255
-    assert scenery.look(cv2.flip(YARD, 0), mask, box).old_colours > 0.8
-    assert scenery.look(visited, mask, box).old_colours < 0.3
+    assert scenery.look(Shot.of(cv2.flip(YARD, 0), mask), box).old_colours > 0.8
+    assert scenery.look(Shot.of(visited, mask), box).old_colours < 0.3
 
 
 def restlessness(draw, count, **flags):
@@ -197,7 +199,7 @@ def restlessness(draw, count, **flags):
     for index, (picture, mask) in enumerate(shoot(draw, count)):
         mask[picture[..., 0] == picture[..., 2]] = 0  # what is grey is scenery
         detector.update(picture, mask, index / 10)
-    return detector.classifier.features[-1, FEATURES.index("restlessness")]
+    return [*detector.journeys.values()][-1].features["restlessness"]
 
 
 def test_a_place_that_was_restless_counts_against_a_scrap_from_its_first_frame():
@@ -225,7 +227,7 @@ def test_scenery_that_sways_and_loses_its_fine_texture_is_still_known():
     scenery, mask = Scenery(), np.zeros((HEIGHT, WIDTH), np.uint8)
     scenery.update(bush(0, 2), mask, 0)
     mask[100:140, 100:140] = 255
-    assert scenery.look(bush(4, 3), mask, np.array([100, 100, 140, 140])).old_texture > 0.25
+    assert scenery.look(Shot.of(bush(4, 3), mask), (100, 100, 140, 140)).old_texture > 0.25
 
 
 def test_flakes_do_not_keep_a_visitor_waiting_for_a_look():

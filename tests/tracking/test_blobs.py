@@ -4,10 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from grasta_video.tracking.blobs import MOST_BLOBS, find_blobs
+from grasta_video.tracking.shot import Shot
 
 
 def find(mask, min_area=1):
-    return find_blobs(mask[..., None], mask, min_area)
+    return find_blobs(Shot.of(mask, mask), min_area)
 
 
 @given(st.integers(0, 999), st.integers(1, 40), st.integers(1, 40), st.floats(0, 1))
