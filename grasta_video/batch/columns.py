@@ -1,12 +1,13 @@
 """The text of a batch's table, which the terminal and the page share."""
 
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from pathlib import PurePosixPath
 from statistics import fmean
 from typing import Any
 
 from grasta_video.batch.job import DONE, Row
-from grasta_video.outputs.report import counted, printable
+from grasta_video.outputs.report import counted, line_totals, printable
 
 SCORES = ("precision", "recall", "f_measure")
 TITLES = (
@@ -14,7 +15,6 @@ TITLES = (
     *("training (s)", "separation (s)", "FPS"),
     *("precision", "recall", "F"),
 )
-TEXT_COLUMNS = 2  # the rest are numbers
 
 
 def cells(row: Row) -> list[str]:
@@ -32,40 +32,44 @@ def cells(row: Row) -> list[str]:
     ]
 
 
-def means(rows: list[Row]) -> dict[str, float | None]:
-    """Each of `SCORES`, averaged over the finished sequences that have an F-measure.
+def means(rows: list[Row]) -> dict[str, Any]:
+    """The mean `SCORES` of the finished sequences that have an F-measure, as in summary.json.
 
-    A mean is None if one of those sequences lacks that score.
+    Each folder is a category, as in CDnet, whose overall scores are the means of theirs.
     """
-    return _averaged([row.score or {} for row in _scored(rows)])
+    scores = defaultdict(list)
+    for row in _scored(rows):
+        scores[str(PurePosixPath(row.name).parent)].append(row.score)
+    categories = {name: _averaged(members) for name, members in scores.items()}
+    plain, overall = _averaged([row.score for row in _scored(rows)]), _averaged(categories.values())
+    return {"mean": plain, "categories": categories, "mean_of_categories": overall}
 
 
-def _averaged(scores: list[dict[str, Any]]) -> dict[str, float | None]:
+def _averaged(scores: Collection[Any]) -> dict[str, float | None]:
+    """A mean is None if one of the sequences lacks that score."""
     columns = {name: [score[name] for score in scores] for name in SCORES}
     return {name: fmean(v) if v and None not in v else None for name, v in columns.items()}
 
 
-def category_means(rows: list[Row]) -> dict[str, dict[str, float | None]]:
-    """The `means` of each folder that holds scored sequences, as a category of CDnet's does."""
-    categories = defaultdict(list)
-    for row in _scored(rows):
-        categories[str(PurePosixPath(row.name).parent)].append(row)
-    return {name: means(members) for name, members in categories.items()}
-
-
-def overall_means(rows: list[Row]) -> dict[str, float | None]:
-    """CDnet's overall scores: the means of the `category_means`."""
-    return _averaged(list(category_means(rows).values()))
-
-
 def mean_cells(rows: list[Row]) -> list[list[str]]:
     """A line of means if there are several scores, and another if there are several categories."""
-    lines, blanks = {}, [""] * (len(TITLES) - len(SCORES) - 1)
+    lines, found, blanks = {}, means(rows), [""] * (len(TITLES) - len(SCORES) - 1)
     if (count := len(_scored(rows))) > 1:
-        lines[f"mean of {count}"] = means(rows)
-    if (count := len(category_means(rows))) > 1:
-        lines[f"mean of {count} categories"] = overall_means(rows)
+        lines[f"mean of {count}"] = found["mean"]
+    if (count := len(found["categories"])) > 1:
+        lines[f"mean of {count} categories"] = found["mean_of_categories"]
     return [[name, *blanks, *(_number(v, 3) for v in of.values())] for name, of in lines.items()]
+
+
+def terminal_table(rows: list[Row]) -> str:
+    """The columns of scores are left out if there is none. The totals of any lines follow."""
+    lines = [list(TITLES), *map(cells, rows), *mean_cells(rows)]
+    shown = len(TITLES) if any(row.score for row in rows) else len(TITLES) - len(SCORES)
+    widths = [max(len(line[index]) for line in lines) for index in range(shown)]
+    columns = [f"{{:<{width}}}" for width in widths[:2]]  # the name and the status
+    layout = "  ".join(columns + [f"{{:>{width}}}" for width in widths[2:]])
+    totals = (f"{printable(row.name)}, {line_totals(one)}" for row in rows for one in row.lines)
+    return "\n".join([*(layout.format(*line) for line in lines), *totals])
 
 
 def tally(rows: list[Row]) -> str:

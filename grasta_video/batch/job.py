@@ -12,20 +12,14 @@ from typing import Any
 from grasta_video.batch.ground_truth import Labels
 from grasta_video.errors import GrastaError
 from grasta_video.jobs.job import Job
-from grasta_video.jobs.records import (
-    RECORDS_VERSION,
-    RecordFile,
-    deciding_fields,
-    digest,
-    source_files,
-    stamps,
-)
+from grasta_video.jobs.records import RECORDS_VERSION, RecordFile, deciding_fields, digest, stamps
 from grasta_video.outputs.report import REPORT_FILE
-from grasta_video.outputs.runner import RunOptions, input_files
+from grasta_video.outputs.runner import RunOptions
 from grasta_video.separation.regions import picture_paths
 
 RECORDS = ".batch"  # the folder of records, in the output folder
 DONE, INCOMPLETE, FAILED, PENDING = "done", "incomplete", "failed", "pending"
+THUMBNAILS = ("frame", "background", "foreground")
 _FIRST_FLAGS = (
     *("save", "overwrite", "codec", "min_area", "min_travel", "min_duration", "merge_gap"),
     *("padding", "copy", "start", "end", "model", "quiet"),
@@ -61,7 +55,6 @@ class Row:
 class BatchJob(Job[Row]):
     """`name` is the path of its folder in the output tree."""
 
-    name: str
     labels: Labels | None = None
     pan: bool = False  # look at the clip through the paper's virtual camera
 
@@ -81,9 +74,7 @@ class BatchJob(Job[Row]):
 
     def inputs(self) -> str:
         """A digest of the settings and of every file that is read."""
-        files = source_files(self.source)
-        files += input_files(self.settings, self.options.model, self.options.background)
-        files += picture_paths(self.options.zones.values())
+        files = self.footage() + self.given_files() + picture_paths(self.options.zones.values())
         if self.labels is not None:
             files += self.labels.open().files
         options = _spelt_options(

@@ -6,8 +6,7 @@ from urllib.parse import quote
 
 from grasta_video import __version__
 from grasta_video.batch import columns
-from grasta_video.batch.job import DONE, Row
-from grasta_video.batch.observers import THUMBNAILS
+from grasta_video.batch.job import DONE, THUMBNAILS, Row
 from grasta_video.outputs.event_tables import place_text
 from grasta_video.outputs.report import REPORT_FILE
 from grasta_video.outputs.review import html_page, html_text

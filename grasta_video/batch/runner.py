@@ -1,25 +1,23 @@
 """A whole batch: its jobs, of which only those are run that no earlier batch has finished."""
 
-import logging
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from grasta_video.batch.discovery import Clip
-from grasta_video.batch.job import PENDING, RECORDS, BatchJob
-from grasta_video.batch.summary import Summary
+from grasta_video.batch.job import PENDING, RECORDS, BatchJob, Row
+from grasta_video.batch.summary import claim, write_summary
 from grasta_video.batch.work import work
 from grasta_video.errors import InputError
 from grasta_video.jobs.executors import Workers
-from grasta_video.jobs.job import for_workers
 from grasta_video.jobs.search import absolute
 from grasta_video.outputs.report import printable
 from grasta_video.outputs.runner import RunOptions
 from grasta_video.outputs.scoring.groundtruth import series_name
 from grasta_video.separation.settings import Settings
-
-_log = logging.getLogger("grasta_video")
+from grasta_video.support.log import log
 
 # The rows of the paper's video table: each preset, and the Li04 sequence that it runs on.
 _PAPER_ROWS = {
@@ -33,12 +31,8 @@ _PAPER_ROWS = {
 
 def plan(clips: list[Clip], tree: Path, settings: Settings, options: RunOptions) -> list[BatchJob]:
     """A job for each clip, with its results under the folder `tree`."""
-    settings, options = for_workers(settings, options)
-    records = absolute(tree) / RECORDS
-    return [
-        BatchJob(**vars(clip), records=records, settings=settings, options=options)
-        for clip in clips
-    ]
+    job = partial(BatchJob, records=absolute(tree) / RECORDS, settings=settings, options=options)
+    return [job(**vars(clip)).for_workers() for clip in clips]
 
 
 def plan_paper_table(
@@ -62,27 +56,28 @@ def plan_paper_table(
     if not jobs:
         raise InputError("--paper-table found no sequence named Hall, ShoppingMall or Lobby")
     if missing:
-        _log.warning(f"rows left out: {', '.join(missing)}")
+        log.warning(f"rows left out: {', '.join(missing)}")
     return jobs
 
 
-def run_jobs(jobs: list[BatchJob], workers: Workers) -> Summary:
-    """Run jobs that share an output tree. The summary's files are written however it ends."""
+def run_jobs(jobs: list[BatchJob], workers: Workers) -> tuple[list[Row], int]:
+    """The rows, and how many were done earlier. The summary is written however it ends."""
     rows = [job.recorded() or job.row(PENDING) for job in jobs]
     waiting = {index: jobs[index] for index, row in enumerate(rows) if row.status == PENDING}
-    summary = Summary(jobs[0].records.parent, rows, skipped=len(jobs) - len(waiting))
-    summary.start()
+    tree, skipped = jobs[0].records.parent, len(jobs) - len(waiting)
+    claim(tree)
+    write_summary(tree, rows, last=False)
     try:
         with closing(workers.outcomes(work, list(waiting.values()))) as outcomes:
             for index in list(waiting):
                 rows[index] = row = next(outcomes)
                 del waiting[index]
                 for text in row.warnings:
-                    _log.warning(printable(text if row.source in text else f"{row.name}: {text}"))
+                    log.warning(printable(text if row.source in text else f"{row.name}: {text}"))
                 if row.error is not None:
-                    _log.error(printable(f"{row.name} {row.status}: {row.error}"))
+                    log.error(printable(f"{row.name} {row.status}: {row.error}"))
     finally:
         for index, job in waiting.items():  # some may have been done before their turn
             rows[index] = job.recorded() or rows[index]
-        summary.write()
-    return summary
+        write_summary(tree, rows)
+    return rows, skipped

@@ -18,6 +18,7 @@ from grasta_video import __version__
 from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.sources.camera.passwords import redact
 from grasta_video.support.interrupts import handle_interrupts
+from grasta_video.support.log import log
 from grasta_video.support.process import set_up_process
 from grasta_video.support.shortage import is_shortage
 
@@ -122,11 +123,11 @@ def cli(ctx: click.Context) -> None:
       grasta-video scan card/       # find the events in a folder of recordings
       grasta-video live --help      # the flags of one command, with examples
     """
-    logger, handler = logging.getLogger("grasta_video"), _Messages()
-    ctx.call_on_close(partial(logger.setLevel, logger.level))
-    ctx.call_on_close(partial(logger.removeHandler, handler))
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
+    handler = _Messages()
+    ctx.call_on_close(partial(log.setLevel, log.level))
+    ctx.call_on_close(partial(log.removeHandler, handler))
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
 
 
 def main() -> None:

@@ -1,6 +1,5 @@
 """`grasta-video batch`."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,6 @@ import click
 
 from grasta_video.cli import options
 from grasta_video.cli.command import PATH, command
-from grasta_video.outputs.report import printable
 
 _FLAGS = {
     "--groundtruth DIR": "Where the labels are, if they are not beside the frames.",
@@ -40,6 +38,7 @@ def batch(paths: tuple[Path, ...], output: Path | None, paper_table: bool, **fla
 
     from grasta_video.batch import columns
     from grasta_video.batch.discovery import SUMMARY_FILES, discover
+    from grasta_video.batch.job import DONE
     from grasta_video.batch.runner import plan, plan_paper_table, run_jobs
     from grasta_video.jobs.executors import Workers
     from grasta_video.outputs import runner
@@ -48,23 +47,18 @@ def batch(paths: tuple[Path, ...], output: Path | None, paper_table: bool, **fla
     run_options = options.options_from(runner.RunOptions, flags)
     output = output or runner.default_output(paths[0] if len(paths) == 1 else Path("batch"))
     runner.check_labeller(run_options)
-    found = discover(paths, flags["groundtruth"])
-    for warning in found.warnings:
-        logging.getLogger("grasta_video").warning(printable(warning))
+    clips = discover(paths, flags["groundtruth"])
     if paper_table:
-        work = plan_paper_table(
-            found.clips,
-            output,
-            lambda preset: options.settings_from({**flags, "preset": preset}),
-            run_options,
+        jobs = plan_paper_table(
+            clips, output, lambda name: options.settings_from(flags | {"preset": name}), run_options
         )
     else:
-        work = plan(found.clips, output, settings, run_options)
-    summary = run_jobs(work, workers)
+        jobs = plan(clips, output, settings, run_options)
+    rows, skipped = run_jobs(jobs, workers)
     if not run_options.quiet:
-        click.echo(summary.table())
-        earlier = f"; skipped {summary.skipped} done earlier" if summary.skipped else ""
-        click.echo(f"{columns.tally(summary.rows)}{earlier}.", err=True)
+        click.echo(columns.terminal_table(rows))
+        earlier = f"; skipped {skipped} done earlier" if skipped else ""
+        click.echo(f"{columns.tally(rows)}{earlier}.", err=True)
         click.echo(f"Wrote {', '.join(SUMMARY_FILES)} to {output}", err=True)
-    if summary.unfinished:
-        raise options.not_finished([row.name for row in summary.unfinished])
+    if unfinished := [row.name for row in rows if row.status != DONE]:
+        raise options.not_finished(unfinished)

@@ -1,7 +1,6 @@
 """`--config`: a TOML file that supplies the defaults of a command's flags."""
 
 import difflib
-import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import click
 
 from grasta_video.errors import SettingsError
+from grasta_video.support.log import log
 from grasta_video.support.settings_file import CAMERAS, read_settings
 
 _Keyed = dict[str, Any]
@@ -56,8 +56,7 @@ def _values(ctx: click.Context, path: Path | str, entries: _Keyed, unused: list[
         except click.BadParameter as error:
             raise SettingsError(f"{path}: {key}: {error.message}") from error
     if unused:
-        message = f"{path}: {ctx.command.name} has no use for {', '.join(unused)}."
-        logging.getLogger("grasta_video").info(message)
+        log.info(f"{path}: {ctx.command.name} has no use for {', '.join(unused)}.")
     return values
 
 

@@ -1,12 +1,12 @@
 """`grasta-video evaluate`."""
 
 import json
-import logging
 from pathlib import Path
 
 import click
 
 from grasta_video.cli.command import PATH, command
+from grasta_video.support.log import log
 
 
 @command(
@@ -32,7 +32,7 @@ def evaluate(masks: Path, groundtruth: Path, as_json: bool, **_: object) -> None
 
     scorer = score_folder(masks, GroundTruth.open(groundtruth))
     for warning in scorer.warnings:
-        logging.getLogger("grasta_video").warning(warning)
+        log.warning(warning)
     if as_json:
         click.echo(json.dumps(scorer.as_dict(), indent=2))
         return

@@ -1,6 +1,5 @@
 """`grasta-video live`."""
 
-import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from grasta_video.errors import RegionError
 from grasta_video.live.options import SAVE_CHOICES, SETTINGS_FILE, TOKEN_VARIABLE, LiveOptions
 from grasta_video.separation.settings import TRAIN_FROM
 from grasta_video.sources.camera.address import Address
+from grasta_video.support.log import log
 
 _PAGE_SETTINGS = ("threshold", "roi", "ignore")  # what the web page can change and save
 _FLAGS = {
@@ -42,8 +42,6 @@ _FLAGS = {
     " of the window.  [default HOST: 127.0.0.1]",
     **options.outputs("<camera>_grasta", SAVE_CHOICES),
 }
-
-log = logging.getLogger("grasta_video")
 
 
 @command(

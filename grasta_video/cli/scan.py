@@ -48,8 +48,8 @@ def scan(paths: tuple[Path, ...], output: Path | None, **flags: Any) -> None:
     from grasta_video.jobs.executors import Workers
     from grasta_video.outputs import runner
     from grasta_video.outputs.event_tables import place_text
-    from grasta_video.scan.options import ScanOptions
-    from grasta_video.scan.scanner import Scan
+    from grasta_video.scan import scanner
+    from grasta_video.scan.job import ScanOptions
 
     ctx, workers = click.get_current_context(), options.options_from(Workers, flags)
     scan_options = options.options_from(ScanOptions, flags)
@@ -63,13 +63,13 @@ def scan(paths: tuple[Path, ...], output: Path | None, **flags: Any) -> None:
             by_camera[name] = options.settings_from(own), options.options_from(ScanOptions, own)
         except SettingsError as error:
             raise SettingsError(f"{place}: {error}") from error
-    job = Scan(paths, output, settings, scan_options, by_camera)
     show = _print_row if not scan_options.quiet else lambda row: None
-    sections = job.run(show, workers)
+    results = scanner.scan(paths, output, (settings, scan_options), by_camera, workers, show)
+    report, sections = results.report, results.sections
     if not scan_options.quiet:
         read = [section for section in sections if section.end]
         length = place_text(sum(section.end - section.start for section in read) + 0.5)
-        figures = job.report.extra
+        figures = report.extra
         doubtful = f" and {figures['doubtful']} doubtful" if figures.get("doubtful") else ""
         earlier = figures["files_done_earlier"]
         click.echo(
@@ -77,10 +77,10 @@ def scan(paths: tuple[Path, ...], output: Path | None, **flags: Any) -> None:
             f" {counted(len(read), 'recording')},"
             f" from {counted(sum(len(section.parts) for section in read), 'file')}"
             f"{f', {earlier} of them done earlier' if earlier else ''}."
-            f" It took {job.report.total_seconds:.1f} s.",
+            f" It took {report.total_seconds:.1f} s.",
             err=True,
         )
-        click.echo("\n".join([*job.report.counts(), job.report.written(output)]), err=True)
+        click.echo("\n".join([*report.counts(), report.written(output)]), err=True)
     if failed := [(one.parts or [one.title])[-1] for one in sections if one.error]:
         raise options.not_finished(failed)
 

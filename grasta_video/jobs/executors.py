@@ -2,13 +2,11 @@
 
 import logging
 import uuid
-from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from threading import Lock
 from typing import Any
 
 import cv2
@@ -17,6 +15,7 @@ from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.jobs.job import Job, Outcome, Work, cause_of
 from grasta_video.jobs.pool import Pool
 from grasta_video.pipeline.training import progress_bar
+from grasta_video.support.log import log
 
 Submit = Callable[[Work, Job], Future]
 
@@ -28,7 +27,6 @@ _IDLE = 15.0
 
 # In a Dask worker's process, which may hold several workers: a pool for each batch and worker.
 _pools: dict[tuple[str, str], Pool] = {}
-_pools_lock = Lock()
 
 
 @dataclass(frozen=True)
@@ -94,12 +92,9 @@ def _on_cluster(address: str) -> Iterator[Submit]:
         raise GrastaError(f"{address}: cannot reach a Dask scheduler: {error}") from error
     batch, remote = uuid.uuid4().hex, client.get_executor(pure=False)
     try:
-        threads: Counter[str] = Counter()
-        for worker, count in client.nthreads().items():
-            threads[_host(worker)] += count
-        if not threads:
-            logging.getLogger("grasta_video").info(f"Waiting for workers to join {address}.")
-        yield partial(remote.submit, _work_on_cluster, batch, dict(threads))
+        if not (threads := client.nthreads()):
+            log.info(f"Waiting for workers to join {address}.")
+        yield partial(remote.submit, _work_on_cluster, batch, threads)
     except Exception as error:
         if client.status == "running" and not isinstance(error, CancelledError | OSError):
             raise
@@ -114,26 +109,17 @@ def _on_cluster(address: str) -> Iterator[Submit]:
                 client.run(_stop_on_cluster, batch, on_error="ignore")
 
 
-def _host(address: str) -> str:
-    return address.rpartition(":")[0]
-
-
-def _work_on_cluster(
-    batch: str, threads_by_host: dict[str, int], work: Work[Outcome], job: Job[Outcome]
-) -> Outcome:
+def _work_on_cluster(batch: str, threads: dict[str, int], work: Work, job: Job) -> Any:
+    """`threads` are by the workers' addresses. Those of one host share its cores."""
     from distributed import get_worker
 
     worker = get_worker()
-    with _pools_lock:
-        if (key := (batch, worker.address)) not in _pools:
-            jobs = worker.state.nthreads
-            on_this_host = max(threads_by_host.get(_host(worker.address), 0), jobs)
-            cores = cv2.getNumberOfCPUs() * jobs // on_this_host
-            _pools[key] = Pool(jobs, cores, pin=False, idle=_IDLE)
-    return _pools[key].run(work, job)
+    jobs, host = worker.state.nthreads, worker.address.rpartition(":")[0]
+    on_host = sum(count for address, count in threads.items() if address.startswith(f"{host}:"))
+    pool = Pool(jobs, cv2.getNumberOfCPUs() * jobs // max(on_host, jobs), pin=False, idle=_IDLE)
+    return _pools.setdefault((batch, worker.address), pool).run(work, job)  # which is atomic
 
 
 def _stop_on_cluster(batch: str, dask_worker: Any) -> None:
-    with _pools_lock:  # the stopped pool stays, to turn away a job that was on its way
-        pool = _pools.setdefault((batch, dask_worker.address), Pool(1, 1, pin=False))
-    pool.stop()
+    """The stopped pool stays, to turn away a job that was on its way."""
+    _pools.setdefault((batch, dask_worker.address), Pool(1, 1, pin=False)).stop()

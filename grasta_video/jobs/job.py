@@ -9,24 +9,34 @@ from typing import Any, Generic, Self, TypeVar
 from grasta_video import __version__
 from grasta_video.errors import GrastaError, OutputError
 from grasta_video.jobs.search import absolute
-from grasta_video.outputs.runner import RunOptions
+from grasta_video.outputs.runner import RunOptions, input_files
+from grasta_video.outputs.scoring.groundtruth import entries
 from grasta_video.separation.regions import picture_paths
 from grasta_video.separation.settings import Settings
 from grasta_video.support.shortage import is_shortage
 
 Outcome = TypeVar("Outcome")
-_Options = TypeVar("_Options", bound=RunOptions)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job(ABC, Generic[Outcome]):
-    """All that a worker needs to know. Every path is absolute."""
+    """All that a worker needs to know. Its `source` and `records` are absolute."""
 
+    name: str  # by which the user knows it
     source: Path
     records: Path  # the hidden folder of records, within the output folder
     settings: Settings
     options: RunOptions
     version: str = __version__
+
+    def footage(self) -> list[Path]:
+        """The video, or the files in a folder of pictures."""
+        source = self.source
+        return list(filter(Path.is_file, entries(source))) if source.is_dir() else [source]
+
+    def given_files(self) -> list[Path]:
+        """What it reads besides: a model, and the pictures of a background and of regions."""
+        return input_files(self.settings, self.options.model, self.options.background)
 
     @abstractmethod
     def failure(self, cause: str) -> Outcome:
@@ -35,6 +45,17 @@ class Job(ABC, Generic[Outcome]):
     def after_crash(self) -> Self | None:
         """A job to try in its place if it crashes its process."""
         return None
+
+    def for_workers(self) -> Self:
+        """The same with no progress bar and all paths absolute, for a worker in another folder."""
+        settings, options = self.settings, self.options
+        roi, ignore = (
+            tuple(str(absolute(text)) if picture_paths([text]) else text for text in regions)
+            for regions in (settings.roi, settings.ignore)
+        )
+        model, background = (one and absolute(one) for one in (options.model, options.background))
+        options = replace(options, quiet=True, model=model, background=background)
+        return replace(self, settings=replace(settings, roi=roi, ignore=ignore), options=options)
 
 
 Work = Callable[[Any], Outcome]  # does a job; it is pickled, so define it at a module's top level
@@ -63,16 +84,3 @@ def cause_of(error: BaseException, source: Path) -> str:
     else:
         text = f"{source}: {type(error).__name__}: {error}"
     return " ".join(text.splitlines())
-
-
-def for_workers(settings: Settings, options: _Options) -> tuple[Settings, _Options]:
-    """The same without a progress bar, and with absolute paths, for a worker in another folder."""
-    roi, ignore = (
-        tuple(str(absolute(text)) if picture_paths([text]) else text for text in regions)
-        for regions in (settings.roi, settings.ignore)
-    )
-    model, background = (path and absolute(path) for path in (options.model, options.background))
-    return (
-        replace(settings, roi=roi, ignore=ignore),
-        replace(options, quiet=True, model=model, background=background),
-    )

@@ -4,7 +4,6 @@
 executor's threads, local or Dask's, each borrow a process from here for the length of a job.
 """
 
-import logging
 import os
 import signal
 import subprocess
@@ -15,6 +14,7 @@ from threading import Lock, Thread
 
 from grasta_video.jobs.job import Job, Outcome, Work
 from grasta_video.support.child import receive, send, start_python
+from grasta_video.support.log import log
 
 # What a worker runs. Its cores are set before any library counts them.
 _PROGRAM = """
@@ -51,7 +51,7 @@ class _WorkerProcess:
             send(self.process.stdin, (work, job))
         while isinstance(reply := receive(self.process.stdout), str):
             if _logged.setdefault(reply, first := object()) is first:  # which is atomic
-                logging.getLogger("grasta_video").info(reply)
+                log.info(reply)
         self.jobs_done += 1
         return reply
 

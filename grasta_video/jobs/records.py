@@ -8,7 +8,6 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from grasta_video.outputs.scoring.groundtruth import entries
 from grasta_video.support.files import locked, store
 
 # Records name this version, whichever wrote them. Change it only if they must all be done again.
@@ -41,11 +40,6 @@ class RecordFile:
     def locked(self) -> AbstractContextManager[None]:
         """Wait until no one else is at this job, such as a worker whose command was killed."""
         return locked(self._path.with_suffix(".lock"), wait=True)
-
-
-def source_files(source: Path) -> list[Path]:
-    """A video, or the files in a folder of pictures."""
-    return [entry for entry in entries(source) if entry.is_file()] if source.is_dir() else [source]
 
 
 def stamps(files: Iterable[Path]) -> Iterator[tuple[str, int, int]]:

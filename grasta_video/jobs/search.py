@@ -2,16 +2,17 @@
 
 import os
 import re
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 
 from grasta_video.errors import InputError
+from grasta_video.outputs.folder import listed_outputs
 from grasta_video.outputs.report import REPORT_FILE, read_report
 from grasta_video.outputs.scoring.groundtruth import LABEL_FOLDER, entries, series_name
 from grasta_video.sources.files import VIDEO_SUFFIXES, open_source
@@ -27,7 +28,7 @@ _IS_MASK_LEVEL = np.abs(np.subtract.outer(range(256), (0, 50, 85, 128, 170, 255)
 _MASK_SHARE = 0.9
 # What lies beside footage and is not missed; small copies of it; and stills that we cannot read.
 _COMPANIONS = re.compile(r"\.(csv|db|html|ini|json|log|md|npz|srt|thm|toml|txt|xml)")
-_PROXIES = (".lrf", ".lrv")
+_PROXIES = dict.fromkeys((".lrf", ".lrv"), "a small copy of a video")
 _OTHER_PICTURES = (".arw", ".cr2", ".cr3", ".dng", ".heic", ".heif", ".nef", ".orf", ".raf", ".rw2")
 _NO_VIDEO = re.compile(r"image2|\w+_pipe|ico|hls|dash|concat")  # FFmpeg's pictures and playlists
 _MASK_PICTURE = re.compile(r"(bin|(fg)?_?mask)(?![a-z])", re.IGNORECASE)
@@ -38,8 +39,13 @@ class FoundSource:
     """A video or an image sequence. Its paths are absolute."""
 
     source: Path
-    home: Path  # what it is named after: itself, or the folder whose `input` it is
     series: str = ""  # the `series_name` of its frames
+
+    @property
+    def home(self) -> Path:
+        """What it is named after: itself, or the folder whose `input` it is."""
+        name = self.source.name if os.path.isdir(self.source) else self.source.stem  # noqa: PTH112
+        return self.source.parent if name.lower() == "input" else self.source
 
     @property
     def is_video(self) -> bool:
@@ -57,86 +63,93 @@ def absolute(path: str | Path) -> Path:
     return Path(os.path.abspath(path))  # noqa: PTH100
 
 
+def folders_under(roots: Iterable[Path], enters: Callable[[Path], bool] = bool) -> Iterator[Path]:
+    """Each root and the folders in it once, and through a link only if there is no other way."""
+    waiting, entered = deque(filter(Path.is_dir, roots)), set()
+    while waiting:
+        if (real := (folder := waiting.popleft()).resolve()) not in entered:
+            entered.add(real)
+            yield folder
+            with suppress(InputError):  # it cannot be listed
+                children = [one for one in entries(folder) if one.is_dir() and enters(one)]
+                waiting.extendleft(one for one in reversed(children) if not one.is_symlink())
+                waiting.extend(filter(Path.is_symlink, children))
+
+
 class Search:
     """Also lists the pictures and videos that are `left_out`, and the folders of `labels`."""
 
-    def __init__(self, warnings: list[str]):
-        self.warnings, self.left_out, self.labels = warnings, list[Path](), list[Path]()
-        self._others: dict[str, list[Path]] = {}  # by ending: no videos, and yet to be named
+    def __init__(self) -> None:
+        self.left_out, self.labels = list[Path](), list[Path]()
+        self._passed_over: dict[tuple[str, object], list[Path]] = defaultdict(list)
+        self._ours: dict[Path, list[str]] = defaultdict(list)  # patterns of results, by folder
+
+    @property
+    def warnings(self) -> list[str]:
+        """They name all that was passed over, and why."""
+        groups = ((cause, sorted(set(paths))) for (cause, _), paths in self._passed_over.items())
+        return [f"{_some(paths)}: left out, as {cause}" for cause, paths in groups]
 
     def sources(self, path: Path) -> Iterator[FoundSource]:
-        """Each folder is entered once, and through a link only if there is no other way."""
+        """Those in a folder, or the file itself."""
         if not os.path.lexists(path):
             raise InputError(f"{path}: No such file or directory")
         if path.is_dir():
-            self._entered, self._links = set[Path](), deque([(absolute(path), list[str](), False)])
-            while self._links:
-                yield from self._walk(*self._links.popleft())
-            self.name_others()
-        elif path.suffix.lower() in IMAGE_SUFFIXES and not _is_stack(path):
-            self.leave_out([path], "as a single picture; name the folder of frames")
+            for folder in folders_under([root := absolute(path)], self._enters):
+                labelled = any(map(LABEL_FOLDER.fullmatch, folder.relative_to(root).parts))
+                yield from self._sources_in(folder, labelled)
+        elif is_picture(path) and not _is_stack(path):
+            self.leave_out([path], "a single picture; name the folder of frames")
         else:
-            yield _find(absolute(path))
+            yield FoundSource(absolute(path))
 
     def videos_among(self, files: Iterable[Path]) -> Iterator[Path]:
-        """By their endings, or else their content. Call `name_others` after the last of these."""
+        """By their endings, or else their content. The others get a warning for each ending."""
         for file in files:
-            ending = file.suffix.lower()
-            if _COMPANIONS.fullmatch(ending) or (ending in IMAGE_SUFFIXES and file.is_file()):
+            if _COMPANIONS.fullmatch(ending := file.suffix.lower()) or is_picture(file):
                 continue
             if file.exists() and not file.is_file():
-                self.warnings.append(f"{file}: left out, as a pipe or a device")
+                self._passed_over["a pipe or a device", file].append(file)
             elif ending in VIDEO_SUFFIXES or _holds_video(file):
                 yield file
             else:
-                self._others.setdefault(ending, []).append(file)
+                cause = _PROXIES.get(ending, "no video that can be read")
+                self._passed_over[cause, ending].append(file)
                 self.left_out += [file] if ending in _OTHER_PICTURES else []
 
-    def name_others(self) -> None:
-        """Warn of the files that are no footage that we can read, once for each ending."""
-        while self._others:
-            ending, files = self._others.popitem()
-            cause = "a small copy of a video" if ending in _PROXIES else "no video that can be read"
-            self.warnings.append(f"{_some(files)}: left out, as {cause}")
+    def leave_out(self, files: list[Path], cause: str) -> None:
+        """List some pictures or videos, and name them."""
+        self.left_out += files
+        self._passed_over[cause, files[0]] += files
 
-    def _walk(self, folder: Path, ours: list[str], labelled: bool) -> Iterator[FoundSource]:
-        """`ours` are patterns of our results. A `labelled` folder is in one named as labels are."""
-        if (real := folder.resolve()) in self._entered:
-            return
-        self._entered.add(real)
+    def _enters(self, folder: Path) -> bool:
+        ours = folder.name.endswith("_grasta")
+        if ours and not any((folder / name).exists() for name in (REPORT_FILE, "summary.json")):
+            self._passed_over["it is named as our results are", folder].append(folder)
+        return not ours
+
+    def _sources_in(self, folder: Path, labelled: bool) -> Iterator[FoundSource]:
+        """A `labelled` folder is, or lies in, one that is named as labels are."""
         try:
             inside = entries(folder)
         except InputError:
-            yield FoundSource(folder, folder)  # its job fails, and says why
+            yield FoundSource(folder)  # its job fails, and says why
             return
-        outputs = (read_report(folder) or {}).get("outputs")
-        if isinstance(outputs, list):
-            ours = ours + [str(name).replace("#", "[0-9]*") for name in outputs]
-        folders = [entry for entry in inside if entry.is_dir()]
-        files = [entry for entry in inside if not entry.is_dir() and not _among(entry, ours)]
-        videos = list(self.videos_among(files))
-        pictures = [one for one in files if one.suffix.lower() in IMAGE_SUFFIXES and one.is_file()]
+        for result in map(folder.joinpath, listed_outputs(read_report(folder))):
+            self._ours[result.parent].append(result.name.replace("#", "[0-9]*"))
+        files = [one for one in inside if not one.is_dir() and not _among(one, self._ours[folder])]
+        videos, pictures = list(self.videos_among(files)), list(filter(is_picture, files))
         if any(map(_is_stack, pictures[:_PICTURES_OPENED])):
             videos += filter(_is_stack, pictures)
             pictures = sorted(set(pictures) - set(videos))
         for video in videos:
             if labelled and not _is_footage(video):
-                self.leave_out([video], "as it is among labels, and shows no scene")
+                self.leave_out([video], "it is among labels, and shows no scene")
             else:
-                yield _find(video)
-        if pictures and not any(entry.stem.lower() == "input" for entry in videos + folders):
+                yield FoundSource(video)
+        inputs = (one for one in inside if one.stem.lower() == "input")
+        if pictures and not any(one in videos or one.is_dir() for one in inputs):
             yield from self._sequence(folder, pictures, videos, labelled)
-        for child in folders:
-            prefix = f"{child.name}/"
-            below = [name.removeprefix(prefix) for name in ours if name.startswith(prefix)]
-            step = child, below, labelled or bool(LABEL_FOLDER.fullmatch(child.name))
-            if child.name.endswith("_grasta"):
-                if not any((child / name).exists() for name in (REPORT_FILE, "summary.json")):
-                    self.warnings.append(f"{child}: left out, as it is named as our results are")
-            elif child.is_symlink():
-                self._links.append(step)
-            else:
-                yield from self._walk(*step)
 
     def _sequence(
         self, folder: Path, pictures: list[Path], videos: list[Path], labelled: bool
@@ -148,22 +161,22 @@ class Search:
         try:
             frames = list_images(folder)
         except InputError:
-            yield _find(folder)  # its job fails, and says why
+            yield FoundSource(folder)  # its job fails, and says why
             return
         previews, listed = {video.stem for video in videos}, set(pictures)
         frames = [frame for frame in frames if frame.stem not in previews and frame in listed]
         masks = _MASK_FOLDER.fullmatch(folder.name) or _MASK_PICTURE.match(pictures[0].name)
         if masks and not _is_footage(folder):
-            self.warnings.append(f"{folder}: left out, as a folder of masks")
+            self._passed_over["a folder of masks", folder].append(folder)
         elif len(frames) > 1:
-            yield replace(_find(folder), series=series_name(frames[0].stem))
+            yield FoundSource(folder, series_name(frames[0].stem))
         else:
-            self.leave_out(pictures, "as a single picture, or in no series")
+            self.leave_out(pictures, "a single picture, or in no series")
 
-    def leave_out(self, files: list[Path], cause: str) -> None:
-        """List some pictures or videos, and name them."""
-        self.left_out += files
-        self.warnings.append(f"{_some(files)}: left out, {cause}")
+
+def is_picture(path: Path) -> bool:
+    """Whether it is a file that is named as a picture."""
+    return path.suffix.lower() in IMAGE_SUFFIXES and path.is_file()
 
 
 def _some(files: list[Path]) -> str:
@@ -174,10 +187,8 @@ def _holds_video(path: Path) -> bool:
     if path.suffix.lower() in (*_PROXIES, *_OTHER_PICTURES):
         return False
     try:
-        with closing(Container.of(path)) as container:
-            return bool(container.stream.codec_context.width) and not _NO_VIDEO.fullmatch(
-                container.format
-            )
+        with closing(Container.of(path)) as opened:
+            return opened.stream.codec_context.width > 0 and not _NO_VIDEO.fullmatch(opened.format)
     except InputError as error:
         return isinstance(error, UnknownCodecError)  # then its job says so
 
@@ -202,8 +213,3 @@ def _is_stack(path: Path) -> bool:
 
 def _among(file: Path, patterns: Iterable[str]) -> bool:
     return any(fnmatchcase(file.name, pattern) for pattern in patterns)
-
-
-def _find(source: Path) -> FoundSource:
-    name = source.name if source.is_dir() else source.stem
-    return FoundSource(source, source.parent if name.lower() == "input" else source)

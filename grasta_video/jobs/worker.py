@@ -16,27 +16,10 @@ import cv2
 from grasta_video.jobs.job import Job, Work, attempt
 from grasta_video.support.child import receive, send, take_pipes
 from grasta_video.support.interrupts import interrupt_main_thread
-
-_Task = tuple[Work, Job]
-
-
-class _Replies(logging.Handler):
-    """Sends outcomes to the parent, and INFO messages as text. Warnings are in the outcomes."""
-
-    def __init__(self, pipe: IO[bytes]):
-        super().__init__()
-        self._pipe, self._sending = pipe, Lock()
-
-    def send(self, message: object) -> None:
-        with self._sending:
-            send(self._pipe, message)
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno == logging.INFO:
-            self.send(record.getMessage())
+from grasta_video.support.log import log
 
 
-def _receive(pipe: IO[bytes], jobs: SimpleQueue[_Task]) -> None:
+def _receive(pipe: IO[bytes], jobs: SimpleQueue) -> None:
     """Queue the jobs, and interrupt the work at a None.
 
     When the pipe closes the parent is done or dead, so write nothing more.
@@ -62,14 +45,23 @@ def serve(threads: int, idle: float | None) -> None:
     signal.signal(signal.SIGTERM, _interrupt_once)
     cv2.setNumThreads(threads)
     from_parent, to_parent = take_pipes()
-    replies, jobs = _Replies(to_parent), SimpleQueue[_Task]()
-    logger = logging.getLogger("grasta_video")
-    logger.addHandler(replies)
-    logger.setLevel(logging.INFO)
+    jobs, sending = SimpleQueue[tuple[Work, Job]](), Lock()
+
+    def pass_on(record: logging.LogRecord) -> bool:
+        """Send INFO messages as text, and show none here. Warnings are in the outcomes."""
+        if record.levelno == logging.INFO:
+            with sending:
+                send(to_parent, record.getMessage())
+        return False
+
+    log.addFilter(pass_on)
+    log.setLevel(logging.INFO)
     try:
         Thread(target=_receive, args=(from_parent, jobs), daemon=True).start()
         while True:
-            replies.send(attempt(*jobs.get(timeout=idle)))
+            outcome = attempt(*jobs.get(timeout=idle))
+            with sending:
+                send(to_parent, outcome)
     except (KeyboardInterrupt, Empty):
         sys.stderr.write("stopped\n")
         os._exit(128 + signal.SIGTERM)  # the files are closed, and `_receive` is stuck in a read

@@ -11,15 +11,15 @@ _BLINK = 1.0  # seconds. A camera's user is told at once of a longer one.
 
 
 class LostPicture(Sink):
-    """Warns of them all when it closes. The source's own frames start at the time `zero`."""
+    """Warns of them all when it closes. Frames before the time 0 are another source's."""
 
-    def __init__(self, info: SourceInfo, report: Report, zero: float = 0.0):
-        self._info, self._report, self._zero = info, report, zero
+    def __init__(self, info: SourceInfo, report: Report):
+        self._info, self._report = info, report
         self._stretches: list[list[float]] = []  # each one's start and end
         self._lost = False
 
     def write(self, result: Result) -> None:
-        time = result.frame.time - self._zero
+        time = result.frame.time
         was_lost, self._lost = self._lost, result.no_picture and time >= 0
         if self._lost and not was_lost:
             self._stretches.append([time, time])

@@ -36,7 +36,7 @@ def selector_for(source: Source, options: EventOptions) -> Selector:
 
 
 class Skimmer(Selector):
-    """For the frames of `source`, which are later than its own by the frames and seconds `lead`."""
+    """For the frames of `source`, and any that lead up to them."""
 
     def __init__(
         self,
@@ -44,10 +44,9 @@ class Skimmer(Selector):
         options: EventOptions,
         stillness: Stillness | None = None,
         still_from: float = -math.inf,
-        lead: tuple[int, float] = (0, 0.0),
     ):
         super().__init__(source.info, options, stillness, still_from)
-        self._source, (self._lead_frames, self._lead_seconds) = source, lead
+        self._source = source
         self._landing = int(self._step / self._period)  # frames that must follow a key frame
         self._leaps: dict[int, range] = {}  # the places that are left out, by the one before them
         self._until = -math.inf  # by the source's clock; those that begin earlier are settled
@@ -70,7 +69,7 @@ class Skimmer(Selector):
                 whole = len(landing) > self._landing and self._due > frame.time
                 if not (whole and self._landed(leap, landing, attempt)):
                     self._due, self._travel_since = -math.inf, math.inf  # it is no longer sure
-                    again = chain(self._decoded(leap), landing)
+                    again = chain(self._source.pick_frames(leap), landing)
                     break
                 leap = self._leap_from(frame := landing[-1])
         yield from self.rest()
@@ -82,15 +81,14 @@ class Skimmer(Selector):
 
     def _leap_from(self, frame: Frame) -> range:
         """The places after a frame that are left out. None are if damage has put it out of step."""
-        index = frame.number - self._lead_frames - self._source.first_number
-        time = frame.time - self._lead_seconds
+        index, time = frame.number - self._source.first_number, frame.time
         if self._due > self._chosen_at:  # the event is sure
             self._until = time + _NOTICE
         leap = self._leap_after(index)
         return leap if leap and abs(time - self._source.time_at(index)) < ROUNDING else range(0)
 
     def _landing_after(self, leap: range, frames: Iterator[Frame]) -> list[Frame]:
-        time = self._source.time_at(leap.stop) + self._lead_seconds - ROUNDING / 2
+        time = self._source.time_at(leap.stop) - ROUNDING / 2
         later = dropwhile(lambda frame: frame.time < time, frames)
         return [replace(frame, skipped=0) for frame in islice(later, 1 + self._landing)]
 
@@ -100,8 +98,3 @@ class Skimmer(Selector):
             self.note(result)
             self._chosen_at, self._due = last.time, last.time + self._step
         return bool(results)
-
-    def _decoded(self, leap: range) -> Iterator[Frame]:
-        for frame in self._source.pick_frames(leap):
-            number, time = frame.number + self._lead_frames, frame.time + self._lead_seconds
-            yield replace(frame, number=number, time=time)

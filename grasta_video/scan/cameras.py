@@ -3,7 +3,6 @@
 import glob
 import os
 import re
-from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from grasta_video.errors import InputError
-from grasta_video.jobs.search import Search, absolute
+from grasta_video.jobs.search import Search, absolute, folders_under, is_picture
 from grasta_video.outputs.scoring.groundtruth import entries
 from grasta_video.sources.stills.series import IMAGE_SUFFIXES
 from grasta_video.sources.time.clocks import read_path
@@ -58,17 +57,12 @@ class Found:
     failures: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     left_out: list[Path] = field(default_factory=list)
-    stills: dict[Path, list[Path]] = field(default_factory=dict)  # of each source that is a folder
-
-    def files_of(self, source: Path) -> list[Path]:
-        """A video, or the pictures in a folder."""
-        return self.stills.get(source) or [source]
+    files: dict[Path, list[Path]] = field(default_factory=dict)  # each source's stills, or itself
 
 
 def find_cameras(paths: Sequence[Path]) -> Found:
     """Every video and image sequence that these files, folders and patterns lead to, once."""
-    found = Found(_root(paths))
-    search = Search(found.warnings)
+    found, search = Found(_root(paths)), Search()
     sources: dict[str, Path] = {}
     for path in paths:
         try:
@@ -80,15 +74,17 @@ def find_cameras(paths: Sequence[Path]) -> Found:
         except InputError as error:
             found.failures[str(path)] = str(error)
         found.left_out += [_named_like(path, one) for one in search.left_out[len(found.left_out) :]]
+    found.warnings = search.warnings
     found.warnings += [f"{one}: left out, as a folder of labels" for one in search.labels]
     named: dict[_Camera, list[_File]] = {}
     for source in sources.values():
+        found.files[source] = [source]
         with suppress(InputError):  # a file; or a folder whose job will say what is wrong
-            pictures = (one for one in entries(source) if one.suffix.lower() in IMAGE_SUFFIXES)
-            found.stills[source] = list(pictures)
+            pictures = [one for one in entries(source) if one.suffix.lower() in IMAGE_SUFFIXES]
+            found.files[source] = pictures or [source]
         camera, file = _camera_and_file(source)
         named.setdefault(camera, []).append(file)
-    listed = {file for source in sources.values() for file in found.files_of(source)}
+    listed = set().union(*found.files.values())
     found.left_out = [one for one in dict.fromkeys(found.left_out) if one not in listed]
     cameras = dict(one for camera in named for one in _told_apart(camera, sorted(named[camera])))
     ordered = sorted(cameras, key=lambda camera: list(map(_natural, camera)))
@@ -126,33 +122,23 @@ def _matches(path: Path, search: Search) -> list[Path]:
     """The path itself, or else the videos and folders that it matches as a pattern."""
     if os.path.lexists(path) or not any(sign in str(path) for sign in "*?["):
         return [path]
-    matches = list(_glob(path))
-    if not matches:
+    if not (matches := _glob(path)):
         raise InputError(f"{path}: matches no file")
     asked = path.suffix.isascii() and path.suffix[1:].isalnum()  # for this ending
     taken = {one for one in matches if one.is_dir() or (asked and one.is_file())}
-    videos = list(search.videos_among(one for one in matches if one not in taken))
-    search.name_others()
-    pictures = [one for one in matches if one.suffix.lower() in IMAGE_SUFFIXES and one.is_file()]
-    if pictures := [one for one in pictures if one not in taken and one.parent not in taken]:
-        search.leave_out(pictures, "as single pictures; name their folder")
-    return sorted([*taken, *videos])
+    others = [one for one in matches if one not in taken]
+    if pictures := [one for one in others if is_picture(one) and one.parent not in taken]:
+        search.leave_out(pictures, "single pictures; name their folder")
+    return sorted([*taken, *search.videos_among(others)])
 
 
-def _glob(pattern: Path) -> Iterator[Path]:
+def _glob(pattern: Path) -> list[Path]:
     """As `glob.glob`, whose ** would follow links between folders along every path."""
-    if "**" not in pattern.parts:
-        yield from map(Path, glob.glob(str(pattern)))  # noqa: PTH207
-        return
-    at, entered = pattern.parts.index("**"), set()
-    folders = deque(_glob(Path(*pattern.parts[:at])))
-    while folders:
-        if (folder := folders.popleft()).is_dir() and folder.resolve() not in entered:
-            entered.add(folder.resolve())
-            yield from _glob(Path(glob.escape(str(folder)), *pattern.parts[at + 1 :]))
-            folders += sorted(
-                filter(Path.is_dir, _glob(Path(glob.escape(str(folder)), "*"))), key=Path.is_symlink
-            )
+    if "**" not in (parts := pattern.parts):
+        return list(map(Path, glob.glob(str(pattern))))  # noqa: PTH207
+    at = parts.index("**")
+    folders = (glob.escape(str(one)) for one in folders_under(_glob(Path(*parts[:at]))))
+    return [match for folder in folders for match in _glob(Path(folder, *parts[at + 1 :]))]
 
 
 def _camera_and_file(source: Path) -> tuple[_Camera, _File]:

@@ -4,10 +4,10 @@ Where it is cut depends only on the file, so the results are the same for any nu
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 from grasta_video.events.event import Event
@@ -15,6 +15,7 @@ from grasta_video.events.joining import joined
 from grasta_video.outputs.report import INTERRUPTED
 from grasta_video.scan.job import SUMMED, ScanJob, Scanned, stored
 from grasta_video.sources.base import Source
+from grasta_video.sources.time.clocks import clock_at
 from grasta_video.sources.video.file import VideoSource
 
 # A chunk's length at least; the last may be nearly twice that. Each is trained on by itself, which
@@ -55,3 +56,19 @@ def merged(job: ScanJob, plan: Scanned, done: Sequence[Scanned]) -> Scanned:
         for name in (*SUMMED, "separated_frames", "warnings", "sightings", "unsure"):
             setattr(whole, name, getattr(whole, name) + getattr(scanned, name))
     return whole if len(done) == len(chunks) else replace(whole, error=INTERRUPTED)
+
+
+def settled(job: ScanJob, plan: Scanned, done: Sequence[Scanned]) -> Iterator[Event]:
+    """The file's events that no later chunk can add to, with their numbers and times of day."""
+    events = (one for one in merged(job, plan, done).events() if not one.doubtful)
+    for number, one in enumerate(takewhile(lambda one: one.end < done[-1].start, events), 1):
+        moment = clock_at(plan.began, (), one.start)
+        yield replace(one, number=number, file=job.name, time_of_day=moment)
+
+
+def unfinished(job: ScanJob) -> Scanned | None:
+    """What the records hold of a file whose scan was interrupted."""
+    if (plan := job.recorded()) is None or not (plan.error or plan.chunks):
+        return None
+    done = takewhile(bool, map(ScanJob.recorded, chunk_jobs(job, plan)))
+    return merged(job, plan, list(filter(None, done)))

@@ -2,36 +2,36 @@
 
 import os
 import shutil
-from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from grasta_video.errors import GrastaError
 from grasta_video.jobs.search import absolute
 from grasta_video.outputs.folder import OutputFolder
 from grasta_video.outputs.report import REPORT_FILE, counted
-from grasta_video.scan.job import ScanJob
-from grasta_video.scan.options import FILES_TABLE
+from grasta_video.scan.job import FILES_TABLE, ScanJob
 from grasta_video.scan.tables import EARLIER
 from grasta_video.support.files import unused, writing
 from grasta_video.support.tables import rows_of
 
 
-def changed_sources(jobs: Iterable[ScanJob], report: dict[str, Any]) -> set[Path]:
-    """Those that hold other footage than they did in the scan of this report."""
+def has_changed(job: ScanJob, report: dict[str, Any]) -> bool:
+    """Whether its source holds other footage than it did in the scan of this report."""
     options = report.get("options", {})
     then = {name: options[name] for name in ("save", "padding", "codec") if name in options}
-    return {
-        job.source for job in jobs if replace(job, options=replace(job.options, **then)).outdated()
-    }
+    with suppress(GrastaError, OSError):
+        recorded = job.record.read().get("inputs")
+        job = replace(job, options=replace(job.options, **then))
+        return recorded is not None and recorded[0] != job.inputs()[0]
+    return True
 
 
-def keep_earlier(folder: OutputFolder, same: set[Path]) -> Sequence[str]:
+def keep_earlier(folder: OutputFolder, same: set[Path]) -> list[str]:
     """Move the results aside if any came from other sources than the `same`. Returns a warning."""
-    found = (
-        one for one in folder.earlier.get("recordings", []) if one["events"] or one["doubtful"]
-    )
+    recordings = folder.earlier.get("recordings", [])
+    found = (one for one in recordings if one["events"] or one["doubtful"])
     lost = [name for one in found for name in one["files"] if absolute(name) not in same]
     if lost:
         cause = f"the results now lack {counted(len(lost), 'file')} of the earlier scan, such as"

@@ -1,35 +1,54 @@
-"""The scan of one file, what comes of it, and the record by which a second scan can skip it."""
+"""The scan of one file: its flags, what comes of it, and the record by which it can be skipped."""
 
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-from grasta_video.errors import GrastaError
+from grasta_video.errors import GrastaError, SettingsError
 from grasta_video.events.event import Event, Rectangle, rectangle
 from grasta_video.events.options import EventOptions
 from grasta_video.jobs.job import Job
-from grasta_video.jobs.records import (
-    RECORDS_VERSION,
-    RecordFile,
-    deciding_fields,
-    digest,
-    source_files,
-    stamps,
-)
-from grasta_video.outputs.runner import input_files
-from grasta_video.scan.options import ScanOptions
+from grasta_video.jobs.records import RECORDS_VERSION, RecordFile, deciding_fields, digest, stamps
+from grasta_video.outputs.options import OF_EVENTS, OUTPUT_FILES
+from grasta_video.outputs.runner import RunOptions
 from grasta_video.sources.files import is_video_file
 
 RECORDS = ".scan"  # the folder, in the output folder
+FILES_TABLE, MEGADETECTOR_FILE = "files.csv", "megadetector.json"
+_SAVED = (*OF_EVENTS, "crossings", "megadetector")
 _DECIDING = (*(one.name for one in fields(EventOptions)), "start", "end", "skip", "join", "line")
 _FILES = ("thumbnail", "clip")  # of a candidate
 SUMMED = ("frames", "damaged_frames", "training_seconds", "separation_seconds")  # as in a report
 
 # Where an object of a candidate was: the frame's number and time, whether it is doubtful, its box.
 Sighting = tuple[int, float, bool, Rectangle]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanOptions(RunOptions):
+    """Each field is the command-line flag of the same name."""
+
+    choices: ClassVar[dict[str, str]] = OUTPUT_FILES | {"megadetector": MEGADETECTOR_FILE}
+
+    save: tuple[str, ...] = OF_EVENTS[:2]
+    skip: bool = True
+    join: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if others := [name for name in self.save if name not in _SAVED]:
+            raise SettingsError(
+                f"scan saves only {', '.join(_SAVED)}; for {others[0]}, use run or batch"
+            )
+        if "clips" in self.save:  # they are of no use without the table that says what they are
+            object.__setattr__(self, "save", tuple(dict.fromkeys([*OF_EVENTS, *self.save])))
+
+    @property
+    def files(self) -> list[str]:
+        return [*super().files, FILES_TABLE]
 
 
 @dataclass(kw_only=True)
@@ -109,6 +128,7 @@ class ScanJob(Job[Scanned]):
     """
 
     options: ScanOptions
+    camera: str = ""
     before: tuple[Path, ...] = ()
     lender: Path | None = None  # the file on which its model is trained, if that fits
     chunk: range | None = None  # the places of its frames, if it is for only a chunk of the file
@@ -144,21 +164,15 @@ class ScanJob(Job[Scanned]):
         if options.header_time != ScanOptions.header_time:  # earlier releases' records lack it
             flags["header_time"] = options.header_time
         named = {f"--{name.replace('_', '-')}": repr(value) for name, value in flags.items()}
-        for path, *stamp in stamps(input_files(self.settings, options.model, options.background)):
+        for path, *stamp in stamps(self.given_files()):
             named[path] = repr(stamp)
         return named | {"the version of grasta-video": RECORDS_VERSION}
 
     def inputs(self) -> list[str]:
         """A digest of the settings and the file, and one of each file before it; "" for none."""
         clips = (self.options.padding, self.options.codec) if self.cuts_clips else None
-        own = digest([self.deciding(), clips, *stamps(source_files(self.source))])
+        own = digest([self.deciding(), clips, *stamps(self.footage())])
         return [own, *(digest([*stamps(filter(Path.is_file, [one]))]) for one in self.before), ""]
-
-    def outdated(self) -> bool:
-        """Whether it has been done, but on other footage or with other settings."""
-        with suppress(GrastaError, OSError):
-            return self.record.read().get("inputs", [None])[0] not in (None, self.inputs()[0])
-        return True
 
     def recorded(self) -> Scanned | None:
         """What was last found in the file, whole or not, if its inputs are as they were."""

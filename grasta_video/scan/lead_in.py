@@ -33,37 +33,32 @@ _COPYING = 30.0  # seconds beyond its length by which a file may be written afte
 class WithLeadIn:
     """`own`, after the ends of as many of the files before it as lead up to it. They are `parts`.
 
-    Times and frame numbers are those of `own`, plus `lead_seconds` and `lead_frames`. Only the
-    first `consulted` of the job's files `before` have a part in it.
+    Times and frame numbers are those of `own`, so before it they are below 0 and 1. Only the first
+    `consulted` of the job's files `before` have a part in it.
     """
 
     def __init__(self, own: Source, job: ScanJob):
-        self.own, self.parts = own, [own]
-        self._offsets = [0.0]  # each part's time 0, on the clock of `own`
-        self.lead_seconds, self.lead_frames, self.consulted, after = 0.0, 0, 0, own
-        while self.lead_seconds < LEAD_IN_SECONDS:
+        self.own, self.parts, self.consulted, after = own, [own], 0, own
+        self._offsets = [0.0]  # each part's time 0
+        while self._offsets[0] > -LEAD_IN_SECONDS:
             self.consulted += 1
             if (earlier := _going_on_in(after, job.before[self.consulted - 1 :], job)) is None:
                 break
-            offset = self._offsets[0] - _length(earlier)
-            every, start = range(earlier.count), -LEAD_IN_SECONDS - offset
+            self._offsets.insert(0, self._offsets[0] - _length(earlier))
+            every, start = range(earlier.count), -LEAD_IN_SECONDS - self._offsets[0]
             first = min(bisect_left(every, start, key=earlier.time_at), earlier.count - 1)
             self.parts.insert(0, earlier.narrowed(first, earlier.count))
-            self._offsets.insert(0, offset)
-            self.lead_seconds, after = -offset - earlier.time_at(first), earlier
-            self.lead_frames += earlier.count - first
-            if first:
-                break
+            after = earlier
+        self.count = sum(part.count for part in self.parts)
 
     def frames(self) -> Generator[Frame, None, None]:
         """Those of all the parts, which are decoded ahead."""
-        led = count(1)
+        led = count(1 + self.own.count - self.count)
         for part, offset in zip(self.parts, self._offsets, strict=True):
             with read_ahead(part, convert=False) as frames:
                 for frame in frames:
-                    number = self.lead_frames + frame.number if part is self.own else next(led)
-                    time = frame.time + offset + self.lead_seconds
-                    yield replace(frame, number=number, time=time)
+                    number = frame.number if part is self.own else next(led)
+                    yield replace(frame, number=number, time=frame.time + offset)
 
 
 def _going_on_in(after: Source, paths: Sequence[Path], job: ScanJob) -> VideoSource | None:

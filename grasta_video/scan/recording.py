@@ -16,7 +16,6 @@ from grasta_video.sources.time.clocks import clock_at
 class Part:
     """A file that begins `offset` seconds into its recording, at the time of day `started`."""
 
-    name: str
     job: ScanJob
     scanned: Scanned
     started: datetime | None
@@ -33,16 +32,16 @@ class Part:
 class Recording:
     """Takes its files in order. A candidate is handed out once no later file can add to it."""
 
-    def __init__(self, title: str, camera: str):
-        self.section = Section(title, camera=camera)
+    def __init__(self, first: ScanJob):
+        self.section = Section(first.name, camera=first.camera)
         self.parts: list[Part] = []
         self.settled = 0.0  # no candidate is yet to come that begins before this time
         self._open: list[Event] = []
 
-    def add(self, name: str, job: ScanJob, scanned: Scanned) -> list[Event]:
+    def add(self, job: ScanJob, scanned: Scanned) -> list[Event]:
         """Take the next file. Returns the candidates that are final, and whose clips can be cut."""
         section, options = self.section, job.options
-        part, found = Part(name, job, scanned, scanned.began), scanned.events(job.folder)
+        part, found = Part(job, scanned, scanned.began), scanned.events(job.folder)
         if self.parts:
             last = self.parts[-1]
             frames = last.frames_before + last.scanned.last_frame
@@ -54,7 +53,7 @@ class Recording:
             if scanned.joined:  # to a file that has failed since
                 found = list(map(_without_lead_in, found))
         self.parts.append(part)
-        section.parts.append(name)
+        section.parts.append(job.name)
         section.end = part.offset + scanned.end
         section.clock = self._clock(section.end)
         placed = (shifted(event, part.offset, part.frames_before) for event in found)
@@ -70,7 +69,7 @@ class Recording:
         section, done = self.section, self.part_at(self.settled)
         end, camera = self.parts[done].offset, section.camera
         head = replace(section, end=end, parts=section.parts[:done], pending=not done)
-        rest = [Section(one.name, camera=camera, pending=True) for one in self.parts[done or 1 :]]
+        rest = [Section(name, camera=camera, pending=True) for name in section.parts[done or 1 :]]
         return [replace(head, clock=self._clock(end) if done else None), *rest]
 
     def part_at(self, time: float) -> int:
@@ -81,19 +80,17 @@ class Recording:
         count = next((n for n, one in enumerate(self._open) if one.end >= until), len(self._open))
         final, self._open = self._open[:count], self._open[count:]
         self.settled = min([until, *(one.start for one in self._open)])
-        for event in final:
-            first = self.part_at(event.start)
-            last = max(self.part_at(event.end - 2 * ROUNDING), first)
-            for part in self.parts[first : last + 1]:
-                part.candidates.append(shifted(event, -part.offset, -part.frames_before))
-        return list(map(self._in_its_file, final))
+        return list(map(self._filed, final))
 
-    def _in_its_file(self, event: Event) -> Event:
-        part = self.parts[self.part_at(event.start)]
-        place, time_of_day = max(event.start - part.offset, 0), self._time_of_day(event.start)
-        return replace(
-            event, file=part.name, place=place, camera=self.section.camera, time_of_day=time_of_day
-        )
+    def _filed(self, event: Event) -> Event:
+        """Give a candidate to the parts that it touches. Returns it with its place in the first."""
+        first = self.part_at(event.start)
+        touched = self.parts[first : max(self.part_at(event.end - 2 * ROUNDING), first) + 1]
+        for part in touched:
+            part.candidates.append(shifted(event, -part.offset, -part.frames_before))
+        job, place = touched[0].job, max(event.start - touched[0].offset, 0)
+        moment = self._time_of_day(event.start)
+        return replace(event, file=job.name, place=place, camera=job.camera, time_of_day=moment)
 
     def _time_of_day(self, time: float) -> datetime | None:
         part = self.parts[self.part_at(time)]

@@ -44,24 +44,31 @@ class Verdict:
     def row(self) -> Row:
         """Its entries under `FILE_COLUMNS`."""
         doubtful = sum(one.doubtful for one in self.candidates)
-        values = (
-            *(guarded(printable(str(self.file)), "./"), guarded(printable(self.camera))),
-            *(time_text(self.time_of_day), self.status, len(self.candidates) - doubtful, doubtful),
-            " ".join(kind for kind in KINDS if any(kind in one.labels for one in self.candidates)),
-        )
-        return dict(zip(FILE_COLUMNS, map(str, values), strict=True))
+        kinds = {kind for one in self.candidates for kind in one.labels}
+        return whereabouts(str(self.file), self.camera, self.time_of_day) | {
+            "status": self.status,
+            "events": str(len(self.candidates) - doubtful),
+            "doubtful": str(doubtful),
+            "labels": " ".join(kind for kind in KINDS if kind in kinds),
+        }
 
 
-def verdicts(part: Part, camera: str, files: list[Path]) -> Iterator[Verdict]:
+def whereabouts(file: str, camera: str, moment: datetime | None) -> dict[str, str]:
+    """The cells of these three columns."""
+    file, camera = guarded(printable(file), "./"), guarded(printable(camera))
+    return {"file": file, "camera": camera, "time_of_day": time_text(moment)}
+
+
+def verdicts(part: Part, files: list[Path]) -> Iterator[Verdict]:
     """One for each of the `files` that a part is made of: a video, or the pictures in a folder."""
-    scanned = part.scanned
+    job, scanned = part.job, part.scanned
     flaw = PENDING if scanned.error == INTERRUPTED else FAILED if scanned.error else ""
-    if files == [Path(part.name)]:
-        spanned = (part.job.options.start, part.job.options.end) != (None, None)
+    if files == [Path(job.name)]:
+        spanned = (job.options.start, job.options.end) != (None, None)
         unseen = spanned or scanned.brief or scanned.damaged_frames or scanned.unsure
         yield Verdict(
             file=files[0],
-            camera=camera,
+            camera=job.camera,
             time_of_day=part.started,
             flaw=flaw or (UNSURE if unseen else ""),
             candidates=tuple(part.candidates),
@@ -74,7 +81,7 @@ def verdicts(part: Part, camera: str, files: list[Path]) -> Iterator[Verdict]:
     for sighting in scanned.sightings:
         seen.setdefault(sighting[0], []).append(sighting)
     for file in files:
-        verdict = Verdict(file=file, camera=camera, flaw=flaw or UNSURE, part=part)
+        verdict = Verdict(file=file, camera=job.camera, flaw=flaw or UNSURE, part=part)
         if file.name in scanned.stills:
             number, time = scanned.stills[file.name]
             if number <= scanned.last_frame or not flaw:

@@ -2,7 +2,7 @@
 
 import math
 import shutil
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import asdict, replace
 from functools import lru_cache, partial
@@ -13,7 +13,6 @@ from tqdm import tqdm
 
 from grasta_video.errors import InputError
 from grasta_video.events.event import Event
-from grasta_video.events.joining import shifted
 from grasta_video.jobs.job import cause_of
 from grasta_video.outputs.crossings import check_lines
 from grasta_video.outputs.lost_picture import LostPicture
@@ -22,7 +21,7 @@ from grasta_video.outputs.pictures.thumbnails import Thumbnails
 from grasta_video.outputs.report import INTERRUPTED, Report
 from grasta_video.outputs.saved import video_format
 from grasta_video.outputs.tally import Tally
-from grasta_video.outputs.tracks import SmoothedTracks
+from grasta_video.outputs.tracks import SmoothedTracks, TrackSink
 from grasta_video.outputs.video.tape_clips import ClipCutter
 from grasta_video.pipeline.driver import Pipeline
 from grasta_video.pipeline.result import Result, Sink, Sinks
@@ -31,13 +30,14 @@ from grasta_video.pipeline.skimmer import Skimmer
 from grasta_video.pipeline.stillness import Stillness
 from grasta_video.pipeline.training import progress_bar
 from grasta_video.scan.chunks import WARM_UP, chunk_bounds
-from grasta_video.scan.crossings import FileCrossings
 from grasta_video.scan.job import ScanJob, Scanned, stored
 from grasta_video.scan.lead_in import WithLeadIn
 from grasta_video.scan.models import separator_for
 from grasta_video.sources.base import Frame, Source
 from grasta_video.sources.files import open_source
 from grasta_video.sources.video.file import VideoSource
+from grasta_video.tracking.lines import Line, LineCounter
+from grasta_video.tracking.points import TrackPoint
 
 # A model that has seen fewer frames differs a little, which can move or lose a faint event. So if a
 # file changes at all within so many seconds, none of them is skipped, and its rows are those of
@@ -45,8 +45,10 @@ from grasta_video.sources.video.file import VideoSource
 EXACT_SECONDS = 120.0
 _SIGHTINGS = 1.0  # seconds between the frames of a video whose boxes are kept
 
+_Tell = Callable[[Event], None]
 
-def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Scanned:
+
+def work(job: ScanJob, tell: _Tell = lambda event: None) -> Scanned:
     """Do a job unless it is done. What was found before a failure or an interrupt is kept.
 
     A long video is only divided into chunks. `tell` hears of each event as it ends.
@@ -58,12 +60,12 @@ def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Sc
         job.record.write()
         shutil.rmtree(job.folder, ignore_errors=True)
         job.folder.mkdir()
-        own, warm_up_end = _own_source(job, inputs[0])
+        own, first = _own_source(job, inputs[0])
         source, info = WithLeadIn(own, job), own.info
         retimed = job.settings.fps and own.count and job.chunk is None
         scanned = Scanned(
             error=INTERRUPTED,
-            joined=source.lead_frames > 0,
+            joined=len(source.parts) > 1,
             started=info.started.isoformat() if info.started else None,
             clock_changes=[(at, shown.isoformat()) for at, shown in info.clock_changes],
             size=(info.width, info.height),
@@ -72,10 +74,10 @@ def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Sc
             stills=own.stills(),
             bursts=info.triggers.bursts if info.triggers else [],
         )
-        found = _Findings(source, scanned, tell, source.lead_frames or warm_up_end)
+        found = _Findings(source, scanned, 1 if scanned.joined else first)
         try:
             if not scanned.chunks:
-                _scan(job, source, found)
+                _scan(job, source, found, tell)
                 scanned.brief = scanned.frames < 2 or scanned.end < job.options.min_duration
             scanned.error = None if own.complete else f"{job.source}: only a part could be read"
         except Exception as error:
@@ -89,14 +91,14 @@ def work(job: ScanJob, tell: Callable[[Event], None] = lambda event: None) -> Sc
 
 
 def _own_source(job: ScanJob, inputs: str) -> tuple[Source, int]:
-    """The job's frames, and the number of the last that is read only to warm up, or 0."""
+    """The job's frames, and the number of the first that is not read only to warm up, or 0."""
     flags = job.options.start, job.options.end, job.settings.fps, job.options.header_time
     if job.chunk is None:
         return open_source(job.source, *flags), 0
     whole, start = _surveyed(inputs, job.source, *flags), job.chunk.start
     assert isinstance(whole, VideoSource)
     early = min(round(WARM_UP * len(job.chunk)), start)
-    return whole.narrowed(start - early, job.chunk.stop), start and whole.first_number + start - 1
+    return whole.narrowed(start - early, job.chunk.stop), whole.first_number + start
 
 
 @lru_cache(maxsize=1)
@@ -105,18 +107,17 @@ def _surveyed(inputs: str, *arguments: Any) -> Source:
     return open_source(*arguments)
 
 
-def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
+def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings", tell: _Tell) -> None:
     settings, options, info, scanned = job.settings, job.options, source.own.info, found.scanned
     report = _Unlogged(source=info.name, warnings=scanned.warnings)
     hints = _Unlogged(source=info.name, warnings=scanned.hints)
-    sinks = [Thumbnails(job.folder), Tally(options, info, hints), found]
-    sinks.append(LostPicture(info, report, source.lead_seconds))
+    sinks = [Thumbnails(job.folder), Tally(options, info, hints), found, LostPicture(info, report)]
     if options.line:
         try:
             check_lines(options, info)
         except InputError as error:  # its events are still wanted
             report.warn(str(error))
-        sinks.append(SmoothedTracks([FileCrossings(options.lines, source, scanned, found.after)]))
+        sinks.append(SmoothedTracks([_FileCrossings(options.lines, found)]))
     if job.cuts_clips:
         (job.folder / OUTPUT_FILES["clips"]).parent.mkdir()
         sinks.append(ClipCutter(job.folder, options, video_format(options, info, report)))
@@ -124,7 +125,7 @@ def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
     pipeline = Pipeline(info, options, Sinks(sinks), describe=kept.with_files)
     stillness = partial(Stillness, info, settings, options.least_area(info.width, info.height))
     exact = still_from = 0.0 if job.chunk and job.chunk.start else EXACT_SECONDS
-    skips, count = options.skip and not job.cuts_clips, source.lead_frames + source.own.count
+    skips, count = options.skip and not job.cuts_clips, source.count
     with (
         closing(pipeline),
         progress_bar("Scanning", count, quiet=options.quiet) as bar,
@@ -145,13 +146,14 @@ def _scan(job: ScanJob, source: WithLeadIn, found: "_Findings") -> None:
         scanned.compile_seconds = pipeline.separator.compile_seconds
         selector: Selector | None = None
         if skips and isinstance(source.own, VideoSource) and not options.line:
-            lead = source.lead_frames, source.lead_seconds
-            selector = Skimmer(source.own, options, stillness(), still_from, lead)
+            selector = Skimmer(source.own, options, stillness(), still_from)
         elif skips:
             selector = Selector(info, options, stillness(), still_from, thins=not options.line)
         with closing(pipeline.run(frames, selector)) as results:
-            for _ in results:
+            for result in results:
                 scanned.separation_seconds = pipeline.separation_seconds
+                for event in result.events:
+                    tell(replace(event, file=job.name))
 
 
 class _Unlogged(Report):
@@ -162,28 +164,23 @@ class _Unlogged(Report):
 
 
 class _Findings(Sink):
-    """Fills a `Scanned`. What ends by the frame `after`, unless that is 0, is another job's."""
+    """Fills a `Scanned`. What ends before the frame of the number `first` is another job's."""
 
-    def __init__(
-        self, source: WithLeadIn, scanned: Scanned, tell: Callable[[Event], None], after: int
-    ):
-        self.after = after or -math.inf
-        self._seconds, self._frames = source.lead_seconds, source.lead_frames
-        self._source, self.scanned, self._tell = source, scanned, tell
+    def __init__(self, source: WithLeadIn, scanned: Scanned, first: int):
+        self._source, self.scanned, self.first = source, scanned, first
         self.read: set[int] = set()  # the numbers of the stills
         self._sighted = {False: -math.inf, True: -math.inf}  # when last, by whether it was doubtful
 
     def counting(self, bar: tqdm) -> Generator[Frame, None, None]:
-        """Every frame from the first. Notes how far the file goes."""
+        """Every frame from the start. Notes how far the file goes."""
         scanned, self.scanned.frames = self.scanned, 0
         bar.reset()
         with closing(self._source.frames()) as frames:
             for frame in frames:
-                if frame.number > self.after:
-                    time = frame.time - self._seconds
-                    scanned.start = scanned.start if scanned.frames else time
-                    scanned.end = time + 1 / self._source.own.info.fps
-                    scanned.last_frame = frame.number - self._frames
+                if frame.number >= self.first:
+                    scanned.start = scanned.start if scanned.frames else frame.time
+                    scanned.end = frame.time + 1 / self._source.own.info.fps
+                    scanned.last_frame = frame.number
                     scanned.frames += 1 + frame.skipped
                 if scanned.stills:
                     self.read.add(frame.number)
@@ -191,8 +188,8 @@ class _Findings(Sink):
                 yield frame
 
     def write(self, result: Result) -> None:
-        number, time = result.frame.number - self._frames, result.frame.time - self._seconds
-        if result.frame.number <= self.after:
+        number, time = result.frame.number, result.frame.time
+        if number < self.first:
             return
         self.scanned.separated_frames += 1
         if result.motion.unsure or result.no_picture:
@@ -205,7 +202,15 @@ class _Findings(Sink):
                 self.scanned.sightings += [(number, time, doubtful, one.box) for one in objects]
 
     def ended(self, event: Event) -> None:
-        if event.last_frame > self.after:
-            self.scanned.candidates.append(stored(shifted(event, -self._seconds, -self._frames)))
-        if not event.doubtful:
-            self._tell(event)
+        if event.last_frame >= self.first:
+            self.scanned.candidates.append(stored(event))
+
+
+class _FileCrossings(TrackSink):
+    def __init__(self, lines: Sequence[Line], found: _Findings):
+        self._counter, self._found = LineCounter(lines), found
+
+    def write(self, number: int, time: float, points: list[TrackPoint]) -> None:
+        crossings = self._counter.update(time, points)
+        if number >= self._found.first:
+            self._found.scanned.crossings += [(number, time, *one) for one in crossings]

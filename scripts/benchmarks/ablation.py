@@ -49,7 +49,7 @@ WITHOUT: dict[str, dict[str, dict[str, float]]] = {
 
 
 def labelled(folders: list[Path]) -> list[Clip]:
-    return [clip for clip in discover(folders).clips if clip.labels is not None]
+    return [clip for clip in discover(folders) if clip.labels is not None]
 
 
 def score(clip: Clip, cache: Path) -> float:

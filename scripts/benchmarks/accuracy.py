@@ -81,7 +81,7 @@ def main() -> None:
     columns = arguments.columns
     for column in set(columns) - OURS.keys():
         peers.masker(column)  # fail at once if opencv-contrib is missing
-    clips = [clip for clip in discover(arguments.folders).clips if clip.labels is not None]
+    clips = [clip for clip in discover(arguments.folders) if clip.labels is not None]
     if not clips:
         raise SystemExit("none of these sequences has ground truth")
     rows = {

@@ -88,7 +88,7 @@ def main() -> None:
     GeodesicSubspace.first_move = given.first_move
     print("| sequence | our step | the paper's |\n|---|--:|--:|")
     rows = []
-    for clip in discover(given.folders).clips:
+    for clip in discover(given.folders):
         if clip.labels is not None:
             rows.append(scores(clip))
             print(f"| {clip.name} | {rows[-1][0]:.3f} | {rows[-1][1]:.3f} |", flush=True)

@@ -69,7 +69,7 @@ def test_results_are_those_of_run_and_evaluate_and_a_bad_file_fails_alone(grasta
 def test_only_what_has_changed_is_done_again(grasta, inputs, in_this_process):
     def to_do(threshold=30, **options):
         options = RunOptions(**{"save": "masks", **options})
-        jobs = plan(discover([inputs]).clips, OUT, Settings(threshold=threshold), options)
+        jobs = plan(discover([inputs]), OUT, Settings(threshold=threshold), options)
         return "".join(job.name for job in jobs if job.recorded() is None)
 
     grasta("batch", "in", *FLAGS, "--threshold", "30")
@@ -130,7 +130,7 @@ def test_a_batch_that_is_stopped_resumes_to_the_same_results(grasta, inputs, in_
 )
 def test_workers_are_kept_and_have_cores_of_their_own(inputs):
     (OUT / RECORDS).mkdir(parents=True)
-    jobs = plan(discover([inputs]).clips, OUT, Settings(), RunOptions(save="none", end="3"))
+    jobs = plan(discover([inputs]), OUT, Settings(), RunOptions(save="none", end="3"))
     pool, before = Pool(2, 2, pin=True), set(psutil.Process().children())
     try:
         with ThreadPoolExecutor(2) as threads:

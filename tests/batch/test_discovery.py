@@ -25,7 +25,7 @@ def lay_out(*names):
 
 def found(*paths, groundtruth=None):
     """Each clip's name, with its first label."""
-    clips = discover([Path(path) for path in paths], groundtruth and Path(groundtruth)).clips
+    clips = discover([Path(path) for path in paths], groundtruth and Path(groundtruth))
     labels = [clip.labels and clip.labels.open().files[0].relative_to(Path.cwd()) for clip in clips]
     return {clip.name: label and str(label) for clip, label in zip(clips, labels, strict=True)}
 
@@ -66,14 +66,14 @@ def test_li04_with_labels_in_a_separate_tree(tree, folders):
     assert found("li", groundtruth=given) == {"Campus": None, "Escalator": escalator, "hall": hall}
 
 
-def test_labels_follow_the_mirrored_place_and_a_clip_with_none_is_named():
+def test_labels_follow_the_mirrored_place_and_a_clip_with_none_is_named(caplog):
     lay_out("in/a/cam.mp4", "in/b/cam.mp4", "in/c/cam.mp4", "t/a/cam/gt1.png", "t/b/cam/1.png")
     assert found("in", groundtruth="t") == {
         "a/cam": "t/a/cam/gt1.png",
         "b/cam": "t/b/cam/1.png",
         "c/cam": None,
     }
-    (warning,) = discover([Path("in")], Path("t")).warnings
+    (warning,) = caplog.messages
     assert warning.startswith("c/cam: is not scored")
 
 
@@ -85,14 +85,14 @@ def test_unnamed_labels_go_only_to_a_lone_clip():
     assert found("in/b.mp4") == {"b": None}
 
 
-def test_masks_previews_and_our_results_are_not_input():
+def test_masks_previews_and_our_results_are_not_input(caplog):
     lay_out("in/cam#.MP4", "in/cam#.jpg", "in/._cam1.MP4", "in/notes.txt", "in/x/masks/#.png")
     lay_out("in/gt/a.avi", "in/old_grasta/foreground.mp4", "in/shots/screen1.png")
     lay_out("in/foreground.mp4", "in/clips/event00#.mp4", "in/clips/mine.mp4")
     outputs = ["foreground.mp4", "clips/event#.mp4"]
     Path("in/report.json").write_text(json.dumps({"program": "grasta-video", "outputs": outputs}))
     assert list(found("in")) == ["cam1", "cam2", "clips/mine"]
-    warnings = "\n".join(discover([Path("in")]).warnings)
+    warnings = caplog.text
     assert "masks: left out" in warnings and "screen1.png: left out" in warnings
 
 
@@ -131,16 +131,16 @@ _FILES = st.tuples(st.sampled_from(["", "a/", "A/"]), _STEMS, st.sampled_from(["
 def test_any_files_get_folders_of_their_own_inside_the_tree(tmp_path_factory, files):
     folder = tmp_path_factory.mktemp("names")
     lay_out(*(str(folder / file) for file in files))
-    names = [clip.name.casefold() for clip in discover([folder / file for file in files]).clips]
+    names = [clip.name.casefold() for clip in discover([folder / file for file in files])]
     assert len(set(names) - set(SUMMARY_FILES)) == len(files)
     assert not any(part.startswith(".") for name in names for part in name.split("/"))
 
 
 def test_the_real_data(data):
-    clips = {clip.name: clip for clip in discover([data / "clips"]).clips}
+    clips = {clip.name: clip for clip in discover([data / "clips"])}
     assert clips.keys() == {path.stem for path in (data / "clips").iterdir()}
     assert [name for name, clip in clips.items() if clip.labels] == ["li04_fountain_excerpt"]
-    labelled = discover([data / "labelled"]).clips
+    labelled = discover([data / "labelled"])
     assert [clip.labels.folder for clip in labelled] == [
         data.absolute() / "labelled" / clip.name / "groundtruth" for clip in labelled
     ]

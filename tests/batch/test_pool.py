@@ -25,7 +25,7 @@ def job(clip, tmp_path):
     write_labels(tmp_path / "in/a/groundtruth")
     shutil.copy(clip, tmp_path / "in/a/input.mkv")
     (tmp_path / "out" / RECORDS).mkdir(parents=True)
-    clips = discover([tmp_path / "in"]).clips
+    clips = discover([tmp_path / "in"])
     return plan(clips, tmp_path / "out", Settings(), RunOptions(save="none"))[0]
 
 

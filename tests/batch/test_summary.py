@@ -5,14 +5,15 @@ from urllib.parse import unquote
 
 import pytest
 
+from grasta_video.batch.columns import terminal_table
 from grasta_video.batch.job import Row
-from grasta_video.batch.summary import Summary
+from grasta_video.batch.summary import write_summary
 
 
 def written(folder, *names, **values):
     rows = [Row(name=name, source=f"/in/{name}", status="done", **values) for name in names]
-    (summary := Summary(folder, rows)).write()
-    return summary
+    write_summary(folder, rows)
+    return rows
 
 
 @pytest.mark.parametrize(
@@ -26,11 +27,11 @@ def written(folder, *names, **values):
     ],
 )
 def test_names_stay_text_in_a_spreadsheet_and_exact_in_json(tmp_path, name, cell):
-    summary = written(tmp_path, name)
+    rows = written(tmp_path, name)
     with (tmp_path / "summary.csv").open(encoding="utf-8-sig", newline="") as file:
         assert [row["name"] for row in csv.DictReader(file)] == [cell]
     assert json.loads((tmp_path / "summary.json").read_text())["sequences"][0]["name"] == name
-    assert len(summary.table().encode().splitlines()) == 2
+    assert len(terminal_table(rows).encode().splitlines()) == 2
 
 
 def test_names_stay_text_on_the_page(tmp_path):
@@ -52,7 +53,7 @@ def test_the_mean_is_over_finished_sequences_with_a_score(tmp_path):
         return Row(name="a", source="/a", status=status, score=score)
 
     rows = [row("done", 0.5), row("done", 0.7), row("done", None), row("incomplete", 1.0)]
-    last_line = Summary(tmp_path, rows).table().splitlines()[-1]
+    last_line = terminal_table(rows).splitlines()[-1]
     assert last_line.split() == ["mean", "of", "2", "0.600", "0.600", "0.600"]
 
 
@@ -62,8 +63,8 @@ def test_the_overall_score_weighs_each_category_alike(tmp_path):
         return Row(name=name, source="/a", status="done", score=score)
 
     rows = [row("baseline/a", 1.0), row("baseline/b", 0.8), row("shadow/c", 0.3)]
-    (summary := Summary(tmp_path, rows)).write()
-    plain, overall = (line.split() for line in summary.table().splitlines()[-2:])
+    write_summary(tmp_path, rows)
+    plain, overall = (line.split() for line in terminal_table(rows).splitlines()[-2:])
     assert plain[-1] == "0.700" and overall == ["mean", "of", "2", "categories", *["0.600"] * 3]
     entries = json.loads((tmp_path / "summary.json").read_text())
     assert entries["mean_of_categories"]["f_measure"] == pytest.approx(0.6)

@@ -18,8 +18,7 @@ from grasta_video.events.event import Event
 from grasta_video.events.joining import joined
 from grasta_video.jobs.pool import Pool
 from grasta_video.jobs.records import digest
-from grasta_video.scan.job import ScanJob
-from grasta_video.scan.options import ScanOptions
+from grasta_video.scan.job import ScanJob, ScanOptions
 
 # The walker crosses midnight at the drive, in three files. The porch shows the
 # same view, and begins just when the drive ends.
@@ -132,8 +131,8 @@ def test_other_settings_and_other_files_are_not_mixed_in(grasta, card, in_this_p
 def test_a_file_that_crashes_the_decoder_does_not_take_the_next_with_it(tmp_path):
     pool, flags = Pool(1, 1, pin=False), {"settings": Settings(), "options": ScanOptions()}
     jobs = [
-        ScanJob(source=Path("bad"), records=tmp_path, **flags),
-        ScanJob(source=Path("next"), before=(Path("bad"),), records=tmp_path, **flags),
+        ScanJob(name="bad", source=Path("bad"), records=tmp_path, **flags),
+        ScanJob(name="next", source=Path("next"), before=(Path("bad"),), records=tmp_path, **flags),
     ]
     errors = [pool.run(crashes_on_a_lead_in, job).error for job in jobs]
     pool.stop()

@@ -55,10 +55,10 @@ def test_ground_truth_is_no_footage_and_is_named():
     write_video(Path("set/a.mkv"), FRAMES)
     write_video(Path("set/labels/a.avi"), MASKS, fourcc="MJPG")
     write_images(Path("set/groundtruth/a"), MASKS, "{}.jpg")
-    assert [clip.name for clip in discover([Path("set")]).clips] == ["a"]
+    assert [clip.name for clip in discover([Path("set")])] == ["a"]
     assert found("set") == ["set/a.mkv"]
     write_images(Path("cars/Golf GT"), FRAMES[:3])
-    assert [clip.labels for clip in discover([Path("cars")]).clips] == [None]
+    assert [clip.labels for clip in discover([Path("cars")])] == [None]
     warnings = "\n".join(find_cameras([Path("set")]).warnings)
     assert "labels/a.avi: left out" in warnings and "groundtruth/a: left out" in warnings
 
