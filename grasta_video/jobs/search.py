@@ -6,7 +6,6 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
@@ -137,7 +136,8 @@ class Search:
             return
         for result in map(folder.joinpath, listed_outputs(read_report(folder))):
             self._ours[result.parent].append(result.name.replace("#", "[0-9]*"))
-        files = [one for one in inside if not one.is_dir() and not _among(one, self._ours[folder])]
+        ours = self._ours[folder]
+        files = [one for one in inside if not (one.is_dir() or any(map(one.match, ours)))]
         videos, pictures = list(self.videos_among(files)), list(filter(is_picture, files))
         if any(map(_is_stack, pictures[:_PICTURES_OPENED])):
             videos += filter(_is_stack, pictures)
@@ -209,7 +209,3 @@ def _is_stack(path: Path) -> bool:
         return is_recording(path)
     except (InputError, OSError):  # then it is left to the reader of pictures to say why
         return False
-
-
-def _among(file: Path, patterns: Iterable[str]) -> bool:
-    return any(fnmatchcase(file.name, pattern) for pattern in patterns)

@@ -41,10 +41,9 @@ def keep_earlier(folder: OutputFolder, same: set[Path]) -> list[str]:
     else:
         return []
     home = unused(folder.path / EARLIER / "scan")
-    with writing(home):
-        for file in [folder.path / REPORT_FILE, *folder.results]:
-            (kept := home / file.relative_to(folder.path)).parent.mkdir(parents=True, exist_ok=True)
-            link_or_copy(file, kept, copy=file.parent == folder.path)  # a table may be edited
+    for file in [folder.path / REPORT_FILE, *folder.results]:
+        editable = file.parent == folder.path  # as a table is
+        link_or_copy(file, home / file.relative_to(folder.path), copy=editable)
     return [f"{cause}; the earlier scan is kept whole, with any clips, in {home}"]
 
 
@@ -57,7 +56,9 @@ def _has_owners_labels(folder: OutputFolder) -> bool:
 
 def link_or_copy(file: Path, to: Path, *, copy: bool = False) -> None:
     """Give a file a second name, which takes no room if the disk has hard links."""
-    with suppress(OSError):  # as on FAT
-        if not copy:
-            return os.link(file, to)
-    shutil.copyfile(file, to)
+    with writing(to):
+        to.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(OSError):  # as on FAT
+            if not copy:
+                return os.link(file, to)
+        shutil.copyfile(file, to)

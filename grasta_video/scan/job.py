@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -17,9 +17,9 @@ from grasta_video.outputs.runner import RunOptions
 from grasta_video.sources.files import is_video_file
 
 RECORDS = ".scan"  # the folder, in the output folder
-FILES_TABLE, MEGADETECTOR_FILE = "files.csv", "megadetector.json"
+FILES_TABLE = "files.csv"
 _SAVED = (*OF_EVENTS, "crossings", "megadetector")
-_DECIDING = (*(one.name for one in fields(EventOptions)), "start", "end", "skip", "join", "line")
+_DECIDING = (*asdict(EventOptions()), "start", "end", "skip", "join", "line", "header_time")
 _FILES = ("thumbnail", "clip")  # of a candidate
 SUMMED = ("frames", "damaged_frames", "training_seconds", "separation_seconds")  # as in a report
 
@@ -31,7 +31,7 @@ Sighting = tuple[int, float, bool, Rectangle]
 class ScanOptions(RunOptions):
     """Each field is the command-line flag of the same name."""
 
-    choices: ClassVar[dict[str, str]] = OUTPUT_FILES | {"megadetector": MEGADETECTOR_FILE}
+    choices: ClassVar[dict[str, str]] = OUTPUT_FILES | {"megadetector": "megadetector.json"}
 
     save: tuple[str, ...] = OF_EVENTS[:2]
     skip: bool = True
@@ -80,7 +80,6 @@ class Scanned:
     crossings: list[tuple[int, float, int, str, int]] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)  # on why it has no event
     chunks: list[int] = field(default_factory=list)  # their bounds, if it is left to `chunk_jobs`
-    brief: bool = False  # too short to hold an event, whatever it shows
     # A folder's stills, as `Source.stills` gives them. The rest tell of those by their numbers.
     stills: dict[str, tuple[int, float]] = field(default_factory=dict)
     unread: list[int] = field(default_factory=list)
@@ -114,10 +113,7 @@ def sighted(event: Event, sightings: Iterable[Sighting]) -> list[tuple[float, Re
 def stored(event: Event) -> dict[str, Any]:
     """An event as JSON can hold it. A record's box is left, top, right and bottom."""
     x, y, width, height = event.box
-    return asdict(replace(event, crops=())) | {
-        "box": (x, y, x + width, y + height),
-        "time_of_day": None,
-    }
+    return asdict(replace(event, box=(x, y, x + width, y + height), time_of_day=None, crops=()))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,12 +153,9 @@ class ScanJob(Job[Scanned]):
 
     def deciding(self) -> dict[str, str]:
         """All that decides the events, besides the footage, by the name that a user knows."""
-        options = self.options
-        given, flags = deciding_fields(options), deciding_fields(self.settings)
+        given, flags = deciding_fields(self.options), deciding_fields(self.settings)
         flags |= {name: given[name] for name in _DECIDING if name in given}
-        flags |= {"model": options.model, "background": options.background}
-        if options.header_time != ScanOptions.header_time:  # earlier releases' records lack it
-            flags["header_time"] = options.header_time
+        flags |= {"model": self.options.model, "background": self.options.background}
         named = {f"--{name.replace('_', '-')}": repr(value) for name, value in flags.items()}
         for path, *stamp in stamps(self.given_files()):
             named[path] = repr(stamp)

@@ -21,19 +21,11 @@ from grasta_video.outputs.saved import video_format
 from grasta_video.outputs.video.cuts import Piece, Surveys, cut
 from grasta_video.scan.cameras import Found
 from grasta_video.scan.earlier import has_changed, keep_earlier, link_or_copy
-from grasta_video.scan.job import (
-    FILES_TABLE,
-    MEGADETECTOR_FILE,
-    SUMMED,
-    ScanJob,
-    Scanned,
-    ScanOptions,
-)
+from grasta_video.scan.job import FILES_TABLE, SUMMED, ScanJob, Scanned, ScanOptions
 from grasta_video.scan.megadetector import write_megadetector
 from grasta_video.scan.recording import Part, Recording
 from grasta_video.scan.tables import Table
 from grasta_video.scan.verdicts import FILE_COLUMNS, PENDING, UNSURE, Verdict, verdicts, whereabouts
-from grasta_video.support.files import writing
 from grasta_video.support.log import log
 from grasta_video.tracking.lines import Crossing
 
@@ -71,7 +63,7 @@ class Results:
         self._recording: Recording | None = None  # the last, until it is finished
         self._surveys = Surveys()
         report.extra.update(events=0, doubtful=0, separated_frames=0, files_done_earlier=0)
-        report.extra["recordings"] = []
+        report.extra["recordings"] = []  # by which a later scan knows this one
         changed = {job.source for job in jobs if has_changed(job, folder.earlier)}
         kept = keep_earlier(folder, {job.source for job in jobs} - changed)
         report.warn(*map(printable, found.warnings + kept))
@@ -143,17 +135,17 @@ class Results:
         if "crossings" in self._options.save:
             counted = _crossings(part for one in self._recordings for part in one.parts)
             rows[OUTPUT_FILES["crossings"]], self.report.extra["lines"] = counted
+        whole = not any(verdict.flaw == PENDING for verdict in judged)
         for name, table in self._tables.items():
-            table.write(rows[name], last=last)
-            if last and not any(verdict.flaw == PENDING for verdict in judged):
-                table.set_aside_all_but(rows[name])
+            table.write(rows[name], last=last, whole=whole)
         if self._recording is not None:
             place = len(self._failures) + len(self._recordings) - 1
             sections[place : place + 1] = self._recording.so_far()
-        if "page" in self._options.save:
-            write_page(self._folder / OUTPUT_FILES["page"], sections)
-        if "megadetector" in self._options.save:
-            write_megadetector(self._folder / MEGADETECTOR_FILE, judged, self._found.root)
+        paths = {name: self._folder / self._options.choices[name] for name in self._options.save}
+        if "page" in paths:
+            write_page(paths["page"], sections)
+        if "megadetector" in paths:
+            write_megadetector(paths["megadetector"], judged, self._found.root)
 
     def _verdicts(self) -> Iterator[Verdict]:
         files = self._found.files
@@ -168,24 +160,19 @@ class Results:
         yield from (Verdict(file=one, flaw=UNSURE) for one in self._found.left_out)
 
     def _publish(self, recording: Recording, candidates: list[Event]) -> None:
+        """Number them, and give the jobs' files their names among the results."""
         for kept in candidates:
             kind = "doubtful" if kept.doubtful else "events"
             event = self._options.with_files(replace(kept, number=1 + self.report.extra[kind]))
             if event.thumbnail:
-                self._link(kept.thumbnail, event.thumbnail)
+                link_or_copy(Path(kept.thumbnail), self._folder / event.thumbnail)
             if event.clip and (clip := kept.clip or self._cut(recording, event)):
-                self._link(clip, event.clip)
+                link_or_copy(Path(clip), self._folder / event.clip)
             else:
                 event = replace(event, clip="")
             self.report.extra[kind] += 1
             recording.section.rows.append(event_row(event))
             self.show_once(event)
-
-    def _link(self, kept: str, name: str) -> None:
-        """Give a job's file its name among the results, which changes as events are added."""
-        with writing(path := self._folder / name):
-            path.parent.mkdir(exist_ok=True)
-            link_or_copy(Path(kept), path)
 
     def _cut(self, recording: Recording, event: Event) -> str:
         """The path of an event's clip, which is cut unless an earlier scan has; "" if it fails."""

@@ -34,19 +34,20 @@ class Table:
         self._stamp: object = None  # of the file as we last wrote it
         self._take_notes()
 
-    def write(self, rows: Sequence[Row], *, last: bool) -> None:
-        """Replace the file. A spreadsheet that has locked it is minded only the `last` time."""
+    def write(self, rows: Sequence[Row], *, last: bool, whole: bool) -> None:
+        """Replace the file. A spreadsheet that has locked it is minded only the `last` time.
+
+        If the rows are then `whole`, the notes that belong to none of them are set aside.
+        """
         self._take_notes()
         notes = {self._key(note): self._own(note) for note in self._notes}
         noted = [{**row, **notes.get(self._key(row), {})} for row in rows] if notes else rows
         content = whole_table(noted, self._form, self._head)
         if store_unless_locked(self._path, content, self._warn if last else None):
             self._stamp = next(stamps([self._path]))
-
-    def set_aside_all_but(self, rows: Sequence[Row]) -> None:
-        """Move the notes that belong to none of these rows to a file of their own."""
-        keys = set(map(self._key, rows))
-        self.set_aside(lambda note: self._key(note) not in keys)
+        if last and whole:
+            keys = set(map(self._key, rows))
+            self.set_aside(lambda note: self._key(note) not in keys)
 
     def set_aside(self, unwanted: Callable[[Row], bool]) -> None:
         """Move some notes to a file of their own, and say so."""

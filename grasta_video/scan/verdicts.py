@@ -65,7 +65,8 @@ def verdicts(part: Part, files: list[Path]) -> Iterator[Verdict]:
     flaw = PENDING if scanned.error == INTERRUPTED else FAILED if scanned.error else ""
     if files == [Path(job.name)]:
         spanned = (job.options.start, job.options.end) != (None, None)
-        unseen = spanned or scanned.brief or scanned.damaged_frames or scanned.unsure
+        brief = scanned.frames < 2 or scanned.end < job.options.min_duration
+        unseen = spanned or brief or scanned.damaged_frames or scanned.unsure
         yield Verdict(
             file=files[0],
             camera=job.camera,

@@ -78,7 +78,6 @@ def work(job: ScanJob, tell: _Tell = lambda event: None) -> Scanned:
         try:
             if not scanned.chunks:
                 _scan(job, source, found, tell)
-                scanned.brief = scanned.frames < 2 or scanned.end < job.options.min_duration
             scanned.error = None if own.complete else f"{job.source}: only a part could be read"
         except Exception as error:
             scanned.error = cause_of(error, job.source)
