@@ -58,6 +58,7 @@ class LazyTracker:
         for index, waiting in list(self._unasked.items()):
             assert waiting.pending is not None
             _, frame, mask, time = waiting.pending
+            mask = np.uint8(255) * (mask > 0)  # the caller may have drawn on it
             if self._detector is None:
                 self._detector = MotionDetector(default_min_area(mask.size), self._period)
             skipped, self._tracked = index > self._tracked + 1, index

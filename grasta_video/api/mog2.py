@@ -47,9 +47,8 @@ class _TunableSubtractor(BackgroundSubtractor):
     def shade(self, mask: np.ndarray, value: int) -> None:
         """Set the last frame's shadows to `value` in its mask, where no object is."""
         if isinstance(self._separator, RobustSeparator):
-            cv2.max(
-                mask, cv2.threshold(self._separator.shadows(), 0, value, cv2.THRESH_BINARY)[1], mask
-            )
+            _, shadows = cv2.threshold(self._separator.shadows(), 0, value, cv2.THRESH_BINARY)
+            cv2.max(mask, shadows, mask)
 
 
 def _parameter(name: str, default: float) -> tuple[Callable[..., Any], Callable[..., None]]:

@@ -34,7 +34,7 @@ class TravelClassifier:
         self._clutter *= math.exp(-step / MEMORY_SECONDS)
         for one in journeys:
             self._count_clutter(one, time)
-        moved = [one for one in journeys if one.moved == time]
+        moved = [one for one in journeys if one.moved == time and one.track.area]
         self._allowed = min(self._allowed + _LOOKS * step, _LOOKS)
         due = sorted((one for one in moved if _wants_look(one, step)), key=_need, reverse=True)
         for one in due[: int(self._allowed)]:

@@ -104,7 +104,7 @@ class MotionDetector:
     def _motion(self, time: float) -> Motion:
         every, least = self.journeys.values(), min(DOUBTFUL_SCORE, self._min_score)
         awake = [one for one in every if one.moved > time - REST_SECONDS]
-        moved = [one for one in awake if one.moved == time]
+        moved = [one for one in awake if one.moved == time and one.track.area]
         travelling = [one for one in moved if one.traveller]
         swept = [one.swept for one in travelling]
         notable = (one for one in moved if one.score >= least)
@@ -124,7 +124,8 @@ class MotionDetector:
 
     def _object(self, journey: Journey) -> MovingObject:
         track, travelling = journey.track, journey.traveller and journey.moved == self._time
-        return zoomed_object(track.id, track.box, track.centre, track.area, self._zoom, travelling)
+        one = zoomed_object(track.id, track.box, track.centre, track.area, self._zoom)
+        return one._replace(travelling=True) if travelling else one
 
     def _lead(self, journey: Journey) -> Lead:
         why, swept = "too short", zoomed_box(journey.swept, self._zoom)

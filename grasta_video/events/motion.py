@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from grasta_video.events.event import rectangle
-from grasta_video.tracking.objects import Box, MovingObject
-from grasta_video.tracking.points import TrackPoint
+from grasta_video.tracking.objects import Box, MovingObject, TrackPoint
 
 # Seconds. Travel is dated back no further, and is measured afresh after a rest this long.
 LOOK_BACK = 5.0

@@ -70,8 +70,6 @@ class Journey:
         last_area, self.track = self.track.area, track
         if not track.area:
             return
-        if track.outgrown and not self.traveller:
-            self.since = max(self.since, time - 2 * step)
         if self.moved < time and self._stirred(shot):
             rest, self.moved = time - self.moved, time
             if rest > max(LOOK_BACK, 1.5 * step) or (self.progress < 1 and self._swung(shot, time)):

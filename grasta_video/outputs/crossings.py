@@ -16,7 +16,7 @@ from grasta_video.sources.base import SourceInfo
 from grasta_video.support import tables
 from grasta_video.support.files import writing
 from grasta_video.tracking.lines import Crossing, Line, LineCounter
-from grasta_video.tracking.points import TrackPoint
+from grasta_video.tracking.objects import TrackPoint
 
 CROSSING_COLUMNS = ("time", "frame", "line", "direction", "id")
 

@@ -77,7 +77,7 @@ class OutputFolder:
             for folder in {file.parent for file in removed} - {self.path}:
                 if not folder.is_symlink() and not any(folder.iterdir()):
                     folder.rmdir()
-        self._store(_as_text(report) + " " * _REPORT_RESERVE)
+        self.write_report(report, _REPORT_RESERVE)
         if OUTPUT_FILES["clips"] in self.files:
             with writing(clips := (self.path / OUTPUT_FILES["clips"]).parent):
                 clips.mkdir(exist_ok=True)
@@ -95,9 +95,9 @@ class OutputFolder:
             report.total_seconds = time.perf_counter() - since
             self.write_report(report)
 
-    def write_report(self, report: Report) -> None:
-        """Replace report.json."""
-        self._store(_as_text(report))
+    def write_report(self, report: Report, reserve: int = 0) -> None:
+        """Replace report.json, with so many spaces after it."""
+        self._store(json.dumps(report.as_dict(), indent=2) + "\n" + " " * reserve)
 
     def close(self) -> None:
         """Unlock the folder."""
@@ -145,14 +145,11 @@ class OutputFolder:
     def _existing(self, names: Iterable[str]) -> Iterable[Path]:
         for name in names:
             target = self.path / name
-            if "#" not in name:
-                if os.path.lexists(target):
-                    yield target
-            elif target.parent.is_dir():
-                pattern = re.compile("[0-9]+".join(map(re.escape, target.name.split("#"))))
-                yield from (
-                    file for file in target.parent.iterdir() if pattern.fullmatch(file.name)
-                )
+            pattern = re.compile("[0-9]+".join(map(re.escape, target.name.split("#"))))
+            if "#" in name and target.parent.is_dir():
+                yield from (one for one in target.parent.iterdir() if pattern.fullmatch(one.name))
+            elif os.path.lexists(target):
+                yield target
 
     def _protect(self, touched: set[Path]) -> None:
         """Refuse to replace an input, or to change a folder of input images."""
@@ -182,7 +179,3 @@ def listed_outputs(report: dict | None) -> list[str]:
     if not isinstance(names, list):
         return []
     return [name for name in names if isinstance(name, str) and _OUTPUT_NAME.fullmatch(name)]
-
-
-def _as_text(report: Report) -> str:
-    return json.dumps(report.as_dict(), indent=2) + "\n"

@@ -12,7 +12,7 @@ from grasta_video.outputs.report import Report
 from grasta_video.outputs.tracks import TrackSink
 from grasta_video.support.table_form import Form
 from grasta_video.support.tables import store_unless_locked, whole_table
-from grasta_video.tracking.points import TrackPoint
+from grasta_video.tracking.objects import TrackPoint
 
 _COLUMNS = ("id", "start", "end", "distance", "mean_speed", "unit")
 # A path is measured in steps of at least this share of the body's size, and so many pixels. The

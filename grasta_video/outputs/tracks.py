@@ -11,8 +11,8 @@ from grasta_video.pipeline.result import Result, Sink
 from grasta_video.sources.base import SourceInfo
 from grasta_video.support import tables
 from grasta_video.support.files import writing
-from grasta_video.tracking.points import TrackPoint
-from grasta_video.tracking.smoothing import TrackSmoother
+from grasta_video.tracking.objects import TrackPoint
+from grasta_video.tracking.smoothing import TrackFrame, TrackSmoother
 from grasta_video.tracking.whole_tracks import WholeTracks
 
 COLUMNS = (
@@ -52,14 +52,13 @@ class SmoothedTracks(Sink):
         self, sinks: Iterable[TrackSink], ids_before: int = 0, whole: WholeTracks | None = None
     ):
         self._sinks, self._ids_before, self._flushed = list(sinks), ids_before, 0.0
-        self._smoother, self._whole = TrackSmoother[tuple[int, float]](), whole
+        self._smoother, self._whole = TrackSmoother(), whole
 
     def write(self, result: Result) -> None:
         frame, motion = result.frame, result.motion
-        key = frame.number, frame.time
         if self._whole is not None:
             self._whole.see(result.parts.frame, result.parts.background)
-        self._pass_on(self._smoother.add(key, frame.time, motion.points, motion.tentative))
+        self._pass_on(self._smoother.add(frame.number, frame.time, motion.points, motion.tentative))
         if frame.time >= self._flushed + _FLUSH_SECONDS:
             self._flushed = frame.time
             self._flush()
@@ -77,10 +76,10 @@ class SmoothedTracks(Sink):
             if whole is not None:
                 self._pass_on(whole.frames())
 
-    def _pass_on(self, frames: Iterable[tuple[tuple[int, float], list[TrackPoint]]]) -> None:
-        for (number, time), points in frames:
+    def _pass_on(self, frames: Iterable[TrackFrame]) -> None:
+        for number, time, points in frames:
             if self._whole is not None:
-                self._whole.add((number, time), points)
+                self._whole.add(number, time, points)
             points = [one._replace(id=self._ids_before + one.id) for one in points]
             for sink in self._sinks:
                 (sink.write if self._whole is None else sink.draft)(number, time, points)

@@ -37,7 +37,7 @@ from grasta_video.sources.base import Frame, Source
 from grasta_video.sources.files import open_source
 from grasta_video.sources.video.file import VideoSource
 from grasta_video.tracking.lines import Line, LineCounter
-from grasta_video.tracking.points import TrackPoint
+from grasta_video.tracking.objects import TrackPoint
 
 # A model that has seen fewer frames differs a little, which can move or lose a faint event. So if a
 # file changes at all within so many seconds, none of them is skipped, and its rows are those of

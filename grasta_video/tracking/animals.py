@@ -105,9 +105,8 @@ def _with_their_pieces(bodies: list[Body], taken: list[int]) -> list[Body]:
     for index, piece in enumerate(bodies):
         hosts = [home for home in taken if bodies[home].outline is piece.outline]
         if hosts and index not in pieces:
-            pieces[
-                min(hosts, key=lambda home: math.dist(piece.centre, bodies[home].centre))
-            ].append(piece)
+            nearest = min(hosts, key=lambda home: math.dist(piece.centre, bodies[home].centre))
+            pieces[nearest].append(piece)
     return list(map(united, pieces.values()))
 
 

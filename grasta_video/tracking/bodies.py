@@ -71,10 +71,7 @@ def united(pieces: list[Body]) -> Body:
 def attendants(bodies: list[Body]) -> np.ndarray:
     """Whether each is only the reflection, the shadow, the tail or a dropping of another."""
     centres = np.reshape([one.centre for one in bodies], (-1, 2))
-    weights, sizes = (
-        np.array([one.weight for one in bodies]),
-        np.array([one.size for one in bodies]),
-    )
+    weights, sizes = np.reshape([(one.weight, one.size) for one in bodies], (-1, 2)).T
     near = np.linalg.norm(centres[:, None] - centres, axis=2) < _NEAR * sizes
     return (weights[:, None] < np.where(near, _ATTENDANT, _SPECK) * weights).any(axis=1)
 

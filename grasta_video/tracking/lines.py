@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from grasta_video.tracking.objects import LOST_SECONDS, MovingObject
-from grasta_video.tracking.points import TrackPoint
+from grasta_video.tracking.objects import LOST_SECONDS, MovingObject, TrackPoint
 
 # How far beyond a line a box's middle must be, in sides of a square as large as the box. That is
 # more than someone sways who stands on the line, and less than a step.

@@ -1,6 +1,6 @@
-"""A tracked object, as callers see it. Imports nothing heavy."""
+"""A tracked object, as callers and the finished tracks have it. Imports nothing heavy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 # The default least area: a bird or a far person at any frame size, and less in a tiny frame.
@@ -34,6 +34,33 @@ class MovingObject(NamedTuple):
     travelling: bool
 
 
+class TrackPoint(NamedTuple):
+    """A row of the tracks. It is `estimated` where the object was hidden, merged or filled in."""
+
+    id: int
+    box: tuple[int, int, int, int]
+    centre: tuple[float, float]
+    area: int
+    estimated: bool
+
+    @classmethod
+    def rounded(cls, name: int, numbers: Iterable[float], estimated: bool = True) -> "TrackPoint":
+        """From `numbers` that need not be whole."""
+        x, y, width, height, centre_x, centre_y, area = numbers
+        box = round(x), round(y), round(width), round(height)
+        return cls(name, box, (centre_x, centre_y), round(area), estimated)
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        """The box, the centre and the area."""
+        return *self.box, *self.centre, self.area
+
+    def pixel(self, shape: tuple[int, ...]) -> tuple[int, int]:
+        """The row and the column of its centre, within a picture of this shape."""
+        x, y = self.centre
+        return min(max(int(y), 0), shape[0] - 1), min(max(int(x), 0), shape[1] - 1)
+
+
 def zoomed_box(box: Sequence[float], zoom: Sequence[float]) -> Box:
     """A box in whole pixels that are `zoom` times finer, across and down."""
     (left, top, right, bottom), (across, down) = box, zoom
@@ -41,15 +68,10 @@ def zoomed_box(box: Sequence[float], zoom: Sequence[float]) -> Box:
 
 
 def zoomed_object(
-    name: int,
-    box: Sequence[float],
-    centre: Sequence[float],
-    area: float,
-    zoom: Sequence[float],
-    travelling: bool = False,
+    name: int, box: Sequence[float], centre: Sequence[float], area: float, zoom: Sequence[float]
 ) -> MovingObject:
-    """Likewise, an object."""
+    """Likewise, an object that does not travel."""
     (left, top, right, bottom), (across, down) = zoomed_box(box, zoom), zoom
     rectangle = left, top, max(right - left, 1), max(bottom - top, 1)
     place = round(centre[0] * across, 2), round(centre[1] * down, 2)
-    return MovingObject(name, rectangle, place, round(area * across * down), travelling)
+    return MovingObject(name, rectangle, place, round(area * across * down), False)

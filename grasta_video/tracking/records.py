@@ -54,7 +54,6 @@ TRACK = np.dtype(
         ("doubt", "f4"),
         ("ended", "?"),  # it has been found to be such a part, or is lost
         ("whole", "i8"),  # the `serial` of the one whose part it is, or 0
-        ("outgrown", "?"),  # this frame has shown that it was only a glimpse of something
         ("cleft", "f4", 2),  # the x of each side of a gap as it opened between its halves, or 0
     ],
     align=True,

@@ -4,14 +4,12 @@ from collections import deque
 from collections.abc import Collection, Iterable
 from itertools import pairwise, takewhile
 from math import prod
-from typing import Generic, TypeVar
 
 import numpy as np
 
-from grasta_video.tracking.objects import LOST_SECONDS, MOTION_SECONDS
-from grasta_video.tracking.points import TrackPoint
+from grasta_video.tracking.objects import LOST_SECONDS, MOTION_SECONDS, TrackPoint
 
-Key = TypeVar("Key")
+TrackFrame = tuple[int, float, list[TrackPoint]]  # with its number and its time
 
 # The share of a steadied box's size by which the measured centre may be off its middle. More means
 # that the thing has darted or turned, and then its box is left as it was measured.
@@ -21,8 +19,8 @@ _OFF_CENTRE = 0.25
 _GLIMPSE = 0.6
 
 
-class TrackSmoother(Generic[Key]):
-    """Frames go in with a key of the caller's, and come out `LOST_SECONDS` later.
+class TrackSmoother:
+    """Frames go in, and come out `LOST_SECONDS` later.
 
     A track that is confirmed by then is whole from its first frame, and one that is not is left
     out. Where a track was out of sight and came back, it goes straight from the one place to the
@@ -32,26 +30,26 @@ class TrackSmoother(Generic[Key]):
     """
 
     def __init__(self) -> None:
-        self._held: deque[tuple[Key, float, dict[int, TrackPoint]]] = deque()
+        self._held: deque[tuple[int, float, dict[int, TrackPoint]]] = deque()
         self._past: deque[tuple[float, dict[int, TrackPoint]]] = deque()  # lately released
         self._confirmed: dict[int, float] = {}  # when each was last seen
 
     def add(
-        self, key: Key, time: float, objects: Iterable[TrackPoint], tentative: Collection[int]
-    ) -> list[tuple[Key, list[TrackPoint]]]:
+        self, number: int, time: float, objects: Iterable[TrackPoint], tentative: Collection[int]
+    ) -> list[TrackFrame]:
         """Take a frame, whose `tentative` ids are not confirmed. Returns the frames now done."""
         now = {one.id: one for one in objects}
         for one in now.values():
             if self._held and one.id not in self._held[-1][2]:
                 self._fill(one, time)
-        self._held.append((key, time, now))
+        self._held.append((number, time, now))
         for name in now.keys() - tentative:
             if name not in self._confirmed:
                 self._trace_back(name)
             self._confirmed[name] = time
         return self._release(time - LOST_SECONDS)
 
-    def finish(self) -> list[tuple[Key, list[TrackPoint]]]:
+    def finish(self) -> list[TrackFrame]:
         """All the frames that are held."""
         return self._release(float("inf"))
 
@@ -86,13 +84,13 @@ class TrackSmoother(Generic[Key]):
                     objects[part.id] = _moved(part, both.centre, whole, nearer)
             return
 
-    def _release(self, until: float) -> list[tuple[Key, list[TrackPoint]]]:
+    def _release(self, until: float) -> list[TrackFrame]:
         done = []
         while self._held and self._held[0][1] < until:
-            key, time, objects = self._held.popleft()
+            number, time, objects = self._held.popleft()
             self._past.append((time, objects))
             kept = [objects[n] for n in sorted(objects.keys() & self._confirmed)]
-            done.append((key, self._steadied(kept, time)))
+            done.append((number, time, self._steadied(kept, time)))
         self._confirmed = {name: seen for name, seen in self._confirmed.items() if seen >= until}
         return done
 

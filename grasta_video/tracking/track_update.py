@@ -54,7 +54,7 @@ def follow(
         outgrown = blobs[blob].area > _OUTGROWN * area
         if outgrown:
             fit(tracks[main], blobs[blob])
-            tracks[main].outgrown, tracks[main].velocity[0], tracks[main].velocity[1] = True, 0, 0
+            tracks[main].velocity[0] = tracks[main].velocity[1] = 0
         else:
             _divide(tracks, sharers[:count], blobs[blob])
         for one in range(count):

@@ -30,7 +30,6 @@ class Track(NamedTuple):
     frames: int
     confirmed: bool
     shared: bool
-    outgrown: bool
 
     @property
     def box_area(self) -> float:
@@ -62,7 +61,7 @@ class Tracker:
         tracks.view(_BYTES)[:count] = self._records.view(_BYTES)
         tracks["serial"][count:] = self._serials + 1 + np.arange(len(blobs))
         self._serials += len(blobs)
-        tracks["area"] = tracks["shared"] = tracks["outgrown"] = 0
+        tracks["area"] = tracks["shared"] = 0
         tracks["place"] += tracks["velocity"] * (step if step < LOST_SECONDS else 0.0)
         claims = np.zeros((len(tracks), len(blobs)), bool)
         order = (-blobs["area"]).argsort(kind="stable")

@@ -9,7 +9,8 @@ import cv2
 import numpy as np
 
 from grasta_video.tracking.bodies import PLAIN, find_bodies
-from grasta_video.tracking.points import TrackPoint
+from grasta_video.tracking.objects import TrackPoint
+from grasta_video.tracking.smoothing import TrackFrame
 
 # The columns of a track: the frame's place, the box, the centre, the area, and `estimated`.
 _FRAME, _BOX, _CENTRE, _AREA, _ESTIMATED, _COLUMNS = 0, slice(1, 5), slice(5, 7), 7, 8, 9
@@ -43,13 +44,13 @@ class WholeTracks:
         """Take a frame's pictures. The last background shows who lay in the first frame."""
         self._pictures = self._pictures[0] if self._pictures else frame, background
 
-    def add(self, key: tuple[int, float], points: list[TrackPoint]) -> None:
+    def add(self, number: int, time: float, points: list[TrackPoint]) -> None:
         """Take a frame's number and time, and its points."""
         for one in points:
             self._rows[one.id].extend((len(self._keys), *one.numbers, one.estimated))
-        self._keys.append(key)
+        self._keys.append((number, time))
 
-    def frames(self) -> Iterator[tuple[tuple[int, float], list[TrackPoint]]]:
+    def frames(self) -> Iterator[TrackFrame]:
         """All that were added, with the gaps filled along straight lines."""
         tracks = {name: np.reshape(rows, (-1, _COLUMNS)) for name, rows in self._rows.items()}
         if self._count:
@@ -70,7 +71,7 @@ class WholeTracks:
         bounds = np.searchsorted(rows[:, _FRAME], range(len(self._keys) + 1))
         for key, (first, end) in zip(self._keys, pairwise(bounds), strict=True):
             own = rows[first:end, 1:].tolist()
-            yield key, [TrackPoint.rounded(int(n), one, guess > 0) for *one, guess, n in own]
+            yield *key, [TrackPoint.rounded(int(n), one, guess > 0) for *one, guess, n in own]
 
     def _linked(self, tracks: Tracks) -> Tracks:
         linked: Tracks = {}

@@ -12,7 +12,7 @@ from footage import read_video, walker_frames, write_video
 from grasta_video.outputs.paths import PathsWriter
 from grasta_video.outputs.report import Report
 from grasta_video.tracking.lines import Line, LineCounter
-from grasta_video.tracking.points import TrackPoint
+from grasta_video.tracking.objects import TrackPoint
 
 
 def rows_in(path):

@@ -10,7 +10,7 @@ from grasta_video.outputs.report import Report
 from grasta_video.outputs.saved import frame_sinks
 from grasta_video.pipeline.result import Result
 from grasta_video.sources.base import Frame, SourceInfo
-from grasta_video.tracking.points import TrackPoint
+from grasta_video.tracking.objects import TrackPoint
 from grasta_video.tracking.whole_tracks import WholeTracks
 
 FLOOR = np.full((160, 320), 200, np.uint8)
@@ -115,8 +115,8 @@ def test_a_wing_that_stirs_before_its_animal_shows_is_that_animal():
     whole = WholeTracks((320, 160), None, print)
     wing, body = (TrackPoint(n, (90, 70, 20, 20), (95 + n, 80), 50 * n**3, False) for n in (1, 2))
     for number, points in enumerate([[wing], [wing, body], [body]]):
-        whole.add((number, number / 10), points)
-    assert [[one.id for one in points] for _, points in whole.frames()] == [[2]] * 3
+        whole.add(number, number / 10, points)
+    assert [[one.id for one in points] for *_, points in whole.frames()] == [[2]] * 3
 
 
 @pytest.mark.parametrize("animals", [None, 1])
@@ -147,8 +147,8 @@ def test_two_that_have_met_are_told_apart_by_their_sizes(animals, after, swapped
         ys = 80 + abs(n - 25) * np.array([-2, 2])
         points = zip((1, 2), ys.tolist(), areas.tolist(), strict=True)
         met = 22 < n < 28
-        whole.add((n, n), [TrackPoint(i, (90, y, 20, 9), (100, y), a, met) for i, y, a in points])
-    *_, (_, last) = whole.frames()
+        whole.add(n, n, [TrackPoint(i, (90, y, 20, 9), (100, y), a, met) for i, y, a in points])
+    *_, (*_, last) = whole.frames()
     assert [one.area for one in last] == [101, 71]
     assert (last[0].centre[1] > 80) == swapped
 

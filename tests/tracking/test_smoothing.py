@@ -13,8 +13,8 @@ def smoothed(draw, count):
         motion = detector.update(*shot, index / FPS)
         frames += smoother.add(index, index / FPS, motion.points, motion.tentative)
     frames += smoother.finish()
-    assert [index for index, _ in frames] == list(range(count))
-    return [objects for _, objects in frames]
+    assert [index for index, _, _ in frames] == list(range(count))
+    return [objects for _, _, objects in frames]
 
 
 def test_a_walker_is_whole_from_the_first_frame_and_a_flicker_is_left_out():

@@ -69,7 +69,7 @@ class Panel:
             name: cv2.findContours(zone.view(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]
             for name, zone in zones.items()
         }
-        self._trails: dict[int, deque[tuple[float, tuple[int, int]]]] = {}
+        self._recent: deque[tuple[float, dict[int, tuple[float, float]]]] = deque()  # of centres
 
     def draw(self, result: Result) -> np.ndarray:
         """The next frame's panel, in BGR."""
@@ -79,13 +79,10 @@ class Panel:
             picture = cv2.cvtColor(picture, cv2.COLOR_GRAY2BGR)
         height, width = parts.mask.shape
         scale = height / result.frame.pixels.shape[0]
-        self._extend_trails(result, scale)
         self._count(result)
         frame = picture[:, :width]
         self._draw_zones(frame, scale)
-        for one in result.objects:
-            points = np.array([point for _, point in self._trails[one.id]], np.int32)
-            cv2.polylines(frame, [points], False, colour_of(one.id), line_width(frame))
+        self._draw_trails(frame, scale, result)
         draw_objects(frame, result.objects, scale)
         self._draw_lines(frame, scale)
         if picture.shape[1] > _WIDEST_PANEL:
@@ -115,13 +112,11 @@ class Panel:
             left, top, _, _ = cv2.boundingRect(scaled[0])
             _label(frame, name, left, top, _ZONE_COLOUR)
 
-    def _extend_trails(self, result: Result, scale: float) -> None:
-        time = result.frame.time
+    def _draw_trails(self, frame: np.ndarray, scale: float, result: Result) -> None:
+        self._recent.append((result.frame.time, {one.id: one.centre for one in result.objects}))
+        while self._recent[0][0] < result.frame.time - _TRAIL_SECONDS:
+            self._recent.popleft()
         for one in result.objects:
-            point = round(one.centre[0] * scale), round(one.centre[1] * scale)
-            self._trails.setdefault(one.id, deque()).append((time, point))
-        for identity, trail in list(self._trails.items()):
-            while trail and trail[0][0] < time - _TRAIL_SECONDS:
-                trail.popleft()
-            if not trail:
-                del self._trails[identity]
+            centres = np.array([then[one.id] for _, then in self._recent if one.id in then])
+            points = np.rint(scale * centres).astype(np.int32)
+            cv2.polylines(frame, [points], False, colour_of(one.id), line_width(frame))

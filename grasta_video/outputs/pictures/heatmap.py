@@ -10,7 +10,7 @@ import numpy as np
 from grasta_video.outputs.pictures.png import write_png
 from grasta_video.outputs.tracks import TrackSink
 from grasta_video.sources.base import SourceInfo
-from grasta_video.tracking.points import TrackPoint
+from grasta_video.tracking.objects import TrackPoint
 
 _BLUR = 0.3  # of an object's mean size, which spreads its centre over about its body
 _OPAQUE_FROM, _OPACITY = 0.15, 0.75  # of the scale of colours; and how much of the plate is hidden

@@ -38,8 +38,7 @@ class Scorer(Sink):
 
     def add(self, number: int, mask: np.ndarray) -> None:
         """Score the uint8 mask of the frame with this number."""
-        file = self._unscored.pop(number, None)
-        if file is None:
+        if (file := self._unscored.pop(number, None)) is None:
             return
         labels = self.read(file, "labels")
         if mask.shape != labels.shape:
@@ -77,17 +76,14 @@ class Scorer(Sink):
 
     @property
     def warnings(self) -> list[str]:
-        missing = self.labels_without_mask
-        if not missing:
-            return list(self._notes.values())
+        warnings, missing = list(self._notes.values()), self.labels_without_mask
         names = ", ".join(missing[:_NAMED_IN_A_WARNING])
         if len(missing) > _NAMED_IN_A_WARNING:
             names += f", … {missing[-1]}"
-        return [
-            *self._notes.values(),
-            f"{self.truth.folder}: no mask, and so no score, for {len(missing)} of"
-            f" {counted(len(self.truth.labels), 'label')}: {names}",
-        ]
+        if missing:
+            share = f"{len(missing)} of {counted(len(self.truth.labels), 'label')}"
+            warnings.append(f"{self.truth.folder}: no mask, and so no score, for {share}: {names}")
+        return warnings
 
     def as_dict(self) -> dict[str, Any]:
         """What `evaluate --json` prints."""
@@ -132,9 +128,7 @@ def score_folder(path: Path, truth: GroundTruth) -> Scorer:
 def _read_grey(file: Path) -> np.ndarray:
     """A picture in grey, with a mask of 0 and 1 as 0 and 255."""
     picture = cv2.convertScaleAbs(decode(file))  # as uint8
-    if picture.ndim == 3:
-        blue, green, red = cv2.split(picture)
-        picture = np.maximum(np.maximum(blue, green), red)  # some sets give each object a colour
+    picture = np.maximum.reduce(cv2.split(picture))  # some sets give each object a colour
     return picture * np.uint8(255) if picture.max() == 1 else picture
 
 
