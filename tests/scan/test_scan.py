@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import cv2
@@ -52,6 +53,13 @@ def test_files_of_one_view_that_do_not_follow_on_stay_apart(grasta, tmp_path, na
     split(tmp_path, *names)
     grasta("scan", "*.mkv", *flags)
     assert spans(rows_in("scan_grasta")) == [(names[0], "0:00:02", 1), (names[1], "0:00:00", 1)]
+
+
+def test_a_hint_gives_the_time_within_its_own_file(grasta, tmp_path):
+    split(tmp_path / "card", "1.mkv", "2.mkv", frames=FRAMES[:10] * 3 + FRAMES)
+    said = grasta("scan", "card", "-o", "out", "--min-area", 1000).stderr
+    assert len(read_report(tmp_path / "out")["recordings"]) == 1
+    assert 2 <= float(re.search(r"2\.mkv: no event.* near (\S+) s was too small", said)[1]) < 4
 
 
 def test_other_views_are_told_apart_and_bad_files_are_named(grasta, tmp_path):
