@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import cv2
+import numpy as np
 import pytest
 from footage import walker_box, walker_frames
 from stage import BLUE, FPS, RED, YARD, figure, shoot
@@ -203,3 +204,9 @@ def test_nothing_is_tracked_until_somebody_asks():
         "assert 'grasta_video.tracking.tracker' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_any_level_but_0_in_a_mask_of_ones_own_is_marked():
+    mask = np.zeros(YARD.shape[:2], np.uint8)
+    mask[20:50, 30:40], mask[20:50, 40:45] = 1, 127
+    assert [one.box for one in Separation(YARD, YARD, mask).objects] == [(30, 20, 15, 30)]
