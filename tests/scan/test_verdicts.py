@@ -72,17 +72,18 @@ def test_a_source_can_report_bursts_and_stills_that_it_could_not_judge(grasta, m
 
 
 def test_files_are_pending_until_no_event_can_reach_them(grasta, card, monkeypatch):
-    seen = []
+    seen, write = [], scanner.Results.write
 
-    def write_report(*_):
+    def write_and_look(results, **named):
+        write(results, **named)
         seen.append(list(statuses().values())[:3])
-        if len(seen) == 2:
+        if len(seen) == 3:  # at the start, and after each of two files
             raise KeyboardInterrupt
 
     monkeypatch.setattr(scanner, "_WRITE_SECONDS", 0)
-    monkeypatch.setattr(scanner.OutputFolder, "write_report", write_report)
+    monkeypatch.setattr(scanner.Results, "write", write_and_look)
     grasta("scan", "card", "-o", "out", status=130)
-    assert seen[:2] == [["pending"] * 3] * 2
+    assert seen[:3] == [["pending"] * 3] * 3
     assert list(statuses().values()) == ["events"] * 2 + ["pending"] * 54
 
 
