@@ -100,12 +100,12 @@ def verdicts(part: Part, files: list[Path]) -> Iterator[Verdict]:
 def _touching(part: Part) -> dict[int, list[Event]]:
     """The candidates by the numbers of the stills that they touch, or whose bursts they do."""
     numbers = [number for number, _ in part.scanned.stills.values()]
-    touching: dict[int, list[Event]] = {}
+    bursts, touching = part.scanned.bursts, dict[int, list[Event]]()
     for event in part.candidates:
         first, last = event.first_frame, event.last_frame
-        for begins, ends in part.scanned.bursts:
-            if begins <= event.last_frame and event.first_frame <= ends:
-                first, last = min(first, begins), max(last, ends)
+        earliest = bisect_left(bursts, first, key=lambda burst: burst[1])
+        for begins, ends in bursts[earliest : bisect_right(bursts, last, key=lambda one: one[0])]:
+            first, last = min(first, begins), max(last, ends)
         for number in numbers[bisect_left(numbers, first) : bisect_right(numbers, last)]:
             touching.setdefault(number, []).append(event)
     return touching
