@@ -25,7 +25,7 @@ Command = Sequence[object]
 class Cost(NamedTuple):
     seconds: float
     cpu_seconds: float  # user and system, with those of its own children
-    megabytes: float  # the largest resident size
+    megabytes: float  # the largest resident size, its own or a child's
 
 
 def decoded(
@@ -66,8 +66,10 @@ def cost_of(command: Command, environment: Mapping[str, str] | None = None) -> C
         process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log, env=environment)
         while process.poll() is None:
             with suppress(OSError, IndexError):  # it has just ended
-                status = Path(f"/proc/{process.pid}/status").read_text()
-                kilobytes = int(status.partition("VmHWM:")[2].split()[0])
+                lists = Path(f"/proc/{process.pid}/task").glob("*/children")
+                for pid in [process.pid, *" ".join(map(Path.read_text, lists)).split()]:
+                    status = Path(f"/proc/{pid}/status").read_text()
+                    kilobytes = max(kilobytes, int(status.partition("VmHWM:")[2].split()[0]))
             time.sleep(0.02)
         seconds, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
         if process.returncode:
