@@ -41,8 +41,7 @@ class _TunableSubtractor(BackgroundSubtractor):
 
     def tune(self, threshold: float, hold: float) -> None:
         if (threshold, hold) != (self.threshold, self._settings.hold):
-            self._settings = replace(self._settings, hold=hold)
-            self.threshold = threshold  # which hands the settings on
+            self._settings = replace(self._settings, threshold=threshold, hold=hold)
 
     def shade(self, mask: np.ndarray, value: int) -> None:
         """Set the last frame's shadows to `value` in its mask, where no object is."""

@@ -27,7 +27,7 @@ STEPS: dict[str, Callable[[], object]] = {
     "train": rehearsal.train,
     "track": detector.compile_kernels,
     "score": rehearsal.score,
-    "preset": rehearsal.separate_by_preset,
+    "preset": lambda: rehearsal.separate("lobby"),
     "objects": rehearsal.mask_objects,
     "look": rehearsal.look,
     "background": rehearsal.draw_background,

@@ -17,7 +17,7 @@ from grasta_video.errors import ModelError, OutputError
 from grasta_video.separation.limits import MAX_PIXELS
 from grasta_video.support.files import replacing
 
-FORMAT = 4  # format 3, with `step_rule` among the settings and a preset's `step/` entries
+FORMAT = 4  # format 3, with a setting and a few entries more; see robust/stored/entries.md
 
 # What a model may unpack to, at about twice what any needs: bytes for its header, for whatever does
 # not grow with the frame, for each pixel, and for each pixel and dimension of the subspace.
@@ -73,9 +73,8 @@ def _check_sizes(sizes: Counter[str], header: dict[str, Any]) -> None:
     atlas = sum(size for name, size in sizes.items() if re.match(r"atlas/\d+/", name))
     if atlas > min(_ATLAS_BYTES, _SPARE_BYTES + 4 * _PIXEL_BYTES * pixels) + 16 * pixels:
         raise ValueError("the atlas is too large")
-    if sizes.total() - warm_up - atlas > _SPARE_BYTES + pixels * (
-        _PIXEL_BYTES + _RANK_BYTES * rank
-    ):
+    rest = sizes.total() - warm_up - atlas
+    if rest > _SPARE_BYTES + pixels * (_PIXEL_BYTES + _RANK_BYTES * rank):
         raise ValueError("the arrays are too large")
 
 

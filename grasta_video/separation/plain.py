@@ -69,7 +69,7 @@ class PlainSeparator:
         self._remember(self._solve(column, self.settings.sampling)[1].weights)
         difference = cv2.absdiff(frame, self.background())
         largest = difference if frame.ndim == 2 else reduce(np.maximum, cv2.split(difference))
-        return (largest > int(self.settings.threshold)).view(np.uint8) * np.uint8(255)
+        return cv2.threshold(largest, int(self.settings.threshold), 255, cv2.THRESH_BINARY)[1]
 
     def background(self) -> np.ndarray:
         """`Uw` for the last frame."""
@@ -114,9 +114,8 @@ class PlainSeparator:
     def _solve(self, column: np.ndarray, share: float) -> tuple[np.ndarray, admm.Fit]:
         """Algorithm 2 on one random entry from each of `share · size` equal stretches."""
         count = sampled_entries(self._size, share, self._rank)
-        if count >= self._size:
-            sample = self._everything
-        else:
+        sample = self._everything
+        if count < self._size:
             edges = self._everything[: count + 1] * self._size // count
             sample = edges[:-1] + (self._random.random(count) * np.diff(edges)).astype(np.int64)
         rows, observed = self._basis.rows(sample), column[sample].astype(np.float32)

@@ -9,7 +9,7 @@ from grasta_video.separation.robust.camera.patches import pyramid, track
 from grasta_video.separation.robust.layout.grid import Grid
 from grasta_video.separation.robust.layout.nv12 import foreground_nv12
 from grasta_video.separation.robust.layout.observation import Observation, View
-from grasta_video.separation.robust.layout.regions import Regions, overlaps
+from grasta_video.separation.robust.layout.regions import Regions
 from grasta_video.separation.robust.scene import Scene
 from grasta_video.separation.robust.threads import load_idling
 from grasta_video.separation.separator import Separator
@@ -23,7 +23,7 @@ def _marked_scene() -> tuple[Scene, Observation]:
     scene, cells = Scene(grid, 1), grid.whole.copy()
     scene.expected[:] = 1
     scene.cleanup.keep(cells)
-    return scene, Observation(grid.new_picture(), grid.all, View.of(grid, cells), 1.0)
+    return scene, scene.observe(grid.new_picture(), View.of(grid, cells))
 
 
 def train(preset: str | None = None) -> Separator:
@@ -33,9 +33,9 @@ def train(preset: str | None = None) -> Separator:
 def score() -> None:
     """Training comes to these late enough to find them done."""
     scene, observation = _marked_scene()
-    restless = scene.evidence.score(observation, scene.expected, scene.background.light.leeway, 1)
+    scene.evidence.score(observation, scene.background.light.leeway, 1)
     scene.evidence.scores[:] = 255
-    scene.cleanup.find(observation, scene.evidence, restless, sways=True)
+    scene.cleanup.find(observation, scene.evidence, sways=True)
 
 
 def mask_objects() -> None:
@@ -66,8 +66,8 @@ def follow_camera() -> None:
 def learn() -> None:
     scene, observation = _marked_scene()
     cells = observation.view.cells
-    scene.absorber.false_regions(observation, scene.expected, cells, cells, 1)
-    overlaps(Regions(scene.grid).runs(cells), cells)
+    scene.absorber.false_regions(observation, cells, cells, 1)
+    Regions(cells).overlaps(cells)
     scene.learn(observation, Settings())
     load_idling()
 
@@ -88,7 +88,3 @@ def separate(preset: str | None = None) -> None:
     frame[8:16, 8:16] = 0  # something arrives, and stays
     for _ in range(2):
         separator._mask(frame, learn=True)
-
-
-def separate_by_preset() -> None:
-    separate("lobby")

@@ -12,12 +12,13 @@ _LEAST_ENTRIES = 20
 
 def sampled_cells(width: int, height: int, share: float) -> int:
     """How many cells the default separator fits its weights to."""
-    return _sampled(-(-width // 2) * -(-height // 2), share, _LEAST_CELLS)
+    cells = -(-width // 2) * -(-height // 2)
+    return min(max(round(share * cells), _LEAST_CELLS), cells)
 
 
 def sampled_entries(size: int, share: float, rank: int) -> int:
     """How many of a frame's `size` entries a preset fits its weights to."""
-    return _sampled(size, share, _LEAST_ENTRIES * rank)
+    return min(max(round(share * size), _LEAST_ENTRIES * rank), size)
 
 
 def sampled_share(width: int, height: int, settings: Settings) -> float:
@@ -26,10 +27,6 @@ def sampled_share(width: int, height: int, settings: Settings) -> float:
         return sampled_cells(width, height, settings.sampling) / sampled_cells(width, height, 1)
     size = width * height * (1 if settings.grey else 3)
     return sampled_entries(size, settings.sampling, settings.rank) / size
-
-
-def _sampled(size: int, share: float, least: int) -> int:
-    return min(max(round(share * size), least), size)
 
 
 def training_indices(count: int, settings: Settings) -> list[int]:

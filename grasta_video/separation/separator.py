@@ -31,6 +31,8 @@ _FIXED_BY_MODEL = ("preset", "rank", "grey", "scale")
 class Separator:
     """The model of one camera's scene, which `BackgroundSubtractor` and the pipeline extend."""
 
+    _watched: np.ndarray | None  # the mask of `roi` and `ignore`, if there are any
+
     def __init__(self, **options: Any):
         self._settings = Settings.create(**options)
         self.reset()
@@ -48,20 +50,13 @@ class Separator:
     @threshold.setter
     def threshold(self, value: float) -> None:
         self._settings = replace(self._settings, threshold=value)
-        if self._separator is not None:
-            self._separator.settings = self._settings
 
     def set_regions(self, roi: Any = (), ignore: Any = ()) -> None:
         """Replace `roi` and `ignore` between frames. Regions that are refused change nothing."""
-        before, self._settings = self._settings, replace(self._settings, roi=roi, ignore=ignore)
-        try:
-            if self._source_shape is not None:
-                self._watch(self._source_shape)
-        except GrastaError:
-            self._settings = before
-            raise
-        if self._separator is not None:
-            self._separator.settings = self._settings
+        settings = replace(self._settings, roi=roi, ignore=ignore)
+        if self._source_shape is not None:
+            self._watched = _watched_in(settings, self._source_shape)
+        self._settings = settings
 
     @property
     def trained(self) -> bool:
@@ -78,7 +73,7 @@ class Separator:
         self._warm_up: list[tuple[float, np.ndarray]] | None = None  # each with its time
         self._source_shape: tuple[int, ...] | None = None
         self._model_path: Path | None = None
-        self._watched: np.ndarray | None = None
+        self._watched = None
         self._clock = SceneClock(self._period)
 
     def fit(self, frames: Iterable[Pixels], *, times: Sequence[float] | None = None) -> Self:
@@ -169,7 +164,7 @@ class Separator:
         except (KeyError, TypeError, ValueError, IndexError, OverflowError, cv2.error) as error:
             raise damaged(path) from error
         if (subtractor.settings.roi, subtractor.settings.ignore) != (saved.roi, saved.ignore):
-            subtractor._watch(header["source_shape"])
+            subtractor._watched = _watched_in(subtractor.settings, header["source_shape"])
         subtractor._model_path = path
         return subtractor
 
@@ -200,6 +195,7 @@ class Separator:
     def _started(self) -> _Algorithm:
         if self._separator is None:
             raise InputError("there is no background yet: call fit() or apply() first")
+        self._separator.settings = self._settings  # some may change between frames
         return self._separator
 
     def _admit(self, frame: np.ndarray) -> np.ndarray:
@@ -220,7 +216,7 @@ class Separator:
         height, width = shape[:2]
         if self._source_shape is None:
             check_size(width, height, self._settings)
-            self._watch(shape)
+            self._watched = _watched_in(self._settings, shape)
             self._source_shape = shape
         elif (height, width) != self._source_shape[:2]:
             known = f"{self._source_shape[1]}×{self._source_shape[0]}"
@@ -229,14 +225,6 @@ class Separator:
                     f"{self._model_path}: the model is for frames of {known}, not {width}×{height}"
                 )
             raise InputError(f"a frame of {width}×{height} follows frames of {known}")
-
-    def _watch(self, source_shape: Sequence[int]) -> None:
-        if not self._settings.roi and not self._settings.ignore:
-            self._watched = None
-            return
-        source_size = source_shape[1], source_shape[0]
-        size = scaled_size(*source_size, self._settings.scale)
-        self._watched = watched_pixels(self._settings.roi, self._settings.ignore, source_size, size)
 
     def _new_separator(self, shape: tuple[int, ...]) -> _Algorithm:
         self._random = np.random.default_rng(self._settings.seed)
@@ -270,6 +258,14 @@ class Separator:
         if self._watched is not None:
             cv2.bitwise_and(mask, self._watched, mask)
         return mask
+
+
+def _watched_in(settings: Settings, source_shape: Sequence[int]) -> np.ndarray | None:
+    if not settings.roi and not settings.ignore:
+        return None
+    source_size = source_shape[1], source_shape[0]
+    size = scaled_size(*source_size, settings.scale)
+    return watched_pixels(settings.roi, settings.ignore, source_size, size)
 
 
 def as_frame(frame: np.ndarray) -> np.ndarray:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video.subspace.inverse import inverse_of
 from grasta_video.support.jit import helper, kernel
+from grasta_video.support.simd.arithmetic import clip, greater, lesser
 
 PENALTY_GROWTH = 1.8  # per iteration, as in the authors' program: 20 iterations span five decades
 _BLOCK = 1024  # entries handled at a time, so that a block's rows stay in the first-level cache
@@ -43,12 +43,13 @@ def solve(
     """
     rank = len(rows)
     gram, work = np.empty((rank, rank)), np.zeros((6, rank))
-    residual, outliers, dual = observed.copy(), np.empty_like(observed), np.zeros_like(observed)
-    _gram(rows, observed, gram, work[0])
-    inverse = inverse_of(gram)
-    tolerances = float(absolute_tolerance), float(relative_tolerance)
+    vectors = np.zeros((3, len(observed)), observed.dtype)
+    residual, outliers, dual = vectors
+    residual[:] = observed
+    _gram(rows, residual, gram, work[0])
     schedule = float(penalty), float(slack), int(iterations)
-    used = _iterate(rows, gram, inverse, work, residual, outliers, dual, *schedule, *tolerances)
+    tolerances = float(absolute_tolerance), float(relative_tolerance)
+    used = _iterate(rows, gram, np.linalg.inv(gram), work, vectors, schedule, tolerances)
     return Fit(work[1], outliers, dual, residual, used)
 
 
@@ -81,26 +82,21 @@ def _gram(rows: np.ndarray, observed: np.ndarray, gram: np.ndarray, projection: 
 
 @helper
 def _sweep(
-    rows: np.ndarray,
-    move: np.ndarray,
-    residual: np.ndarray,
-    outliers: np.ndarray,
-    dual: np.ndarray,
-    penalty: float,
-    pull: np.ndarray,
+    rows: np.ndarray, move: np.ndarray, vectors: np.ndarray, penalty: float, pull: np.ndarray
 ) -> tuple[float, float]:
-    """Move w, then update s and y. Sets `pull = Uᵀy`; returns ‖Uw + s − v‖² and ‖s‖².
+    """Move w, and update the `vectors` v − Uw, s and y. Sets `pull = Uᵀy`.
 
     With `z = v − Uw − y/ρ`, shrinking gives `s = z − clip(z, ±1/ρ)` and so `y = −ρ clip(z, ±1/ρ)`.
+    Returns ‖Uw + s − v‖² and ‖s‖².
     """
-    real = residual.dtype.type
+    real = vectors.dtype.type
     rho, limit = real(penalty), real(1 / penalty)
     gap_squared = outliers_squared = 0.0
     for k in range(len(rows)):
         pull[k] = 0.0
-    for start in range(0, len(residual), _BLOCK):
+    for start in range(0, vectors.shape[1], _BLOCK):
         stop = start + _BLOCK
-        r, s, y = residual[start:stop], outliers[start:stop], dual[start:stop]
+        r, s, y = vectors[0][start:stop], vectors[1][start:stop], vectors[2][start:stop]
         for k in range(len(rows)):
             row, amount = rows[k][start:stop], real(move[k])
             for i in range(len(r)):
@@ -109,7 +105,7 @@ def _sweep(
         for i in range(len(r)):
             scaled = y[i] * limit
             z = r[i] - scaled
-            inside = min(max(z, -limit), limit)
+            inside = clip(z, -limit, limit)
             s[i] = z - inside
             y[i] = -rho * inside
             gaps += (inside + scaled) * (inside + scaled)
@@ -127,36 +123,32 @@ def _iterate(
     gram: np.ndarray,
     inverse: np.ndarray,
     work: np.ndarray,
-    residual: np.ndarray,
-    outliers: np.ndarray,
-    dual: np.ndarray,
-    penalty: float,
-    slack: float,
-    iterations: int,
-    absolute: float,
-    relative: float,
+    vectors: np.ndarray,
+    schedule: tuple[float, float, int],
+    tolerances: tuple[float, float],
 ) -> int:
     """The loop of Algorithm 2, with its stopping rule. Returns the iterations used.
 
     The w step is taken as an increment, `(UᵀU)⁻¹ · demand`. All it needs of the long vectors is
     Uᵀy, which is bounded, so float32 loses nothing to cancellation as ρ grows.
     """
+    (penalty, slack, iterations), (absolute, relative) = schedule, tolerances
     rank, entries = rows.shape
     demand, weights, move = work[0], work[1], work[2]
     pull, last_pull, last_gap = work[3], work[4], work[5]
-    observed_squared = np.float64(_dot(residual, residual))
+    observed_squared = np.float64(_dot(vectors[0], vectors[0]))
     for k in range(rank):
         last_gap[k] = -demand[k]  # Uᵀ(Uw + s − v) at w = s = 0
     for iteration in range(iterations):
         for k in range(rank):
             move[k] = _dot(inverse[k], demand)
             weights[k] += move[k]
-        gap_squared, outliers_squared = _sweep(rows, move, residual, outliers, dual, penalty, pull)
+        gap_squared, outliers_squared = _sweep(rows, move, vectors, penalty, pull)
         fit_squared = drift_squared = unbalanced_squared = 0.0
         for k in range(rank):
             unbalanced_squared += pull[k] * _dot(inverse[k], pull)
         waits = slack < 1 and unbalanced_squared > slack * slack * entries
-        next_penalty = penalty if waits else min(penalty * PENALTY_GROWTH, _MAX_PENALTY)
+        next_penalty = penalty if waits else lesser(penalty * PENALTY_GROWTH, _MAX_PENALTY)
         for k in range(rank):
             gap = (pull[k] - last_pull[k]) / penalty
             drift = gap - last_gap[k] - _dot(gram[k], move)  # Uᵀ(s − previous s)
@@ -164,7 +156,7 @@ def _iterate(
             fit_squared += weights[k] * _dot(gram[k], weights)
             demand[k] = -gap - pull[k] / next_penalty
             last_pull[k], last_gap[k] = pull[k], gap
-        largest = np.sqrt(max(fit_squared, max(outliers_squared, observed_squared)))
+        largest = np.sqrt(greater(fit_squared, greater(outliers_squared, observed_squared)))
         primal_limit = np.sqrt(entries) * absolute + relative * largest
         dual_limit = np.sqrt(rank) * absolute + relative * penalty * np.sqrt(_dot(pull, pull))
         if np.sqrt(gap_squared) <= primal_limit and penalty * np.sqrt(drift_squared) <= dual_limit:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from grasta_video.subspace.inverse import inverse_of
 from grasta_video.support.jit import kernel
 
 MAX_ANGLE = math.pi / 3  # radians; beyond a right angle the geodesic would turn back
@@ -35,9 +34,7 @@ class Basis:
 
     def combine(self, weights: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """`Uw`, (size,)."""
-        out = np.empty_like(self.vectors[0]) if out is None else out
-        _combine(self.vectors, (self.mixing @ weights).astype(self.vectors.dtype), out)
-        return out
+        return np.dot((self.mixing @ weights).astype(self.vectors.dtype), self.vectors, out)
 
     def step(
         self, sample: np.ndarray, gradient: np.ndarray, weights: np.ndarray, angle: float
@@ -49,9 +46,8 @@ class Basis:
             M    ← M (I + ((cos t − 1) ŵ + sin t · Γ₂/‖Γ‖) ŵᵀ)
             B[Ω] ← B[Ω] − (sin t/‖Γ‖) Γ₁ (ŵᵀ M⁻¹)
         """
-        along = np.zeros(len(weights))
-        squared = _project(self.vectors, sample, gradient, along)
-        inside = along @ self.mixing
+        squared = float(gradient.dot(gradient))
+        inside = self.vectors.take(sample, axis=1).dot(gradient).dot(self.mixing)
         outside_squared = squared - inside @ inside
         length = math.sqrt(weights @ weights)
         if outside_squared <= 1e-4 * squared or length == 0:  # no direction to turn, or to turn to
@@ -62,10 +58,10 @@ class Basis:
         if abs(1 + turn @ unit) < 1 / _MAX_STRETCH:  # M would be singular; half the turn is not
             return self.step(sample, gradient, weights, angle / 2)
         self.mixing += (self.mixing @ turn)[:, None] * unit
-        inverse = inverse_of(self.mixing)
+        inverse = np.linalg.inv(self.mixing)
         _add_outer(self.vectors, sample, gradient, -sine * (unit @ inverse))
         self.steps += 1
-        if self.steps >= _MAX_STEPS or _largest(inverse) + _largest(self.mixing) > _MAX_STRETCH:
+        if self.steps >= _MAX_STEPS or abs(inverse).max() + abs(self.mixing).max() > _MAX_STRETCH:
             self.orthonormalise()
 
     def orthonormalise(self) -> None:
@@ -86,46 +82,6 @@ class Basis:
         for block in blocks:
             block[:] = fold @ block
         self.mixing, self.steps = np.eye(rank), 0
-
-
-@kernel
-def _largest(matrix: np.ndarray) -> float:
-    largest = 0.0
-    for value in matrix.flat:
-        largest = max(largest, abs(value))
-    return largest
-
-
-@kernel
-def _combine(vectors: np.ndarray, coefficients: np.ndarray, out: np.ndarray) -> None:
-    """`out = B·coefficients`. Reading five vectors at once hides the memory's latency."""
-    last, zero = len(vectors) - 1, out.dtype.type(0)
-    for k in range(0, len(vectors), 5):
-        v0, v1, v2 = vectors[k], vectors[min(k + 1, last)], vectors[min(k + 2, last)]
-        v3, v4 = vectors[min(k + 3, last)], vectors[min(k + 4, last)]
-        c0, c1 = coefficients[k], coefficients[k + 1] if k + 1 <= last else zero
-        c2 = coefficients[k + 2] if k + 2 <= last else zero
-        c3 = coefficients[k + 3] if k + 3 <= last else zero
-        c4 = coefficients[k + 4] if k + 4 <= last else zero
-        for i in range(len(out)):
-            total = c0 * v0[i] + c1 * v1[i] + c2 * v2[i] + c3 * v3[i] + c4 * v4[i]
-            out[i] = out[i] + total if k else total
-
-
-@kernel
-def _project(
-    vectors: np.ndarray, sample: np.ndarray, gradient: np.ndarray, along: np.ndarray
-) -> float:
-    """`along = B[Ω]ᵀΓ₁`; returns ‖Γ₁‖²."""
-    for k in range(len(vectors)):
-        row, total = vectors[k], 0.0
-        for j in range(len(sample)):
-            total += row[sample[j]] * gradient[j]
-        along[k] = total
-    squared = 0.0
-    for i in range(len(gradient)):
-        squared += np.float64(gradient[i] * gradient[i])
-    return squared
 
 
 @kernel

@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from grasta_video.support.jit import kernel
-
 # The paper's constants.
 MU_MIN, MU_START, MU_MAX = 1.0, 3.0, 15.0
 SIGMOID_WIDTH = 0.1
@@ -31,7 +29,10 @@ class StepSize:
         that the rule does not depend on the data's scale.
         """
         unit = weights / (math.sqrt(weights @ weights) or 1.0)
-        cosine = _swap(self.gradient, self.sample, sample, gradient) * (unit @ self.weights)
+        direction = gradient / (math.sqrt(gradient.dot(gradient)) or 1.0)
+        cosine = self.gradient.take(sample).dot(direction) * unit.dot(self.weights)
+        self.gradient[self.sample] = 0
+        self.gradient[sample] = direction
         self.sample, self.weights = sample.copy(), unit
         # The paper's sigmoid(−x), for f_max = −f_min = 1.
         self.mu -= math.tanh(cosine / (2 * SIGMOID_WIDTH))
@@ -40,20 +41,3 @@ class StepSize:
         elif self.mu <= MU_MIN:
             self.mu, self.level = MU_START, max(self.level - 1, MIN_LEVEL)
         return 2.0**-self.level / (1 + self.mu)
-
-
-@kernel
-def _swap(
-    kept: np.ndarray, kept_sample: np.ndarray, sample: np.ndarray, gradient: np.ndarray
-) -> float:
-    """Replace the unit vector `kept` by `gradient`'s direction; return the cosine between them."""
-    product = squared = 0.0
-    for j in range(len(sample)):
-        product += kept[sample[j]] * gradient[j]
-        squared += gradient[j] * gradient[j]
-    shrink = 1 / np.sqrt(squared) if squared > 0 else 0.0
-    for j in range(len(kept_sample)):
-        kept[kept_sample[j]] = 0
-    for j in range(len(sample)):
-        kept[sample[j]] = gradient[j] * shrink
-    return product * shrink

@@ -26,9 +26,8 @@ class Whitening:
         if len(self._batch) == _BATCH:
             units = np.array(self._batch)
             units /= np.linalg.norm(units, axis=1, keepdims=True)
-            self._covariance += (units.T @ units - _BATCH * self._covariance) / (
-                _MEMORY * len(weights)
-            )
+            surprise = units.T @ units - _BATCH * self._covariance
+            self._covariance += surprise / (_MEMORY * len(weights))
             powers, axes = np.linalg.eigh(self._covariance)
             self._root = (axes / np.sqrt(powers + _FLOOR)) @ axes.T
             self._batch.clear()

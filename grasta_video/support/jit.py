@@ -17,7 +17,6 @@ from grasta_video.support.log import log
 
 # A kernel is compiled anew for each type of its scalars, so they are passed as numpy's own.
 Real = float | np.floating
-Whole = int | np.integer
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -27,9 +27,9 @@ class Shot(NamedTuple):
     def of(cls, frame: Pixels, mask: np.ndarray) -> "Shot":
         """Both are uint8, and the mask is 0 or 255."""
         mask = np.require(mask, requirements=("C", "W"))
-        if isinstance(frame, Yuv420):
-            return cls(mask, 0, *planes_of(frame))
-        return cls(mask, frame.size // mask.size, *planes_of(np.ascontiguousarray(frame)))
+        planar = isinstance(frame, Yuv420)
+        lines, depth, cb, cr, factors = planes_of(frame if planar else np.ascontiguousarray(frame))
+        return cls(mask, 0 if planar else depth, lines, cb, cr, factors)
 
     def grid(self, box: Sequence[float], size: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """The BGR colours and the marks at the middles of so many columns and rows of a box."""

@@ -13,10 +13,8 @@ import cv2
 # These follow runs, bits or single tiles, or handle rank × rank matrices, so they may be scalar.
 SCALAR = {
     "_count",
-    "_draw",
     "_judge",
     "_label",
-    "_largest",
     "_overlap",
     "_paint",
     "_pool",

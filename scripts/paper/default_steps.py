@@ -44,7 +44,7 @@ class GeodesicSubspace(Subspace):
     ) -> None:
         if limit != background._STEP_LIMIT:  # absorption, or a change of light
             return super().step(picture, tiles, cells, rate, limit)
-        basis, weights = self.basis[: len(self.use)], self._plane_weights()
+        basis, weights = self.basis[: len(self.use)], self.model().weights
         before = basis.copy()
         super().step(picture, tiles, cells, 1 / _INLIER, _INLIER)  # adds −y wᵀ/‖w‖²
         dual = np.einsum("pk,ktpyx->tpyx", weights, before - basis).ravel()

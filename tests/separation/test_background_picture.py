@@ -10,7 +10,7 @@ from grasta_video import BackgroundSubtractor
 from grasta_video.separation.robust.absorption.absorber import Absorbed
 from grasta_video.separation.robust.background.weights import Sample
 from grasta_video.separation.robust.layout.grid import Grid, levels
-from grasta_video.separation.robust.layout.observation import Observation, View
+from grasta_video.separation.robust.layout.observation import View
 from grasta_video.separation.robust.layout.pictures import reduce
 from grasta_video.separation.robust.scene import Scene
 
@@ -101,7 +101,7 @@ def test_what_is_absorbed_under_a_new_light_leaves_the_proven_ones_as_they_are()
     scene.start([levels(room)], np.ones(1, np.float32))
     proven = scene.background.subspace.picture(0)
     scene.background.add_lighting()
-    seen = Observation(other, grid.all, View.of(grid, grid.whole), 1.0)
+    seen = scene.observe(other, View.of(grid, grid.whole))
     scene.absorb(seen, Absorbed(grid.whole, grid.new_map()))
     assert np.array_equal(scene.background.subspace.picture(0), proven)
     assert abs(scene.expected - levels(other))[:, 0].mean() < 1

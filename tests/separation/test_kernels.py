@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from grasta_video.separation.robust import threads
 from grasta_video.separation.robust.background.gain_field import GainField
 from grasta_video.separation.robust.background.subspace import Subspace
-from grasta_video.separation.robust.background.weights import Sample
+from grasta_video.separation.robust.background.weights import Sample, scattered_cells
 from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.patches import pyramid, track
 from grasta_video.separation.robust.evidence.change_gate import ChangeGate
+from grasta_video.separation.robust.evidence.restlessness import Restlessness
 from grasta_video.separation.robust.evidence.scores import Evidence
 from grasta_video.separation.robust.layout import bitmaps, regions
 from grasta_video.separation.robust.layout.grid import LIFT, Grid, levels
@@ -60,6 +61,7 @@ def test_render_undoes_reduce(shape, channels, random):
     image = np.dstack([image + 30, image, image - 20]) if channels else image
     grid = Grid(image.shape)
     assert abs(render(grid, levels(picture_of(grid, image))) - image.astype(int)).max() <= 3
+    assert abs(render(grid, levels(picture_of(grid, image)), 0.5) - image / 2).max() <= 2
 
 
 @given(SHAPES, st.integers(1, 3), RANDOM)
@@ -78,13 +80,13 @@ def test_maps_grow_as_opencv_dilates(shape, steps, random):
 
 
 @given(SHAPES, st.integers(1, 3), RANDOM)
-def test_maps_shrink_close_and_bridge_by_their_definitions(shape, steps, random):
+def test_maps_shrink_and_bridge_by_their_definitions(shape, steps, random):
     grid = Grid(shape)
     cells, whole = blotches(grid, random), grid.whole
-    shrunk = bitmaps.eroded(cells, whole, steps)
-    assert np.array_equal(shrunk, whole & ~bitmaps.dilated(whole & ~cells, whole, steps))
-    closed = bitmaps.eroded(bitmaps.dilated(cells, whole, steps), whole, steps)
-    assert np.array_equal(bitmaps.closed(cells, whole, steps), closed)
+    shrunk = grid.from_map(cells)[: -(-shape[0] // 2), : -(-shape[1] // 2)]
+    for step in range(steps):
+        shrunk = cv2.erode(shrunk, SQUARE if step % 2 else CROSS)
+    assert np.array_equal(bitmaps.eroded(cells, whole, steps), grid.to_map(shrunk))
     marks = grid.from_map(cells)
     bridged = [
         marks[max(y - steps, 0) : y + 1].any(axis=0) & marks[y : y + steps + 1].any(axis=0)
@@ -117,11 +119,11 @@ def test_regions_are_opencvs_components(shape, random):
     grid = Grid(shape)
     cells = blotches(grid, random)
     _, labels, stats, _ = cv2.connectedComponentsWithStats(grid.from_map(cells), connectivity=4)
-    runs = regions.Regions(grid).runs(cells)
-    area, _ = regions.overlaps(runs, cells)
+    found = regions.Regions(cells)
+    area, _ = found.overlaps(cells)
     assert sorted(area[area > 0]) == sorted(stats[1:, cv2.CC_STAT_AREA])
     large = (stats[:, cv2.CC_STAT_AREA] > 5)[labels] & (labels > 0)
-    assert np.array_equal(grid.from_map(regions.painted(runs, area > 5, cells)), large)
+    assert np.array_equal(grid.from_map(found.painted(area > 5)), large)
 
 
 @given(SHAPES.filter(lambda shape: shape[1] > 32), CHANNELS, RANDOM)
@@ -138,17 +140,19 @@ def test_the_gate_sees_any_one_pixel_of_strong_contrast(shape, channels, random)
     assert x == shape[1] - 1 or np.array_equal(picture, picture_of(grid, image))
 
 
-def observed(grid, image):
-    return Observation(picture_of(grid, image), grid.all, View.of(grid, grid.whole), 0.04, image)
+def observed(grid, image, expected):
+    view, noise = View.of(grid, grid.whole), grid.new_planes(4)
+    return Observation(picture_of(grid, image), expected, noise, grid.all, view, 0.04, image)
 
 
 @pytest.mark.parametrize("low, high", [(100, 130), (0, 256)])
 def test_differences_in_fixed_point_are_those_of_the_formulas(low, high):
     random, grid = np.random.default_rng(0), Grid((32, 32, 3))
     images = random.integers(low, high, (2, 16, 16, 3), np.uint8).repeat(2, 1).repeat(2, 2)
-    seen, expected = observed(grid, images[0]), 0.97 * levels(picture_of(grid, images[1]))
+    expected = 0.97 * levels(picture_of(grid, images[1]))
+    seen = observed(grid, images[0], expected)
     found = grid.new_planes(4)
-    Evidence(grid).add_up(seen, expected, grid.whole, found, grid.new_planes(1))
+    Evidence(grid).add_up(seen, grid.whole, found, grid.new_planes(1))
 
     (p, *colour), (b, *known) = levels(seen.picture)[0, :3], expected[0, :3]
     ratio = np.minimum(p / b, 1.5)
@@ -167,6 +171,56 @@ def test_differences_in_fixed_point_are_those_of_the_formulas(low, high):
         np.minimum(np.maximum(broad[:, 2:-2] * np.sign(p - b), 0), brightness),
     ]
     np.testing.assert_allclose(found[0], wanted, atol=0.15)
+
+
+@given(SHAPES, RANDOM)
+def test_restlessness_is_bounded_by_the_median_of_the_tiles_around(shape, random):
+    grid = Grid((4 * shape[0], 2 * shape[1]))
+    image, noise = textured(grid.image_shape, random), random.uniform(0, 9, grid.count)
+    restlessness, expected = Restlessness(grid), levels(picture_of(grid, image[::-1].copy()))
+    restlessness.measure(observed(grid, image, expected), np.float32(noise))
+    found, noise = (
+        restlessness.cancelling[:, 0].reshape(grid.rows, -1),
+        noise.reshape(grid.rows, -1),
+    )
+    beyond = np.maximum(found - noise - 0.7, 0)
+    for (y, x), level in np.ndenumerate(restlessness.levels[:, 0].reshape(found.shape)):
+        around = np.s_[max(y - 2, 0) : y + 3, max(x - 2, 0) : x + 3]
+        median = np.sort(beyond[around], axis=None)[beyond[around].size // 2]
+        gusts = 3 * np.minimum(found, noise)[around].mean() - 8
+        assert level == pytest.approx(max(beyond[y, x].clip(median, 5 * median), gusts), abs=1e-3)
+
+
+def pooled(votes):
+    if max(votes.shape[:2]) <= 2:
+        return (votes[..., :3] + 5) / (votes[..., 3:] + 5)
+    down, across = (
+        np.maximum(1 - abs(np.arange(count) / 2 - np.arange(count // 2 + 1)[:, None]), 0)
+        for count in votes.shape[:2]
+    )
+    coarse = pooled(np.einsum("ay,bx,yxc->abc", down, across, votes))
+    prior = np.einsum("ay,bx,abc->yxc", down, across, coarse)
+    return (votes[..., :3] + 5 * prior) / (votes[..., 3:] + 5)
+
+
+@given(SHAPES, RANDOM)
+def test_the_field_pools_its_votes_from_coarse_to_fine(shape, random):
+    grid = Grid((4 * shape[0], 4 * shape[1]))
+    field = GainField(grid, np.full((grid.rows + 1, grid.columns + 1, 3), 5, np.float32))
+    field.votes *= random.uniform(0, 2, (grid.count, 2, 2, 1))
+    field.votes[..., :3] *= random.uniform(0.9, 1.1, (grid.count, 2, 2, 3))
+    corners = np.zeros((*field.learnt.shape, 4))
+    for tile, votes in enumerate(field.votes):
+        y, x = divmod(tile, grid.columns)
+        corners[y : y + 2, x : x + 2] += votes
+    field.solve(grid.new_planes() + 100)
+    np.testing.assert_allclose(field.gains, pooled(corners), atol=1e-4)
+
+
+def test_a_map_may_have_any_number_of_regions():
+    grid = Grid((600, 800))
+    cells = grid.to_map(np.indices(grid.cells).sum(axis=0) % 2 > 0) & grid.whole
+    assert (regions.Regions(cells).overlaps(cells)[0] == 1).sum() == 300 * 400 // 2
 
 
 def bgr(grid, picture):
@@ -213,9 +267,12 @@ def test_a_sample_finds_the_lighting_and_the_tint_behind_an_object(three_lightin
     truth = np.outer([1.15, 1, 0.85], [0.8, 0.2, 0])
     image = np.einsum("ck,kyxc->yxc", truth, images).astype(np.uint8, order="C")
     image[:, :30] = 240
-    seen = observed(grid, image)._replace(image=image if from_image else None)
-    sample = Sample.draw(grid, seen, grid.whole, subspace, grid.new_planes(4), 500, 0)
-    assert len(sample.noise) == 500
+    seen = observed(grid, image, subspace.expected)._replace(image=image if from_image else None)
+    if from_image:  # no tile has had a close look
+        seen = seen._replace(picture=grid.new_picture(), tiles=grid.all[:0])
+    cells = scattered_cells(grid, 500, np.random.default_rng(0))
+    sample = Sample.draw(seen, grid.whole, subspace, cells)
+    assert len(sample.noise) == len(set(cells)) == 500
     weights = sample.refit(np.ones(500, bool), 20)
     np.testing.assert_allclose(sample.fit(weights, sample.explained(weights), 20), truth, atol=0.03)
 
@@ -227,8 +284,7 @@ def test_a_hidden_place_takes_the_light_around_it(three_lightings):
     image[32:96, 64:128], hidden[16:48, 32:64] = 0, True
     field, slack = GainField(grid, subspace.gains), np.zeros(grid.count, np.float32)
     for _ in range(4):
-        seen, noise = observed(grid, image), grid.new_planes(4)
-        field.vote(seen, grid.to_map(~hidden), subspace.expected, noise, slack)
+        field.vote(observed(grid, image, subspace.expected), grid.to_map(~hidden), slack)
         subspace.predict(field.solve(subspace.expected)[0])
     assert abs(bgr(grid, subspace.expected) - lit)[32:96, 64:128].mean() < 1.5
 

@@ -11,7 +11,7 @@ from footage import ffmpeg, walker_frames, write_video
 from grasta_video.cli import cli
 from grasta_video.pipeline.frame_separator import FrameSeparator
 from grasta_video.separation.robust.background.subspace import Subspace
-from grasta_video.separation.robust.background.weights import Sample
+from grasta_video.separation.robust.background.weights import Sample, scattered_cells
 from grasta_video.separation.robust.evidence.change_gate import ChangeGate
 from grasta_video.separation.robust.layout.grid import Grid
 from grasta_video.separation.robust.layout.nv12 import foreground_nv12
@@ -37,8 +37,10 @@ def read_by_kernels(pixels):
     gate, picture, subspace = ChangeGate(grid), grid.new_picture(), Subspace(grid, 1)
     gate.look(pixels, np.zeros(grid.count, np.float32), np.ones(grid.count, bool), picture)
     subspace.add(grid.new_planes())
-    seen = Observation(picture, grid.all, View.of(grid, grid.whole), 1.0, pixels)
-    sample = Sample.draw(grid, seen, grid.whole, subspace, grid.new_planes(4), 16, 0)
+    view, noise = View.of(grid, grid.whole), grid.new_planes(4)
+    seen = Observation(grid.new_picture(), subspace.expected, noise, grid.all[:0], view, 1, pixels)
+    cells = scattered_cells(grid, 16, np.random.default_rng(0))
+    sample = Sample.draw(seen, grid.whole, subspace, cells)
     mask = random.choice(np.uint8([0, 255]), pixels.shape[:2])
     return gate.blocks, picture, sample.seen, foreground_nv12(pixels, mask)
 

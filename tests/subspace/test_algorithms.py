@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from grasta_video.subspace import admm
 from grasta_video.subspace.geodesic import Basis
-from grasta_video.subspace.inverse import inverse_of
 from grasta_video.subspace.step_size import StepSize
 
 SEEDS = st.integers(0, 1000)
@@ -135,10 +134,3 @@ def test_the_step_size_matches_its_twin():
         levels.append(level)
         assert ours.update(sample, gradient, weights) == pytest.approx(2.0**-level / (1 + mu))
     assert levels[149] >= 10 and levels[-1] == -2
-
-
-@pytest.mark.parametrize("size", [1, 2, 5, 40])
-def test_the_inverse_matches_numpy_even_with_zeros_on_the_diagonal(size):
-    matrix = np.random.default_rng(size).normal(size=(size, size))
-    matrix *= 1 - np.eye(size) * (size > 1)
-    assert np.allclose(inverse_of(matrix), np.linalg.inv(matrix))

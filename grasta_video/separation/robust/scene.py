@@ -3,22 +3,16 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
+from numpy.random import Generator
 
 from grasta_video.separation.robust.absorption.absorber import Absorbed, Absorber
 from grasta_video.separation.robust.background.background import Background
 from grasta_video.separation.robust.evidence.change_gate import ChangeGate
 from grasta_video.separation.robust.evidence.pixels import marked_pixels
 from grasta_video.separation.robust.evidence.scores import Evidence
-from grasta_video.separation.robust.layout.bitmaps import (
-    cell_count,
-    dilated,
-    empty,
-    tile_counts,
-    touched,
-)
-from grasta_video.separation.robust.layout.grid import AREA, SIDE, Grid, levels
+from grasta_video.separation.robust.layout.bitmaps import cell_count, dilated, tile_counts, touched
+from grasta_video.separation.robust.layout.grid import AREA, SIDE, Grid
 from grasta_video.separation.robust.layout.observation import Observation, View
-from grasta_video.separation.robust.layout.pictures import reduce
 from grasta_video.separation.robust.objects.cleanup import Cleanup
 from grasta_video.separation.robust.objects.outline import outline
 from grasta_video.separation.robust.objects.shadow_colour import shade
@@ -45,21 +39,12 @@ class Scene:
         self.grid = grid
         self.gate, self.background = ChangeGate(grid), Background(grid, rank)
         self.evidence, self.cleanup, self.absorber = Evidence(grid), Cleanup(grid), Absorber(grid)
+        self.expected = self.background.expected
         self.fresh = True  # whether no frame has been looked at yet; training looks at none
         self.steps = 0  # with those of training; the noise is learnt faster while they are few
         self.unlearnt = self.unreviewed = 0.0  # seconds since the last step, and the last review
         self.unfitted = 0.0  # and since the light was last fitted
         self._picture = grid.new_picture()
-
-    @property
-    def expected(self) -> np.ndarray:
-        return self.background.expected
-
-    @classmethod
-    def of_image(cls, grid: Grid, rank: int, image: np.ndarray, noise: np.ndarray) -> "Scene":
-        scene = cls(grid, rank)
-        scene.start([levels(reduce(grid, image, grid.all, scene._picture))], noise)
-        return scene
 
     def start(self, lightings: Iterable[np.ndarray], noise: np.ndarray) -> None:
         """Begin with float32 pictures of the empty scene, and expect the first."""
@@ -88,26 +73,25 @@ class Scene:
         tiles = self.gate.look(image, gates, wanted, self._picture)
         if len(view.tiles) < self.grid.count:
             tiles = tiles[view.shares[tiles] > 0]
-        return Observation(self._picture, tiles, view, seconds, image)
+        noise = self.evidence.noise
+        return Observation(self._picture, self.expected, noise, tiles, view, seconds, image)
 
-    def adopt(self, observation: Observation, cells: np.ndarray) -> None:
-        """Take the frame for the background in cells that have never been seen."""
-        self.background.replace(observation.picture, touched(self.grid, cells), cells)
+    def observe(self, picture: np.ndarray, view: View) -> Observation:
+        """Of a whole picture."""
+        return Observation(picture, self.expected, self.evidence.noise, view.tiles, view)
 
     def fit(
-        self, observation: Observation, settings: Settings, draw: int
+        self, observation: Observation, settings: Settings, random: Generator
     ) -> tuple[Observation, np.ndarray]:
         """Fit the background around the last objects, as `Light.fit` does."""
         clear = observation.view.cells & ~self.cleanup.covered
-        observation, switched = self.background.light.fit(
-            observation, clear, self.evidence.noise, settings, draw
-        )
+        observation, switched = self.background.light.fit(observation, clear, settings, random)
         if len(switched):
             self._survey()
         return observation, switched
 
     def find(
-        self, observation: Observation, settings: Settings, draw: int, *, learn: bool
+        self, observation: Observation, settings: Settings, random: Generator, *, learn: bool
     ) -> Observation:
         """Fit the background and find the objects. The observation may gain tiles.
 
@@ -119,7 +103,7 @@ class Scene:
             objects = self._marked(observation, settings)
         if objects is None or cell_count(objects) > (1 + _SURGE) * self.cleanup.area + _SMALL_SURGE:
             elapsed, self.unfitted = observation._replace(seconds=self.unfitted), 0.0
-            observation, switched = self.fit(elapsed, settings, draw)
+            observation, switched = self.fit(elapsed, settings, random)
             observation = observation._replace(seconds=seconds)
             if len(switched) and learn:
                 self._switch(observation, switched, before, settings)
@@ -133,26 +117,18 @@ class Scene:
 
     def mask(self, observation: Observation, settings: Settings) -> np.ndarray:
         """A new mask of the image's pixels."""
-        objects, evidence = self.cleanup.objects, self.evidence
+        objects = self.cleanup.objects
         if not settings.cleanup:
-            return marked_pixels(
-                self.grid, observation, self.expected, evidence, settings.threshold
-            )
+            return marked_pixels(observation, self.evidence, settings.threshold)
         # The shapes of shadows are those beside upright things. An animal from above has them too.
         if self.cleanup.area and settings.hold < np.inf:
-            objects = objects & ~hard_shadows(self.grid, observation, self.expected, objects)
-        return outline(self.grid, observation, self.expected, self.evidence.noise, objects)
+            objects = objects & ~hard_shadows(observation, objects)
+        return outline(observation, objects)
 
     def shade(self, observation: Observation) -> np.ndarray:
         """uint8 (rows, columns): 1 in the cells that look like a shadow, soft or hard."""
-        hard = hard_shadows(self.grid, observation, self.expected, self.cleanup.objects)
-        return self.grid.from_map(shade(self.grid, observation, self.expected) | hard)
-
-    def resembles(self, observation: Observation, known: np.ndarray) -> bool:
-        """Whether the scene's own texture shows beside the objects, in the `known` cells."""
-        return self.absorber.shows_through(
-            observation, self.expected, observation.view.cells & known & ~self.cleanup.covered
-        )
+        hard = hard_shadows(observation, self.cleanup.objects)
+        return self.grid.from_map(shade(observation) | hard)
 
     def learn(self, observation: Observation, settings: Settings) -> None:
         """At intervals, step the tiles around the objects, and review the objects."""
@@ -163,8 +139,9 @@ class Scene:
             self.unlearnt, self.steps = 0.0, self.steps + 1
         self.unreviewed += observation.seconds
         if self.unreviewed > (self.absorber.clocks.settle_time - observation.seconds) / 2:
-            seen = observation, self.expected, self.evidence.noise, self.cleanup.objects
-            self.absorb(observation, self.absorber.review(*seen, self.unreviewed, settings.hold))
+            elapsed = observation._replace(seconds=self.unreviewed)
+            absorbed = self.absorber.review(elapsed, self.cleanup.objects, settings.hold)
+            self.absorb(observation, absorbed)
             self.unreviewed = 0.0
 
     def _switch(
@@ -175,26 +152,17 @@ class Scene:
         around = dilated(self.grid.tile_map(switched), observation.view.cells)
         tiles = np.intersect1d(touched(self.grid, around), observation.tiles)
         near = self.grid.tile_map(tiles)
-        kept = (
-            self.absorber.survivors(observation, self.expected, objects & near, before)
-            | objects & ~near
-        )
-        cells = observation.view.cells & near & ~self.cleanup.widened(kept)
-        if not self.background.is_new(
-            observation._replace(tiles=switched), cells, self.evidence.tile_noise
-        ):
-            return
-        self.background.switch(observation.picture, tiles, cells)
-        self._survey()
+        kept = self.absorber.survivors(observation, objects & near, before)
+        cells = observation.view.cells & near & ~self.cleanup.widened(kept | objects & ~near)
+        lit = observation._replace(tiles=switched)
+        if self.background.is_new(lit, cells, self.evidence.tile_noise):
+            self.background.switch(observation.picture, tiles, cells)
+            self._survey()
 
     def _step(self, observation: Observation, seconds: float) -> None:
         clear = observation.view.cells & ~self.cleanup.covered
-        self.evidence.learn(
-            observation,
-            self.expected,
-            clear,
-            min(max(seconds / _NOISE_TIME, 1 / (self.steps + 1)), _MAX_RATE),
-        )
+        rate = min(max(seconds / _NOISE_TIME, 1 / (self.steps + 1)), _MAX_RATE)
+        self.evidence.learn(observation, clear, rate)
         self.background.learn(observation, clear, min(seconds / _LEARN_TIME, _MAX_RATE), seconds)
         self.background.exposure.follow(seconds)
         if self.steps % _QUIET_ROUNDS == 0:
@@ -206,27 +174,19 @@ class Scene:
         # A lighting that is not yet proven may be someone close to the lens, and changes no other.
         takers = replace if self.background.subspace.proven else relight, relight
         for cells, take in zip(absorbed, takers, strict=True):
-            if not empty(cells):
+            if cells.any():
                 others = self.cleanup.solid(self.cleanup.objects & ~cells, close=False)
                 cells = (cells | self.cleanup.widened(cells) & ~others) & observation.view.cells
-                self.absorber.clocks.give_up(self.expected, touched(self.grid, cells), cells)
-                take(
-                    observation.picture,
-                    np.intersect1d(touched(self.grid, cells), observation.tiles),
-                    cells,
-                )
+                tiles = touched(self.grid, cells)
+                self.absorber.clocks.give_up(self.expected, tiles, cells)
+                take(observation.picture, np.intersect1d(tiles, observation.tiles), cells)
 
     def _marked(self, observation: Observation, settings: Settings) -> np.ndarray:
         leeway = self.background.light.leeway + self.background.light.field.unevenness()
-        restless = self.evidence.score(observation, self.expected, leeway, settings.threshold)
-        # In training the noise is a guess, which is high where people stood.
-        return self.cleanup.find(
-            observation,
-            self.evidence,
-            restless,
-            sways=not self.fresh,
-            clings=settings.hold == np.inf,
-        )
+        self.evidence.score(observation, leeway, settings.threshold)
+        sways = not self.fresh  # in training the noise is a guess, and high where people stood
+        clings = settings.hold == np.inf
+        return self.cleanup.find(observation, self.evidence, sways=sways, clings=clings)
 
     def _survey(self) -> None:
         self.evidence.survey(self.expected, steady=not self.background.light.leeway.any())

@@ -3,22 +3,26 @@
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 
-import cv2
 import numpy as np
 
 from grasta_video.separation.model_file import State, checked
 from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.alignment import Thumbnail
 from grasta_video.separation.robust.camera.atlas import Atlas, Keyframe
-from grasta_video.separation.robust.camera.black_frames import expects_black, is_lit
 from grasta_video.separation.robust.camera.camera import REST_TIME, Camera, canvas_around
 from grasta_video.separation.robust.camera.cuts import Cuts
-from grasta_video.separation.robust.camera.lost_signal import Signal, off_card
+from grasta_video.separation.robust.camera.lost_signal import (
+    Signal,
+    expects_black,
+    is_lit,
+    off_card,
+)
 from grasta_video.separation.robust.camera.rest import at_rest
 from grasta_video.separation.robust.layout.bitmaps import cell_count, empty, eroded, touched
-from grasta_video.separation.robust.layout.grid import Grid
+from grasta_video.separation.robust.layout.grid import Grid, enlarged
 from grasta_video.separation.robust.layout.nv12 import fits_nv12
 from grasta_video.separation.robust.layout.observation import Observation
+from grasta_video.separation.robust.layout.pictures import picture_of
 from grasta_video.separation.robust.scene import Scene
 from grasta_video.separation.robust.stored import format1, format2, format3
 from grasta_video.separation.robust.training.store import PictureStore
@@ -89,33 +93,31 @@ class RobustSeparator:
     def _separate(self, frame: Pixels, seconds: float, *, learn: bool) -> np.ndarray:
         observation, found = self._place(frame, seconds, learn)
         scene, camera = self.scene, self.camera
-        if not camera.unmoved and not empty(observation.view.cells & ~camera.known):
-            scene.adopt(observation, observation.view.cells & ~camera.known)
+        if not camera.unmoved and not empty(unseen := observation.view.cells & ~camera.known):
+            scene.background.replace(observation.picture, touched(scene.grid, unseen), unseen)
             if not self._swinging:  # else it is blurred, and is taken again from the next frame
                 fringe = _FRINGE * (camera.restless > 0)
                 camera.known |= eroded(observation.view.cells, scene.grid.whole, fringe)
-        draw, cut = int(self._random.integers(1 << 16)), self.cuts.sudden and not found
-        # Another view must not be learnt as a new light on this one.
-        observation = scene.find(observation, self.settings, draw, learn=learn and not cut)
+        cut = self.cuts.sudden and not found  # another view must not be learnt as a new light
+        observation = scene.find(observation, self.settings, self._random, learn=learn and not cut)
         self._last = observation
         if learn:
             scene.learn(observation, self.settings)
             area = observation.view.area
             marked = scene.cleanup.area / area
             still = 0 if found else cell_count(scene.absorber.settled) / area
-            if self.cuts.update(
-                seconds, found=found, marked=marked, still=still
-            ) and not scene.resembles(observation, camera.known):
-                self._go(frame, self.atlas.new_place(), np.eye(3))
+            if self.cuts.update(seconds, found=found, marked=marked, still=still):
+                beside = observation.view.cells & camera.known & ~scene.cleanup.covered
+                if not scene.absorber.shows_through(observation, beside):
+                    self._go(frame, self.atlas.new_place(), np.eye(3))
         return camera.mask_to_frame(scene.mask(observation, self.settings))
 
     def shadows(self) -> np.ndarray:
         """A mask of what looks like shadow in the last frame."""
         if self._last is None:
             return np.zeros(self.shape[:2], np.uint8)
-        grid, cells = self.scene.grid, self.scene.shade(self._last) * np.uint8(255)
-        pixels = cv2.resize(cells, None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
-        return self.camera.mask_to_frame(np.ascontiguousarray(pixels[: grid.height, : grid.width]))
+        cells = self.scene.shade(self._last) * np.uint8(255)
+        return self.camera.mask_to_frame(enlarged(cells, self.scene.grid.image_shape))
 
     def background(self) -> np.ndarray:
         """`Uw` as the last frame saw it."""
@@ -137,7 +139,7 @@ class RobustSeparator:
 
     def state(self) -> State:
         """Everything that `restore` needs to go on exactly as this separator would."""
-        state = format3.write(self.scene, self.camera, self.atlas, self.cuts)
+        state = format3.write(format3.Stages(self.scene, self.camera, self.atlas, self.cuts))
         return state if self._usual_pose is None else state | {"usual_pose": self._usual_pose}
 
     def restore(self, state: State, format_number: int) -> None:
@@ -148,6 +150,8 @@ class RobustSeparator:
             return
         if format_number == 2:
             state = format2.upgraded(state, self.shape, rank)
+        if format_number == 3:
+            state = state | {"light/unweighed_seconds": np.array(0.0)}
         self.scene, self.camera, self.atlas, self.cuts = format3.read(state, self.shape, rank)
         if "usual_pose" in state:
             self._usual_pose = checked(state["usual_pose"], (3, 3), np.float64)
@@ -160,9 +164,8 @@ class RobustSeparator:
         if not camera.restless:
             # A tile that is not looked at passes for one in place, which after a cut it is not.
             observation = self._look(frame, seconds, everywhere=self.cuts.sudden)
-            seen = observation, scene.expected, scene.evidence.tile_noise
             hidden = len(touched(scene.grid, scene.cleanup.covered)) / scene.grid.count
-            if at_rest(*seen, blank=camera.unmoved, hidden=hidden):
+            if at_rest(observation, scene.evidence.tile_noise, blank=camera.unmoved, hidden=hidden):
                 return observation, True
         frame = as_image(frame)
         thumbnail, search = Thumbnail.of(frame, camera.step), self.cuts.search_due()
@@ -198,19 +201,15 @@ class RobustSeparator:
         followed = place == atlas.place and pose is self.camera.pose
         shape, move = canvas_around(pose, self.shape)
         grid, self._usual_pose = Grid(shape), None
-        self.camera, self.cuts, self._last = (
-            Camera(self.shape, grid, move @ pose, self.camera.overlay),
-            Cuts(),
-            None,
-        )
+        self.camera = Camera(self.shape, grid, move @ pose, self.camera.overlay)
+        self.cuts, self._last = Cuts(), None
         usual = np.median(noise[:, ::8, ::8], axis=(1, 2))[:, None, None]
         image, unknown = self.camera.to_scene(as_image(frame)), np.zeros(grid.cells, np.uint8)
         keyframe = atlas.paint(place, move, Keyframe.of(image, usual + unknown, unknown, step))
         self.camera.known = grid.to_map(keyframe.known) & grid.whole
         self.camera.restless = REST_TIME * followed
-        self.scene = Scene.of_image(
-            grid, self.settings.rank, keyframe.image, grid.tiled(keyframe.noise_planes)
-        )
+        self.scene = Scene(grid, self.settings.rank)
+        self.scene.start([picture_of(grid, keyframe.image)], grid.tiled(keyframe.noise_planes))
         if followed:
             cells = geometry.rescaled(move, 0.5)
             self.scene.inherit(old, lambda plane: geometry.warped(plane, cells, grid.cells, 0, 0))

@@ -12,7 +12,9 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from contextvars import ContextVar
+from functools import cache, partial
+from itertools import pairwise
 from queue import SimpleQueue
 from typing import Any
 
@@ -32,33 +34,26 @@ _PATIENCE = 2000  # offers of its core, about a microsecond each, after which a 
 _COURTESY = 8  # more offers, in which the other thread gives up the GIL
 _POSTED, _DONE = 0, 16  # places of a worker's counts, on cache lines of their own
 
+_spared = ContextVar("spared", default=0)  # cores that this thread leaves to others
+
 
 class _Share:
-    """A part of a job. Whoever takes `claim` first does it."""
+    """A part of a job, which is done by the thread that comes to it first."""
 
-    def __init__(self, job: Callable[[slice], object], part: slice):
-        self._job, self._part = job, part
-        self._claim, self._busy = threading.Lock(), threading.Lock()
-        self._busy.acquire()
-        self._error: BaseException | None = None
+    def __init__(self, job: Callable[[], object]):
+        self.job: Callable[[], object] | None = job  # until it is begun
+        self.error: BaseException | None = None
+        self._lock = threading.Lock()
 
-    def attempt(self) -> bool:
-        """Do it, unless another thread has begun to. Returns whether this one did."""
-        if not self._claim.acquire(blocking=False):
-            return False
-        try:
-            self._job(self._part)
-        except BaseException as error:
-            self._error = error
-        finally:
-            del self._job  # so that the queue keeps no array alive
-            self._busy.release()
-        return True
-
-    def result(self) -> None:
-        self._busy.acquire()
-        if self._error is not None:
-            raise self._error
+    def finish(self) -> None:
+        """Do it, or wait for the thread that has begun to."""
+        with self._lock:
+            job, self.job = self.job, None
+            try:
+                if job is not None:
+                    job()
+            except BaseException as error:
+                self.error = error
 
 
 class _Worker:
@@ -78,15 +73,8 @@ class _Worker:
 
     def _serve(self) -> None:
         while True:
-            self._queue.get().attempt()
+            self._queue.get().finish()
             _idle(self._counts, max(int(self._counts[_POSTED]) - self._queue.qsize(), 0))
-
-
-class _Spared(threading.local):
-    cores = 0
-
-
-_spared = _Spared()
 
 
 @contextmanager
@@ -95,11 +83,11 @@ def sparing_a_core() -> Iterator[None]:
 
     A thread that has to compete with those for its core only adds the cost of handing work over.
     """
-    _spared.cores += 1
+    _spared.set(_spared.get() + 1)
     try:
         yield
     finally:
-        _spared.cores -= 1
+        _spared.set(_spared.get() - 1)
 
 
 def shared(job: Callable[[slice], object], count: int, tiles_each: float = 1) -> None:
@@ -108,24 +96,31 @@ def shared(job: Callable[[slice], object], count: int, tiles_each: float = 1) ->
     The result must not depend on the slices. `cv2.setNumThreads` limits the threads.
     """
     parts = min(int(count * tiles_each) // _TILES_PER_THREAD, count, _MAX_THREADS)
-    if parts < 2 or (parts := min(parts, cv2.getNumThreads() - _spared.cores)) < 2:
+    if parts < 2 or (parts := min(parts, cv2.getNumThreads() - _spared.get())) < 2:
         job(slice(0, count))
         return
     lead = min(int(_HEAD_START / tiles_each), count - parts)
     edges = [lead + (count - lead) * part // parts for part in range(1, parts + 1)]
-    given = [
-        (_worker(os.getpid(), i), _Share(job, slice(edges[i], edges[i + 1])))
-        for i in range(parts - 1)
-    ]
-    for worker, share in given:
-        worker.post(share)
+    shares = [_Share(partial(job, slice(*part))) for part in pairwise(edges)]
+    for number, share in enumerate(shares):
+        _worker(os.getpid(), number).post(share)
     try:
         job(slice(0, edges[0]))
     finally:  # no thread may write on after an interrupt
-        for worker, share in given:
-            if not share.attempt():  # the other cores may be busy
-                worker.catch_up()
-            share.result()
+        for number, share in enumerate(shares):
+            if share.job is None:  # if not, the other cores are busy
+                _worker(os.getpid(), number).catch_up()
+            share.finish()
+    for share in shares:
+        if share.error is not None:
+            raise share.error
+
+
+def over_tiles(kernel: Callable[..., None], tiles: np.ndarray, *rest: Any, cost: float = 1) -> None:
+    """Call `kernel(tiles, *rest)`, in parts that are `shared`."""
+    if len(tiles) * cost < 2 * _TILES_PER_THREAD:
+        return kernel(tiles, *rest)
+    shared(lambda part: kernel(tiles[part], *rest), len(tiles), cost)
 
 
 @cache

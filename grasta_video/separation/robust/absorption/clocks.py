@@ -6,19 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from grasta_video.separation.robust.layout.bitmaps import tile_counts
+from grasta_video.separation.robust.layout.cells import Comparison
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.layout.simd import (
-    Lanes,
-    every,
-    load,
-    packed,
-    store,
-    unpacked,
-    where,
-)
-from grasta_video.separation.robust.threads import shared
-from grasta_video.support.jit import Real, bare_helper, bare_kernel
+from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.support.jit import Real, bare_kernel
+from grasta_video.support.simd.arithmetic import every, packed, unpacked, where
+from grasta_video.support.simd.memory import load, store
 
 _STIR = 10.0  # grey levels; with three noise levels, the change that restarts the clock
 _SETTLE_TIME = 0.4  # seconds of stillness before a region is judged; it is looked at twice in them
@@ -56,23 +50,15 @@ class CellClocks:
     def settle_time(self) -> float:
         return min(_SETTLE_TIME, _YOUTH * self.age)
 
-    def advance(
-        self,
-        observation: Observation,
-        objects: np.ndarray,
-        noise: np.ndarray,
-        seconds: float,
-        hold: float,
-    ) -> Standing:
+    def advance(self, observation: Observation, objects: np.ndarray, hold: float) -> Standing:
         maps = np.zeros((len(Standing._fields), *objects.shape), np.uint16)
-        self.age += seconds
+        self.age += observation.seconds
         settle = 0.8 * self.settle_time + 1e-6  # a look may come a part of a frame early
-        times = np.float32(seconds), np.float32(settle), np.float32(min(hold, 1e30))
+        times = np.float32(observation.seconds), np.float32(settle), np.float32(min(hold, 1e30))
         own = self.anchor, self.seconds, self.former
         marked = tile_counts(self._grid, objects) > 0
         tiles, self.running = (marked | self.running).nonzero()[0], marked
-        rest = objects, self._grid.columns, noise, *times, *own, maps
-        shared(lambda part: _advance(observation.picture, tiles[part], *rest), len(tiles))
+        over_tiles(_advance, tiles, observation.pair, objects, times, *own, maps)
         return Standing(*maps)
 
     def inherit(self, old: "CellClocks", carry: Callable[[np.ndarray], np.ndarray]) -> None:
@@ -89,40 +75,23 @@ class CellClocks:
     def give_up(self, expected: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
         """Remember what is expected in a map's cells, before something else takes its place."""
         flags = self._grid.tile_flags(cells, tiles)
-        self.former[tiles] = np.where(flags, _look(expected, tiles), self.former[tiles])
-
-
-def _look(expected: np.ndarray, tiles: np.ndarray) -> np.ndarray:
-    """Y, Cb and Cr of these tiles, in the range of int8."""
-    look = expected[tiles, :3]
-    look[:, 0] -= MIDDLE
-    return look.clip(-127, 127, look).round(out=look)
-
-
-@bare_helper
-def _distance(picture: np.ndarray, looks: np.ndarray, tile: int, row: int) -> Lanes:
-    """Summed over Y, Cb and Cr, along a row of a tile."""
-    distance = every(0)
-    for at in range(row * SIDE, 3 * AREA, AREA):
-        distance += abs(load(picture, tile * SIZE + at) - load(looks, 3 * tile * AREA + at))
-    return distance
+        look = expected[tiles, :3]
+        look[:, 0] -= MIDDLE
+        self.former[tiles] = np.where(flags, look.clip(-127, 127).round(), self.former[tiles])
 
 
 @bare_kernel
 def _advance(
-    picture: np.ndarray,
     tiles: np.ndarray,
+    pair: Comparison,
     objects: np.ndarray,
-    columns: int,
-    noise: np.ndarray,
-    seconds: Real,
-    settle_time: Real,
-    hold: Real,
+    times: tuple[Real, Real, Real],
     anchor: np.ndarray,
     clocks: np.ndarray,
     former: np.ndarray,
     maps: np.ndarray,
 ) -> None:
+    (picture, _, noise, _, columns), (seconds, settle_time, hold) = pair, times
     for tile in tiles:
         top, column = tile // columns * SIDE, tile % columns
         for row in range(SIDE):
@@ -136,9 +105,13 @@ def _advance(
             store(anchor, tile * AREA + own, where(stays, was, where(inside, value, -127)))
             store(clocks, 2 * tile * AREA + own, still)
             store(clocks, (2 * tile + 1) * AREA + own, covered)
+            distance = every(0)  # from the former look, over Y, Cb and Cr
+            for entry in range(own, 3 * AREA, AREA):
+                look = load(former, 3 * tile * AREA + entry)
+                distance += abs(load(picture, tile * SIZE + entry) - look)
             alike = _ALIKE + usual + _ALIKE_SHARE * (value + MIDDLE)
             maps[0, y, column] = packed(still >= settle_time)
             maps[1, y, column] = packed((still >= hold) | (covered >= _PATIENCE * hold))
-            maps[2, y, column] = packed(stays & (_distance(picture, former, tile, row) < alike))
+            maps[2, y, column] = packed(stays & (distance < alike))
             maps[3, y, column] = packed(still >= _FROZEN * hold)
             maps[4, y, column] = packed(covered > _PASSING_TIME)

@@ -1,13 +1,13 @@
 """What a marked region is: an object, the ghost of one that has left, or a patch of light."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video.separation.robust.layout.cells import is_marked, level
-from grasta_video.separation.robust.layout.grid import MIDDLE
-from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW
-from grasta_video.support.jit import bare_helper, bare_kernel
+from grasta_video.separation.robust.layout.cells import Comparison, cell_levels, is_marked
+from grasta_video.separation.robust.layout.observation import Observation
+from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW, Regions
+from grasta_video.support.jit import bare_kernel
 
 # Each pair of cells across a region's border votes, by where the contrast is: in the background
 # for a ghost, and in the picture for an object.
@@ -53,50 +53,29 @@ class RegionSums(NamedTuple):
 
 
 def judge(
-    runs: np.ndarray,
-    maps: tuple[np.ndarray, np.ndarray, np.ndarray],
-    picture: np.ndarray,
-    expected: np.ndarray,
-    columns: int,
-) -> RegionSums:
-    """`maps` are the cells of the `runs`, all the objects, and the cells that `picture` shows."""
-    sums = np.zeros((len(RegionSums._fields), len(runs)), np.float32)
-    _judge(runs, *maps, picture, expected, columns, sums)
-    return RegionSums(*sums)
-
-
-@bare_helper
-def _difference(picture: np.ndarray, expected: np.ndarray, y: int, x: int, columns: int) -> Any:
-    """A cell's distance from the background, summed over Y, Cb and Cr."""
-    summed = np.float32(0)
-    for plane in range(3):
-        seen = level(picture, plane, y, x, columns) + np.float32(0 if plane else MIDDLE)
-        summed += abs(seen - level(expected, plane, y, x, columns))
-    return summed
+    observation: Observation, cells: np.ndarray, objects: np.ndarray
+) -> tuple[Regions, RegionSums]:
+    """The regions of the map `cells`, which are part of `objects`, and their sums."""
+    regions, view = Regions(cells), observation.view
+    shown = view.grid.tile_map(observation.tiles) & view.cells
+    sums = np.zeros((len(RegionSums._fields), len(regions.runs)), np.float32)
+    _judge(regions.runs, cells, objects, observation.pair._replace(inside=shown), sums)
+    return regions, RegionSums(*sums)
 
 
 @bare_kernel
 def _judge(
-    runs: np.ndarray,
-    cells: np.ndarray,
-    objects: np.ndarray,
-    shown: np.ndarray,
-    picture: np.ndarray,
-    expected: np.ndarray,
-    columns: int,
-    sums: np.ndarray,
+    runs: np.ndarray, cells: np.ndarray, objects: np.ndarray, pair: Comparison, sums: np.ndarray
 ) -> None:
     for run in range(len(runs)):
-        y, region = int(runs[run, ROW]), runs[run, REGION]
+        y, region = runs[run, ROW], runs[run, REGION]
         for x in range(runs[run, FIRST], runs[run, END]):
-            seen, known = level(picture, 0, y, x, columns), level(expected, 0, y, x, columns)
-            seen += MIDDLE
+            seen, known = cell_levels(pair, 0, y, x)
             for side in range(4):
                 dy, dx = (side - 1) * (1 - side % 2), (side - 2) * (side % 2)
                 far_y, far_x = y + 2 * dy, x + 2 * dx
                 if is_marked(cells, y + dy, x + dx):
-                    p = level(picture, 0, y + dy, x + dx, columns) + MIDDLE
-                    b = level(expected, 0, y + dy, x + dx, columns)
+                    p, b = cell_levels(pair, 0, y + dy, x + dx)
                     # The picture's slope is scaled to the background's light.
                     p, b = (p - seen) * (b + known) / (p + seen), b - known
                     sums[4, region] += 1
@@ -105,18 +84,18 @@ def _judge(
                     sums[7, region] += p * b
                 elif is_marked(objects, far_y, far_x):
                     sums[3, region] += 1
-                elif is_marked(shown, far_y, far_x):
+                elif is_marked(pair.inside, far_y, far_x):
                     in_y, in_x = (y - dy, x - dx) if is_marked(cells, y - dy, x - dx) else (y, x)
-                    most = _ALSO * _difference(picture, expected, in_y, in_x, columns) + _FAINT
-                    if _difference(picture, expected, far_y, far_x, columns) > most:
+                    p = b = inner_change = outer_change = np.float32(0)
+                    for plane in range(3):  # distances are summed over Y, Cb and Cr
+                        inner, inner_known = cell_levels(pair, plane, in_y, in_x)
+                        outer, outer_known = cell_levels(pair, plane, far_y, far_x)
+                        p, b = p + abs(outer - inner), b + abs(outer_known - inner_known)
+                        inner_change += abs(inner - inner_known)
+                        outer_change += abs(outer - outer_known)
+                    if outer_change > _ALSO * inner_change + _FAINT:
                         sums[3, region] += 1
                         continue
-                    p = b = np.float32(0)
-                    for k in range(3):
-                        outer = level(picture, k, far_y, far_x, columns)
-                        p += abs(outer - level(picture, k, in_y, in_x, columns))
-                        outer = level(expected, k, far_y, far_x, columns)
-                        b += abs(outer - level(expected, k, in_y, in_x, columns))
                     vote = (b - p) / (b + p + _FAINT)
                     sums[0, region] += 1
                     sums[2 if vote > 0 else 1, region] += abs(vote)

@@ -11,8 +11,8 @@ from grasta_video.separation.robust.background.exposure import SteadyExposure
 from grasta_video.separation.robust.background.light import Light
 from grasta_video.separation.robust.background.subspace import Subspace
 from grasta_video.separation.robust.layout.colours import LUMA
-from grasta_video.separation.robust.layout.grid import LIFT, MIDDLE, Grid
-from grasta_video.separation.robust.layout.nv12 import BackgroundNv12
+from grasta_video.separation.robust.layout.grid import LIFT, Grid, enlarged, levels
+from grasta_video.separation.robust.layout.nv12 import background_nv12
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.pictures import render
 
@@ -31,16 +31,13 @@ class Background:
     def __init__(self, grid: Grid, rank: int):
         self._grid = grid
         self.subspace = Subspace(grid, rank)
+        self.expected = self.subspace.expected  # the result of the last fit, a float32 picture
         self.light = Light(grid, self.subspace)
-        self.exposure = SteadyExposure(grid, self.subspace)
-        self._nv12: BackgroundNv12 | None = None  # while every picture is asked for in that form
+        self.exposure = SteadyExposure(grid, self.expected)
+        self._nv12: Nv12 | None = None  # the last that was drawn,
+        self._nv12_gain = 0.0  # and its exposure
         # Colour within the cells, int8 like an image. Only a model of format 1 brings any.
         self.fine_colour: np.ndarray | None = None
-
-    @property
-    def expected(self) -> np.ndarray:
-        """The result of the last fit, a float32 picture."""
-        return self.subspace.expected
 
     def start(self, lightings: Iterable[np.ndarray]) -> None:
         """Begin with float32 pictures of the empty scene, and expect the first."""
@@ -50,30 +47,29 @@ class Background:
 
     def image(self, *, exact: bool = False) -> np.ndarray:
         """A new image of the background: at its steady exposure, or `exact`ly as expected."""
-        if exact:
-            return self._rendered(self.expected)
-        self._nv12 = None
-        return self._rendered(self.exposure.picture()[0])
+        return self._rendered(self.expected, 1.0 if exact else self.exposure.gain())
 
     def nv12(self) -> Nv12:
         """The same for a video, without any `fine_colour`. The image must pass `fits_nv12`."""
-        picture, tiles = self.exposure.picture()
-        if self._nv12 is None:
-            self._nv12, tiles = BackgroundNv12(self._grid), self._grid.all
-        return self._nv12.draw(picture, tiles)
+        gain, changed = self.exposure.gain(), self.subspace.changed
+        tiles = changed.nonzero()[0] if gain == self._nv12_gain else self._grid.all
+        if self._nv12 is None or len(tiles):  # in most frames nothing is learnt
+            self._nv12 = background_nv12(self._grid, self.expected, gain, tiles, self._nv12)
+            changed[:], self._nv12_gain = False, gain
+        return self._nv12
 
     def plate(self, frozen: bool) -> np.ndarray:
         """The same, unless the model is `frozen` or the scene has gone dark. Then it is the most
         used of the lightings that are not dark."""
         subspace = self.subspace
-        levels = subspace.basis[: len(subspace.use), :, 1, ::4, ::4].mean(axis=(1, 2, 3))
-        usual = int(np.where(levels >= _DIM * levels.max(), subspace.use, -1).argmax())
-        if frozen or self.expected[:, 0, ::4, ::4].mean() - LIFT < _DIM * levels[usual]:
+        greens = subspace.basis[: len(subspace.use), :, 1, ::4, ::4].mean(axis=(1, 2, 3))
+        usual = int(np.where(greens >= _DIM * greens.max(), subspace.use, -1).argmax())
+        if frozen or self.expected[:, 0, ::4, ::4].mean() - LIFT < _DIM * greens[usual]:
             return self._rendered(subspace.picture(usual))
         return self.image()
 
-    def _rendered(self, picture: np.ndarray) -> np.ndarray:
-        image = render(self._grid, picture)
+    def _rendered(self, picture: np.ndarray, gain: float = 1.0) -> np.ndarray:
+        image = render(self._grid, picture, gain)
         if self.fine_colour is None:
             return image
         return cv2.add(image, self.fine_colour, dtype=cv2.CV_8U)
@@ -106,9 +102,8 @@ class Background:
         """
         colour = self.expected[tiles, 1:3] * self._grid.tile_flags(cells, tiles)
         seen = picture[tiles, 1:3].astype(np.float32)
-        self.expected[tiles, 1:3] *= np.clip(
-            (np.vdot(colour, seen) + 1e3) / (np.vdot(colour, colour) + 1e3), 0, 1
-        )
+        kept = (np.vdot(colour, seen) + 1e3) / (np.vdot(colour, colour) + 1e3)
+        self.expected[tiles, 1:3] *= np.clip(kept, 0, 1)
         self.add_lighting()
         self.relight(picture, tiles, cells)
 
@@ -126,8 +121,7 @@ class Background:
         """Take the picture for the background in a map's cells, under the present lighting."""
         self._keep_far_light()
         if self.fine_colour is not None:
-            pixels = self._grid.from_map(cells).repeat(2, 0).repeat(2, 1)
-            self.fine_colour[pixels[: self._grid.height, : self._grid.width] > 0] = 0
+            self.fine_colour[enlarged(self._grid.from_map(cells), self.fine_colour.shape) > 0] = 0
         self.subspace.step(picture, tiles, cells)
 
     def replace(self, picture: np.ndarray, tiles: np.ndarray, cells: np.ndarray) -> None:
@@ -139,14 +133,8 @@ class Background:
 
     def is_new(self, observation: Observation, cells: np.ndarray, tile_noise: np.ndarray) -> bool:
         """Whether the observed tiles, in a map's cells, show a light that the fit missed."""
-        flags = self._grid.tile_flags(cells, observation.tiles)[:, 0, ::2]
-        change = (
-            observation.picture[observation.tiles, :3, ::2]
-            - self.expected[observation.tiles, :3, ::2]
-        )
-        change[:, 0] += MIDDLE
-        misfit = (abs(change).max(axis=1) * flags).sum(axis=(1, 2)) / (flags.sum(axis=(1, 2)) + 8)
-        return bool(
-            (misfit > _NEW_LEVELS + _NEW_NOISES * tile_noise[observation.tiles]).mean()
-            >= _NEW_SHARE
-        )
+        tiles = observation.tiles
+        flags = self._grid.tile_flags(cells, tiles)[:, 0, ::2]
+        change = abs(levels(observation.picture[tiles, :3, ::2]) - self.expected[tiles, :3, ::2])
+        misfit = (change.max(axis=1) * flags).sum(axis=(1, 2)) / (flags.sum(axis=(1, 2)) + 8)
+        return bool((misfit > _NEW_LEVELS + _NEW_NOISES * tile_noise[tiles]).mean() >= _NEW_SHARE)

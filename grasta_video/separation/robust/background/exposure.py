@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from grasta_video.separation.robust.background.light import DARK
-from grasta_video.separation.robust.background.subspace import Subspace
 from grasta_video.separation.robust.layout.grid import LIFT, SIDE, SIZE, Grid
 
 _FOLLOW_TIME = 0.3  # seconds in which the shown exposure follows the fitted one, in an empty view
@@ -22,15 +21,13 @@ _STEP = 0.01  # of the brightness; each step draws the whole picture again
 class SteadyExposure:
     """`levels` are the brightnesses that a sample of the cells has lately had."""
 
-    def __init__(self, grid: Grid, subspace: Subspace):
-        self._grid, self._subspace = grid, subspace
+    def __init__(self, grid: Grid, expected: np.ndarray):
+        self._expected = expected
         along = (np.arange(_SAMPLED) + 0.5) / _SAMPLED / 2
         y, x = (along * grid.height).astype(int)[:, None], (along * grid.width).astype(int)
         self._cells = (y // SIDE * grid.columns + x // SIDE) * SIZE + y % SIDE * SIDE + x % SIDE
         self.levels = self._sample()
         self.hidden = 0.0  # share of the view that is in objects; without any, nothing lags
-        self._picture: np.ndarray | None = None  # made on demand, as masks need none
-        self._steps = 0  # of lag, in the last picture
 
     def reset(self) -> None:
         """Show what is expected, as it is."""
@@ -42,23 +39,12 @@ class SteadyExposure:
         held = self._change(now) != 0 and rate < 1
         self.levels = self.levels + np.float32(rate) * (now - self.levels) if held else now
 
-    def picture(self) -> tuple[np.ndarray, np.ndarray]:
-        """The float32 picture to show, and the tiles that have changed since the last call."""
-        subspace, steps = self._subspace, round(self._lag() / _STEP)
-        tiles = subspace.changed.nonzero()[0] if steps == self._steps else self._grid.all
-        subspace.changed[:], self._steps = False, steps
-        if not steps:
-            return subspace.expected, tiles
-        if self._picture is None:
-            self._picture = self._grid.new_planes()
-        subspace.draw(tiles, 1 + steps * _STEP, self._picture)
-        return self._picture, tiles
-
-    def _lag(self) -> float:
-        """The share by which to show the picture brighter, or darker if negative."""
+    def gain(self) -> float:
+        """How many times as bright as it is expected the picture is shown."""
         now = self._sample()
         most = _MOST_LAG / max(float(np.sort(now)[len(now) // 2]) - LIFT, DARK)
-        return min(max(self._change(now), -most), most) * self.hidden / (self.hidden + _BUSY)
+        lag = min(max(self._change(now), -most), most) * self.hidden / (self.hidden + _BUSY)
+        return 1 + round(lag / _STEP) * _STEP
 
     def _change(self, now: np.ndarray) -> float:
         """The logarithm of `levels` against a sample. It fades to 0 as it grows uneven."""
@@ -69,4 +55,4 @@ class SteadyExposure:
         return math.copysign(min(max(2 * abs(middle) - 2 * (high - low), 0), abs(middle)), middle)
 
     def _sample(self) -> np.ndarray:
-        return np.maximum(self._subspace.expected.take(self._cells.reshape(-1)), LIFT)
+        return np.maximum(self._expected.take(self._cells.reshape(-1)), LIFT)

@@ -10,27 +10,26 @@ from typing import NamedTuple
 import numpy as np
 
 from grasta_video.separation.robust.background.subspace import BURNT_OUT
+from grasta_video.separation.robust.layout.cells import Comparison, slopes
 from grasta_video.separation.robust.layout.colours import load_bgr
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, RAMP, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.layout.simd import (
+from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.support.jit import Real, bare_helper, bare_kernel
+from grasta_video.support.simd.arithmetic import (
     Lanes,
-    beside,
     bit_count,
+    clip,
     every,
-    fetch,
     greater,
     lesser,
-    load,
     packed,
     root,
-    store,
     total,
     unpacked,
     where,
 )
-from grasta_video.separation.robust.threads import shared
-from grasta_video.support.jit import Real, bare_helper, bare_kernel, kernel
+from grasta_video.support.simd.memory import fetch, load, store
 
 # A cell shows the background if it is within this share of the expected brightness, and this many
 # noise levels. One that is further off shows an object or a sudden light.
@@ -46,6 +45,7 @@ _TINT = 1.4  # and of the gains of blue and red, against that of green
 _QUORUM = 0.3  # share of a tile's clear cells that must vote, for any to count
 _UPSET = 0.4  # share of a tile's cells that are far off, above which its light is in question
 _SLOPE = 5.0  # grey levels over two cells, at which a slope counts in full as texture
+_CORNERS = (0, 0), (0, 1), (1, 0), (1, 1)  # of a tile: down, and across
 
 
 class Survey(NamedTuple):
@@ -82,29 +82,15 @@ class GainField:
         _unevenness(self.gains, self.learnt, shares)
         return shares
 
-    def vote(
-        self,
-        observation: Observation,
-        clear: np.ndarray,
-        expected: np.ndarray,
-        noise: np.ndarray,
-        slack: np.ndarray,
-    ) -> Survey:
+    def vote(self, observation: Observation, clear: np.ndarray, slack: np.ndarray) -> Survey:
         """Renew the votes of the observed tiles, from the cells of the map `clear`.
 
         `slack` is, for each tile of the grid, a further share by which a voter may be off.
         """
-        found = np.zeros((len(observation.tiles), 3), np.float32)
-        frame, model = (
-            (observation.picture, observation.view.cells, clear),
-            (expected, noise, slack),
-        )
-        own = self.gains, self.votes
-        shared(
-            lambda part: _vote(observation.tiles[part], *frame, *model, *own, found[part]),
-            len(found),
-            0.3,
-        )
+        tiles, pair = observation.tiles, observation.pair
+        found = np.zeros((len(slack), 3), np.float32)
+        over_tiles(_vote, tiles, pair, clear, slack, self.gains, self.votes, found, cost=0.3)
+        found = found.take(tiles, axis=0)
         return Survey(found[:, 0] > _UPSET, found[:, 1], found[:, 2])
 
     def solve(self, expected: np.ndarray) -> tuple[np.ndarray, float]:
@@ -113,9 +99,10 @@ class GainField:
         Returns the tiles whose light has changed, and the share by which its mean has.
         """
         changed = np.zeros(len(self.votes), bool)
-        height, width, _ = self.gains.shape
-        fitted = _pooled(self.votes, height, width, np.float32(_STIFFNESS))
-        drift = _update(fitted, expected, np.float32(UNSEEN), self.gains, changed)
+        depth = (max(self.learnt.shape) - 2).bit_length() + 1
+        levels = np.zeros((depth, *self.learnt.shape, 4), np.float32)
+        _pool(self.votes, levels)
+        drift = _update(levels[0], expected, self.gains, changed)
         return changed.nonzero()[0], drift
 
 
@@ -127,7 +114,7 @@ def _unevenness(gains: np.ndarray, learnt: np.ndarray, shares: np.ndarray) -> No
             a, b = gains[y, x, 1] / learnt[y, x], gains[y, x + 1, 1] / learnt[y, x + 1]
             c = gains[y + 1, x, 1] / learnt[y + 1, x]
             d = gains[y + 1, x + 1, 1] / learnt[y + 1, x + 1]
-            most, least = max(max(a, b), max(c, d)), min(min(a, b), min(c, d))
+            most, least = greater(greater(a, b), greater(c, d)), lesser(lesser(a, b), lesser(c, d))
             shares[y * columns + x] = 2 * (most - least) / (most + least)
 
 
@@ -146,20 +133,15 @@ def _cast(
 
 
 @bare_helper
-def _slopes(
-    picture: np.ndarray, expected: np.ndarray, tile: int, inside: np.ndarray, columns: int
-) -> tuple[Real, Real]:
+def _texture(pair: Comparison, tile: int) -> tuple[Real, Real]:
     """`texture` and `agreement` of a `Survey`."""
-    top, column, texture, agreement = tile // columns * SIDE, tile % columns, every(0), every(0)
+    top, column = tile // pair.columns * SIDE, tile % pair.columns
+    texture = agreement = every(0)
     for row in range(1, SIDE - 1, 2):
-        at = tile * SIZE + row * SIDE
-        seen, known = load(picture, at), load(expected, at)
-        across = beside(seen, 1) - beside(seen, -1)
-        down = load(picture, at + SIDE) - load(picture, at - SIDE)
-        own_across = beside(known, 1) - beside(known, -1)
-        own_down = load(expected, at + SIDE) - load(expected, at - SIDE)
+        across, down = slopes(pair.picture, tile * SIZE + row * SIDE)
+        own_across, own_down = slopes(pair.expected, tile * SIZE + row * SIDE)
         own = own_across * own_across + own_down * own_down
-        shown = unpacked(inside[top + row, column] & inside[top + row + 1, column])
+        shown = unpacked(pair.inside[top + row, column] & pair.inside[top + row + 1, column])
         weight = where(shown, lesser(own * (1 / _SLOPE**2), 1), 0)
         both = root(own * (across * across + down * down + 1)) + 1e-3
         texture += weight
@@ -170,23 +152,17 @@ def _slopes(
 @bare_kernel
 def _vote(
     tiles: np.ndarray,
-    picture: np.ndarray,
-    inside: np.ndarray,
+    pair: Comparison,
     clear: np.ndarray,
-    expected: np.ndarray,
-    noise: np.ndarray,
     slack: np.ndarray,
     gains: np.ndarray,
     votes: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    columns, kinds = gains.shape[1] - 1, noise.shape[1]
+    (picture, expected, noise, inside, columns), kinds = pair, pair.noise.shape[1]
     for i, tile in enumerate(tiles):
-        top, column, ahead = (
-            tile // columns * SIDE,
-            tile % columns,
-            tiles[min(i + 2, len(tiles) - 1)],
-        )
+        top, column = tile // columns * SIDE, tile % columns
+        ahead = tiles[lesser(i + 2, len(tiles) - 1)]
         shown = far = voters = open_cells = 0
         for half in range(2):
             b = g = r = known_b = known_g = known_r = weights = every(0)
@@ -211,73 +187,63 @@ def _vote(
                 known_b, known_g = known_b + weight * known[0], known_g + weight * known[1]
                 known_r, weights = known_r + weight * known[2], weights + weight
             _cast(tile, half, (b, g, r, known_b, known_g, known_r, weights), gains, votes)
-        found[i, 0] = far / (shown + 1e-3)
+        found[tile, 0] = far / (shown + 1e-3)
         # A few voters may be an object of much the same colour.
         if voters < _QUORUM * open_cells + SIDE // 2:
             store(votes, 16 * tile, 0)
-        if found[i, 0] > _UPSET:
-            found[i, 1], found[i, 2] = _slopes(picture, expected, tile, inside, columns)
+        if found[tile, 0] > _UPSET:
+            found[tile, 1], found[tile, 2] = _texture(pair, tile)
 
 
-@kernel
-def _pooled(votes: np.ndarray, height: int, width: int, stiffness: Real) -> np.ndarray:
-    """The gains at `height` × `width` corners, above the coarser levels that they came from.
-
-    Each level has every second corner of the one before.
-    """
-    rows, columns = height, width
-    levels, top = np.zeros((2 * rows + 64, columns, 4), np.float32), 0
+@bare_kernel
+def _pool(votes: np.ndarray, levels: np.ndarray) -> None:
+    """Leaves the gains in the first of `levels`. Each has every second corner of the one before."""
+    depth, height, width, _ = levels.shape
     for tile in range(len(votes)):
-        for corner in range(4):
-            y, x = tile // (columns - 1) + corner // 2, tile % (columns - 1) + corner % 2
+        y, x = tile // (width - 1), tile % (width - 1)
+        for down, across in _CORNERS:
             for c in range(4):
-                levels[y, x, c] += votes[tile, corner // 2, corner % 2, c]
-    depth = 0
-    while rows > 2 or columns > 2:  # push the votes up
-        for y in range(rows):
-            for x in range(columns):
-                for corner in range(4):
-                    above, left = top + rows + (y + corner // 2) // 2, (x + corner % 2) // 2
+                levels[0, y + down, x + across, c] += votes[tile, down, across, c]
+    for level in range(depth - 1):  # push the votes up
+        fine, coarse = levels[level], levels[level + 1]
+        for y in range((height - 2 >> level) + 2):
+            for x in range((width - 2 >> level) + 2):
+                for down, across in _CORNERS:
                     for c in range(4):
-                        levels[above, left, c] += levels[top + y, x, c] / 4
-        top, rows, columns, depth = top + rows, rows // 2 + 1, columns // 2 + 1, depth + 1
-    for level in range(depth, -1, -1):  # and pull the gains down
-        top, rows, columns = 0, height, width
-        for _ in range(level):
-            top, rows, columns = top + rows, rows // 2 + 1, columns // 2 + 1
-        for y in range(rows):
-            above, below = top + rows + y // 2, top + rows + (y + 1) // 2
-            for x in range(columns):
-                left, right, share = x // 2, (x + 1) // 2, 1 / (levels[top + y, x, 3] + stiffness)
+                        coarse[(y + down) // 2, (x + across) // 2, c] += fine[y, x, c] / 4
+    for level in range(depth - 1, -1, -1):  # and pull the gains down
+        fine, coarse = levels[level], levels[lesser(level + 1, depth - 1)]
+        for y in range((height - 2 >> level) + 2):
+            above, below = coarse[y // 2], coarse[(y + 1) // 2]
+            for x in range((width - 2 >> level) + 2):
+                left, right, share = x // 2, (x + 1) // 2, 1 / (fine[y, x, 3] + _STIFFNESS)
                 for c in range(3):
-                    coarse = levels[above, left, c] + levels[above, right, c]
-                    coarse += levels[below, left, c] + levels[below, right, c]
-                    coarse = coarse / 4 if level < depth else 1
-                    levels[top + y, x, c] = (levels[top + y, x, c] + stiffness * coarse) * share
-    return levels
+                    around = above[left, c] + above[right, c] + below[left, c] + below[right, c]
+                    prior = around / 4 if level < depth - 1 else 1
+                    fine[y, x, c] = (fine[y, x, c] + _STIFFNESS * prior) * share
 
 
 @bare_kernel
 def _update(
-    fitted: np.ndarray, expected: np.ndarray, unseen: Real, gains: np.ndarray, changed: np.ndarray
+    fitted: np.ndarray, expected: np.ndarray, gains: np.ndarray, changed: np.ndarray
 ) -> float:
     """Take the `fitted` gains at the corners where that shows, and flag the tiles around them."""
     rows, columns = gains.shape[0] - 1, gains.shape[1] - 1
     drift = 0.0
     for y in range(rows + 1):
         for x in range(columns + 1):
-            most, green = np.float32(0), min(max(fitted[y, x, 1], 1 / _RANGE), _RANGE)
+            most, green = 0.0, clip(fitted[y, x, 1], 1 / _RANGE, _RANGE)
             for c in range(3):
-                fitted[y, x, c] = min(max(fitted[y, x, c], green / _TINT), green * _TINT)
-                most = max(most, abs(fitted[y, x, c] / gains[y, x, c] - 1))
-            if most * BURNT_OUT < unseen:
+                fitted[y, x, c] = clip(fitted[y, x, c], green / _TINT, green * _TINT)
+                most = greater(most, abs(fitted[y, x, c] / gains[y, x, c] - 1))
+            if most * BURNT_OUT < UNSEEN:
                 continue
-            above, below = max(y - 1, 0) * columns, min(y, rows - 1) * columns
-            left, right = max(x - 1, 0), min(x, columns - 1)
+            above, below = greater(y - 1, 0) * columns, lesser(y, rows - 1) * columns
+            left, right = greater(x - 1, 0), lesser(x, columns - 1)
             around, level = (above + left, above + right, below + left, below + right), every(0)
             for tile in around:
                 level += load(expected, tile * SIZE + AREA // 2)
-            if most * total(level) > unseen * len(around) * SIDE:
+            if most * total(level) > UNSEEN * len(around) * SIDE:
                 drift += green / gains[y, x, 1] - 1
                 for c in range(3):
                     gains[y, x, c] = fitted[y, x, c]

@@ -6,10 +6,11 @@ A gradual change is followed from the cells that are close to what was expected.
 
 import cv2
 import numpy as np
+from numpy.random import Generator
 
 from grasta_video.separation.robust.background.gain_field import UNSEEN, GainField, Survey
 from grasta_video.separation.robust.background.subspace import Subspace
-from grasta_video.separation.robust.background.weights import Sample
+from grasta_video.separation.robust.background.weights import Sample, scattered_cells
 from grasta_video.separation.robust.layout.bitmaps import tile_counts
 from grasta_video.separation.robust.layout.grid import AREA, Grid
 from grasta_video.separation.robust.layout.observation import Observation
@@ -19,7 +20,7 @@ from grasta_video.separation.settings import Settings
 DARK = 25.0  # grey levels, below which a view shows no texture
 _WIDE = 0.3  # share of the tiles that must be upset, for the weights to be fitted at once,
 _DRIFT = 0.002  # or share by which the field's mean must move
-_WEIGHTS_TIME = 0.5  # seconds between two fits of the weights otherwise, on average
+_WEIGHTS_TIME = 0.5  # seconds between two fits of the weights otherwise
 # Tiles a second that the field may change otherwise. That bounds its cost, and on large frames it
 # also gives better tracks in a crowd than a field that moves with every fit.
 _TILE_RATE = 3000.0
@@ -46,6 +47,7 @@ class Light:
         self.field = GainField(grid, subspace.gains)
         self.unsettled = np.zeros(grid.count, np.float32)  # seconds left since each tile's switch
         self.pause = 0.0  # seconds until the gain field is next fitted
+        self.unweighed = 0.0  # and since the weights were last
 
     @property
     def leeway(self) -> np.ndarray:
@@ -53,27 +55,24 @@ class Light:
         return _LEEWAY * (self.unsettled > 0)
 
     def fit(
-        self,
-        observation: Observation,
-        clear: np.ndarray,
-        noise: np.ndarray,
-        settings: Settings,
-        draw: int,
+        self, observation: Observation, clear: np.ndarray, settings: Settings, random: Generator
     ) -> tuple[Observation, np.ndarray]:
-        """Fit the cells of the map `clear`. `draw` is a random number that picks the sample.
+        """Fit the cells of the map `clear`.
 
         Returns the observation, made whole after a switch, and the tiles that switched.
         """
         self.unsettled -= np.float32(observation.seconds)
         leeway, switched, given = self.leeway, self._grid.all[:0], observation
-        survey = self.field.vote(observation, clear, self._subspace.expected, noise, leeway)
+        survey = self.field.vote(observation, clear, leeway)
         lit, witnesses = self._relit_tiles(observation.tiles, survey, clear)
         moving = self._pace(observation, survey)
-        due = draw % max(round(_WEIGHTS_TIME / observation.seconds), 1) == 0
-        if not (moving or due or len(lit)):
+        self.unweighed += observation.seconds
+        if not (moving or len(lit) or self.unweighed >= _WEIGHTS_TIME):
             return observation, switched
+        self.unweighed = 0.0
         count = sampled_cells(self._grid.width, self._grid.height, settings.sampling)
-        sample = Sample.draw(self._grid, observation, clear, self._subspace, noise, count, draw)
+        cells = scattered_cells(self._grid, count, random)
+        sample = Sample.draw(observation, clear, self._subspace, cells)
         voters, iterations = sample.near & sample.clear, settings.iterations
         if (weights := self._after_switch(sample, iterations)) is not None:
             switched = observation.view.tiles
@@ -83,7 +82,7 @@ class Light:
         if weights is not None:
             observation = self._take(weights, observation)
         if weights is not None or moving:
-            survey = self._follow(observation, clear, noise, leeway)
+            survey = self._follow(observation, clear, leeway)
             lit, witnesses = self._relit_tiles(observation.tiles, survey, clear)
         if len(lit):  # a lamp: fit afresh, to the tiles that are known to show the background
             trusted = np.ones(self._grid.count, bool)
@@ -91,7 +90,7 @@ class Light:
             self.field.reset()
             observation = self._take(sample.refit(trusted[sample.tiles], iterations), observation)
             for slack in _SLACKS:
-                self._follow(observation, clear, noise, np.float32(slack) * trusted)
+                self._follow(observation, clear, np.float32(slack) * trusted)
             switched = np.union1d(switched, lit)
         self.unsettled[switched] = _SETTLE_TIME
         return observation if len(switched) else given, switched
@@ -115,9 +114,8 @@ class Light:
         everything, before = np.ones_like(sample.near), sample.predicted(self._subspace.weights)
         weights = sample.refit(everything, iterations)
         dark = min(np.percentile(sample.seen, 90), np.median(before)) < DARK
-        if sample.explained(weights).mean() > _EXPLAINED and (
-            dark or sample.shows(weights, everything)
-        ):
+        explained = sample.explained(weights).mean() > _EXPLAINED
+        if explained and (dark or sample.shows(weights, everything)):
             return weights
         if sample.near.mean() >= _NOTHING:
             return None
@@ -130,16 +128,10 @@ class Light:
     def _take(self, weights: np.ndarray, observation: Observation) -> Observation:
         self._subspace.weights = weights
         self._subspace.predict(self._grid.all)
-        return observation.whole(self._grid)
+        return observation.whole()
 
-    def _follow(
-        self,
-        observation: Observation,
-        clear: np.ndarray,
-        noise: np.ndarray,
-        slack: np.ndarray,
-    ) -> Survey:
-        survey = self.field.vote(observation, clear, self._subspace.expected, noise, slack)
+    def _follow(self, observation: Observation, clear: np.ndarray, slack: np.ndarray) -> Survey:
+        survey = self.field.vote(observation, clear, slack)
         self._subspace.predict(self.field.solve(self._subspace.expected)[0])
         return survey
 
@@ -155,9 +147,8 @@ class Light:
         grid, alike = self._grid, survey.agreement > _SAME
         if np.count_nonzero(alike) < (needed := min(_WITNESSES, grid.count / 2)):
             return tiles[:0], tiles[:0]
-        textured = survey.texture > _TEXTURED
         tried = (self.unsettled > 0) & (tile_counts(grid, clear) < AREA / 2)
-        textured &= ~tried[tiles]
+        textured = (survey.texture > _TEXTURED) & ~tried[tiles]
         same = textured & alike
         upset = np.zeros((grid.rows, grid.columns), np.uint8)
         upset.flat[tiles] = survey.upset

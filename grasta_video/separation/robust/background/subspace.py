@@ -9,48 +9,38 @@ where `gain` is the smooth field of `gain_field.py`. The basis is not made ortho
 same subspace, and a step in one lighting then leaves the others as they were.
 """
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
-from grasta_video.separation.robust.layout.colours import (
-    BLUE,
-    CB,
-    CR,
-    GREEN,
-    LUMA,
-    RED,
-    TO_BGR,
-    TO_YCC,
-    load_bgr,
-)
-from grasta_video.separation.robust.layout.grid import (
-    AREA,
-    LIFT,
-    PLANES,
-    RAMP,
-    SIDE,
-    SIZE,
-    Grid,
-    paged_zeros,
-)
-from grasta_video.separation.robust.layout.simd import (
+from grasta_video.separation.robust.layout.colours import CB, CR, LUMA, TO_BGR, TO_YCC, load_bgr
+from grasta_video.separation.robust.layout.grid import AREA, LIFT, PLANES, RAMP, SIDE, SIZE, Grid
+from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.support.jit import Real, bare_helper, bare_kernel
+from grasta_video.support.simd.arithmetic import (
     Lanes,
     clip,
     every,
-    fetch,
     greater,
-    load,
-    packed,
-    store,
+    lesser,
     unpacked,
     where,
 )
-from grasta_video.separation.robust.threads import shared
-from grasta_video.support.jit import Real, bare_helper, bare_kernel
+from grasta_video.support.simd.memory import fetch, load, store
 
 BURNT_OUT = 250.0  # grey levels; a colour this bright no longer follows the light
 _PLANE_COLOURS = np.array([*np.eye(3), LUMA, LUMA, LUMA], np.float32)
 _PROVEN_TIME = 2.0  # seconds of use before a lighting is kept; a flickering lamp shows many
+
+
+class LitBasis(NamedTuple):
+    """`expected = gain · Uw`, as kernels take it."""
+
+    basis: np.ndarray
+    weights: np.ndarray  # for all six planes; fine detail is in Y
+    gains: np.ndarray
+    expected: np.ndarray
 
 
 class Subspace:
@@ -61,12 +51,12 @@ class Subspace:
 
     def __init__(self, grid: Grid, rank: int):
         self._grid, self.rank = grid, rank
-        self.basis = paged_zeros((rank, grid.count, PLANES, SIDE, SIDE))
+        self.basis = grid.new_basis(rank)
         self.use = np.zeros(0, np.float32)  # seconds for which each lighting has been seen
         self.weights = np.zeros((3, 0), np.float32)  # w, times the gain of each colour
         self.gains = np.ones((grid.rows + 1, grid.columns + 1, 3), np.float32)  # at tile corners
         self.expected = grid.new_planes()
-        self.changed = np.ones(grid.count, bool)  # the tiles of `expected`, since it was last shown
+        self.changed = np.ones(grid.count, bool)  # the tiles of `expected`, since it was last drawn
 
     @property
     def gain(self) -> float:
@@ -116,14 +106,9 @@ class Subspace:
 
     def predict(self, tiles: np.ndarray) -> None:
         """Bring `expected` up to date in these tiles."""
-        self.changed[tiles] = True
-        self.draw(tiles, 1.0, self.expected)
-
-    def draw(self, tiles: np.ndarray, gain: float, picture: np.ndarray) -> None:
-        """Fill these tiles of a float32 picture with what is expected, times `gain`."""
         if len(tiles):
-            model = self.basis, np.float32(gain) * self._plane_weights(), self.gains, picture
-            shared(lambda part: _predict(tiles[part], *model), len(tiles))
+            self.changed[tiles] = True
+            over_tiles(_predict, tiles, self.model())
 
     def step(
         self,
@@ -138,16 +123,14 @@ class Subspace:
         Γ is `rate` of the residual, clipped at `limit` grey levels: the gradient of Huber's cost.
         By default the expected picture moves all the way to `picture`.
         """
-        weights, self.changed[tiles] = self._plane_weights(), True
-        shares = weights / (np.square(weights).sum(axis=1, keepdims=True) + 1e-4)
-        move = cells, rate * shares, np.float32(limit)
-        model = self.basis, weights, self.gains, self.expected
-        shared(lambda part: _step(picture, tiles[part], *move, *model), len(tiles), 2)
+        model, self.changed[tiles] = self.model(), True
+        shares = model.weights / (np.square(model.weights).sum(axis=1, keepdims=True) + 1e-4)
+        over_tiles(_step, tiles, model, picture, cells, rate * shares, np.float32(limit))
 
     def spread(self, tiles: np.ndarray, cells: np.ndarray) -> None:
         """Copy the present lighting to all the others in a map's cells, at their own brightness."""
         lightings = self.basis[: len(self.use), tiles]
-        present = np.einsum("pk,ktpyx->tpyx", self._plane_weights(), lightings)
+        present = np.einsum("pk,ktpyx->tpyx", self.model().weights, lightings)
         flags = self._grid.tile_flags(cells, tiles)
         around = np.where(flags, np.float32(0.01), np.float32(1))
         sums = np.zeros((self._grid.count, len(self.use) + 1), np.float32)
@@ -158,9 +141,8 @@ class Subspace:
         ratios = (sums[:-1] / sums[-1])[..., None, None, None]
         self.basis[: len(self.use), tiles] = np.where(flags, ratios * present, lightings)
 
-    def _plane_weights(self) -> np.ndarray:
-        """`weights` for all six planes. Fine detail is in Y."""
-        return _PLANE_COLOURS @ self.weights
+    def model(self) -> LitBasis:
+        return LitBasis(self.basis, _PLANE_COLOURS @ self.weights, self.gains, self.expected)
 
 
 @bare_helper
@@ -178,88 +160,73 @@ def _along(edges: tuple[Lanes, Lanes], row: int) -> Lanes:
 
 
 @bare_helper
-def _combined(basis: np.ndarray, weights: np.ndarray, at: int, ahead: int, plane: int) -> Lanes:
+def _combined(model: LitBasis, at: int, ahead: int, plane: int) -> Lanes:
     """`Uw` along a row of one plane. The same row, `ahead` entries on, is asked for meanwhile."""
-    value, apart = every(0), basis.shape[1] * SIZE
-    for k in range(weights.shape[1]):
-        if weights[plane, k]:
-            value += weights[plane, k] * load(basis, k * apart + at + plane * AREA)
-            fetch(basis, k * apart + at + plane * AREA + ahead)
+    value, apart = every(0), model.basis.shape[1] * SIZE
+    for k in range(model.weights.shape[1]):
+        if model.weights[plane, k]:
+            value += model.weights[plane, k] * load(model.basis, k * apart + at + plane * AREA)
+            fetch(model.basis, k * apart + at + plane * AREA + ahead)
     return value
 
 
 @bare_helper
-def _predict_tile(
-    tile: int,
-    ahead: int,
-    basis: np.ndarray,
-    weights: np.ndarray,
-    gains: np.ndarray,
-    expected: np.ndarray,
-) -> None:
+def _predict_tile(tile: int, ahead: int, model: LitBasis) -> None:
+    gains, expected = model.gains, model.expected
     edges = _edges(gains, tile, 0), _edges(gains, tile, 1), _edges(gains, tile, 2)
     for row in range(SIDE):
         at, gain = tile * SIZE + row * SIDE, _along(edges[1], row)
         for plane in range(PLANES):
             fetch(expected, at + plane * AREA + ahead)
-        blue = clip(_along(edges[0], row) * _combined(basis, weights, at, ahead, 0), 0, 255)
-        green = clip(gain * _combined(basis, weights, at, ahead, 1), 0, 255)
-        red = clip(_along(edges[2], row) * _combined(basis, weights, at, ahead, 2), 0, 255)
-        luma = BLUE * blue + GREEN * green + RED * red
+        blue = clip(_along(edges[0], row) * _combined(model, at, ahead, 0), 0, 255)
+        green = clip(gain * _combined(model, at, ahead, 1), 0, 255)
+        red = clip(_along(edges[2], row) * _combined(model, at, ahead, 2), 0, 255)
+        luma = LUMA[0] * blue + LUMA[1] * green + LUMA[2] * red
         store(expected, at, luma + LIFT)
         store(expected, at + AREA, (blue - luma) * CB)
         store(expected, at + 2 * AREA, (red - luma) * CR)
         for plane in range(3, PLANES):
-            store(expected, at + plane * AREA, gain * _combined(basis, weights, at, ahead, plane))
+            store(expected, at + plane * AREA, gain * _combined(model, at, ahead, plane))
 
 
 @bare_kernel
-def _predict(
-    tiles: np.ndarray,
-    basis: np.ndarray,
-    weights: np.ndarray,
-    gains: np.ndarray,
-    expected: np.ndarray,
-) -> None:
+def _predict(tiles: np.ndarray, model: LitBasis) -> None:
     for i, tile in enumerate(tiles):
-        ahead = (tiles[min(i + 1, len(tiles) - 1)] - tile) * SIZE
-        _predict_tile(tile, ahead, basis, weights, gains, expected)
+        _predict_tile(tile, (tiles[lesser(i + 1, len(tiles) - 1)] - tile) * SIZE, model)
 
 
 @bare_kernel
 def _step(
-    picture: np.ndarray,
     tiles: np.ndarray,
+    model: LitBasis,
+    picture: np.ndarray,
     cells: np.ndarray,
     shares: np.ndarray,
     limit: Real,
-    basis: np.ndarray,
-    weights: np.ndarray,
-    gains: np.ndarray,
-    expected: np.ndarray,
 ) -> None:
     """`shares` is how much of each plane's residual each lighting takes."""
+    basis, gains = model.basis, model.gains
     apart, columns = basis.shape[1] * SIZE, gains.shape[1] - 1
     for i, tile in enumerate(tiles):
         edges = _edges(gains, tile, 0), _edges(gains, tile, 1), _edges(gains, tile, 2)
-        ahead = (tiles[min(i + 1, len(tiles) - 1)] - tile) * SIZE
+        ahead = (tiles[lesser(i + 1, len(tiles) - 1)] - tile) * SIZE
         for row in range(SIDE):
-            at = tile * SIZE + row * SIDE
-            taken = unpacked(cells[tile // columns * SIDE + row, tile % columns])
-            if not packed(taken):
+            at, taken = (
+                tile * SIZE + row * SIDE,
+                cells[tile // columns * SIDE + row, tile % columns],
+            )
+            if not taken:
                 continue
             colours = load_bgr(picture, at, 128)
             for plane in range(PLANES):
                 gain = _along(edges[plane if plane < 3 else 1], row)
                 seen = colours[plane] if plane < 3 else load(picture, at + plane * AREA)
-                residual = clip(
-                    seen - gain * _combined(basis, weights, at, ahead, plane), -limit, limit
-                )
+                residual = clip(seen - gain * _combined(model, at, ahead, plane), -limit, limit)
                 if plane < 3:  # a colour that has burnt out may be brighter than it shows
                     residual = where(seen > BURNT_OUT, greater(residual, 0), residual)
-                move = where(taken, residual / gain, 0)
+                move = where(unpacked(taken), residual / gain, 0)
                 for k in range(shares.shape[1]):
                     if shares[plane, k]:
                         place = k * apart + at + plane * AREA
                         store(basis, place, load(basis, place) + shares[plane, k] * move)
-        _predict_tile(tile, ahead, basis, weights, gains, expected)
+        _predict_tile(tile, ahead, model)

@@ -7,19 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video.separation.robust.background.gain_field import (
-    NEAR_NOISES,
-    NEAR_SHARE,
-    QUIET,
-)
+from grasta_video.separation.robust.background.gain_field import NEAR_NOISES, NEAR_SHARE, QUIET
 from grasta_video.separation.robust.background.subspace import BURNT_OUT, Subspace
-from grasta_video.separation.robust.layout.cells import is_marked
+from grasta_video.separation.robust.layout.bitmaps import cell_count
 from grasta_video.separation.robust.layout.colours import TO_BGR
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.layout.planes import Planes, cell_sum, is_planar, planes_of
 from grasta_video.subspace import admm
-from grasta_video.support.jit import bare_kernel
 
 _LEAST_VOTERS = 24  # cells that it takes to move the weights
 _STRETCHES = 300  # a larger sample takes runs of adjacent cells, which are quicker to read
@@ -44,25 +38,20 @@ class Sample(NamedTuple):
 
     @classmethod
     def draw(
-        cls,
-        grid: Grid,
-        observation: Observation,
-        clear: np.ndarray,
-        subspace: Subspace,
-        noise: np.ndarray,
-        count: int,
-        seed: int,
+        cls, observation: Observation, clear: np.ndarray, subspace: Subspace, cells: np.ndarray
     ) -> "Sample":
-        """`count` cells at random from equal stretches, less those that are out of view."""
-        values = np.empty((len(subspace.use) + 1, 3, count), np.float32)
-        usual, tiles = np.empty(count, np.float32), np.empty(count, np.int64)
-        flags = np.empty((2, count), bool)
-        frame = planes_of(observation.image), observation.picture
-        size, maps = (grid.height, grid.width, grid.channels), (observation.view.cells, clear)
-        model = subspace.basis.reshape(-1), subspace.weights, subspace.gains, noise
-        found = _draw(seed, *size, *frame, *maps, *model, values, usual, tiles, flags)
-        values = values[..., :found]
-        return cls(values[0], values[1:], usual[:found], tiles[:found], *flags[:, :found])
+        """Those of the `scattered_cells` that are in view."""
+        grid, noise = observation.view.grid, observation.noise
+        cells = cells[_marked(grid, observation.view.cells, cells)]
+        tiles = cells // AREA
+        observation.fill(tiles)
+        entries = cells + tiles * (SIZE - AREA) + AREA * np.arange(3)[:, None]
+        seen = TO_BGR @ observation.picture.take(entries).astype(np.float32) + 128
+        known = TO_BGR @ observation.expected.take(entries) - LIFT
+        basis = np.array([one.take(entries) for one in subspace.basis[: len(subspace.use)]])
+        usual = noise.take(cells + tiles * (noise[0].size - AREA))
+        near = _near(seen - known, known.mean(axis=0), usual)
+        return cls(seen, basis, usual, tiles, near, _marked(grid, clear, cells))
 
     def follow(
         self, start: np.ndarray, voters: np.ndarray, iterations: int, least: float
@@ -133,68 +122,24 @@ class Sample(NamedTuple):
     def explained(self, weights: np.ndarray) -> np.ndarray:
         """Which cells these weights explain, with no help from the gain field."""
         known = self.predicted(weights)
-        slack = NEAR_SHARE * known[1] + NEAR_NOISES * self.noise + QUIET
-        return abs(self.seen - known).max(axis=0) < slack
+        return _near(self.seen - known, known[1], self.noise)
 
 
-@bare_kernel
-def _draw(
-    seed: int,
-    height: int,
-    width: int,
-    channels: int,
-    planes: Planes,
-    picture: np.ndarray,
-    inside: np.ndarray,
-    clear: np.ndarray,
-    basis: np.ndarray,
-    weights: np.ndarray,
-    gains: np.ndarray,
-    noise: np.ndarray,
-    values: np.ndarray,
-    usual: np.ndarray,
-    tiles: np.ndarray,
-    flags: np.ndarray,
-) -> int:
-    """Reads `picture` if `planes` are empty. Returns the number of cells found."""
-    across, rank, columns = (width + 1) // 2, weights.shape[1], gains.shape[1] - 1
-    stretch, state, found = (height + 1) // 2 * across / len(usual), np.uint64(seed), 0
-    image, _, _, _ = planes
-    cell, white = 0, np.float32(255)
-    run = min(len(usual) // _STRETCHES + 1, SIDE)
-    for i in range(len(usual)):
-        if i % run == 0:
-            state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-            room = min(run, len(usual) - i) * (stretch - 1)
-            cell = int(i * stretch + (state >> np.uint64(44)) / 2**20 * room) - 1
-        cell += 1
-        y, x = cell // across, cell % across
-        if not is_marked(inside, y, x):
-            continue
-        tile, row, column = y // SIDE * columns + x // SIDE, y % SIDE, x % SIDE
-        worst = slack = np.float32(0)
-        for c in range(3):
-            seen = known = np.float32(0)
-            if is_planar(planes):
-                seen += cell_sum(planes, y, x, c) / 4
-            elif len(image):
-                upper, lower = image[2 * y], image[min(2 * y + 1, height - 1)]
-                left = 2 * x * channels + c % channels
-                right = left + channels * (2 * x + 1 < width)
-                seen += (upper[left] + upper[right] + lower[left] + lower[right]) / 4
-            else:
-                for plane in range(3):
-                    seen += TO_BGR[c, plane] * picture[tile, plane, row, column]
-                seen += 128
-            values[0, c, found] = seen
-            for k in range(rank):
-                at = (k * len(noise) + tile) * SIZE + c * AREA + row * SIDE + column
-                values[k + 1, c, found] = basis[at]
-                known += weights[c, k] * basis[at]
-            known = min(known * gains[(y + SIDE // 2) // SIDE, (x + SIDE // 2) // SIDE, c], white)
-            worst, slack = max(worst, abs(seen - known)), slack + NEAR_SHARE / 3 * known
-        usual[found], tiles[found] = noise[tile, 0, row, column], tile
-        flags[0, found] = worst < slack + NEAR_NOISES * usual[found] + QUIET
-        flags[1, found] = is_marked(clear, y, x)
-        found += 1
-    return found
+def scattered_cells(grid: Grid, count: int, random: np.random.Generator) -> np.ndarray:
+    """About `count` cells of the image, from equal stretches. They are numbered tile by tile."""
+    everything = grid.count * AREA
+    count = min(round(count * everything / cell_count(grid.whole)), everything)
+    run = max(count // _STRETCHES, 1)
+    edges = np.minimum(np.arange(0, count + run, run), count) * everything // count
+    starts = random.integers(edges[:-1], np.maximum(edges[:-1], edges[1:] - run), endpoint=True)
+    return (starts[:, None] + np.arange(run)).ravel()[:count]
+
+
+def _marked(grid: Grid, marks: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Whether a map has these cells."""
+    rows = marks.reshape(grid.rows, SIDE, -1)[..., : grid.columns].transpose(0, 2, 1)
+    return rows.take(cells // SIDE) >> (cells & SIDE - 1) & 1 > 0
+
+
+def _near(misses: np.ndarray, level: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    return abs(misses).max(axis=0) < NEAR_SHARE * level + NEAR_NOISES * noise + QUIET

@@ -77,13 +77,12 @@ class Landmarks:
             allowed = cv2.erode(known, np.ones((_EDGE,) * 2, np.uint8))
         apart = 0.6 * math.sqrt(small.size / _CORNERS)
         found = cv2.goodFeaturesToTrack(small, _CORNERS, 0.05, apart, mask=allowed, blockSize=7)
-        return cls(
-            thumbnail, np.empty((0, 2), np.float32) if found is None else found.reshape(-1, 2)
-        )
+        corners = np.empty((0, 2), np.float32) if found is None else found.reshape(-1, 2)
+        return cls(thumbnail, corners)
 
     def follow(self, frame: Thumbnail, guess: np.ndarray) -> np.ndarray | None:
         """The frame's pose, if it is near `guess` and enough of the scene shows."""
-        step, own = self.thumbnail.step, self.thumbnail.small
+        step = self.thumbnail.step
         pose = geometry.rescaled(guess, 1 / step)
         back = np.linalg.inv(pose)
         places = geometry.mapped(back, self.corners)
@@ -91,8 +90,7 @@ class Landmarks:
         corners = self.corners[inside]
         if len(corners) < _LEAST_POINTS:
             return None
-        moved = geometry.warped(frame.small, pose, own.shape)
-        found, likeness = track(self._pyramid, pyramid(moved), corners)
+        found, likeness = track(self._pyramid, pyramid(self._moved(frame, guess)), corners)
         good = likeness > _ALIKE
         least = max(_LEAST_POINTS, _LEAST_SHARE * len(corners))
         points, corners = geometry.mapped(back, found[good]), corners[good]
@@ -113,17 +111,18 @@ class Landmarks:
         return 1 - self._likeness(frame, pose) < _BETTER * (1 - self._likeness(frame, old))
 
     def _likeness(self, frame: Thumbnail, pose: np.ndarray) -> float:
-        own, pose = self.thumbnail.small, geometry.rescaled(pose, 1 / self.thumbnail.step)
-        known, seen = self.thumbnail.edges, _edges(geometry.warped(frame.small, pose, own.shape))
+        known, seen = self.thumbnail.edges, _edges(self._moved(frame, pose))
         return float(np.vdot(known, seen) / (cv2.norm(known) * cv2.norm(seen) + 1))
+
+    def _moved(self, frame: Thumbnail, pose: np.ndarray) -> np.ndarray:
+        own = self.thumbnail
+        return geometry.warped(frame.small, geometry.rescaled(pose, 1 / own.step), own.small.shape)
 
     def jump(self, frame: Thumbnail, pose: np.ndarray) -> np.ndarray:
         """A pose shifted to where phase correlation puts the frame, for a guess after a jolt."""
         step, own = self.thumbnail.step, self._pyramid[1].astype(np.float32)
-        moved = geometry.warped(
-            frame.small, geometry.rescaled(pose, 1 / step), self.thumbnail.small.shape
-        )
-        (x, y), _ = cv2.phaseCorrelate(pyramid(moved)[1] - own.mean(), own - own.mean())
+        seen = pyramid(self._moved(frame, pose))[1]
+        (x, y), _ = cv2.phaseCorrelate(seen - own.mean(), own - own.mean())
         return geometry.shift(2 * step * x, 2 * step * y) @ pose if math.isfinite(x + y) else pose
 
     def search(self, frame: Thumbnail) -> np.ndarray | None:
@@ -147,9 +146,7 @@ def _fit(points: np.ndarray, targets: np.ndarray, least: float, area: int) -> np
     if len(points) < least:
         return None
     points = points.astype(np.float32)
-    similar = cv2.estimateAffinePartial2D(
-        points, targets, ransacReprojThreshold=_NEAR, maxIters=300
-    )[0]
+    similar, _ = cv2.estimateAffinePartial2D(points, targets, None, cv2.RANSAC, _NEAR, 300)
     if similar is None:
         return None
     pose = np.vstack([similar, [0, 0, 1]])
@@ -157,10 +154,8 @@ def _fit(points: np.ndarray, targets: np.ndarray, least: float, area: int) -> np
     if (misses < _NEAR).sum() >= 2 * _LEAST_POINTS and misses.mean() > _PRECISE:
         close = _misses(pose, points, targets, 3 * _NEAR) < 3 * _NEAR
         full = cv2.findHomography(points[close], targets[close], cv2.RHO, _NEAR, maxIters=30)[0]
-        if (
-            full is not None
-            and (fewer := _misses(full, points, targets)).sum() < _RICHER * misses.sum()
-        ):
+        fewer = misses if full is None else _misses(full, points, targets)
+        if fewer.sum() < _RICHER * misses.sum():
             pose, misses = full, fewer
     convincing = _convincing(points[misses < _NEAR], least, area)
     return pose if convincing and abs(np.linalg.det(pose)) > 1e-3 else None
@@ -174,6 +169,6 @@ def _convincing(points: np.ndarray, least: float, area: int) -> bool:
 
 
 def _misses(
-    pose: np.ndarray, points: np.ndarray, targets: np.ndarray, most: float = 0
+    pose: np.ndarray, points: np.ndarray, targets: np.ndarray, most: float = _NEAR
 ) -> np.ndarray:
-    return np.minimum(np.hypot(*(geometry.mapped(pose, points) - targets).T), most or _NEAR)
+    return np.minimum(np.hypot(*(geometry.mapped(pose, points) - targets).T), most)

@@ -8,6 +8,7 @@ import numpy as np
 
 from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.alignment import Landmarks, Thumbnail
+from grasta_video.separation.robust.layout.grid import enlarged
 
 _MOST_BYTES = 100_000_000  # past either bound the oldest keyframe is dropped
 _MOST_KEYFRAMES = 24
@@ -44,7 +45,7 @@ class Keyframe:
 
 
 class Atlas:
-    """Pages, oldest first. The scene in use belongs to `place`."""
+    """Keyframes, oldest first. The scene in use belongs to `place`."""
 
     def __init__(self) -> None:
         self.keyframes: list[Keyframe] = []
@@ -54,20 +55,15 @@ class Atlas:
     def file(self, keyframe: Keyframe) -> None:
         """Keep a keyframe of the canvas in use."""
         keyframe.place = self.place
-        self.keyframes = [old for old in self.keyframes if not _outdated(old, keyframe)] + [
-            keyframe
-        ]
-        while len(self.keyframes) > 1 and (
-            len(self.keyframes) > _MOST_KEYFRAMES or self._size() > _MOST_BYTES
-        ):
-            del self.keyframes[0]
+        kept = self.keyframes = [old for old in self.keyframes if not _outdated(old, keyframe)]
+        while kept and (len(kept) >= _MOST_KEYFRAMES or _size([*kept, keyframe]) > _MOST_BYTES):
+            del kept[0]
+        kept.append(keyframe)
 
     def recognise(self, frame: Thumbnail) -> tuple[int, np.ndarray] | None:
         """The place that a frame shows, and its pose there. Each call tries the likeliest few."""
         self.searches += 1
-        ranked = sorted(
-            self.keyframes, key=lambda keyframe: -_likeness(keyframe.landmarks.thumbnail, frame)
-        )
+        ranked = sorted(self.keyframes, key=lambda one: -_likeness(one.landmarks.thumbnail, frame))
         turn = ranked[self.searches % len(ranked) :][:1] if len(ranked) > _SEARCHED else []
         for keyframe in ranked[:_SEARCHED] + turn:
             if (pose := keyframe.landmarks.search(frame)) is not None:
@@ -81,49 +77,35 @@ class Atlas:
         """Go to a new canvas, to which `move` leads, and paint the place onto `blank`."""
         self.place = place
         for keyframe in self.keyframes:
-            if keyframe.place != place:
-                continue
-            keyframe.pose = move @ keyframe.pose
-            keyframe.pose /= (
-                np.cbrt(np.linalg.det(keyframe.pose))
-                if keyframe.pose[2, :2].any()
-                else keyframe.pose[2, 2]
-            )
-            if (
-                not _SCALES[0]
-                < geometry.magnification(keyframe.pose, keyframe.image.shape)
-                < _SCALES[1]
-            ):
-                continue
-            cells, size = geometry.rescaled(keyframe.pose, 0.5), blank.known.shape
-            known = geometry.warped(
-                keyframe.known * np.uint8(255), cells, size, border=cv2.BORDER_CONSTANT
-            )
-            known = (known > 250).view(np.uint8)
-            if known.any():
-                height, width = blank.image.shape[:2]
-                pixels = cv2.resize(known, None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
-                image = geometry.warped(keyframe.image, keyframe.pose, blank.image.shape)
-                cv2.copyTo(image, pixels[:height, :width], blank.image)
-                cv2.copyTo(geometry.warped(keyframe.noise, cells, size), known, blank.noise)
-                blank.known |= known
+            if keyframe.place == place:
+                pose = keyframe.pose = move @ keyframe.pose
+                pose /= np.cbrt(np.linalg.det(pose)) if pose[2, :2].any() else pose[2, 2]
+                if _SCALES[0] < geometry.magnification(pose, keyframe.image.shape) < _SCALES[1]:
+                    _paint(keyframe, blank)
         return blank
 
-    def _size(self) -> int:
-        return sum(
-            keyframe.image.size + keyframe.noise.size + keyframe.known.size
-            for keyframe in self.keyframes
-        )
+
+def _paint(keyframe: Keyframe, canvas: Keyframe) -> None:
+    cells, size = geometry.rescaled(keyframe.pose, 0.5), canvas.known.shape
+    known = geometry.warped(keyframe.known * np.uint8(255), cells, size, border=cv2.BORDER_CONSTANT)
+    known = (known > 250).view(np.uint8)
+    if known.any():
+        image = geometry.warped(keyframe.image, keyframe.pose, canvas.image.shape)
+        cv2.copyTo(image, enlarged(known, image.shape), canvas.image)
+        cv2.copyTo(geometry.warped(keyframe.noise, cells, size), known, canvas.noise)
+        canvas.known |= known
+
+
+def _size(keyframes: list[Keyframe]) -> int:
+    return sum(one.image.size + one.noise.size + one.known.size for one in keyframes)
 
 
 def _outdated(old: Keyframe, new: Keyframe) -> bool:
     """Whether `new` shows nearly all that `old` does, and as closely."""
     if old.place != new.place or geometry.magnification(old.pose, old.image.shape) < 0.7:
         return False
-    back = geometry.rescaled(np.linalg.inv(old.pose), 0.5)
-    again = geometry.warped(
-        new.known, back, old.known.shape, cv2.INTER_NEAREST, cv2.BORDER_CONSTANT
-    )
+    back, size = geometry.rescaled(np.linalg.inv(old.pose), 0.5), old.known.shape
+    again = geometry.warped(new.known, back, size, cv2.INTER_NEAREST, cv2.BORDER_CONSTANT)
     return cv2.countNonZero(again & old.known) >= _OUTDATED * cv2.countNonZero(old.known)
 
 

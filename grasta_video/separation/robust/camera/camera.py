@@ -41,7 +41,7 @@ class Camera:
         self.restless = 0.0  # seconds until it counts as at rest
         self.landmarks: Landmarks | None = None
         self.landmark_age = 0.0
-        self.anchor = pose  # where it last moved beyond the deadband
+        self.anchor = pose.copy()  # where it last moved beyond the deadband
         self._doubt = 0.0  # pixels by which the next pose may be off
         self.take(pose)
 
@@ -78,20 +78,16 @@ class Camera:
         left, top = box.min(axis=0).clip(0, max(self._shape)).astype(int)
         right, bottom = (box.max(axis=0) + 2).clip(0, max(self._shape)).astype(int)
         if width and (part := moved[top:bottom, left:right]).size:  # the rest stays empty
-            pose = geometry.shift(-left, -top) @ self._back
-            part[:] = geometry.warped(
-                mask, pose, part.shape, cv2.INTER_NEAREST, cv2.BORDER_CONSTANT
-            )
+            pose, size = geometry.shift(-left, -top) @ self._back, part.shape
+            part[:] = geometry.warped(mask, pose, size, cv2.INTER_NEAREST, cv2.BORDER_CONSTANT)
         return moved
 
     def locate(self, frame: Thumbnail, expected: np.ndarray, *, search: bool) -> np.ndarray | None:
         """The frame's pose against the expected picture, or None if the scene does not show."""
         if self.landmarks is None or self.landmark_age > _LANDMARK_TIME:
             thumbnail = Thumbnail.of(render(self._grid, expected), self.step)
-            self.landmarks = Landmarks.of(
-                thumbnail, self._grid.from_map(self.known | self.view.cells)
-            )
-            self.landmark_age = 0.0
+            known = self._grid.from_map(self.known | self.view.cells)
+            self.landmarks, self.landmark_age = Landmarks.of(thumbnail, known), 0.0
         pose = self.landmarks.follow(frame, self.pose)
         if pose is None:
             pose = self.landmarks.follow(frame, self.landmarks.jump(frame, self.pose))
@@ -141,9 +137,8 @@ class Camera:
         if self.unmoved:
             return True
         corners = geometry.footprint(self.pose, self._shape)
-        beyond = max(
-            -corners.min(), (corners - (self._grid.width - 1, self._grid.height - 1)).max()
-        )
+        last = self._grid.width - 1, self._grid.height - 1
+        beyond = max(-corners.min(), (corners - last).max())
         scale = geometry.magnification(self.pose, self._shape)
         return beyond <= _OVERHANG and 1 / ZOOM_RANGE < scale < ZOOM_RANGE
 

@@ -1,11 +1,13 @@
 """Frames that a recorder or a decoder has made up, in whole or in part, when the signal was lost.
 
-A *card* is of one colour, but for a caption. A *smear* repeats one row down to the bottom.
+A *card* is of one colour, but for a caption. A *smear* repeats one row down to the bottom. A camera
+that starts gives *black* frames, and so does a film before its title.
 """
 
 import cv2
 import numpy as np
 
+from grasta_video.separation.robust.background.subspace import Subspace
 from grasta_video.sources.yuv420 import Pixels, Yuv420, as_image, shrunk
 
 _SAMPLE = 64, 60  # pixels across and down that stand for a frame
@@ -17,6 +19,8 @@ _DARK = 30  # grey levels. What is darker may be the scene with its lights out.
 _LEAST_ROWS = 3  # of the sample, in a smear
 _LONGEST_SMEAR = 20.0  # seconds. A key frame would have mended it, so it is the scene.
 _RENEWAL = 0.2  # seconds for which a whole picture stands for those after it
+_BLACK = 2  # grey levels; a sensor's noise is brighter than this, even at night
+_LIT = 0.4  # share of the view that a scene lights, and an object on a black ground does not
 
 
 class Signal:
@@ -60,7 +64,7 @@ class Signal:
             return 0
         # Most columns must have lost their detail. A few do when something leaves a plain ground.
         before = np.median(np.ptp(self._as_dim_as(sample)[-rows:], axis=0))
-        return rows if before > _FLAT + _spread(sample[-rows:]) else 0
+        return rows if before > _FLAT + 2 * np.ptp(sample[-rows:], axis=0).mean() else 0
 
     def _as_dim_as(self, sample: np.ndarray) -> np.ndarray:
         """The last whole picture, with no more contrast than dimmer light would leave it."""
@@ -71,6 +75,22 @@ def off_card(frame: Pixels, colour: np.ndarray, threshold: float) -> np.ndarray:
     """A mask of what is not of a card's colour, lest it be someone in a flood of light."""
     reach = max(threshold, _FLAT)
     return cv2.bitwise_not(cv2.inRange(as_image(frame), colour - reach, colour + reach))
+
+
+def is_black(frame: Pixels) -> bool:
+    return bool(_sampled(frame).max() <= _BLACK and as_image(frame).max() <= _BLACK)
+
+
+def is_lit(frame: Pixels) -> bool:
+    """Whether a frame shows a scene, and not only something on a black ground."""
+    return bool((_sampled(frame).max(axis=2) > _BLACK).mean() > _LIT)
+
+
+def expects_black(subspace: Subspace) -> bool:
+    """Whether every lighting is black."""
+    if subspace.basis.item(0, subspace.basis.shape[1] // 2, 1, 0, 0) > _BLACK + 1:
+        return False
+    return bool(subspace.basis[: len(subspace.use), :, :3].max() <= _BLACK + 1)
 
 
 def _sampled(frame: Pixels) -> np.ndarray:
@@ -85,14 +105,8 @@ def _ends_evenly(frame: Pixels) -> bool:
     return bool(cv2.norm(rows[0], rows[-1], cv2.NORM_L1) < 1.5 * _STEP * rows[0].size)
 
 
-def _spread(rows: np.ndarray) -> float:
-    """Twice the levels that a column spans, on average."""
-    return 2 * float(np.ptp(rows, axis=0).mean())
-
-
 def _colour(sample: np.ndarray) -> np.ndarray:
-    colour: np.ndarray = np.median(sample[::4, ::4], axis=(0, 1))
-    return colour
+    return np.median(sample[::4, ::4], axis=(0, 1))
 
 
 def _plain_share(sample: np.ndarray) -> float:

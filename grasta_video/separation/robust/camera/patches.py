@@ -7,8 +7,9 @@ import cv2
 import numpy as np
 
 from grasta_video.separation.robust.layout.grid import AREA, SIDE
-from grasta_video.separation.robust.layout.simd import every, load, scratch, store, total
 from grasta_video.support.jit import bare_kernel
+from grasta_video.support.simd.arithmetic import every, greater, total
+from grasta_video.support.simd.memory import load, scratch, store
 
 _LEVELS = 3  # each follows a move of about four of its own pixels
 _PAD = 12  # pixels of mid-grey around a level, so that a patch fits at its edge
@@ -64,10 +65,8 @@ def _refine(
         for row in range(SIDE):
             at = (top + row) * width + left
             value = load(known, at) - _GREY
-            gx, gy = (
-                load(known, at + 1) - load(known, at - 1),
-                load(known, at + width) - load(known, at - width),
-            )
+            gx = load(known, at + 1) - load(known, at - 1)
+            gy = load(known, at + width) - load(known, at - width)
             store(patch, row * SIDE, value)
             store(across, row * SIDE, gx)
             store(down, row * SIDE, gy)
@@ -98,5 +97,5 @@ def _refine(
         if level == 1:  # a frame that motion has blurred matches only here
             likeness[i] = alike
         if alike > _FOUND:
-            likeness[i] = max(likeness[i], alike) if level < 2 else 0
+            likeness[i] = greater(likeness[i], alike) if level < 2 else 0
             moves[i, 0], moves[i, 1] = (x - left) * scale, (y - top) * scale

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from grasta_video.separation.robust.layout.cells import Comparison, slopes
 from grasta_video.separation.robust.layout.grid import AREA, SIDE, SIZE
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.layout.simd import Lanes, beside, every, load, total
 from grasta_video.support.jit import bare_helper, bare_kernel
+from grasta_video.support.simd.arithmetic import Lanes, every, lesser, total
+from grasta_video.support.simd.memory import load
 
 _PROBES = 48  # tiles that are asked, at most
 # Share of the textured ones that must lie where they are expected. The middle of a zoom stays in
@@ -19,20 +21,14 @@ _SLIP = 0.15  # cells; a tile that has moved by less is in place
 
 
 def at_rest(
-    observation: Observation,
-    expected: np.ndarray,
-    tile_noise: np.ndarray,
-    *,
-    blank: bool,
-    hidden: float,
+    observation: Observation, tile_noise: np.ndarray, *, blank: bool, hidden: float
 ) -> bool:
     """Whether enough of the scene's texture is where it was.
 
     `blank` answers for a plain scene. `hidden` is the share of the tiles that objects may cover.
     """
-    textured, in_place = _probe(
-        observation.picture, observation.tiles, observation.view.shares, expected, tile_noise
-    )
+    pair, shares = observation.pair, observation.view.shares
+    textured, in_place = _probe(observation.tiles, pair, shares, tile_noise)
     share = max(_IN_PLACE * (1 - hidden), _IN_PLACE_AT_LEAST)
     return blank if textured < _LEAST else in_place >= max(share * textured, _LEAST)
 
@@ -45,15 +41,11 @@ def _alike(own: Lanes, seen: Lanes, both: Lanes) -> bool:
 
 @bare_kernel
 def _probe(
-    picture: np.ndarray,
-    tiles: np.ndarray,
-    shares: np.ndarray,
-    expected: np.ndarray,
-    tile_noise: np.ndarray,
+    tiles: np.ndarray, pair: Comparison, shares: np.ndarray, tile_noise: np.ndarray
 ) -> tuple[int, int]:
     """A step of Lucas and Kanade's method in each probe. An unchanged tile is in place."""
     textured = in_place = place = 0
-    probes = min(_PROBES, len(shares))
+    probes = lesser(_PROBES, len(shares))
     for probe in range(probes):
         first, end = probe * len(shares) // probes, (probe + 1) * len(shares) // probes
         tile = first + probe * 7 % (end - first)
@@ -62,31 +54,21 @@ def _probe(
         own_y = seen_y = both_y = every(0)
         own = seen = both = x = y = x_sum = y_sum = p_sum = b_sum = xb = yb = every(0)
         for at in range(tile * SIZE + SIDE, tile * SIZE + AREA - SIDE, 2 * SIDE):
-            p, b = load(picture, at), load(expected, at)
-            bx, by = (
-                beside(b, 1) - beside(b, -1),
-                load(expected, at + SIDE) - load(expected, at - SIDE),
-            )
-            px, py = (
-                beside(p, 1) - beside(p, -1),
-                load(picture, at + SIDE) - load(picture, at - SIDE),
-            )
-            own, seen, both = (
-                own + bx * bx + by * by,
-                seen + px * px + py * py,
-                both + px * bx + py * by,
-            )
+            p, b = load(pair.picture, at), load(pair.expected, at)
+            (px, py), (bx, by) = slopes(pair.picture, at), slopes(pair.expected, at)
+            own, seen = own + bx * bx + by * by, seen + px * px + py * py
+            both += px * bx + py * by
             own_y, seen_y, both_y = own_y + by * by, seen_y + py * py, both_y + py * by
             x, y, xb, yb = x + p * bx, y + p * by, xb + b * bx, yb + b * by
             x_sum, y_sum, p_sum, b_sum = x_sum + bx, y_sum + by, p_sum + p, b_sum + b
-        count, slopes = 7 * SIDE, total(own)
-        if shares[tile] < 0.9 or slopes < count * (_TEXTURE + 2 * tile_noise[tile]) ** 2:
+        count, texture = 7 * SIDE, total(own)
+        if shares[tile] < 0.9 or texture < count * (_TEXTURE + 2 * tile_noise[tile]) ** 2:
             continue
         textured += 1
         if not len(tiles) or tiles[place] != tile:
             in_place += 1
         elif _alike(own_y, seen_y, both_y) and _alike(own - own_y, seen - seen_y, both - both_y):
-            gain = total(both) / slopes
+            gain = total(both) / texture
             offset = (total(p_sum) - gain * total(b_sum)) / count
             across = total(x) - gain * total(xb) - offset * total(x_sum)
             down = total(y) - gain * total(yb) - offset * total(y_sum)

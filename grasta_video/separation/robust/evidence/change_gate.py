@@ -9,11 +9,12 @@ from numba.extending import intrinsic
 
 from grasta_video.separation.robust.layout.grid import PIXELS, Grid
 from grasta_video.separation.robust.layout.pictures import reduce
-from grasta_video.separation.robust.layout.planes import Planes, is_planar, load_lines, planes_of
-from grasta_video.separation.robust.layout.simd import Words, fetch, store_woven
+from grasta_video.separation.robust.layout.planes import Planes, converted_lines, planes_of
 from grasta_video.separation.robust.threads import shared
 from grasta_video.sources.yuv420 import Pixels
 from grasta_video.support.jit import bare_helper, bare_kernel
+from grasta_video.support.simd.arithmetic import Words, greater, lesser
+from grasta_video.support.simd.memory import fetch, store_woven
 
 _LINES = 4  # of pixels in a block, which is two wide; averaging quietens the sensor's noise
 _BLOCKS = PIXELS // _LINES
@@ -34,17 +35,15 @@ class ChangeGate:
     ) -> np.ndarray:
         """Fill `picture` in the tiles `wanted`, and in those with a block that moved by more than
         their `limits`. Returns all those tiles."""
-        grid, frame = self._grid, (planes_of(image), self._grid.width, self._grid.channels)
+        grid, blocks, frame = self._grid, self.blocks, planes_of(image)
         wanted |= grid.width <= PIXELS  # too narrow for a chunk
 
         def band(rows: slice) -> None:
+            first, end = rows.start * grid.columns, rows.stop * grid.columns
             if grid.width > PIXELS:
-                work = np.empty((_BLOCKS + 2, self.blocks.shape[1]), np.uint8)
-                _compare_blocks(rows.start, rows.stop, *frame, limits, work, self.blocks, wanted)
-            first = rows.start * grid.columns
-            reduce(
-                grid, image, first + wanted[first : rows.stop * grid.columns].nonzero()[0], picture
-            )
+                work = np.empty((_BLOCKS + 2, blocks.shape[1]), np.uint8)
+                _compare_blocks(grid.all[rows], frame, grid.width, limits, work, blocks, wanted)
+            reduce(grid, image, first + wanted[first:end].nonzero()[0], picture)
 
         shared(band, grid.rows, grid.columns // _TILES_COMPARED)
         return wanted.nonzero()[0]
@@ -92,65 +91,60 @@ def _mean(a: Words, b: Words, c: Words, d: Words) -> Words:
 
 
 @bare_helper
-def _average_lines(planes: Planes, y: int, width: int, out: np.ndarray) -> None:
-    """The mean of four lines of 4:2:0 as one of BGR, rounded as `_compare` does."""
-    luma, cbs, crs, _ = planes
-    bottom = len(luma) - 1
+def _average_lines(frame: Planes, y: int, width: int, work: np.ndarray) -> None:
+    """The mean of four lines of 4:2:0 as the last of `work`, in BGR, rounded as by `_compare`."""
+    luma, bottom = frame.lines, len(frame.lines) - 1
     for start in range(0, width, PIXELS):
-        x = min(start, width - PIXELS)  # the last stretch may overlap the one before
+        x = lesser(start, width - PIXELS)  # the last stretch may overlap the one before
         fetch(luma, (y + _LINES) * luma.shape[1] + _LINES * x)
         fetch(luma, (y + _LINES) * luma.shape[1] + _LINES * x + 2 * _CHUNK)
-        fetch(cbs, (y + _LINES) // 2 * cbs.shape[1] + x)
-        fetch(crs, (y + _LINES) // 2 * crs.shape[1] + x)
-        a, b = load_lines(planes, min(y, bottom), min(y + 1, bottom), x)
-        c, d = load_lines(planes, min(y + 2, bottom), min(y + 3, bottom), x)
+        fetch(frame.cb, (y + _LINES) // 2 * frame.cb.shape[1] + x)
+        fetch(frame.cr, (y + _LINES) // 2 * frame.cr.shape[1] + x)
+        a, b = converted_lines(frame, lesser(y, bottom), lesser(y + 1, bottom), x)
+        c, d = converted_lines(frame, lesser(y + 2, bottom), lesser(y + 3, bottom), x)
         b0, b1 = _mean(a[0], b[0], c[0], d[0]), _mean(a[3], b[3], c[3], d[3])
         g0, g1 = _mean(a[1], b[1], c[1], d[1]), _mean(a[4], b[4], c[4], d[4])
         r0, r1 = _mean(a[2], b[2], c[2], d[2]), _mean(a[5], b[5], c[5], d[5])
-        store_woven(out, 3 * x, (b0, g0, r0, b1, g1, r1))
+        store_woven(work, len(work) - 1, 3 * x, (b0, g0, r0, b1, g1, r1))
 
 
 @bare_kernel
 def _compare_blocks(
-    first: int,
-    last: int,
-    planes: Planes,
+    rows: np.ndarray,
+    frame: Planes,
     width: int,
-    channels: int,
     limits: np.ndarray,
     work: np.ndarray,
     blocks: np.ndarray,
     wanted: np.ndarray,
 ) -> None:
-    image, _, _, _ = planes
+    image, channels = frame.lines, 3 if len(frame.cb) else frame.depth
     length, span = width * channels, PIXELS * channels
     worst, averaged = work[_BLOCKS], work[_BLOCKS + 1]
     columns, end = blocks.shape[1] // span, length - channels
-    for row in range(first, last):
+    for row in rows:
         for i in range(len(worst)):
             worst[i] = 0
         for block in range(_BLOCKS):
             y, bottom = row * PIXELS + block * _LINES, len(image) - 1
             now, before = work[block], blocks[row * _BLOCKS + block]
-            if is_planar(planes):
-                _average_lines(planes, y, width, averaged)
+            if len(frame.cb):
+                _average_lines(frame, y, width, work)
                 same = averaged, averaged, averaged, averaged
                 for at in range(0, end, _CHUNK):
-                    _compare(same, channels, before, now, worst, min(at, end - _CHUNK))
+                    _compare(same, channels, before, now, worst, lesser(at, end - _CHUNK))
                 continue
-            a, b = image[min(y, bottom)], image[min(y + 1, bottom)]
-            lines = a, b, image[min(y + 2, bottom)], image[min(y + 3, bottom)]
+            a, b = image[lesser(y, bottom)], image[lesser(y + 1, bottom)]
+            lines = a, b, image[lesser(y + 2, bottom)], image[lesser(y + 3, bottom)]
             for at in range(0, end, _CHUNK):
-                fetch(image, (y + _LINES) * length + _LINES * at)
-                fetch(image, (y + _LINES) * length + _LINES * at + 2 * _CHUNK)
-                _compare(lines, channels, before, now, worst, min(at, end - _CHUNK))
+                _compare(lines, channels, before, now, worst, lesser(at, end - _CHUNK))
         for column in range(columns):
             tile, changes, most = row * columns + column, worst[column * span :], np.uint8(0)
             for i in range(span):
-                most = max(most, changes[i])
+                most = greater(most, changes[i])
             wanted[tile] |= most > limits[tile]
             for block in range(_BLOCKS if wanted[tile] else 0):
                 now = work[block][column * span :]
                 before = blocks[row * _BLOCKS + block][column * span :]
-                for i in range(min(span, end - column * span)):
+                for i in range(lesser(span, end - column * span)):
                     before[i] = now[i]

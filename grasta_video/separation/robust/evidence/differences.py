@@ -2,30 +2,25 @@
 
 import numpy as np
 
+from grasta_video.separation.robust.layout.cells import Comparison, tint_squared
 from grasta_video.separation.robust.layout.colours import FINE, STEPS, WHOLE
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE
-from grasta_video.separation.robust.layout.simd import (
-    Pointer,
+from grasta_video.support.jit import Real, bare_helper, bare_kernel
+from grasta_video.support.simd.arithmetic import (
     Words,
     beside,
     clip,
     every,
-    fetch,
     greater,
-    lanes,
     lesser,
-    load,
-    load_words,
     root,
     scaled,
-    scratch_words,
-    store,
     total,
     unpacked,
     where,
     words,
 )
-from grasta_video.support.jit import Real, bare_helper, bare_kernel
+from grasta_video.support.simd.memory import Pointer, fetch, load, load_words, scratch_words, store
 
 UNIT = 16  # the score of a cell that is just at its limit
 BORDER = 2  # cells of zeros around the scores
@@ -87,15 +82,7 @@ def _misfit(seen: Words, known: Words, ratio: Words) -> Words:
 
 @bare_helper
 def _measure(
-    picture: np.ndarray,
-    tile: int,
-    inside: np.ndarray,
-    columns: int,
-    forgiven: Real,
-    blur: Real,
-    expected: np.ndarray,
-    out: Pointer,
-    through: Pointer,
+    pair: Comparison, tile: int, forgiven: Real, blur: Real, out: Pointer, through: Pointer
 ) -> None:
     """A change of light scales colour and texture with the brightness, so those are scaled back.
 
@@ -104,6 +91,7 @@ def _measure(
     `through` and `out` count `STEPS` to a grey level. At the edge of a tile, a cell stands in for
     its neighbour.
     """
+    picture, expected, _, inside, columns = pair
     start, top, column = tile * SIZE, tile // columns * SIDE, tile % columns
     seen, known, ratios = scratch_words(AREA), scratch_words(AREA), scratch_words(AREA)
     across = scratch_words(320)
@@ -111,9 +99,8 @@ def _measure(
         at, shown = row * SIDE, unpacked(inside[top + row, column])
         level, value = load(expected, start + at), load(picture, start + at) + MIDDLE
         share = lesser(value / level, 1.5)
-        blue = load(picture, start + AREA + at) - share * load(expected, start + AREA + at)
-        red = load(picture, start + 2 * AREA + at) - share * load(expected, start + 2 * AREA + at)
-        store(out, AREA + at, where(shown, words(root(blue * blue + red * red) * STEPS), 0))
+        tint = root(tint_squared(pair, start + at, share))
+        store(out, AREA + at, where(shown, words(tint * STEPS), 0))
         b = words(level * STEPS + 0.5)
         p = where(shown, (load_words(picture, start + at) + MIDDLE) << FINE, b)
         store(seen, at, p)
@@ -121,7 +108,7 @@ def _measure(
         store(ratios, at, where(shown, words(share * _ONE), _ONE))
         _put(across, row, (p - b + 4) >> 3)  # so that the sum of 25 fits
     for row in range(SIDE):
-        at, up, down = row * SIDE, max(row - 1, 0) * SIDE, min(row + 1, SIDE - 1) * SIDE
+        at, up, down = row * SIDE, greater(row - 1, 0) * SIDE, lesser(row + 1, SIDE - 1) * SIDE
         p, b, ratio = load_words(seen, at), load_words(known, at), load_words(ratios, at)
         above, below = load_words(known, up) - b, load_words(known, down) - b
         left, right = beside(b, -1) - b, beside(b, 1) - b
@@ -147,20 +134,17 @@ def _measure(
 
 @bare_kernel
 def add_up_tiles(
-    picture: np.ndarray,
     tiles: np.ndarray,
-    inside: np.ndarray,
-    columns: int,
+    pair: Comparison,
     forgiven: Real,
-    expected: np.ndarray,
     cells: np.ndarray,
     sums: np.ndarray,
     count: np.ndarray,
     clipped: np.ndarray,
 ) -> None:
-    found, through = scratch_words(_ROOM), scratch_words(320)
+    found, through, columns = scratch_words(_ROOM), scratch_words(320), pair.columns
     for tile in tiles:
-        _measure(picture, tile, inside, columns, forgiven, np.float32(0), expected, found, through)
+        _measure(pair, tile, forgiven, np.float32(0), found, through)
         margin = np.float32(_TRAINING_CLIP if clipped[tile] else 1e4)
         for row in range(SIDE):
             counts = where(unpacked(cells[tile // columns * SIDE + row, tile % columns]), 1, 0)
@@ -174,15 +158,11 @@ def add_up_tiles(
 
 @bare_kernel
 def score_tiles(
-    picture: np.ndarray,
     tiles: np.ndarray,
-    inside: np.ndarray,
-    columns: int,
+    pair: Comparison,
     forgiven: Real,
-    expected: np.ndarray,
     leeway: np.ndarray,
     restless: np.ndarray,
-    noise: np.ndarray,
     threshold: Real,
     unit: Real,
     shadow_weight: Real,
@@ -190,11 +170,12 @@ def score_tiles(
     scores: np.ndarray,
 ) -> None:
     found, through, raw = scratch_words(_ROOM), scratch_words(320), scratch_words(AREA)
-    stride = scores.shape[1]
+    (picture, expected, noise, _, columns), stride = pair, scores.shape[1]
     for i, tile in enumerate(tiles):
-        _measure(picture, tile, inside, columns, forgiven, blur, expected, found, through)
+        _measure(pair, tile, forgiven, blur, found, through)
         floor, colour_floor = _FLOOR * restless[tile, 0], _FLOOR * restless[tile, 1]
-        ahead = tiles[min(i + 1, len(tiles) - 1)]
+        broad_floor = _BROAD_FLOOR * restless[tile, 0]
+        ahead = tiles[lesser(i + 1, len(tiles) - 1)]
         corner = (tile // columns * SIDE + BORDER) * stride + tile % columns * SIDE + BORDER
         for row in range(SIDE):
             at, own = row * SIDE, tile * _ROOM + row * SIDE
@@ -204,39 +185,27 @@ def score_tiles(
             for kind in range(KINDS):
                 fetch(noise, ahead * _ROOM + kind * AREA + at)
             bright = (_BRIGHT_SHARE + leeway[tile]) * known
-            limit = (
-                _BRIGHTNESS_SHARE * threshold
-                + bright
-                + _BRIGHTNESS_NOISES * greater(load(noise, own), floor)
-            )
-            b = load(found, at) / limit
-            limit = _COLOUR_SHARE * threshold + _COLOUR_NOISES * greater(
-                load(noise, own + AREA), colour_floor
-            )
-            c = load(found, AREA + at) / (limit + _COLOUR_LEEWAY * leeway[tile] * known)
-            limit = _TEXTURE_SHARE * threshold + _TEXTURE_NOISES * greater(
-                load(noise, own + 2 * AREA), floor
-            )
-            t = load(found, 2 * AREA + at) / limit
-            limit = (
-                _BROAD_SHARE * threshold
-                + bright
-                + _BROAD_NOISES
-                * greater(load(noise, own + 3 * AREA), _BROAD_FLOOR * restless[tile, 0])
-            )
-            w = load(found, 3 * AREA + at) / limit
+            usual = _BRIGHTNESS_NOISES * greater(load(noise, own), floor)
+            b = load(found, at) / (_BRIGHTNESS_SHARE * threshold + bright + usual)
+            usual = _COLOUR_NOISES * greater(load(noise, own + AREA), colour_floor)
+            tinge = _COLOUR_LEEWAY * leeway[tile] * known
+            c = load(found, AREA + at) / (_COLOUR_SHARE * threshold + usual + tinge)
+            usual = _TEXTURE_NOISES * greater(load(noise, own + 2 * AREA), floor)
+            t = load(found, 2 * AREA + at) / (_TEXTURE_SHARE * threshold + usual)
+            usual = _BROAD_NOISES * greater(load(noise, own + 3 * AREA), broad_floor)
+            w = load(found, 3 * AREA + at) / (_BROAD_SHARE * threshold + bright + usual)
             soft = (seen > _SOFT_SHADOW * known) & (seen < _GLOW * known)
             light = where(
-                soft, greater(b * b, w * w) * (shadow_weight * shadow_weight), b * b + w * w
+                soft, greater(b * b, w * w) * shadow_weight * shadow_weight, b * b + w * w
             )
             t *= where(soft, _SHADOW_TEXTURE, 1)
-            hides = lanes(clip(25 * STEPS - _around(through, at), 0, 25 * STEPS))
+            hides = every(clip(25 * STEPS - _around(through, at), 0, 25 * STEPS))
             hides *= 1 / (25 * STEPS)
             score = unit * root(light * hides * hides + c * c + t * t)
             store(raw, at, words(lesser(score, 255 * STEPS)))
         for row in range(SIDE):
-            score, above = load_words(raw, row * SIDE), load_words(raw, max(row - 1, 0) * SIDE)
-            most = greater(above, load_words(raw, min(row + 1, SIDE - 1) * SIDE))
+            score, above = load_words(raw, row * SIDE), load_words(raw, greater(row - 1, 0) * SIDE)
+            most = greater(above, load_words(raw, lesser(row + 1, SIDE - 1) * SIDE))
             most = greater(greater(most, score), greater(beside(score, -1), beside(score, 1)))
             score = greater(score - scaled(most - score, int(_HALO * WHOLE)), 0)
             store(scores, corner + row * stride, (score + STEPS // 2) >> FINE)
@@ -244,20 +213,17 @@ def score_tiles(
 
 @bare_kernel
 def learn_tiles(
-    picture: np.ndarray,
     tiles: np.ndarray,
-    inside: np.ndarray,
-    columns: int,
+    pair: Comparison,
     forgiven: Real,
-    expected: np.ndarray,
     clear: np.ndarray,
     rate: Real,
-    noise: np.ndarray,
     tile_noise: np.ndarray,
 ) -> None:
     found, through = scratch_words(_ROOM), scratch_words(320)
+    noise, columns = pair.noise, pair.columns
     for tile in tiles:
-        _measure(picture, tile, inside, columns, forgiven, np.float32(0), expected, found, through)
+        _measure(pair, tile, forgiven, np.float32(0), found, through)
         top, column, calm = tile // columns * SIDE, tile % columns, every(0)
         for row in range(SIDE):
             rates = where(unpacked(clear[top + row, column]), rate, 0)

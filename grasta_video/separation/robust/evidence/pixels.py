@@ -3,16 +3,13 @@
 import numpy as np
 
 from grasta_video.separation.robust.evidence.scores import Evidence
-from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PIXELS, SIDE, SIZE, Grid
+from grasta_video.separation.robust.layout.cells import Comparison, tint_squared
+from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PIXELS, SIDE, SIZE
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.layout.simd import (
-    load,
-    root,
-    store_woven,
-    unpacked,
-    where,
-)
+from grasta_video.separation.robust.layout.pictures import pixel_line
 from grasta_video.support.jit import Real, bare_kernel
+from grasta_video.support.simd.arithmetic import lesser, root, unpacked, where
+from grasta_video.support.simd.memory import load, store_woven
 
 # A pixel's limits are shares of `threshold`, plus multiples of its cell's noise. They are higher
 # than a cell's, since a pixel is twice as noisy and no neighbour can outvote it.
@@ -23,59 +20,33 @@ _COLOUR_NOISES = 4.5
 _EDGE_SLACK = 0.3  # share of the background's own difference within the cell
 
 
-def marked_pixels(
-    grid: Grid, observation: Observation, expected: np.ndarray, evidence: Evidence, threshold: float
-) -> np.ndarray:
+def marked_pixels(observation: Observation, evidence: Evidence, threshold: float) -> np.ndarray:
     """A new mask of the image, 0 or 255."""
-    noise = evidence.noise, evidence.tile_noise
-    mask = np.zeros((grid.rows * PIXELS, grid.columns * PIXELS), np.uint8)
-    _mark(
-        observation.picture,
-        observation.tiles,
-        observation.view.cells,
-        expected,
-        *noise,
-        np.float32(evidence.asked(threshold, _BRIGHTNESS_SHARE)),
-        mask,
-    )
-    return np.ascontiguousarray(mask[: grid.height, : grid.width])
+    mask = np.zeros(observation.view.grid.image_shape[:2], np.uint8)
+    level = np.float32(evidence.asked(threshold, _BRIGHTNESS_SHARE))
+    _mark(observation.tiles, observation.pair, evidence.tile_noise, level, mask)
+    return mask
 
 
 @bare_kernel
 def _mark(
-    picture: np.ndarray,
-    tiles: np.ndarray,
-    inside: np.ndarray,
-    expected: np.ndarray,
-    noise: np.ndarray,
-    tile_noise: np.ndarray,
-    threshold: Real,
-    mask: np.ndarray,
+    tiles: np.ndarray, pair: Comparison, tile_noise: np.ndarray, threshold: Real, mask: np.ndarray
 ) -> None:
-    width = mask.shape[1]
+    picture, expected, noise, inside, columns = pair
     for tile in tiles:
-        top, column = tile // (width // PIXELS) * SIDE, tile % (width // PIXELS)
-        for line in range(PIXELS):
-            row, sign = line // 2, line % 2 * 2 - 1
+        top, column = tile // columns * PIXELS, tile % columns
+        for y in range(top, lesser(top + PIXELS, len(mask))):
+            row, shown = (y - top) // 2, unpacked(inside[y // 2, column])
             at, own = tile * SIZE + row * SIDE, tile * noise.shape[1] * AREA + row * SIDE
-            seen, known = load(picture, at) + MIDDLE, load(expected, at)
-            blue = load(picture, at + AREA) - seen / known * load(expected, at + AREA)
-            red = load(picture, at + 2 * AREA) - seen / known * load(expected, at + 2 * AREA)
+            share = (load(picture, at) + MIDDLE) / load(expected, at)
             limit = _COLOUR_SHARE * threshold + _COLOUR_NOISES * load(noise, own + AREA)
-            colour = (blue * blue + red * red) / (limit * limit)
+            colour = tint_squared(pair, at, share) / (limit * limit)
             # A speck that dances in place raises its own cell's noise, but hardly its tile's.
             usual = root(load(noise, own) * tile_noise[tile])
-            across, down = load(expected, at + 3 * AREA), load(expected, at + 4 * AREA)
-            middle = seen - known + sign * (load(picture, at + 4 * AREA) - down)
-            half = load(picture, at + 3 * AREA) - across
-            half += sign * (load(picture, at + 5 * AREA) - load(expected, at + 5 * AREA))
-            limit = _BRIGHTNESS_SHARE * threshold + _BRIGHTNESS_NOISES * usual
-            limit += _EDGE_SLACK * (abs(across) + abs(down))
-            left, right, shown = (
-                (middle - half) / limit,
-                (middle + half) / limit,
-                inside[top + row, column],
-            )
-            left = where((left * left + colour > 1) & unpacked(shown), 255, 0)
-            right = where((right * right + colour > 1) & unpacked(shown), 255, 0)
-            store_woven(mask, (2 * top + line) * width + column * PIXELS, (left, right))
+            edge = abs(load(expected, at + 3 * AREA)) + abs(load(expected, at + 4 * AREA))
+            limit = _BRIGHTNESS_SHARE * threshold + _BRIGHTNESS_NOISES * usual + _EDGE_SLACK * edge
+            seen, known = pixel_line(picture, at, y), pixel_line(expected, at, y)
+            even, odd = (seen[0] + MIDDLE - known[0]) / limit, (seen[1] + MIDDLE - known[1]) / limit
+            even = where((even * even + colour > 1) & shown, 255, 0)
+            odd = where((odd * odd + colour > 1) & shown, 255, 0)
+            store_woven(mask, y, column * PIXELS, (even, odd))

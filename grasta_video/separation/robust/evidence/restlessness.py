@@ -7,20 +7,21 @@ must be. The measure does not depend on what is marked, so a missed object canno
 
 import numpy as np
 
+from grasta_video.separation.robust.layout.cells import Comparison
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.layout.simd import (
-    Pointer,
+from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.support.jit import bare_kernel
+from grasta_video.support.simd.arithmetic import (
+    clip,
     every,
-    fetch,
-    load,
-    scratch,
+    greater,
+    lesser,
     total,
     unpacked,
     where,
 )
-from grasta_video.separation.robust.threads import shared
-from grasta_video.support.jit import Real, bare_helper, bare_kernel
+from grasta_video.support.simd.memory import fetch, load, scratch
 
 _ROWS = 4  # of a tile, that are measured
 # The mean difference with its sign is taken from the mean of its size this many times: where the
@@ -28,7 +29,7 @@ _ROWS = 4  # of a tile, that are measured
 _NET_UNLIKE, _NET_ALIKE = 2.0, 0.8
 _REACH = 2  # tiles on each side, in the square over which restlessness is pooled
 _PEAK = 5.0  # times the median of that square, that a tile may have
-_CALM = 0.7  # grey levels beyond the noise, that do not count
+_CALM = np.float32(0.7)  # grey levels beyond the noise, that do not count
 _GUSTS = 3.0  # from the noise in that square to what a gust brings,
 _STEADY = 8.0  # less these grey levels, which each cell's own noise covers
 _SHARP = 0.3  # grey levels beyond the noise, that the median tile may have in a sharp frame
@@ -41,17 +42,13 @@ class Restlessness:
     def __init__(self, grid: Grid):
         self._grid = grid
         self.cancelling = np.zeros((grid.count, 2), np.float32)  # at each tile's last close look
+        self.levels = np.zeros_like(self.cancelling)
 
-    def measure(
-        self, observation: Observation, expected: np.ndarray, tile_noise: np.ndarray
-    ) -> np.ndarray:
-        """The restlessness of the observed tiles, and zero in the others."""
-        picture, tiles, columns = observation.picture, observation.tiles, self._grid.columns
-        rest = observation.view.cells, columns, expected, self.cancelling
-        shared(lambda part: _cancelling(picture, tiles[part], *rest), len(tiles), 0.4)
-        levels = np.zeros(self.cancelling.shape, np.float32)
-        _pool(tiles, columns, self.cancelling, tile_noise, levels)
-        return levels
+    def measure(self, observation: Observation, tile_noise: np.ndarray) -> None:
+        """Renew `levels`, which are zero outside the observed tiles."""
+        over_tiles(_cancelling, observation.tiles, observation.pair, self.cancelling, cost=0.4)
+        self.levels.fill(0)
+        _pool(observation.tiles, self._grid.columns, self.cancelling, tile_noise, self.levels)
 
     def blur(self, tile_noise: np.ndarray) -> float:
         """The share of the frame's own slopes to forgive, if most of the scene is restless.
@@ -60,19 +57,6 @@ class Restlessness:
         """
         beyond = np.sort((self.cancelling[:, 0] - tile_noise)[:: 1 + len(tile_noise) // 200])
         return min(max(_BLUR * (float(beyond[len(beyond) // 2]) - _SHARP), 0), _MOST_BLUR)
-
-
-@bare_helper
-def _median(values: Pointer, count: int, zeros: int) -> Real:
-    """Of `count` positive values and so many zeros."""
-    rank = (count + zeros) // 2 - zeros
-    for i in range(count if rank >= 0 else 0):
-        below = 0
-        for j in range(count):
-            below += values[j] < values[i] or (values[j] == values[i] and j < i)
-        if below == rank:
-            return values[i]
-    return np.float32(0)
 
 
 @bare_kernel
@@ -87,35 +71,30 @@ def _pool(
     for tile in tiles:
         row, column = tile // columns, tile % columns
         for kind in range(2):
-            planes = np.float32(1 + kind)  # colour has two
-            usual, count, area = np.float32(0), 0, 0
-            for y in range(max(row - _REACH, 0), min(row + _REACH + 1, rows)):
-                for x in range(max(column - _REACH, 0), min(column + _REACH + 1, columns)):
+            planes, usual, count, area = np.float32(1 + kind), np.float32(0), 0, 0  # colour has two
+            for y in range(greater(row - _REACH, 0), lesser(row + _REACH + 1, rows)):
+                for x in range(greater(column - _REACH, 0), lesser(column + _REACH + 1, columns)):
                     other = np.uint64(y * columns + x)
-                    usual += min(found[other, kind], tile_noise[other])
-                    beyond[count] = (
-                        found[other, kind] - planes * tile_noise[other] - np.float32(_CALM)
-                    )
+                    usual += lesser(found[other, kind], tile_noise[other])
+                    beyond[count] = found[other, kind] - planes * tile_noise[other] - _CALM
                     count, area = count + (beyond[count] > 0), area + 1
-            around = _median(beyond, count, area - count)
-            own = min(
-                max(found[tile, kind] - planes * tile_noise[tile] - _CALM, around), _PEAK * around
-            )
-            out[tile, kind] = max(own, _GUSTS * usual / area - _STEADY)
+            median = np.float32(0)  # is the greatest value that half of them reach
+            for i in range(count if 2 * count >= area else 0):
+                reaching = 0
+                for j in range(count):
+                    reaching += beyond[j] >= beyond[i]
+                median = greater(median, beyond[i]) if 2 * reaching >= area else median
+            own = found[tile, kind] - planes * tile_noise[tile] - _CALM
+            gusts = _GUSTS * usual / area - _STEADY
+            out[tile, kind] = greater(clip(own, median, _PEAK * median), gusts)
 
 
 @bare_kernel
-def _cancelling(
-    picture: np.ndarray,
-    tiles: np.ndarray,
-    inside: np.ndarray,
-    columns: int,
-    expected: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def _cancelling(tiles: np.ndarray, pair: Comparison, out: np.ndarray) -> None:
+    picture, expected, _, inside, columns = pair
     count = _ROWS * SIDE
     for i, tile in enumerate(tiles):
-        ahead = tiles[min(i + 2, len(tiles) - 1)]
+        ahead = tiles[lesser(i + 2, len(tiles) - 1)]
         for at in range(ahead % (SIDE // _ROWS) * SIDE, 3 * AREA, AREA // _ROWS):
             fetch(expected, ahead * SIZE + at)
         gross = colour_gross = blue_net = red_net = p = b = pp = bb = pb = every(0)
@@ -131,8 +110,8 @@ def _cancelling(
             pp, bb, pb = pp + seen * seen, bb + known * known, pb + seen * known
         seen_sum, known_sum = total(p), total(b)
         spreads = (total(pp) - seen_sum**2 / count + 1) * (total(bb) - known_sum**2 / count + 1)
-        correlation = (total(pb) - seen_sum * known_sum / count) / np.sqrt(max(spreads, 1))
-        net = _NET_UNLIKE + (_NET_ALIKE - _NET_UNLIKE) * min(max(2 * correlation - 0.6, 0), 1)
+        correlation = (total(pb) - seen_sum * known_sum / count) / np.sqrt(greater(spreads, 1))
+        net = _NET_UNLIKE + (_NET_ALIKE - _NET_UNLIKE) * clip(2 * correlation - 0.6, 0, 1)
         colour_net = abs(total(blue_net)) + abs(total(red_net))
-        out[tile, 0] = max(total(gross) - net * abs(seen_sum - known_sum), 0) / count
-        out[tile, 1] = max(total(colour_gross) - net * colour_net, 0) / count
+        out[tile, 0] = greater(total(gross) - net * abs(seen_sum - known_sum), 0) / count
+        out[tile, 1] = greater(total(colour_gross) - net * colour_net, 0) / count

@@ -4,18 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grasta_video.separation.robust.evidence.differences import (
-    BORDER,
-    KINDS,
-    UNIT,
-    add_up_tiles,
-    learn_tiles,
-    score_tiles,
-)
+from grasta_video.separation.robust.evidence import differences
+from grasta_video.separation.robust.evidence.differences import BORDER, KINDS, UNIT
 from grasta_video.separation.robust.evidence.restlessness import Restlessness
 from grasta_video.separation.robust.layout.grid import LIFT, Grid
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.threads import shared
+from grasta_video.separation.robust.threads import over_tiles
 from grasta_video.separation.settings import Settings
 
 _EDGE_SLACK = 0.07  # share of the background's slope, forgiven for blur and shake
@@ -37,7 +31,6 @@ class Evidence:
     """The noise of each kind of difference in each cell, and the last frame's scores."""
 
     def __init__(self, grid: Grid):
-        self._grid = grid
         self.noise = grid.new_planes(KINDS)
         self.scores = np.zeros([side + 2 * BORDER for side in grid.cells], np.uint8)
         self.tile_noise = np.zeros(grid.count, np.float32)  # of brightness, in its quieter cells
@@ -56,9 +49,8 @@ class Evidence:
         spread = float(sample[:, 0].std() + _COLOURFUL * colour.mean())
         self.contrast = min(max(spread / _FULL_CONTRAST, _LEAST_CONTRAST), 1.0)
         if steady:
-            self.contrast *= min(
-                max((float(sample[:, 0].mean()) - LIFT) / _GLOOM, _LEAST_LIGHT), 1.0
-            )
+            light = (float(sample[:, 0].mean()) - LIFT) / _GLOOM
+            self.contrast *= min(max(light, _LEAST_LIGHT), 1.0)
 
     def gates(self, threshold: float) -> np.ndarray:
         """For each tile, the change in grey levels below which it can hide no object."""
@@ -74,51 +66,26 @@ class Evidence:
         lenient = self.contrast * threshold
         return lenient + (literal - lenient) * min(max(threshold / Settings.threshold - 1, 0), 1)
 
-    def score(
-        self, observation: Observation, expected: np.ndarray, leeway: np.ndarray, threshold: float
-    ) -> np.ndarray:
-        """Renew `scores`, which are zero outside the observation. Returns its `Restlessness`.
+    def score(self, observation: Observation, leeway: np.ndarray, threshold: float) -> None:
+        """Renew `scores` and the `restlessness`, which are zero outside the observation.
 
         `leeway` is, for each tile, the share by which its expected brightness may be off.
         """
         self.scores.fill(0)
-        shadow = np.float32(_SHADOW_WEIGHT if self.coloured else 1)  # in grey, it may be a coat
-        amounts = (
-            np.float32(self.asked(threshold)),
-            np.float32(UNIT / self.contrast**_HAZE),
-            shadow,
-        )
-        restless = self.restlessness.measure(observation, expected, self.tile_noise)
-        blur = np.float32(self.restlessness.blur(self.tile_noise))
-        self._each(
-            score_tiles,
-            observation,
-            expected,
-            leeway,
-            restless,
-            self.noise,
-            *amounts,
-            blur,
-            self.scores,
-        )
-        return restless
+        self.restlessness.measure(observation, self.tile_noise)
+        shadow = _SHADOW_WEIGHT if self.coloured else 1  # in grey, it may be a coat
+        unit, blur = UNIT / self.contrast**_HAZE, self.restlessness.blur(self.tile_noise)
+        amounts = map(np.float32, (self.asked(threshold), unit, shadow, blur))
+        of_tiles = leeway, self.restlessness.levels
+        _each(differences.score_tiles, observation, *of_tiles, *amounts, self.scores)
 
-    def learn(
-        self,
-        observation: Observation,
-        expected: np.ndarray,
-        clear: np.ndarray,
-        rate: float,
-    ) -> None:
+    def learn(self, observation: Observation, clear: np.ndarray, rate: float) -> None:
         """Move the noise towards the differences, in the cells of the map `clear`."""
-        self._each(
-            learn_tiles, observation, expected, clear, np.float32(rate), self.noise, self.tile_noise
-        )
+        _each(differences.learn_tiles, observation, clear, np.float32(rate), self.tile_noise)
 
     def add_up(
         self,
         observation: Observation,
-        expected: np.ndarray,
         cells: np.ndarray,
         sums: np.ndarray,
         count: np.ndarray,
@@ -128,20 +95,14 @@ class Evidence:
 
         In the tiles that are `clipped`, one far above the mean so far counts less, as in `learn`.
         """
-        clipped = np.zeros(self._grid.count, bool) if clipped is None else clipped
-        self._each(add_up_tiles, observation, expected, cells, sums, count, clipped)
-
-    def _each(
-        self, kernel: Callable[..., None], observation: Observation, *arguments: object
-    ) -> None:
-        forgiven = np.float32(_EDGE_SLACK + observation.view.slip / 2)  # a slope spans two cells
-        picture, tiles, rest = (
-            observation.picture,
-            observation.tiles,
-            (observation.view.cells, self._grid.columns, forgiven, *arguments),
-        )
-        shared(lambda part: kernel(picture, tiles[part], *rest), len(tiles))
+        clipped = np.zeros(len(sums), bool) if clipped is None else clipped
+        _each(differences.add_up_tiles, observation, cells, sums, count, clipped)
 
     def set_noise(self, noise: np.ndarray) -> None:
         self.noise[:] = noise
         self.tile_noise[:] = 1 / (1 / (self.noise[:, 0] + 1)).mean(axis=(1, 2)) - 1
+
+
+def _each(kernel: Callable[..., None], seen: Observation, *rest: object) -> None:
+    forgiven = np.float32(_EDGE_SLACK + seen.view.slip / 2)  # a slope spans two cells
+    over_tiles(kernel, seen.tiles, seen.pair, forgiven, *rest)

@@ -1,1 +1,1 @@
-"""How pictures and maps lie in memory, and the vector type that the kernels compute with."""
+"""How pictures and maps lie in memory, and how they are made of images and drawn as images."""

@@ -3,8 +3,9 @@
 import numpy as np
 
 from grasta_video.separation.robust.layout.grid import AREA
-from grasta_video.separation.robust.layout.simd import Lanes, Words, load, scaled
 from grasta_video.support.jit import bare_helper
+from grasta_video.support.simd.arithmetic import Lanes, Words, scaled
+from grasta_video.support.simd.memory import load
 
 BLUE, GREEN, RED = 0.114, 0.587, 0.299  # shares of Y
 CB, CR = 0.5 / (1 - BLUE), 0.5 / (1 - RED)  # of B − Y and R − Y

@@ -12,6 +12,7 @@ A *map* has a bit for each cell: uint16 (rows of cells, `pitch`), one number for
 import math
 import mmap
 
+import cv2
 import numpy as np
 
 SIDE = 16  # cells along a tile
@@ -39,10 +40,13 @@ class Grid:
         self.whole = self.to_map(np.ones((-(-self.height // 2), -(-self.width // 2)), bool))
 
     def new_planes(self, planes: int = PLANES, dtype: type = np.float32) -> np.ndarray:
-        return aligned_zeros((self.count, planes, SIDE, SIDE), dtype)
+        return _aligned_zeros((self.count, planes, SIDE, SIDE), dtype)
 
     def new_picture(self) -> np.ndarray:
-        return paged_zeros((self.count, PLANES, SIDE, SIDE), np.int8)
+        return _paged_zeros((self.count, PLANES, SIDE, SIDE), np.int8)
+
+    def new_basis(self, rank: int) -> np.ndarray:
+        return _paged_zeros((rank, self.count, PLANES, SIDE, SIDE), np.float32)
 
     def new_map(self) -> np.ndarray:
         return np.zeros((self.cells[0], self.pitch), np.uint16)
@@ -80,7 +84,7 @@ class Grid:
         return np.ascontiguousarray(tiles).reshape(self.count, -1, SIDE, SIDE)
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
+def _aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """Zeros that start on a cache line, so that no row of a tile lies across two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.zeros(size + 64, np.uint8)
@@ -88,13 +92,19 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarra
     return room[start : start + size].view(dtype).reshape(shape)
 
 
-def paged_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
+def _paged_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """Aligned zeros that take memory only in the pages that are written, and give it all back.
 
     numpy asks for huge pages, and malloc keeps what is freed.
     """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype).reshape(shape)
+
+
+def enlarged(cells: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A uint8 plane of cells, as the pixels of an image of this shape."""
+    pixels = cv2.resize(cells, None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
+    return np.ascontiguousarray(pixels[: shape[0], : shape[1]])
 
 
 def levels(picture: np.ndarray) -> np.ndarray:

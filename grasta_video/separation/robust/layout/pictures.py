@@ -1,59 +1,47 @@
 """From images to pictures and back. The colours are those of JPEG: YCbCr at full range."""
 
+from dataclasses import replace
+
+import cv2
 import numpy as np
 
-from grasta_video.separation.robust.layout.colours import (
-    BLUE,
-    CB,
-    CR,
-    FINE,
-    GREEN,
-    RED,
-    WHOLE,
-    fine_luma,
-)
-from grasta_video.separation.robust.layout.grid import (
-    AREA,
-    LIFT,
-    PIXELS,
-    SIDE,
-    SIZE,
-    Grid,
-)
-from grasta_video.separation.robust.layout.planes import Planes, is_planar, load_lines, planes_of
-from grasta_video.separation.robust.layout.simd import (
-    Lanes,
-    Words,
-    clip,
-    fetch,
-    load,
-    load_woven,
-    scaled,
-    store,
-    store_woven,
-)
-from grasta_video.separation.robust.threads import shared
-from grasta_video.sources.yuv420 import Pixels
-from grasta_video.support.jit import bare_helper, bare_kernel
+from grasta_video.separation.robust.layout.colours import CB, CR, FINE, WHOLE, fine_luma, load_bgr
+from grasta_video.separation.robust.layout.grid import AREA, LIFT, PIXELS, SIDE, SIZE, Grid, levels
+from grasta_video.separation.robust.layout.planes import Planes, load_lines, planes_of
+from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.sources.yuv420 import Pixels, Yuv420
+from grasta_video.support.jit import Real, bare_helper, bare_kernel
+from grasta_video.support.simd.arithmetic import Lanes, Words, clip, lesser, scaled
+from grasta_video.support.simd.memory import fetch, load, store, store_woven
 
 
 def reduce(grid: Grid, image: Pixels, tiles: np.ndarray, picture: np.ndarray) -> np.ndarray:
     """Fill these tiles of `picture` from an image, whose edge is repeated where they overhang."""
-    spare = np.empty((PIXELS + 1, PIXELS * grid.channels), np.uint8)
-    _reduce(planes_of(image), grid.width, grid.channels, tiles, spare, picture)
+    frame = planes_of(image)
+    edge = planes_of(_last_column(image)) if grid.width % PIXELS else frame
+    _reduce(tiles, frame, edge, grid.width, picture)
     return picture
 
 
-def render(grid: Grid, expected: np.ndarray) -> np.ndarray:
-    """A new image of a float32 picture."""
+def picture_of(grid: Grid, image: np.ndarray) -> np.ndarray:
+    """A new float32 picture, like an expected one."""
+    return levels(reduce(grid, image, grid.all, grid.new_picture()))
+
+
+def _last_column(image: Pixels, side: int = PIXELS) -> Pixels:
+    """What lies under the last column of tiles, which are this `side` wide, filled up to that."""
+    if isinstance(image, Yuv420):
+        rows = map(_last_column, image.planes(), (PIXELS, SIDE, SIDE))
+        return replace(image, rows=tuple(rows))  # type: ignore[arg-type]
+    inside = image.shape[1] % side
+    return cv2.copyMakeBorder(image[:, -inside:], 0, 0, 0, side - inside, cv2.BORDER_REPLICATE)
+
+
+def render(grid: Grid, expected: np.ndarray, gain: float = 1.0) -> np.ndarray:
+    """A new image of a float32 picture, this many times as bright."""
     image = np.empty(grid.image_shape, np.uint8)
-    shape, lines = (grid.channels, grid.columns), image.reshape(grid.height, -1)
-
-    def job(part: slice) -> None:
-        spare = np.empty((PIXELS, PIXELS * grid.channels), np.uint8)
-        _render(expected, grid.all[part], *shape, spare, lines)
-
-    shared(job, grid.count)
+    lines = image.reshape(grid.height, -1)
+    over_tiles(_render, grid.all, expected, np.float32(gain), grid.channels, grid.columns, lines)
     return image
 
 
@@ -63,115 +51,71 @@ def _store_mean(out: np.ndarray, at: int, fine_sum: Words, factor: float) -> Non
     store(out, at, (scaled(fine_sum, int(0.996 * factor * WHOLE / 4)) + (1 << FINE - 1)) >> FINE)
 
 
-@bare_helper
-def _reduce_tile(
-    planes: Planes, planar: bool, top: int, left: int, channels: int, out: np.ndarray, at: int
-) -> None:
-    image, _, _, _ = planes
-    stride = image.shape[1]
-    for row in range(SIDE):
-        y, to = top + 2 * row, at + row * SIDE
-        upper = y * stride + left * channels
-        if channels == 3:
-            if planar:
-                lines = load_lines(planes, y, y + 1, left)
+@bare_kernel
+def _reduce(tiles: np.ndarray, frame: Planes, edge: Planes, width: int, out: np.ndarray) -> None:
+    """A tile that overhangs on the right is read from the `edge`."""
+    (height, length), span, columns = frame.lines.shape, PIXELS * frame.depth, -(-width // PIXELS)
+    for i, tile in enumerate(tiles):
+        ahead = tiles[lesser(i + 1, len(tiles) - 1)]
+        first, column = ahead // columns * PIXELS, ahead % columns
+        for y in range(first, first + PIXELS):
+            fetch(frame.lines, y * length + column * span + span // 3)
+            if len(frame.cb):
+                chroma = frame.cr if y & 1 else frame.cb
+                fetch(chroma, (y >> 1) * chroma.shape[1] + (column + 1) * SIDE)
             else:
-                lines = load_woven(image, upper, 6), load_woven(image, upper + stride, 6)
+                fetch(frame.lines, y * length + column * span + span - 1)
+        top, left = tile // columns * PIXELS, tile % columns * PIXELS
+        source, left = (frame, left) if left + PIXELS <= width else (edge, 0)
+        for row in range(SIDE):
+            y, at = top + 2 * row, tile * SIZE + row * SIDE
+            lines = load_lines(source, lesser(y, height - 1), lesser(y + 1, height - 1), left)
             (b0, g0, r0, b1, g1, r1), (b2, g2, r2, b3, g3, r3) = lines
             y0, y1 = fine_luma(b0, g0, r0), fine_luma(b1, g1, r1)
             y2, y3 = fine_luma(b2, g2, r2), fine_luma(b3, g3, r3)
-            blue, red = (b0 + b1 + b2 + b3) << FINE, (r0 + r1 + r2 + r3) << FINE
-        else:
-            (y0, y1), (y2, y3) = load_woven(image, upper, 2), load_woven(image, upper + stride, 2)
-            y0, y1, y2, y3 = y0 << FINE, y1 << FINE, y2 << FINE, y3 << FINE
-            blue = red = y0 + y1 + y2 + y3
-        luma = y0 + y1 + y2 + y3
-        store(out, to, ((luma + (2 << FINE) - 1) >> FINE + 2) - 128)
-        _store_mean(out, to + AREA, blue - luma, CB)
-        _store_mean(out, to + 2 * AREA, red - luma, CR)
-        _store_mean(out, to + 3 * AREA, y1 - y0 + (y3 - y2), 1.0)
-        _store_mean(out, to + 4 * AREA, y2 - y0 + (y3 - y1), 1.0)
-        _store_mean(out, to + 5 * AREA, y0 - y1 + (y3 - y2), 1.0)
-
-
-@bare_kernel
-def _reduce(
-    planes: Planes,
-    width: int,
-    channels: int,
-    tiles: np.ndarray,
-    spare: np.ndarray,
-    picture: np.ndarray,
-) -> None:
-    """A tile that overhangs is first put together in `spare`, which has a line more than it."""
-    image, cbs, crs, factors = planes
-    (height, length), columns, span = image.shape, -(-width // PIXELS), PIXELS * channels
-    for i, tile in enumerate(tiles):
-        source, planar, ahead = image, is_planar(planes), tiles[min(i + 1, len(tiles) - 1)]
-        first, start = ahead // columns * PIXELS, ahead % columns * (PIXELS if planar else span)
-        for y in range(first, first + PIXELS):
-            fetch(image, y * length + start + span // 3)
-            if planar:
-                fetch(crs if y & 1 else cbs, (y >> 1) * cbs.shape[1] + (start >> 1) + SIDE)
-            else:
-                fetch(image, y * length + start + span - 1)
-        top, left = tile // columns * PIXELS, tile % columns * PIXELS
-        if top + PIXELS > height or left + PIXELS > width:
-            inside, whole = min(width - left, PIXELS) * channels, min(left, width - PIXELS)
-            for y in range(PIXELS):
-                row = min(top + y, height - 1)
-                line, copy = image[row][left * channels :], spare[y]
-                if planar:
-                    store_woven(spare, PIXELS * span, load_lines(planes, row, row, whole)[0])
-                    line = spare[PIXELS][span - inside :]
-                for x in range(inside):
-                    copy[x] = line[x]
-                for channel in range(channels):
-                    last = line[inside - channels + channel]
-                    for x in range(inside + channel, span, channels):
-                        copy[np.uint64(x)] = last
-            source, planar, top, left = spare, False, 0, 0
-        _reduce_tile((source, cbs, crs, factors), planar, top, left, channels, picture, tile * SIZE)
+            luma = y0 + y1 + y2 + y3
+            store(out, at, ((luma + (2 << FINE) - 1) >> FINE + 2) - 128)
+            _store_mean(out, at + AREA, ((b0 + b1 + b2 + b3) << FINE) - luma, CB)
+            _store_mean(out, at + 2 * AREA, ((r0 + r1 + r2 + r3) << FINE) - luma, CR)
+            _store_mean(out, at + 3 * AREA, y1 - y0 + (y3 - y2), 1.0)
+            _store_mean(out, at + 4 * AREA, y2 - y0 + (y3 - y1), 1.0)
+            _store_mean(out, at + 5 * AREA, y0 - y1 + (y3 - y2), 1.0)
 
 
 @bare_helper
-def _render_line(
-    left: Lanes, right: Lanes, blue: Lanes, red: Lanes, channels: int, out: np.ndarray, at: int
-) -> None:
-    """A line of 32 pixels, from the brightness of the even and odd ones and B − Y and R − Y."""
-    if channels == 1:
-        store_woven(out, at, (clip(left, 0, 255), clip(right, 0, 255)))
-        return
-    green = blue * (-BLUE / GREEN) - red * (RED / GREEN)
-    even = clip(left + blue, 0, 255), clip(left + green, 0, 255), clip(left + red, 0, 255)
-    odd = clip(right + blue, 0, 255), clip(right + green, 0, 255), clip(right + red, 0, 255)
-    store_woven(out, at, (even[0], even[1], even[2], odd[0], odd[1], odd[2]))
+def pixel_line(picture: np.ndarray, at: int, line: int) -> tuple[Lanes, Lanes]:
+    """Y of the even and the odd pixels in the upper or the lower `line` of a row of cells."""
+    sign = line % 2 * 2 - 1
+    middle = load(picture, at) + sign * load(picture, at + 4 * AREA)
+    half = load(picture, at + 3 * AREA) + sign * load(picture, at + 5 * AREA)
+    return middle - half, middle + half
+
+
+@bare_helper
+def lit_level(value: Lanes, gain: Real) -> Lanes:
+    """A level of an expected picture as one of an image, times `gain`."""
+    return clip(gain * (value - LIFT), 0, 255)
 
 
 @bare_kernel
 def _render(
-    expected: np.ndarray,
     tiles: np.ndarray,
+    expected: np.ndarray,
+    gain: Real,
     channels: int,
     columns: int,
-    spare: np.ndarray,
-    image: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    height, length = image.shape
-    span = PIXELS * channels
     for tile in tiles:
-        top, left = tile // columns * PIXELS, tile % columns * span
-        fits = top + PIXELS <= height and left + span <= length
-        out, start = (image, top * length + left) if fits else (spare, 0)
-        for line in range(PIXELS):
-            at, sign = tile * SIZE + line // 2 * SIDE, line % 2 * 2 - 1
-            mean = load(expected, at) - LIFT + sign * load(expected, at + 4 * AREA)
-            half = load(expected, at + 3 * AREA) + sign * load(expected, at + 5 * AREA)
-            blue = load(expected, at + AREA) * (1 / CB)
-            red = load(expected, at + 2 * AREA) * (1 / CR)
-            to = start + line * out.shape[1]
-            _render_line(mean - half, mean + half, blue, red, channels, out, to)
-        for y in range(0 if fits else min(PIXELS, height - top)):
-            pixels, copy = image[top + y][left:], spare[y]
-            for x in range(min(length - left, span)):
-                pixels[x] = copy[x]
+        top, left = tile // columns * PIXELS, tile % columns * PIXELS * channels
+        for y in range(top, lesser(top + PIXELS, len(out))):
+            at = tile * SIZE + (y - top) // 2 * SIDE
+            even, odd = pixel_line(expected, at, y)
+            if channels == 1:
+                store_woven(out, y, left, (lit_level(even, gain), lit_level(odd, gain)))
+                continue
+            b, g, r = load_bgr(expected, at, 0)
+            even, odd = even - load(expected, at), odd - load(expected, at)
+            first = lit_level(even + b, gain), lit_level(even + g, gain), lit_level(even + r, gain)
+            second = lit_level(odd + b, gain), lit_level(odd + g, gain), lit_level(odd + r, gain)
+            store_woven(out, y, left, first + second)

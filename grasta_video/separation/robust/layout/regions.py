@@ -3,48 +3,45 @@
 import numpy as np
 
 from grasta_video.separation.robust.layout.bitmaps import empty
-from grasta_video.separation.robust.layout.grid import Grid
-from grasta_video.separation.robust.layout.simd import bit_count
 from grasta_video.support.jit import bare_helper, bare_kernel
+from grasta_video.support.simd.arithmetic import bit_count, greater, lesser
 
 ROW, FIRST, END, REGION = range(4)  # the columns of a table of runs
+_USUAL_RUNS = 16  # in a row of cells, that there is room for at first
 
 
 class Regions:
-    """Finds the regions of maps on one grid. Cells join along their sides."""
+    """The regions of a map, in which cells join along their sides.
 
-    def __init__(self, grid: Grid):
-        most = grid.cells[0] * grid.cells[1] // 2
-        self._runs = np.empty((most, 4), np.int32)
+    `runs` is a table of the runs of marked cells. A region is known by the number of its first.
+    """
 
-    def runs(self, cells: np.ndarray) -> np.ndarray:
-        """A table of the runs of marked cells along the rows, valid until the next call.
+    def __init__(self, cells: np.ndarray):
+        self._shape, runs = cells.shape, np.empty((_USUAL_RUNS * len(cells), 4), np.int64)
+        while (count := _label(cells.view(np.uint64), runs)) < 0:
+            runs = np.empty((8 * len(runs), 4), np.int64)
+        self.runs = runs[:count]
 
-        A region is known by the number of its first run.
-        """
-        return self._runs[: _label(cells.view(np.uint64), self._runs)]
+    def overlaps(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each region, its area, and how many of its cells are marked in `cells`."""
+        sums = np.zeros((2, len(self.runs)), np.int32)
+        _overlap(self.runs, cells.view(np.uint64), sums)
+        return sums[0], sums[1]
 
-    def mostly(self, cells: np.ndarray, others: np.ndarray, share: float) -> np.ndarray:
-        """A new map of the regions of `cells` of which more than `share` is marked in `others`."""
-        if empty(cells) or empty(others):
-            return np.zeros(cells.shape, np.uint16)
-        runs = self.runs(cells)
-        area, common = overlaps(runs, others)
-        return painted(runs, common > share * area, cells)
-
-
-def painted(runs: np.ndarray, chosen: np.ndarray, like: np.ndarray) -> np.ndarray:
-    """A new map of the regions whose entries in `chosen` are true."""
-    cells = np.zeros(like.shape, np.uint16)
-    _paint(runs, chosen, cells.view(np.uint64))
-    return cells
+    def painted(self, chosen: np.ndarray) -> np.ndarray:
+        """A new map of the regions whose entries in `chosen` are true."""
+        cells = np.zeros(self._shape, np.uint16)
+        _paint(self.runs, chosen, cells.view(np.uint64))
+        return cells
 
 
-def overlaps(runs: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each region, its area, and how many of its cells are marked in `cells`."""
-    sums = np.zeros((2, len(runs)), np.int32)
-    _overlap(runs, cells.view(np.uint64), sums)
-    return sums[0], sums[1]
+def mostly(cells: np.ndarray, others: np.ndarray, share: float) -> np.ndarray:
+    """A new map of the regions of `cells` of which more than `share` is marked in `others`."""
+    if empty(cells) or empty(others):
+        return np.zeros(cells.shape, np.uint16)
+    regions = Regions(cells)
+    area, common = regions.overlaps(others)
+    return regions.painted(common > share * area)
 
 
 @bare_helper
@@ -57,9 +54,12 @@ def _root(runs: np.ndarray, run: int) -> int:
 
 @bare_kernel
 def _label(words: np.ndarray, runs: np.ndarray) -> int:
+    """Returns the number of runs, or -1 if there is no room for them."""
     count = above = 0
     one = np.uint64(1)
     for y in range(len(words)):
+        if count + 32 * words.shape[1] > len(runs):
+            return -1
         row_start, first, carry = count, -1, np.uint64(0)
         for word in range(words.shape[1]):
             edges = words[y, word] ^ (words[y, word] << one | carry)
@@ -77,7 +77,7 @@ def _label(words: np.ndarray, runs: np.ndarray) -> int:
                 other = above
                 while other < row_start and runs[other, FIRST] < x:
                     a, b = _root(runs, other), _root(runs, count)
-                    runs[max(a, b), REGION] = min(a, b)
+                    runs[greater(a, b), REGION] = lesser(a, b)
                     other += 1
                 count, first = count + 1, -1
         above = row_start
@@ -89,7 +89,7 @@ def _label(words: np.ndarray, runs: np.ndarray) -> int:
 @bare_helper
 def _span(first: int, end: int) -> tuple[np.uint64, int]:
     """The bits of the cells from `first` to `end` that lie in its word, and the next cell."""
-    after = min(end, (first | 63) + 1)
+    after = lesser(end, (first | 63) + 1)
     return ~np.uint64(0) >> np.uint64(64 - after + first) << np.uint64(first & 63), after
 
 

@@ -4,38 +4,15 @@ import numpy as np
 
 from grasta_video.separation.robust.evidence.differences import BORDER, UNIT
 from grasta_video.separation.robust.evidence.scores import Evidence
-from grasta_video.separation.robust.layout.bitmaps import (
-    bridged,
-    cell_count,
-    closed,
-    dilated,
-    empty,
-    eroded,
-)
-from grasta_video.separation.robust.layout.cells import level
+from grasta_video.separation.robust.layout.bitmaps import bridged, cell_count, dilated, eroded
+from grasta_video.separation.robust.layout.cells import Comparison
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.layout.regions import (
-    END,
-    FIRST,
-    REGION,
-    ROW,
-    Regions,
-    overlaps,
-    painted,
-)
-from grasta_video.separation.robust.layout.simd import (
-    lesser,
-    load_words,
-    packed,
-    scratch_words,
-    store,
-    unpacked,
-    where,
-    words,
-)
-from grasta_video.separation.robust.threads import shared
+from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW, Regions
+from grasta_video.separation.robust.threads import over_tiles
 from grasta_video.support.jit import bare_kernel
+from grasta_video.support.simd.arithmetic import greater, lesser, packed, unpacked, where, words
+from grasta_video.support.simd.memory import load_words, scratch_words, store
 
 # Scores are in limits, and sizes in cells.
 _CEILING = 2.0  # near twice the cut, so that smoothing moves no outline
@@ -63,48 +40,38 @@ class Cleanup:
     """Smoothing, hysteresis, closing and hole filling. `objects` is the last frame's map."""
 
     def __init__(self, grid: Grid):
-        self._grid, self._regions = grid, Regions(grid)
+        self._grid = grid
         self.objects = grid.new_map()
         self.covered = grid.new_map()  # the objects and a margin around them
         self.area = 0  # of the objects, in cells
 
     def find(
-        self,
-        observation: Observation,
-        evidence: Evidence,
-        restless: np.ndarray,
-        *,
-        sways: bool,
-        clings: bool = False,
+        self, observation: Observation, evidence: Evidence, *, sways: bool, clings: bool = False
     ) -> np.ndarray:
         """A new map of the objects. The last frame's make it a little easier to stay one.
 
-        The more `restless` a tile is, the larger an object must be there. With `sways`, a slender
+        The more restless a tile is, the larger an object must be there. With `sways`, a slender
         one must also be stronger where cells are far noisier than their tile. If it `clings`,
         a region that was an object in the last frame stays one while it is only faint.
         """
         inside, weak, scores = observation.view.cells, self._grid.new_map(), evidence.scores
-        rest = self._grid.columns, self.objects, weak
-        shared(
-            lambda part: _smooth(scores, observation.tiles[part], *rest),
-            len(observation.tiles),
-            0.4,
-        )
-        runs = self._regions.runs(bridged(weak, _BRIDGE) & inside)
-        sums, chosen = np.zeros((5, len(runs)), np.float32), np.empty(len(runs), bool)
-        noises = evidence.noise, evidence.tile_noise, restless
-        _weigh(runs, scores, *noises, self._grid.columns, sways, sums, chosen)
+        columns, restless = self._grid.columns, evidence.restlessness.levels
+        over_tiles(_smooth, observation.tiles, scores, columns, self.objects, weak, cost=0.4)
+        regions = Regions(bridged(weak, _BRIDGE) & inside)
+        sums = np.zeros((5, len(regions.runs)), np.float32)
+        _weigh(regions.runs, scores, observation.pair, evidence.tile_noise, restless, sways, sums)
+        chosen = sums[0] >= _MASS * UNIT
         if clings:
-            chosen |= (overlaps(runs, self.objects)[1] > 0) & (sums[0] >= _FAINT_MASS * UNIT)
-        strong = painted(runs, chosen, weak)
-        return strong if empty(strong) else self._filled(strong, scores, inside)
+            chosen |= (regions.overlaps(self.objects)[1] > 0) & (sums[0] >= _FAINT_MASS * UNIT)
+        strong = regions.painted(chosen)
+        return self._filled(strong, scores, inside) if cell_count(strong) else strong
 
     def _filled(self, objects: np.ndarray, scores: np.ndarray, inside: np.ndarray) -> np.ndarray:
-        objects = closed(objects, inside)
-        runs = self._regions.runs(self._grid.whole & ~objects)
-        holes = np.zeros((2, len(runs)), np.float32)
-        _survey_holes(runs, scores, -(-self._grid.height // 2), -(-self._grid.width // 2), holes)
-        return objects | painted(runs, holes[1] > 0, objects) & inside
+        grid, objects = self._grid, eroded(dilated(objects, inside), inside)
+        gaps = Regions(grid.whole & ~objects)
+        holes = np.zeros((2, len(gaps.runs)), np.float32)
+        _survey_holes(gaps.runs, scores, -(-grid.height // 2), -(-grid.width // 2), holes)
+        return objects | gaps.painted(holes[1] > 0) & inside
 
     def keep(self, objects: np.ndarray) -> None:
         """Make these the frame's objects."""
@@ -122,7 +89,7 @@ class Cleanup:
 
 @bare_kernel
 def _smooth(
-    scores: np.ndarray, tiles: np.ndarray, columns: int, before: np.ndarray, weak: np.ndarray
+    tiles: np.ndarray, scores: np.ndarray, columns: int, before: np.ndarray, weak: np.ndarray
 ) -> None:
     across, stride, top_score = scratch_words(320), scores.shape[1], int(_CEILING * UNIT)
     cut = UNIT * (_OWN + 2 * _NEAR + 2) ** 2
@@ -148,20 +115,19 @@ def _smooth(
 def _weigh(
     runs: np.ndarray,
     scores: np.ndarray,
-    noise: np.ndarray,
+    pair: Comparison,
     tile_noise: np.ndarray,
     restless: np.ndarray,
-    columns: int,
     sways: bool,
     sums: np.ndarray,
-    chosen: np.ndarray,
 ) -> None:
-    """Choose the regions whose scores add up to an object's. `sums` is zeros, to work in."""
+    """Add up each region's scores in `sums[0]`, as far as an object needs. `sums` is zeros."""
+    noise, columns = pair.noise, pair.columns
     mass, area, left, right, height = sums[0], sums[1], sums[2], sums[3], sums[4]
     for run in range(len(runs)):
         first, end, region = runs[run, FIRST], runs[run, END], np.uint64(runs[run, REGION])
-        left[region] = min(left[region], first) if area[region] else first
-        right[region] = max(right[region], end)
+        left[region] = lesser(left[region], first) if area[region] else first
+        right[region] = greater(right[region], end)
         height[region] = runs[run, ROW] + 1 - runs[region, ROW]
         area[region] += end - first
     for run in range(len(runs)):
@@ -170,17 +136,15 @@ def _weigh(
             continue
         tile, middle = y // SIDE * columns + (first + end) // 2 // SIDE, (first + end) // 2
         low, high = np.int32(_STRONG * UNIT), np.int32(_STRONGEST * UNIT)
-        length = max(right[region] - left[region], height[region])
+        length = greater(right[region] - left[region], height[region])
         if sways and length * length > _SLENDER * area[region]:
-            sway = max(level(noise, 0, y, middle, columns) - tile_noise[tile], 0) / _SWAYING
-            low = min(np.int32(low * (1 + sway * sway)), high)
+            sway = greater(noise[tile, 0, y % SIDE, middle % SIDE] - tile_noise[tile], 0) / _SWAYING
+            low = lesser(np.int32(low * (1 + sway * sway)), high)
         cells, summed = scores[y + BORDER][first + BORDER :], np.int32(0)
         for i in range(end - first):
-            summed = np.int32(summed + max(min(np.int32(cells[i]), high), low) - low)
+            summed = np.int32(summed + greater(lesser(np.int32(cells[i]), high), low) - low)
         unrest = restless[tile, 0] / _RESTLESS
-        mass[region] += summed / min(1 + unrest * unrest, _COARSEST)
-    for run in range(len(runs)):
-        chosen[run] = mass[run] >= _MASS * UNIT
+        mass[region] += summed / lesser(1 + unrest * unrest, _COARSEST)
 
 
 @bare_kernel

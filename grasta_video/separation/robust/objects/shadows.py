@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from grasta_video.separation.robust.layout.cells import is_marked, level
-from grasta_video.separation.robust.layout.grid import MIDDLE, SIDE, Grid
+from grasta_video.separation.robust.layout.cells import Comparison, cell_levels, is_marked
+from grasta_video.separation.robust.layout.grid import SIDE
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.objects.bases import BOTTOM, END, FIRST, X, bases
-from grasta_video.separation.robust.threads import shared
-from grasta_video.support.jit import Whole, bare_helper, bare_kernel
+from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.support.jit import bare_helper, bare_kernel
+from grasta_video.support.simd.arithmetic import greater, lesser
 
 # Sizes are in cells, and shares of light are of the background's brightness.
 _TINT = 14.0  # grey levels by which the sky may change a shadow's colour
@@ -46,39 +47,34 @@ _HEIGHT, _BESIDE, _BENEATH, _SOFT = range(4)  # the rows of a table of sizes, in
 _COLUMN_COST = 0.12  # of measuring one, in tiles
 
 
-def hard_shadows(
-    grid: Grid, observation: Observation, expected: np.ndarray, objects: np.ndarray
-) -> np.ndarray:
+def hard_shadows(observation: Observation, objects: np.ndarray) -> np.ndarray:
     """The map of the shadows among the objects."""
-    table, shadows, inside = bases(objects), grid.new_map(), observation.view.cells
-    sizes = np.empty((4, table.shape[1]), np.int32)
-    seen = table, objects, inside, observation.picture, expected, grid.columns, sizes
-    shared(lambda part: _measure(part.start, part.stop, *seen), table.shape[1], _COLUMN_COST)
-    _judge(table, sizes, inside, shadows)
+    table, shadows, pair = bases(objects), observation.view.grid.new_map(), observation.pair
+    entries, sizes = np.arange(table.shape[1]), np.empty_like(table)
+    over_tiles(_measure, entries, table, objects, pair, sizes, cost=_COLUMN_COST)
+    _judge(table, sizes, pair.inside, shadows)
     return shadows
 
 
 @bare_helper
-def _look(picture: np.ndarray, expected: np.ndarray, y: Whole, x: Whole, columns: int) -> Any:
+def _look(pair: Comparison, y: int, x: int) -> Any:
     """A cell's brightness, its share of the light, and whether a shadow could look so."""
-    seen = level(picture, 0, y, x, columns) + np.float32(MIDDLE)
-    share = seen / level(expected, 0, y, x, columns)
-    blue = level(picture, 1, y, x, columns) - share * level(expected, 1, y, x, columns)
-    red = level(picture, 2, y, x, columns) - share * level(expected, 2, y, x, columns)
+    seen, known = cell_levels(pair, 0, y, x)
+    (blue, known_blue), (red, known_red) = cell_levels(pair, 1, y, x), cell_levels(pair, 2, y, x)
+    share = seen / known
+    blue, red = blue - share * known_blue, red - share * known_red
     return seen, share, share < _GLOW and blue * blue + red * red < _TINT * _TINT
 
 
 @bare_helper
-def _depths(
-    picture: np.ndarray, expected: np.ndarray, bottom: Whole, x: Whole, columns: int, height: int
-) -> tuple[int, int]:
+def _depths(pair: Comparison, bottom: int, x: int, height: int) -> tuple[int, int]:
     """How many cells of a column would be a shadow beside an object, and how many beneath one."""
     least, dimmest, rough, before, foot = 1e3, 1.0, 0.0, 0.0, 0
     beside, beneath, black = True, True, False
     for up in range(height):
-        seen, share, possible = _look(picture, expected, bottom - up, x, columns)
+        seen, share, possible = _look(pair, bottom - up, x)
         rough += abs(seen - before) if up else -seen
-        least, dimmest, before = min(least, seen), min(dimmest, share), seen
+        least, dimmest, before = lesser(least, seen), lesser(dimmest, share), seen
         beside &= possible and rough + 2 * least - seen < _ROUGH * (height + 4)
         beneath &= possible and seen < least + _RISE
         beneath &= up * (1 - _KEPT) < _DEEPEST * height
@@ -92,12 +88,10 @@ def _depths(
 
 
 @bare_helper
-def _faint_depth(
-    picture: np.ndarray, expected: np.ndarray, bottom: Whole, x: Whole, columns: int, height: int
-) -> int:
+def _faint_depth(pair: Comparison, bottom: int, x: int, height: int) -> int:
     """How many cells at the foot of a column are only a little darker than the ground."""
     for up in range(int(_DEEPEST * height)):
-        _, share, possible = _look(picture, expected, bottom - up, x, columns)
+        _, share, possible = _look(pair, bottom - up, x)
         if not possible or share < _FAINT:
             return up
     return 0  # the object itself is faint
@@ -105,38 +99,30 @@ def _faint_depth(
 
 @bare_kernel
 def _measure(
-    first: int,
-    end: int,
-    table: np.ndarray,
-    objects: np.ndarray,
-    inside: np.ndarray,
-    picture: np.ndarray,
-    expected: np.ndarray,
-    columns: int,
-    sizes: np.ndarray,
+    entries: np.ndarray, table: np.ndarray, objects: np.ndarray, pair: Comparison, sizes: np.ndarray
 ) -> None:
-    for i in range(first, end):
-        x, bottom, height = int(table[X, i]), int(table[BOTTOM, i]), 1
+    for i in entries:
+        x, bottom, height = table[X, i], table[BOTTOM, i], 1
         while is_marked(objects, bottom - height, x):
             height += 1
         beside = beneath = 0
         if table[END, i] - table[FIRST, i] >= _LEAST_WIDTH:
-            beside, beneath = _depths(picture, expected, bottom, x, columns, height)
-        soft = _faint_depth(picture, expected, bottom, x, columns, height)
+            beside, beneath = _depths(pair, bottom, x, height)
+        soft = _faint_depth(pair, bottom, x, height)
         sizes[_HEIGHT, i], sizes[_BENEATH, i] = height, beneath
         # Where the view cuts a column off, its height or its foot is unknown.
-        sizes[_BESIDE, i] = beside * is_marked(inside, bottom - height, x)
-        sizes[_SOFT, i] = soft * is_marked(inside, bottom + 1, x)
+        sizes[_BESIDE, i] = beside * is_marked(pair.inside, bottom - height, x)
+        sizes[_SOFT, i] = soft * is_marked(pair.inside, bottom + 1, x)
 
 
 @bare_helper
-def _take(table: np.ndarray, i: Whole, depth: Whole, shadows: np.ndarray) -> None:
+def _take(table: np.ndarray, i: int, depth: int, shadows: np.ndarray) -> None:
     for up in range(depth):
         shadows[table[BOTTOM, i] - up, table[X, i] // SIDE] |= 1 << table[X, i] % SIDE
 
 
 @bare_helper
-def _stretch(depths: np.ndarray, start: Whole, end: Whole) -> tuple[Whole, Whole]:
+def _stretch(depths: np.ndarray, start: int, end: int) -> tuple[int, int]:
     """The next stretch of columns with a depth, from `start` on. Empty if there is none."""
     while start < end and not depths[start]:
         start += 1
@@ -151,15 +137,15 @@ def _stretch(depths: np.ndarray, start: Whole, end: Whole) -> tuple[Whole, Whole
 
 @bare_helper
 def _judge_beside(
-    table: np.ndarray, sizes: np.ndarray, first: Whole, inside: np.ndarray, shadows: np.ndarray
+    table: np.ndarray, sizes: np.ndarray, first: int, inside: np.ndarray, shadows: np.ndarray
 ) -> None:
-    end, tallest = int(table[END, first]), 0
-    for back in range(min(_RIM, end - first - 1) - 1, -1, -1):
+    end, tallest = table[END, first], 0
+    for back in range(lesser(_RIM, end - first - 1) - 1, -1, -1):
         for rim, inner in ((first + back, first + back + 1), (end - 1 - back, end - 2 - back)):
             if sizes[_HEIGHT, rim] <= sizes[_BESIDE, inner]:
                 sizes[_BESIDE, rim] = sizes[_HEIGHT, rim]
     for i in range(first, end):
-        tallest = max(tallest, sizes[_HEIGHT, i] - sizes[_BESIDE, i])
+        tallest = greater(tallest, sizes[_HEIGHT, i] - sizes[_BESIDE, i])
     cut_off = not is_marked(inside, table[BOTTOM, first], table[X, first] - 1)
     cut_off |= not is_marked(inside, table[BOTTOM, end - 1], table[X, end - 1] + 1)
     start, stop = _stretch(sizes[_BESIDE], first, end)
@@ -167,7 +153,7 @@ def _judge_beside(
         width = stop - start
         for i in range(start, stop):
             depth = sizes[_BESIDE, i]
-            taken = tallest > max(_OWNER * depth, _LEAST_OWNER) and width > _FLAT * depth
+            taken = tallest > greater(_OWNER * depth, _LEAST_OWNER) and width > _FLAT * depth
             taken |= cut_off and width > _FLAT_ALONE * depth
             _take(table, i, depth * (taken and width >= _LEAST_WIDTH), shadows)
         start, stop = _stretch(sizes[_BESIDE], stop, end)
@@ -175,19 +161,18 @@ def _judge_beside(
 
 @bare_helper
 def _judge_beneath(
-    table: np.ndarray, sizes: np.ndarray, first: Whole, inside: np.ndarray, shadows: np.ndarray
+    table: np.ndarray, sizes: np.ndarray, first: int, inside: np.ndarray, shadows: np.ndarray
 ) -> None:
-    end = int(table[END, first])
+    end = table[END, first]
     start, stop = _stretch(sizes[_BENEATH], first, end)
     while stop > start:
-        width = stop - start
-        grounded = 0
+        width, grounded = stop - start, 0
         for i in range(start, stop):
             grounded += is_marked(inside, table[BOTTOM, i] + 1, table[X, i])
         for i in range(start, stop if grounded > _GROUNDED * width else start):
             depth = sizes[_BENEATH, i]
-            needed = max(_FLAT_BENEATH * depth, _SQUAT * sizes[_HEIGHT, i], _LEAST_WIDTH_BENEATH)
-            _take(table, i, depth * (width >= needed), shadows)
+            needed = greater(_FLAT_BENEATH * depth, _SQUAT * sizes[_HEIGHT, i])
+            _take(table, i, depth * (width >= greater(needed, _LEAST_WIDTH_BENEATH)), shadows)
         start, stop = _stretch(sizes[_BENEATH], stop, end)
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from grasta_video.separation.model_file import State, checked
 from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.camera import Camera
-from grasta_video.separation.robust.layout.grid import Grid, levels
-from grasta_video.separation.robust.layout.pictures import reduce
+from grasta_video.separation.robust.layout.grid import Grid
+from grasta_video.separation.robust.layout.pictures import picture_of
 from grasta_video.separation.robust.scene import Scene
 
 _LEVEL = 256  # units of the running mean in a grey level
@@ -28,16 +28,11 @@ def read(state: State, shape: geometry.Shape, rank: int) -> tuple[Scene, Camera]
     old, grid = _Old(state, shape, rank), Grid(shape)
     noise = np.tensordot(_NOISE, old.planes("evidence.noise"), 1) * math.sqrt(old.cell / 2)
     present = old.image(old.planes("separator.expected"))
-    images = present, *map(old.image, old.lightings())
-    scene = Scene(grid, rank)
-    scene.start(
-        [levels(reduce(grid, image, grid.all, grid.new_picture())) for image in images],
-        old.on(grid, noise),
-    )
+    images, scene = (present, *map(old.image, old.lightings())), Scene(grid, rank)
+    scene.start([picture_of(grid, image) for image in images], old.on(grid, noise))
     if grid.channels == 3:
-        scene.background.fine_colour = cv2.subtract(
-            present, scene.background.image(), dtype=cv2.CV_8S
-        )
+        coarse = scene.background.image()
+        scene.background.fine_colour = cv2.subtract(present, coarse, dtype=cv2.CV_8S)
 
     history = scene.absorber.clocks
     clocks = [old.plane(f"stillness.{name}", np.float32) for name in ("still", "covered", "anchor")]
@@ -72,17 +67,15 @@ class _Old:
         """Pictures that span the subspace: from the weights, far each way along its main axes."""
         state, square = self._state, (self._rank, self._rank)
         vectors = checked(state["scene.vectors"], (self._rank, self._size), np.float32)
-        mixing, use = (
-            checked(state[f"scene.{name}"], square, np.float64) for name in ("mixing", "use")
-        )
+        mixing = checked(state["scene.mixing"], square, np.float64)
+        use = checked(state["scene.use"], square, np.float64)
         weights = checked(state["scene.weights"], square[:1], np.float64)
         squares, axes = np.linalg.eigh(use + np.outer(weights, weights))
         spread = np.sqrt(squares.clip(0) / max(squares[-1], 1e-9) * (weights @ weights))
         pictures = np.zeros((self._rank - 1, 3 * math.prod(self._cells)), np.float32)
         moves = np.array([sign * axis for axis in (axes * spread).T[-2::-1] for sign in (3, -3)])
-        others = (
-            0.7 * weights + moves.reshape(-1, self._rank)[: self._rank - 1]
-        )  # dimmed, so that little burns out
+        dimmed = 0.7 * weights  # so that little burns out
+        others = dimmed + moves.reshape(-1, self._rank)[: self._rank - 1]
         pictures[:, : self._size] = (others @ mixing.T).astype(np.float32) @ vectors
         return list(pictures.reshape(-1, 3, *self._cells))
 
@@ -97,14 +90,10 @@ class _Old:
     def on(self, grid: Grid, planes: np.ndarray) -> np.ndarray:
         """Planes of its cells, as tiles of ours."""
         move = geometry.zoom(self.cell / 2)
-        return grid.tiled(
-            np.array([geometry.warped(p, move, grid.cells, cv2.INTER_NEAREST) for p in planes])
-        )
+        moved = [geometry.warped(plane, move, grid.cells, cv2.INTER_NEAREST) for plane in planes]
+        return grid.tiled(np.array(moved))
 
     def _colours(self, picture: np.ndarray) -> np.ndarray:
         y, u, v = picture
-        return (
-            np.dstack([y + u, y - (u + v) / 2, y + v] if self._channels == 3 else [y]).clip(0)
-            + _DIM
-            - 1
-        )
+        colours = [y + u, y - (u + v) / 2, y + v] if self._channels == 3 else [y]
+        return np.dstack(colours).clip(0) + _DIM - 1

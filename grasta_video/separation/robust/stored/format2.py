@@ -3,12 +3,16 @@
 import numpy as np
 
 from grasta_video.separation.model_file import State, checked
-from grasta_video.separation.robust.background.background import Background
 from grasta_video.separation.robust.camera import geometry
+from grasta_video.separation.robust.camera.atlas import Atlas
+from grasta_video.separation.robust.camera.camera import Camera
+from grasta_video.separation.robust.camera.cuts import Cuts
 from grasta_video.separation.robust.layout.grid import PLANES, SIDE, Grid
+from grasta_video.separation.robust.scene import Scene
 from grasta_video.separation.robust.stored import format3
 
 _OTHER = 0.2  # times the present look's brightness, from which what is left of a tile is a look
+_RENEWED = "background/", "light/", "exposure/", "restlessness/", "clock/unfitted_seconds"
 
 
 def upgraded(state: State, shape: geometry.Shape, rank: int) -> State:
@@ -16,17 +20,10 @@ def upgraded(state: State, shape: geometry.Shape, rank: int) -> State:
     grid = format3.canvas(state, shape)
     present = grid.tiled(checked(state["background/picture"], (PLANES, *grid.cells), np.float32))
     other = _other_lighting(state, grid, rank, present)
-    background = Background(grid, rank)
-    background.start([present] if other is None else [present, other])
-    return state | {
-        "light/unsettled_seconds": state["light/unsettled_seconds"].clip(max=0),
-        "light/pause_seconds": np.array(0.0),
-        "clock/unfitted_seconds": np.array(0.0),
-        "exposure/hidden_share": np.array(0.0),
-        "exposure/levels": background.exposure.levels,
-        "restlessness/tiles": np.zeros((grid.count, 2), np.float32),
-        **format3.background_entries(grid, background),
-    }
+    model = format3.Stages(Scene(grid, rank), Camera(shape, grid, np.eye(3)), Atlas(), Cuts())
+    model.scene.background.start([present] if other is None else [present, other])
+    fresh = format3.write(model)
+    return state | {name: entry for name, entry in fresh.items() if name.startswith(_RENEWED)}
 
 
 def _other_lighting(state: State, grid: Grid, rank: int, present: np.ndarray) -> np.ndarray | None:
@@ -34,28 +31,21 @@ def _other_lighting(state: State, grid: Grid, rank: int, present: np.ndarray) ->
     ranks = checked(state["background/ranks"], (grid.count,), np.int64)
     if ranks.min() < 1 or ranks.max() > rank:
         raise ValueError("a tile's rank is out of range")
-    weights, use = (
-        checked(state[f"background/{name}"], (grid.count, rank), np.float32)
-        for name in ("weights", "use")
-    )
+    weights = checked(state["background/weights"], (grid.count, rank), np.float32)
+    use = checked(state["background/use"], (grid.count, rank), np.float32)
     shape = int(ranks.sum()), PLANES, SIDE, SIDE
     directions = checked(state["background/directions"], shape, np.float32)
     if (most := int(ranks.max())) == 1:
         return None
     weights, use = weights[:, :most], use[:, :most]
-    squares, axes = np.linalg.eigh(
-        use[:, None] * np.eye(most) - weights[:, None] * weights[..., None]
-    )
+    rest = use[:, None] * np.eye(most) - weights[:, None] * weights[..., None]
+    squares, axes = np.linalg.eigh(rest)
     others = axes[..., -1] * np.sqrt(squares[:, -1:].clip(0))
     others *= np.sign((others * weights).sum(axis=1, keepdims=True))
-    found = (ranks > 1) & (
-        np.linalg.norm(others, axis=1) > _OTHER * np.linalg.norm(weights, axis=1)
-    )
-    picture, start = np.zeros_like(present), 0
-    for k in range(most):
+    found = np.linalg.norm(others, axis=1) > _OTHER * np.linalg.norm(weights, axis=1)
+    picture = np.zeros_like(present)
+    for k in range(most):  # each tile's first direction is stored first, then the second ones
         tiles = (ranks > k).nonzero()[0]
-        picture[tiles] += (
-            others[tiles, k, None, None, None] * directions[start : start + len(tiles)]
-        )
-        start += len(tiles)
-    return np.where(found[:, None, None, None], picture, present)
+        own, directions = np.split(directions, [len(tiles)])
+        picture[tiles] += others[tiles, k, None, None, None] * own
+    return np.where((found & (ranks > 1))[:, None, None, None], picture, present)

@@ -3,8 +3,8 @@
 This file alone knows which attribute holds which entry, so the stages are free to change.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,134 +18,68 @@ from grasta_video.separation.robust.camera.camera import Camera
 from grasta_video.separation.robust.camera.cuts import Cuts
 from grasta_video.separation.robust.camera.overlay import Overlay
 from grasta_video.separation.robust.evidence.differences import KINDS
-from grasta_video.separation.robust.layout.grid import PIXELS, PLANES, Grid
+from grasta_video.separation.robust.layout.grid import PIXELS, PLANES, SIDE, Grid
 from grasta_video.separation.robust.scene import Scene
 
 _CANVAS_SIDES = 2  # a canvas is at most this many frames wide and high, and two tiles
 
 
-def _attributes(
-    scene: Scene, camera: Camera, atlas: Atlas, cuts: Cuts
-) -> Iterator[tuple[str, Any, str]]:
-    """Each entry of a fixed shape, with the object and the attribute that hold it."""
-    owners: dict[str, tuple[Any, dict[str, str]]] = {
-        "light": (
-            scene.background.light,
-            {"unsettled_seconds": "unsettled", "pause_seconds": "pause"},
-        ),
-        "exposure": (scene.background.exposure, {"levels": "levels", "hidden_share": "hidden"}),
-        "noise": (scene.evidence, {"cells": "noise", "tiles": "tile_noise"}),
-        "restlessness": (scene.evidence.restlessness, {"tiles": "cancelling"}),
-        "view": (scene.evidence, {"coloured": "coloured", "contrast": "contrast"}),
-        "marked": (scene.cleanup, {"objects": "objects"}),
-        "standing": (scene.absorber, {"settled": "settled", "suspect": "suspects"}),
-        "history": (
-            scene.absorber.clocks,
-            {
-                "seconds": "seconds",
-                "brightness": "anchor",
-                "former": "former",
-                "age_seconds": "age",
-            },
-        ),
-        "last_look": (scene.gate, {"blocks": "blocks"}),
-        "clock": (
-            scene,
-            {
-                "fresh": "fresh",
-                "steps": "steps",
-                "unlearnt_seconds": "unlearnt",
-                "unfitted_seconds": "unfitted",
-                "unreviewed_seconds": "unreviewed",
-            },
-        ),
-        "camera": (
-            camera,
-            {
-                "seen": "known",
-                "resting_pose": "anchor",
-                "restless_seconds": "restless",
-                "landmark_seconds": "landmark_age",
-            },
-        ),
-        "atlas": (atlas, {"place": "place", "searches": "searches"}),
-        "lost": (
-            cuts,
-            {
-                "seconds": "lost",
-                "marked_share": "marked",
-                "suddenly": "sudden",
-                "blind_seconds": "blind",
-                "next_search": "next_search",
-            },
-        ),
-    }
-    for group, (owner, names) in owners.items():
-        for name, attribute in names.items():
-            yield f"{group}/{name}", owner, attribute
+class Stages(NamedTuple):
+    scene: Scene
+    camera: Camera
+    atlas: Atlas
+    cuts: Cuts
 
 
-def _plain(grid: Grid, value: Any) -> np.ndarray:
-    """A value as users would lay it out: planes of cells, and not tiles or bits."""
-    array = np.asarray(value)
-    if array.dtype == np.uint16:
-        return grid.from_map(array).view(bool)
-    return grid.untiled(array) if array.ndim == 4 else array
+# Each entry of a fixed shape, and the attribute of `Stages` that holds it.
+_ENTRIES = {
+    "background/gains": "scene.background.subspace.gains",
+    "background/votes": "scene.background.light.field.votes",
+    "background/learnt_gains": "scene.background.light.field.learnt",
+    "light/unsettled_seconds": "scene.background.light.unsettled",
+    "light/pause_seconds": "scene.background.light.pause",
+    "light/unweighed_seconds": "scene.background.light.unweighed",
+    "exposure/levels": "scene.background.exposure.levels",
+    "exposure/hidden_share": "scene.background.exposure.hidden",
+    "noise/cells": "scene.evidence.noise",
+    "noise/tiles": "scene.evidence.tile_noise",
+    "restlessness/tiles": "scene.evidence.restlessness.cancelling",
+    "view/coloured": "scene.evidence.coloured",
+    "view/contrast": "scene.evidence.contrast",
+    "marked/objects": "scene.cleanup.objects",
+    "standing/settled": "scene.absorber.settled",
+    "standing/suspect": "scene.absorber.suspects",
+    "history/seconds": "scene.absorber.clocks.seconds",
+    "history/brightness": "scene.absorber.clocks.anchor",
+    "history/former": "scene.absorber.clocks.former",
+    "history/age_seconds": "scene.absorber.clocks.age",
+    "last_look/blocks": "scene.gate.blocks",
+    "clock/fresh": "scene.fresh",
+    "clock/steps": "scene.steps",
+    "clock/unlearnt_seconds": "scene.unlearnt",
+    "clock/unfitted_seconds": "scene.unfitted",
+    "clock/unreviewed_seconds": "scene.unreviewed",
+    "camera/seen": "camera.known",
+    "camera/resting_pose": "camera.anchor",
+    "camera/restless_seconds": "camera.restless",
+    "camera/landmark_seconds": "camera.landmark_age",
+    "atlas/place": "atlas.place",
+    "atlas/searches": "atlas.searches",
+    "lost/seconds": "cuts.lost",
+    "lost/marked_share": "cuts.marked",
+    "lost/suddenly": "cuts.sudden",
+    "lost/blind_seconds": "cuts.blind",
+    "lost/next_search": "cuts.next_search",
+}
 
 
-def _fill(grid: Grid, owner: Any, attribute: str, stored: np.ndarray) -> None:
-    blank = getattr(owner, attribute)
-    like = _plain(grid, blank)
-    stored = checked(stored, like.shape, like.dtype)
-    if not isinstance(blank, np.ndarray):
-        setattr(owner, attribute, stored.item())
-    elif blank.dtype == np.uint16:
-        setattr(owner, attribute, grid.to_map(stored) & grid.whole)
-    elif blank.ndim == 4:
-        blank[...] = grid.tiled(stored)
-    else:
-        setattr(owner, attribute, stored.copy())
-
-
-def background_entries(grid: Grid, background: Background) -> State:
-    """Those whose shape depends on the number of lightings, and the rest of the fit."""
-    subspace = background.subspace
-    return {
-        "background/lightings": np.array([*map(grid.untiled, subspace.basis[: len(subspace.use)])]),
-        "background/use_seconds": subspace.use,
-        "background/weights": subspace.weights,
-        "background/gains": subspace.gains,
-        "background/votes": background.light.field.votes,
-        "background/learnt_gains": background.light.field.learnt,
-    }
-
-
-def _read_background(state: State, grid: Grid, background: Background) -> None:
-    subspace, count = background.subspace, len(state["background/use_seconds"])
-    if not 1 <= count <= subspace.rank:
-        raise ValueError("the number of lightings is out of range")
-
-    def entry(name: str, shape: tuple[int, ...]) -> np.ndarray:
-        return checked(state[f"background/{name}"], shape, np.float32)
-
-    for k, planes in enumerate(entry("lightings", (count, PLANES, *grid.cells))):
-        subspace.basis[k] = grid.tiled(planes)
-    subspace.use, subspace.weights = entry("use_seconds", (count,)), entry("weights", (3, count))
-    subspace.gains[:] = entry("gains", subspace.gains.shape)
-    field = background.light.field
-    field.votes[:] = entry("votes", field.votes.shape)
-    field.learnt[:] = entry("learnt_gains", field.learnt.shape)
-    if min(subspace.gains.min(), field.learnt.min()) <= 0 or field.votes[..., 3].min() < 0:
-        raise ValueError("a gain or a vote is negative")
-    if background.exposure.levels.min() <= 0 or background.exposure.hidden < 0:
-        raise ValueError("the exposure is negative")
-    subspace.predict(grid.all)
-
-
-def write(scene: Scene, camera: Camera, atlas: Atlas, cuts: Cuts) -> State:
-    grid, parts = scene.grid, _attributes(scene, camera, atlas, cuts)
-    state = {name: _plain(grid, getattr(owner, attribute)) for name, owner, attribute in parts}
-    state |= background_entries(grid, scene.background)
+def write(model: Stages) -> State:
+    scene, camera, atlas, _ = model
+    grid, subspace = scene.grid, scene.background.subspace
+    state = {name: _plain(grid, attrgetter(path)(model)) for name, path in _ENTRIES.items()}
+    lightings = subspace.basis[: len(subspace.use)]
+    state["background/lightings"] = np.array([*map(grid.untiled, lightings)])
+    state["background/use_seconds"], state["background/weights"] = subspace.use, subspace.weights
     state["camera/canvas"], state["camera/pose"] = np.array(grid.image_shape), camera.pose
     if scene.background.fine_colour is not None:
         state["background/fine_colour"] = scene.background.fine_colour
@@ -161,26 +95,20 @@ def write(scene: Scene, camera: Camera, atlas: Atlas, cuts: Cuts) -> State:
     return state
 
 
-def read(state: State, frame_shape: geometry.Shape, rank: int) -> tuple[Scene, Camera, Atlas, Cuts]:
+def read(state: State, frame_shape: geometry.Shape, rank: int) -> Stages:
     """Raises ValueError or KeyError on whatever does not fit, since kernels check no bounds."""
     grid, overlay = canvas(state, frame_shape), None
     if "overlay/frame" in state:
         overlay = Overlay(checked(state["overlay/frame"], frame_shape, np.uint8))
-        overlay.withstood[:] = checked(
-            state["overlay/withstood"], overlay.withstood.shape, np.uint8
-        )
+        overlay.withstood = checked(state["overlay/withstood"], overlay.withstood.shape, np.uint8)
         overlay.find()
-    scene, atlas, cuts = Scene(grid, rank), Atlas(), Cuts()
     camera = Camera(frame_shape, grid, _pose(state["camera/pose"]), overlay)
-    for name, owner, attribute in _attributes(scene, camera, atlas, cuts):
-        _fill(grid, owner, attribute, state[name])
+    scene, _, atlas, _ = model = Stages(Scene(grid, rank), camera, Atlas(), Cuts())
+    for name, path in _ENTRIES.items():
+        _fill(model, path, state[name])
     _read_background(state, grid, scene.background)
     scene.cleanup.keep(scene.cleanup.objects)
     scene.absorber.clocks.running[:] = True
-    if "background/fine_colour" in state:
-        scene.background.fine_colour = checked(
-            state["background/fine_colour"], grid.image_shape, np.int8
-        )
     if "camera/sketch" in state:
         size = grid.height // camera.step, grid.width // camera.step
         thumbnail = Thumbnail(checked(state["camera/sketch"], size, np.uint8), camera.step)
@@ -188,11 +116,50 @@ def read(state: State, frame_shape: geometry.Shape, rank: int) -> tuple[Scene, C
         if (corners < 0).any() or (corners >= size[::-1]).any():
             raise ValueError("a corner lies outside the thumbnail")
         camera.landmarks = Landmarks(thumbnail, corners)
-    while f"atlas/{len(atlas.keyframes)}/image" in state:
-        atlas.keyframes.append(
-            _keyframe(state, f"atlas/{len(atlas.keyframes)}/", frame_shape, camera.step)
-        )
-    return scene, camera, atlas, cuts
+    while (prefix := f"atlas/{len(atlas.keyframes)}/") + "image" in state:
+        atlas.keyframes.append(_keyframe(state, prefix, frame_shape, camera.step))
+    return model
+
+
+def _plain(grid: Grid, value: Any) -> np.ndarray:
+    """A value as users would lay it out: planes of cells, and not tiles or bits."""
+    array = np.asarray(value)
+    if array.dtype == np.uint16:
+        return grid.from_map(array).view(bool)
+    return grid.untiled(array) if array.shape[2:] == (SIDE, SIDE) else array
+
+
+def _fill(model: Stages, path: str, stored: np.ndarray) -> None:
+    """The reverse of `_plain`. Arrays are filled in place, as stages share some."""
+    grid, blank = model.scene.grid, attrgetter(path)(model)
+    like = _plain(grid, blank)
+    stored = checked(stored, like.shape, like.dtype)
+    if not isinstance(blank, np.ndarray):
+        owner, _, name = path.rpartition(".")
+        setattr(attrgetter(owner)(model), name, stored.item())
+    elif blank.dtype == np.uint16:
+        blank[:] = grid.to_map(stored) & grid.whole
+    else:
+        blank[:] = stored if stored.shape == blank.shape else grid.tiled(stored)
+
+
+def _read_background(state: State, grid: Grid, background: Background) -> None:
+    subspace, count = background.subspace, len(state["background/use_seconds"])
+    if not 1 <= count <= subspace.rank:
+        raise ValueError("the number of lightings is out of range")
+    lightings = checked(state["background/lightings"], (count, PLANES, *grid.cells), np.float32)
+    for k, planes in enumerate(lightings):
+        subspace.basis[k] = grid.tiled(planes)
+    subspace.use = checked(state["background/use_seconds"], (count,), np.float32)
+    subspace.weights = checked(state["background/weights"], (3, count), np.float32)
+    if (fine_colour := state.get("background/fine_colour")) is not None:
+        background.fine_colour = checked(fine_colour, grid.image_shape, np.int8)
+    field, exposure = background.light.field, background.exposure
+    if min(subspace.gains.min(), field.learnt.min(), exposure.levels.min()) <= 0:
+        raise ValueError("a gain or the exposure is not positive")
+    if min(field.votes[..., 3].min(), exposure.hidden) < 0:
+        raise ValueError("a vote or a share is negative")
+    subspace.predict(grid.all)
 
 
 def canvas(state: State, frame_shape: geometry.Shape) -> Grid:

@@ -7,24 +7,23 @@ import numpy as np
 from grasta_video.separation.robust.background.subspace import BURNT_OUT
 from grasta_video.separation.robust.layout.colours import TO_BGR, TO_YCC
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PLANES, SIDE, SIZE
-from grasta_video.separation.robust.layout.simd import (
-    Lanes,
-    beside,
-    bit_count,
-    every,
-    greater,
-    load,
-    packed,
-    scratch,
-    store,
-    unpacked,
-    where,
-)
 from grasta_video.separation.robust.threads import shared
 from grasta_video.separation.robust.training.lightings import Lighting
 from grasta_video.separation.robust.training.stillness import stillness
 from grasta_video.separation.robust.training.training_set import TrainingSet
 from grasta_video.support.jit import bare_helper, bare_kernel
+from grasta_video.support.simd.arithmetic import (
+    Lanes,
+    beside,
+    bit_count,
+    every,
+    greater,
+    lesser,
+    packed,
+    unpacked,
+    where,
+)
+from grasta_video.support.simd.memory import load, scratch, store
 
 _ALIKE = 12.0  # grey levels, summed over three planes, within which two looks agree
 _UNLIKE = 20.0  # and beyond which they are different things
@@ -136,7 +135,7 @@ def _agree(
             y = u = v = every(0)
             for i in range(count):
                 votes, own = every(0), i * 3 * AREA + at
-                for near_row in range(max(row - 2, 0), min(row + 3, SIDE)):
+                for near_row in range(greater(row - 2, 0), lesser(row + 3, SIDE)):
                     votes += load(support, i * AREA + near_row * SIDE)
                 better = (votes > best) & unpacked(inside[i, top + row, column])
                 best, y = where(better, votes, best), where(better, load(looks, own), y)

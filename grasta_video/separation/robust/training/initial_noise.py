@@ -24,9 +24,10 @@ _UNSEEN = 1e4  # stands for the difference of a cell that is out of view
 _SAMPLE = np.s_[:, :1, 2::4, 2::4]  # the cells of a picture that stand for their tiles
 
 
-def misfit(observation: Observation, expected: np.ndarray) -> np.ndarray:
+def misfit(observation: Observation) -> np.ndarray:
     """For each tile, the mean difference of a picture's brightness from the expected."""
-    differences = abs(levels(observation.picture[_SAMPLE]) - expected[_SAMPLE]).mean(axis=(1, 2, 3))
+    expected = observation.expected[_SAMPLE]
+    differences = abs(levels(observation.picture[_SAMPLE]) - expected).mean(axis=(1, 2, 3))
     return np.where(observation.view.shares > 0, differences, np.float32(255))
 
 

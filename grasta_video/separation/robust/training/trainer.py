@@ -10,7 +10,7 @@ from grasta_video.separation.robust.absorption.absorber import Absorbed
 from grasta_video.separation.robust.layout.bitmaps import tile_counts, touched
 from grasta_video.separation.robust.layout.grid import levels
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.layout.regions import Regions
+from grasta_video.separation.robust.layout.regions import mostly
 from grasta_video.separation.robust.scene import Scene
 from grasta_video.separation.robust.training.consensus import consensus
 from grasta_video.separation.robust.training.initial_noise import (
@@ -49,7 +49,7 @@ class Trainer:
 
     def __init__(self, training: TrainingSet, settings: Settings, random: np.random.Generator):
         self._training, self._settings, self._random = training, settings, random
-        self._scene, self._regions = Scene(training.grid, settings.rank), Regions(training.grid)
+        self._scene = Scene(training.grid, settings.rank)
         self._lightings = lightings(training.pictures, settings.rank)
         self._stable = np.empty((len(training.pictures), *training.grid.whole.shape), np.uint16)
         self._stirred = np.empty((len(training.pictures), training.grid.count), bool)
@@ -98,7 +98,7 @@ class Trainer:
 
     def _whole(self, i: int) -> Observation:
         view = self._training.views[i]
-        return Observation(np.asarray(self._training.pictures[i]), view.tiles, view, 1.0)
+        return self._scene.observe(np.asarray(self._training.pictures[i]), view)
 
     def _observations(self) -> Iterator[tuple[int, Observation]]:
         for lighting in range(len(self._lightings)):
@@ -112,8 +112,9 @@ class Trainer:
         observation = scene.find(observation, self._settings, self._draw(), learn=False)
         return observation, scene.cleanup.objects.copy()
 
-    def _draw(self) -> int:
-        return int(self._random.integers(1 << 16))
+    def _draw(self) -> np.random.Generator:
+        """One for a fit, so that the size of its sample has no say in any other draw."""
+        return np.random.default_rng(self._random.integers(1 << 16))
 
     def _remove_ghosts(self) -> None:
         """Replace people who stood long enough to enter the plate, by what lay behind them.
@@ -121,7 +122,7 @@ class Trainer:
         A region is taken from a picture in which it is stable, and joins its surroundings better.
         What the first and the last picture both show stays.
         """
-        scene, mostly = self._scene, self._regions.mostly
+        scene = self._scene
         for lighting, (members, _, rare) in enumerate(self._lightings):
             scene.background.select(lighting)
             doubtful = scene.grid.new_map()
@@ -135,13 +136,13 @@ class Trainer:
                     thin = objects & ~mostly(objects, stable, 0)  # what is left of a ghost
                     stable |= mostly(thin, self._stable[i], _STABLE_SHARE)
                 ghosts = mostly(self._ghosts(i, observation, stable, _MAJORITY), doubtful, 0.5)
-                scene.absorb(observation.whole(scene.grid), Absorbed(ghosts & 0, ghosts))
+                scene.absorb(observation.whole(), Absorbed(ghosts & 0, ghosts))
         scene.absorber.clocks.forget()
 
     def _still(self, i: int, cells: np.ndarray) -> np.ndarray:
         """The regions of a map in which picture `i` does not move."""
         tiles = (self._stillness[i] > _MOVING).nonzero()[0]
-        return self._regions.mostly(cells, self._training.grid.tile_map(tiles), 0.5)
+        return mostly(cells, self._training.grid.tile_map(tiles), 0.5)
 
     def _ghosts(
         self, i: int, observation: Observation, cells: np.ndarray, majority: float
@@ -149,9 +150,9 @@ class Trainer:
         """Those among `cells`, which are part of the objects just found in picture `i`."""
         scene, still = self._scene, self._still(i, cells)
         judged, objects = scene.absorber.false_regions, scene.cleanup.objects
-        ghosts = judged(observation, scene.expected, still, objects, majority).things
+        ghosts = judged(observation, still, objects, majority).things
         if scene.cleanup.area < _HIDDEN * observation.view.area:
-            ghosts |= judged(observation, scene.expected, cells & ~still, objects, _SURE).things
+            ghosts |= judged(observation, cells & ~still, objects, _SURE).things
         return ghosts
 
     def _share_clear_places(self) -> None:
@@ -180,16 +181,16 @@ class Trainer:
 
     def _guess_noise(self, unseen: np.ndarray) -> None:
         scene, grid = self._scene, self._training.grid
-        misfits = {i: misfit(seen, scene.expected) for i, seen in self._observations()}
+        misfits = {i: misfit(seen) for i, seen in self._observations()}
         chosen = clearest(misfits)
         guess = NoiseGuess(grid, restless_shares(self._training.pictures, misfits))
         differences, count = np.empty_like(scene.evidence.noise), grid.new_planes(1)
         scene.cleanup.keep(grid.new_map())
         for _, observation in filter(lambda pair: pair[0] in chosen, self._observations()):
-            scene.fit(observation.whole(grid), self._settings, self._draw())
+            scene.fit(observation.whole(), self._settings, self._draw())
             observation = observation._replace(tiles=grid.all)
             differences.fill(0)
-            scene.evidence.add_up(observation, scene.expected, grid.whole, differences, count)
+            scene.evidence.add_up(observation, grid.whole, differences, count)
             guess.add(observation.view.cells & ~scene.cleanup.widened(unseen), differences)
         scene.evidence.set_noise(guess.noise())
 
@@ -205,7 +206,7 @@ class Trainer:
         for i, observation in islice(self._observations(), 0, None, apart):
             observation, _ = self._study(observation)
             clear = observation.view.cells & ~scene.cleanup.covered
-            scene.evidence.add_up(observation, scene.expected, clear, sums, count, calm)
+            scene.evidence.add_up(observation, clear, sums, count, calm)
             fits[i] = _PictureFit(observation.tiles, clear, subspace.weights, subspace.gains.copy())
         scene.evidence.set_noise(sums / count)
         return fits
@@ -271,5 +272,5 @@ class Trainer:
                     break
             unmoved = grid.untiled(np.array(votes).mean(axis=0, dtype=np.float32) > 0.75)[0]
             still = self._still(0, objects)
-            scenery |= self._regions.mostly(still, grid.to_map(unmoved), _UNMOVED_SHARE)
+            scenery |= mostly(still, grid.to_map(unmoved), _UNMOVED_SHARE)
         scene.absorb(observation, Absorbed(scenery, scenery & 0))

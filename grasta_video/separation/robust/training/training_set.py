@@ -7,8 +7,8 @@ import numpy as np
 
 from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.alignment import Landmarks, Thumbnail, thumbnail_step
-from grasta_video.separation.robust.camera.black_frames import is_black, is_lit
 from grasta_video.separation.robust.camera.camera import DEADBAND, ZOOM_RANGE, Camera
+from grasta_video.separation.robust.camera.lost_signal import is_black, is_lit
 from grasta_video.separation.robust.camera.overlay import Overlay
 from grasta_video.separation.robust.camera.rest import at_rest
 from grasta_video.separation.robust.layout.grid import Grid, levels
@@ -76,17 +76,15 @@ def _aligned(grid: Grid, pictures: list[StoredPicture], store: PictureStore) -> 
 def _poses(grid: Grid, pictures: list[StoredPicture]) -> list[np.ndarray | None]:
     """Each picture's pose on the first, or None. Those at rest share the first's very array."""
     shape, still, view = grid.image_shape, np.eye(3), View.of(grid, grid.whole)
-    first, quiet, step = (
-        levels(pictures[0][:]),
-        np.ones(grid.count, np.float32),
-        thumbnail_step(shape),
-    )
+    first, quiet = levels(pictures[0][:]), np.ones(grid.count, np.float32)
+    step, no_noise = thumbnail_step(shape), grid.new_planes(1)
     landmarks, guess, failures = None, still, 0
     last = None  # the thumbnail of the last picture that had a pose
     poses: list[np.ndarray | None] = [still]
     for picture in map(np.asarray, pictures[1:]):
         # Waves and people cannot yet be told from the scene, so any tile may be hidden.
-        if at_rest(Observation(picture, grid.all, view, 0), first, quiet, blank=True, hidden=1):
+        seen = Observation(picture, first, no_noise, grid.all, view)
+        if at_rest(seen, quiet, blank=True, hidden=1):
             poses.append(still)
             continue
         landmarks = landmarks or Landmarks.of(_thumbnail(grid, pictures[0]))

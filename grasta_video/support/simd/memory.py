@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from grasta_video.separation.robust.layout.simd.arithmetic import (
+from grasta_video.support.simd.arithmetic import (
     COUNT,
     LANES,
     WORDS,
@@ -24,28 +24,21 @@ _INT = ir.IntType(32)
 _SHORTS, _PAIRS = ir.VectorType(ir.IntType(16), COUNT), ir.VectorType(ir.IntType(8), 2 * COUNT)
 
 
-def _room(size: Any, dtype: Any) -> Any:
-    if not isinstance(size, types.IntegerLiteral):
-        return None
+def _scratch_of(dtype: Any) -> Any:
+    @intrinsic(prefer_literal=True)
+    def room_for(_: Any, size: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            room = cgutils.alloca_once(builder, context.get_data_type(dtype), size.literal_value)
+            room.align = 64
+            return room
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        room = cgutils.alloca_once(builder, context.get_data_type(dtype), size.literal_value)
-        room.align = 64
-        return room
+        return (types.CPointer(dtype)(size), lower) if isinstance(size, types.Literal) else None
 
-    return types.CPointer(dtype)(size), lower
-
-
-@intrinsic(prefer_literal=True)
-def scratch(_: Any, size: Any) -> Any:
-    """Room for a constant number of float32 values on the stack, not cleared."""
-    return _room(size, types.float32)
+    return room_for
 
 
-@intrinsic(prefer_literal=True)
-def scratch_words(_: Any, size: Any) -> Any:
-    """As `scratch`, for int16."""
-    return _room(size, types.int16)
+# Room on the stack for a constant number of values, not cleared.
+scratch, scratch_words = _scratch_of(types.float32), _scratch_of(types.int16)
 
 
 def _place(context: Any, builder: Any, signature: Any, values: Any, count: int) -> Any:
@@ -122,14 +115,17 @@ def load_woven(_: Any, array: Any, index: Any, ways: Any) -> Any:
 
 
 @intrinsic
-def store_woven(_: Any, array: Any, index: Any, parts: Any) -> Any:
-    """The reverse of `load_woven`, for `Words` or `Lanes` from 0 to 255."""
+def store_woven(_: Any, image: Any, y: Any, x: Any, parts: Any) -> Any:
+    """The reverse of `load_woven`, from byte `x` of line `y` of an image, as far as that line goes.
+
+    The parts are `Words` or `Lanes`, from 0 to 255.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         channels, eight = len(parts) // 2, _SHORTS([8] * COUNT)
         whole = [
             converted(builder, part, parts.dtype.dtype, types.int16)
-            for part in cgutils.unpack_tuple(builder, values[2])
+            for part in cgutils.unpack_tuple(builder, values[3])
         ]
         woven, *rest = (
             builder.bitcast(builder.or_(even, builder.shl(odd, eight)), _PAIRS)
@@ -139,7 +135,14 @@ def store_woven(_: Any, array: Any, index: Any, parts: Any) -> Any:
             both, turns = list(range(4 * COUNT)), np.arange(6 * COUNT).reshape(3, -1).T
             halves = shuffle(builder, woven, rest[0], both), shuffle(builder, rest[1], woven, both)
             woven = shuffle(builder, *halves, turns.ravel().tolist())
-        place = _place(context, builder, signature, values, len(parts) * COUNT)
-        builder.store(woven, place, align=1)
+        array = context.make_array(image)(context, builder, values[0])
+        place = cgutils.get_item_pointer(context, builder, image, array, values[1:3])
+        room = builder.sub(builder.extract_value(array.shape, 1), values[2])
+        short = builder.icmp_signed("<", room, room.type(len(parts) * COUNT))
+        spare = cgutils.alloca_once(builder, woven.type)
+        target = builder.select(short, spare, builder.bitcast(place, spare.type))
+        builder.store(woven, target, align=1)
+        with builder.if_then(short, likely=False):
+            cgutils.raw_memcpy(builder, place, spare, room, 1)
 
-    return types.void(array, index, parts), lower
+    return types.void(image, types.int64, types.int64, parts), lower

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -12,7 +13,6 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 COUNT = 16
 Lanes = Any  # for annotations; these exist only inside kernels
 Words = Any
-Flags = Any
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(_FLOAT, COUNT), ir.VectorType(_INT, COUNT)
@@ -21,22 +21,19 @@ _SHORTS, _TRUTHS = (ir.VectorType(ir.IntType(bits), COUNT) for bits in (16, 1))
 _FAST = "nnan", "ninf", "nsz", "contract", "reassoc"
 
 
-class _LanesType(types.Type):
-    dtype = types.float32
+class _Vector(types.Type):
+    def __init__(self, dtype: Any):
+        super().__init__(f"Vector({dtype})")
+        self.dtype = dtype
 
 
-class _WordsType(types.Type):
-    dtype = types.int16
+LANES, WORDS, _FLAGS = _Vector(types.float32), _Vector(types.int16), _Vector(types.boolean)
 
 
-class _FlagsType(types.Type):
-    pass
-
-
-LANES, WORDS, _FLAGS = _LanesType("Lanes"), _WordsType("Words"), _FlagsType("Flags")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
-register_model(_WordsType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _SHORTS))
-register_model(_FlagsType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _TRUTHS))
+@register_model(_Vector)
+def _model(manager: Any, kind: _Vector) -> Any:
+    element = manager[kind.dtype].get_value_type()
+    return models.PrimitiveModel(manager, kind, ir.VectorType(element, COUNT))
 
 
 def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
@@ -49,9 +46,11 @@ def kind_of(*kinds: Any) -> Any:
 
 
 def widened(context: Any, builder: Any, value: Any, kind: Any, like: Any) -> Any:
-    """A number in every lane of a vector type; a vector as it is."""
+    """A number as the type `like`, in every lane if that is a vector; a vector as it is."""
     if not isinstance(kind, types.Number):
         return value
+    if isinstance(like, types.Number):
+        return context.cast(builder, value, kind, like)
     number = context.cast(builder, value, kind, like.dtype)
     first = builder.insert_element(ir.VectorType(number.type, COUNT)(ir.Undefined), number, _INT(0))
     return shuffle(builder, first, first, [0] * COUNT)
@@ -103,18 +102,24 @@ def _operation(name: str, **options: Any) -> Callable[..., Any]:
     return lambda builder, a, b: getattr(builder, name)(a, b, **options)
 
 
-def _comparison(sign: str) -> Callable[..., Any]:
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        if a.type == _SHORTS:
-            return builder.icmp_signed(sign, a, b)
+def _compare(builder: Any, a: Any, b: Any, sign: str, kind: Any) -> Any:
+    number = getattr(kind, "dtype", kind)
+    if isinstance(number, types.Float):
         return builder.fcmp_ordered(sign, a, b, flags=_FAST)
+    return (builder.icmp_signed if number.signed else builder.icmp_unsigned)(sign, a, b)
 
-    return emit
 
+def _extremes(context: Any, signs: str, *kinds: Any) -> Any:
+    """An intrinsic whose first operand gives way to each of the others, unless its sign holds."""
+    vectors = LANES in kinds or WORDS in kinds
+    kind = kind_of(*kinds) if vectors else context.unify_types(*map(types.unliteral, kinds))
 
-def _extreme(builder: Any, sign: str, a: Any, b: Any) -> Any:
-    flags = _FAST if a.type == _FLOATS else ()
-    return builder.select(_comparison(sign)(builder, a, b), a, b, flags=flags)
+    def emit(builder: Any, value: Any, *bounds: Any) -> Any:
+        for sign, bound in zip(signs, bounds, strict=True):
+            value = builder.select(_compare(builder, value, bound, sign, kind), value, bound)
+        return value
+
+    return kind(*kinds), _lowering(emit, kind)
 
 
 for _name, _code in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
@@ -127,19 +132,18 @@ _binary(operator.lshift, WORDS, WORDS, _operation("shl"))
 _binary(operator.rshift, WORDS, WORDS, _operation("ashr"))
 for _name, _code in (("lt", "<"), ("gt", ">"), ("le", "<="), ("ge", ">=")):
     for _kind in (LANES, WORDS):
-        _binary(getattr(operator, _name), _kind, _FLAGS, _comparison(_code))
+        _binary(getattr(operator, _name), _kind, _FLAGS, partial(_compare, sign=_code, kind=_kind))
 _binary(operator.and_, _FLAGS, _FLAGS, _operation("and_"))
 _binary(operator.or_, _FLAGS, _FLAGS, _operation("or_"))
 _unary(operator.invert, _FLAGS, lambda builder, a: builder.not_(a))
-_unary(operator.neg, LANES, lambda builder, a: builder.fneg(a, flags=_FAST))
 _unary(abs, LANES, lambda builder, a: _call(builder, "fabs.v16f32", _FLOATS, a))
-_unary(abs, WORDS, lambda builder, a: _extreme(builder, ">", a, builder.neg(a)))
+_unary(abs, WORDS, lambda builder, a: _call(builder, "abs.v16i16", _SHORTS, a, cgutils.false_bit))
 
 
 @intrinsic
-def every(_: Any, number: Any) -> Any:
-    """The number in every lane."""
-    return LANES(number), _lowering(lambda builder, value: value)
+def every(_: Any, a: Any) -> Any:
+    """`Lanes` with a number in every lane, or with the values of `Words`."""
+    return LANES(a), _lowering(partial(converted, source=kind_of(a).dtype, target=types.float32))
 
 
 @intrinsic
@@ -150,12 +154,6 @@ def words(_: Any, a: Any) -> Any:
         return builder.trunc(builder.fptosi(value, _INTS), _SHORTS) if a == LANES else value
 
     return WORDS(a), _lowering(emit, WORDS)
-
-
-@intrinsic
-def lanes(_: Any, a: Any) -> Any:
-    """`Words` as `Lanes`."""
-    return LANES(a), _lowering(lambda builder, a: converted(builder, a, types.int16, types.float32))
 
 
 @intrinsic
@@ -170,21 +168,19 @@ def scaled(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def lesser(_: Any, a: Any, b: Any) -> Any:
-    return kind_of(a, b)(a, b), _lowering(lambda builder, *pair: _extreme(builder, "<", *pair))
+def lesser(context: Any, a: Any, b: Any) -> Any:
+    """`min` of vectors or numbers. numba's own is a function, compiled for each pair of types."""
+    return _extremes(context, "<", a, b)
 
 
 @intrinsic
-def greater(_: Any, a: Any, b: Any) -> Any:
-    return kind_of(a, b)(a, b), _lowering(lambda builder, *pair: _extreme(builder, ">", *pair))
+def greater(context: Any, a: Any, b: Any) -> Any:
+    return _extremes(context, ">", a, b)
 
 
 @intrinsic
-def clip(_: Any, value: Any, low: Any, high: Any) -> Any:
-    def emit(builder: Any, value: Any, low: Any, high: Any) -> Any:
-        return _extreme(builder, "<", _extreme(builder, ">", value, low), high)
-
-    return kind_of(value)(value, low, high), _lowering(emit)
+def clip(context: Any, value: Any, low: Any, high: Any) -> Any:
+    return _extremes(context, "><", value, low, high)
 
 
 @intrinsic
@@ -230,17 +226,9 @@ def packed(_: Any, flags: Any) -> Any:
 @intrinsic
 def unpacked(_: Any, number: Any) -> Any:
     """The lowest 16 bits of an integer as flags."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(context.cast(builder, values[0], number, types.uint16), _TRUTHS)
-
-    return _FLAGS(number), lower
+    return _FLAGS(number), _lowering(lambda builder, a: builder.bitcast(a, _TRUTHS), types.uint16)
 
 
 @intrinsic
 def bit_count(_: Any, word: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value = context.cast(builder, values[0], word, types.uint64)
-        return _call(builder, "ctpop.i64", ir.IntType(64), value)
-
-    return types.int64(word), lower
+    return types.int64(word), _lowering(lambda builder, a: builder.ctpop(a), types.uint64)
