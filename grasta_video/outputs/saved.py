@@ -35,7 +35,7 @@ from grasta_video.support.tables import highest
 from grasta_video.support.work_queue import WorkQueue
 from grasta_video.tracking.whole_tracks import WholeTracks
 
-_QUEUE_FRAMES = 2  # each holds up to three pictures, which are 20 MB at 1080p
+_QUEUE_FRAMES = 1  # each holds up to three pictures, which are 20 MB at 1080p
 _VIDEOS: dict[str, tuple[Draw, BackgroundForm]] = {
     "background": (attrgetter("background"), BackgroundForm.FOR_VIDEO),
     "foreground": (foreground, BackgroundForm.NONE),

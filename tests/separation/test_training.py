@@ -101,6 +101,18 @@ def test_a_dark_door_stays_in_the_scene_when_someone_in_black_walks_slowly_past(
     assert BackgroundSubtractor().fit(film(scene, 50)[0]).plate()[30:90, 74:86].max() < 30
 
 
+def test_a_tree_against_the_sky_stays_when_a_shadow_creeps_over_its_sunlit_rim():
+    radius = np.hypot(X - 80, Y - 60)
+
+    def scene(index):
+        lit = (radius > 14) & (20 + 1.7 * index < Y)
+        tree = np.where(lit[..., None], np.float32([50, 110, 90]), np.float32([25, 40, 30]))
+        return np.where((radius < 26)[..., None], tree, np.float32([250, 220, 200]))
+
+    frames, _ = film(scene, 50)
+    assert BackgroundSubtractor().fit(frames).plate()[52:68, 72:88].max() < 50
+
+
 def test_what_swells_and_shrinks_again_and_again_stays_in_the_scene():
     frames, _ = film(lambda index: figure(1.5 - 0.5 * np.cos(index * np.pi / 4)), 45)
     plate = BackgroundSubtractor(fps=15).fit(frames).plate()

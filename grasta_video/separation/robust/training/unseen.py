@@ -20,6 +20,8 @@ _CORE = 0.1  # the least share of a ring and its inside that the core takes
 _SAMPLES = 64  # cells that stand for a region, at least
 _ONCE = 0.9  # share of the pictures that must fit a single change, in the ring's usual cell
 _GRADUAL = 0.1  # share of the pictures over which the middle half of a ring's cells change
+# Share of a ring that must show the scene at one end. A tree that loses the sun does at neither.
+_SHOWN = 0.7
 _NEARER = 3.0  # times as near to the core's colours as those outside, that the ring's must be
 
 
@@ -42,12 +44,14 @@ def paint_unseen(grid: Grid, pictures: list[StoredPicture]) -> tuple[np.ndarray,
         figure, scene = ends[0][box][:, core], ends[0][box][:, around > inside]
         near = np.median(np.minimum(*(_distances(end[box][:, ring], figure) for end in ends)))
         far = np.median(_distances(scene, figure))
-        if far > max(_NEARER * near, _CHANGED) and _creeps(grid, pictures, ends, y, x):
-            # A cell shows the scene at the end that is more like that than like the figure.
-            looks = ends[box][:, :, inside]
-            odds = [_distances(one, figure) / (_distances(one, scene) + _SAME) for one in looks]
-            guess[box][:, inside] = np.where(odds[0] > odds[1], *looks)
-            hidden[box][inside] = np.maximum(*odds) < 1
+        if far <= max(_NEARER * near, _CHANGED) or not _creeps(grid, pictures, ends, y, x):
+            continue
+        # A cell shows the scene at an end that is more like that than like the figure.
+        looks = ends[box][:, :, inside]
+        odds = [_distances(one, figure) / (_distances(one, scene) + _SAME) for one in looks]
+        shown = np.maximum(*odds) >= 1
+        if shown[ring[inside]].mean() > _SHOWN:
+            guess[box][:, inside], hidden[box][inside] = np.where(odds[0] > odds[1], *looks), ~shown
             unseen[box] |= around > 0
     if not unseen.any():
         return None
