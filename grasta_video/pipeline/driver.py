@@ -36,6 +36,7 @@ if TYPE_CHECKING:  # these load numba, which a file in which nothing changes doe
 
 # Frames are decoded ahead up to this many bytes, within these bounds. Four ride out a key frame.
 _AHEAD_BYTES, _AHEAD_BOUNDS = 25_000_000, (4, 32)
+_SELECTED_AHEAD = 3  # times those bytes, where frames are left out and so are taken in bursts
 _TRACKED_BEHIND = 2  # frames by which tracking may lag, so that a slow one holds nothing up
 
 
@@ -233,5 +234,6 @@ def read_ahead(source: Source, *, convert: bool, keep_planes: bool = False) -> P
                 yield frame.converted(keep_planes=keep_planes) if convert else frame
 
     fewest, most = _AHEAD_BOUNDS
-    ahead = _AHEAD_BYTES // (3 * source.info.width * source.info.height)
+    room = _AHEAD_BYTES if convert else _SELECTED_AHEAD * _AHEAD_BYTES
+    ahead = room // (3 * source.info.width * source.info.height)
     return Prefetch(frames(), min(max(ahead, fewest), most))

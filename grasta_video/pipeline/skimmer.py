@@ -68,7 +68,6 @@ class Skimmer(Selector):
                 landing = self._landing_after(leap, frames)
                 whole = len(landing) > self._landing and self._due > frame.time
                 if not (whole and self._landed(leap, landing, attempt)):
-                    self._due, self._travel_since = -math.inf, math.inf  # it is no longer sure
                     again = chain(self._source.pick_frames(leap), landing)
                     break
                 leap = self._leap_from(frame := landing[-1])

@@ -15,6 +15,7 @@ from grasta_video.support.pyav import av
 # What picking may decode: this many pixels, this many frames, or this share of all the frames,
 # whichever is most. The first two take about as long as the kernels take to load meanwhile.
 _BUDGET_PIXELS, _BUDGET_FRAMES, _BUDGET_SHARE = 400_000_000, 200, 0.01
+_VARIED = 20  # key frames, which show so many moments that half of the first two will do
 
 
 def nearer_key_frames(
@@ -25,12 +26,13 @@ def nearer_key_frames(
     A frame can be had only by decoding from the key frame before it, so frames from all over a
     short file would cost the whole file. `pixels` is the size of one.
     """
-    budget = max(_BUDGET_PIXELS / pixels, _BUDGET_FRAMES, _BUDGET_SHARE * len(places))
 
     def first_in_reach(index: int) -> int:
         return max(int(timeline.places[timeline.key_before(places[index])]) - places.start, 0)
 
     groups = [(first, list(group)) for first, group in groupby(indices, first_in_reach)]
+    budget = max(_BUDGET_PIXELS / pixels, _BUDGET_FRAMES) / (2 if len(groups) >= _VARIED else 1)
+    budget = max(budget, _BUDGET_SHARE * len(places))
     cost = sum(group[-1] - first for first, group in groups)
     if cost <= budget:
         return indices

@@ -13,6 +13,7 @@ from grasta_video.separation.robust.layout.grid import LIFT, MIDDLE, Grid
 from grasta_video.separation.robust.threads import shared
 from grasta_video.separation.robust.training.store import StoredPicture
 
+_ROWS_READ = 6  # of tiles, at a time; each reading of a stored picture has its cost
 _LINES = slice(1, None, 4)  # the rows and columns of a tile along which slopes are taken
 _EDGE = 2.0  # grey levels of slope that count as half an edge; strong ones count no more than one
 _PLAIN = 0.005  # mean squared edge, below which a tile has nothing that could move
@@ -33,10 +34,11 @@ def stillness(grid: Grid, pictures: list[StoredPicture], apart: int) -> np.ndarr
     likeness = np.ones((grid.rows, grid.columns, len(pictures)), np.float32)
 
     def job(rows: slice) -> None:
-        for row in range(rows.start, rows.stop):
-            tiles = slice(row * grid.columns, (row + 1) * grid.columns)
-            band = np.stack([picture[tiles, 0] for picture in pictures], axis=1)
-            likeness[row] = _likeness(band, apart)
+        for first in range(rows.start, rows.stop, _ROWS_READ):
+            end = min(first + _ROWS_READ, rows.stop)
+            tiles = slice(first * grid.columns, end * grid.columns)
+            bands = np.split(np.stack([one[tiles, 0] for one in pictures], axis=1), end - first)
+            likeness[first:end] = [_likeness(band, apart) for band in bands]
 
     if len(pictures) > _REPEATS:
         shared(job, grid.rows, grid.columns * len(pictures))
