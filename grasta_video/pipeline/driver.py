@@ -34,9 +34,9 @@ if TYPE_CHECKING:  # these load numba, which a file in which nothing changes doe
     from grasta_video.events.detector import MotionDetector
     from grasta_video.pipeline.frame_separator import FrameSeparator
 
-# Frames are decoded ahead up to this many bytes, within these bounds. Four ride out a key frame.
-_AHEAD_BYTES, _AHEAD_BOUNDS = 25_000_000, (4, 32)
-_SELECTED_AHEAD = 3  # times those bytes, where frames are left out and so are taken in bursts
+# Frames are decoded ahead up to this many bytes, within these bounds.
+_AHEAD_BYTES, _AHEAD_BOUNDS = 13_000_000, (2, 32)
+_SELECTED_AHEAD = 6  # times those bytes, where frames are left out and so are taken in bursts
 _TRACKED_BEHIND = 2  # frames by which tracking may lag, so that a slow one holds nothing up
 
 

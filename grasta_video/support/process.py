@@ -25,6 +25,7 @@ _MALLOC_OPTIONS = {  # for glibc's `mallopt`
     -3: 32 << 20,
     -1: 64 << 20,
 }
+_PR_SET_THP_DISABLE = 41
 _PLAIN_SIGNS = {"×": "x", "–": "-", "…": "...", "·": "-"}
 
 
@@ -42,6 +43,8 @@ def set_up_process() -> None:
         if sys.platform == "linux":
             for option in _MALLOC_OPTIONS.items():
                 ctypes.CDLL(None).mallopt(*option)
+            # x264 and numpy ask for huge pages, which fill the holes that they leave in that heap.
+            ctypes.CDLL(None).prctl(_PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (1, 0, 0, 0)))
     # tqdm's own lock is a semaphore. From Python 3.14 that starts a process to track it, which
     # warns of a leak when we are killed.
     tqdm.set_lock(RLock())
