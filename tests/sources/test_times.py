@@ -217,6 +217,8 @@ def test_training_frames_move_towards_key_frames_only_when_they_would_cost_much(
     places = np.array(source.affordable(wanted)) + 5
     assert len(places) == len(wanted) and (np.diff(places) > 0).all()
     assert set(places // 20) == set(range(15)) and (places[3:] % 20).max() <= 5
+    monkeypatch.setattr(picking, "_VARIED", 15)  # many key frames halve the budget
+    assert (np.array(source.affordable(wanted))[3:] + 5).sum() < places[3:].sum()
 
 
 def test_time_goes_on_when_stamps_are_missing_or_start_again():
