@@ -157,7 +157,7 @@ def _read_background(state: State, grid: Grid, background: Background) -> None:
     field, exposure = background.light.field, background.exposure
     if min(subspace.gains.min(), field.learnt.min(), exposure.levels.min()) <= 0:
         raise ValueError("a gain or the exposure is not positive")
-    if min(field.votes[..., 3].min(), exposure.hidden) < 0:
+    if field.votes[..., 3].min() < 0 or exposure.hidden < 0:
         raise ValueError("a vote or a share is negative")
     subspace.predict(grid.all)
 
