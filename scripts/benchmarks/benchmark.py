@@ -29,7 +29,8 @@ SAMPLE = Path(__file__).parents[2] / "sample_videos" / "hall.avi"
 OURS = sys.executable, "-m", "grasta_video"
 LOOP = "import cv2, sys\nvideo = cv2.VideoCapture(sys.argv[1])\nwhile video.{}: pass"
 MOG2_LOOP = Path(__file__).with_name("mog2_loop.py")
-ENCODING = "-c:v libx264 -preset ultrafast -qp 23 -g 250 -threads 1"  # ours, on two cores
+# Ours, on two cores.
+ENCODING = "-c:v libx264 -preset ultrafast -tune zerolatency -qp 23 -g 250 -threads 1"
 DVR_SCAN = "dvr-scan==1.8.2.1"
 FULL_HD = 1920, 1080
 # The size, and how many times the excerpt is played.

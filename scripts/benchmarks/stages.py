@@ -39,7 +39,7 @@ STAGES = {
         "separation.robust.separator:RobustSeparator.background_for_video",
         "outputs.video.videos:VideoWriter.write",
     ],
-    "encoding": ["outputs.video.encoders:Encoder._store"],
+    "encoding": ["outputs.video.encoders:Encoder._add"],
     REST: [],
 }
 

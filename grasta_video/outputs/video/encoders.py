@@ -5,6 +5,7 @@ second. An .mp4 or .mov is a row of fragments until it is closed, and an ordinar
 """
 
 import math
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ import cv2
 import numpy as np
 
 from grasta_video.errors import OutputError
-from grasta_video.outputs.video import matroska
+from grasta_video.outputs.video import matroska, repeats
 from grasta_video.separation.result import Nv12
 from grasta_video.support.log import log
 from grasta_video.support.pyav import av
@@ -36,7 +37,7 @@ _BT601 = {"colorspace": "smpte170m", "color_range": "tv"}
 _BT709 = {"colorspace": "1", "color_primaries": "1", "color_trc": "1", "color_range": "tv"}
 # The fastest preset, as the encoders would otherwise set the pace of a run. A fixed quantiser
 # needs no look-ahead, which takes a third of the time, and holds no frame back.
-_FASTEST = {"preset": "ultrafast", "qp": "23"}
+_FASTEST = {"preset": "ultrafast", "qp": "23", "tune": "zerolatency"}
 # Without the last, x264 gives other bytes from run to run on a processor with AVX-512.
 _COMPACT = {"preset": "veryfast", "crf": "23", "x264-params": "cpu-independent=1"}
 # A fixed quantiser, in FFmpeg's units of 1/118, spares the search for one in every slice.
@@ -52,8 +53,8 @@ OutputContainer = av.container.OutputContainer
 class VideoFormat:
     """How the videos of a run are written. `codec` is that of an .mp4: h264, mp4v, or an encoder.
 
-    The encoder of a `live` video holds no frame back. A `compact` H.264 video takes longer to
-    write, and far less room. A frame is shown for a time within the bounds `frame_seconds`.
+    A `live` video is read while it grows. A `compact` H.264 video takes longer to write, and far
+    less room. A frame is shown for a time within the bounds `frame_seconds`.
     A camera's packets are stored as they are if their codec is among `copies`. `note_copy` is told
     the codec of each video that is copied.
     """
@@ -118,7 +119,8 @@ class Encoder:
     """An .mp4, a lossless grey .mkv, or a .mov in ProRes 4444 with alpha.
 
     Its images are uint8 and of one shape: BGR or grey, or for a .mov BGRA. An .mp4 takes an `Nv12`
-    in the place of any BGR image. The file is opened at the first, which gives its size.
+    in the place of any BGR image. The file is opened at the first, which gives its size. The last
+    image may be given again, unchanged, which in H.264 costs next to nothing.
     """
 
     def __init__(self, path: Path, video_format: VideoFormat):
@@ -126,22 +128,22 @@ class Encoder:
         self._format, self._kind = video_format, path.suffix
         self._period = min(self._shown(1 / video_format.fps), _LONGEST_STEP)
         self._container: OutputContainer | None = None
+        self._last: Callable[[], np.ndarray | None] = lambda: None
         self._whole = True  # PyAV crashes if it is given more after a failed header
 
     def write(self, image: np.ndarray, time: float) -> None:
         """Add a frame. `time` is in seconds from any origin, and increases."""
         if not self._whole:
             raise OutputError(f"{self.path}: cannot write: an earlier write to it failed")
-        frame, self._whole = self._frame(image), False
+        self._whole = False
         with storing(self.path):
             if self._container is None:
-                self._container = self._open(frame)
+                self._container = self._open(self._frame(image))
                 self._time, self._elapsed, self._tick = time, 0.0, 0  # the last frame's
             else:
                 self._step_to(time)
-            frame.pts = self._tick
-            self._store(self._container, frame)
-        self._whole = True
+            self._add(self._container, image)
+        self._whole, self._last = True, weakref.ref(image)
 
     def close(self) -> None:
         """Finish the file. With no frame written, there is none."""
@@ -150,7 +152,7 @@ class Encoder:
             with storing(self.path):
                 with container:
                     if self._whole:
-                        self._store(container, None)
+                        self._store(container, self._stream.encode(None))
                 if self._whole:
                     self._amend()
 
@@ -193,8 +195,7 @@ class Encoder:
         if form.codec == "mp4v":
             return "mpeg4", _FEWER_TICKS, _BT601 | {"qmin": "3", "qmax": "3"}
         if form.codec == "h264":
-            tuning = {"tune": "zerolatency"} if form.live else {}
-            return "libx264", _TICKS, _BT601 | (_COMPACT if form.compact else _FASTEST) | tuning
+            return "libx264", _TICKS, _BT601 | (_COMPACT if form.compact else _FASTEST)
         rate = round(_OTHERS_BITS * pixels * fps)
         return form.codec, _TICKS, _BT601 | {"bf": "0", "b": str(rate)}
 
@@ -223,6 +224,7 @@ class Encoder:
             self.path.unlink()
             raise ValueError(f"{encoder} cannot encode {width}×{height}") from error
         self._stream, self._shape = stream, self.pixel_aspect * width / height
+        self._may_repeat, self._since_key = repeats.can_repeat(context), -1
         container.start_encoding()
         self._amend()  # now too, for a process that is killed
         return container
@@ -235,9 +237,27 @@ class Encoder:
         self._elapsed += min(step, _LONGEST_STEP)
         self._tick = max(round(self._elapsed * self._ticks), self._tick + 1)
 
-    def _store(self, container: OutputContainer, frame: av.VideoFrame | None) -> None:
-        """Encode a frame, or with None whatever the encoder still holds."""
-        for packet in self._stream.encode(frame):
+    def _add(self, container: OutputContainer, image: np.ndarray) -> None:
+        """Encode an image, or repeat the last. x264 counts no repeats, so we place key frames."""
+        context = self._stream.codec_context
+        self._since_key = (self._since_key + 1) % context.gop_size
+        if self._may_repeat and image is self._last() and self._since_key:
+            packet = repeats.repeat(context, self._since_key)
+            packet.stream, packet.time_base = self._stream, context.time_base
+            packet.pts = packet.dts = self._tick
+            return self._store(container, [packet])
+        frame = self._frame(image)
+        frame.pts = self._tick
+        if self._may_repeat and not self._since_key:
+            frame.pict_type = av.video.frame.PictureType.I
+        packets = self._stream.encode(frame)
+        self._may_repeat &= len(packets) == 1  # or it holds frames back, from the first on
+        if self._may_repeat:
+            repeats.renumber(packets[0], self._since_key)
+        self._store(container, packets)
+
+    def _store(self, container: OutputContainer, packets: list[av.Packet]) -> None:
+        for packet in packets:
             # Only the last frame keeps this duration; the others last until the next.
             packet.duration = max(round(self._period * self._ticks), 1)
             container.mux(packet)
