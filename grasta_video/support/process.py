@@ -34,6 +34,8 @@ def set_up_process() -> None:
     # The decoders' own messages name no file, and we report what they mean. Set these to see them.
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
+    # After loading and after each call, OpenBLAS would keep a core spinning for 0.1 s.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")  # the logarithm of so many cycles
     # OpenCV then refuses a picture by its header. A small file can unpack to gigabytes.
     os.environ.setdefault("OPENCV_IO_MAX_IMAGE_PIXELS", str(MAX_PIXELS))
     # Else Python's last collections go through all of numba's objects, for a fifth of a second.

@@ -40,7 +40,7 @@ class PictureStore:
         self._bytes = 0
 
     def add(self, picture: np.ndarray) -> StoredPicture:
-        """A picture for which the disk has no room stays in memory."""
+        """Keep a copy. One for which the disk has no room stays in memory."""
         self._bytes += picture.nbytes
         if self._bytes > _BYTES_IN_MEMORY:
             with suppress(OSError):
@@ -48,7 +48,7 @@ class PictureStore:
                 offset = self._file.seek(0, 2)
                 if self._file.write(picture.data) == picture.nbytes:
                     return FiledPicture(self._file, offset, picture.shape)
-        return picture
+        return picture.copy()
 
     def close(self) -> None:
         if self._file is not None:

@@ -38,9 +38,9 @@ class TrainingSet(NamedTuple):
 def collect(frames: Iterable[Pixels], shape: geometry.Shape, store: PictureStore) -> TrainingSet:
     """Read the frames once, and align them with the first. Black ones are left out."""
     grid = Grid(shape)
-    pictures, black, lit = {}, [], False
+    picture, pictures, black, lit = grid.new_picture(), {}, [], False
     for number, frame in enumerate(frames):
-        pictures[number] = store.add(reduce(grid, frame, grid.all, grid.new_picture()))
+        pictures[number] = store.add(reduce(grid, frame, grid.all, picture))
         if is_black(frame):
             black.append(number)
         lit = lit or is_lit(frame)
