@@ -100,9 +100,8 @@ def _sampled(frame: Pixels) -> np.ndarray:
 def _ends_evenly(frame: Pixels) -> bool:
     """A quick test that every card and smear passes, and few pictures: its last rows are alike."""
     lines = frame.planes()[0] if isinstance(frame, Yuv420) else frame
-    bottom = lines[-max(_LEAST_ROWS * len(lines) // _SAMPLE[1], 1) :]
-    rows = cv2.resize(bottom, (_SAMPLE[0], _LEAST_ROWS))
-    return bool(cv2.norm(rows[0], rows[-1], cv2.NORM_L1) < 1.5 * _STEP * rows[0].size)
+    above = lines[-1 - int((_LEAST_ROWS - 0.5) * len(lines) / _SAMPLE[1])]
+    return cv2.norm(above, lines[-1], cv2.NORM_L1) < 2 * _STEP * above.size
 
 
 def _colour(sample: np.ndarray) -> np.ndarray:

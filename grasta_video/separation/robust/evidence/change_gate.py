@@ -39,14 +39,13 @@ class ChangeGate:
         wanted |= grid.width <= PIXELS  # too narrow for a chunk
 
         def band(rows: slice) -> None:
-            first, end = rows.start * grid.columns, rows.stop * grid.columns
-            if grid.width > PIXELS:
-                work = np.empty((_BLOCKS + 2, blocks.shape[1]), np.uint8)
-                _compare_blocks(grid.all[rows], frame, grid.width, limits, work, blocks, wanted)
-            reduce(grid, image, first + wanted[first:end].nonzero()[0], picture)
+            work = np.empty((_BLOCKS + 2, blocks.shape[1]), np.uint8)
+            _compare_blocks(grid.all[rows], frame, grid.width, limits, work, blocks, wanted)
 
-        shared(band, grid.rows, grid.columns // _TILES_COMPARED)
-        return wanted.nonzero()[0]
+        if grid.width > PIXELS:
+            shared(band, grid.rows, grid.columns // _TILES_COMPARED)
+        reduce(grid, image, tiles := wanted.nonzero()[0], picture)
+        return tiles
 
 
 @intrinsic
@@ -137,6 +136,8 @@ def _compare_blocks(
             a, b = image[lesser(y, bottom)], image[lesser(y + 1, bottom)]
             lines = a, b, image[lesser(y + 2, bottom)], image[lesser(y + 3, bottom)]
             for at in range(0, end, _CHUNK):
+                fetch(image, (y + _LINES) * image.shape[1] + _LINES * at)
+                fetch(image, (y + _LINES) * image.shape[1] + _LINES * at + 2 * _CHUNK)
                 _compare(lines, channels, before, now, worst, lesser(at, end - _CHUNK))
         for column in range(columns):
             tile, changes, most = row * columns + column, worst[column * span :], np.uint8(0)

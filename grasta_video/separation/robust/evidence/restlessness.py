@@ -48,7 +48,8 @@ class Restlessness:
         """Renew `levels`, which are zero outside the observed tiles."""
         over_tiles(_cancelling, observation.tiles, observation.pair, self.cancelling, cost=0.4)
         self.levels.fill(0)
-        _pool(observation.tiles, self._grid.columns, self.cancelling, tile_noise, self.levels)
+        own = self.cancelling, tile_noise, self.levels
+        over_tiles(_pool, observation.tiles, self._grid.columns, *own, cost=0.3)
 
     def blur(self, tile_noise: np.ndarray) -> float:
         """The share of the frame's own slopes to forgive, if most of the scene is restless.

@@ -19,7 +19,7 @@ def reduce(grid: Grid, image: Pixels, tiles: np.ndarray, picture: np.ndarray) ->
     """Fill these tiles of `picture` from an image, whose edge is repeated where they overhang."""
     frame = planes_of(image)
     edge = planes_of(_last_column(image)) if grid.width % PIXELS else frame
-    _reduce(tiles, frame, edge, grid.width, picture)
+    over_tiles(_reduce, tiles, frame, edge, grid.width, picture)
     return picture
 
 
