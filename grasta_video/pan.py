@@ -14,6 +14,7 @@ from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, Source, spread_over
 from grasta_video.sources.files import open_source
 from grasta_video.sources.panned import PannedSource
+from grasta_video.sources.pixels import in_grey
 from grasta_video.support.files import store
 
 CLIP_FILE, ERRORS_FILE = "panned.mp4", "pan.csv"
@@ -70,13 +71,9 @@ def pan(
 
 def _empty_scene(source: Source) -> np.ndarray:
     """The reference: the grey median of frames from all over the source, at its full width."""
-    frames = np.array(list(map(_grey, source.pick(spread_over(source.count, _REFERENCE_FRAMES)))))
+    frames = np.array(list(map(in_grey, source.pick(spread_over(source.count, _REFERENCE_FRAMES)))))
     frames.partition(len(frames) // 2, axis=0)
     return frames[len(frames) // 2].copy()
-
-
-def _grey(image: np.ndarray) -> np.ndarray:
-    return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
 
 
 def _error(background: np.ndarray, truth: np.ndarray) -> float:
@@ -99,7 +96,7 @@ class _ErrorMeter(Sink):
 
     def write(self, result: Result) -> None:
         self._clip.write(result.frame.image, result.frame.time)
-        background = _grey(result.parts.background)
+        background = in_grey(result.parts.background)
         index, size = len(self._measures), background.shape[::-1]
         old, truth = (
             cv2.resize(self._camera.view(self._scene, at), size, interpolation=cv2.INTER_AREA)

@@ -1,6 +1,5 @@
 """Events for a Python program: `find_events`, `EventDetector` and `read_frames`."""
 
-import logging
 import os
 import statistics
 from collections import deque
@@ -10,7 +9,6 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-import cv2
 import numpy as np
 
 from grasta_video.errors import InputError, SettingsError
@@ -29,6 +27,8 @@ from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, Source, SourceInfo
 from grasta_video.sources.camera.source import open_any
 from grasta_video.sources.pictures import read_picture
+from grasta_video.sources.pixels import in_colour
+from grasta_video.support.log import log
 from grasta_video.support.ranges import DEFAULT_FPS
 
 _Path = str | os.PathLike[str]
@@ -52,7 +52,7 @@ def read_frames(
 
     def frames(opened: Source) -> Generator[Frame, None, None]:
         with read_ahead(opened, convert=True) as ahead:
-            yield from map(_in_colour, ahead)
+            yield from (replace(frame, picture=in_colour(frame.image)) for frame in ahead)
 
     return _checked(frames, open_any(source, start, end, Settings(fps=fps).fps, header_time))
 
@@ -186,12 +186,6 @@ def _path(given: dict[str, Any], name: str) -> Path | None:
     return None if value is None else Path(value)
 
 
-def _in_colour(frame: Frame) -> Frame:
-    if frame.image.ndim == 3:
-        return frame
-    return replace(frame, picture=cv2.cvtColor(frame.image, cv2.COLOR_GRAY2BGR))
-
-
 def _checked(
     read: Callable[[Source], Generator[_Item, None, None]], source: Source
 ) -> Generator[_Item, None, None]:
@@ -201,6 +195,6 @@ def _checked(
     finally:
         source.close()
         for warning in source.warnings:
-            logging.getLogger("grasta_video").warning(warning)
+            log.warning(warning)
     if not source.complete:
         raise InputError(f"{source.info.name}: only a part could be read")

@@ -8,8 +8,9 @@ from pathlib import Path, PurePosixPath
 
 from grasta_video.batch.ground_truth import Labels, find_labels
 from grasta_video.errors import InputError
-from grasta_video.jobs.search import FoundSource, Search, absolute
+from grasta_video.jobs.search import FoundSource, Search
 from grasta_video.outputs.report import printable
+from grasta_video.support.files import absolute
 from grasta_video.support.log import log
 
 SUMMARY_FILES = ("summary.json", "summary.csv", "index.html")

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from grasta_video.errors import InputError
-from grasta_video.jobs.search import FoundSource, absolute
+from grasta_video.jobs.search import FoundSource
 from grasta_video.outputs.scoring import groundtruth
 from grasta_video.sources.files import VIDEO_SUFFIXES
+from grasta_video.support.files import absolute
 
 
 class Labels(NamedTuple):

@@ -12,11 +12,11 @@ from grasta_video.batch.summary import claim, write_summary
 from grasta_video.batch.work import work
 from grasta_video.errors import InputError
 from grasta_video.jobs.executors import Workers
-from grasta_video.jobs.search import absolute
 from grasta_video.outputs.report import printable
 from grasta_video.outputs.runner import RunOptions
 from grasta_video.outputs.scoring.groundtruth import series_name
 from grasta_video.separation.settings import Settings
+from grasta_video.support.files import absolute
 from grasta_video.support.log import log
 
 # The rows of the paper's video table: each preset, and the Li04 sequence that it runs on.

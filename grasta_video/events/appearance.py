@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from grasta_video.events.salience import DARK, median_of
-from grasta_video.sources.yuv420 import Pixels, as_image
+from grasta_video.sources.pixels import Pixels, as_image, in_colour, in_grey
 from grasta_video.tracking.shot import Shot
 
 _REFRESH_SECONDS = 2.0
@@ -44,8 +44,7 @@ class Scenery:
     def update(self, frame: Pixels, mask: np.ndarray, time: float) -> None:
         """Take in a frame, if the last one that was taken is old."""
         if time - self._refreshed >= _REFRESH_SECONDS:
-            if (image := as_image(frame)).ndim == 2:
-                image = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
+            image = in_colour(as_image(frame))
             if self._refreshed == -math.inf:
                 self.picture = _guessed(image, mask)
             cv2.copyTo(image, (mask == 0).view(np.uint8), self.picture)
@@ -112,7 +111,7 @@ def _old_colours(now: np.ndarray, before: np.ndarray) -> float:
 
 
 def _sky(scenery: np.ndarray) -> float:
-    slopes = cv2.morphologyEx(cv2.cvtColor(scenery, cv2.COLOR_BGR2GRAY), cv2.MORPH_GRADIENT, _CROSS)
+    slopes = cv2.morphologyEx(in_grey(scenery), cv2.MORPH_GRADIENT, _CROSS)
     bright = np.interp(median_of(_strongest(scenery)), _SKY_LEVELS, (0, 1))
     return float(bright * np.interp(median_of(slopes), _SKY_SLOPES, (1, 0)))
 
@@ -131,7 +130,7 @@ def _old_texture(now: np.ndarray, before: np.ndarray, marked: np.ndarray) -> flo
     What turns or bends as it sways loses its fine texture, and keeps its coarse one. A small patch
     is not halved, as the few pixels that were left would correlate by chance.
     """
-    now, before = (cv2.cvtColor(one, cv2.COLOR_BGR2GRAY) for one in (now, before))
+    now, before = in_grey(now), in_grey(before)
     found = [_likeness(now, before, marked, _MARGIN)]
     if np.count_nonzero(marked) > (_PATCH / 2) ** 2:
         halves = cv2.pyrDown(now), cv2.pyrDown(before), marked[::2, ::2]

@@ -11,7 +11,7 @@ from grasta_video.events.score import DOUBTFUL_SCORE, reason
 from grasta_video.events.strip_crossings import credit_crossing
 from grasta_video.events.travel import FAR, Journey, around
 from grasta_video.events.unmarked import UnmarkedMotion
-from grasta_video.sources.yuv420 import Pixels
+from grasta_video.sources.pixels import Pixels
 from grasta_video.tracking.objects import MovingObject, zoomed_box, zoomed_object
 from grasta_video.tracking.shot import Shot
 from grasta_video.tracking.tracker import Tracker

@@ -9,6 +9,7 @@ import numpy as np
 
 from grasta_video.events.motion import SCORE_DIGITS, Lead, Motion
 from grasta_video.events.salience import DARK
+from grasta_video.sources.pixels import in_grey
 
 COMPARED = 40  # stills near it in time, as plants grow and leaves fall
 _NEAREST = 5  # of those, the most alike; what any of them shows too is the scene
@@ -58,8 +59,7 @@ class LoneStills:
 
 def _cells(image: np.ndarray) -> np.ndarray:
     small = cv2.resize(image, _CELLS, interpolation=cv2.INTER_AREA)
-    grey = small if small.ndim == 2 else cv2.cvtColor(small, cv2.COLOR_BGR2GRAY)
-    return np.log(grey.astype(np.float32) + DARK)
+    return np.log(in_grey(small).astype(np.float32) + DARK)
 
 
 def _new_brightness(

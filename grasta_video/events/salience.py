@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from grasta_video.events.motion import MEMORY_SECONDS, NOISES
-from grasta_video.sources.yuv420 import FACTOR_BITS, Pixels, Yuv420
+from grasta_video.sources.pixels import FACTOR_BITS, Pixels, Yuv420, in_grey
 from grasta_video.tracking.objects import Box, zoomed_box
 
 INTERVAL = 0.295  # the least seconds between two frames that are compared, so that a walker shows
@@ -140,8 +140,7 @@ def _cells(frame: Pixels) -> np.ndarray:
     if scale < 1:  # sixteen pixels stand for a cell, however many it has
         frame = cv2.resize(frame, (2 * width, 2 * height), interpolation=cv2.INTER_LINEAR)
         frame = cv2.resize(frame, (width, height), interpolation=cv2.INTER_AREA)
-    grey = frame if frame.ndim == 2 else cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY)
-    return np.maximum(grey.astype(np.float32) - black, 0) * gain + DARK
+    return np.maximum(in_grey(frame).astype(np.float32) - black, 0) * gain + DARK
 
 
 def _change(now: np.ndarray, before: np.ndarray) -> np.ndarray:

@@ -8,11 +8,11 @@ from typing import Any, Generic, Self, TypeVar
 
 from grasta_video import __version__
 from grasta_video.errors import GrastaError, OutputError
-from grasta_video.jobs.search import absolute
 from grasta_video.outputs.runner import RunOptions, input_files
 from grasta_video.outputs.scoring.groundtruth import entries
 from grasta_video.separation.regions import picture_paths
 from grasta_video.separation.settings import Settings
+from grasta_video.support.files import absolute
 from grasta_video.support.shortage import is_shortage
 
 Outcome = TypeVar("Outcome")

@@ -19,6 +19,7 @@ from grasta_video.sources.stills.images import list_images
 from grasta_video.sources.stills.series import IMAGE_SUFFIXES
 from grasta_video.sources.stills.stacks import is_recording
 from grasta_video.sources.video.container import Container, UnknownCodecError
+from grasta_video.support.files import absolute
 
 _PICTURES_OPENED = 20  # of a folder, to see whether it holds stacks; it may hold a million frames
 _MASK_FOLDER = re.compile(r"(.*[_ -])?masks?", re.IGNORECASE)
@@ -55,11 +56,6 @@ class FoundSource:
         """`home` without a video's ending."""
         plain = self.is_video and not self.home.name.startswith(".")
         return self.home.with_suffix("") if plain else self.home
-
-
-def absolute(path: str | Path) -> Path:
-    """The absolute path. Unlike `resolve`, this does not follow links."""
-    return Path(os.path.abspath(path))  # noqa: PTH100
 
 
 def folders_under(roots: Iterable[Path], enters: Callable[[Path], bool] = bool) -> Iterator[Path]:

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from grasta_video.events.event import Rectangle
 from grasta_video.sources.base import Frame
+from grasta_video.sources.pixels import in_colour
 from grasta_video.tracking.objects import MovingObject
 
 # A crop is a square of so many times the object's longer side, and at least so many pixels. A
@@ -52,6 +52,5 @@ def crop_of(image: np.ndarray, box: Rectangle, identity: int) -> Crop:
     side = max(_CONTEXT * max(width, height), _LEAST_SIDE)
     left = max(min(x + (width - side) // 2, image.shape[1] - side), 0)
     top = max(min(y + (height - side) // 2, len(image) - side), 0)
-    part = image[top : top + side, left : left + side]
-    picture = cv2.cvtColor(part, cv2.COLOR_GRAY2BGR) if part.ndim == 2 else part[..., :3].copy()
+    picture = in_colour(image[top : top + side, left : left + side]).copy()
     return Crop(picture, (x - left, y - top, width, height), identity)

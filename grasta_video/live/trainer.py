@@ -14,7 +14,7 @@ import numpy as np
 from grasta_video.pipeline.training import new_separator
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import SourceInfo
-from grasta_video.sources.yuv420 import Pixels
+from grasta_video.sources.pixels import Pixels
 
 if TYPE_CHECKING:
     from grasta_video.pipeline.frame_separator import FrameSeparator

@@ -12,6 +12,7 @@ from grasta_video.pipeline.result import Result
 from grasta_video.separation.regions import watched_pixels
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import SourceInfo
+from grasta_video.sources.pixels import in_colour
 
 Size = tuple[int, int]  # width and height
 
@@ -19,11 +20,6 @@ VIEWS = ("frame", "background", "foreground", "mask", "residual")  # a result's 
 _UNWATCHED_LIGHT = 0.45  # of its brightness: plainly darker, and still to be made out
 _OUTLINE = (60, 200, 255)
 _watched = lru_cache(2)(watched_pixels)  # for the window and the page
-
-
-def in_colour(picture: np.ndarray) -> np.ndarray:
-    """A grey or a BGR picture in BGR."""
-    return cv2.cvtColor(picture, cv2.COLOR_GRAY2BGR) if picture.ndim == 2 else picture
 
 
 def fit(info: SourceInfo, width: int, height: int) -> Size:

@@ -1,6 +1,5 @@
 """crossings.csv, and the totals of each `--line`."""
 
-import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +14,7 @@ from grasta_video.outputs.tracks import TrackSink
 from grasta_video.sources.base import SourceInfo
 from grasta_video.support import tables
 from grasta_video.support.files import writing
+from grasta_video.support.log import log
 from grasta_video.tracking.lines import Crossing, Line, LineCounter
 from grasta_video.tracking.objects import TrackPoint
 
@@ -39,7 +39,7 @@ class CrossingsWriter(TrackSink):
             totals[crossing.direction] += 1
             self._unwritten.append(crossing_row(number, time, crossing))
             if self._live:
-                logging.getLogger("grasta_video").info("At %s.", line_totals(totals))
+                log.info("At %s.", line_totals(totals))
 
     def flush(self) -> None:
         with writing(self._path), suppress(PermissionError):  # a spreadsheet has it open

@@ -1,10 +1,9 @@
 """Tells the user of the stretches in which a recorder showed a flat card, or a decoder a smear."""
 
-import logging
-
 from grasta_video.outputs.report import Report
 from grasta_video.pipeline.result import Result, Sink
 from grasta_video.sources.base import SourceInfo
+from grasta_video.support.log import log
 
 _LISTED = 3  # stretches whose times are given
 _BLINK = 1.0  # seconds. A camera's user is told at once of a longer one.
@@ -27,7 +26,7 @@ class LostPicture(Sink):
             start, end = self._stretches[-1]
             self._stretches[-1][1] = time = time + 1 / self._info.fps
             if self._info.live and end - start <= _BLINK < time - start:
-                logging.getLogger("grasta_video").warning(f"{self._info.name}: shows no picture")
+                log.warning(f"{self._info.name}: shows no picture")
 
     def close(self) -> None:
         if not self._stretches:

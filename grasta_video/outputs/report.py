@@ -1,7 +1,6 @@
 """report.json, and its summary for the terminal."""
 
 import json
-import logging
 import os
 import re
 from dataclasses import asdict, dataclass, field
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from grasta_video import __version__
+from grasta_video.support.log import log
 
 REPORT_FILE = "report.json"
 PROGRAM = "grasta-video"
@@ -63,7 +63,7 @@ class Report:
         for message in messages:
             if message not in self.warnings:
                 self.warnings.append(message)
-                logging.getLogger("grasta_video").warning(message)
+                log.warning(message)
 
     def as_dict(self) -> dict[str, Any]:
         """The content of report.json."""

@@ -29,6 +29,7 @@ from grasta_video.sources.base import Source, SourceInfo
 from grasta_video.sources.files import open_source
 from grasta_video.sources.time.span import Span
 from grasta_video.sources.video.stream import STANDARD_INPUT
+from grasta_video.support.files import absolute
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +52,7 @@ def default_output(source: Path, ending: str = "_grasta") -> Path:
     """`<source name>_grasta` in the working folder. An `input` takes its folder's name."""
     if source == STANDARD_INPUT:
         return Path(f"stdin{ending}")
-    source = Path(os.path.abspath(source))  # noqa: PTH100 (`resolve` would follow links)
+    source = absolute(source)
     name = source.name if os.path.isdir(source) else source.stem  # noqa: PTH112 (never raises)
     return Path((source.parent.name if name.lower() == "input" else name) + ending)
 

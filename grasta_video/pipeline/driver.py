@@ -25,9 +25,9 @@ from grasta_video.pipeline.triggers import TriggerJudge
 from grasta_video.separation.result import prepared
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import Frame, Source, SourceInfo
+from grasta_video.sources.pixels import shrunk
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.sources.time.clocks import clock_at
-from grasta_video.sources.yuv420 import shrunk
 from grasta_video.support.work_queue import WorkQueue
 
 if TYPE_CHECKING:  # these load numba, which a file in which nothing changes does without

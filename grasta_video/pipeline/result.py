@@ -13,7 +13,7 @@ from grasta_video.events.event import Event
 from grasta_video.events.motion import Motion
 from grasta_video.separation.result import Parts
 from grasta_video.sources.base import Frame
-from grasta_video.sources.yuv420 import Pixels, as_image
+from grasta_video.sources.pixels import Pixels, as_image
 from grasta_video.tracking.objects import MovingObject
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import logging
 import time
 import zipfile
 from collections.abc import Callable, Iterator
@@ -24,6 +23,7 @@ from grasta_video.sources.base import Source, SourceInfo
 from grasta_video.sources.pictures import read_background
 from grasta_video.sources.prefetch import Prefetch
 from grasta_video.support.files import writing
+from grasta_video.support.log import log
 
 if TYPE_CHECKING:
     from grasta_video.pipeline.frame_separator import FrameSeparator
@@ -143,7 +143,7 @@ def train_model(
         path.parent.mkdir(parents=True, exist_ok=True)
     separator.save(path)
     for warning in source.warnings:
-        logging.getLogger("grasta_video").warning(warning)
+        log.warning(warning)
     return seconds
 
 

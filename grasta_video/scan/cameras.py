@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from grasta_video.errors import InputError
-from grasta_video.jobs.search import Search, absolute, folders_under, is_picture
+from grasta_video.jobs.search import Search, folders_under, is_picture
 from grasta_video.outputs.scoring.groundtruth import entries
 from grasta_video.sources.stills.series import IMAGE_SUFFIXES
 from grasta_video.sources.time.clocks import read_path
 from grasta_video.sources.video.container import Container
+from grasta_video.support.files import absolute
 from grasta_video.support.pyav import av
 
 # GoPro puts the chapter before the recording's number: GOPR0007, GP010007; GX010007, GX020007.

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from grasta_video.errors import GrastaError
-from grasta_video.jobs.search import absolute
 from grasta_video.outputs.folder import OutputFolder
 from grasta_video.outputs.report import REPORT_FILE, counted
 from grasta_video.scan.job import FILES_TABLE, ScanJob
 from grasta_video.scan.tables import EARLIER
-from grasta_video.support.files import unused, writing
+from grasta_video.support.files import absolute, unused, writing
 from grasta_video.support.tables import rows_of
 
 

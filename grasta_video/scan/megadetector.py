@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from grasta_video import __version__
-from grasta_video.jobs.search import absolute
 from grasta_video.outputs.report import PROGRAM
 from grasta_video.scan.job import Scanned, sighted
 from grasta_video.scan.verdicts import FAILED, PENDING, UNSURE, Verdict
-from grasta_video.support.files import store
+from grasta_video.support.files import absolute, store
 
 _MOTION = "4"
 _CATEGORIES = {"1": "animal", "2": "person", "3": "vehicle", _MOTION: "motion"}

@@ -10,7 +10,6 @@ from typing import Any
 from grasta_video.errors import InputError
 from grasta_video.events.event import Event
 from grasta_video.jobs.records import digest, stamps
-from grasta_video.jobs.search import absolute
 from grasta_video.outputs.crossings import CROSSING_COLUMNS, crossing_row, no_crossings
 from grasta_video.outputs.event_tables import COLUMNS, DOUBTFUL_COLUMNS, Row, event_row
 from grasta_video.outputs.folder import OutputFolder
@@ -26,6 +25,7 @@ from grasta_video.scan.megadetector import write_megadetector
 from grasta_video.scan.recording import Part, Recording
 from grasta_video.scan.tables import Table
 from grasta_video.scan.verdicts import FILE_COLUMNS, PENDING, UNSURE, Verdict, verdicts, whereabouts
+from grasta_video.support.files import absolute
 from grasta_video.support.log import log
 from grasta_video.tracking.lines import Crossing
 

@@ -14,7 +14,6 @@ from grasta_video.events.event import Event
 from grasta_video.jobs.executors import Workers
 from grasta_video.jobs.job import attempt
 from grasta_video.jobs.records import RecordFile
-from grasta_video.jobs.search import absolute
 from grasta_video.outputs.event_tables import Row
 from grasta_video.outputs.folder import OutputFolder
 from grasta_video.outputs.options import NO_LINE
@@ -30,7 +29,7 @@ from grasta_video.scan.results import Results
 from grasta_video.scan.work import work
 from grasta_video.separation.settings import Settings
 from grasta_video.sources.base import SourceInfo
-from grasta_video.support.files import writing
+from grasta_video.support.files import absolute, writing
 
 _LEAD_IN_FILES = 5  # at most, where they are shorter than the lead-in
 _WRITE_SECONDS = 10.0  # between two versions of the tables and the page, while the scan goes on

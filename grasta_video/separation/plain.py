@@ -15,7 +15,7 @@ import numpy as np
 from grasta_video.separation.model_file import State, checked
 from grasta_video.separation.sampling import sampled_entries
 from grasta_video.separation.settings import Settings
-from grasta_video.sources.yuv420 import Pixels, as_image
+from grasta_video.sources.pixels import Pixels, as_image
 from grasta_video.subspace import admm
 from grasta_video.subspace.geodesic import Basis
 from grasta_video.subspace.step_size import MU_START, StepSize

@@ -8,6 +8,7 @@ import numpy as np
 
 from grasta_video.separation.limits import scaled_size
 from grasta_video.separation.settings import Settings
+from grasta_video.sources.pixels import in_colour, in_grey
 
 
 class Nv12(np.ndarray):
@@ -50,6 +51,4 @@ def prepared(frame: np.ndarray, scale: float, *, grey: bool) -> np.ndarray:
     size = scaled_size(frame.shape[1], frame.shape[0], scale)
     if size != frame.shape[1::-1]:
         frame = cv2.resize(frame, size, interpolation=cv2.INTER_AREA)
-    if grey != (frame.ndim == 2):
-        frame = cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY if grey else cv2.COLOR_GRAY2BGR)
-    return frame
+    return in_grey(frame) if grey else in_colour(frame)

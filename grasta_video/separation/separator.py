@@ -21,7 +21,7 @@ from grasta_video.separation.result import prepared, takes_planes
 from grasta_video.separation.robust.separator import RobustSeparator
 from grasta_video.separation.sampling import training_indices
 from grasta_video.separation.settings import DEFAULT_FPS, Settings
-from grasta_video.sources.yuv420 import Pixels, Yuv420, as_image
+from grasta_video.sources.pixels import Pixels, Yuv420, as_image
 from grasta_video.support.ranges import POSITION
 
 _Algorithm = PlainSeparator | RobustSeparator

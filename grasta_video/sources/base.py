@@ -15,8 +15,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from grasta_video.sources.pixels import Pixels, Yuv420, as_image
 from grasta_video.sources.time.clocks import ClockChanges
-from grasta_video.sources.yuv420 import Pixels, Yuv420, as_image
 
 
 class Decoded(NamedTuple):

@@ -59,6 +59,11 @@ def store(path: Path, content: bytes) -> None:
         file.write(content)
 
 
+def absolute(path: str | Path) -> Path:
+    """The absolute path. Unlike `resolve`, this does not follow links."""
+    return Path(os.path.abspath(path))  # noqa: PTH100
+
+
 def unused(path: Path) -> Path:
     """The path with the first number after its stem that gives a new name: events1.csv."""
     tries = (path.with_stem(f"{path.stem}{number}") for number in count(1))

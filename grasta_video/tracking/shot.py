@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grasta_video.separation.robust.layout.planes import planes_of
-from grasta_video.sources.yuv420 import FACTOR_BITS, Pixels, Yuv420
+from grasta_video.sources.pixels import FACTOR_BITS, Pixels, Yuv420
 from grasta_video.support.jit import bare_helper, bare_kernel
 
 OUTSIDE = 1  # the mark of a point beyond the frame's edge

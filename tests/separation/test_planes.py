@@ -17,8 +17,8 @@ from grasta_video.separation.robust.layout.grid import Grid
 from grasta_video.separation.robust.layout.nv12 import foreground_nv12
 from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.sources.files import open_source
+from grasta_video.sources.pixels import Yuv420, shrunk
 from grasta_video.sources.video.view import Converter
-from grasta_video.sources.yuv420 import Yuv420, shrunk
 from grasta_video.support.pyav import av
 
 SLACK = 0 if platform.machine() in ("x86_64", "AMD64") else 3  # levels; FFmpeg's rounding differs

@@ -9,7 +9,7 @@ from footage import ffmpeg
 from grasta_video.events.detector import MotionDetector
 from grasta_video.events.probes import _changed
 from grasta_video.sources.files import open_source
-from grasta_video.sources.yuv420 import Yuv420
+from grasta_video.sources.pixels import Yuv420
 from grasta_video.tracking.shot import OUTSIDE, Shot
 
 

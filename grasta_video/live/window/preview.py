@@ -11,9 +11,10 @@ import numpy as np
 
 from grasta_video.errors import OutputError
 from grasta_video.live.session import Session
-from grasta_video.live.views import VIEWS, in_colour
+from grasta_video.live.views import VIEWS
 from grasta_video.live.window import screen
 from grasta_video.outputs.pictures.png import write_png
+from grasta_video.sources.pixels import in_colour
 from grasta_video.support.files import writing
 from grasta_video.support.log import log
 

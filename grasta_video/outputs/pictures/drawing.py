@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from grasta_video.pipeline.result import Result
+from grasta_video.sources.pixels import in_colour
 from grasta_video.tracking.lines import Crossing, Line, LineCounter
 from grasta_video.tracking.objects import MovingObject
 
@@ -74,9 +75,7 @@ class Panel:
     def draw(self, result: Result) -> np.ndarray:
         """The next frame's panel, in BGR."""
         parts = result.parts
-        picture = cv2.hconcat([parts.frame, parts.background, parts.foreground])
-        if picture.ndim == 2:
-            picture = cv2.cvtColor(picture, cv2.COLOR_GRAY2BGR)
+        picture = in_colour(cv2.hconcat([parts.frame, parts.background, parts.foreground]))
         height, width = parts.mask.shape
         scale = height / result.frame.pixels.shape[0]
         self._count(result)

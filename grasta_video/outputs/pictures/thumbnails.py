@@ -11,6 +11,7 @@ import numpy as np
 from grasta_video.events.event import Event
 from grasta_video.outputs.pictures.drawing import draw_objects
 from grasta_video.pipeline.result import Result, Sink
+from grasta_video.sources.pixels import in_colour
 from grasta_video.support.files import store, writing
 from grasta_video.tracking.objects import MovingObject
 
@@ -46,8 +47,7 @@ def thumbnail(
 
 
 def _resized(image: np.ndarray, size: list[int]) -> np.ndarray:
-    picture = cv2.resize(image, size, interpolation=cv2.INTER_AREA)
-    return cv2.cvtColor(picture, cv2.COLOR_GRAY2BGR) if picture.ndim == 2 else picture
+    return in_colour(cv2.resize(image, size, interpolation=cv2.INTER_AREA))
 
 
 def _add_inset(picture: np.ndarray, image: np.ndarray, one: MovingObject) -> None:

@@ -128,7 +128,7 @@ class Encoder:
         self._format, self._kind = video_format, path.suffix
         self._period = min(self._shown(1 / video_format.fps), _LONGEST_STEP)
         self._container: OutputContainer | None = None
-        self._last: Callable[[], np.ndarray | None] = lambda: None
+        self._last_image: Callable[[], np.ndarray | None] = lambda: None
         self._whole = True  # PyAV crashes if it is given more after a failed header
 
     def write(self, image: np.ndarray, time: float) -> None:
@@ -143,7 +143,7 @@ class Encoder:
             else:
                 self._step_to(time)
             self._add(self._container, image)
-        self._whole, self._last = True, weakref.ref(image)
+        self._whole, self._last_image = True, weakref.ref(image)
 
     def close(self) -> None:
         """Finish the file. With no frame written, there is none."""
@@ -241,7 +241,7 @@ class Encoder:
         """Encode an image, or repeat the last. x264 counts no repeats, so we place key frames."""
         context = self._stream.codec_context
         self._since_key = (self._since_key + 1) % context.gop_size
-        if self._may_repeat and image is self._last() and self._since_key:
+        if self._may_repeat and image is self._last_image() and self._since_key:
             packet = repeats.repeat(context, self._since_key)
             packet.stream, packet.time_base = self._stream, context.time_base
             packet.pts = packet.dts = self._tick

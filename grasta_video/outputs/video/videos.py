@@ -10,7 +10,7 @@ import numpy as np
 from grasta_video.outputs.video.encoders import Encoder
 from grasta_video.pipeline.result import BackgroundForm, Result, Sink
 from grasta_video.sources.base import Frame
-from grasta_video.sources.yuv420 import Pixels, as_image
+from grasta_video.sources.pixels import Pixels, as_image
 
 Draw = Callable[[Result], np.ndarray]
 

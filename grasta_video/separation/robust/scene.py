@@ -18,7 +18,7 @@ from grasta_video.separation.robust.objects.outline import outline
 from grasta_video.separation.robust.objects.shadow_colour import shade
 from grasta_video.separation.robust.objects.shadows import hard_shadows
 from grasta_video.separation.settings import Settings
-from grasta_video.sources.yuv420 import Pixels
+from grasta_video.sources.pixels import Pixels
 
 # Times are in seconds.
 _STEP_TIME = 0.12  # between two steps of the tiles that stir, times `track_sampling`

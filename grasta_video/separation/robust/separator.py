@@ -29,7 +29,7 @@ from grasta_video.separation.robust.training.store import PictureStore
 from grasta_video.separation.robust.training.trainer import Trainer
 from grasta_video.separation.robust.training.training_set import collect
 from grasta_video.separation.settings import Settings
-from grasta_video.sources.yuv420 import Pixels, as_image
+from grasta_video.sources.pixels import Pixels, as_image
 from grasta_video.support.process import return_free_memory
 
 _TOO_DARK = 60  # grey levels; if nothing is brighter, bands of fading light pass for motion

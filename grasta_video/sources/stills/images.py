@@ -5,12 +5,12 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from grasta_video.errors import InputError
 from grasta_video.sources import depth
 from grasta_video.sources.base import Frame, Source, SourceInfo, Triggers, spread_over
+from grasta_video.sources.pixels import in_colour, in_grey
 from grasta_video.sources.stills.series import Series, arrange, frame_number, sort_out
 from grasta_video.sources.stills.stacks import Pages, lacks_pages, page_count, page_times
 from grasta_video.sources.time.rates import ASSUMED_RATE, BURST_STEP, bursts, recording_rate
@@ -103,9 +103,7 @@ class ImageSource(Source):
                 continue
             if image.dtype != np.uint8:
                 image = (self._levels or depth.Levels.of([image])).apply(image)
-            if image.ndim != len(self._shape):
-                conversion = cv2.COLOR_GRAY2BGR if image.ndim == 2 else cv2.COLOR_BGR2GRAY
-                image = cv2.cvtColor(image, conversion)
+            image = in_grey(image) if len(self._shape) == 2 else in_colour(image)
             yield Frame(entry.number, entry.time, image)
 
     def _triggers(self) -> Triggers | None:

@@ -1,12 +1,13 @@
 """Dates and times of day in the names of files, and of the folders that recorders make."""
 
-import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
+
+from grasta_video.support.files import absolute
 
 # Where a camera's clock was set anew: a time in the source, and what the clock showed then.
 ClockChanges = tuple[tuple[float, datetime], ...]
@@ -88,7 +89,7 @@ def read_path(path: Path) -> tuple[datetime | None, list[str], str]:
 
     2025-04-02/08/drive/59.27.mp4 began at 08:59:27, and leaves the folder `drive` and no stem.
     """
-    path = Path(os.path.abspath(path))  # noqa: PTH100 (`resolve` would follow links)
+    path = absolute(path)
     folders = f"{path.parent.as_posix()}/"
     moment, stem = _clock_in_path(folders, path.stem) or (None, path.stem)
     if moment is not None:

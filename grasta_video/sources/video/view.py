@@ -12,8 +12,8 @@ import numpy as np
 from grasta_video.sources.base import Decoded, Frame, SourceInfo
 from grasta_video.sources.depth import Levels
 from grasta_video.sources.pictures import check_limit
+from grasta_video.sources.pixels import LEAST_WIDTH, MATRICES, Yuv420, colour_factors
 from grasta_video.sources.video.tone_mapping import ToneMap, is_hdr
-from grasta_video.sources.yuv420 import LEAST_WIDTH, MATRICES, Yuv420, colour_factors
 from grasta_video.support.pyav import av
 
 _FULL_RANGE = 2  # FFmpeg's name for it

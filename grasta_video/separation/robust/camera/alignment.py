@@ -8,6 +8,7 @@ import numpy as np
 
 from grasta_video.separation.robust.camera import geometry
 from grasta_video.separation.robust.camera.patches import evened, pyramid, track
+from grasta_video.sources.pixels import in_grey
 
 _PIXELS = 140_000  # of a thumbnail, at most; a pose rests on many points, so it needs no more
 _CORNERS = 200
@@ -31,7 +32,7 @@ class Thumbnail:
     @classmethod
     def of(cls, image: np.ndarray, step: int) -> "Thumbnail":
         """`step` pixels of the image make one of the thumbnail."""
-        grey = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+        grey = in_grey(image)
         grey, left = grey[: len(grey) // step * step, : grey.shape[1] // step * step], step
         while left > 1:  # OpenCV halves an image ten times as fast as it quarters one
             factor = left if left % 2 else 2

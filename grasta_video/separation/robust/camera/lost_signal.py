@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from grasta_video.separation.robust.background.subspace import Subspace
-from grasta_video.sources.yuv420 import Pixels, Yuv420, as_image, shrunk
+from grasta_video.sources.pixels import Pixels, Yuv420, as_image, shrunk
 
 _SAMPLE = 64, 60  # pixels across and down that stand for a frame
 _FLAT = 5  # grey levels that compression leaves between pixels that were the same

@@ -11,7 +11,7 @@ from grasta_video.separation.robust.layout.grid import PIXELS, Grid
 from grasta_video.separation.robust.layout.pictures import reduce
 from grasta_video.separation.robust.layout.planes import Planes, converted_lines, planes_of
 from grasta_video.separation.robust.threads import shared
-from grasta_video.sources.yuv420 import Pixels
+from grasta_video.sources.pixels import Pixels
 from grasta_video.support.jit import bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import Words, greater, lesser
 from grasta_video.support.simd.memory import fetch, store_woven

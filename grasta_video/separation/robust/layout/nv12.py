@@ -10,7 +10,7 @@ from grasta_video.separation.robust.layout.colours import CB, CR, FINE, WHOLE, f
 from grasta_video.separation.robust.layout.grid import AREA, PIXELS, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.pictures import lit_level, pixel_line
 from grasta_video.separation.robust.layout.planes import Planes, load_lines, planes_of
-from grasta_video.sources.yuv420 import Pixels
+from grasta_video.sources.pixels import Pixels
 from grasta_video.support.jit import Real, bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import Words, clip, lesser, packed, scaled, where, words
 from grasta_video.support.simd.memory import fetch, load, load_woven, store, store_woven

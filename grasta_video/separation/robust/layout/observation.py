@@ -8,7 +8,7 @@ from grasta_video.separation.robust.layout.bitmaps import tile_counts
 from grasta_video.separation.robust.layout.cells import Comparison
 from grasta_video.separation.robust.layout.grid import AREA, Grid
 from grasta_video.separation.robust.layout.pictures import reduce
-from grasta_video.sources.yuv420 import Pixels
+from grasta_video.sources.pixels import Pixels
 
 
 class View(NamedTuple):

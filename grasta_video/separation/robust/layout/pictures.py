@@ -9,7 +9,7 @@ from grasta_video.separation.robust.layout.colours import CB, CR, FINE, WHOLE, f
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, PIXELS, SIDE, SIZE, Grid, levels
 from grasta_video.separation.robust.layout.planes import Planes, load_lines, planes_of
 from grasta_video.separation.robust.threads import over_tiles
-from grasta_video.sources.yuv420 import Pixels, Yuv420
+from grasta_video.sources.pixels import Pixels, Yuv420
 from grasta_video.support.jit import Real, bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import Lanes, Words, clip, lesser, scaled
 from grasta_video.support.simd.memory import fetch, load, store, store_woven

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video.sources.yuv420 import FACTOR_BITS, Pixels, Yuv420
+from grasta_video.sources.pixels import FACTOR_BITS, Pixels, Yuv420
 from grasta_video.support.jit import bare_helper
 from grasta_video.support.simd.arithmetic import Words, clip, scaled
 from grasta_video.support.simd.memory import load_words, load_woven

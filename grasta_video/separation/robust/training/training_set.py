@@ -15,7 +15,7 @@ from grasta_video.separation.robust.layout.grid import Grid, levels
 from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.separation.robust.layout.pictures import reduce, render
 from grasta_video.separation.robust.training.store import PictureStore, StoredPicture
-from grasta_video.sources.yuv420 import Pixels
+from grasta_video.sources.pixels import Pixels
 
 _MOVING = 0.2  # share of the frames that must have moved for the camera to count as moving
 _REACH = 0.3  # of the first frame, on each side, that the canvas may add to it

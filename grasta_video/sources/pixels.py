@@ -1,4 +1,4 @@
-"""A frame in the planes that nearly every decoder gives, which have half the bytes of BGR."""
+"""The forms of a frame: BGR, grey, or the planes that most decoders give, in half the bytes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -54,6 +54,16 @@ def colour_factors(matrix: int, *, full_range: bool) -> tuple[int, ...]:
 def as_image(pixels: Pixels) -> np.ndarray:
     """BGR or grey. Planes are converted."""
     return pixels.image if isinstance(pixels, Yuv420) else pixels
+
+
+def in_colour(image: np.ndarray) -> np.ndarray:
+    """A grey or a BGR image in BGR."""
+    return cv2.cvtColor(image, cv2.COLOR_GRAY2BGR) if image.ndim == 2 else image
+
+
+def in_grey(image: np.ndarray) -> np.ndarray:
+    """A grey or a BGR image in grey."""
+    return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
 
 
 def shrunk(pixels: Pixels, size: tuple[int, int], interpolation: int) -> np.ndarray:
