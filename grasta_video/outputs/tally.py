@@ -30,6 +30,8 @@ class Tally(Sink):
 
     def write(self, result: Result) -> None:
         time, motion, period = result.frame.time, result.motion, 1 / self._info.fps
+        if time < 0:  # the end of the file before, which has its own tally
+            return
         self._small_run = self._small_run + 1 if motion.too_small >= _SPECK else 0
         lasting = self._small_run and self._small_run * period >= self._options.min_duration
         if lasting and int(motion.too_small) > self._small[0]:

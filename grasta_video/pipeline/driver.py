@@ -93,6 +93,7 @@ class Pipeline:
             if selector is not None:
                 selector.note(result)
 
+        @sparing_a_core()
         def attempt(frames: list[Frame]) -> list[Result]:
             done.extend(results := self._if_travelling(frames))
             return results

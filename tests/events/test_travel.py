@@ -34,6 +34,10 @@ def test_without_travel_any_motion_counts_and_a_run_says_so():
     assert events_of(blinks, 30, min_travel=0) == ([(0, 3)], [])
 
 
+def test_a_near_miss_in_the_file_before_is_not_told_of_again():
+    assert events_of(blinks, 30, times=np.arange(-30, 0) / 10) == ([], [])
+
+
 @pytest.mark.parametrize(
     ("options", "flag"),
     [({"min_area": 2000}, "--min-area"), ({"min_duration": 3}, "--min-duration")],
