@@ -77,6 +77,11 @@ def test_the_rows_are_the_same_if_the_decoder_hears_of_no_leap(grasta, decoded, 
     assert len(rows_in()) == 2 and rows_in("slow") == rows_in()
 
 
+def test_no_leap_is_made_to_a_key_frame_that_too_few_frames_follow(grasta, decoded):
+    grasta("scan", film("a.mp4", frames=slice(302)), "-o", "out")
+    assert 240 not in decoded and set(range(251, 303)) <= set(decoded)
+
+
 def test_a_file_with_a_lead_in_is_leapt_through_too(grasta, decoded):
     film("20250402_080000.mp4", frames=slice(100))
     film("20250402_080004.mp4", frames=slice(100, None))

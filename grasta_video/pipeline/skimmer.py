@@ -51,7 +51,8 @@ class Skimmer(Selector):
         self._leaps: dict[int, range] = {}  # the places that are left out, by the one before them
         self._until = -math.inf  # by the source's clock; those that begin earlier are settled
         longest = min(options.merge_gap, _LONGEST_LEAP) + self._period + ROUNDING / 2
-        for last_key, key in pairwise(source.key_indices()):
+        keys = (key for key in source.key_indices() if key + self._landing < source.count)
+        for last_key, key in pairwise(keys):
             earliest = source.time_at(key) - longest
             start = bisect_left(range(key), earliest, last_key + self._landing, key=source.time_at)
             if len(places := range(start + 1, key)) >= _LEAST_SHARE * (key - last_key):

@@ -35,7 +35,7 @@ def test_without_travel_any_motion_counts_and_a_run_says_so():
 
 
 def test_a_near_miss_in_the_file_before_is_not_told_of_again():
-    assert events_of(blinks, 30, times=np.arange(-30, 0) / 10) == ([], [])
+    assert events_of(blinks, 30, times=[n / 10 for n in range(-30, 0)]) == ([], [])
 
 
 @pytest.mark.parametrize(
