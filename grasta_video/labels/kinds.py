@@ -23,9 +23,11 @@ _CONFIDENCE = 0.7
 # Intersection over union with the moving object, whose mask may hold only a part of it. Parked cars
 # and posters would otherwise name everything.
 _OVERLAP = 0.1
+# Doubtful motion may be a leaf or a ripple, so a detection must fit it better to make it an event.
+_DOUBTFUL_OVERLAP = 0.25
 
 
-def kind_in(crop: Crop, labeller: Labeller) -> str | None:
+def kind_in(crop: Crop, labeller: Labeller, event: Event) -> str | None:
     """The kind of the confident detection that fits the crop's object best, if any does."""
     found = [
         (_overlap(box, crop.box), _KIND_OF[name.lower()])
@@ -33,14 +35,16 @@ def kind_in(crop: Crop, labeller: Labeller) -> str | None:
         if confidence >= _CONFIDENCE and name.lower() in _KIND_OF
     ]
     overlap, kind = max(found, default=(0, None))
-    return kind if overlap >= _OVERLAP else None
+    located = event.peak_area > 0  # or else the box is the whole of a still
+    least = _DOUBTFUL_OVERLAP if event.doubtful and located else _OVERLAP
+    return kind if overlap >= least else None
 
 
-def kinds_in(crops: Iterable[Crop], labeller: Labeller) -> set[str]:
+def kinds_in(crops: Iterable[Crop], labeller: Labeller, event: Event) -> set[str]:
     """An object that has been named needs no more crops."""
     named: dict[int, str | None] = {}
     for crop in crops:
-        named[crop.id] = named.get(crop.id) or kind_in(crop, labeller)
+        named[crop.id] = named.get(crop.id) or kind_in(crop, labeller, event)
     return set(filter(None, named.values()))
 
 

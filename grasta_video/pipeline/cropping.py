@@ -41,7 +41,7 @@ class Cropping:
             crop = self._of(event).cropper.offer(result.frame, objects) if event else None
             if event and crop and self._thread and self._labeller:
                 jobs = self._of(event).jobs
-                jobs.append(self._thread.submit(kind_in, crop, self._labeller))
+                jobs.append(self._thread.submit(kind_in, crop, self._labeller, event))
                 _cancel(jobs[:-_WAITING_CROPS])
 
     def cropped(self, event: Event) -> Event:
@@ -52,7 +52,8 @@ class Cropping:
         """A candidate that has ended, `cropped` and labelled. That may make it an event."""
         candidate = self._of(event)
         if self._labeller and not self._thread:
-            return labelled(self.cropped(event), kinds_in(candidate.cropper.crops, self._labeller))
+            named = kinds_in(candidate.cropper.crops, self._labeller, event)
+            return labelled(self.cropped(event), named)
         kinds = [job.result() for job in candidate.jobs if job.done() and not job.cancelled()]
         _cancel(candidate.jobs)
         self.unlabelled += len(kinds) < len(candidate.jobs) and not any(kinds)

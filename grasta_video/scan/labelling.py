@@ -23,7 +23,7 @@ def with_labels(job: ScanJob, scanned: Scanned) -> Scanned:
     if (kinds := record.read().get("kinds")) is None:
         try:
             source = open_source(job.source, fps=job.settings.fps)
-            kinds = [_kinds(source, _a_few(event, scanned), model) for event in events]
+            kinds = [_kinds(source, event, scanned, model) for event in events]
         except InputError as error:
             return replace(scanned, warnings=[*scanned.warnings, f"{error}; so it has no labels"])
         record.write(kinds=kinds)
@@ -38,11 +38,11 @@ def _a_few(event: Event, scanned: Scanned) -> list[tuple[float, Rectangle]]:
     return [found[place] for place in sorted(places)]
 
 
-def _kinds(source: Source, places: list[tuple[float, Rectangle]], model: str | None) -> list[str]:
+def _kinds(source: Source, event: Event, scanned: Scanned, model: str | None) -> list[str]:
     every, crops = range(source.count), list[Crop]()
-    for time, box in places:
+    for time, box in _a_few(event, scanned):
         place = bisect_left(every, time - ROUNDING, key=source.time_at)
         crops += [
             crop_of(image, box, len(crops)) for image in source.pick(every[place : place + 1])
         ]
-    return sorted(kinds_in(crops, load_labeller(model)))
+    return sorted(kinds_in(crops, load_labeller(model), event))

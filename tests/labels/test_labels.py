@@ -67,6 +67,16 @@ def test_a_doubtful_row_that_is_named_becomes_an_event(grasta, clip, use, comman
     assert '"labels":"person"' in Path("out/index.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize(("least", "labels"), [(0.5, ("vehicle",)), (1, ())])
+def test_a_loose_detection_names_an_event_but_promotes_nothing(clip, least, labels):
+    def boat(picture):
+        x, y, width, height = red_things()(picture)[0][2]
+        return [("boat", 0.9, (x - width, y - height / 2, 3 * width, 2 * height))]
+
+    (row,) = gv.find_events(clip, labeller=boat, min_score=least, doubtful=True)
+    assert (row.labels, row.doubtful) == (labels, not labels)
+
+
 def test_a_finished_scan_is_labelled_once_and_not_separated_again(grasta, clip, use, monkeypatch):
     flags = "-o", "out", "--save", "events,megadetector"
     grasta("scan", clip, *flags)
