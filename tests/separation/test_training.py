@@ -129,6 +129,17 @@ def test_someone_who_is_in_every_lit_frame_is_not_part_of_that_light():
     assert outcome.f(21, 34) > 0.9
 
 
+def test_a_sky_that_is_burnt_out_in_one_light_is_no_guide_to_the_clouds_in_another():
+    def scene(index):
+        sunny = 20 <= index < 34
+        view = ROOM * (0.7 + X / 250)[..., None] if sunny else 0.6 * ROOM
+        view[:24, 40:100] = 300 if sunny else 210 + 30 * np.sin(2.1 * index)
+        return view
+
+    plate = BackgroundSubtractor(mode="static").fit(film(scene, 50)[0]).plate()
+    assert abs(plate[4:20, 44:96].mean() - 210) < 35
+
+
 def test_a_man_in_a_dark_room_is_no_lighting():
     def scene(index):
         return 0.1 * np.where((abs(X - 96) < 30)[..., None] & (index >= 30), 0, ROOM)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grasta_video.separation.robust.absorption.absorber import Absorbed
+from grasta_video.separation.robust.background.subspace import BURNT_OUT
 from grasta_video.separation.robust.layout.bitmaps import tile_counts, touched
 from grasta_video.separation.robust.layout.grid import levels
 from grasta_video.separation.robust.layout.observation import Observation
@@ -157,12 +158,15 @@ class Trainer:
 
     def _share_clear_places(self) -> None:
         """Where someone moves in all the pictures of a lighting, take the scene from another."""
-        background, left = self._scene.background, np.bitwise_or.reduce(self._contested)
-        if not interchangeable(background.subspace.basis[: len(self._lightings)]):
+        grid, background = self._scene.grid, self._scene.background
+        left = np.bitwise_or.reduce(self._contested)
+        if not interchangeable(plates := background.subspace.basis[: len(self._lightings)]):
             return
+        burnt_out = (plates[:, :, :3] > BURNT_OUT).any(axis=(0, 2))  # which no gain can undo
+        left &= ~grid.to_map(grid.untiled(burnt_out)[0])
         for lighting, contested in enumerate(self._contested):
             cells, left = left & ~contested, left & contested
-            if len(tiles := touched(self._scene.grid, cells)):
+            if len(tiles := touched(grid, cells)):
                 background.select(lighting)
                 background.subspace.spread(tiles, cells)
 
