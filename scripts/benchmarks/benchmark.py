@@ -137,7 +137,7 @@ class Benchmark:
         return [*OURS, verb, source, "-o", self._work / verb, "--overwrite", "--quiet", *flags]
 
     def _limit(self, video: Path) -> Command:
-        """What a `run` would cost if separating and drawing were free."""
+        """Decodes the video, and encodes every frame of two blank ones."""
         source = open_source(video)
         blank = f"color=s={source.info.width}x{source.info.height}:r={source.info.fps},format=nv12"
         blank += f",trim=end_frame=1,loop={source.count - 1}:1"
