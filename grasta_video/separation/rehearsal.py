@@ -11,7 +11,7 @@ from grasta_video.separation.robust.layout.nv12 import foreground_nv12
 from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.separation.robust.layout.regions import Regions
 from grasta_video.separation.robust.scene import Scene
-from grasta_video.separation.robust.threads import load_idling
+from grasta_video.separation.robust.threads import load_sharing
 from grasta_video.separation.separator import Separator
 from grasta_video.separation.settings import Settings
 
@@ -69,7 +69,7 @@ def learn() -> None:
     scene.absorber.false_regions(observation, cells, cells, 1)
     Regions(cells).overlaps(cells)
     scene.learn(observation, Settings())
-    load_idling()
+    load_sharing()
 
 
 def mask_pixels() -> None:

@@ -3,78 +3,76 @@
 numba's own thread pools are not used: the one that is always there aborts when two threads call
 it at once, and a parallel kernel takes several times as long to compile.
 
-Waking a sleeping thread can take as long as a stage of a frame does. So between the stages a thread
-stays awake, outside the GIL, and offers its core to anyone else who has work.
+To wake a thread, or to pass it the GIL, takes as long as a stage of a frame does. So a call of a
+kernel is posted on a *board*, which helper threads watch from outside the GIL. They and the caller
+then claim parts of it until none is left. Between calls they offer their cores to anyone else.
 """
 
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, partial
-from itertools import pairwise
-from queue import SimpleQueue
+from functools import cache
 from typing import Any
 
 import cv2
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from grasta_video.support.jit import bare_kernel
+from grasta_video.support.simd.arithmetic import greater, lesser
 
-_TILES_PER_THREAD = 50  # about 0.05 ms of work
-_HEAD_START = 20  # tiles that the caller gets done before a thread starts
-_MAX_THREADS = 4  # these kernels are bound by memory
-_PATIENCE = 2000  # offers of its core, about a microsecond each, after which a thread sleeps
-_COURTESY = 8  # more offers, in which the other thread gives up the GIL
-_POSTED, _DONE = 0, 16  # places of a worker's counts, on cache lines of their own
+MAX_THREADS = 4  # these kernels are bound by memory
+_TILES_PER_THREAD = 50  # about 0.03 ms of work
+_LEAST_TILES = 6  # in a part
+_PARTS = 4  # a thread claims one of so many parts of what is left
+_PATIENCE = 2000  # offers of its core, about a microsecond each, after which a helper sleeps
+# The board's entries. `_LEFT` has the first unclaimed item in its upper half, and their end in the
+# lower. `_CALL` is the address of a function, with the arguments behind it.
+_LEFT, _UNDONE, _LEAST, _CALL, _ROOM = 0, 16, 32, 33, 512
 
+# The first argument of a kernel that threads can share. It is the address of a board to post the
+# call on, or 0; the number of the thread; and the start and the stop of that thread's items.
+Share = tuple[int, int, int, int]
+
+_WORD = ir.IntType(64)
+_PART = ir.FunctionType(ir.VoidType(), [_WORD] * 4)  # takes a `Share`, whose board has the call
 _spared = ContextVar("spared", default=0)  # cores that this thread leaves to others
 
 
-class _Share:
-    """A part of a job, which is done by the thread that comes to it first."""
+class _Crew:
+    """A board and its helpers. One caller at a time has them."""
 
-    def __init__(self, job: Callable[[], object]):
-        self.job: Callable[[], object] | None = job  # until it is begun
-        self.error: BaseException | None = None
-        self._lock = threading.Lock()
+    def __init__(self, helpers: int):
+        self._board, self._taken = np.zeros(_ROOM, np.int64), threading.Lock()
+        self._posting: Share = self._board.ctypes.data, 0, 0, 0
+        self._awake = [threading.Event() for _ in range(helpers)]
+        for number in range(1, helpers + 1):
+            name = f"grasta-kernel-{number}"
+            threading.Thread(target=self._help, args=[number], name=name, daemon=True).start()
 
-    def finish(self) -> None:
-        """Do it, or wait for the thread that has begun to."""
-        with self._lock:
-            job, self.job = self.job, None
-            try:
-                if job is not None:
-                    job()
-            except BaseException as error:
-                self.error = error
+    def call(self, kernel: Callable[..., None], count: int, least: int, rest: tuple) -> None:
+        with self._taken:
+            kernel(self._posting, *rest)
+            for awake in self._awake:
+                if not awake.is_set():
+                    awake.set()
+            _work(self._board, 0, count, least)
 
+    @property
+    def busy(self) -> bool:
+        return self._taken.locked()
 
-class _Worker:
-    """A thread and its queue. The counts only spare sleep: the queue and the locks keep order."""
-
-    def __init__(self, name: str):
-        self._queue, self._counts = SimpleQueue[_Share](), np.zeros(2 * _DONE, np.int64)
-        threading.Thread(target=self._serve, name=name, daemon=True).start()
-
-    def post(self, share: _Share) -> None:
-        self._queue.put(share)
-        self._counts[_POSTED] += 1  # if two callers race and one is lost, it costs only a sleep
-
-    def catch_up(self) -> None:
-        """Stay awake for a while, until the thread has done all that was posted."""
-        _idle(self._counts, -1)
-
-    def _serve(self) -> None:
-        while True:
-            self._queue.get().finish()
-            _idle(self._counts, max(int(self._counts[_POSTED]) - self._queue.qsize(), 0))
+    def _help(self, number: int) -> None:
+        while self._awake[number - 1].wait():
+            _work(self._board, number, 0, 0)
+            self._awake[number - 1].clear()
 
 
 @contextmanager
@@ -90,43 +88,102 @@ def sparing_a_core() -> Iterator[None]:
         _spared.set(_spared.get() - 1)
 
 
-def shared(job: Callable[[slice], object], count: int, tiles_each: float = 1) -> None:
-    """Call `job` on slices that cover `range(count)`, whose items are worth so many tiles of work.
+def in_parts(kernel: Callable[..., None], count: int, *rest: Any, cost: float = 1) -> None:
+    """Call `kernel(share, *rest)` for `count` items, each of which is worth `cost` tiles of work.
 
-    The result must not depend on the slices. `cv2.setNumThreads` limits the threads.
+    The kernel must go through its `own_part`, return nothing, and give the same result whatever
+    the parts are. `cv2.setNumThreads` limits the threads.
     """
-    parts = min(int(count * tiles_each) // _TILES_PER_THREAD, count, _MAX_THREADS)
-    if parts < 2 or (parts := min(parts, cv2.getNumThreads() - _spared.get())) < 2:
-        job(slice(0, count))
-        return
-    lead = min(int(_HEAD_START / tiles_each), count - parts)
-    edges = [lead + (count - lead) * part // parts for part in range(1, parts + 1)]
-    shares = [_Share(partial(job, slice(*part))) for part in pairwise(edges)]
-    for number, share in enumerate(shares):
-        _worker(os.getpid(), number).post(share)
-    try:
-        job(slice(0, edges[0]))
-    finally:  # no thread may write on after an interrupt
-        for number, share in enumerate(shares):
-            if share.job is None:  # if not, the other cores are busy
-                _worker(os.getpid(), number).catch_up()
-            share.finish()
-    for share in shares:
-        if share.error is not None:
-            raise share.error
+    threads = _threads(count * cost)
+    if threads < 2 or (crew := _crew(os.getpid(), threads - 1)).busy:
+        return kernel((0, 0, 0, count), *rest)
+    crew.call(kernel, count, int(_LEAST_TILES / cost) or 1, rest)
 
 
 def over_tiles(kernel: Callable[..., None], tiles: np.ndarray, *rest: Any, cost: float = 1) -> None:
-    """Call `kernel(tiles, *rest)`, in parts that are `shared`."""
-    if len(tiles) * cost < 2 * _TILES_PER_THREAD:
-        return kernel(tiles, *rest)
-    shared(lambda part: kernel(tiles[part], *rest), len(tiles), cost)
+    """Call `kernel(share, tiles, *rest)`, `in_parts` of the tiles."""
+    in_parts(kernel, len(tiles), tiles, *rest, cost=cost)
+
+
+def each_on_threads(job: Callable[[int], object], items: range, cost: float) -> None:
+    """Call a Python function for each item. They are worth `cost` tiles of work together."""
+    if (threads := _threads(cost / _TILES_PER_THREAD)) < 2:
+        for item in items:
+            job(item)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(job, items))
+
+
+def _threads(tiles: float) -> int:
+    if tiles < 2 * _TILES_PER_THREAD:
+        return 1
+    return min(cv2.getNumThreads() - _spared.get(), MAX_THREADS)
 
 
 @cache
-def _worker(process: int, number: int) -> _Worker:
+def _crew(process: int, helpers: int) -> _Crew:
     """Each process has its own, since threads do not survive a fork."""
-    return _Worker(f"grasta-kernel-{number}")
+    return _Crew(helpers)
+
+
+@intrinsic
+def own_part(_: Any, share: Any) -> Any:
+    """The start and the stop of the items that this call of a kernel is to do.
+
+    If the share names a board, the call is only posted there: the kernel's arguments, and a
+    function that calls it with them for any part.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        board, _, start, stop = cgutils.unpack_tuple(builder, values[0])
+        kernel = builder.function
+        rest = context.call_conv.get_arguments(kernel)[len(share) :]
+        assert _CALL + len(rest) < _ROOM
+
+        def entry(builder: Any, board: Any, index: int, kind: Any) -> Any:
+            return builder.inttoptr(builder.add(board, _WORD(8 * index)), kind.as_pointer())
+
+        part = ir.Function(builder.module, _PART, f"part.{kernel.name}")
+        part.linkage, inner = "internal", ir.IRBuilder(part.append_basic_block())
+        results = kernel.args[: -len(share) - len(rest)]  # numba's, of the value and any error
+        unused = [inner.bitcast(inner.alloca(_WORD), one.type) for one in results]
+        places = enumerate(rest, _CALL + 1)
+        posted = [inner.load(entry(inner, part.args[0], i, one.type)) for i, one in places]
+        inner.call(kernel, [*unused, _WORD(0), *part.args[1:], *posted], attrs=["noinline"])
+        inner.ret_void()
+        with builder.if_then(cgutils.is_not_null(builder, board)):
+            for index, value in enumerate([part, *rest], _CALL):
+                builder.store(value, entry(builder, board, index, value.type))
+        return context.make_tuple(builder, signature.return_type, [start, stop])
+
+    return types.UniTuple(types.int64, 2)(share), lower
+
+
+@intrinsic
+def _do_part(_: Any, board: Any, thread: Any, start: Any, stop: Any) -> Any:
+    """Call the function that `own_part` has posted."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        entries = context.make_array(board)(context, builder, values[0]).data
+        address = builder.load(builder.gep(entries, [_WORD(_CALL)]))
+        part = builder.inttoptr(address, _PART.as_pointer())
+        builder.call(part, [builder.ptrtoint(entries, _WORD), *values[1:]])
+
+    return types.void(board, types.int64, types.int64, types.int64), lower
+
+
+@intrinsic
+def _swapped(_: Any, board: Any, index: Any, old: Any, new: Any) -> Any:
+    """Compare and swap: whether an entry was `old`, and is now `new`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = builder.gep(
+            context.make_array(board)(context, builder, values[0]).data, values[1:2]
+        )
+        return builder.extract_value(builder.cmpxchg(place, *values[2:], "seq_cst"), 1)
+
+    return types.boolean(board, types.int64, types.int64, types.int64), lower
 
 
 @intrinsic
@@ -136,25 +193,39 @@ def _offer_core(_: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
         kind = ir.FunctionType(ir.IntType(32), [])
-        builder.call(get_or_insert_function(builder.module, kind, name), [])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [])
         builder.fence("seq_cst")
 
     return types.void(), lower
 
 
 @bare_kernel
-def _idle(counts: np.ndarray, done: int) -> None:
-    """A worker says that it has `done` so many, and waits for more. With -1, wait for a worker."""
-    if done >= 0:
-        counts[_DONE] = done
-    for _ in range(_PATIENCE):
-        if (counts[_POSTED] > counts[_DONE]) == (done >= 0):
-            break
-        _offer_core()
-    for _ in range(_COURTESY if done >= 0 else 0):
-        _offer_core()
+def _work(board: np.ndarray, thread: int, count: int, least: int) -> None:
+    """Do parts of the posted call: as thread 0 until all `count` items are done, or as a helper.
+
+    Thread 0 claims from the front and the others from the back, so that from stage to stage a tile
+    mostly stays in one core's cache.
+    """
+    if thread == 0:
+        board[_UNDONE], board[_LEAST] = count, least
+        _swapped(board, _LEFT, board[_LEFT], count)
+    offers = 0
+    while offers < _PATIENCE if thread else not _swapped(board, _UNDONE, 0, 0):
+        left = board[_LEFT]
+        first, end = left >> 32, left & 0xFFFFFFFF
+        if first == end:
+            _offer_core()
+            offers += 1
+            continue
+        size = lesser(greater((end - first) // _PARTS, board[_LEAST]), end - first)
+        if _swapped(board, _LEFT, left, left - size if thread else left + (size << 32)):
+            start, offers = end - size if thread else first, 0
+            _do_part(board, thread, start, start + size)
+            undone = board[_UNDONE]
+            while not _swapped(board, _UNDONE, undone, undone - size):
+                undone = board[_UNDONE]
 
 
-def load_idling() -> None:
+def load_sharing() -> None:
     """Load the kernel, which small frames never reach."""
-    _idle(np.zeros(2 * _DONE, np.int64), -1)
+    _work(np.zeros(_ROOM, np.int64), 0, 0, 0)

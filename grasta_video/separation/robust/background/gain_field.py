@@ -14,7 +14,7 @@ from grasta_video.separation.robust.layout.cells import Comparison, slopes
 from grasta_video.separation.robust.layout.colours import load_bgr
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, RAMP, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.separation.robust.threads import Share, over_tiles, own_part
 from grasta_video.support.jit import Real, bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import (
     Lanes,
@@ -151,6 +151,7 @@ def _texture(pair: Comparison, tile: int) -> tuple[Real, Real]:
 
 @bare_kernel
 def _vote(
+    share: Share,
     tiles: np.ndarray,
     pair: Comparison,
     clear: np.ndarray,
@@ -160,7 +161,8 @@ def _vote(
     found: np.ndarray,
 ) -> None:
     (picture, expected, noise, inside, columns), kinds = pair, pair.noise.shape[1]
-    for i, tile in enumerate(tiles):
+    for i in range(*own_part(share)):
+        tile = tiles[i]
         top, column = tile // columns * SIDE, tile % columns
         ahead = tiles[lesser(i + 2, len(tiles) - 1)]
         shown = far = voters = open_cells = 0

@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 from grasta_video.separation.robust.layout.grid import PIXELS, Grid
 from grasta_video.separation.robust.layout.pictures import reduce
 from grasta_video.separation.robust.layout.planes import Planes, converted_lines, planes_of
-from grasta_video.separation.robust.threads import shared
+from grasta_video.separation.robust.threads import MAX_THREADS, Share, in_parts, own_part
 from grasta_video.sources.pixels import Pixels
 from grasta_video.support.jit import bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import Words, greater, lesser
@@ -37,13 +37,10 @@ class ChangeGate:
         their `limits`. Returns all those tiles."""
         grid, blocks, frame = self._grid, self.blocks, planes_of(image)
         wanted |= grid.width <= PIXELS  # too narrow for a chunk
-
-        def band(rows: slice) -> None:
-            work = np.empty((_BLOCKS + 2, blocks.shape[1]), np.uint8)
-            _compare_blocks(grid.all[rows], frame, grid.width, limits, work, blocks, wanted)
-
         if grid.width > PIXELS:
-            shared(band, grid.rows, grid.columns // _TILES_COMPARED)
+            rooms = np.empty((MAX_THREADS, _BLOCKS + 2, blocks.shape[1]), np.uint8)
+            rest = frame, grid.width, limits, rooms, blocks, wanted
+            in_parts(_compare_blocks, grid.rows, *rest, cost=grid.columns / _TILES_COMPARED)
         reduce(grid, image, tiles := wanted.nonzero()[0], picture)
         return tiles
 
@@ -109,19 +106,20 @@ def _average_lines(frame: Planes, y: int, width: int, work: np.ndarray) -> None:
 
 @bare_kernel
 def _compare_blocks(
-    rows: np.ndarray,
+    share: Share,
     frame: Planes,
     width: int,
     limits: np.ndarray,
-    work: np.ndarray,
+    rooms: np.ndarray,
     blocks: np.ndarray,
     wanted: np.ndarray,
 ) -> None:
+    work = rooms[share[1]]  # this thread's
     image, channels = frame.lines, 3 if len(frame.cb) else frame.depth
     length, span = width * channels, PIXELS * channels
     worst, averaged = work[_BLOCKS], work[_BLOCKS + 1]
     columns, end = blocks.shape[1] // span, length - channels
-    for row in rows:
+    for row in range(*own_part(share)):
         for i in range(len(worst)):
             worst[i] = 0
         for block in range(_BLOCKS):

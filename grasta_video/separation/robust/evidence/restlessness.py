@@ -10,7 +10,7 @@ import numpy as np
 from grasta_video.separation.robust.layout.cells import Comparison
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.separation.robust.threads import Share, over_tiles, own_part
 from grasta_video.support.jit import bare_kernel
 from grasta_video.support.simd.arithmetic import (
     clip,
@@ -62,14 +62,19 @@ class Restlessness:
 
 @bare_kernel
 def _pool(
-    tiles: np.ndarray, columns: int, found: np.ndarray, tile_noise: np.ndarray, out: np.ndarray
+    share: Share,
+    tiles: np.ndarray,
+    columns: int,
+    found: np.ndarray,
+    tile_noise: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """The greater of what is beyond the noise, and of what gusts bring to a noisy place.
 
     An object's differences may cancel too, but not in most of the tiles around it.
     """
     rows, beyond = len(found) // columns, scratch(32)
-    for tile in tiles:
+    for tile in tiles[slice(*own_part(share))]:
         row, column = tile // columns, tile % columns
         for kind in range(2):
             planes, usual, count, area = np.float32(1 + kind), np.float32(0), 0, 0  # colour has two
@@ -91,10 +96,11 @@ def _pool(
 
 
 @bare_kernel
-def _cancelling(tiles: np.ndarray, pair: Comparison, out: np.ndarray) -> None:
+def _cancelling(share: Share, tiles: np.ndarray, pair: Comparison, out: np.ndarray) -> None:
     picture, expected, _, inside, columns = pair
     count = _ROWS * SIDE
-    for i, tile in enumerate(tiles):
+    for i in range(*own_part(share)):
+        tile = tiles[i]
         ahead = tiles[lesser(i + 2, len(tiles) - 1)]
         for at in range(ahead % (SIDE // _ROWS) * SIDE, 3 * AREA, AREA // _ROWS):
             fetch(expected, ahead * SIZE + at)

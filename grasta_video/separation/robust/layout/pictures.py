@@ -8,7 +8,7 @@ import numpy as np
 from grasta_video.separation.robust.layout.colours import CB, CR, FINE, WHOLE, fine_luma, load_bgr
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, PIXELS, SIDE, SIZE, Grid, levels
 from grasta_video.separation.robust.layout.planes import Planes, load_lines, planes_of
-from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.separation.robust.threads import Share, over_tiles, own_part
 from grasta_video.sources.pixels import Pixels, Yuv420
 from grasta_video.support.jit import Real, bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import Lanes, Words, clip, lesser, scaled
@@ -52,10 +52,13 @@ def _store_mean(out: np.ndarray, at: int, fine_sum: Words, factor: float) -> Non
 
 
 @bare_kernel
-def _reduce(tiles: np.ndarray, frame: Planes, edge: Planes, width: int, out: np.ndarray) -> None:
+def _reduce(
+    share: Share, tiles: np.ndarray, frame: Planes, edge: Planes, width: int, out: np.ndarray
+) -> None:
     """A tile that overhangs on the right is read from the `edge`."""
     (height, length), span, columns = frame.lines.shape, PIXELS * frame.depth, -(-width // PIXELS)
-    for i, tile in enumerate(tiles):
+    for i in range(*own_part(share)):
+        tile = tiles[i]
         ahead = tiles[lesser(i + 1, len(tiles) - 1)]
         first, column = ahead // columns * PIXELS, ahead % columns
         for y in range(first, first + PIXELS):
@@ -99,6 +102,7 @@ def lit_level(value: Lanes, gain: Real) -> Lanes:
 
 @bare_kernel
 def _render(
+    share: Share,
     tiles: np.ndarray,
     expected: np.ndarray,
     gain: Real,
@@ -106,7 +110,7 @@ def _render(
     columns: int,
     out: np.ndarray,
 ) -> None:
-    for tile in tiles:
+    for tile in tiles[slice(*own_part(share))]:
         top, left = tile // columns * PIXELS, tile % columns * PIXELS * channels
         for y in range(top, lesser(top + PIXELS, len(out))):
             at = tile * SIZE + (y - top) // 2 * SIDE

@@ -9,7 +9,7 @@ from grasta_video.separation.robust.layout.cells import Comparison
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW, Regions
-from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.separation.robust.threads import Share, over_tiles, own_part
 from grasta_video.support.jit import bare_kernel
 from grasta_video.support.simd.arithmetic import greater, lesser, packed, unpacked, where, words
 from grasta_video.support.simd.memory import load_words, scratch_words, store
@@ -89,11 +89,16 @@ class Cleanup:
 
 @bare_kernel
 def _smooth(
-    tiles: np.ndarray, scores: np.ndarray, columns: int, before: np.ndarray, weak: np.ndarray
+    share: Share,
+    tiles: np.ndarray,
+    scores: np.ndarray,
+    columns: int,
+    before: np.ndarray,
+    weak: np.ndarray,
 ) -> None:
     across, stride, top_score = scratch_words(320), scores.shape[1], int(_CEILING * UNIT)
     cut = UNIT * (_OWN + 2 * _NEAR + 2) ** 2
-    for tile in tiles:
+    for tile in tiles[slice(*own_part(share))]:
         top, column = tile // columns * SIDE, tile % columns
         corner = top * stride + column * SIDE
         for row in range(SIDE + 2 * BORDER):

@@ -13,7 +13,7 @@ from grasta_video.separation.robust.layout.cells import Comparison, cell_levels,
 from grasta_video.separation.robust.layout.grid import SIDE
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.objects.bases import BOTTOM, END, FIRST, X, bases
-from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.separation.robust.threads import Share, in_parts, own_part
 from grasta_video.support.jit import bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import greater, lesser
 
@@ -50,8 +50,8 @@ _COLUMN_COST = 0.12  # of measuring one, in tiles
 def hard_shadows(observation: Observation, objects: np.ndarray) -> np.ndarray:
     """The map of the shadows among the objects."""
     table, shadows, pair = bases(objects), observation.view.grid.new_map(), observation.pair
-    entries, sizes = np.arange(table.shape[1]), np.empty_like(table)
-    over_tiles(_measure, entries, table, objects, pair, sizes, cost=_COLUMN_COST)
+    sizes = np.empty_like(table)
+    in_parts(_measure, table.shape[1], table, objects, pair, sizes, cost=_COLUMN_COST)
     _judge(table, sizes, pair.inside, shadows)
     return shadows
 
@@ -99,9 +99,9 @@ def _faint_depth(pair: Comparison, bottom: int, x: int, height: int) -> int:
 
 @bare_kernel
 def _measure(
-    entries: np.ndarray, table: np.ndarray, objects: np.ndarray, pair: Comparison, sizes: np.ndarray
+    share: Share, table: np.ndarray, objects: np.ndarray, pair: Comparison, sizes: np.ndarray
 ) -> None:
-    for i in entries:
+    for i in range(*own_part(share)):
         x, bottom, height = table[X, i], table[BOTTOM, i], 1
         while is_marked(objects, bottom - height, x):
             height += 1

@@ -7,7 +7,7 @@ import numpy as np
 from grasta_video.separation.robust.background.subspace import BURNT_OUT
 from grasta_video.separation.robust.layout.colours import TO_BGR, TO_YCC
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PLANES, SIDE, SIZE
-from grasta_video.separation.robust.threads import shared
+from grasta_video.separation.robust.threads import each_on_threads
 from grasta_video.separation.robust.training.lightings import Lighting
 from grasta_video.separation.robust.training.stillness import stillness
 from grasta_video.separation.robust.training.training_set import TrainingSet
@@ -59,14 +59,13 @@ def consensus(training: TrainingSet, lighting: Lighting) -> Consensus:
     least = max(2, round(_STABLE * count / apart))
     still = stillness(grid, pictures, apart)
 
-    def job(rows: slice) -> None:
+    def job(first: int) -> None:
         work = np.empty((count, 3 * AREA), np.float32), np.empty((count, AREA), np.float32)
-        for first in range(rows.start * grid.columns, rows.stop * grid.columns, grid.columns):
-            band = np.array([picture[first : first + grid.columns] for picture in pictures])
-            found = plate, stable, stirred, contested
-            _agree(band, first, inside, gains, still, apart, least, *work, *found)
+        band = np.array([picture[first : first + grid.columns] for picture in pictures])
+        found = plate, stable, stirred, contested
+        _agree(band, first, inside, gains, still, apart, least, *work, *found)
 
-    shared(job, grid.rows, grid.columns * count)
+    each_on_threads(job, range(0, grid.count, grid.columns), grid.count * count)
     return Consensus(plate, stable, stirred, contested, still)
 
 

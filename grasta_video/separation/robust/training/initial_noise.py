@@ -6,7 +6,7 @@ import numpy as np
 from grasta_video.separation.robust.evidence.differences import KINDS
 from grasta_video.separation.robust.layout.grid import Grid, levels
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.threads import shared
+from grasta_video.separation.robust.threads import each_on_threads
 from grasta_video.separation.robust.training.store import StoredPicture
 
 _PICTURES, _ADDED = 10, 3  # that give the guess, and that may be added to them
@@ -75,15 +75,14 @@ class NoiseGuess:
         self._count += 1
         unseen = grid.from_map(grid.whole & ~cells) * np.float32(_UNSEEN)
 
-        def job(kinds: slice) -> None:
-            for kind in range(kinds.start, kinds.stop):
-                plane, least = grid.untiled(differences[:, kind])[0], self._least[kind]
-                self._all[kind] += plane
-                pooled = cv2.blur(plane, _QUIET_POOL) + unseen
-                np.minimum(self._second[kind], np.maximum(least, pooled), out=self._second[kind])
-                np.minimum(least, pooled, out=least)
+        def job(kind: int) -> None:
+            plane, least = grid.untiled(differences[:, kind])[0], self._least[kind]
+            self._all[kind] += plane
+            pooled = cv2.blur(plane, _QUIET_POOL) + unseen
+            np.minimum(self._second[kind], np.maximum(least, pooled), out=self._second[kind])
+            np.minimum(least, pooled, out=least)
 
-        shared(job, KINDS, grid.count)
+        each_on_threads(job, range(KINDS), KINDS * grid.count)
 
     def noise(self) -> np.ndarray:
         """float32 (tiles, kinds, 16, 16). It can be asked for once, as it is made in place."""

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from grasta_video.separation.robust.layout.grid import LIFT, MIDDLE, Grid
-from grasta_video.separation.robust.threads import shared
+from grasta_video.separation.robust.threads import each_on_threads
 from grasta_video.separation.robust.training.store import StoredPicture
 
 _ROWS_READ = 6  # of tiles, at a time; each reading of a stored picture has its cost
@@ -33,15 +33,14 @@ def stillness(grid: Grid, pictures: list[StoredPicture], apart: int) -> np.ndarr
     """
     likeness = np.ones((grid.rows, grid.columns, len(pictures)), np.float32)
 
-    def job(rows: slice) -> None:
-        for first in range(rows.start, rows.stop, _ROWS_READ):
-            end = min(first + _ROWS_READ, rows.stop)
-            tiles = slice(first * grid.columns, end * grid.columns)
-            bands = np.split(np.stack([one[tiles, 0] for one in pictures], axis=1), end - first)
-            likeness[first:end] = [_likeness(band, apart) for band in bands]
+    def job(first: int) -> None:
+        end = min(first + _ROWS_READ, grid.rows)
+        tiles = slice(first * grid.columns, end * grid.columns)
+        bands = np.split(np.stack([one[tiles, 0] for one in pictures], axis=1), end - first)
+        likeness[first:end] = [_likeness(band, apart) for band in bands]
 
     if len(pictures) > _REPEATS:
-        shared(job, grid.rows, grid.columns * len(pictures))
+        each_on_threads(job, range(0, grid.rows, _ROWS_READ), grid.count * len(pictures))
     sizes = [size for size in _WINDOWS if size < 2 * max(grid.rows, grid.columns)]
     planes = np.ascontiguousarray(likeness.transpose(2, 0, 1))
     pooled = np.array([sum(cv2.blur(plane, (size, size)) for size in sizes) for plane in planes])
