@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasta_video.support.jit import helper, kernel
+from grasta_video.support.jit import bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import clip, greater, lesser
 
 PENALTY_GROWTH = 1.8  # per iteration, as in the authors' program: 20 iterations span five decades
@@ -53,7 +53,7 @@ def solve(
     return Fit(work[1], outliers, dual, residual, used)
 
 
-@helper
+@bare_helper
 def _dot(left: np.ndarray, right: np.ndarray) -> float:
     total = left.dtype.type(0)
     for i in range(len(left)):
@@ -61,7 +61,7 @@ def _dot(left: np.ndarray, right: np.ndarray) -> float:
     return total
 
 
-@kernel
+@bare_kernel
 def _gram(rows: np.ndarray, observed: np.ndarray, gram: np.ndarray, projection: np.ndarray) -> None:
     """`gram = UᵀU` and `projection = Uᵀv`, summed in float64 so that the inverse can be trusted."""
     trace = 0.0
@@ -80,7 +80,7 @@ def _gram(rows: np.ndarray, observed: np.ndarray, gram: np.ndarray, projection: 
         gram[j, j] += _RIDGE * trace + 1e-30
 
 
-@helper
+@bare_helper
 def _sweep(
     rows: np.ndarray, move: np.ndarray, vectors: np.ndarray, penalty: float, pull: np.ndarray
 ) -> tuple[float, float]:
@@ -117,7 +117,7 @@ def _sweep(
     return gap_squared, outliers_squared
 
 
-@kernel
+@bare_kernel
 def _iterate(
     rows: np.ndarray,
     gram: np.ndarray,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from grasta_video.support.jit import kernel
+from grasta_video.support.jit import bare_kernel
 
 MAX_ANGLE = math.pi / 3  # radians; beyond a right angle the geodesic would turn back
 # Steps shrink M by their cosine and round B. Past either bound, M is folded into B.
@@ -84,7 +84,7 @@ class Basis:
         self.mixing, self.steps = np.eye(rank), 0
 
 
-@kernel
+@bare_kernel
 def _add_outer(
     vectors: np.ndarray, sample: np.ndarray, gradient: np.ndarray, amounts: np.ndarray
 ) -> None:

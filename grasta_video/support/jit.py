@@ -4,7 +4,7 @@ numba's private names only save time here. Under a numba that lacks them, kernel
 """
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -66,7 +66,12 @@ def _callee(function: _Function, **shortcuts: bool) -> _Function:
 
 def _jit(function: Callable[..., Any], **shortcuts: bool) -> Any:
     """`shortcuts` are options that numba does not promise, and are left out if it lacks them."""
-    known = {name: value for name, value in (_SHORTCUTS | shortcuts).items() if _is_option(name)}
+    given: dict[str, Any] = _SHORTCUTS | shortcuts
+    known = {name: value for name, value in given.items() if _is_option(name)}
+    with suppress(ImportError):
+        from grasta_video.support.lean_compiler import LeanCompiler
+
+        known["pipeline_class"] = LeanCompiler
     return numba.njit(**_OPTIONS, **known)(function)
 
 

@@ -142,7 +142,7 @@ def _texture(pair: Comparison, tile: int) -> tuple[Real, Real]:
         own_across, own_down = slopes(pair.expected, tile * SIZE + row * SIDE)
         own = own_across * own_across + own_down * own_down
         shown = unpacked(pair.inside[top + row, column] & pair.inside[top + row + 1, column])
-        weight = where(shown, lesser(own * (1 / _SLOPE**2), 1), 0)
+        weight = where(shown, lesser(own * (1 / (_SLOPE * _SLOPE)), 1), 0)
         both = root(own * (across * across + down * down + 1)) + 1e-3
         texture += weight
         agreement += weight * (across * own_across + down * own_down) / both

@@ -61,8 +61,8 @@ def _probe(
             own_y, seen_y, both_y = own_y + by * by, seen_y + py * py, both_y + py * by
             x, y, xb, yb = x + p * bx, y + p * by, xb + b * bx, yb + b * by
             x_sum, y_sum, p_sum, b_sum = x_sum + bx, y_sum + by, p_sum + p, b_sum + b
-        count, texture = 7 * SIDE, total(own)
-        if shares[tile] < 0.9 or texture < count * (_TEXTURE + 2 * tile_noise[tile]) ** 2:
+        count, texture, least = 7 * SIDE, total(own), _TEXTURE + 2 * tile_noise[tile]
+        if shares[tile] < 0.9 or texture < count * least * least:
             continue
         textured += 1
         if not len(tiles) or tiles[place] != tile:

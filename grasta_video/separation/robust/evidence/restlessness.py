@@ -116,7 +116,8 @@ def _cancelling(share: Share, tiles: np.ndarray, pair: Comparison, out: np.ndarr
             p, b, blue_net, red_net = p + seen, b + known, blue_net + blue, red_net + red
             pp, bb, pb = pp + seen * seen, bb + known * known, pb + seen * known
         seen_sum, known_sum = total(p), total(b)
-        spreads = (total(pp) - seen_sum**2 / count + 1) * (total(bb) - known_sum**2 / count + 1)
+        spreads = total(pp) - seen_sum * seen_sum / count + 1
+        spreads *= total(bb) - known_sum * known_sum / count + 1
         correlation = (total(pb) - seen_sum * known_sum / count) / np.sqrt(greater(spreads, 1))
         net = _NET_UNLIKE + (_NET_ALIKE - _NET_UNLIKE) * clip(2 * correlation - 0.6, 0, 1)
         colour_net = abs(total(blue_net)) + abs(total(red_net))

@@ -17,6 +17,7 @@ from grasta_video.support.simd.memory import load_words, scratch_words, store
 # Scores are in limits, and sizes in cells.
 _CEILING = 2.0  # near twice the cut, so that smoothing moves no outline
 _OWN, _NEAR = 20, 10  # weights of a cell and of the next, where the one after that has 1
+_CUT = UNIT * (_OWN + 2 * _NEAR + 2) ** 2  # what a score of one limit is smoothed to
 _WEAK = 1.0  # an object reaches as far as this smoothed score
 _SURE = 4.0  # and takes in every cell with this score of its own, which keeps thin things
 _STRONG = 1.3  # an object's scores above this one
@@ -97,7 +98,6 @@ def _smooth(
     weak: np.ndarray,
 ) -> None:
     across, stride, top_score = scratch_words(320), scores.shape[1], int(_CEILING * UNIT)
-    cut = UNIT * (_OWN + 2 * _NEAR + 2) ** 2
     for tile in tiles[slice(*own_part(share))]:
         top, column = tile // columns * SIDE, tile % columns
         corner = top * stride + column * SIDE
@@ -111,7 +111,7 @@ def _smooth(
             for step, weight in enumerate((1, _NEAR, _OWN, _NEAR, 1)):
                 smooth += weight * load_words(across, (row + step) * SIDE)
             was = unpacked(before[top + row, column])
-            needed = where(was, words(int((_WEAK - _MEMORY) * cut)), int(_WEAK * cut))
+            needed = where(was, words(int((_WEAK - _MEMORY) * _CUT)), int(_WEAK * _CUT))
             own = load_words(scores, corner + (row + BORDER) * stride + BORDER)
             weak[top + row, column] = packed((smooth >= needed) | (own >= int(_SURE * UNIT)))
 
