@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
+import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
-from copy import deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -156,11 +156,11 @@ class Pipeline:
     def _if_travelling(self, frames: list[Frame]) -> list[Result]:
         """`process` frames if something travels in each. If not, earlier ones may follow."""
         assert self.separator is not None
-        detector = deepcopy(self._detector)
+        before = pickle.dumps(self._detector, protocol=5)  # far quicker than a deep copy
         results = [self._tracked(self._separate(frame, learn=True)) for frame in frames]
         if all(result.motion.since is not None for result in results):
             return list(map(self.deliver, results))
-        self._detector = detector
+        self._detector = pickle.loads(before)
         self.separator.rewind()
         return []
 
