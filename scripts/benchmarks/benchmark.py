@@ -104,10 +104,9 @@ class Benchmark:
 
     def first(self) -> Iterator[Row]:
         for verb, target in (("run", "≤ 5"), ("scan", "")):
-            empty = {**os.environ, "NUMBA_CACHE_DIR": str(self._work / f"kernels_{verb}")}
             title = f"the first `{verb}` of the sample, time × a later one"
-            costs = np.array([cost_of(self._ours(verb, SAMPLE), empty) for _ in range(4)]).T
-            yield _ratio(title, target, costs[:, :1], costs[:, 1:])
+            costs = np.array([self._first_and_later(verb) for _ in range(self._rounds)])
+            yield _ratio(title, target, *costs.transpose(1, 2, 0))
 
     def stages(self) -> None:
         busy, result = self._clips.motorway(), self._work / "stages.json"
@@ -132,6 +131,12 @@ class Benchmark:
             figures = f"{cost.seconds:.1f}", f"{cost.cpu_seconds:.1f}", f"{cost.megabytes:.0f}"
             rows.append([f"{size[0]}×{size[1]}", GROWTH_FRAMES * times, *figures])
         print_table(["`run`", "frames", "seconds", "CPU seconds", "peak memory (MB)"], rows)
+
+    def _first_and_later(self, verb: str) -> np.ndarray:
+        """A command's cost with an empty cache of kernels, and the median of its next three."""
+        empty = {**os.environ, "NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=self._work)}
+        first, *later = (cost_of(self._ours(verb, SAMPLE), empty) for _ in range(4))
+        return np.array([first, np.median(later, axis=0)])
 
     def _ours(self, verb: str, source: Path, *flags: object) -> Command:
         return [*OURS, verb, source, "-o", self._work / verb, "--overwrite", "--quiet", *flags]

@@ -25,12 +25,12 @@ START, DECODING, REST = "start-up", "decoding", "the rest"
 # Each function is a module of grasta_video, a colon, and a name in that module.
 STAGES = {
     START: ["pipeline.training:new_separator"],
-    "training": ["separation.separator:Separator.fit"],
+    "training": ["separation.separator:Separator.fit", "separation.robust.threads:_do_each"],
     DECODING: ["sources.prefetch:Prefetch._read", "sources.video.file:VideoSource.__init__"],
     "conversion to BGR": ["sources.video.view:Converter.image"],
     "choosing frames": ["pipeline.stillness:Stillness.unchanged"],
     "masks": ["separation.separator:Separator._mask"],
-    "masks, on other threads": ["separation.robust.threads:_Worker._serve"],
+    "helper threads, at work or waiting": ["separation.robust.threads:_Crew._help"],
     "tracking and events": [
         "pipeline.driver:Pipeline._tracked",
         "pipeline.driver:Pipeline.deliver",

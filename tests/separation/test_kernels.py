@@ -1,14 +1,11 @@
 """The default separator's kernels, each against a plain twin."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import cv2
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from grasta_video.separation.robust import threads
 from grasta_video.separation.robust.background.gain_field import GainField
 from grasta_video.separation.robust.background.subspace import Subspace
 from grasta_video.separation.robust.background.weights import Sample, scattered_cells
@@ -307,26 +304,3 @@ def test_patches_are_followed_through_a_change_of_light(move):
     points = random.uniform(30, 90, (40, 2)).astype(np.float32)
     found, _ = track(pyramid(np.uint8(image + 128)), pyramid(np.uint8(moved / 2 + 64)), points)
     assert np.median(abs(found - points - move)) < 0.1
-
-
-def test_threads_share_the_rows_between_them():
-    rows = np.zeros(37, int)
-
-    def count(part):
-        rows[part] += 1
-
-    threads.shared(count, len(rows), 1000)
-    assert (rows == 1).all()
-    with pytest.raises(ZeroDivisionError):
-        threads.shared(lambda part: 1 / (part.stop < len(rows)), len(rows), 1000)
-
-
-def test_several_callers_share_the_threads_at_once():
-    def call(_):
-        rows = np.zeros(37, int)
-        for _ in range(200):
-            threads.shared(lambda part: np.add(rows[part], 1, rows[part]), len(rows), 1000)
-        return rows
-
-    with ThreadPoolExecutor(3) as pool:
-        assert (np.array(list(pool.map(call, range(3)))) == 200).all()

@@ -11,11 +11,11 @@ then claim parts of it until none is left. Between calls they offer their cores 
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import cv2
@@ -30,6 +30,7 @@ from grasta_video.support.simd.arithmetic import greater, lesser
 
 MAX_THREADS = 4  # these kernels are bound by memory
 _TILES_PER_THREAD = 50  # about 0.03 ms of work
+_TILES_PER_START = 2000  # as much work as pays for starting a thread
 _LEAST_TILES = 6  # in a part
 _PARTS = 4  # a thread claims one of so many parts of what is left
 _PATIENCE = 2000  # offers of its core, about a microsecond each, after which a helper sleeps
@@ -57,13 +58,14 @@ class _Crew:
             name = f"grasta-kernel-{number}"
             threading.Thread(target=self._help, args=[number], name=name, daemon=True).start()
 
-    def call(self, kernel: Callable[..., None], count: int, least: int, rest: tuple) -> None:
+    def call(self, kernel: Callable[..., None], count: int, cost: float, rest: Any) -> None:
+        """As `in_parts`. It wakes as many helpers as the work is worth."""
         with self._taken:
             kernel(self._posting, *rest)
-            for awake in self._awake:
+            for awake in self._awake[: int(count * cost) // _TILES_PER_THREAD - 1]:
                 if not awake.is_set():
                     awake.set()
-            _work(self._board, 0, count, least)
+            _work(self._board, 0, count, int(_LEAST_TILES / cost) or 1)
 
     @property
     def busy(self) -> bool:
@@ -94,10 +96,10 @@ def in_parts(kernel: Callable[..., None], count: int, *rest: Any, cost: float = 
     The kernel must go through its `own_part`, return nothing, and give the same result whatever
     the parts are. `cv2.setNumThreads` limits the threads.
     """
-    threads = _threads(count * cost)
-    if threads < 2 or (crew := _crew(os.getpid(), threads - 1)).busy:
+    helpers = _helpers() if count * cost >= 2 * _TILES_PER_THREAD else 0
+    if not helpers or (crew := _crew(os.getpid(), helpers)).busy:
         return kernel((0, 0, 0, count), *rest)
-    crew.call(kernel, count, int(_LEAST_TILES / cost) or 1, rest)
+    crew.call(kernel, count, cost, rest)
 
 
 def over_tiles(kernel: Callable[..., None], tiles: np.ndarray, *rest: Any, cost: float = 1) -> None:
@@ -105,20 +107,36 @@ def over_tiles(kernel: Callable[..., None], tiles: np.ndarray, *rest: Any, cost:
     in_parts(kernel, len(tiles), tiles, *rest, cost=cost)
 
 
-def each_on_threads(job: Callable[[int], object], items: range, cost: float) -> None:
-    """Call a Python function for each item. They are worth `cost` tiles of work together."""
-    if (threads := _threads(cost / _TILES_PER_THREAD)) < 2:
-        for item in items:
+def each_on_threads(job: Callable[[int], object], items: range, tiles: int) -> None:
+    """Call a Python function for each item. Together they are worth so many `tiles` of work.
+
+    A `ThreadPoolExecutor` would refuse a program whose main thread has returned.
+    """
+    left, failures = iter(items), list[BaseException]()
+    work, count = partial(_do_each, job, left, failures), min(_helpers(), tiles // _TILES_PER_START)
+    helpers = [threading.Thread(target=work, daemon=True) for _ in range(count)]
+    for helper in helpers:
+        helper.start()
+    work()
+    for helper in helpers:
+        helper.join()
+    if failures:
+        raise failures[0]
+
+
+def _do_each(
+    job: Callable[[int], object], left: Iterator[int], failures: list[BaseException]
+) -> None:
+    try:
+        for item in left:
             job(item)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(job, items))
+    except BaseException as error:
+        failures.append(error)
+        deque(left, 0)  # leaves the others nothing
 
 
-def _threads(tiles: float) -> int:
-    if tiles < 2 * _TILES_PER_THREAD:
-        return 1
-    return min(cv2.getNumThreads() - _spared.get(), MAX_THREADS)
+def _helpers() -> int:
+    return max(min(cv2.getNumThreads() - _spared.get(), MAX_THREADS) - 1, 0)
 
 
 @cache

@@ -163,7 +163,7 @@ class Trainer:
         if not interchangeable(plates := background.subspace.basis[: len(self._lightings)]):
             return
         burnt_out = (plates[:, :, :3] > BURNT_OUT).any(axis=(0, 2))  # which no gain can undo
-        left &= ~grid.to_map(grid.untiled(burnt_out)[0])
+        left &= ~grid.to_map(grid.untiled(np.asarray(burnt_out))[0])
         for lighting, contested in enumerate(self._contested):
             cells, left = left & ~contested, left & contested
             if len(tiles := touched(grid, cells)):
