@@ -126,6 +126,11 @@ def test_kernels_run_under_a_numba_that_lacks_a_private_name(start, monkeypatch,
     assert sum("is too new" in message for message in caplog.messages) == 1
 
 
+def test_kernels_run_under_a_numba_that_the_lean_compiler_does_not_fit(start, monkeypatch):
+    monkeypatch.setitem(sys.modules, "grasta_video.support.lean_compiler", None)
+    assert [start(), start()] == [(2, True), (2, False)]
+
+
 def test_an_option_that_numba_lacks_is_left_out(start, monkeypatch):
     monkeypatch.setitem(jit._SHORTCUTS, "no_such_option", True)
     assert start() == (2, True)

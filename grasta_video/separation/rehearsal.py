@@ -11,9 +11,9 @@ from grasta_video.separation.robust.layout.nv12 import foreground_nv12
 from grasta_video.separation.robust.layout.observation import Observation, View
 from grasta_video.separation.robust.layout.regions import Regions
 from grasta_video.separation.robust.scene import Scene
-from grasta_video.separation.robust.threads import load_sharing
 from grasta_video.separation.separator import Separator
 from grasta_video.separation.settings import Settings
+from grasta_video.support.board import new_board, work_on
 
 _FRAME = np.random.default_rng(0).integers(0, 256, (24, 48, 3), np.uint8)
 
@@ -69,7 +69,7 @@ def learn() -> None:
     scene.absorber.false_regions(observation, cells, cells, 1)
     Regions(cells).overlaps(cells)
     scene.learn(observation, Settings())
-    load_sharing()
+    work_on(new_board(), 0, 0, 0)  # small frames never share their work
 
 
 def mask_pixels() -> None:

@@ -10,12 +10,8 @@ import numpy as np
 import pytest
 
 from grasta_video import BackgroundSubtractor
-from grasta_video.separation.robust.threads import (
-    each_on_threads,
-    in_parts,
-    own_part,
-    sparing_a_core,
-)
+from grasta_video.separation.robust.threads import each_on_threads, in_parts, sparing_a_core
+from grasta_video.support.board import own_part
 
 AFTER_MAIN = """
 import threading, cv2

@@ -9,7 +9,8 @@ from grasta_video.separation.robust.layout.bitmaps import tile_counts
 from grasta_video.separation.robust.layout.cells import Comparison
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.threads import Share, over_tiles, own_part
+from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.support.board import Share, own_part
 from grasta_video.support.jit import Real, bare_kernel
 from grasta_video.support.simd.arithmetic import every, packed, unpacked, where
 from grasta_video.support.simd.memory import load, store

@@ -14,7 +14,8 @@ from grasta_video.separation.robust.layout.cells import Comparison, slopes
 from grasta_video.separation.robust.layout.colours import load_bgr
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, RAMP, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.threads import Share, over_tiles, own_part
+from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.support.board import Share, own_part
 from grasta_video.support.jit import Real, bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import (
     Lanes,

@@ -16,7 +16,8 @@ import numpy as np
 
 from grasta_video.separation.robust.layout.colours import CB, CR, LUMA, TO_BGR, TO_YCC, load_bgr
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, PLANES, RAMP, SIDE, SIZE, Grid
-from grasta_video.separation.robust.threads import Share, over_tiles, own_part
+from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.support.board import Share, own_part
 from grasta_video.support.jit import Real, bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import (
     Lanes,

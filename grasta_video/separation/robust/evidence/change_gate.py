@@ -10,8 +10,9 @@ from numba.extending import intrinsic
 from grasta_video.separation.robust.layout.grid import PIXELS, Grid
 from grasta_video.separation.robust.layout.pictures import reduce
 from grasta_video.separation.robust.layout.planes import Planes, converted_lines, planes_of
-from grasta_video.separation.robust.threads import MAX_THREADS, Share, in_parts, own_part
+from grasta_video.separation.robust.threads import MAX_THREADS, in_parts
 from grasta_video.sources.pixels import Pixels
+from grasta_video.support.board import Share, own_part
 from grasta_video.support.jit import bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import Words, greater, lesser
 from grasta_video.support.simd.memory import fetch, store_woven

@@ -5,7 +5,7 @@ import numpy as np
 from grasta_video.separation.robust.layout.cells import Comparison, tint_squared
 from grasta_video.separation.robust.layout.colours import FINE, STEPS, WHOLE
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE
-from grasta_video.separation.robust.threads import Share, own_part
+from grasta_video.support.board import Share, own_part
 from grasta_video.support.jit import Real, bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import (
     Words,

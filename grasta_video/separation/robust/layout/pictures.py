@@ -8,8 +8,9 @@ import numpy as np
 from grasta_video.separation.robust.layout.colours import CB, CR, FINE, WHOLE, fine_luma, load_bgr
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, PIXELS, SIDE, SIZE, Grid, levels
 from grasta_video.separation.robust.layout.planes import Planes, load_lines, planes_of
-from grasta_video.separation.robust.threads import Share, over_tiles, own_part
+from grasta_video.separation.robust.threads import over_tiles
 from grasta_video.sources.pixels import Pixels, Yuv420
+from grasta_video.support.board import Share, own_part
 from grasta_video.support.jit import Real, bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import Lanes, Words, clip, lesser, scaled
 from grasta_video.support.simd.memory import fetch, load, store, store_woven

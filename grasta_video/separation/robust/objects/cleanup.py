@@ -9,7 +9,8 @@ from grasta_video.separation.robust.layout.cells import Comparison
 from grasta_video.separation.robust.layout.grid import SIDE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW, Regions
-from grasta_video.separation.robust.threads import Share, over_tiles, own_part
+from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.support.board import Share, own_part
 from grasta_video.support.jit import bare_kernel
 from grasta_video.support.simd.arithmetic import greater, lesser, packed, unpacked, where, words
 from grasta_video.support.simd.memory import load_words, scratch_words, store

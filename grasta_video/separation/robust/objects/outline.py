@@ -6,7 +6,8 @@ from grasta_video.separation.robust.layout.cells import Comparison
 from grasta_video.separation.robust.layout.colours import FINE, STEPS, WHOLE
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PIXELS, SIDE, SIZE
 from grasta_video.separation.robust.layout.observation import Observation
-from grasta_video.separation.robust.threads import Share, over_tiles, own_part
+from grasta_video.separation.robust.threads import over_tiles
+from grasta_video.support.board import Share, own_part
 from grasta_video.support.jit import bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import (
     Words,

@@ -13,7 +13,8 @@ from grasta_video.separation.robust.layout.cells import Comparison, cell_levels,
 from grasta_video.separation.robust.layout.grid import SIDE
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.objects.bases import BOTTOM, END, FIRST, X, bases
-from grasta_video.separation.robust.threads import Share, in_parts, own_part
+from grasta_video.separation.robust.threads import in_parts
+from grasta_video.support.board import Share, own_part
 from grasta_video.support.jit import bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import greater, lesser
 
