@@ -39,6 +39,17 @@ def test_the_background_is_that_of_the_image(shape):
     assert_shows(*first)
 
 
+def test_a_large_background_is_drawn_five_times_a_second_and_is_then_up_to_date():
+    scene = picture((1080, 1920))
+    subtractor, drawn = BackgroundSubtractor(fps=25).fit([scene]), [None]
+    for step in range(25):
+        subtractor.apply(scene - np.uint8(step // 2))
+        if (planes := subtractor._separator.background_for_video()) is not drawn[-1]:
+            assert_shows(planes, subtractor.getBackgroundImage())
+            drawn.append(planes)
+    assert 5 <= len(drawn[1:]) <= 6
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_foreground_is_that_of_the_image(shape):
     image, mask = picture(shape), np.zeros(shape, np.uint8)

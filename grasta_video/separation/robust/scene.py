@@ -95,13 +95,11 @@ class Scene:
     ) -> Observation:
         """Fit the background and find the objects. The observation may gain tiles.
 
-        Between two fits the light is taken to stay, unless much more is marked than before. It is
-        fitted before each step too, so that the background changes in as few frames as can be.
+        Between two fits the light is taken to stay, unless much more is marked than before.
         """
         before, objects, seconds = self.cleanup.covered, None, observation.seconds
         self.unfitted += seconds
-        steps = learn and self._step_due(seconds, settings)
-        if self.unfitted < min(self.grid.count / _FITTED_TILES, _FIT_TIME) and not steps:
+        if self.unfitted < min(self.grid.count / _FITTED_TILES, _FIT_TIME):
             objects = self._marked(observation, settings)
         if objects is None or cell_count(objects) > (1 + _SURGE) * self.cleanup.area + _SMALL_SURGE:
             elapsed, self.unfitted = observation._replace(seconds=self.unfitted), 0.0

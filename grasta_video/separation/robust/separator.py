@@ -124,10 +124,13 @@ class RobustSeparator:
         return self.camera.to_frame(self.scene.background.image())
 
     def background_for_video(self) -> np.ndarray:
-        """`background`, as an `Nv12` if it can be drawn as one."""
+        """`background`, as an `Nv12` if it can be drawn as one.
+
+        That changes only in frames whose light was fitted, since the encoder repeats the others.
+        """
         background = self.scene.background
         if fits_nv12(self.shape) and self.camera.unmoved and background.fine_colour is None:
-            return background.nv12()
+            return background.nv12(renew=self.scene.unfitted == 0)
         return self.background()
 
     def plate(self) -> np.ndarray:

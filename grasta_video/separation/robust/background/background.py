@@ -49,8 +49,13 @@ class Background:
         """A new image of the background: at its steady exposure, or `exact`ly as expected."""
         return self._rendered(self.expected, 1.0 if exact else self.exposure.gain())
 
-    def nv12(self) -> Nv12:
-        """The same for a video, without any `fine_colour`. The image must pass `fits_nv12`."""
+    def nv12(self, *, renew: bool = True) -> Nv12:
+        """The same for a video, without any `fine_colour`. The image must pass `fits_nv12`.
+
+        Unless it must `renew` that, it gives the last one again.
+        """
+        if self._nv12 is not None and not renew:
+            return self._nv12
         gain, changed = self.exposure.gain(), self.subspace.changed
         tiles = changed.nonzero()[0] if gain == self._nv12_gain else self._grid.all
         if self._nv12 is None or len(tiles):  # in most frames nothing is learnt
