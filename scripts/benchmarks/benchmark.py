@@ -186,7 +186,7 @@ def main() -> None:
     )
     parser.add_argument("data", type=Path, metavar="DATA")
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(every))
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--cache", type=Path, default=cache, help="default: %(default)s")
     given = parser.parse_args()
     parts = given.parts or every
