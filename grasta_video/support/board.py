@@ -26,10 +26,10 @@ _LEFT, _UNDONE, _LEAST, _CALL, _ROOM = 0, 16, 32, 33, 512
 
 # The first argument of a kernel that threads can share. It is the address of a board to post the
 # call on, or 0; the number of the thread; and the start and the stop of that thread's items.
-Share = tuple[int, int, int, int]
+Part = tuple[int, int, int, int]
 
 _WORD = ir.IntType(64)
-_PART = ir.FunctionType(ir.VoidType(), [_WORD] * 4)  # takes a `Share`, whose board has the call
+_PART = ir.FunctionType(ir.VoidType(), [_WORD] * 4)  # takes a `Part`, whose board has the call
 
 
 def new_board() -> np.ndarray:
@@ -38,10 +38,10 @@ def new_board() -> np.ndarray:
 
 
 @intrinsic
-def own_part(_: Any, share: Any) -> Any:
+def own_part(_: Any, part: Any) -> Any:
     """The start and the stop of the items that this call of a kernel is to do.
 
-    If the share names a board, the call is only posted there: the kernel's arguments, and a
+    If the part names a board, the call is only posted there: the kernel's arguments, and a
     function that calls it with them for any part. So the kernel must call this itself, not through
     a helper, and the poster must keep the arguments alive until `work_on` has returned.
     """
@@ -49,26 +49,26 @@ def own_part(_: Any, share: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         board, _, start, stop = cgutils.unpack_tuple(builder, values[0])
         kernel = builder.function
-        rest = context.call_conv.get_arguments(kernel)[len(share) :]
+        rest = context.call_conv.get_arguments(kernel)[len(part) :]
         assert _CALL + len(rest) < _ROOM
 
         def entry(builder: Any, board: Any, index: int, kind: Any) -> Any:
             return builder.inttoptr(builder.add(board, _WORD(8 * index)), kind.as_pointer())
 
-        part = ir.Function(builder.module, _PART, f"part.{kernel.name}")
-        part.linkage, inner = "internal", ir.IRBuilder(part.append_basic_block())
-        results = kernel.args[: -len(share) - len(rest)]  # numba's, of the value and any error
+        caller = ir.Function(builder.module, _PART, f"part.{kernel.name}")
+        caller.linkage, inner = "internal", ir.IRBuilder(caller.append_basic_block())
+        results = kernel.args[: -len(part) - len(rest)]  # numba's, of the value and any error
         unused = [inner.bitcast(inner.alloca(_WORD), one.type) for one in results]
         places = enumerate(rest, _CALL + 1)
-        posted = [inner.load(entry(inner, part.args[0], i, one.type)) for i, one in places]
-        inner.call(kernel, [*unused, _WORD(0), *part.args[1:], *posted], attrs=["noinline"])
+        posted = [inner.load(entry(inner, caller.args[0], i, one.type)) for i, one in places]
+        inner.call(kernel, [*unused, _WORD(0), *caller.args[1:], *posted], attrs=["noinline"])
         inner.ret_void()
         with builder.if_then(cgutils.is_not_null(builder, board)):
-            for index, value in enumerate([part, *rest], _CALL):
+            for index, value in enumerate([caller, *rest], _CALL):
                 builder.store(value, entry(builder, board, index, value.type))
         return context.make_tuple(builder, signature.return_type, [start, stop])
 
-    return types.UniTuple(types.int64, 2)(share), lower
+    return types.UniTuple(types.int64, 2)(part), lower
 
 
 @intrinsic

@@ -36,12 +36,12 @@ def threads():
 
 
 @numba.njit(nogil=True)
-def add(share, amount, twice, sums, doers):
-    for item in range(*own_part(share)):
+def add(part, amount, twice, sums, doers):
+    for item in range(*own_part(part)):
         for _ in range(2000):
             sums[item] = np.sqrt(sums[item] * sums[item])
         sums[item] += amount * (1 + twice)
-        doers[item] = share[1]
+        doers[item] = part[1]
 
 
 def added(count, calls=1):

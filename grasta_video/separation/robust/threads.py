@@ -18,7 +18,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from grasta_video.support.board import Share, new_board, work_on
+from grasta_video.support.board import Part, new_board, work_on
 
 MAX_THREADS = 4  # these kernels are bound by memory
 _TILES_PER_THREAD = 50  # about 0.03 ms of work
@@ -33,7 +33,7 @@ class _Crew:
 
     def __init__(self, helpers: int):
         self._board, self._taken = new_board(), threading.Lock()
-        self._posting: Share = self._board.ctypes.data, 0, 0, 0
+        self._posting: Part = self._board.ctypes.data, 0, 0, 0
         self._awake = [threading.Event() for _ in range(helpers)]
         for number in range(1, helpers + 1):
             name = f"grasta-kernel-{number}"
@@ -72,7 +72,7 @@ def sparing_a_core() -> Iterator[None]:
 
 
 def in_parts(kernel: Callable[..., None], count: int, *rest: Any, cost: float = 1) -> None:
-    """Call `kernel(share, *rest)` for `count` items, each of which is worth `cost` tiles of work.
+    """Call `kernel(part, *rest)` for `count` items, each of which is worth `cost` tiles of work.
 
     The kernel must go through its `own_part`, return nothing, and give the same result whatever
     the parts are. `cv2.setNumThreads` limits the threads.
@@ -84,7 +84,7 @@ def in_parts(kernel: Callable[..., None], count: int, *rest: Any, cost: float = 
 
 
 def over_tiles(kernel: Callable[..., None], tiles: np.ndarray, *rest: Any, cost: float = 1) -> None:
-    """Call `kernel(share, tiles, *rest)`, `in_parts` of the tiles."""
+    """Call `kernel(part, tiles, *rest)`, `in_parts` of the tiles."""
     in_parts(kernel, len(tiles), tiles, *rest, cost=cost)
 
 

@@ -10,7 +10,7 @@ from grasta_video.separation.robust.layout.cells import Comparison
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.threads import over_tiles
-from grasta_video.support.board import Share, own_part
+from grasta_video.support.board import Part, own_part
 from grasta_video.support.jit import Real, bare_kernel
 from grasta_video.support.simd.arithmetic import every, packed, unpacked, where
 from grasta_video.support.simd.memory import load, store
@@ -83,7 +83,7 @@ class CellClocks:
 
 @bare_kernel
 def _advance(
-    share: Share,
+    part: Part,
     tiles: np.ndarray,
     pair: Comparison,
     objects: np.ndarray,
@@ -94,7 +94,7 @@ def _advance(
     maps: np.ndarray,
 ) -> None:
     (picture, _, noise, _, columns), (seconds, settle_time, hold) = pair, times
-    for tile in tiles[slice(*own_part(share))]:
+    for tile in tiles[slice(*own_part(part))]:
         top, column = tile // columns * SIDE, tile % columns
         for row in range(SIDE):
             at, own, y = tile * SIZE + row * SIDE, row * SIDE, top + row

@@ -15,7 +15,7 @@ from grasta_video.separation.robust.layout.colours import load_bgr
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, RAMP, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.threads import over_tiles
-from grasta_video.support.board import Share, own_part
+from grasta_video.support.board import Part, own_part
 from grasta_video.support.jit import Real, bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import (
     Lanes,
@@ -152,7 +152,7 @@ def _texture(pair: Comparison, tile: int) -> tuple[Real, Real]:
 
 @bare_kernel
 def _vote(
-    share: Share,
+    part: Part,
     tiles: np.ndarray,
     pair: Comparison,
     clear: np.ndarray,
@@ -162,7 +162,7 @@ def _vote(
     found: np.ndarray,
 ) -> None:
     (picture, expected, noise, inside, columns), kinds = pair, pair.noise.shape[1]
-    for i in range(*own_part(share)):
+    for i in range(*own_part(part)):
         tile = tiles[i]
         top, column = tile // columns * SIDE, tile % columns
         ahead = tiles[lesser(i + 2, len(tiles) - 1)]

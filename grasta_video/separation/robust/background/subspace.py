@@ -17,7 +17,7 @@ import numpy as np
 from grasta_video.separation.robust.layout.colours import CB, CR, LUMA, TO_BGR, TO_YCC, load_bgr
 from grasta_video.separation.robust.layout.grid import AREA, LIFT, PLANES, RAMP, SIDE, SIZE, Grid
 from grasta_video.separation.robust.threads import over_tiles
-from grasta_video.support.board import Share, own_part
+from grasta_video.support.board import Part, own_part
 from grasta_video.support.jit import Real, bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import (
     Lanes,
@@ -191,15 +191,15 @@ def _predict_tile(tile: int, ahead: int, model: LitBasis) -> None:
 
 
 @bare_kernel
-def _predict(share: Share, tiles: np.ndarray, model: LitBasis) -> None:
-    for i in range(*own_part(share)):
+def _predict(part: Part, tiles: np.ndarray, model: LitBasis) -> None:
+    for i in range(*own_part(part)):
         tile = tiles[i]
         _predict_tile(tile, (tiles[lesser(i + 1, len(tiles) - 1)] - tile) * SIZE, model)
 
 
 @bare_kernel
 def _step(
-    share: Share,
+    part: Part,
     tiles: np.ndarray,
     model: LitBasis,
     picture: np.ndarray,
@@ -210,7 +210,7 @@ def _step(
     """`shares` is how much of each plane's residual each lighting takes."""
     basis, gains = model.basis, model.gains
     apart, columns = basis.shape[1] * SIZE, gains.shape[1] - 1
-    for i in range(*own_part(share)):
+    for i in range(*own_part(part)):
         tile = tiles[i]
         edges = _edges(gains, tile, 0), _edges(gains, tile, 1), _edges(gains, tile, 2)
         ahead = (tiles[lesser(i + 1, len(tiles) - 1)] - tile) * SIZE

@@ -12,7 +12,7 @@ from grasta_video.separation.robust.layout.pictures import reduce
 from grasta_video.separation.robust.layout.planes import Planes, converted_lines, planes_of
 from grasta_video.separation.robust.threads import MAX_THREADS, in_parts
 from grasta_video.sources.pixels import Pixels
-from grasta_video.support.board import Share, own_part
+from grasta_video.support.board import Part, own_part
 from grasta_video.support.jit import bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import Words, greater, lesser
 from grasta_video.support.simd.memory import fetch, store_woven
@@ -107,7 +107,7 @@ def _average_lines(frame: Planes, y: int, width: int, work: np.ndarray) -> None:
 
 @bare_kernel
 def _compare_blocks(
-    share: Share,
+    part: Part,
     frame: Planes,
     width: int,
     limits: np.ndarray,
@@ -115,12 +115,12 @@ def _compare_blocks(
     blocks: np.ndarray,
     wanted: np.ndarray,
 ) -> None:
-    work = rooms[share[1]]  # this thread's
+    work = rooms[part[1]]  # this thread's
     image, channels = frame.lines, 3 if len(frame.cb) else frame.depth
     length, span = width * channels, PIXELS * channels
     worst, averaged = work[_BLOCKS], work[_BLOCKS + 1]
     columns, end = blocks.shape[1] // span, length - channels
-    for row in range(*own_part(share)):
+    for row in range(*own_part(part)):
         for i in range(len(worst)):
             worst[i] = 0
         for block in range(_BLOCKS):

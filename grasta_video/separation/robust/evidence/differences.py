@@ -5,7 +5,7 @@ import numpy as np
 from grasta_video.separation.robust.layout.cells import Comparison, tint_squared
 from grasta_video.separation.robust.layout.colours import FINE, STEPS, WHOLE
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE
-from grasta_video.support.board import Share, own_part
+from grasta_video.support.board import Part, own_part
 from grasta_video.support.jit import Real, bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import (
     Words,
@@ -135,7 +135,7 @@ def _measure(
 
 @bare_kernel
 def add_up_tiles(
-    share: Share,
+    part: Part,
     tiles: np.ndarray,
     pair: Comparison,
     forgiven: Real,
@@ -145,7 +145,7 @@ def add_up_tiles(
     clipped: np.ndarray,
 ) -> None:
     found, through, columns = scratch_words(_ROOM), scratch_words(320), pair.columns
-    for tile in tiles[slice(*own_part(share))]:
+    for tile in tiles[slice(*own_part(part))]:
         _measure(pair, tile, forgiven, np.float32(0), found, through)
         margin = np.float32(_TRAINING_CLIP if clipped[tile] else 1e4)
         for row in range(SIDE):
@@ -160,7 +160,7 @@ def add_up_tiles(
 
 @bare_kernel
 def score_tiles(
-    share: Share,
+    part: Part,
     tiles: np.ndarray,
     pair: Comparison,
     forgiven: Real,
@@ -174,7 +174,7 @@ def score_tiles(
 ) -> None:
     found, through, raw = scratch_words(_ROOM), scratch_words(320), scratch_words(AREA)
     (picture, expected, noise, _, columns), stride = pair, scores.shape[1]
-    for i in range(*own_part(share)):
+    for i in range(*own_part(part)):
         tile = tiles[i]
         _measure(pair, tile, forgiven, blur, found, through)
         floor, colour_floor = _FLOOR * restless[tile, 0], _FLOOR * restless[tile, 1]
@@ -217,7 +217,7 @@ def score_tiles(
 
 @bare_kernel
 def learn_tiles(
-    share: Share,
+    part: Part,
     tiles: np.ndarray,
     pair: Comparison,
     forgiven: Real,
@@ -227,7 +227,7 @@ def learn_tiles(
 ) -> None:
     found, through = scratch_words(_ROOM), scratch_words(320)
     noise, columns = pair.noise, pair.columns
-    for tile in tiles[slice(*own_part(share))]:
+    for tile in tiles[slice(*own_part(part))]:
         _measure(pair, tile, forgiven, np.float32(0), found, through)
         top, column, calm = tile // columns * SIDE, tile % columns, every(0)
         for row in range(SIDE):

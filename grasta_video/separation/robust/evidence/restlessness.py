@@ -11,7 +11,7 @@ from grasta_video.separation.robust.layout.cells import Comparison
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, SIDE, SIZE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.threads import over_tiles
-from grasta_video.support.board import Share, own_part
+from grasta_video.support.board import Part, own_part
 from grasta_video.support.jit import bare_kernel
 from grasta_video.support.simd.arithmetic import (
     clip,
@@ -63,7 +63,7 @@ class Restlessness:
 
 @bare_kernel
 def _pool(
-    share: Share,
+    part: Part,
     tiles: np.ndarray,
     columns: int,
     found: np.ndarray,
@@ -75,7 +75,7 @@ def _pool(
     An object's differences may cancel too, but not in most of the tiles around it.
     """
     rows, beyond = len(found) // columns, scratch(32)
-    for tile in tiles[slice(*own_part(share))]:
+    for tile in tiles[slice(*own_part(part))]:
         row, column = tile // columns, tile % columns
         for kind in range(2):
             planes, usual, count, area = np.float32(1 + kind), np.float32(0), 0, 0  # colour has two
@@ -97,10 +97,10 @@ def _pool(
 
 
 @bare_kernel
-def _cancelling(share: Share, tiles: np.ndarray, pair: Comparison, out: np.ndarray) -> None:
+def _cancelling(part: Part, tiles: np.ndarray, pair: Comparison, out: np.ndarray) -> None:
     picture, expected, _, inside, columns = pair
     count = _ROWS * SIDE
-    for i in range(*own_part(share)):
+    for i in range(*own_part(part)):
         tile = tiles[i]
         ahead = tiles[lesser(i + 2, len(tiles) - 1)]
         for at in range(ahead % (SIDE // _ROWS) * SIDE, 3 * AREA, AREA // _ROWS):

@@ -10,7 +10,7 @@ from grasta_video.separation.robust.layout.grid import AREA, LIFT, PIXELS, SIDE,
 from grasta_video.separation.robust.layout.planes import Planes, load_lines, planes_of
 from grasta_video.separation.robust.threads import over_tiles
 from grasta_video.sources.pixels import Pixels, Yuv420
-from grasta_video.support.board import Share, own_part
+from grasta_video.support.board import Part, own_part
 from grasta_video.support.jit import Real, bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import Lanes, Words, clip, lesser, scaled
 from grasta_video.support.simd.memory import fetch, load, store, store_woven
@@ -54,11 +54,11 @@ def _store_mean(out: np.ndarray, at: int, fine_sum: Words, factor: float) -> Non
 
 @bare_kernel
 def _reduce(
-    share: Share, tiles: np.ndarray, frame: Planes, edge: Planes, width: int, out: np.ndarray
+    part: Part, tiles: np.ndarray, frame: Planes, edge: Planes, width: int, out: np.ndarray
 ) -> None:
     """A tile that overhangs on the right is read from the `edge`."""
     (height, length), span, columns = frame.lines.shape, PIXELS * frame.depth, -(-width // PIXELS)
-    for i in range(*own_part(share)):
+    for i in range(*own_part(part)):
         tile = tiles[i]
         ahead = tiles[lesser(i + 1, len(tiles) - 1)]
         first, column = ahead // columns * PIXELS, ahead % columns
@@ -103,7 +103,7 @@ def lit_level(value: Lanes, gain: Real) -> Lanes:
 
 @bare_kernel
 def _render(
-    share: Share,
+    part: Part,
     tiles: np.ndarray,
     expected: np.ndarray,
     gain: Real,
@@ -111,7 +111,7 @@ def _render(
     columns: int,
     out: np.ndarray,
 ) -> None:
-    for tile in tiles[slice(*own_part(share))]:
+    for tile in tiles[slice(*own_part(part))]:
         top, left = tile // columns * PIXELS, tile % columns * PIXELS * channels
         for y in range(top, lesser(top + PIXELS, len(out))):
             at = tile * SIZE + (y - top) // 2 * SIDE

@@ -10,7 +10,7 @@ from grasta_video.separation.robust.layout.grid import SIDE, Grid
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.layout.regions import END, FIRST, REGION, ROW, Regions
 from grasta_video.separation.robust.threads import over_tiles
-from grasta_video.support.board import Share, own_part
+from grasta_video.support.board import Part, own_part
 from grasta_video.support.jit import bare_kernel
 from grasta_video.support.simd.arithmetic import greater, lesser, packed, unpacked, where, words
 from grasta_video.support.simd.memory import load_words, scratch_words, store
@@ -91,7 +91,7 @@ class Cleanup:
 
 @bare_kernel
 def _smooth(
-    share: Share,
+    part: Part,
     tiles: np.ndarray,
     scores: np.ndarray,
     columns: int,
@@ -99,7 +99,7 @@ def _smooth(
     weak: np.ndarray,
 ) -> None:
     across, stride, top_score = scratch_words(320), scores.shape[1], int(_CEILING * UNIT)
-    for tile in tiles[slice(*own_part(share))]:
+    for tile in tiles[slice(*own_part(part))]:
         top, column = tile // columns * SIDE, tile % columns
         corner = top * stride + column * SIDE
         for row in range(SIDE + 2 * BORDER):

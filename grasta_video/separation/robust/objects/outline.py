@@ -7,7 +7,7 @@ from grasta_video.separation.robust.layout.colours import FINE, STEPS, WHOLE
 from grasta_video.separation.robust.layout.grid import AREA, MIDDLE, PIXELS, SIDE, SIZE
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.threads import over_tiles
-from grasta_video.support.board import Share, own_part
+from grasta_video.support.board import Part, own_part
 from grasta_video.support.jit import bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import (
     Words,
@@ -79,12 +79,12 @@ def _decided(level: Words, lead: Words, doubt: Words) -> Words:
 
 @bare_kernel
 def _outline(
-    share: Share, tiles: np.ndarray, pair: Comparison, objects: np.ndarray, mask: np.ndarray
+    part: Part, tiles: np.ndarray, pair: Comparison, objects: np.ndarray, mask: np.ndarray
 ) -> None:
     (height, width), nearby = mask.shape, scratch(32)  # rows of the map; float32 holds 18 bits
     changes, colours, contrasts = scratch_words(AREA), scratch_words(AREA), scratch_words(AREA)
     rows, last = (height + 1) // 2, (width - 1) // 2
-    for tile in tiles[slice(*own_part(share))]:
+    for tile in tiles[slice(*own_part(part))]:
         top, column, start = tile // pair.columns * SIDE, tile % pair.columns, tile * SIZE
         marked, full = 0, _ALL
         for row in range(SIDE + 2):

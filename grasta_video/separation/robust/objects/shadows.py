@@ -14,7 +14,7 @@ from grasta_video.separation.robust.layout.grid import SIDE
 from grasta_video.separation.robust.layout.observation import Observation
 from grasta_video.separation.robust.objects.bases import BOTTOM, END, FIRST, X, bases
 from grasta_video.separation.robust.threads import in_parts
-from grasta_video.support.board import Share, own_part
+from grasta_video.support.board import Part, own_part
 from grasta_video.support.jit import bare_helper, bare_kernel
 from grasta_video.support.simd.arithmetic import greater, lesser
 
@@ -100,9 +100,9 @@ def _faint_depth(pair: Comparison, bottom: int, x: int, height: int) -> int:
 
 @bare_kernel
 def _measure(
-    share: Share, table: np.ndarray, objects: np.ndarray, pair: Comparison, sizes: np.ndarray
+    part: Part, table: np.ndarray, objects: np.ndarray, pair: Comparison, sizes: np.ndarray
 ) -> None:
-    for i in range(*own_part(share)):
+    for i in range(*own_part(part)):
         x, bottom, height = table[X, i], table[BOTTOM, i], 1
         while is_marked(objects, bottom - height, x):
             height += 1
